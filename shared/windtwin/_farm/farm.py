@@ -6,6 +6,8 @@ from typing import Any
 
 from windtwin._arrays import Floats
 from windtwin._farm.schema import Sensor, Source
+from windtwin.assimilation._analog import Operator
+from windtwin.assimilation._catalogue import InflowRecord
 from windtwin.climate._design import DesignClimate
 from windtwin.turbine._turbine import Turbine, Weld
 
@@ -26,6 +28,8 @@ class Asset:
     id: str
     commissioned: int
     design_life_years: float
+    #: Changes are judged against the data from this time on.
+    baseline_since: int
     generic: bool
     turbine: Turbine
     climate: DesignClimate
@@ -42,6 +46,9 @@ class Farm:
     headings_deg: Floats
     lateness: int
     target_annual_pf: float
+    analog_operator: Operator
+    #: The met mast's record, if the site has one.
+    mast: InflowRecord | None
     assets: dict[str, Asset]
     sources: tuple[Source, ...]
 

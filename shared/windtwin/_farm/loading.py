@@ -1,6 +1,6 @@
 """From a farm file to a `Farm`, with the checks that span several keys."""
 
-from datetime import UTC, datetime, time
+from datetime import UTC, date, datetime, time
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -47,6 +47,8 @@ def load_farm(path: Path) -> Farm:
         headings_deg=np.arange(file.headings) * 360 / file.headings,
         lateness=round(file.lateness_days * DAY),
         target_annual_pf=file.target_annual_pf,
+        analog_operator=file.analog_operator,
+        mast=None,
         assets=assets,
         sources=file.sources,
     )
@@ -90,7 +92,8 @@ class _Assembly:
         rings = (self._ring(weld, model) for weld in welds.values())
         return Asset(
             id=entry.id,
-            commissioned=from_datetime(datetime.combine(entry.commissioned, time(), UTC)),
+            commissioned=_midnight(entry.commissioned),
+            baseline_since=_midnight(entry.baseline_since or entry.commissioned),
             design_life_years=entry.design_life_years,
             generic=self._generic,
             turbine=_turbine(model, tuple(welds.values())),
@@ -211,6 +214,10 @@ class _Assembly:
                 next(iter(gauges)),
             )
         return Ring(weld, tuple(gauges), design, model.youngs_modulus_gpa / 1000)
+
+
+def _midnight(day: date) -> int:
+    return from_datetime(datetime.combine(day, time(), UTC))
 
 
 def _with_curve(weld: WeldEntry, model: TurbineModel) -> WeldEntry:

@@ -50,9 +50,24 @@ def _time_zone(name: str) -> str:
         ) from None
 
 
+class MastLevel(Section):
+    height_m: Annotated[float, Field(ge=2, le=400)]
+    #: The names of its columns.
+    wind_speed: Name
+    wind_speed_std: Name | None = None
+
+
+class Mast(Section):
+    """A met mast's or a lidar's record."""
+
+    file: str
+    levels: Annotated[tuple[MastLevel, ...], Field(min_length=2, max_length=40)]
+
+
 class Site(Section):
     iec_class: Annotated[str, AfterValidator(_iec_class)]
     water_depth_m: Annotated[float, Field(ge=0, le=80)] | None = None
+    mast: Mast | None = None
 
 
 class OwnCurve(Section):
@@ -92,7 +107,11 @@ class WeldEntry(Section):
         return replace(curve, thickness_exponent=self.thickness_exponent)
 
 
-_KEYS_OF_KIND = {"strain": ("weld", "heading_deg", "wall"), "acceleration": ("elevation_m", "axis")}
+#: What each kind of sensor must have, and what it must not.
+_KEYS_OF_KIND = {
+    "strain": (("weld", "heading_deg", "wall"), ("elevation_m", "axis")),
+    "acceleration": (("elevation_m",), ("weld", "wall")),
+}
 
 
 class Calibration(Section):
@@ -128,12 +147,18 @@ class Sensor(Section):
     def _fits_its_kind(self) -> Self:
         if any(a.since >= b.since for a, b in pairwise(self.calibrations)):
             raise mistake("Times must rise from entry to entry. Sort them.", "calibrations")
-        for kind, keys in _KEYS_OF_KIND.items():
-            for key in keys:
-                if kind == self.kind and getattr(self, key) is None:
-                    raise mistake(f"A sensor of {kind} needs the key '{key}'. Add it.")
-                if kind != self.kind and getattr(self, key) is not None:
-                    raise mistake(f"'{key}' is for sensors of {kind}. Remove it.", key)
+        needed, foreign = _KEYS_OF_KIND[self.kind]
+        for key in needed:
+            if getattr(self, key) is None:
+                raise mistake(f"A sensor of {self.kind} needs the key '{key}'. Add it.")
+        for key in foreign:
+            if getattr(self, key) is not None:
+                raise mistake(f"'{key}' is not for sensors of {self.kind}. Remove it.", key)
+        if self.kind == "acceleration" and (self.axis is None) == (self.heading_deg is None):
+            raise mistake(
+                "An accelerometer needs one of the keys 'axis', if it turns with the nacelle, "
+                "and 'heading_deg', if it is fixed to the tower. Give just that one."
+            )
         try:
             SENSORS[self.kind].conversion(self.unit)
         except InputError as error:
@@ -148,6 +173,7 @@ class Defaults(Section):
     ) = None
     commissioned: Annotated[date, Field(ge=date(1975, 1, 1), le=date(2200, 1, 1))] | None = None
     design_life_years: Annotated[float, Field(ge=1, le=60)] = 20.0
+    baseline_since: Annotated[date, Field(ge=date(1975, 1, 1), le=date(2200, 1, 1))] | None = None
     welds: dict[Name, WeldEntry] = Field(default={}, max_length=32)
     sensors: dict[Name, Sensor] = Field(default={}, max_length=60)
 
@@ -183,6 +209,7 @@ class FarmFile(Section):
     headings: Annotated[int, Field(ge=4, le=72)] = 12
     lateness_days: Annotated[float, Field(ge=0, le=400)] = 7.0
     target_annual_pf: Annotated[float, Field(gt=0, lt=1)] = 5e-4
+    analog_operator: Annotated[Literal["constant", "incremental", "linear"], _Word] = "linear"
     defaults: Defaults = Defaults()
     turbines: Annotated[tuple[TurbineEntry, ...], Field(min_length=1, max_length=10_000)]
     sources: tuple[Source, ...] = ()

@@ -1,9 +1,13 @@
 """Analog forecasting: what came next when things last looked like this."""
 
+from typing import Literal
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from windtwin._arrays import Floats
+
+Operator = Literal["constant", "incremental", "linear"]
 
 #: Keeps the local regression solvable where the analogs lie on a line.
 _RIDGE = 1e-6

@@ -9,7 +9,7 @@ import numpy as np
 from windtwin._arrays import Floats
 from windtwin._time import YEAR_S
 from windtwin.turbine._beam import Parameters
-from windtwin.turbine._conditions import Conditions
+from windtwin.turbine._conditions import NO_FAULTS, Conditions, RotorFaults
 from windtwin.turbine._turbine import Turbine
 from windtwin.turbine._waves import TP_OVER_TZ
 
@@ -49,13 +49,17 @@ class DesignClimate:
         """From the same hindcast."""
         return TP_OVER_TZ * np.maximum(3.5 * hs**0.4, 3.7)
 
-    def annual_damage(self, turbine: Turbine, parameters: Parameters) -> Floats:
+    def annual_damage(
+        self, turbine: Turbine, parameters: Parameters, faults: RotorFaults = NO_FAULTS
+    ) -> Floats:
         """A year's expected damage at any one heading, (welds, stress scales)."""
-        conditions, shares = self._cases(turbine)
+        conditions, shares = self.cases(turbine)
+        conditions = conditions.with_faults(faults)
         rates = turbine.damage_per_second(conditions, parameters, np.zeros(1))[:, :, 0]
         return YEAR_S * np.einsum("c,cws->ws", shares, rates)
 
-    def _cases(self, turbine: Turbine) -> tuple[Conditions, Floats]:
+    def cases(self, turbine: Turbine) -> tuple[Conditions, Floats]:
+        """Windows that stand for the climate, and the share of the time that each has."""
         edges = np.concatenate([np.arange(0.0, 4), np.arange(5.0, 42, 2)])
         exceeded = np.exp(-math.pi / 4 * (edges / IEC_CLASSES[self.iec_class][0]) ** 2)
         seas = list(product(_HEIGHTS, _PERIODS)) if self.water_depth_m else [(0.0, (1.0, 0.0))]
@@ -72,7 +76,7 @@ class DesignClimate:
             wind_speed=wind,
             wind_speed_std=std,
             producing=producing > 0,
-            rotor_speed_rpm=turbine.rotor.speed_rpm(wind, std),
+            rotor_speed_rpm=turbine.rotor.speed_rpm(wind, std) * producing,
             facing_deg=np.full_like(wind, np.nan),
             hs=hs,
             tp=period * self.peak_period(hs),

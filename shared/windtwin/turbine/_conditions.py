@@ -1,15 +1,19 @@
 """What the wind, the sea and the rotor do in a number of windows."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
-from windtwin._arrays import Floats, Mask
+from windtwin._arrays import Floats, Ints, Mask
+
+#: The exponent of the wind's profile where nothing tells it, as in IEC 61400-3.
+USUAL_SHEAR = 0.14
+FEATHERED_DEG = 90.0
 
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """Arrays with one entry a window."""
+    """Arrays with one entry a window. An array of one entry stands for all."""
 
     wind_speed: Floats
     wind_speed_std: Floats
@@ -21,9 +25,44 @@ class Conditions:
     tp: Floats
     #: The bearing that the waves come from, less the one that the rotor faces.
     wave_offset_deg: Floats
+    #: The same for the wind.
+    misalignment_deg: Floats = field(default_factory=lambda: np.array([0.0]))
+    shear: Floats = field(default_factory=lambda: np.array([USUAL_SHEAR]))
+    #: Of a rotor that is not producing.
+    pitch_deg: Floats = field(default_factory=lambda: np.array([FEATHERED_DEG]))
+    #: NaN for the model's own.
+    imbalance_kg_m: Floats = field(default_factory=lambda: np.array([np.nan]))
+
+    def __post_init__(self) -> None:
+        for name in _NAMES:
+            if len(values := getattr(self, name)) != len(self):
+                object.__setattr__(self, name, np.repeat(values, len(self)))
 
     def __len__(self) -> int:
         return len(self.wind_speed)
 
-    def __getitem__(self, rows: slice | Mask | list[int]) -> "Conditions":
-        return Conditions(*(np.asarray(getattr(self, field.name))[rows] for field in fields(self)))
+    def __getitem__(self, rows: slice | Mask | Ints | list[int]) -> "Conditions":
+        return Conditions(*(getattr(self, name)[rows] for name in _NAMES))
+
+    def with_faults(self, faults: "RotorFaults") -> "Conditions":
+        return replace(
+            self,
+            misalignment_deg=self.misalignment_deg + faults.yaw_misalignment_deg,
+            imbalance_kg_m=np.array([faults.imbalance_kg_m], dtype=np.float64),
+        )
+
+
+_NAMES = tuple(entry.name for entry in fields(Conditions))
+
+
+@dataclass(frozen=True)
+class RotorFaults:
+    """The slow parameters that change the loads, and not the structure."""
+
+    #: None for the model's own.
+    imbalance_kg_m: float | None = None
+    #: What the wind vane does not see: the wind's true bearing less the logged one.
+    yaw_misalignment_deg: float = 0.0
+
+
+NO_FAULTS = RotorFaults()

@@ -38,6 +38,8 @@ class Datasheet(Section):
     rated_power_kw: Annotated[float, Field(ge=100, le=30_000)]
     rotor_diameter_m: Annotated[float, Field(ge=15, le=350)]
     hub_height_m: Annotated[float, Field(ge=15, le=250)]
+    #: Side-side, as measured.
+    first_frequency_hz: Annotated[float, Field(ge=0.1, le=2)] | None = None
 
     @model_validator(mode="after")
     def _is_a_turbine(self) -> Self:

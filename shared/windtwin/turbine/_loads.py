@@ -51,7 +51,10 @@ def wind_loads(
     uneven = gradient / 2 + (second + fourth) / 4 + shadow
     # Lateral turbulence has no standard coherence, so it borrows that of the wind along.
     lateral = mean * wind.across_over_along(frequency_hz)
-    spinning = model.rotor.imbalance_kg_m * (2 * math.pi * one_p) ** 2
+    given = conditions.imbalance_kg_m[:, None]
+    spinning = (
+        np.where(np.isnan(given), model.rotor.imbalance_kg_m, given) * (2 * math.pi * one_p) ** 2
+    )
     tower_height = model.tower[-1].elevation_m - model.tower[0].elevation_m
     tower_gain = AIR_DENSITY * _TOWER_DRAG_COEFFICIENT * speed
     return WindLoads(
