@@ -1,0 +1,1 @@
+"""Studies that hold the twin against outside truth."""
