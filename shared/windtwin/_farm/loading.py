@@ -1,5 +1,6 @@
 """From a farm file to a `Farm`, with the checks that span several keys."""
 
+from dataclasses import replace
 from datetime import UTC, date, datetime, time
 from functools import lru_cache
 from pathlib import Path
@@ -10,9 +11,11 @@ import numpy as np
 from windtwin._errors import InputError, suggest
 from windtwin._farm.document import Document, Place
 from windtwin._farm.farm import Asset, Farm, Ring
-from windtwin._farm.schema import Defaults, FarmFile, Sensor, Source, TurbineEntry, WeldEntry
+from windtwin._farm.schema import Defaults, FarmFile, Mast, Sensor, Source, TurbineEntry, WeldEntry
 from windtwin._quantities import SCADA, WAVES
+from windtwin._readers.mast import read_mast
 from windtwin._time import DAY, from_datetime, iso
+from windtwin.assimilation._catalogue import InflowRecord
 from windtwin.climate._design import DesignClimate
 from windtwin.fatigue._curves import curve_name
 from windtwin.fatigue._ring import plane_section, resolves_bending
@@ -41,7 +44,7 @@ def load_farm(path: Path) -> Farm:
         assets[entry.id] = _Assembly(document, file, index, model_files).asset()
     for index, source in enumerate(file.sources):
         _check_source(document, ("sources", index), source, assets)
-    return Farm(
+    farm = Farm(
         name=file.name,
         simulated=file.simulated,
         headings_deg=np.arange(file.headings) * 360 / file.headings,
@@ -52,6 +55,16 @@ def load_farm(path: Path) -> Farm:
         assets=assets,
         sources=file.sources,
     )
+    return replace(farm, mast=_mast(document, file.site.mast, farm)) if file.site.mast else farm
+
+
+def _mast(document: Document, mast: Mast, farm: Farm) -> InflowRecord:
+    path = document.path.parent / mast.file
+    hubs_m = [asset.turbine.model.rotor.hub_height_m for asset in farm.assets.values()]
+    try:
+        return read_mast(path, mast, farm.source_for(path.name), float(np.median(hubs_m)))
+    except InputError as error:
+        raise document.error(str(error), ("site", "mast")) from None
 
 
 class _Assembly:

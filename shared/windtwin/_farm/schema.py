@@ -63,6 +63,23 @@ class Mast(Section):
     file: str
     levels: Annotated[tuple[MastLevel, ...], Field(min_length=2, max_length=40)]
 
+    @model_validator(mode="after")
+    def _tells_shear_and_turbulence(self) -> Self:
+        heights = [level.height_m for level in self.levels]
+        for index, height in enumerate(heights):
+            if height in heights[:index]:
+                message = f"Two levels are at {height:g} m. Keep one, or correct its height."
+                raise mistake(message, "levels", index, "height_m")
+        if max(heights) < 1.1 * min(heights):
+            message = "These levels are too close to tell the shear. Add one 10 % higher or lower."
+            raise mistake(message, "levels")
+        if not any(level.wind_speed_std for level in self.levels):
+            message = (
+                "No level tells the turbulence. Add 'wind_speed_std' to the one nearest the hub."
+            )
+            raise mistake(message, "levels")
+        return self
+
 
 class Site(Section):
     iec_class: Annotated[str, AfterValidator(_iec_class)]

@@ -83,7 +83,7 @@ def find_layout(path: Path, farm: Farm, turbine: str | None, has_start: bool) ->
     if stream == "signals":
         conflicts = _sensor_conflicts(path, farm, values, notes)
     else:
-        units = _units(path, source, values, notes)
+        units = stated_units(path, source, values, notes)
     return Layout(
         table=table,
         source=source,
@@ -127,7 +127,7 @@ def _check_zone(path: Path, time: list[Column], source: Source) -> None:
         raise InputError(_disagreement(path, time[-1], str(source.timezone)))
 
 
-def _units(
+def stated_units(
     path: Path, source: Source, values: dict[str, Column], notes: list[str]
 ) -> dict[str, str]:
     """The units that the file or its source states, once they are known not to disagree."""

@@ -92,5 +92,14 @@ class NumberReader:
         )
 
 
+def without_codes(values: Floats, missing: Sequence[float]) -> Floats:
+    """NaN in place of the numbers that a logger writes for "missing"."""
+    # A file of single precision holds -999.9 as a slightly different number.
+    codes = np.array(missing)
+    with np.errstate(over="ignore"):
+        codes = np.concatenate([codes, codes.astype(np.float32)])
+    return np.where(np.isin(values, codes), np.nan, values)
+
+
 def _floats(column: pl.Series) -> Floats:
     return column.cast(pl.Float64).to_numpy()

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from windtwin._arrays import Floats, Ints, Mask
+from windtwin._arrays import Ints, Mask
 from windtwin._errors import InputError
 from windtwin._messages import Rejected, Rows
 from windtwin._readers.layout import Layout
-from windtwin._readers.numbers import NumberReader
+from windtwin._readers.numbers import NumberReader, without_codes
 from windtwin._readers.stamps import NO_TIME, StampReader, joined_stamps
 from windtwin._readers.table import Chunk, Column
 from windtwin._time import SECOND, WINDOW
@@ -73,16 +73,12 @@ class RecordReader:
                 lines=chunk.lines[rows],
                 turbine=turbine,
                 time=time[rows],
-                values={name: self._known(values[rows]) for name, (values, _) in numbers.items()},
+                values={
+                    name: without_codes(values[rows], layout.source.missing)
+                    for name, (values, _) in numbers.items()
+                },
                 units=layout.units,
             )
-
-    def _known(self, values: Floats) -> Floats:
-        # A file of single precision holds -999.9 as a slightly different number.
-        codes = np.array(self._layout.source.missing)
-        with np.errstate(over="ignore"):
-            codes = np.concatenate([codes, codes.astype(np.float32)])
-        return np.where(np.isin(values, codes), np.nan, values)
 
     def _times(self, keys: list[pl.Series], chunk: Chunk, owners: pl.Series | None) -> Ints:
         source = self._layout.source
