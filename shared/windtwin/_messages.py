@@ -1,5 +1,6 @@
 """What the stages say to each other. Times are event time, in microseconds since 1970 UTC."""
 
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
@@ -9,6 +10,9 @@ from windtwin._arrays import Packed
 from windtwin._time import from_datetime, iso_or_none
 
 Stream = Literal["scada", "signals", "waves"]
+Operation = Literal["producing", "idling", "parked", "starting", "stopping"]
+SensedBy = Literal["accelerometers", "gauges"]
+Axis = Literal["fore_aft", "side_side"]
 
 
 def _from_text(given: Any) -> Any:
@@ -140,10 +144,20 @@ class Measured(Part):
     min_mpa: Packed
 
 
+@dataclass(slots=True)
+class Series:
+    """The sensors that covered a whole window, at 5 Hz and about their mean."""
+
+    #: By accelerometer, in m/s2, (1, samples).
+    acceleration: dict[str, Packed] = field(default_factory=dict)
+    #: By weld, the bending stress at north and at east, in MPa, (2, samples).
+    bending: dict[str, Packed] = field(default_factory=dict)
+
+
 class Window(Numbered):
     type: Literal["window"] = "window"
     start: int
-    #: A higher revision replaces the lower, except that spectra it lacks still stand.
+    #: A higher revision replaces the lower, except that spectra and series it lacks still stand.
     revision: int
     scada: Scada | None
     sea: SeaState | None
@@ -152,6 +166,7 @@ class Window(Numbered):
     acceleration: dict[str, Packed]
     #: Spectra by weld, along the major and the minor axis of bending, in MPa^2/Hz.
     bending: dict[str, Packed]
+    series: Series = Field(default_factory=Series)
     #: By weld, all the damage measured so far, (headings, stress scales).
     measured_total: dict[str, Packed]
     #: No window that starts before this will be issued again.
@@ -183,7 +198,7 @@ class Posterior(Part):
     #: How many windows it has learned from. With none, this is the prior.
     windows: int
     parameters: dict[str, Interval]
-    #: Of the parameters' logarithms, in the order above.
+    #: Of the logarithms of the first three, which are factors on the structure.
     log_mean: tuple[float, ...]
     log_covariance: Packed
     frequency_hz: dict[str, float]
@@ -200,7 +215,11 @@ class Ledger(Part):
     #: Windows modelled with the design climate's turbulence or sea, for want of the real one.
     without_turbulence: int
     without_waves: int
+    #: Windows that the model booked, from SCADA or from sensors alone.
     with_scada: int
+    #: The part of `modelled_s` that rests on sensors at another height.
+    sensed_s: tuple[float, ...] = ()
+    operation: dict[Operation, int] = {}
 
 
 class Modelled(Part):
@@ -210,6 +229,44 @@ class Modelled(Part):
     #: (welds, headings).
     damage: Packed
     seconds: tuple[float, ...]
+    operation: Operation | None = None
+    #: The sensors at another height that the damage rests on.
+    sensed_by: SensedBy | None = None
+    #: The first mode, where this window showed it.
+    frequency_hz: float | None = None
+    axis: Axis | None = None
+
+
+class Inflow(Part):
+    """The wind that the rotor met, and where its forecast comes from."""
+
+    #: A met mast's record, the turbine's own SCADA, or until there is enough of that a stand-in.
+    catalogue: Literal["mast", "history", "synthetic"]
+    catalogue_steps: int
+    operator: str
+    #: The window that `parameters` are for. None, and they are empty, until the filter has had one.
+    window: Moment | None
+    #: `wind_speed_error` and `turbulence_error`, as true over logged, and the `shear` exponent.
+    parameters: dict[str, Interval]
+
+
+class Forecast(Part):
+    """Modelled damage in the hours after `start`."""
+
+    start: Moment
+    hours: float
+    #: By weld, the quantiles `p05`, `p50` and `p95` at the heading that will be worst in that time.
+    damage: dict[str, dict[str, float]]
+
+
+class Change(Part):
+    """A lasting departure from the turbine's own past."""
+
+    kind: Literal["stiffness_loss", "rotor_imbalance"]
+    since: Moment
+    #: In Hz, or in kg m.
+    before: float
+    now: float
 
 
 class Estimate(Numbered):
@@ -219,6 +276,10 @@ class Estimate(Numbered):
     ledger: Ledger
     #: None for an estimate that answers a pause.
     window: Modelled | None
+    operation: Operation | None = None
+    inflow: Inflow | None = None
+    forecast: Forecast | None = None
+    changes: tuple[Change, ...] = ()
 
 
 # Topics `reliability` and `alerts`.
@@ -236,6 +297,8 @@ class WeldAssessment(Part):
     damage: float | None
     worst_heading_deg: float | None
     seconds: dict[str, float]
+    #: The part of the modelled seconds that rests on sensors at another height.
+    sensed_seconds: float = 0.0
     annual_pf: float | None
     cumulative_pf: float | None
     extreme_annual_pf: float | None = None
@@ -261,6 +324,13 @@ class Assessment(Numbered):
     parameters: dict[str, Interval]
     frequency_hz: dict[str, float]
     welds: dict[str, WeldAssessment]
+    #: What the turbine did in its newest window with SCADA, and how many windows it spent on each.
+    operation: Operation | None = None
+    windows_by_operation: dict[Operation, int] = {}
+    inflow: Inflow | None = None
+    forecast: Forecast | None = None
+    #: For each figure of the turbine that is None, why.
+    unknown: dict[str, str] = {}
 
 
 class Alert(Numbered):

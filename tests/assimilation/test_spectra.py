@@ -8,8 +8,8 @@ from windtwin.assimilation._spectra import (
     STEP_HZ,
     cross_spectra,
     deposit,
-    peak_frequency,
     principal_spectra,
+    whole_series,
 )
 
 
@@ -45,14 +45,9 @@ def test_principal_axes_part_two_motions():
     assert FREQUENCY_HZ[spectra.argmax(axis=1)] == pytest.approx([0.1, 0.3])
 
 
-def test_the_measured_mode_is_found_among_rotor_harmonics(shared):
-    strain = np.loadtxt(shared / "records/offshore-strain/strain_signal.txt")
-    peak = peak_frequency(spectra_of(strain, 100)[0, 0], 0.24, 0.48, [(0.25, 0.29)])
-    assert peak == pytest.approx(0.365, abs=0.005)
-
-
-def test_noise_and_a_masked_harmonic_are_not_a_mode():
-    noise = np.random.default_rng(0).normal(size=6000)
-    harmonic = noise + 5 * np.sin(2 * np.pi * 0.2 * np.arange(6000) / 10)
-    assert peak_frequency(spectra_of(noise, 10)[0, 0], 0.17, 0.31, []) is None
-    assert peak_frequency(spectra_of(harmonic, 10)[0, 0], 0.17, 0.31, [(0.184, 0.216)]) is None
+def test_a_whole_window_keeps_its_series_and_one_with_a_gap_does_not():
+    t = np.arange(12_000) / 20
+    offsets, signal = np.arange(12_000) * 50_000, np.sin(2 * np.pi * 0.713 * t) + t / 100
+    series = whole_series(deposit(offsets, signal[None]), 50_000)
+    assert series[0, 20:-20] == pytest.approx((signal - signal.mean())[80:-80:4], abs=0.01)
+    assert whole_series(deposit(offsets[400:], signal[None, 400:]), 50_000) is None

@@ -78,12 +78,13 @@ def test_the_wind_spectrum_holds_the_windows_variance():
     assert np.trapezoid(wind.along(f)[0], f) == pytest.approx(1.5**2, rel=1e-3)
 
 
-@pytest.mark.parametrize("order", [0, 1, 3])
-def test_averaging_over_the_disc_agrees_with_sampling_pairs_of_points(order):
-    rng, f = np.random.default_rng(order), np.array([0.02])
+@pytest.mark.parametrize(("order", "hz"), [(0, 0.02), (1, 0.02), (3, 0.02), (0, 0.25)])
+def test_averaging_over_the_disc_agrees_with_sampling_pairs_of_points(order, hz):
+    rng, f = np.random.default_rng(order), np.array([hz])
     wind = Turbulence(np.array([[10.0]]), np.array([[1.0]]), 90)
     points = 63 * np.sqrt(rng.random((2, 10**6))) * np.exp(2j * np.pi * rng.random((2, 10**6)))
-    coherence = np.exp(-wind.decay(f)[0, 0] * np.abs(points[0] - points[1]))
+    apart = np.abs(points[0] - points[1])
+    coherence = np.exp(-wind.decay(f)[0, 0] * np.where(apart < 6.3, 0, apart))
     expected = np.mean(coherence * np.cos(order * np.angle(points[0] / points[1])))
     share = wind.over_disc(f, 63, order)[0] / wind.along(f)
     assert share[0, 0] == pytest.approx(expected, rel=0.05)

@@ -1,13 +1,22 @@
 """A turbine's booked damage and seconds, in which a revised window replaces its older self."""
 
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import cache, reduce
 from operator import add
+from typing import get_args
 
 import numpy as np
 
 from windtwin._arrays import Floats, Packed
-from windtwin._messages import Ledger
+from windtwin._messages import Axis, Ledger, Operation, SensedBy
+from windtwin._time import WINDOW_S
+
+_OPERATIONS: tuple[Operation, ...] = get_args(Operation)
+
+
+@cache
+def tally(operation: Operation | None) -> tuple[int, ...]:
+    return tuple(int(name == operation) for name in _OPERATIONS)
 
 
 @dataclass
@@ -17,10 +26,27 @@ class Entry:
     modelled: Packed
     measured_s: tuple[float, ...]
     modelled_s: tuple[float, ...]
-    #: Windows: all, with SCADA, without turbulence, without waves.
+    #: Windows: all, modelled, without turbulence, without waves.
     counts: tuple[int, ...]
-    #: The filter's correction of this window's inflow, which a revision uses again.
+    sensed_s: tuple[float, ...] = ()
+    #: Windows of each operation.
+    operations: tuple[int, ...] = tally(None)
+    # The rest is of one window, for its revisions to use again.
+    #: The filter's correction of the inflow.
     inflow: tuple[float, ...] = ()
+    #: The whole window's part in the cycles that span windows.
+    slow: Packed | None = None
+    sensed_by: SensedBy | None = None
+    peak: tuple[float, Axis] | None = None
+
+    @property
+    def operation(self) -> Operation | None:
+        return _OPERATIONS[self.operations.index(1)] if 1 in self.operations else None
+
+    def within(self) -> Floats:
+        """The whole window's damage, without the slow cycles."""
+        share = np.maximum(self.modelled_s, 1e-9)[:, None, None] / WINDOW_S
+        return self.modelled / share - (0.0 if self.slow is None else self.slow)
 
     def __add__(self, other: "Entry") -> "Entry":
         return Entry(
@@ -28,6 +54,8 @@ class Entry:
             tuple(map(add, self.measured_s, other.measured_s)),
             tuple(map(add, self.modelled_s, other.modelled_s)),
             tuple(map(add, self.counts, other.counts)),
+            tuple(map(add, self.sensed_s, other.sensed_s)),
+            tuple(map(add, self.operations, other.operations)),
         )
 
 
@@ -38,10 +66,13 @@ class Bookings:
     #: The sum of the windows that can no longer be revised, and each of those that can.
     sealed: Entry
     recent: dict[int, Entry] = field(default_factory=dict)
+    #: In the newest window with SCADA.
+    operation: Operation | None = None
 
     @classmethod
     def empty(cls, shape: tuple[int, int, int]) -> "Bookings":
-        nothing = Entry(np.zeros(shape), (0.0,) * shape[0], (0.0,) * shape[0], (0,) * 4)
+        no_time = (0.0,) * shape[0]
+        nothing = Entry(np.zeros(shape), no_time, no_time, (0,) * 4, no_time)
         return cls(np.zeros(shape), nothing, nothing)
 
     def book(self, start: int, entry: Entry, sealed_before: int) -> None:
@@ -69,4 +100,6 @@ class Bookings:
             with_scada=with_scada,
             without_turbulence=without_turbulence,
             without_waves=without_waves,
+            sensed_s=self.total.sensed_s,
+            operation=dict(zip(_OPERATIONS, self.total.operations, strict=True)),
         )

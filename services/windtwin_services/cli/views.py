@@ -41,9 +41,10 @@ def status(document: Document) -> Iterator[RenderableType]:
     if rows := document.get("rows"):
         yield "Rows: " + ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in rows.items())
     turbines = document["turbines"]
-    yield from ("", _structures(turbines), "", _welds(turbines), "")
+    yield from ("", _structures(turbines), "", _rotors(turbines), "", _welds(turbines), "")
     yield "Damage is at the worst heading, and the shares say where it came from."
     yield "Life left is the median, with the 10 % and 90 % quantiles."
+    yield "A dash is a figure that the data does not tell. Ranges hold 95 %."
     if any(turbine["generic"] for turbine in turbines.values()):
         yield "A generic model is sized from the datasheet, not from the real tower."
     if document["rejected"]:
@@ -71,6 +72,29 @@ def _structures(turbines: Document) -> Table:
             f"{turbine['frequency_hz']['fore_aft']:.3f}",
         )
     return table
+
+
+def _rotors(turbines: Document) -> Table:
+    headers = ("Operation", "Catalogue", "Damping", "Imbalance, t m", "Yaw error, deg")
+    table = _table("Turbine", *headers, names=3)
+    for name, turbine in turbines.items():
+        found, inflow = turbine["parameters"], turbine.get("inflow") or {}
+        _add(
+            table,
+            name,
+            turbine.get("operation") or "-",
+            inflow.get("catalogue", "-"),
+            _estimate(found.get("damping")),
+            _estimate(found.get("rotor_imbalance_kg_m"), 1e-3),
+            _estimate(found.get("yaw_misalignment_deg")),
+        )
+    return table
+
+
+def _estimate(parameter: Document | None, scale: float = 1.0) -> str:
+    if parameter is None or not parameter["estimated"]:
+        return "-"
+    return f"{parameter['low'] * scale:z.1f} to {parameter['high'] * scale:z.1f}"
 
 
 def _welds(turbines: Document) -> Table:
@@ -108,7 +132,7 @@ def windows(document: Document) -> Iterator[RenderableType]:
             measured, modelled = weld["measured"] or {}, weld["modelled"] or {}
             _add(
                 table,
-                window["start"][:16].replace("T", " "),
+                _minute(window),
                 name,
                 _number(window["wind_speed"], ".1f"),
                 _number(max(measured.get("damage", []), default=None), ".2e"),
@@ -117,11 +141,29 @@ def windows(document: Document) -> Iterator[RenderableType]:
                 _number(max(measured.get("max_mpa", []), default=None), ".1f"),
                 _number(min(measured.get("min_mpa", []), default=None), ".1f"),
             )
-    yield table
-    yield ""
+    yield from (table, "", _findings(document["windows"]), "")
     yield "Wind is in m/s. Each other figure is for its own worst heading."
     yield f"DEL is the measured nominal range in MPa, at slope {document['del_slope']} and 1 Hz."
     yield "Max and Min are in MPa about the window's mean."
+
+
+def _findings(windows: list[Document]) -> Table:
+    table = _table("Start, UTC", "Operation", "Modelled from", "Axis", "First mode, Hz", names=4)
+    for window in windows:
+        modelled = any((weld["modelled"] or {}).get("seconds") for weld in window["welds"].values())
+        _add(
+            table,
+            _minute(window),
+            window["operation"] or "-",
+            window["sensed_by"] or ("SCADA" if modelled else "-"),
+            (window["axis"] or "-").replace("_", "-"),
+            _number(window["frequency_hz"], ".4f"),
+        )
+    return table
+
+
+def _minute(window: Document) -> str:
+    return window["start"][:16].replace("T", " ")
 
 
 def rejections(document: Document) -> Iterator[RenderableType]:

@@ -8,7 +8,7 @@ from windtwin._arrays import Floats, Ints, Mask
 from windtwin._farm.farm import Asset, Ring
 from windtwin._messages import Signals
 from windtwin._time import SECOND, WINDOW_S
-from windtwin.assimilation._spectra import cross_spectra, deposit, principal_spectra
+from windtwin.assimilation._spectra import cross_spectra, deposit, principal_spectra, whole_series
 from windtwin.fatigue import Cycles
 from windtwin.fatigue._rainflow import DEL_SLOPE, power_sum
 from windtwin.fatigue._ring import fit_ring, plane_section
@@ -170,9 +170,11 @@ def finish_spectrum(state: DamageState, name: str, track: Track) -> None:
     if (cross := cross_spectra(track.grid, track.step)) is None:
         return
     if isinstance(track, RingTrack):
-        draft.bending[name] = principal_spectra(cross)
+        draft.bending[name], kept = principal_spectra(cross), draft.series.bending
     else:
-        draft.acceleration[name] = cross[0, 0]
+        draft.acceleration[name], kept = cross[0, 0], draft.series.acceleration
+    if (series := whole_series(track.grid, track.step)) is not None:
+        kept[name] = series
 
 
 def _is_whole(seconds: float, step: int) -> bool:

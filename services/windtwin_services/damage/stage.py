@@ -16,6 +16,7 @@ from windtwin._messages import (
     Rejected,
     Scada,
     SeaState,
+    Series,
     Signals,
     Stream,
     Window,
@@ -170,10 +171,12 @@ class _Step:
             measured={weld: _measured(share) for weld, share in draft.rings.items()},
             acceleration=draft.acceleration,
             bending=draft.bending,
+            series=draft.series,
             measured_total={w: t.count.total for w, t in state.rings.items() if t.count.residues},
             sealed_before=min(state.sealed_before, start),
         )
         draft.revision, draft.acceleration, draft.bending = draft.revision + 1, {}, {}
+        draft.series = Series()
         return window
 
     def _next_number(self) -> int:

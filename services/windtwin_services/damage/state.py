@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from windtwin._arrays import Packed
-from windtwin._messages import Scada
+from windtwin._messages import Scada, Series
 from windtwin_services.damage.counting import RunningCount
 from windtwin_services.damage.coverage import SeenSamples, SeenWindows
 
@@ -31,6 +31,7 @@ class Draft:
     #: Spectra that have not been issued yet. They are too large to keep afterwards.
     acceleration: dict[str, Packed] = field(default_factory=dict)
     bending: dict[str, Packed] = field(default_factory=dict)
+    series: Series = field(default_factory=Series)
 
 
 @dataclass

@@ -4,7 +4,7 @@ import json
 import struct
 from typing import Any
 
-from sqlalchemy import Connection, Row, Table, func, select
+from sqlalchemy import Connection, Row, Table, func, inspect, select
 
 from windtwin._errors import InputError, suggest
 from windtwin._time import iso, iso_or_none
@@ -78,6 +78,9 @@ def windows(connection: Connection, turbine: str, until: int | None, count: int)
         """On Kafka either share may be recorded before the other."""
         return found[row.start]["welds"].setdefault(row.weld, {"measured": None, "modelled": None})
 
+    if inspect(connection).has_table(tables.findings.name):  # Reading does not upgrade a history.
+        for row in rows_of(tables.findings):
+            found[row.start] |= {name: getattr(row, name) for name in tables.FINDINGS}
     for row in rows_of(tables.modelled):
         weld_of(row)["modelled"] = {"seconds": row.seconds, "damage": _numbers(row.damage)}
     for row in rows_of(tables.measured):
@@ -91,6 +94,7 @@ def windows(connection: Connection, turbine: str, until: int | None, count: int)
 
 def _window(row: Row[Any]) -> Document:
     inputs = {name: getattr(row, name) for name in tables.SCADA_COLUMNS + tables.SEA_COLUMNS}
+    inputs |= dict.fromkeys(tables.FINDINGS)
     return {"start": iso(row.start), "revision": row.revision, **inputs, "welds": {}, "spectra": {}}
 
 

@@ -48,6 +48,8 @@ def _rows(farm: Farm, message: Message) -> Iterator[_Row]:
         case Window():
             yield from _window_rows(message)
         case Estimate(window=window) if window is not None:
+            found = {name: getattr(window, name) for name in ("start", *tables.FINDINGS)}
+            yield tables.findings, found | {"turbine": message.turbine}
             welds = farm.assets[message.turbine].turbine.welds
             for weld, seconds, damage in zip(welds, window.seconds, window.damage, strict=True):
                 key = {"turbine": message.turbine, "start": window.start, "weld": weld.name}

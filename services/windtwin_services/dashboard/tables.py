@@ -35,6 +35,7 @@ SCADA_COLUMNS = (
     "rotor_speed",
     "air_temperature",
 )
+FINDINGS = ("operation", "sensed_by", "frequency_hz", "axis")
 SEA_COLUMNS = ("hs", "tp", "wave_direction")
 
 
@@ -78,6 +79,13 @@ modelled = _by_turbine(
     Column("weld", Text, primary_key=True),
     Column("seconds", Double),
     Column("damage", LargeBinary),
+)
+#: What the twin made of each window.
+findings = _by_turbine(
+    "findings",
+    "start",
+    *(Column(name, Text) for name in ("operation", "sensed_by", "axis")),
+    Column("frequency_hz", Double),
 )
 spectra = _by_turbine(
     "spectra", "start", Column("sensor", Text, primary_key=True), Column("density", LargeBinary)

@@ -4,7 +4,7 @@ import numpy as np
 
 from windtwin._farm.farm import Asset, Farm
 from windtwin._messages import Assessment, Estimate, HeadingDamage, Ledger, WeldAssessment
-from windtwin._time import SECOND, YEAR_S
+from windtwin._time import HOUR, SECOND, YEAR_S
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.reliability._fatigue import LONGEST_LIFE_YEARS, fatigue_risk
 from windtwin.reliability._uncertainty import Outlook, damage_terms, outlook
@@ -26,6 +26,14 @@ def assess(
         age_s = (as_of - asset.commissioned) / SECOND
         future = outlook(turbine, asset.climate, posterior)
         welds = {n: _weld(farm, asset, ledger, future, i, age_s) for i, n in enumerate(names)}
+    forecast = estimate.forecast
+    if forecast is not None and (as_of or 0) >= forecast.start + forecast.hours * HOUR:
+        forecast = None
+    reasons = {
+        "operation": (estimate.operation, "no SCADA has come yet"),
+        "inflow": (estimate.inflow, "no data has come since the upgrade"),
+        "forecast": (forecast, "it needs recent SCADA, and is not made while old data is replayed"),
+    }
     return Assessment(
         turbine=asset.id,
         number=number,
@@ -42,6 +50,11 @@ def assess(
         parameters=posterior.parameters,
         frequency_hz=posterior.frequency_hz,
         welds=welds,
+        operation=estimate.operation,
+        windows_by_operation=ledger.operation,
+        inflow=estimate.inflow,
+        forecast=forecast,
+        unknown={name: why for name, (figure, why) in reasons.items() if figure is None},
     )
 
 
@@ -85,6 +98,7 @@ def _weld(
         damage=booked.max() + assumed[NOMINAL],
         worst_heading_deg=farm.headings_deg[worst],
         seconds=seconds,
+        sensed_seconds=ledger.sensed_s[weld] if ledger.sensed_s else 0.0,
         annual_pf=risk.annual_pf,
         cumulative_pf=risk.cumulative_pf,
         remaining_life_years=dict(

@@ -5,16 +5,17 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from windtwin._farm.farm import Farm
-from windtwin._messages import Alert, Assessment, Estimate, WeldAssessment
+from windtwin._messages import Alert, Assessment, Estimate
 from windtwin._time import DAY
 from windtwin.fatigue._scales import NOMINAL
 from windtwin_services.reliability.assessment import assess
+from windtwin_services.reliability.verdicts import Verdict, change_verdicts, risk_verdict
 
 # An assessment is refreshed on each new day of data, or sooner if booked damage has grown by this
-# share of the weld's total, or the logarithm of a parameter has moved this far.
+# share of the weld's total, or the logarithm of a parameter has moved this far, or there is
+# a new forecast, or a change has been found or has ended.
 _DAMAGE_MOVED = 0.01
 _PARAMETER_MOVED = 0.05
-_CRITICAL_OVER_TARGET = 10
 
 
 @dataclass
@@ -29,6 +30,8 @@ class Watch:
     alerts: int = 0
     #: The message of each open alert, by weld.
     firing: dict[str, str] = field(default_factory=dict)
+    #: The same for changes, by kind.
+    changed: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass
@@ -65,12 +68,18 @@ def _has_moved(watch: Watch) -> bool:
     old, new = watch.assessed, watch.latest
     if old is None or (new.as_of or 0) // DAY > (old.as_of or 0) // DAY:
         return True
+    if new.forecast != old.forecast or _kinds(new) != _kinds(old):
+        return True
     pairs = zip(old.posterior.log_mean, new.posterior.log_mean, strict=True)
     if any(abs(after - before) > _PARAMETER_MOVED for before, after in pairs):
         return True
     rise = new.ledger.measured + new.ledger.modelled - old.ledger.measured - old.ledger.modelled
     worst = rise[..., NOMINAL].max(axis=1).tolist()
     return any(more > _DAMAGE_MOVED * had for more, had in zip(worst, watch.damage, strict=True))
+
+
+def _kinds(estimate: Estimate) -> set[str]:
+    return {change.kind for change in estimate.changes}
 
 
 def _refresh(farm: Farm, watch: Watch, as_of: int | None) -> Iterator[Assessment | Alert]:
@@ -80,39 +89,33 @@ def _refresh(farm: Farm, watch: Watch, as_of: int | None) -> Iterator[Assessment
     watch.assessed, watch.assessed_at = watch.latest, as_of
     watch.damage = tuple(weld.damage or 0.0 for weld in assessment.welds.values())
     yield assessment
-    for name, weld in assessment.welds.items():
-        if as_of is not None and (alert := _alert(farm, watch, name, weld, as_of)):
-            yield alert
+    if as_of is None:
+        return
+    risks = {name: risk_verdict(farm, turbine, name, w) for name, w in assessment.welds.items()}
+    changes = change_verdicts(farm.assets[turbine], watch.latest)
+    for firing, verdicts in ((watch.firing, risks), (watch.changed, changes)):
+        for key, verdict in verdicts.items():
+            yield from _alert(watch, firing, key, verdict, as_of)
 
 
-def _alert(farm: Farm, watch: Watch, name: str, weld: WeldAssessment, time: int) -> Alert | None:
-    """A change in a weld's alert: it fires, its evidence moves, or it is resolved."""
-    turbine, target, annual = watch.latest.turbine, farm.target_annual_pf, weld.annual_pf or 0.0
-    firing = annual > target
-    message = (
-        f"{turbine} {name}: the annual failure probability is {annual:.1e}, "
-        f"{'over' if firing else 'within'} the target of {target:.1e}."
-    )
-    if firing and weld.damage:
-        message += (
-            f" Damage is {weld.damage:.2g}, worst at {weld.worst_heading_deg:g} degrees, and "
-            f"{int(100 * weld.headings[0].assumed / weld.damage)}% of it is assumed."
-        )
-        message += " The model is generic." * farm.assets[turbine].generic
-    if watch.firing.get(name) == (message if firing else None):
-        return None
-    if firing:
-        watch.firing[name] = message
+def _alert(
+    watch: Watch, firing: dict[str, str], key: str, verdict: Verdict, time: int
+) -> Iterator[Alert]:
+    """A change in an alert: it fires, its evidence moves, or it is resolved."""
+    if firing.get(key) == (verdict.message if verdict.firing else None):
+        return
+    if verdict.firing:
+        firing[key] = verdict.message
     else:
-        del watch.firing[name]
+        del firing[key]
     watch.alerts += 1
-    return Alert(
-        turbine=turbine,
+    yield Alert(
+        turbine=watch.latest.turbine,
         number=watch.alerts,
-        id=f"annual_pf/{turbine}/{name}",
+        id=verdict.id,
         time=time,
-        state="firing" if firing else "resolved",
-        kind="annual_pf_over_target",
-        severity="critical" if annual > _CRITICAL_OVER_TARGET * target else "warning",
-        message=message,
+        state="firing" if verdict.firing else "resolved",
+        kind=verdict.kind,
+        severity="critical" if verdict.critical else "warning",
+        message=verdict.message,
     )

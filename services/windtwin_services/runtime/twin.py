@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from windtwin._farm.farm import Farm
 from windtwin._messages import Message, Observation, Rejected
 from windtwin_services.assimilation import stage as assimilation
+from windtwin_services.assimilation.state import AssimilationState
 from windtwin_services.damage import stage as damage
 from windtwin_services.damage.state import DamageState
 from windtwin_services.dashboard.recording import record
@@ -24,7 +25,7 @@ class Twin:
         self._farm, self._connection = farm, connection
         self._damage = States(DamageState, partial(read_state, connection, "damage"))
         self._assimilation = States(
-            assimilation.AssimilationState, partial(read_state, connection, "assimilation")
+            AssimilationState, partial(read_state, connection, "assimilation")
         )
         self._reliability = States(
             reliability.ReliabilityState, partial(read_state, connection, "reliability")

@@ -1,49 +1,61 @@
 """One turbine's analog ensemble Kalman filter."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
 from windtwin._arrays import Floats, Packed
 from windtwin._farm.farm import Asset
-from windtwin._messages import Window
+from windtwin._messages import Scada
 from windtwin._time import WINDOW
+from windtwin.assimilation._analog import Operator
+from windtwin.assimilation._catalogue import CALM_M_S, Catalogue
 from windtwin.assimilation._enkf import enkf_update, unit_noise
-from windtwin.assimilation._observations import Reading, inflow_readings, period_reading
-from windtwin.assimilation._state import (
-    FLEXIBLE,
-    INFLOW,
-    MEMBERS,
-    OWN_PAIRS,
-    SOIL,
-    drift,
-    forecast_inflow,
-    prior_ensemble,
+from windtwin.assimilation._inspection import Findings
+from windtwin.assimilation._priors import ANEMOMETER_SCATTER, INFLOW, State
+from windtwin.assimilation._readings import (
+    Reading,
+    anemometer_readings,
+    damping_reading,
+    imbalance_reading,
+    period_reading,
 )
+from windtwin.assimilation._state import drift, logged_inflow, prior_ensemble
 from windtwin.turbine._conditions import Conditions
 
-#: Factors beyond these leave the range where a beam on springs means anything.
-_LOWEST, _HIGHEST = np.array([0.05, 0.25]), np.array([20.0, 6.0])
+#: These are updated as exp(sign x state), within these bounds on the factor. A reading tells only
+#: a sum of flexibilities, or of dampings. In logarithms that ridge is curved, and a filter that
+#: moves along it would think that it had seen the terms apart.
+_ADDITIVE = {
+    State.SOIL: (-1, 0.05, 20.0),
+    State.THICKNESS: (-1, 0.25, 6.0),
+    State.DAMPING: (1, 0.1, 10.0),
+    State.AIR_DAMPING_ERROR: (1, 0.1, 10.0),
+}
 #: A reading further than this many deviations from the forecast is a fault or a curtailment.
 _GATE = 4.0
-# The period's recent surprises are averaged with this weight on the newest. By chance the average
-# has a deviation of 0.4; past the limit the soil has changed faster than it drifts, and its spread
-# is widened so that the filter can follow.
-_SURPRISE_WEIGHT, _SURPRISE_LIMIT, _WIDENING = 0.3, 2.0, 0.1
+# A state's recent surprises are averaged with this weight on the newest. By chance the average has
+# a deviation of 0.4; past the limit the state has changed faster than it drifts, and its spread is
+# widened so that the filter can follow.
+_SURPRISE_WEIGHT, _SURPRISE_LIMIT = 0.3, 2.0
+_SOIL_WIDENING, _IMBALANCE_WIDENING = 0.1, 0.5
+#: Of the logarithm of a deviation that was not logged, about the design climate's.
+_UNLOGGED_TURBULENCE = 0.35
 
 
 @dataclass
 class Filter:
-    #: (members, states). None until the first window with signals.
+    #: (members, states). None until the first reading.
     ensemble: Packed | None = None
     #: The time that the slow states have drifted to.
     time: int = 0
-    #: The start of the newest window assimilated.
+    #: The start of the newest window with signals, and of the one that the inflow is for.
     newest: int = 0
+    inflow_at: int = 0
     windows: int = 0
     surprise: float = 0.0
-    #: The turbine's own steps of the inflow, oldest first.
-    catalogue: Packed = field(default_factory=lambda: np.empty((0, 2, 2)))
+    imbalance_surprise: float = 0.0
 
     def members(self, asset: Asset) -> Floats:
         return prior_ensemble(asset.generic) if self.ensemble is None else self.ensemble
@@ -54,51 +66,87 @@ class Filter:
             self.ensemble = drift(self.ensemble, time - self.time, asset.generic, rng)
         self.time = max(self.time, time)
 
-    def assimilate(
-        self, asset: Asset, window: Window, conditions: Conditions | None, rng: np.random.Generator
-    ) -> None:
-        """Learn from a window that is newer than every one before it."""
-        self.age(asset, window.start, rng)
-        before, elapsed = self.members(asset), window.start - self.newest
-        after = forecast_inflow(before, self.catalogue, elapsed, rng)
-        period = period_reading(asset, window, conditions, after)
-        believed = period is not None and self._believes(period)
-        if period and believed:
-            after = _analysis(after, [period], rng)
-        levels = inflow_readings(asset, window, conditions, after)
-        if levels := [reading for reading in levels if abs(reading.surprise) <= _GATE]:
-            after = _analysis(after, levels, rng)
-        if believed or levels:
-            self.windows += 1
-        if levels and elapsed == WINDOW:
-            # One member's step, not the mean's: means vary too little, and a catalogue of them
-            # would make the next forecast overconfident.
-            member = rng.integers(MEMBERS)
-            step = np.array([[before[member, INFLOW], after[member, INFLOW]]])
-            self.catalogue = np.concatenate([self.catalogue, step])[-OWN_PAIRS:]
-        if abs(self.surprise) > _SURPRISE_LIMIT:
-            after[:, SOIL] += _WIDENING * unit_noise(rng, 1, after)[:, 0]
-            self.surprise /= 2
-        self.ensemble, self.newest = after, window.start
+    def learn(self, asset: Asset, readings: Iterable[Reading], rng: np.random.Generator) -> bool:
+        """From readings of one group of states. Returns whether any was believed."""
+        if believed := [reading for reading in readings if abs(reading.surprise) <= _GATE]:
+            self.ensemble = _analysis(self.members(asset), believed, rng)
+        return bool(believed)
 
-    def _believes(self, period: Reading) -> bool:
-        """One wild peak is ignored. Several in a row widen the soil until they are believed."""
-        clipped = float(np.clip(period.surprise, -_GATE, _GATE))
-        self.surprise += _SURPRISE_WEIGHT * (clipped - self.surprise)
-        return abs(period.surprise) <= _GATE
+    def learn_structure(self, asset: Asset, found: Findings, rng: np.random.Generator) -> bool:
+        if found.mode is None:
+            return False
+        period = period_reading(asset, found.mode, self.members(asset))
+        believed = self.learn(asset, [period], rng)
+        self.surprise = self._follow(asset, period, self.surprise, _SOIL_WIDENING, rng)
+        if believed:
+            self.learn(asset, damping_reading(asset, found.mode, self.members(asset)), rng)
+        if found.line is not None:
+            line = imbalance_reading(asset, found.line, self.members(asset))
+            self.learn(asset, [line], rng)
+            widening = max(_IMBALANCE_WIDENING, abs(line.observed - line.predicted.mean()) / 2)
+            self.imbalance_surprise = self._follow(
+                asset, line, self.imbalance_surprise, widening, rng
+            )
+        return believed
+
+    def _follow(
+        self,
+        asset: Asset,
+        seen: Reading,
+        surprise: float,
+        widening: float,
+        rng: np.random.Generator,
+    ) -> float:
+        """One wild reading is ignored. Several in a row widen its first state until they are
+        believed. Returns the new average of surprises."""
+        surprise += _SURPRISE_WEIGHT * (float(np.clip(seen.surprise, -_GATE, _GATE)) - surprise)
+        if abs(surprise) <= _SURPRISE_LIMIT:
+            return surprise
+        self.ensemble = self.members(asset).copy()
+        self.ensemble[:, seen.states[0]] += widening * unit_noise(rng, 1, self.ensemble)[:, 0]
+        return surprise / 2
+
+    def meet_wind(
+        self,
+        asset: Asset,
+        scada: Scada,
+        conditions: Conditions,
+        analogs: tuple[Catalogue, Operator],
+        rng: np.random.Generator,
+    ) -> bool:
+        """Forecast the inflow, and correct it by the anemometer. False in a calm."""
+        if scada.wind_speed < CALM_M_S:
+            return False
+        (catalogue, operator), members = analogs, self.members(asset).copy()
+        noise, follows = unit_noise(rng, 3, members), scada.time == self.inflow_at + WINDOW
+        self.inflow_at = scada.time
+        if follows and scada.wind_speed_std:
+            members[:, INFLOW] = catalogue.step(members[:, INFLOW], noise, operator)
+            readings = anemometer_readings(scada, members)
+            if all(abs(reading.surprise) <= _GATE for reading in readings):
+                self.ensemble = _analysis(members, readings, rng)
+                return True
+        # After a gap, or a change that the catalogue has never seen, only the anemometer counts.
+        scatter = ANEMOMETER_SCATTER.copy()
+        scatter[1] = scatter[1] if scada.wind_speed_std else _UNLOGGED_TURBULENCE
+        logged = logged_inflow(conditions) + scatter * noise[:, :2]
+        members[:, INFLOW] = np.column_stack([logged, catalogue.shear_given(logged, noise[:, 2])])
+        self.ensemble = members
+        return True
 
 
 def _analysis(ensemble: Floats, found: list[Reading], rng: np.random.Generator) -> Floats:
-    """Soil and tower are updated as flexibilities.
-
-    The period tells only their sum. In logarithms that ridge is curved, and a filter that moves
-    along it would think that it had seen the two apart.
-    """
-    states = ensemble.copy()
-    states[:, FLEXIBLE] = np.exp(-ensemble[:, FLEXIBLE])
+    seen = found[0].states
+    states = ensemble[:, seen]
+    additive = [(i, *_ADDITIVE[state]) for i, state in enumerate(seen) if state in _ADDITIVE]
+    for column, sign, _, _ in additive:
+        states[:, column] = np.exp(sign * states[:, column])
     predicted = np.column_stack([reading.predicted for reading in found])
     observed, scatter = np.array([(reading.observed, reading.scatter) for reading in found]).T
-    seen = sorted({state for reading in found for state in reading.states})
-    states[:, seen] = enkf_update(states[:, seen], predicted, observed, scatter**2, rng)
-    states[:, FLEXIBLE] = -np.log(np.clip(states[:, FLEXIBLE], 1 / _HIGHEST, 1 / _LOWEST))
-    return states
+    states = enkf_update(states, predicted, observed, scatter**2, rng)
+    for column, sign, *bounds in additive:
+        lowest, highest = sorted(bound**sign for bound in bounds)
+        states[:, column] = sign * np.log(np.clip(states[:, column], lowest, highest))
+    updated = ensemble.copy()
+    updated[:, seen] = states
+    return updated

@@ -1,64 +1,80 @@
 """From what windows report to the conditions that the model needs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from windtwin._arrays import Floats, Mask
 from windtwin._farm.farm import Asset
 from windtwin._messages import Scada, SeaState
-from windtwin.turbine._conditions import Conditions
+from windtwin.assimilation._operation import running_share
+from windtwin.turbine._conditions import FEATHERED_DEG, Conditions
 
-#: Blades turned further than this are feathered.
-_FEATHERED_DEG = 60.0
+#: A rotor does not produce this far off the wind. The vane or the yaw encoder is wrong.
+_MOST_MISALIGNED_DEG = 30.0
+_SCADA = ("wind_speed", "wind_speed_std", "wind_direction", "yaw", "pitch", "power", "rotor_speed")
 
 
 def conditions_of(
     asset: Asset, scada: Sequence[Scada], seas: Sequence[SeaState | None]
-) -> Conditions:
-    """What was not measured comes from the design climate or from the rotor's curves."""
+) -> tuple[Conditions, Floats]:
+    """Each window's conditions, and the share of it for which they hold if it is producing.
+
+    What was not measured comes from the design climate or from the rotor's curves.
+    """
     rotor, climate = asset.turbine.rotor, asset.climate
     wind, std, direction, yaw, pitch, power, speed = np.array(
-        [
-            (
-                s.wind_speed,
-                s.wind_speed_std,
-                s.wind_direction,
-                s.yaw,
-                s.pitch,
-                s.power,
-                s.rotor_speed,
-            )
-            for s in scada
-        ],
-        dtype=np.float64,
+        [[getattr(row, name) for name in _SCADA] for row in scada], dtype=np.float64
     ).T
     hs, tp, wave_direction = np.array(
         [(sea.hs, sea.tp, sea.wave_direction) if sea else (None,) * 3 for sea in seas],
         dtype=np.float64,
     ).T
-    std = _or(std, climate.turbulence(wind))
-    hs = _or(hs, climate.wave_height(wind))
-    facing = _or(yaw, direction)
-    return Conditions(
+    std, hs = _or(std, climate.turbulence(wind)), _or(hs, climate.wave_height(wind))
+    facing, share = _or(yaw, direction), running_share(rotor, wind, std, pitch, power, speed)
+    usual_rpm = np.where(share > 0, rotor.speed_rpm(wind, std), 0.0)
+    off_wind = (direction - yaw + 180) % 360 - 180
+    conditions = Conditions(
         wind_speed=wind,
         wind_speed_std=std,
-        producing=_producing(asset, wind, pitch, power, speed),
-        rotor_speed_rpm=_or(speed, rotor.speed_rpm(wind, std)),
+        producing=share > 0,
+        rotor_speed_rpm=np.where(share % 1 > 0, usual_rpm, _or(speed, usual_rpm)),
         facing_deg=facing,
         hs=hs,
         tp=_or(tp, climate.peak_period(hs)),
-        wave_offset_deg=_or(_or(wave_direction, direction) - facing, np.zeros_like(wind)),
+        wave_offset_deg=_or(_or(wave_direction, direction) - facing, 0.0),
+        misalignment_deg=np.where(np.abs(off_wind) <= _MOST_MISALIGNED_DEG, off_wind, 0.0),
+        pitch_deg=np.clip(_or(pitch, FEATHERED_DEG), 0.0, FEATHERED_DEG),
+    )
+    return conditions, share
+
+
+def usual_conditions(asset: Asset, sea: SeaState | None) -> Conditions:
+    """For a window with signals and no SCADA: producing, below rated wind."""
+    guess = Scada(turbine=asset.id, time=0, wind_speed=0.8 * asset.turbine.rotor.rated_wind)
+    return conditions_of(asset, [guess], [sea])[0]
+
+
+def feathered(conditions: Conditions, rows: Mask) -> Conditions:
+    """In those rows, the same weather on a rotor that has stopped."""
+    return replace(
+        conditions,
+        producing=conditions.producing & ~rows,
+        rotor_speed_rpm=np.where(rows, 0.0, conditions.rotor_speed_rpm),
+        pitch_deg=np.where(rows, FEATHERED_DEG, conditions.pitch_deg),
     )
 
 
-def _or(values: Floats, fallback: Floats) -> Floats:
+def with_inflow(conditions: Conditions, corrections: Floats) -> Conditions:
+    """`corrections` is (windows, 3): logarithms of factors on wind and turbulence, then shear."""
+    return replace(
+        conditions,
+        wind_speed=conditions.wind_speed * np.exp(corrections[:, 0]),
+        wind_speed_std=conditions.wind_speed_std * np.exp(corrections[:, 1]),
+        shear=corrections[:, 2],
+    )
+
+
+def _or(values: Floats, fallback: Floats | float) -> Floats:
     return np.where(np.isnan(values), fallback, values)
-
-
-def _producing(asset: Asset, wind: Floats, pitch: Floats, power: Floats, speed: Floats) -> Mask:
-    """True unless some reading says that the rotor is stopped."""
-    rotor = asset.turbine.rotor
-    stopped = (power <= 0) | (pitch > _FEATHERED_DEG) | (speed < 0.3 * rotor.speed_range_rpm[0])
-    in_range = (wind >= rotor.cut_in) & (wind <= rotor.cut_out)
-    return ~stopped & (in_range | np.isfinite(power) | np.isfinite(speed))

@@ -40,7 +40,8 @@ class State(IntEnum):
     #: The lasting part of the true wind over the nacelle's reading.
     WIND_SPEED_BIAS = 15
     TURBULENCE_BIAS = 16
-    #: The inflow: logarithms of the true mean and deviation in m/s, and the profile's exponent.
+    #: The inflow: logarithms of the mean and the deviation in m/s, and the profile's exponent. The
+    #: first two lack the bias, or a catalogue from elsewhere would be taken for evidence of one.
     WIND_SPEED = 17
     TURBULENCE = 18
     SHEAR = 19
@@ -48,6 +49,13 @@ class State(IntEnum):
 
 STRUCTURE, SLOW = slice(State.DAMPING + 1), slice(State.WIND_SPEED)
 INFLOW = slice(State.WIND_SPEED, len(State))
+
+#: A reading updates one of these groups. Any correlation with the other states is chance.
+PERIOD_STATES = (State.SOIL, State.THICKNESS, State.FREQUENCY_ERROR, State.BROAD_PEAK_ERROR)
+DAMPING_STATES = (State.DAMPING, State.AIR_DAMPING_ERROR, State.PEAK_SHAPE_ERROR)
+IMBALANCE_STATES = (State.IMBALANCE, State.BACKGROUND_ERROR, State.LINE_ERROR)
+YAW_STATES = (State.YAW, State.YAW_ERROR)
+WIND_STATES = (State.THRUST_ERROR, *(state for state in State if state >= State.POWER_ERROR))
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,7 @@
-"""The augmented state of Hirvoas's thesis (section 7.3.4), and how it moves between windows.
+"""The augmented state of Hirvoas's thesis (section 7.3.4): how it drifts, and what it says."""
 
-Every state is a logarithm of a factor. Slow ones drift; the inflow's move by analog forecasting.
-"""
-
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
@@ -11,58 +9,38 @@ import numpy as np
 from windtwin._arrays import Floats
 from windtwin._farm.farm import Asset
 from windtwin._messages import Interval, Posterior
-from windtwin._time import SECOND, WINDOW, YEAR_S
-from windtwin.assimilation._analog import analog_forecast
+from windtwin._time import SECOND, YEAR_S
 from windtwin.assimilation._enkf import unit_noise
+from windtwin.assimilation._priors import (
+    ANEMOMETER_SCATTER,
+    PRIORS,
+    SHEAR_SPREAD,
+    SLOW,
+    STRUCTURE,
+    State,
+    imbalance_unit_kg_m,
+    spreads,
+)
 from windtwin.turbine._beam import Parameters
+from windtwin.turbine._conditions import Conditions, RotorFaults
 
 MEMBERS = 500
-
-
-@dataclass(frozen=True)
-class _Prior:
-    spread: float
-    #: For a generic model, whose frequency and loads are a guess.
-    generic_spread: float
-    #: How long what was learned of a slow state holds.
-    memory_years: float = 0.0
-
-
-#: The model's own errors are states too. Otherwise they would be taken for soil or wind, and a
-#: year of windows would make the filter sure of the wrong value. No reading depends on damping: the
-#: size of the resonance would tell it only if the model's forcing were right in every wind. It is
-#: carried so that its uncertainty reaches the failure probability.
-_PRIORS = {
-    "soil_stiffness": _Prior(0.3, 0.4, 1.0),
-    "tower_thickness": _Prior(0.03, 0.35, 20.0),
-    "damping": _Prior(0.4, 0.5, 2.0),
-    "fore_aft_frequency_error": _Prior(0.02, 0.03, 2.0),
-    "thrust_response_error": _Prior(0.4, 0.8, 1.0),
-    "wind_speed_error": _Prior(0.04, 0.04),
-    "turbulence_error": _Prior(0.15, 0.15),
-}
-NAMES = tuple(_PRIORS)
-SOIL, THICKNESS, DAMPING, FORE_AFT_ERROR, THRUST_ERROR, WIND_SPEED, TURBULENCE = range(len(NAMES))
-STRUCTURE, SLOW = slice(DAMPING + 1), slice(WIND_SPEED)
-FLEXIBLE, INFLOW = [SOIL, THICKNESS], [WIND_SPEED, TURBULENCE]
-_MEMORY_S = np.array([prior.memory_years for prior in _PRIORS.values()][SLOW]) * YEAR_S
-
-#: The catalogue starts as a seeded autoregression, which the turbine's own steps outgrow.
-_SEED_PAIRS, OWN_PAIRS = 500, 1500
-_SEED_PERSISTENCE = 0.7
-
+BIASES = [State.WIND_SPEED_BIAS, State.TURBULENCE_BIAS]
+_MEMORY_S = np.array([prior.memory_years for prior in PRIORS.values()]) * YEAR_S
+#: The model is run on this lattice of log soil, thickness and damping, so that its transfer
+#: functions serve many windows. Half a step moves the first frequency by under 0.05 %.
+_LATTICE = np.array([0.005, 0.002, 0.02])
 #: A parameter counts as estimated while its variance is under this share of the prior's.
 _LEARNED = 0.5
-
-
-def spreads(generic: bool) -> Floats:
-    return np.array([p.generic_spread if generic else p.spread for p in _PRIORS.values()])
+_REACH = 1.959964
 
 
 @cache
 def prior_ensemble(generic: bool) -> Floats:
-    draws = unit_noise(np.random.default_rng(0), len(NAMES), np.empty((MEMBERS, 0)))
-    return draws * spreads(generic)
+    """The inflow's columns mean nothing until a window sets them."""
+    draws = unit_noise(np.random.default_rng(0), len(State), np.empty((MEMBERS, 0)))
+    draws[:, SLOW] *= spreads(generic)
+    return draws
 
 
 def drift(ensemble: Floats, elapsed: int, generic: bool, rng: np.random.Generator) -> Floats:
@@ -72,55 +50,81 @@ def drift(ensemble: Floats, elapsed: int, generic: bool, rng: np.random.Generato
     """
     kept = np.exp(-elapsed / SECOND / _MEMORY_S)
     mean = ensemble[:, SLOW].mean(axis=0)
-    noise = unit_noise(rng, len(kept), ensemble) * spreads(generic)[SLOW]
+    noise = unit_noise(rng, len(kept), ensemble) * spreads(generic)
     moved = ensemble.copy()
     moved[:, SLOW] = mean + kept * (ensemble[:, SLOW] - mean) + np.sqrt(1 - kept**2) * noise
     return moved
 
 
-def forecast_inflow(
-    ensemble: Floats, own_pairs: Floats, elapsed: int, rng: np.random.Generator
-) -> Floats:
-    """`own_pairs` is (pairs, before and after, inflow states)."""
-    catalogue = np.concatenate([_seed_catalogue(), own_pairs])
-    before, after = catalogue[:, 0], catalogue[:, 1]
-    noise = unit_noise(rng, after.shape[1], ensemble)
-    moved = ensemble.copy()
-    if elapsed == WINDOW:
-        moved[:, INFLOW] = analog_forecast(ensemble[:, INFLOW], before, after, noise)
-    else:  # Across a gap, the last window says nothing.
-        moved[:, INFLOW] = after.mean(axis=0) + noise * after.std(axis=0)
-    return moved
+def rounded(logs: Floats | Sequence[float]) -> tuple[float, ...]:
+    return tuple((np.round(np.asarray(logs)[STRUCTURE] / _LATTICE) * _LATTICE + 0.0).tolist())
 
 
-@cache
-def _seed_catalogue() -> Floats:
-    draws = unit_noise(np.random.default_rng(1), 4, np.empty((_SEED_PAIRS, 0)))
-    before, shock = draws[:, :2], draws[:, 2:]
-    after = _SEED_PERSISTENCE * before + np.sqrt(1 - _SEED_PERSISTENCE**2) * shock
-    return np.stack([before, after], axis=1) * spreads(False)[INFLOW]
-
-
-def parameters_of(logs: Floats | tuple[float, ...]) -> Parameters:
+def parameters_of(logs: Floats | Sequence[float]) -> Parameters:
     return Parameters(*np.exp(logs[STRUCTURE]).tolist())
 
 
-def summarise(ensemble: Floats, asset: Asset, windows: int) -> Posterior:
-    logs = ensemble[:, STRUCTURE]
+def faults_of(posterior: Posterior) -> RotorFaults:
+    """Only what has been estimated, to two digits and whole degrees."""
+    found = {name: known.mean for name, known in posterior.parameters.items() if known.estimated}
+    imbalance = found.get("rotor_imbalance_kg_m")
+    return RotorFaults(
+        None if imbalance is None else float(f"{imbalance:.2g}"),
+        float(round(found.get("yaw_misalignment_deg", 0.0))),
+    )
+
+
+def own_imbalance(asset: Asset) -> float:
+    """The model's, squared, in the state's unit."""
+    rotor = asset.turbine.model.rotor
+    return (rotor.imbalance_kg_m / imbalance_unit_kg_m(rotor)) ** 2
+
+
+def logged_inflow(conditions: Conditions) -> Floats:
+    return np.log(np.maximum([conditions.wind_speed[0], conditions.wind_speed_std[0]], 0.01))
+
+
+def corrections_of(ensemble: Floats, conditions: Conditions) -> Floats:
+    """Each member's inflow, as `with_inflow` takes it."""
+    true = ensemble[:, [State.WIND_SPEED, State.TURBULENCE]] + ensemble[:, BIASES]
+    return np.column_stack([true - logged_inflow(conditions), ensemble[:, State.SHEAR]])
+
+
+def _interval(members: Floats, prior_spread: float, shown: Callable[[float], float]) -> Interval:
     # Rounded so that turbines which still have the prior share one model to the last bit.
-    mean, covariance = logs.mean(axis=0).round(12) + 0.0, np.cov(logs.T)
-    reach = 1.959964 * np.sqrt(np.diag(covariance))
-    bounds = np.exp([mean, mean - reach, mean + reach]).T.tolist()
-    narrowed = np.diag(covariance) < _LEARNED * spreads(asset.generic)[STRUCTURE] ** 2
-    estimated = narrowed.tolist()
-    fore_aft, side_side = asset.turbine.frequencies_hz(parameters_of(mean))
+    mean, spread = round(float(members.mean()), 12) + 0.0, float(members.std(ddof=1))
+    return Interval(
+        mean=shown(mean),
+        low=shown(mean - _REACH * spread),
+        high=shown(mean + _REACH * spread),
+        estimated=spread**2 < _LEARNED * prior_spread**2,
+    )
+
+
+def summarise(ensemble: Floats, asset: Asset, windows: int) -> Posterior:
+    unit, own = imbalance_unit_kg_m(asset.turbine.model.rotor), own_imbalance(asset)
+    shown: dict[str, tuple[State, Callable[[float], float]]] = {
+        "soil_stiffness": (State.SOIL, math.exp),
+        "tower_thickness": (State.THICKNESS, math.exp),
+        "damping": (State.DAMPING, math.exp),
+        "rotor_imbalance_kg_m": (State.IMBALANCE, lambda more: unit * max(own + more, 0.0) ** 0.5),
+        "yaw_misalignment_deg": (State.YAW, float),
+    }
+    prior, logs = spreads(asset.generic).tolist(), rounded(ensemble.mean(axis=0))
+    fore_aft, side_side = asset.turbine.frequencies_hz(parameters_of(logs))
     return Posterior(
         windows=windows,
-        parameters={
-            name: Interval(mean=centre, low=low, high=high, estimated=known)
-            for name, (centre, low, high), known in zip(NAMES, bounds, estimated, strict=False)
-        },
-        log_mean=tuple(mean.tolist()),
-        log_covariance=covariance,
+        parameters={n: _interval(ensemble[:, s], prior[s], as_) for n, (s, as_) in shown.items()},
+        log_mean=logs,
+        log_covariance=np.cov(ensemble[:, STRUCTURE].T),
         frequency_hz={"fore_aft": fore_aft, "side_side": side_side},
     )
+
+
+def summarise_inflow(corrections: Floats, generic: bool) -> dict[str, Interval]:
+    wind, turbulence = np.hypot(ANEMOMETER_SCATTER, spreads(generic)[BIASES]).tolist()
+    return {
+        "wind_speed_error": _interval(corrections[:, 0], wind, math.exp),
+        "turbulence_error": _interval(corrections[:, 1], turbulence, math.exp),
+        "shear": _interval(corrections[:, 2], SHEAR_SPREAD, float),
+    }

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from windtwin._arrays import Floats
 from windtwin._errors import InputError, suggest
-from windtwin.fatigue._kernels import branch_sums
+from windtwin.fatigue._kernels import miner_sum
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,11 +68,7 @@ class SNCurve:
     def damage(self, stress_ranges_mpa: ArrayLike) -> float:
         """Miner's sum for one full cycle of each range."""
         ranges = np.ascontiguousarray(stress_ranges_mpa, dtype=np.float64).ravel()
-        slope, log_a = self._lower
-        cutoff = float(self.cutoff_mpa)
-        knee = max(self._knee_mpa, cutoff)
-        upper, lower = branch_sums(ranges, cutoff, knee, float(self.m1), float(slope))
-        return upper / 10**self.log_a1 + lower / 10**log_a
+        return miner_sum(ranges, constants(self))
 
     def at_weld(self, *, wall_mm: float, scf: float = 1.0) -> "SNCurve":
         """The curve for nominal stress, with stress concentration and thickness folded in."""
@@ -90,6 +86,14 @@ def scaled(curve: SNCurve, factor: float) -> SNCurve:
         log_a2=None if curve.log_a2 is None else curve.log_a2 - curve._lower[0] * shift,
         cutoff_mpa=curve.cutoff_mpa / factor,
     )
+
+
+@lru_cache(maxsize=1024)
+def constants(curve: SNCurve) -> Floats:
+    """As the compiled loops take them."""
+    slope, log_a = curve._lower
+    knee = max(curve._knee_mpa, curve.cutoff_mpa)
+    return np.array([curve.cutoff_mpa, knee, curve.m1, slope, 10.0**curve.log_a1, 10.0**log_a])
 
 
 def branches(curve: SNCurve) -> list[tuple[float, float, float, float]]:

@@ -103,3 +103,33 @@ def branch_sums(
         elif value >= cutoff:
             lower += _power(value, lower_slope)
     return upper, lower
+
+
+@_compiled()
+def miner_sum(ranges: Floats, curve: Floats) -> float:
+    """`curve` is the cut-off, the knee, the two slopes and the two intercepts."""
+    upper, lower = branch_sums(ranges, curve[0], curve[1], curve[2], curve[3])
+    return upper / curve[4] + lower / curve[5]
+
+
+@_compiled()
+def joining_damage(residues: Floats, extremes: Floats, curves: Floats) -> Floats:
+    """What each window's two extremes add to a running count, beyond their own cycle.
+
+    `extremes` is (windows, points, 2) and the result (windows, points, curves). `residues`, a row
+    for each point, padded with NaN, is advanced in place.
+    """
+    added = np.zeros((len(extremes), len(residues), len(curves)))
+    for point, row in enumerate(residues):
+        for window in range(len(extremes)):
+            before, pair = row[np.isfinite(row)], extremes[window, point]
+            closed, after, _ = four_point(np.concatenate((before, pair)))
+            old, new, own = np.abs(np.diff(before)), np.abs(np.diff(after)), pair[1:] - pair[:1]
+            for index, curve in enumerate(curves):
+                halves = miner_sum(new, curve) - miner_sum(old, curve)
+                halves -= miner_sum(own, curve) * (2 if before.size else 1)
+                added[window, point, index] = miner_sum(closed, curve) + halves / 2
+            kept = after[-row.size :]
+            row[:] = np.nan
+            row[: kept.size] = kept
+    return added

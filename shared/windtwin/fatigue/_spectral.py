@@ -44,6 +44,12 @@ def damage_per_second(moments: Floats, curves: Sequence[SNCurve]) -> Floats:
     return np.sqrt(m4 / m2)[..., None] * np.stack(per_cycle, axis=-1)
 
 
+def expected_swing(moments: Floats, seconds: float) -> Floats:
+    """The most likely greatest distance from the mean, by Rice's rate of crossings."""
+    m0, _, m2, _ = np.moveaxis(np.maximum(moments, 1e-60), -1, 0)
+    return np.sqrt(2 * m0 * np.log(np.maximum(seconds * np.sqrt(m2 / m0), math.e)))
+
+
 def _weibull_damage(scale: Floats, shape: int, curve: SNCurve) -> Floats:
     """Mean damage of one cycle whose range has a Weibull distribution."""
     total = np.zeros_like(scale)

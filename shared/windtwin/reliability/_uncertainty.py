@@ -7,10 +7,11 @@ import numpy as np
 
 from windtwin._arrays import Floats
 from windtwin._messages import Posterior
-from windtwin.assimilation._state import parameters_of
+from windtwin.assimilation._state import faults_of, parameters_of
 from windtwin.climate._design import DesignClimate
 from windtwin.fatigue._scales import NOMINAL, local_slope
 from windtwin.reliability._fatigue import DamageTerm, log_spread
+from windtwin.turbine._conditions import RotorFaults
 from windtwin.turbine._turbine import Turbine
 
 # Coefficients of variation of lognormal factors on stress.
@@ -32,21 +33,33 @@ class Outlook:
 
 
 def outlook(turbine: Turbine, climate: DesignClimate, posterior: Posterior) -> Outlook:
-    per_year, gradient = _annual_damage(turbine, climate, posterior.log_mean)
+    per_year = _annual_damage(turbine, climate, posterior.log_mean, faults_of(posterior))
+    nearby = np.round(np.array(posterior.log_mean) / _PROBE) * _PROBE + 0.0
+    gradient = _gradient(turbine, climate, tuple(nearby.tolist()))
     variance = np.einsum("wa,ab,wb->w", gradient, posterior.log_covariance, gradient)
     return Outlook(per_year, np.sqrt(variance))
 
 
 @lru_cache(maxsize=256)
 def _annual_damage(
-    turbine: Turbine, climate: DesignClimate, log_mean: tuple[float, ...]
-) -> tuple[Floats, Floats]:
-    """A year's damage, and the change of log equivalent stress with each log parameter."""
+    turbine: Turbine, climate: DesignClimate, log_mean: tuple[float, ...], faults: RotorFaults
+) -> Floats:
+    return np.maximum(climate.annual_damage(turbine, parameters_of(log_mean), faults), 1e-200)
+
+
+@lru_cache(maxsize=256)
+def _gradient(turbine: Turbine, climate: DesignClimate, log_mean: tuple[float, ...]) -> Floats:
+    """The change of log equivalent stress with each log parameter."""
     probes = np.array(log_mean) + _PROBE * np.eye(len(log_mean) + 1, len(log_mean), -1)
     damage = np.maximum([climate.annual_damage(turbine, parameters_of(p)) for p in probes], 1e-200)
     slopes = np.array([max(local_slope(weld), 1.0) for weld in damage[0]])
     rise = np.log(damage[1:, :, NOMINAL] / damage[0, :, NOMINAL])
-    return damage[0], (rise / _PROBE / slopes).T
+    return (rise / _PROBE / slopes).T
+
+
+def model_spread(generic: bool) -> float:
+    """The deviation of log stress that stands for the model's error."""
+    return log_spread(_GENERIC_MODEL if generic else _MODEL)
 
 
 def damage_terms(
@@ -66,7 +79,7 @@ def damage_terms(
     windows that took their turbulence or sea from it.
     """
     weld, gauges, climate = map(log_spread, (_STRESS_CONCENTRATION, _GAUGES, _CLIMATE))
-    model = float(np.hypot(log_spread(_GENERIC_MODEL if generic else _MODEL), parameter_spread))
+    model = float(np.hypot(model_spread(generic), parameter_spread))
     none = np.zeros_like(per_year)
     return [
         DamageTerm(measured, none, (weld, gauges, 0.0, 0.0)),

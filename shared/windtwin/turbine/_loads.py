@@ -30,8 +30,6 @@ class WindLoads:
     roll_moment: Floats
     #: Of the drag per metre of height and per metre of diameter.
     tower_drag: Floats
-    #: That drag for 1 m/s of wind, (windows, 1).
-    tower_gain: Floats
 
 
 def wind_loads(
@@ -41,33 +39,46 @@ def wind_loads(
     std, producing = conditions.wind_speed_std[:, None], conditions.producing[:, None]
     one_p = conditions.rotor_speed_rpm[:, None] / 60 * producing
     wind = Turbulence(speed, std, model.rotor.hub_height_m)
-    gains = rotor.gains(frequency_hz, speed, std, producing)
+    gains = rotor.gains(frequency_hz, conditions)
 
     radius = rotor.radius_m
     mean, gradient = wind.over_disc(frequency_hz, radius, 0, 1)
+    # Blades that stand still do not sweep the disc, and meet the wind along their own length.
+    mean = np.where(producing, mean, wind.over_line(frequency_hz, 2 * radius))
     second, third, fourth = wind.over_disc(_from(frequency_hz, 3 * one_p), radius, 2, 3, 4)
     (sixth,) = wind.over_disc(_from(frequency_hz, 6 * one_p), radius, 6)
-    shadow = (_TOWER_SHADOW * speed) ** 2 / 2 * _line(frequency_hz, 3 * one_p) * producing
-    uneven = gradient / 2 + (second + fourth) / 4 + shadow
+    three_p = speed**2 / 2 * _line(frequency_hz, 3 * one_p) * producing
+    shadow = _TOWER_SHADOW**2 * three_p
+    # The curvature of the wind's profile, which a blade meets twice in a turn.
+    shear = conditions.shear[:, None]
+    curved = shear * (shear - 1) / 8 * (radius / model.rotor.hub_height_m) ** 2
+    uneven = gradient / 2 + (second + fourth) / 4 + shadow + curved**2 / 4 * three_p
     # Lateral turbulence has no standard coherence, so it borrows that of the wind along.
-    lateral = mean * wind.across_over_along(frequency_hz)
+    skew = np.sin(np.radians(conditions.misalignment_deg))[:, None] ** 2
+    lateral = mean * ((1 - skew) * wind.across_over_along(frequency_hz) + skew)
     given = conditions.imbalance_kg_m[:, None]
     spinning = (
         np.where(np.isnan(given), model.rotor.imbalance_kg_m, given) * (2 * math.pi * one_p) ** 2
     )
+    frozen = np.abs(gains.frozen_thrust)
+    passing = (third + sixth) * producing + shadow
     tower_height = model.tower[-1].elevation_m - model.tower[0].elevation_m
-    tower_gain = AIR_DENSITY * _TOWER_DRAG_COEFFICIENT * speed
+    tower_gain = tower_drag_per_wind(speed)
     return WindLoads(
         gains=gains,
-        thrust=gains.thrust_squared * mean + gains.frozen_thrust**2 * (third + sixth + shadow),
-        tilt_moment=(gains.frozen_thrust * radius * 2 / 3) ** 2 * uneven,
+        thrust=gains.thrust_squared * mean + frozen**2 * passing,
+        tilt_moment=(frozen * radius * 2 / 3) ** 2 * uneven,
         side_force=gains.frozen_in_plane**2 * uneven
         + gains.side**2 * lateral
         + spinning**2 / 2 * _line(frequency_hz, one_p),
         roll_moment=gains.torque_squared * mean,
         tower_drag=tower_gain**2 * wind.over_line(frequency_hz, tower_height),
-        tower_gain=tower_gain,
     )
+
+
+def tower_drag_per_wind(wind_speed: Floats) -> Floats:
+    """For each square metre that the tower shows, and 1 m/s more wind."""
+    return AIR_DENSITY * _TOWER_DRAG_COEFFICIENT * wind_speed
 
 
 def _width(harmonic_hz: Floats) -> Floats:

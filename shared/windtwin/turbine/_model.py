@@ -37,9 +37,11 @@ class Rotor(Section):
     curve: Annotated[tuple[OperatingPoint, ...], Field(min_length=4, max_length=500)]
     #: The loop that holds rotor speed above rated wind. The defaults are the NREL baseline's: it
     #: is designed for 0.095 Hz and 0.7 with a frozen wake, and a wake that settles takes away
-    #: two fifths of its gain.
+    #: two fifths of its gain. They hold at 1.3 times rated wind.
     pitch_loop_hz: Positive = 0.074
     pitch_loop_damping: Positive = 0.54
+    #: At the highest thrust, as a share of the radius.
+    tip_deflection: Annotated[float, Field(ge=0, le=0.3)] = 0.08
     #: Mass times radius, which drives 1P.
     imbalance_kg_m: Annotated[float, Field(ge=0)] = 0.0
 

@@ -10,15 +10,14 @@ import numpy as np
 from windtwin._arrays import Complexes, Floats
 from windtwin.turbine import _waves
 from windtwin.turbine._beam import Modes
-from windtwin.turbine._conditions import Conditions
-from windtwin.turbine._loads import wind_loads
+from windtwin.turbine._conditions import USUAL_SHEAR, Conditions
+from windtwin.turbine._loads import tower_drag_per_wind, wind_loads
 from windtwin.turbine._model import TurbineModel
-from windtwin.turbine._rotor import RotorCurves
+from windtwin.turbine._rotor import RotorCurves, RotorGains
 from windtwin.turbine._wind import LOWEST_HZ
 
 HIGHEST_HZ = 2.5
 _GAUSS = np.polynomial.legendre.leggauss(12)
-_SHEAR = 0.14
 
 
 @dataclass(frozen=True)
@@ -77,11 +76,13 @@ class Response:
         self._planes = [_Plane(plane, outputs, f, model.rotor.hub_height_m) for plane in modes]
 
         heights, lengths, diameters = _strips(model, *[model.tower[i].elevation_m for i in (0, -1)])
-        exposed = lengths * diameters * (heights / model.rotor.hub_height_m) ** _SHEAR
+        exposed = lengths * diameters * (heights / model.rotor.hub_height_m) ** USUAL_SHEAR
         self._tower_drag = (self._planes[0].force_at(heights) * exposed[:, None]).sum(axis=1)
         shape = modes[0].shape_at(np.append(heights, model.rotor.hub_height_m))[0]
         #: The area at the hub whose drag would damp the first mode as the tower's does.
         self._damping_area = float((exposed * (shape[:-1] / shape[-1]) ** 2).sum())
+        #: The rotor tilts as it sways, which moves its upper half faster and its lower half slower.
+        self._tilting = float(modes[0].top_slope[0] / shape[-1] * rotor.radius_m / 2) ** 2
         if model.pile:
             depth = model.water_depth_m
             heights, lengths, self._pile_diameters = _strips(model, -depth, 0.0)
@@ -96,9 +97,8 @@ class Response:
     def excitations(self, conditions: Conditions) -> Iterator[Excitation]:
         wind = wind_loads(self._model, self._rotor, conditions, self.frequency_hz)
         fore_aft, side_side = self._planes
-        tower = wind.tower_gain * self._damping_area
-        along = fore_aft.damped(wind.gains.thrust + tower)
-        across = side_side.damped(wind.gains.side + tower / 2)
+        dashpots = self._dashpots(wind.gains, conditions)
+        along, across = fore_aft.damped(dashpots[0]), side_side.damped(dashpots[1])
         yield Excitation(wind.thrust, fore_aft=along(fore_aft.hub_force[:, None]))
         yield Excitation(wind.tilt_moment, fore_aft=along(fore_aft.top_moment[:, None]))
         yield Excitation(wind.tower_drag, fore_aft=along(self._tower_drag[:, None]))
@@ -114,6 +114,36 @@ class Response:
             )
             offset = np.radians(conditions.wave_offset_deg)[:, None]
             yield Excitation(sea, along(head_on) * np.cos(offset), across(abeam) * np.sin(offset))
+
+    def _dashpots(self, gains: RotorGains, conditions: Conditions) -> tuple[Complexes, Floats]:
+        """The air's force against the hub's velocity, fore-aft and side-side."""
+        tower = tower_drag_per_wind(conditions.wind_speed[:, None]) * self._damping_area
+        return gains.thrust + self._tilting * gains.frozen_thrust + tower, gains.side + tower / 2
+
+    def air_damping(self, conditions: Conditions) -> Floats:
+        """Of the first mode, as a share of critical, (fore-aft and side-side, windows)."""
+        modes = [plane.modes for plane in self._planes]
+        hz = np.array([mode.frequency_hz[0] for mode in modes])
+        dashpots = np.real(self._dashpots(self._rotor.gains(hz[:1], conditions), conditions))[
+            ..., 0
+        ]
+        hub_m = np.array([self._model.rotor.hub_height_m])
+        at_hub = np.array([mode.shape_at(hub_m)[0] for mode in modes])
+        return dashpots * at_hub**2 / (4 * math.pi * hz[:, None])
+
+    def per_side_force(self) -> Complexes:
+        """The outputs for 1 N sideways at the hub, in still air, (outputs, frequencies)."""
+        return self._planes[1].hub_force[:-1]
+
+    def means(self, conditions: Conditions) -> Floats:
+        """Fore-aft, from the steady wind on rotor and tower, (outputs, windows)."""
+        drag = tower_drag_per_wind(conditions.wind_speed) * conditions.wind_speed / 2
+        loads = (
+            (self._planes[0].hub_force, self._rotor.thrust_n(conditions)),
+            (self._tower_drag, drag),
+        )
+        steady = sum(np.outer(transfer[:-1, 0].real, load) for transfer, load in loads)
+        return steady * self._planes[0].is_moment[:-1, None]
 
     def spectra(self, conditions: Conditions) -> Spectra:
         shape = (len(self._tower_drag) - 1, len(conditions), len(self.frequency_hz))
@@ -137,10 +167,10 @@ class _Plane:
     def __init__(
         self, modes: Modes, outputs: Sequence[Output], frequency_hz: Floats, hub_m: float
     ) -> None:
-        self._modes = modes
+        self.modes = modes
         self._s = 2j * math.pi * frequency_hz
         self._elevations = np.array([*(output.elevation_m for output in outputs), hub_m])
-        self._is_moment = np.array([*(output.kind == "moment" for output in outputs), False])
+        self.is_moment = np.array([*(output.kind == "moment" for output in outputs), False])
         omega = 2 * math.pi * modes.frequency_hz[:, None]
         receptance = 1 / (
             self._s**2 + 2 * modes.damping_ratio[:, None] * omega * self._s + omega**2
@@ -151,19 +181,18 @@ class _Plane:
 
         moment = at_outputs(modes.weight_moment) - self._s**2 * at_outputs(modes.inertia_moment)
         shape = modes.shape_at(self._elevations)[..., None]
-        per_mode = np.where(self._is_moment[:, None], moment, self._s**2 * shape)
+        per_mode = np.where(self.is_moment[:, None], moment, self._s**2 * shape)
         per_mode[:, -1] = shape[:, -1]
         self._per_modal_force = per_mode * receptance[:, None]
         self.hub_force = self.force_at(np.array([hub_m]))[:, 0]
         self.top_moment = (
-            np.einsum("mof,m->of", self._per_modal_force, modes.top_slope)
-            + self._is_moment[:, None]
+            np.einsum("mof,m->of", self._per_modal_force, modes.top_slope) + self.is_moment[:, None]
         )
 
     def force_at(self, heights_m: Floats) -> Complexes:
         """The outputs for a unit force at each height, (outputs, heights, frequencies)."""
-        lever = np.maximum(heights_m - self._elevations[:, None], 0.0) * self._is_moment[:, None]
-        modal = np.einsum("mof,mz->ozf", self._per_modal_force, self._modes.shape_at(heights_m))
+        lever = np.maximum(heights_m - self._elevations[:, None], 0.0) * self.is_moment[:, None]
+        modal = np.einsum("mof,mz->ozf", self._per_modal_force, self.modes.shape_at(heights_m))
         return modal + lever[..., None]
 
     def damped(self, gain: Complexes | Floats) -> "_Feedback":

@@ -33,11 +33,5 @@ def simulate_window(
         for plane, transfer in zip(amplitudes, (load.fore_aft, load.side_side), strict=True):
             if transfer is not None:
                 plane[:, 1:] += transfer[:, 0] * coefficient
-    (thrust,) = turbine.rotor.thrust_n(
-        conditions.wind_speed, conditions.wind_speed_std, conditions.producing
-    )
-    hub_m = turbine.model.rotor.hub_height_m
-    amplitudes[0, :, 0] = [
-        thrust * (hub_m - output.elevation_m) * (output.kind == "moment") for output in outputs
-    ]
+    amplitudes[0, :, 0] = response.means(conditions)[:, 0]
     return np.fft.irfft(amplitudes, n=rate_hz * WINDOW_S, norm="forward")

@@ -7,9 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from windtwin._arrays import Floats
+from windtwin._time import WINDOW_S
 from windtwin.fatigue._curves import SNCurve
 from windtwin.fatigue._scales import STRESS_SCALES, scaled_curves
-from windtwin.fatigue._spectral import MOMENT_ORDERS, damage_per_second
+from windtwin.fatigue._spectral import MOMENT_ORDERS, damage_per_second, expected_swing
 from windtwin.turbine._beam import Beam, Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._model import TurbineModel, second_moment_m4
@@ -24,6 +25,8 @@ _WINDOWS_AT_ONCE = 64
 _ROSE_DEG = np.arange(0.0, 180.0, 15.0)
 _ROSE = np.exp(np.cos(np.radians(2 * _ROSE_DEG)))
 _ROSE /= _ROSE.sum()
+#: The one angle to the wind at which a change of thrust does that rose's damage, at slope 4.
+_ROSE_AXIS = np.degrees(np.arccos((_ROSE @ np.cos(np.radians(_ROSE_DEG)) ** 4) ** 0.25))
 
 
 @dataclass(frozen=True)
@@ -40,12 +43,25 @@ class Weld:
         return self.diameter_m / 2 / second_moment_m4(self.diameter_m, self.wall_mm) / 1e6
 
 
+@dataclass(frozen=True, eq=False)
+class Loading:
+    """Nominal stress in a number of windows, (windows, welds, headings)."""
+
+    #: With a last axis of stress scales.
+    damage_per_second: Floats
+    mean_mpa: Floats
+    #: How far the stress is expected to go from its mean within the window.
+    swing_mpa: Floats
+
+
 class Turbine:
     def __init__(self, model: TurbineModel, welds: Sequence[Weld]) -> None:
         self.model, self.welds = model, tuple(welds)
         self.rotor = RotorCurves(model.rotor)
-        self.modes = lru_cache(maxsize=8)(Beam(model).modes)
-        self.response = lru_cache(maxsize=4)(self._response)
+        self._moments = tuple(Output("moment", weld.elevation_m) for weld in self.welds)
+        self._mpa_per_nm = np.array([weld.mpa_per_nm for weld in self.welds])
+        self.modes = lru_cache(maxsize=64)(Beam(model).modes)
+        self.response = lru_cache(maxsize=32)(self._response)
 
     def frequencies_hz(self, parameters: Parameters) -> tuple[float, float]:
         """The first fore-aft and side-side frequencies."""
@@ -59,40 +75,51 @@ class Turbine:
         self, conditions: Conditions, parameters: Parameters, headings_deg: Floats
     ) -> Floats:
         """Expected damage, (windows, welds, headings, stress scales)."""
-        rates = np.empty((len(conditions), len(self.welds), len(headings_deg), len(STRESS_SCALES)))
+        return self.loading(conditions, parameters, headings_deg).damage_per_second
+
+    def loading(
+        self, conditions: Conditions, parameters: Parameters, headings_deg: Floats
+    ) -> Loading:
+        shape = len(conditions), len(self.welds), len(headings_deg)
+        rates, swing = np.empty((*shape, len(STRESS_SCALES))), np.empty(shape)
+        response = self.response(parameters, self._moments)
+        known = np.isfinite(conditions.facing_deg)
+        angles = np.where(known[:, None], headings_deg - conditions.facing_deg[:, None], _ROSE_AXIS)
         for start in range(0, len(conditions), _WINDOWS_AT_ONCE):
             rows = slice(start, start + _WINDOWS_AT_ONCE)
-            moments = self._stress_moments(conditions[rows], parameters)
-            facing = conditions.facing_deg[rows]
-            known = np.isfinite(facing)
-            if known.any():
-                angles = headings_deg - facing[known, None]
-                rates[rows][known] = self._round_the_wall(moments[:, :, known], angles)
-            if not known.all():
-                rose = self._round_the_wall(moments[:, :, ~known], _ROSE_DEG[None])
-                rates[rows][~known] = (rose * _ROSE[:, None]).sum(axis=2, keepdims=True)
-        return rates
+            moments = self._stress_moments(response, conditions[rows])
+            turned = _turned(moments, angles[rows])
+            swing[rows] = expected_swing(turned, WINDOW_S).swapaxes(0, 1)
+            if (facing := known[rows]).any():
+                rates[rows][facing] = self._damage(turned[:, facing])
+            if not facing.all():
+                rose = self._damage(_turned(moments[:, :, ~facing], _ROSE_DEG[None]))
+                rates[rows][~facing] = (rose * _ROSE[:, None]).sum(axis=2, keepdims=True)
+        upwind = response.means(conditions).T * self._mpa_per_nm
+        return Loading(rates, upwind[..., None] * np.cos(np.radians(angles))[:, None], swing)
 
-    def _stress_moments(self, conditions: Conditions, parameters: Parameters) -> Floats:
+    def _stress_moments(self, response: Response, conditions: Conditions) -> Floats:
         """(fore-aft, side-side and cross; welds; windows; MOMENT_ORDERS)."""
-        outputs = tuple(Output("moment", weld.elevation_m) for weld in self.welds)
-        response = self.response(parameters, outputs)
         spectra = response.spectra(conditions)
         kernel = np.array([response.weights * response.frequency_hz**k for k in MOMENT_ORDERS])
         # einsum, unlike a BLAS product, gives a window the same bits in a batch of any size.
         planes = (spectra.fore_aft, spectra.side_side, spectra.cross)
         moments = np.array([np.einsum("owf,kf->owk", plane, kernel) for plane in planes])
-        return moments * np.array([weld.mpa_per_nm**2 for weld in self.welds])[:, None, None]
+        return moments * self._mpa_per_nm[:, None, None] ** 2
 
-    def _round_the_wall(self, moments: Floats, angles_deg: Floats) -> Floats:
-        angle = np.radians(angles_deg)[..., None]
-        cos, sin = np.cos(angle), np.sin(angle)
-        fore_aft, side_side, cross = moments[..., None, :]
-        turned = fore_aft * cos**2 + side_side * sin**2 + 2 * cross * cos * sin
+    def _damage(self, moments: Floats) -> Floats:
         return np.stack(
             [
                 damage_per_second(at_weld, scaled_curves(weld.curve))
-                for weld, at_weld in zip(self.welds, turned, strict=True)
+                for weld, at_weld in zip(self.welds, moments, strict=True)
             ],
             axis=1,
         )
+
+
+def _turned(moments: Floats, angles_deg: Floats) -> Floats:
+    """(welds, windows, angles from the rotor's axis, MOMENT_ORDERS)."""
+    angle = np.radians(angles_deg)[..., None]
+    cos, sin = np.cos(angle), np.sin(angle)
+    fore_aft, side_side, cross = moments[..., None, :]
+    return fore_aft * cos**2 + side_side * sin**2 + 2 * cross * cos * sin

@@ -13,6 +13,10 @@ AIR_DENSITY = 1.225
 #: Slower changes show as a difference between windows, not as turbulence within one.
 LOWEST_HZ = 0.5 / WINDOW_S
 
+#: The wind is taken as uniform within each of so many parts of the disc, as on the grid of a design
+#: simulation. In light wind that gives the rotor several times the quick gusts of a finer one.
+_DISC_CELLS = 100
+
 _LOG_DECAYS = np.linspace(math.log(0.02), math.log(3000), 60)
 
 
@@ -76,4 +80,6 @@ def _log_share(order: int) -> Floats:
     # What is the same all over the disc has no higher orders; taking it out spares a cancellation.
     uniform = np.exp(-2 * np.exp(_LOG_DECAYS))[:, None] if order else 0.0
     share = np.trapezoid((coherence - uniform) * pairs * 2 * d**2, np.log(d), axis=1)
-    return np.log(np.maximum(share, 1e-12))
+    x = np.exp(_LOG_DECAYS) / math.sqrt(_DISC_CELLS)
+    within_a_cell = 2 * (-np.expm1(-x) - x * np.exp(-x)) / x**2
+    return np.log(np.maximum(share, 0.0) + (1 - within_a_cell) / _DISC_CELLS)

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, delete, insert, inspect, select
 
 from windtwin._errors import InputError
-from windtwin_services.assimilation.stage import AssimilationState
+from windtwin_services.assimilation.state import AssimilationState
 from windtwin_services.damage.state import DamageState
 from windtwin_services.dashboard import queries, tables
 from windtwin_services.reliability.stage import ReliabilityState
@@ -117,6 +117,8 @@ def _write(
 def copy_history(source: Connection, target: Connection) -> None:
     for table in tables.history.sorted_tables:
         target.execute(delete(table))
+        if not inspect(source).has_table(table.name):  # An earlier release wrote this history.
+            continue
         rows = source.execute(select(table).execution_options(yield_per=2000))
         for chunk in rows.mappings().partitions():
             target.execute(insert(table), [dict(row) for row in chunk])

@@ -7,6 +7,7 @@ from typing import Any
 
 from windtwin._messages import Message, Quiet, Rejected
 from windtwin_services.assimilation import stage as assimilation
+from windtwin_services.assimilation.state import AssimilationState
 from windtwin_services.damage import stage as damage
 from windtwin_services.damage.state import DamageState
 from windtwin_services.reliability import stage as reliability
@@ -54,7 +55,7 @@ class Counting(_Stepping):
 
 
 class Assimilating(_Stepping):
-    state = assimilation.AssimilationState
+    state = AssimilationState
 
     def _advance(self, key: str, state: Any, batch: list[Any]) -> Sequence[Message]:
         return assimilation.step(self._farm, key, state, batch)

@@ -1,0 +1,123 @@
+"""What a window with signals, or a day of SCADA, teaches a turbine's filter."""
+
+import zlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from windtwin._farm.farm import Asset, Farm
+from windtwin._messages import Posterior, Scada, Window
+from windtwin._time import DAY, WINDOW, WINDOW_S
+from windtwin.assimilation._catalogue import Catalogue, catalogue_for
+from windtwin.assimilation._inputs import conditions_of, usual_conditions, with_inflow
+from windtwin.assimilation._inspection import Mode, inspect
+from windtwin.assimilation._motion import Motion, motion_of
+from windtwin.assimilation._readings import rotor_readings
+from windtwin.assimilation._state import (
+    corrections_of,
+    faults_of,
+    parameters_of,
+    summarise,
+    summarise_inflow,
+)
+from windtwin.assimilation._virtual import Sensed, sense
+from windtwin.assimilation._yaw import yaw_reading
+from windtwin.turbine._conditions import Conditions
+from windtwin_services.assimilation.state import AssimilationState
+
+_WINDOW, _DAY, _SENSING = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    """What the signals of one window add to its booking."""
+
+    #: The filter's correction of the wind, as `with_inflow` takes it.
+    inflow: tuple[float, ...] = ()
+    mode: Mode | None = None
+    sensed: Sensed | None = None
+
+
+class Learner:
+    def __init__(self, farm: Farm, asset: Asset, state: AssimilationState) -> None:
+        self._farm, self._asset, self._state = farm, asset, state
+        self.posterior = self._summary()
+
+    def _summary(self) -> Posterior:
+        filter_ = self._state.filter
+        return summarise(filter_.members(self._asset), self._asset, filter_.windows)
+
+    def _generator(self, start: int, purpose: int) -> np.random.Generator:
+        names = [zlib.crc32(name.encode()) for name in (self._farm.name, self._asset.id)]
+        return np.random.default_rng([*names, start // WINDOW, purpose])
+
+    def catalogue(self) -> Catalogue:
+        hub_m = self._asset.turbine.model.rotor.hub_height_m
+        return catalogue_for(self._farm.mast, self._state.history, hub_m, self._state.day * DAY)
+
+    def end_day(self, now: int) -> None:
+        state, asset, rng = self._state, self._asset, self._generator(now, _DAY)
+        rows, state.rows, state.day = state.rows, [], now // DAY
+        state.filter.age(asset, now, rng)
+        if rows:
+            logged = np.array([(r.wind_speed, r.wind_speed_std, r.power) for r in rows], np.float64)
+            state.history.add(np.array([row.time for row in rows]), logged[:, 0], logged[:, 1])
+            conditions, share = conditions_of(asset, rows, [None] * len(rows))
+            power = np.where(share == 1, logged[:, 2], np.nan)
+            members = state.filter.members(asset)
+            if reading := yaw_reading(asset.turbine.rotor, conditions, power, members):
+                state.filter.learn(asset, [reading], rng)
+        self.posterior = self._summary()
+
+    def study(self, window: Window) -> Lesson:
+        """Only a window that is newer than every one before it steps the filter."""
+        asset, scada = self._asset, window.scada
+        if scada is None:
+            conditions, steady = usual_conditions(asset, window.sea), True
+        else:
+            conditions, share = conditions_of(asset, [scada], [window.sea])
+            steady = share[0] in (0, 1)
+        conditions = conditions.with_faults(faults_of(self.posterior))
+        motion, lesson = motion_of(asset, window, float(conditions.facing_deg[0])), Lesson()
+        if window.start > self._state.filter.newest:
+            lesson = self._step(window, motion, conditions, steady)
+        if lesson.inflow:
+            conditions = with_inflow(conditions, np.array([lesson.inflow]))
+        if sum(share.seconds for share in window.measured.values()) == WINDOW_S * len(
+            asset.turbine.welds
+        ):
+            return lesson
+        parameters, rng = (
+            parameters_of(self.posterior.log_mean),
+            self._generator(window.start, _SENSING),
+        )
+        sensed = sense(asset, motion, conditions, parameters, self._farm.headings_deg, rng)
+        return replace(lesson, sensed=sensed)
+
+    def _step(self, window: Window, motion: Motion, conditions: Conditions, steady: bool) -> Lesson:
+        """While the rotor starts or stops, its harmonics sweep the spectrum and nothing is read."""
+        asset, filter_, scada = self._asset, self._state.filter, window.scada
+        rng, mode, learned = self._generator(window.start, _WINDOW), None, False
+        filter_.age(asset, window.start, rng)
+        filter_.newest = window.start
+        if steady:
+            logged_rpm = scada is not None and scada.rotor_speed is not None
+            parameters = parameters_of(self.posterior.log_mean)
+            found = inspect(asset, motion, conditions, parameters, logged_rpm)
+            self._state.baselines.take(asset, window.start, found)
+            learned, mode = filter_.learn_structure(asset, found, rng), found.mode
+        inflow: tuple[float, ...] = ()
+        if scada is not None and self._meets_wind(scada, conditions, rng):
+            if steady and conditions.producing[0]:
+                readings = rotor_readings(asset, scada, motion, conditions, filter_.members(asset))
+                learned |= filter_.learn(asset, readings, rng)
+            corrections = corrections_of(filter_.members(asset), conditions)
+            self._state.inflow = summarise_inflow(corrections, asset.generic)
+            inflow = tuple(corrections.mean(axis=0).tolist())
+        filter_.windows += learned
+        self.posterior = self._summary()
+        return Lesson(inflow, mode)
+
+    def _meets_wind(self, scada: Scada, conditions: Conditions, rng: np.random.Generator) -> bool:
+        analogs = self.catalogue(), self._farm.analog_operator
+        return self._state.filter.meet_wind(self._asset, scada, conditions, analogs, rng)

@@ -1,0 +1,91 @@
+"""The damage that no gauge measured, for a run of windows at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from windtwin._arrays import Floats
+from windtwin._farm.farm import Asset, Farm
+from windtwin._messages import Operation, Posterior, Window
+from windtwin._time import WINDOW_S
+from windtwin.assimilation._inputs import conditions_of, feathered, with_inflow
+from windtwin.assimilation._operation import Sequencer
+from windtwin.assimilation._state import faults_of, parameters_of
+from windtwin.assimilation._virtual import Sensed
+from windtwin.fatigue._slow import no_residues, slow_damage
+from windtwin.turbine._conditions import Conditions
+from windtwin_services.assimilation.state import AssimilationState
+
+
+@dataclass(eq=False)
+class Job:
+    """A window with SCADA, and what the model makes of it, (welds, headings, stress scales)."""
+
+    window: Window
+    inflow: tuple[float, ...]
+    sensed: Sensed | None
+    #: Whether it is newer than every window with SCADA before it.
+    in_order: bool
+    #: Given where an earlier revision has settled it.
+    operation: Operation | None = None
+    within: Floats | None = None
+    #: What the cycles that span windows add. Only a window in order takes part in them.
+    slow: Floats | None = None
+
+
+def model_windows(
+    farm: Farm, asset: Asset, state: AssimilationState, posterior: Posterior, jobs: Sequence[Job]
+) -> None:
+    """Fills in each job. A start or a stop is two spells, one running and one feathered."""
+    scada = [job.window.scada for job in jobs if job.window.scada]
+    reported, running = conditions_of(asset, scada, [job.window.sea for job in jobs])
+    _name_operations(asset, state.sequencer, jobs, reported, running)
+    owner, share, stopped = map(np.array, zip(*_spells(jobs, running), strict=True))
+    conditions = with_inflow(reported, np.array([job.inflow for job in jobs]))
+    spells = feathered(conditions.with_faults(faults_of(posterior))[owner], stopped)
+    loading = asset.turbine.loading(spells, parameters_of(posterior.log_mean), farm.headings_deg)
+
+    firsts = np.searchsorted(owner, np.arange(len(jobs)))
+    damage = loading.damage_per_second * (WINDOW_S * share)[:, None, None, None]
+    extremes = loading.mean_mpa[..., None] + loading.swing_mpa[..., None] * [-1, 1]
+    counted = np.array([jobs[index].in_order for index in owner])
+    for index, job in enumerate(jobs):
+        if job.sensed is not None:  # Its series holds both spells.
+            own = owner == index
+            mean = np.einsum("s,swh->wh", share[own], loading.mean_mpa[own])
+            extremes[firsts[index]] = mean[..., None] + job.sensed.extremes_mpa
+            counted[firsts[index] + 1 : firsts[index] + own.sum()] = False
+
+    if state.residues is None:
+        state.residues = no_residues(*extremes.shape[1:3])
+    slow = np.zeros_like(damage)
+    curves = [weld.curve for weld in asset.turbine.welds]
+    slow[counted] = slow_damage(state.residues, extremes[counted], curves)
+    sums = zip(np.add.reduceat(damage, firsts), np.add.reduceat(slow, firsts), strict=True)
+    for job, (within, joining) in zip(jobs, sums, strict=True):
+        job.within, job.slow = within, joining if job.in_order else None
+
+
+def _name_operations(
+    asset: Asset, sequencer: Sequencer, jobs: Sequence[Job], reported: Conditions, running: Floats
+) -> None:
+    could_run = asset.turbine.rotor.could_run(reported.wind_speed).tolist()
+    for job, share, could in zip(jobs, running.tolist(), could_run, strict=True):
+        if job.operation is None and job.window.scada is not None:
+            namer = sequencer if job.in_order else Sequencer()
+            job.operation = namer.name(share, job.window.scada.rotor_speed, could)
+
+
+def _spells(jobs: Sequence[Job], running: Floats) -> list[tuple[int, float, bool]]:
+    """Each one's job, its share of the window, and whether it is the feathered part."""
+    spells = []
+    for index, (job, share) in enumerate(zip(jobs, running.tolist(), strict=True)):
+        parts = [(index, share, False), (index, 1 - share, True)]
+        if job.operation == "stopping":
+            spells += parts
+        elif job.operation == "starting":
+            spells += parts[::-1]
+        else:
+            spells.append((index, 1.0, False))
+    return spells

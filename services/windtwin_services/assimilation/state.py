@@ -1,0 +1,58 @@
+"""What the assimilation stage remembers of one turbine. This is a stored format."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from windtwin._arrays import Packed
+from windtwin._farm.farm import Asset
+from windtwin._messages import Forecast, Interval, Scada, SeaState
+from windtwin.assimilation._catalogue import History
+from windtwin.assimilation._changes import Baselines
+from windtwin.assimilation._enkf import unit_noise
+from windtwin.assimilation._filter import Filter
+from windtwin.assimilation._operation import Sequencer
+from windtwin.assimilation._priors import State
+from windtwin.assimilation._state import prior_ensemble
+from windtwin.turbine._conditions import USUAL_SHEAR
+from windtwin_services.assimilation.bookings import Bookings
+
+
+@dataclass
+class AssimilationState:
+    version: Literal[1, 2] = 2
+    issued: int = 0
+    as_of: int | None = None
+    filter: Filter = field(default_factory=Filter)
+    bookings: Bookings | None = None
+    baselines: Baselines = field(default_factory=Baselines)
+    sequencer: Sequencer = field(default_factory=Sequencer)
+    #: The newest SCADA row and its sea.
+    scada: Scada | None = None
+    sea: SeaState | None = None
+    #: The UTC day of the newest window, and its SCADA rows so far, which are learned from together.
+    day: int = 0
+    rows: list[Scada] = field(default_factory=list)
+    history: History = field(default_factory=History)
+    #: The open reversals of the cycles that span windows.
+    residues: Packed | None = None
+    #: As of the filter's newest window with SCADA.
+    inflow: dict[str, Interval] = field(default_factory=dict)
+    forecast: Forecast | None = None
+
+
+def upgrade(state: AssimilationState, asset: Asset) -> None:
+    """Version 1 had the first five slow states, and then two that lasted for one window."""
+    if state.version == 2:
+        return
+    state.version = 2
+    if (old := state.filter.ensemble) is not None:
+        kept = old[:, : State.IMBALANCE]
+        spread = prior_ensemble(asset.generic)[:, State.IMBALANCE :].std(axis=0, ddof=1)
+        added = spread * unit_noise(np.random.default_rng(0), len(spread), kept)
+        state.filter.ensemble = np.hstack([kept, added])
+    if (bookings := state.bookings) is not None:
+        for entry in (bookings.total, bookings.sealed, *bookings.recent.values()):
+            entry.sensed_s = (0.0,) * len(entry.modelled_s)
+            entry.inflow = (*entry.inflow, USUAL_SHEAR) if entry.inflow else ()

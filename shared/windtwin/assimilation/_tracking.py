@@ -1,0 +1,102 @@
+"""Finding the tower's first mode in a spectrum, among the rotor's harmonics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter
+from scipy.signal import find_peaks
+
+from windtwin._arrays import Floats
+from windtwin.assimilation._spectra import FREQUENCY_HZ, STEP_HZ
+
+#: The multiples of the rotor's speed at which it shakes a tower, and those at which a faulty one
+#: may. The second kind is held against a peak only where there is another to choose.
+HARMONICS, _RARE_HARMONICS = (1, 3, 6, 9), (2, 4)
+#: Half the width of a harmonic at steady speed, relative to its frequency.
+_HARMONIC_WIDTH = 0.03
+
+_PEAK_BINS = 2
+_CORE_BINS, _SHOULDER_BINS = 2.5, 6.5
+#: A peak stands this far above the band's median, and above the dip on either side of it.
+_LEAST_HEIGHT, _LEAST_PROMINENCE = 8.0, 4.0
+
+#: A harmonic stands this far above the bins round it, and each bin of noise seldom does.
+_LINE_HEIGHT, _SURROUNDING_BINS = 3.5, 41
+
+
+@dataclass(frozen=True)
+class Peak:
+    frequency_hz: float
+    #: No other peak showed, and this one lies on a harmonic, which may have drawn it aside.
+    on_harmonic: bool = False
+
+
+def first_mode(
+    spectrum: Floats, band_hz: tuple[float, float], one_p_hz: tuple[float, float]
+) -> Peak | None:
+    """The tallest clear peak in a band that no harmonic explains.
+
+    `one_p_hz` is the lowest and the highest speed that the rotor may have had.
+    """
+    band = (band_hz[0] <= FREQUENCY_HZ) & (band_hz[1] >= FREQUENCY_HZ)
+    band[:_PEAK_BINS] = band[-_PEAK_BINS:] = False
+    if not band.any() or not spectrum[band].min() > 0:
+        return None
+    tops, _ = find_peaks(
+        np.log(np.maximum(spectrum, 1e-300)),
+        height=np.log(_LEAST_HEIGHT * np.median(spectrum[band])),
+        prominence=np.log(_LEAST_PROMINENCE),
+    )
+    centres = [_centre(spectrum, top) for top in sorted(tops[band[tops]], key=spectrum.take)[::-1]]
+    low, high = one_p_hz[0] * (1 - _HARMONIC_WIDTH), one_p_hz[1] * (1 + _HARMONIC_WIDTH)
+    for orders in (HARMONICS + _RARE_HARMONICS, HARMONICS):
+        for centre in centres:
+            if not any(low <= centre / order <= high for order in orders):
+                return Peak(centre)
+    return Peak(centres[0], on_harmonic=True) if centres else None
+
+
+def _centre(spectrum: Floats, top: int) -> float:
+    near = slice(top - _PEAK_BINS, top + _PEAK_BINS + 1)
+    return float(spectrum[near] @ FREQUENCY_HZ[near] / spectrum[near].sum())
+
+
+def rotor_speed_hz(spectrum: Floats, lowest_hz: float, highest_hz: float) -> float | None:
+    """1P from the comb of blade-passing harmonics alone. None unless 3P and 6P both stand out."""
+    logs = np.log(np.maximum(spectrum, 1e-300))
+    height = logs - median_filter(logs, _SURROUNDING_BINS, mode="mirror")
+    speeds = np.arange(lowest_hz, highest_hz, STEP_HZ / 12)
+    teeth = np.interp(np.outer(speeds, (3, 6, 9, 12)), FREQUENCY_HZ, height, right=np.nan)
+    clear = (teeth[:, :2] > np.log(_LINE_HEIGHT)).all(axis=1)
+    if not clear.any():
+        return None
+    # Every tooth counts alike, or the mode would pass for the 3P of a comb with half its teeth.
+    return float(speeds[clear][np.nanmean(np.tanh(teeth[clear] / 2), axis=1).argmax()])
+
+
+def peak_damping(spectrum: Floats, peak_hz: float, one_p_hz: tuple[float, float]) -> float | None:
+    """The damping ratio of a peak too narrow to resolve, from its area and its shoulders.
+
+    A resonance is A / (offset^2 + width^2), whose area is pi A / width, so the size of the forcing
+    drops out. Taking both shoulders cancels its slope. None where a harmonic lies on one of them.
+    """
+    bins = (FREQUENCY_HZ - peak_hz) / STEP_HZ
+    free = np.ones(len(bins), dtype=bool)
+    for order in HARMONICS:
+        free &= np.maximum(
+            order * one_p_hz[0] - FREQUENCY_HZ, FREQUENCY_HZ - order * one_p_hz[1]
+        ) > (1.5 * STEP_HZ)
+    core = np.abs(bins) <= _CORE_BINS
+    sides = [
+        free & ~core & (np.abs(bins) <= _SHOULDER_BINS) & (sign * bins > 0) for sign in (-1, 1)
+    ]
+    if not free[core].all() or min(side.sum() for side in sides) < 3:
+        return None
+    width = 0.0
+    for _ in range(4):
+        # The window's own width, a third of a bin squared, lifts the shoulders as this does.
+        falling = bins**2 + width**2 - 1
+        level = np.sqrt(np.prod([np.mean((spectrum * falling)[side]) for side in sides]))
+        within = 2 * np.arctan2(core.sum() / 2, width)
+        width = within * level / spectrum[core].sum()
+    return float(width * STEP_HZ / peak_hz)
