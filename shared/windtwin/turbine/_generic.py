@@ -32,6 +32,9 @@ _LOWEST_SPEED = 0.6
 _FREQUENCY_OVER_1P = 1.25
 _PLATFORM_M = 10.0
 _DIAMETER_OVER_WALL = 170
+_NARROWEST_M, _WIDEST_M = 0.6, 20.0
+#: The filter tries walls this thin on a generic tower, so it must still stand with them.
+_WEAKEST = 0.3
 
 
 class Datasheet(Section):
@@ -51,24 +54,63 @@ class Datasheet(Section):
             )
         if self.hub_height_m <= self.rotor_diameter_m / 2:
             raise mistake("The blades would hit the ground. Raise it.", "hub_height_m")
+        if self.first_frequency_hz is not None:
+            try:
+                # A tower is stiffest on land, so what fails there fails at any site.
+                generic_model(self, 0.0)
+            except InputError as error:
+                raise mistake(str(error), "first_frequency_hz") from None
         return self
 
 
 @lru_cache(maxsize=256)
 def generic_model(sheet: Datasheet, water_depth_m: float) -> TurbineModel:
-    """A tower of ordinary slenderness, as wide as a soft-stiff first frequency needs."""
+    """A tower of ordinary slenderness, as wide as its first frequency needs.
+
+    That is the measured one, or else that of a soft-stiff design.
+    """
     rotor = _rotor(sheet)
+    if sheet.first_frequency_hz is not None:
+        return _tuned(rotor, water_depth_m, sheet.first_frequency_hz)
     target_hz = _FREQUENCY_OVER_1P * rotor.curve[-1].speed_rpm / 60
 
     def detuning(diameter_m: float) -> float:
-        beam = Beam(_structure(rotor, water_depth_m, diameter_m))
-        try:
-            return beam.modes(Parameters())[0].frequency_hz[0] - target_hz
-        except InputError:  # So slender that it buckles.
-            return -target_hz
+        return _first_hz(_structure(rotor, water_depth_m, diameter_m))[0] - target_hz
 
-    widest = detuning(20.0) < 0
-    return _structure(rotor, water_depth_m, 20.0 if widest else brentq(detuning, 0.6, 20.0))
+    widest = detuning(_WIDEST_M) < 0
+    diameter_m = _WIDEST_M if widest else brentq(detuning, _NARROWEST_M, _WIDEST_M)
+    return _structure(rotor, water_depth_m, diameter_m)
+
+
+def _tuned(rotor: Rotor, depth_m: float, side_side_hz: float) -> TurbineModel:
+    def frequency(diameter_m: float) -> float:
+        return _first_hz(_structure(rotor, depth_m, diameter_m))[1]
+
+    def refusal(why: str) -> InputError:
+        site = f" in {depth_m:g} m of water" if depth_m else ""
+        return InputError(
+            f"No tower under this rotor{site} has a first frequency of {side_side_hz:g} Hz: {why}. "
+            "Give the first side-side frequency in Hz, or leave out first_frequency_hz."
+        )
+
+    if side_side_hz > (highest := frequency(_WIDEST_M)):
+        raise refusal(f"one {_WIDEST_M:g} m wide has only {highest:.2f} Hz")
+    if side_side_hz < (lowest := frequency(_NARROWEST_M)):
+        raise refusal(f"one {_NARROWEST_M:g} m wide already has {lowest:.2f} Hz")
+    diameter_m = brentq(lambda d: frequency(d) - side_side_hz, _NARROWEST_M, _WIDEST_M)
+    model = _structure(rotor, depth_m, diameter_m)
+    if not _first_hz(model, _WEAKEST)[1]:
+        raise refusal("it would be close to buckling under its own weight")
+    return model
+
+
+def _first_hz(model: TurbineModel, thickness: float = 1.0) -> tuple[float, float]:
+    """Fore-aft and side-side. Zero for a tower so slender that it buckles."""
+    try:
+        fore_aft, side_side = Beam(model).modes(Parameters(tower_thickness=thickness))
+    except InputError:
+        return 0.0, 0.0
+    return fore_aft.frequency_hz[0], side_side.frequency_hz[0]
 
 
 def size_wall_mm(diameter_m: float, lifetime_damage: Callable[[float], float]) -> float:
