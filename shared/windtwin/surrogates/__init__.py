@@ -1,0 +1,3 @@
+"""Cheap stand-ins for a costly model, and the Sobol indices that they make affordable."""
+
+__all__: list[str] = []
