@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from windtwin._errors import InputError
-from windtwin_services.cli import deployed, views
+from windtwin_services.cli import deployed, studies, views
 from windtwin_services.cli.options import FarmFile, Files, Json, Owner, Start, time_of
 from windtwin_services.cli.terminal import note, progress_bars, show
 
@@ -184,6 +184,7 @@ def _history(store: Path | None) -> Iterator["Connection"]:
 
 
 app.add_typer(deployed.app)
+app.add_typer(studies.app, name="study")
 
 
 def main() -> None:

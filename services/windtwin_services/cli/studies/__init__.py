@@ -1,0 +1,9 @@
+"""The `study` commands: offline analyses that need no store."""
+
+import typer
+
+from windtwin_services.cli.studies import model, sensitivity
+
+app = typer.Typer(help="Offline analyses that need no store.", no_args_is_help=True)
+app.command("model")(model.command)
+app.command("sensitivity")(sensitivity.command)

@@ -1,0 +1,1 @@
+"""Offline analyses of a turbine. Each gives its results as plain data."""

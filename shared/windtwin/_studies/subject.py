@@ -1,0 +1,46 @@
+"""What a study is of: a turbine of a farm, or a model on its own."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from windtwin._errors import InputError, suggest
+from windtwin._farm.document import Document
+from windtwin._farm.farm import Asset, Farm
+from windtwin._farm.loading import _BUILT_IN, _read_model, load_farm
+from windtwin._farm.schema import FarmFile
+from windtwin.turbine._model import TurbineModel
+
+_MODEL_KEYS = set(TurbineModel.model_fields) - set(FarmFile.model_fields)
+
+
+@dataclass(frozen=True)
+class Subject:
+    model: TurbineModel
+    farm: Farm | None = None
+    asset: Asset | None = None
+
+
+def find_subject(given: str, turbine: str | None) -> Subject:
+    """`given` is a farm file, a model file or a built-in name. A farm's default is its first."""
+    path = Path(given)
+    if not path.is_file():
+        path = _BUILT_IN.get(given.lower(), path)
+    if not path.exists():
+        raise InputError(
+            f"{given} is neither a file nor a built-in model. Check the path, or name a model. "
+            + suggest(given, _BUILT_IN)
+        )
+    if _is_model(path):
+        if turbine is not None:
+            raise InputError(f"{given} is a model, which has no turbines. Leave out --turbine.")
+        return Subject(_read_model(path))
+    farm = load_farm(path)
+    name = next(iter(farm.assets)) if turbine is None else turbine
+    if (asset := farm.asset_named(name)) is None:
+        raise InputError(f"{path} has no turbine '{name}'. {suggest(name, farm.assets)}")
+    return Subject(asset.turbine.model, farm, asset)
+
+
+def _is_model(path: Path) -> bool:
+    keys = {key.strip().lower() for key in Document(path)._content}
+    return "turbines" not in keys and bool(keys & _MODEL_KEYS)
