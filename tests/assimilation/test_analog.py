@@ -69,7 +69,7 @@ def test_far_outside_the_catalogue_a_step_is_no_larger_than_those_inside():
 
 
 def test_the_ensemble_filter_reaches_the_published_error_on_lorenz_63():
-    assert lorenz.enkf_rmse(seed=0) == pytest.approx(0.56, rel=0.1)
+    assert lorenz.enkf_rmse(seed=0, cycles=600) == pytest.approx(0.56, rel=0.1)
 
 
 def test_the_analog_filter_reaches_the_published_error_on_lorenz_63():

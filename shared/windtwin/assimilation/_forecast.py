@@ -1,0 +1,179 @@
+"""The damage of the next hours, from the weather that followed moments like the present."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import ndtri
+
+from windtwin._arrays import Floats, Ints
+from windtwin._quantities import SCADA
+from windtwin._time import HOUR, WINDOW, WINDOW_S
+from windtwin.assimilation._analog import Operator
+from windtwin.assimilation._catalogue import CALM_M_S, Catalogue
+from windtwin.climate._design import DesignClimate
+from windtwin.fatigue._scales import NOMINAL, damage_at
+from windtwin.turbine._beam import Parameters
+from windtwin.turbine._conditions import FEATHERED_DEG, Conditions
+from windtwin.turbine._turbine import Turbine
+
+HORIZON_HOURS = 6
+QUANTILES = (0.05, 0.5, 0.95)
+
+_WINDOWS = HORIZON_HOURS * HOUR // WINDOW
+_HOURS = np.arange(1, _WINDOWS + 1) * WINDOW / HOUR
+#: A deviation logged as zero has no logarithm.
+_LEAST_STD_M_S = 0.05
+# The logarithm of the wave height follows the design climate's for the wind with this lag, and
+# strays from it by this much in an hour. From the first half of the coastDat-2 hindcast for 2014.
+_SEA_LAG_HOURS, _SEA_SPREAD = 2.5, 0.07
+_SEA_MEMORY = np.tril(np.exp((_HOURS - _HOURS[:, None]).clip(max=0) / _SEA_LAG_HOURS))
+_SEA_MEMORY *= 1 - math.exp(-_HOURS[0] / _SEA_LAG_HOURS)
+#: The model is asked for a few windows producing and a few stopped, and for more by their shares.
+_LEAST_NODES, _SHARED_NODES = 10, 30
+#: Nodes are chosen among so many windows, and so many are interpolated at once, to stay in cache.
+_CANDIDATES, _WINDOWS_AT_ONCE = 3000, 400
+#: On the square roots of wind, gustiness and wave height, so that like steps bend damage alike.
+_LENGTHS = np.array([1.0, 1.0, 2.0])
+#: Equally likely errors of the model, in deviations.
+_MODEL_ERRORS = ndtri((np.arange(30) + 0.5) / 30)
+
+
+def forecast_damage(
+    turbine: Turbine,
+    climate: DesignClimate,
+    parameters: Parameters,
+    catalogue: Catalogue,
+    operator: Operator,
+    now: Conditions,
+    runs: bool,
+    headings_deg: Floats,
+    model_spread: float,
+    *,
+    turbulence_measured: bool = True,
+    sea_measured: bool = True,
+) -> Floats:
+    """QUANTILES of the damage at the worst heading over the horizon, (welds, 3).
+
+    `now` is the newest window; its directions, shear and faults are held. A turbine that `runs`
+    produces from cut-in to cut-out. `model_spread` is the deviation of the logarithm of stress.
+    What is not measured is booked from the design climate, and so is forecast from it too.
+    """
+    wind, gustiness, weight = _inflow(climate, catalogue, operator, now, turbulence_measured)
+    hs = _wave_heights(climate, now, wind, sea_measured)
+    weather, rotor = np.stack([wind, gustiness, hs], axis=2), turbine.rotor
+    # Opposite sides of the wall see the same stress ranges.
+    headings_deg = np.unique(headings_deg % 180)
+    in_range = runs & (wind >= rotor.cut_in) & (wind <= rotor.cut_out)
+    totals = np.zeros((len(wind), len(turbine.welds), len(headings_deg)))
+    by_scale: Floats = np.zeros(1)
+    for producing in (True, False):
+        if (held := in_range == producing).any():
+            spline = _Spline(weather[held], _LEAST_NODES + int(_SHARED_NODES * held.mean()))
+            conditions = _conditions(turbine, climate, now, spline.nodes, producing)
+            at_nodes = turbine.damage_per_second(conditions, parameters, headings_deg)
+            paths, firsts = np.unique(np.nonzero(held)[0], return_index=True)
+            totals[paths] += np.add.reduceat(spline.between(at_nodes[..., NOMINAL]), firsts)
+            by_scale = by_scale + np.tensordot(spline.shares * held.sum() / len(wind), at_nodes, 1)
+    quantiles = [
+        _quantiles(at_weld, weight, scales[scales[:, -1].argmax()], model_spread)
+        for at_weld, scales in zip(totals.max(axis=2).T, by_scale, strict=True)
+    ]
+    return WINDOW_S * np.array(quantiles)
+
+
+def _inflow(
+    climate: DesignClimate,
+    catalogue: Catalogue,
+    operator: Operator,
+    now: Conditions,
+    turbulence_measured: bool,
+) -> tuple[Floats, Floats, Floats]:
+    """The paths of the wind and of its deviation over the design climate's, and their weights."""
+    present = np.maximum([now.wind_speed[0], now.wind_speed_std[0]], [CALM_M_S, _LEAST_STD_M_S])
+    state = np.log(present if turbulence_measured else present[:1])
+    paths, weight = catalogue.paths(state, _WINDOWS, operator)
+    wind = np.minimum(np.exp(paths[..., 0]), SCADA["wind_speed"].high)
+    if turbulence_measured:
+        std = np.minimum(np.exp(paths[..., 1]), SCADA["wind_speed_std"].high)
+        return wind, std / climate.turbulence(wind), weight
+    return wind, np.full_like(wind, present[1] / climate.turbulence(now.wind_speed)[0]), weight
+
+
+def _wave_heights(climate: DesignClimate, now: Conditions, wind: Floats, measured: bool) -> Floats:
+    if not climate.water_depth_m:
+        return np.zeros_like(wind)
+    rise = np.log(climate.wave_height(wind) / climate.wave_height(now.wind_speed))
+    if measured:
+        # Steps of the golden ratio deal each path a normal score unrelated to its rank.
+        scores = ndtri((np.arange(1, len(wind) + 1) * (1 + math.sqrt(5)) / 2) % 1)
+        rise = rise @ _SEA_MEMORY.T + _SEA_SPREAD * np.sqrt(_HOURS) * scores[:, None]
+    breaking = max(climate.wave_height(np.array([np.inf]))[0], now.hs[0])
+    return np.minimum(now.hs * np.exp(rise), breaking)
+
+
+def _conditions(
+    turbine: Turbine, climate: DesignClimate, now: Conditions, weather: Floats, producing: bool
+) -> Conditions:
+    wind, gustiness, hs = weather.T
+    std = gustiness * climate.turbulence(wind)
+    return replace(
+        now,
+        wind_speed=wind,
+        wind_speed_std=std,
+        producing=np.array([producing]),
+        rotor_speed_rpm=turbine.rotor.speed_rpm(wind, std) * producing,
+        pitch_deg=np.array([FEATHERED_DEG]),
+        hs=hs,
+        tp=now.tp * climate.peak_period(hs) / climate.peak_period(now.hs),
+    )
+
+
+class _Spline:
+    """A few windows that span many, and a cubic polyharmonic spline back from them."""
+
+    def __init__(self, weather: Floats, count: int) -> None:
+        points = np.sqrt(weather) * _LENGTHS
+        points -= points.mean(axis=0)
+        stride = math.ceil(len(points) / _CANDIDATES)
+        rows = stride * _far_apart(points[::stride], count)
+        self.nodes = weather[rows]
+        self._points, self._centres = points, points[rows]
+        nearest = cdist(points[::stride], self._centres).argmin(axis=1)
+        #: Of the windows, those that lie nearest to each node.
+        self.shares = np.bincount(nearest, minlength=len(rows)) / len(nearest)
+
+    def between(self, damage: Floats) -> Floats:
+        """From nodes to windows, on the first axis. The fifth root is smooth, like a stress."""
+        count, at_nodes = len(self.nodes), self._basis(self._centres)
+        system = np.vstack([at_nodes, np.hstack([at_nodes[:, count:].T, np.zeros((4, 4))])])
+        # On land the sea does not vary, which leaves the system singular.
+        inverse = np.linalg.pinv(system, 1e-12, hermitian=True)[:, :count]
+        coefficients = inverse @ damage.reshape(count, -1) ** 0.2
+        blocks = np.array_split(self._points, math.ceil(len(self._points) / _WINDOWS_AT_ONCE))
+        root = np.maximum(np.vstack([self._basis(block) @ coefficients for block in blocks]), 0.0)
+        return (np.square(root * root) * root).reshape(-1, *damage.shape[1:])
+
+    def _basis(self, points: Floats) -> Floats:
+        apart = cdist(points, self._centres)
+        return np.column_stack([apart * apart * apart, np.ones(len(points)), points])
+
+
+def _far_apart(points: Floats, count: int) -> Ints:
+    """Rows, each the furthest from all before it, so that no point lies far outside them."""
+    rows = [int((points**2).sum(axis=1).argmin())]
+    gap = cdist(points[rows], points)[0]
+    while len(rows) < count and gap.max() > 1e-3:
+        rows.append(int(gap.argmax()))
+        gap = np.minimum(gap, cdist(points[rows[-1:]], points)[0])
+    return np.array(rows)
+
+
+def _quantiles(damage: Floats, weight: Floats, by_scale: Floats, model_spread: float) -> Floats:
+    """Of the paths' damage. An error in stress scales each as it scales `by_scale`, their mean."""
+    if model_spread:
+        shares = damage / by_scale[NOMINAL] if by_scale[NOMINAL] else np.ones_like(damage)
+        damage = np.outer(shares, damage_at(by_scale, model_spread * _MODEL_ERRORS)).ravel()
+        weight = np.repeat(weight, len(_MODEL_ERRORS))
+    return np.quantile(damage, QUANTILES, weights=weight, method="inverted_cdf")
