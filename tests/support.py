@@ -132,14 +132,3 @@ def reference_damage(stress):
             upper = 10**12.164 / size**3
             total += count / (upper if upper <= 1e7 else 10**15.606 / size**5)
     return total
-
-
-def read_openfast(path):
-    """OpenFAST's binary output, file identifier 4."""
-    with path.open("rb") as file:
-        _, width, channels, steps, _, _ = struct.unpack("<hhiidd", file.read(28))
-        scale, offset = np.frombuffer(file.read(8 * channels), "<f4").reshape(2, -1).astype(float)
-        file.read(struct.unpack("<i", file.read(4))[0])
-        names = [file.read(width).decode().strip() for _ in range(2 * channels + 2)]
-        packed = np.frombuffer(file.read(2 * channels * steps), "<i2").reshape(steps, channels)
-    return dict(zip(names[1:], ((packed - offset) / scale).T, strict=False))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
-from support import read_openfast
+from validation.openfast import read_openfast
 from windtwin.assimilation._spectra import (
     FREQUENCY_HZ,
     STEP_HZ,

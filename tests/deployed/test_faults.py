@@ -13,6 +13,7 @@ from support import by_heading, run
 from windtwin._farm.loading import load_farm
 from windtwin._messages import Alert, Assessment, Rejected
 from windtwin_services.assimilation import stage as assimilation
+from windtwin_services.assimilation.state import AssimilationState
 from windtwin_services.damage import stage as damage
 from windtwin_services.damage.state import DamageState
 from windtwin_services.dashboard import tables
@@ -47,7 +48,7 @@ def replay(farm, bodies):
         outputs = damage.step(farm, turbine, DamageState(), batch)
         issued = [output for output in outputs if not isinstance(output, Rejected)]
         windows += issued
-        estimates += assimilation.step(farm, turbine, assimilation.AssimilationState(), issued)
+        estimates += assimilation.step(farm, turbine, AssimilationState(), issued)
     return windows, estimates
 
 

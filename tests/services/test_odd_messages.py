@@ -12,6 +12,7 @@ from windtwin._messages import Alert, Quiet, Rejected
 from windtwin._quantities import SCADA, SENSORS, WAVES
 from windtwin._time import DAY, SECOND, WINDOW, iso
 from windtwin_services.assimilation import stage as assimilation
+from windtwin_services.assimilation.state import AssimilationState
 from windtwin_services.damage import stage as damage
 from windtwin_services.damage.state import DamageState
 from windtwin_services.ingest.stage import ingest
@@ -79,7 +80,7 @@ def test_whatever_ingest_accepts_goes_through_every_stage(tmp_path, seed):
                 [] if isinstance(part, Rejected) else carried("observations", ingest(farm, part))
             ):
                 observations[found.turbine] += [found] + [Quiet(turbine="A")] * (rng.random() < 0.1)
-    states = DamageState(), assimilation.AssimilationState(), reliability.ReliabilityState()
+    states = DamageState(), AssimilationState(), reliability.ReliabilityState()
     windows = damage.step(farm, "A", states[0], [*observations["A"], Quiet(turbine="A")])
     estimates = assimilation.step(farm, "A", states[1], carried("windows", windows))
     figures = reliability.step(farm, states[2], carried("estimates", estimates))

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 import rainflow
 
-from support import by_heading, run, windtwin
+from support import by_heading, run, windtwin, write
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +39,48 @@ def test_modelled_damage_lies_near_openfasts(oc3_status, expected):
             assert bounds["low"] < modelled < bounds["high"]
 
 
+def test_the_soil_is_found_within_15_percent(oc3_status, expected):
+    for id_ in ("T01", "T02"):
+        found = oc3_status["turbines"][id_]["parameters"]["soil_stiffness"]["mean"]
+        assert found == pytest.approx(expected[id_]["soil_stiffness"], rel=0.15)
+
+
+def test_a_turbine_alone_has_the_damage_that_it_has_among_others(oc3, oc3_status, tmp_path):
+    rows = pl.read_csv(oc3 / "scada.csv").filter(turbine="T03")
+    files = [write(tmp_path / "scada.csv", rows.write_csv()), oc3 / "waves.csv"]
+    alone = run(oc3 / "farm.yaml", files, tmp_path / "store")
+    for weld in ("mudline", "tower_base"):
+        modelled = by_heading(alone, "T03", weld, "modelled")
+        assert modelled == by_heading(oc3_status, "T03", weld, "modelled")
+    assert alone["turbines"]["T01"]["forecast"] is None
+    assert "SCADA" in alone["turbines"]["T01"]["unknown"]["forecast"]
+
+
+def test_gauges_alone_give_the_mudline_with_no_accelerometer_and_no_scada(oc3, expected, tmp_path):
+    rows = pl.read_csv(oc3 / "signals-T01.csv").select("time", "turbine", "^SG_.*$")
+    files = [write(tmp_path / "gauges.csv", rows.write_csv()), oc3 / "waves.csv"]
+    status = run(oc3 / "farm.yaml", files, tmp_path / "store")
+    bounds, mudline = (
+        expected["T01"]["modelled"]["mudline"],
+        status["turbines"]["T01"]["welds"]["mudline"],
+    )
+    assert bounds["low"] < max(by_heading(status, "T01", "mudline", "modelled")) < bounds["high"]
+    assert (mudline["sensed_seconds"], mudline["worst_heading_deg"] % 180) == (3000, 60)
+
+
+def test_the_status_claims_only_what_the_sensors_told(oc3_status):
+    gauged, plain = oc3_status["turbines"]["T01"], oc3_status["turbines"]["T03"]
+    told = {name for name, found in gauged["parameters"].items() if found["estimated"]}
+    assert told == {"soil_stiffness", "rotor_imbalance_kg_m"}
+    assert gauged["parameters"]["rotor_imbalance_kg_m"]["low"] == 0  # OpenFAST's rotor is balanced.
+    assert not any(found["estimated"] for found in plain["parameters"].values())
+    assert [t["welds"]["mudline"]["sensed_seconds"] for t in (gauged, plain)] == [3000, 0]
+    assert (gauged["operation"], gauged["windows_by_operation"]["producing"]) == ("idling", 4)
+    assert (plain["inflow"]["catalogue"], plain["inflow"]["parameters"]) == ("synthetic", {})
+    low, middle, high = plain["forecast"]["damage"]["mudline"].values()
+    assert 0 < low < middle < high
+
+
 def test_every_weld_has_a_risk_and_every_second_is_booked_once(oc3_status):
     for turbine in oc3_status["turbines"].values():
         for weld in turbine["welds"].values():
@@ -57,6 +99,9 @@ def test_windows_add_up_to_the_total(oc3_status, oc3_store):
     total = by_heading(oc3_status, "T01", "tower_base", "measured")
     assert np.sum(shares, axis=0) == pytest.approx(total, rel=1e-9, abs=0)
     assert all(len(window["spectra"]) == 4 for window in found)
+    assert [window["axis"] for window in found] == ["side_side"] * 4 + ["fore_aft"]
+    tracked = [window["frequency_hz"] for window in found]
+    assert tracked == pytest.approx([0.2415] * 4 + [0.2398], rel=0.01)
 
 
 def test_a_windows_equivalent_load_and_extremes_are_its_own(oc3, oc3_status, oc3_store):

@@ -12,6 +12,7 @@ from windtwin._messages import Quiet, Rejected, Rows, Scada, SeaState, Signals, 
 from windtwin._time import DAY, HOUR, SECOND, WINDOW
 from windtwin.fatigue._scales import NOMINAL
 from windtwin_services.assimilation import stage as assimilation
+from windtwin_services.assimilation.state import AssimilationState
 from windtwin_services.damage import stage as damage
 from windtwin_services.damage.state import DamageState
 from windtwin_services.ingest.stage import ingest
@@ -103,7 +104,7 @@ def test_a_window_waits_for_its_streams_until_the_grace_ends(farm):
 
 
 def test_late_signals_replace_modelled_damage(farm):
-    state, model = DamageState(), assimilation.AssimilationState()
+    state, model = DamageState(), AssimilationState()
     (first,) = assimilation.step(farm, "A", model, windows_of(farm, [scada(0)], state))
     late = blocks(farm, T0 + np.arange(1500) * SECOND // 5, ring_strain(5, 1500)[0])
     (revised,) = windows_of(farm, late, state)
@@ -136,7 +137,7 @@ def mixed_day(farm):
 
 
 def through_all_stages(farm, batches, between):
-    states = [DamageState(), assimilation.AssimilationState(), reliability.ReliabilityState()]
+    states = [DamageState(), AssimilationState(), reliability.ReliabilityState()]
     said = [], [], []
     for batch in batches:
         windows = [o for o in damage.step(farm, "A", states[0], batch) if type(o) is not Rejected]
@@ -160,14 +161,14 @@ def test_batching_and_storing_change_no_message(farm):
 
 def test_a_window_delivered_again_adds_no_confidence(farm):
     window = next(w for w in windows_of(farm, mixed_day(farm)) if w.acceleration)
-    estimates = assimilation.step(farm, "A", assimilation.AssimilationState(), [window] * 100)
+    estimates = assimilation.step(farm, "A", AssimilationState(), [window] * 100)
     assert estimates[0].posterior.parameters["soil_stiffness"].estimated
     assert estimates[-1].posterior.parameters == estimates[0].posterior.parameters
 
 
 def test_state_stops_growing_after_the_lateness(farm):
     rng, sizes = np.random.default_rng(0), []
-    states = DamageState(), assimilation.AssimilationState()
+    states = DamageState(), AssimilationState()
     for day in range(18):
         times = T0 + day * DAY + np.arange(86_400) * SECOND
         strain = {name: rng.normal(0, 50, len(times)) for name in GAUGES}

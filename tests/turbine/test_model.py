@@ -1,12 +1,13 @@
-import csv
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from support import farm_in, read_openfast
-from windtwin.fatigue import SNCurve, count_cycles
+from support import farm_in
+from validation import openfast
+from windtwin.fatigue import count_cycles
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.turbine import _waves
 from windtwin.turbine._beam import Beam, Parameters
@@ -14,7 +15,7 @@ from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._model import Can, Foundation, TopMass, second_moment_m4
 from windtwin.turbine._response import Output, Response
 from windtwin.turbine._simulation import simulate_window
-from windtwin.turbine._turbine import Turbine, Weld
+from windtwin.turbine._turbine import Turbine
 from windtwin.turbine._wind import LOWEST_HZ, Turbulence
 
 HEADINGS = np.arange(12) * 30.0
@@ -53,23 +54,30 @@ def test_a_slender_clamped_tube_matches_the_closed_form(turbine):
     assert Beam(tube).modes(Parameters())[0].frequency_hz[0] == pytest.approx(expected, rel=5e-4)
 
 
-def test_fore_aft_fatigue_loads_match_openfast(turbine, oc3):
-    counting = SNCurve(m1=4, log_a1=0)
-    welds = [Weld("base", 10, 6, 27, counting), Weld("mud", -20, 6, 60, counting)]
-    model = Turbine(turbine.model, welds)
-    ratios = []
-    for case in csv.DictReader((oc3 / "openfast/cases.csv").read_text().splitlines()):
-        record = read_openfast(oc3 / "openfast" / case["file"])
-        wind, producing = record["Wind1VelX"], case["state"] == "producing"
-        sea = {"hs": float(case["Hs"]), "tp": float(case["Tp"])}
-        window = one_window(wind.mean(), wind.std(), producing, record["RotSpeed"].mean(), **sea)
-        rates = model.damage_per_second(window, Parameters(float(case["k_soil"])), HEADINGS)
-        for weld, rate, channel in zip(welds, rates[0], ("TwrBsMyt", "ReactMYss"), strict=True):
-            ours = rate[0, NOMINAL] ** 0.25 / weld.mpa_per_nm / 1000
-            ratios.append(ours / float(case[f"DEL4_{channel}_kNm"]))
-    assert len(ratios) == 16
-    assert ratios == pytest.approx([1] * 16, abs=0.2)
-    assert np.mean(ratios) == pytest.approx(1, abs=0.05)
+@pytest.fixture(scope="module")
+def over_openfast(oc3):
+    """(cases, welds, planes)."""
+    return np.array([case.modelled() for case in openfast.cases(oc3)])
+
+
+def test_fore_aft_fatigue_loads_match_openfast(over_openfast):
+    assert over_openfast[..., 0].ravel() == pytest.approx([1] * 16, abs=0.2)
+    assert over_openfast[..., 0].mean() == pytest.approx(1, abs=0.05)
+
+
+def test_side_side_fatigue_loads_match_openfast_on_average(over_openfast):
+    """Ten minutes of a mode damped at 0.5 % give its amplitude only to about 25 %."""
+    logs = np.log(over_openfast[..., 1])
+    assert abs(logs.mean()) < 2 * 0.25 / math.sqrt(8)
+    assert np.abs(logs).max() < 2.5 * 0.25
+
+
+def test_mean_and_extreme_stress_match_openfast(oc3):
+    for case in openfast.cases(oc3):
+        loading = case.asset.turbine.loading(case.conditions, case.parameters, np.zeros(1))
+        true = case.stress[:, 0]
+        assert loading.mean_mpa[0, :, 0] == pytest.approx(true.mean(axis=1), abs=2.5)
+        assert 2 * loading.swing_mpa[0, :, 0] == pytest.approx(np.ptp(true, axis=1), rel=0.2)
 
 
 def test_the_wind_spectrum_holds_the_windows_variance():
@@ -162,6 +170,31 @@ def test_a_parked_rotor_lets_waves_do_more_damage(turbine):
         for on in (False, True)
     )
     assert parked > 10 * running
+
+
+def test_waves_abeam_meet_no_rotor_damping_and_do_more_damage_than_head_on(turbine):
+    head_on, abeam = (
+        turbine.damage_per_second(one_window(8, 0.1, rpm=9, offset=off), Parameters(), HEADINGS)
+        for off in (0, 90)
+    )
+    assert HEADINGS[abeam[0, 1, :6, NOMINAL].argmax()] == 90
+    assert abeam[0, 1, 3, NOMINAL] > 10 * head_on[0, 1, 0, NOMINAL]
+
+
+def test_misalignment_costs_power_by_the_square_of_its_cosine(turbine):
+    winds = [
+        turbine.rotor.felt_wind(replace(one_window(9), misalignment_deg=np.array([angle])))
+        for angle in (0.0, 20.0)
+    ]
+    straight, skewed = (turbine.rotor.power_kw(wind, np.zeros(1))[0] for wind in winds)
+    assert skewed / straight == pytest.approx(math.cos(math.radians(20)) ** 2, abs=0.01)
+
+
+def test_shear_changes_the_wind_as_the_mean_cube_over_the_disc_does(turbine):
+    up = np.linspace(-1, 1, 20_001)
+    cubes = [np.average((1 + 0.7 * up) ** (3 * a), weights=np.sqrt(1 - up**2)) for a in (0.5, 0.14)]
+    felt = turbine.rotor.felt_wind(replace(one_window(10), shear=np.array([0.5])))
+    assert felt[0] == pytest.approx(10 * np.cbrt(cubes[0] / cubes[1]), rel=0.002)
 
 
 def test_the_rotor_excites_3p_and_its_imbalance_1p(turbine):

@@ -1,6 +1,5 @@
 """The commands. Each imports what it needs when it runs, so that the quick ones start quickly."""
 
-import math
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,7 +12,19 @@ import typer
 
 from windtwin._errors import InputError
 from windtwin_services.cli import deployed, studies, views
-from windtwin_services.cli.options import FarmFile, Files, Json, Owner, Start, time_of
+from windtwin_services.cli.options import (
+    Column,
+    FarmFile,
+    Files,
+    Json,
+    Owner,
+    Rate,
+    SignalFile,
+    Start,
+    Whose,
+    check_positive,
+    time_of,
+)
 from windtwin_services.cli.terminal import note, progress_bars, show
 
 if TYPE_CHECKING:
@@ -138,26 +149,18 @@ def rejected(
 
 @app.command()
 def count(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV or Parquet file.")],
+    file: SignalFile,
     slope: Annotated[float, typer.Option(metavar="M", help="The S-N curve's slope.")],
-    channel: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The column, if there are several.")
-    ] = None,
+    channel: Column = None,
     scale: Annotated[float, typer.Option(metavar="X", help="Multiplies the values.")] = 1.0,
-    rate: Annotated[
-        float | None, typer.Option(metavar="HZ", help="The sampling rate, in place of times.")
-    ] = None,
-    turbine: Annotated[
-        str | None, typer.Option(metavar="ID", help="Whose rows, if the file holds several.")
-    ] = None,
+    rate: Rate = None,
+    turbine: Whose = None,
     as_json: Json = False,
 ) -> None:
     """Count one column's cycles and damage-equivalent load, with no screening for faults."""
     from windtwin_services.cli.counting import count_file
 
-    for name, value in (("--slope", slope), ("--rate", rate), ("--scale", abs(scale))):
-        if value is not None and not 0 < value < math.inf:
-            raise InputError(f"{name} is {value:g}. Give a finite number above zero.")
+    check_positive({"--slope": slope, "--rate": rate, "--scale": abs(scale)})
     with progress_bars() as progress:
         document = count_file(
             file, progress, channel=channel, slope=slope, scale=scale, rate_hz=rate, turbine=turbine

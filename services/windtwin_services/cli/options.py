@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import math
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -21,6 +22,22 @@ Start = Annotated[
     str | None,
     typer.Option(metavar="TIME", help="Time zero of files without dates: 2026-03-01T00:00Z."),
 ]
+SignalFile = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV or Parquet file.")]
+Column = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The column, if there are several.")
+]
+Rate = Annotated[
+    float | None, typer.Option(metavar="HZ", help="The sampling rate, in place of times.")
+]
+Whose = Annotated[
+    str | None, typer.Option(metavar="ID", help="Whose rows, if the file holds several.")
+]
+
+
+def check_positive(options: dict[str, float | None]) -> None:
+    for name, value in options.items():
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"{name} is {value:g}. Give a finite number above zero.")
 
 
 def time_of(option: str, text: str | None) -> int | None:

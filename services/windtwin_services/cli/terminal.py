@@ -6,8 +6,11 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from rich import box
 from rich.console import Console, RenderableType
 from rich.progress import Progress, TaskID
+from rich.table import Table
+from rich.text import Text
 
 Document = dict[str, Any]
 
@@ -24,6 +27,17 @@ def plain(text: str) -> str:
 
 def note(text: str) -> None:
     _errors.print(plain(text))
+
+
+def new_table(*headers: str, names: int = 1) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for index, header in enumerate(headers):
+        table.add_column(header, justify="left" if index < names else "right", overflow="fold")
+    return table
+
+
+def add_row(table: Table, *cells: str) -> None:
+    table.add_row(*(Text(plain(cell)) for cell in cells))
 
 
 def show(

@@ -2,23 +2,10 @@
 
 from collections.abc import Iterator
 
-from rich import box
 from rich.console import RenderableType
 from rich.table import Table
-from rich.text import Text
 
-from windtwin_services.cli.terminal import Document, plain
-
-
-def _table(*headers: str, names: int = 1) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for index, header in enumerate(headers):
-        table.add_column(header, justify="left" if index < names else "right", overflow="fold")
-    return table
-
-
-def _add(table: Table, *cells: str) -> None:
-    table.add_row(*(Text(plain(cell)) for cell in cells))
+from windtwin_services.cli.terminal import Document, add_row, new_table
 
 
 def _number(value: float | None, form: str) -> str:
@@ -57,12 +44,12 @@ def status(document: Document) -> Iterator[RenderableType]:
 
 
 def _structures(turbines: Document) -> Table:
-    table = _table(
+    table = new_table(
         "Turbine", "Model", "Windows", "Soil factor (95 %)", "From", "Fore-aft Hz", names=2
     )
     for name, turbine in turbines.items():
         soil = turbine["parameters"]["soil_stiffness"]
-        _add(
+        add_row(
             table,
             name,
             turbine["model"],
@@ -76,10 +63,10 @@ def _structures(turbines: Document) -> Table:
 
 def _rotors(turbines: Document) -> Table:
     headers = ("Operation", "Catalogue", "Damping", "Imbalance, t m", "Yaw error, deg")
-    table = _table("Turbine", *headers, names=3)
+    table = new_table("Turbine", *headers, names=3)
     for name, turbine in turbines.items():
         found, inflow = turbine["parameters"], turbine.get("inflow") or {}
-        _add(
+        add_row(
             table,
             name,
             turbine.get("operation") or "-",
@@ -99,11 +86,11 @@ def _estimate(parameter: Document | None, scale: float = 1.0) -> str:
 
 def _welds(turbines: Document) -> Table:
     headers = ("Damage", "Meas.", "Model", "Assumed", "Annual pf", "Life left, years")
-    table = _table("Turbine", "Weld", *headers, names=2)
+    table = new_table("Turbine", "Weld", *headers, names=2)
     for name, turbine in turbines.items():
         for weld_name, weld in turbine["welds"].items():
             if weld["damage"] is None:
-                _add(table, name, weld_name, *"-----", weld["unknown"]["damage"])
+                add_row(table, name, weld_name, *"-----", weld["unknown"]["damage"])
                 continue
             worst = next(
                 h for h in weld["headings"] if h["heading_deg"] == weld["worst_heading_deg"]
@@ -113,7 +100,7 @@ def _welds(turbines: Document) -> Table:
             ]
             p10, p50, p90 = map(_years, weld["remaining_life_years"].values())
             figures = f"{weld['damage']:.3g}", *shares, f"{weld['annual_pf']:.1e}"
-            _add(table, name, weld_name, *figures, f"{p50} ({p10} to {p90})")
+            add_row(table, name, weld_name, *figures, f"{p50} ({p10} to {p90})")
     return table
 
 
@@ -126,11 +113,11 @@ def _share(part: float, whole: float) -> str:
 
 def windows(document: Document) -> Iterator[RenderableType]:
     headers = ("Wind", "Measured", "Modelled", "DEL", "Max", "Min")
-    table = _table("Start, UTC", "Weld", *headers, names=2)
+    table = new_table("Start, UTC", "Weld", *headers, names=2)
     for window in document["windows"]:
         for name, weld in window["welds"].items():
             measured, modelled = weld["measured"] or {}, weld["modelled"] or {}
-            _add(
+            add_row(
                 table,
                 _minute(window),
                 name,
@@ -148,10 +135,10 @@ def windows(document: Document) -> Iterator[RenderableType]:
 
 
 def _findings(windows: list[Document]) -> Table:
-    table = _table("Start, UTC", "Operation", "Modelled from", "Axis", "First mode, Hz", names=4)
+    table = new_table("Start, UTC", "Operation", "Modelled from", "Axis", "First mode, Hz", names=4)
     for window in windows:
         modelled = any((weld["modelled"] or {}).get("seconds") for weld in window["welds"].values())
-        _add(
+        add_row(
             table,
             _minute(window),
             window["operation"] or "-",

@@ -39,16 +39,16 @@ class Document:
             raise InputError(
                 f"{path}, line 1: expected YAML keys such as 'name:'. Is this the right file?"
             )
-        self._content = self._convert(root, ())
+        self.content = self._convert(root, ())
 
     def parse(self, schema: type[_Model]) -> _Model:
-        version = self._content.get("version")
+        version = self.content.get("version")
         if version not in (None, "1"):
             raise self.error(
                 f"This windtwin reads version 1, not '{version}'. Upgrade windtwin.", ("version",)
             )
         try:
-            return schema.model_validate(self._content)
+            return schema.model_validate(self.content)
         except ValidationError as failure:
             found = failure.errors(include_url=False)
             # A list whose entries are all wrong is also reported as too short, which misleads.

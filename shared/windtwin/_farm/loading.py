@@ -25,7 +25,7 @@ from windtwin.turbine._generic import Datasheet, generic_model, size_wall_mm
 from windtwin.turbine._model import TurbineModel
 from windtwin.turbine._turbine import Turbine, Weld
 
-_BUILT_IN = {path.stem: path for path in (Path(__file__).parents[1] / "turbine/models").iterdir()}
+BUILT_IN = {path.stem: path for path in (Path(__file__).parents[1] / "turbine/models").iterdir()}
 #: Columns that are not measurements.
 _KEY_COLUMNS = ("time", "date", "turbine")
 
@@ -128,7 +128,7 @@ class _Assembly:
         }
         if self._generic:
             basis["design_life_years"] = entry.design_life_years
-        elif str(entry.model).lower() in _BUILT_IN:
+        elif str(entry.model).lower() in BUILT_IN:
             basis["model"] = str(entry.model).lower()
         else:
             basis["model"] = model.model_dump(mode="json", exclude_defaults=True)
@@ -140,20 +140,23 @@ class _Assembly:
         if given is None:
             raise self._missing("model")
         if isinstance(given, Datasheet):
-            return generic_model(given, depth or 0.0)
-        path = _BUILT_IN.get(given.lower(), self._document.path.parent / given)
+            try:
+                return generic_model(given, depth or 0.0)
+            except InputError as error:
+                raise self._error(str(error), "model", "first_frequency_hz") from None
+        path = BUILT_IN.get(given.lower(), self._document.path.parent / given)
         if not path.is_file():
             raise self._error(
                 f"'{given}' is neither a built-in model nor a file beside the farm file. "
-                + suggest(given, _BUILT_IN),
+                + suggest(given, BUILT_IN),
                 "model",
             )
         if path not in self._model_files:
-            self._model_files[path] = _read_model(path)
+            self._model_files[path] = read_model(path)
         model = self._model_files[path]
         if depth is None or depth == model.water_depth_m:
             return model
-        if depth and given.lower() in _BUILT_IN:
+        if depth and given.lower() in BUILT_IN:
             mudline = model.pile[0].model_copy(update={"elevation_m": -depth})
             return model.model_copy(update={"pile": (mudline, *model.pile[1:])})
         raise self._error(
@@ -243,7 +246,7 @@ def _with_curve(weld: WeldEntry, model: TurbineModel) -> WeldEntry:
     return weld.model_copy(update={"curve": curve_name(name)})
 
 
-def _read_model(path: Path) -> TurbineModel:
+def read_model(path: Path) -> TurbineModel:
     document = Document(path)
     model = document.parse(TurbineModel)
     try:

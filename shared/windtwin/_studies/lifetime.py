@@ -12,13 +12,13 @@ from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output
 from windtwin.turbine._simulation import simulate_window
-from windtwin.turbine._turbine import _ROSE, _ROSE_DEG
+from windtwin.turbine._turbine import ROSE, ROSE_DEG
 
 #: How many windows stand for the climate.
 WINDOWS = 6
 _RATE_HZ = 10
 # Damage is smooth round the wall, so every other angle of the wind rose is enough.
-_ANGLES, _ANGLE_SHARES = np.radians(_ROSE_DEG[::2]), _ROSE[::2] / _ROSE[::2].sum()
+_ANGLES, _ANGLE_SHARES = np.radians(ROSE_DEG[::2]), ROSE[::2] / ROSE[::2].sum()
 
 
 class SampledYear:

@@ -6,7 +6,7 @@ from pathlib import Path
 from windtwin._errors import InputError, suggest
 from windtwin._farm.document import Document
 from windtwin._farm.farm import Asset, Farm
-from windtwin._farm.loading import _BUILT_IN, _read_model, load_farm
+from windtwin._farm.loading import BUILT_IN, load_farm, read_model
 from windtwin._farm.schema import FarmFile
 from windtwin.turbine._model import TurbineModel
 
@@ -24,16 +24,16 @@ def find_subject(given: str, turbine: str | None) -> Subject:
     """`given` is a farm file, a model file or a built-in name. A farm's default is its first."""
     path = Path(given)
     if not path.is_file():
-        path = _BUILT_IN.get(given.lower(), path)
+        path = BUILT_IN.get(given.lower(), path)
     if not path.exists():
         raise InputError(
             f"{given} is neither a file nor a built-in model. Check the path, or name a model. "
-            + suggest(given, _BUILT_IN)
+            + suggest(given, BUILT_IN)
         )
     if _is_model(path):
         if turbine is not None:
             raise InputError(f"{given} is a model, which has no turbines. Leave out --turbine.")
-        return Subject(_read_model(path))
+        return Subject(read_model(path))
     farm = load_farm(path)
     name = next(iter(farm.assets)) if turbine is None else turbine
     if (asset := farm.asset_named(name)) is None:
@@ -42,5 +42,5 @@ def find_subject(given: str, turbine: str | None) -> Subject:
 
 
 def _is_model(path: Path) -> bool:
-    keys = {key.strip().lower() for key in Document(path)._content}
+    keys = {key.strip().lower() for key in Document(path).content}
     return "turbines" not in keys and bool(keys & _MODEL_KEYS)

@@ -20,7 +20,7 @@ _RECENT = 24
 #: the first month, with more room for the seasons.
 _MONTH_READINGS, _FIRST_MONTH, _GRADUAL = 4000, 30 * DAY, 1.6
 #: A level that wanders widely, as with a large tide, must pass this many of its own deviations.
-_DEVIATIONS = 4.0
+_DEVIATIONS, _DAY_READINGS = 4.0, 144
 
 #: The least fall in log frequency that counts, for a sharp peak and for a broad one.
 _LEAST_FALL = {True: 0.015, False: 0.05}
@@ -36,10 +36,11 @@ class Level:
     """A quantity whose rise is bad news."""
 
     recent: list[float] = field(default_factory=list)
-    #: The readings that have become the past: how many, since when, and their mean and variance.
+    #: The readings that have become the past: how many, since when, and their means and variance.
     count: int = 0
     began: int = 0
     usual: float = 0.0
+    lately: float = 0.0
     variance: float = 0.0
     first_month: float = 0.0
     #: While the level is raised, the time at which that was first seen.
@@ -63,8 +64,10 @@ class Level:
     def _remember(self, time: int, value: float, now: float) -> None:
         self.count, self.began = self.count + 1, self.began or time
         self.usual += (value - self.usual) / min(self.count, _MONTH_READINGS)
-        # The start of a change must not widen its own limit, so this is never quick to learn.
-        self.variance += ((now - self.usual) ** 2 - self.variance) / _MONTH_READINGS
+        self.lately += (value - self.lately) / min(self.count, _DAY_READINGS)
+        # Neither a trend nor the start of a change may widen its own limit. So this is taken about
+        # the last day's mean, and is never quick to learn.
+        self.variance += ((now - self.lately) ** 2 - self.variance) / _MONTH_READINGS
         if time < self.began + _FIRST_MONTH:
             self.first_month = self.usual
 

@@ -5,21 +5,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin._arrays import Complexes, Floats
 from windtwin._farm.farm import Asset
 from windtwin._messages import Axis
 from windtwin.assimilation._motion import SIDE_SIDE, Channel, Motion, outputs_of
 from windtwin.assimilation._priors import imbalance_unit_kg_m
 from windtwin.assimilation._spectra import FREQUENCY_HZ, STEP_HZ
-from windtwin.assimilation._tracking import Peak, first_mode, peak_damping, rotor_speed_hz
+from windtwin.assimilation._tracking import Peak, first_mode, peak_damping, rotor_speeds_hz
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Response
+from windtwin.turbine._waves import jonswap
 
 #: Where the first mode is sought, as multiples of the model's frequency.
 _SEARCH, _GENERIC_SEARCH = (0.7, 1.3), (0.55, 1.6)
-#: With more damping than this, a peak is broad and the air shifts it.
-_SHARP_BELOW = 0.025
+#: With more of the air's damping than this, a peak is broad and the air shifts it.
+_SHARP_BELOW = 0.02
+#: Of a peak wider than this, in Hz to each side, the shoulders tell no damping.
+_NARROW_BELOW = 1.3 * STEP_HZ
 #: The 1P line spreads over so many bins to each side, and its background is judged over more.
 _LINE_BINS, _FLANK_BINS = 2.0, 8.0
 
@@ -84,8 +87,8 @@ def _one_p_hz(
         return low * mean, high * mean
     doubt = 1.25 if asset.generic else 1.03
     slowest, fastest = rotor.speed_range_rpm[0] / 60, rotor.speed_range_rpm[1] / 60
-    combs = (rotor_speed_hz(c.spectrum, slowest / doubt, fastest * doubt) for c in motion.channels)
-    found = next(filter(None, combs), None)
+    combs = (rotor_speeds_hz(c.spectrum, slowest / doubt, fastest * doubt) for c in motion.channels)
+    found = next((speeds[0] for speeds in combs if len(speeds) == 1), None)
     return (0.96 * found, 1.04 * found) if found else (slowest, fastest)
 
 
@@ -101,11 +104,13 @@ def _mode(
         band = low * expected_hz[plane], high * expected_hz[plane]
         if (peak := first_mode(channel.spectrum, band, one_p)) is None:
             continue
-        sharp = air[plane] + asset.turbine.model.damping_ratio * parameters.damping < _SHARP_BELOW
+        sharp = air[plane] < _SHARP_BELOW
+        damping = air[plane] + asset.turbine.model.damping_ratio * parameters.damping
+        narrow = damping * peak.frequency_hz < _NARROW_BELOW
         mode = Mode(peak, plane, float(air[plane]), bool(sharp), None)
         if peak.on_harmonic:
             doubtful = doubtful or mode
-        elif sharp and abs(channel.direction[plane]) > 0.99:
+        elif sharp and narrow and abs(channel.direction[plane]) > 0.99:
             return replace(mode, damping=peak_damping(channel.spectrum, peak.frequency_hz, one_p))
         elif sharp or doubtful is None:
             return mode
@@ -120,7 +125,7 @@ def _line(
     one_p: tuple[float, float],
     mode_hz: float,
 ) -> Line | None:
-    """The spectrum round 1P as an imbalance, less the model's background fitted to its flanks."""
+    """The spectrum round 1P as an imbalance, less a background that is fitted to its flanks."""
     outside = np.maximum(one_p[0] - FREQUENCY_HZ, FREQUENCY_HZ - one_p[1]) / STEP_HZ
     clear = np.abs(FREQUENCY_HZ - mode_hz) > 2.5 * STEP_HZ
     band = outside <= _LINE_BINS
@@ -132,23 +137,20 @@ def _line(
         or not channel.spectrum[flanks].all()
     ):
         return None
-    # The wind alone, and then with the whole sea abeam. How much of each there was is fitted.
-    sources = replace(
-        conditions[[0, 0]],
-        hs=conditions.hs * [0, 1],
-        wave_offset_deg=np.array([90.0]),
-        imbalance_kg_m=np.zeros(1),
-    )
 
-    def on_bins(values: Floats) -> Floats:
-        return np.exp(np.interp(FREQUENCY_HZ, response.frequency_hz, np.log(values + 1e-300)))
+    def on_bins(transfer: Complexes) -> Floats:
+        logs = np.log(np.abs(transfer[channel.output]) + 1e-150)
+        return np.exp(np.interp(FREQUENCY_HZ, response.frequency_hz, logs))
 
-    wind, both = response.spectra(sources).side_side[channel.output]
-    shapes = np.array([on_bins(wind), on_bins(np.maximum(both - wind, 1e-6 * wind))])
-    expected = _likeliest_sizes(shapes[:, flanks], channel.spectrum[flanks]) @ shapes
-    per_force = on_bins(np.abs(response.per_side_force()[channel.output]))[band]
+    # Turbulence falls off as Kolmogorov's law says. How much wind and sea there was is fitted.
+    hz, per_force = np.maximum(FREQUENCY_HZ, STEP_HZ), on_bins(response.per_side_force())
+    shapes = [per_force**2 * hz ** (-5 / 3)]
+    if asset.turbine.model.pile:
+        sea = jonswap(hz, np.ones(1), conditions.tp)
+        shapes.append(on_bins(response.per_side_wave()) ** 2 * np.maximum(sea, 1e-6 * sea.max()))
+    expected = _likeliest_sizes(np.array(shapes)[:, flanks], channel.spectrum[flanks]) @ shapes
     force = imbalance_unit_kg_m(asset.turbine.model.rotor) * (2 * math.pi * FREQUENCY_HZ[band]) ** 2
-    per_bin = 2 * STEP_HZ / (per_force * force) ** 2
+    per_bin = 2 * STEP_HZ / (per_force[band] * force) ** 2
     background = float(expected[band] @ per_bin)
     return Line(float(channel.spectrum[band] @ per_bin) - background, background)
 
@@ -156,7 +158,7 @@ def _line(
 def _likeliest_sizes(shapes: Floats, spectrum: Floats) -> Floats:
     """Factors that are not negative, for a spectrum whose scatter is in proportion to its level."""
     sizes = np.exp(np.log(spectrum / shapes).mean(axis=1))
-    for _ in range(25):
+    for _ in range(15):
         fitted = sizes @ shapes
         shares = sizes[:, None] * shapes / fitted
         sizes *= shares @ (spectrum / fitted) / shares.sum(axis=1)

@@ -26,7 +26,7 @@ class Channel:
     #: Its place among `outputs_of`.
     output: int
     is_ring: bool
-    #: Its parts of fore-aft and of side-side motion. Positive is downwind, and then to the left.
+    #: Its parts of fore-aft and of side-side motion. Positive is downwind, and then to the right.
     direction: tuple[float, float]
     spectrum: Floats
     #: None where the window has gaps.

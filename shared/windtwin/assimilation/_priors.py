@@ -34,17 +34,16 @@ class State(IntEnum):
     PEAK_SHAPE_ERROR = 10
     #: A share of the spectrum that lies under the 1P line.
     BACKGROUND_ERROR = 11
-    LINE_ERROR = 12
-    POWER_ERROR = 13
-    ROTOR_SPEED_ERROR = 14
+    POWER_ERROR = 12
+    ROTOR_SPEED_ERROR = 13
     #: The lasting part of the true wind over the nacelle's reading.
-    WIND_SPEED_BIAS = 15
-    TURBULENCE_BIAS = 16
+    WIND_SPEED_BIAS = 14
+    TURBULENCE_BIAS = 15
     #: The inflow: logarithms of the mean and the deviation in m/s, and the profile's exponent. The
     #: first two lack the bias, or a catalogue from elsewhere would be taken for evidence of one.
-    WIND_SPEED = 17
-    TURBULENCE = 18
-    SHEAR = 19
+    WIND_SPEED = 16
+    TURBULENCE = 17
+    SHEAR = 18
 
 
 STRUCTURE, SLOW = slice(State.DAMPING + 1), slice(State.WIND_SPEED)
@@ -53,7 +52,7 @@ INFLOW = slice(State.WIND_SPEED, len(State))
 #: A reading updates one of these groups. Any correlation with the other states is chance.
 PERIOD_STATES = (State.SOIL, State.THICKNESS, State.FREQUENCY_ERROR, State.BROAD_PEAK_ERROR)
 DAMPING_STATES = (State.DAMPING, State.AIR_DAMPING_ERROR, State.PEAK_SHAPE_ERROR)
-IMBALANCE_STATES = (State.IMBALANCE, State.BACKGROUND_ERROR, State.LINE_ERROR)
+IMBALANCE_STATES = (State.IMBALANCE, State.BACKGROUND_ERROR)
 YAW_STATES = (State.YAW, State.YAW_ERROR)
 WIND_STATES = (State.THRUST_ERROR, *(state for state in State if state >= State.POWER_ERROR))
 
@@ -78,16 +77,18 @@ PRIORS = {
     State.IMBALANCE: Prior(1.0, 1.0, 0.5),
     State.YAW: Prior(5.0, 5.0, 1.0),
     State.YAW_ERROR: Prior(2.0, 2.0, 20.0),
-    State.FREQUENCY_ERROR: Prior(0.005, 0.01, 20.0),
+    State.FREQUENCY_ERROR: Prior(0.006, 0.01, 20.0),
     State.AIR_DAMPING_ERROR: Prior(0.4, 0.6, 2.0),
     State.PEAK_SHAPE_ERROR: Prior(0.15, 0.15, 2.0),
     State.BACKGROUND_ERROR: Prior(0.4, 0.4, 0.1),
-    State.LINE_ERROR: Prior(0.2, 0.7, 20.0),
     State.POWER_ERROR: Prior(0.05, 0.2, 0.5),
     State.ROTOR_SPEED_ERROR: Prior(0.02, 0.15, 2.0),
     State.WIND_SPEED_BIAS: Prior(0.03, 0.03, 1.0),
     State.TURBULENCE_BIAS: Prior(0.1, 0.1, 1.0),
 }
+#: The model's error in the strength of a 1P line, for a model and for a generic one. No reading
+#: tells it from the imbalance itself, so it only widens that interval.
+LINE_ERROR = {False: 0.2, True: 0.7}
 #: How far the nacelle's wind speed and turbulence err from window to window, in logarithms.
 ANEMOMETER_SCATTER = np.array([0.03, 0.12])
 SHEAR_MEAN, SHEAR_SPREAD = USUAL_SHEAR, 0.1

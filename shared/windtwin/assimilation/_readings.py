@@ -89,8 +89,7 @@ def damping_reading(asset: Asset, mode: Mode, ensemble: Floats) -> Iterator[Read
 def imbalance_reading(asset: Asset, line: Line, ensemble: Floats) -> Reading:
     squared = own_imbalance(asset) + ensemble[:, State.IMBALANCE]
     level = max(float(squared.mean()), 0.0)
-    predicted = squared + level * ensemble[:, State.LINE_ERROR]
-    predicted += line.background * ensemble[:, State.BACKGROUND_ERROR]
+    predicted = squared + line.background * ensemble[:, State.BACKGROUND_ERROR]
     # Against a strong line, the background's scatter grows with the root of their product.
     noise = _BACKGROUND_SCATTER * math.sqrt(line.background * (line.background + level))
     scatter = math.hypot(noise, _LINE_SCATTER * level, _LEAST_LINE_SCATTER)

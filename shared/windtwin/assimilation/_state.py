@@ -13,6 +13,7 @@ from windtwin._time import SECOND, YEAR_S
 from windtwin.assimilation._enkf import unit_noise
 from windtwin.assimilation._priors import (
     ANEMOMETER_SCATTER,
+    LINE_ERROR,
     PRIORS,
     SHEAR_SPREAD,
     SLOW,
@@ -90,13 +91,17 @@ def corrections_of(ensemble: Floats, conditions: Conditions) -> Floats:
     return np.column_stack([true - logged_inflow(conditions), ensemble[:, State.SHEAR]])
 
 
-def _interval(members: Floats, prior_spread: float, shown: Callable[[float], float]) -> Interval:
+def _interval(
+    members: Floats, prior_spread: float, shown: Callable[[float], float], further: float = 0.0
+) -> Interval:
+    """`further` is the deviation of an error that the ensemble does not hold."""
     # Rounded so that turbines which still have the prior share one model to the last bit.
     mean, spread = round(float(members.mean()), 12) + 0.0, float(members.std(ddof=1))
+    reach = _REACH * math.hypot(spread, further)
     return Interval(
         mean=shown(mean),
-        low=shown(mean - _REACH * spread),
-        high=shown(mean + _REACH * spread),
+        low=shown(mean - reach),
+        high=shown(mean + reach),
         estimated=spread**2 < _LEARNED * prior_spread**2,
     )
 
@@ -111,10 +116,15 @@ def summarise(ensemble: Floats, asset: Asset, windows: int) -> Posterior:
         "yaw_misalignment_deg": (State.YAW, float),
     }
     prior, logs = spreads(asset.generic).tolist(), rounded(ensemble.mean(axis=0))
+    line = max(own + float(ensemble[:, State.IMBALANCE].mean()), 0.0)
+    further = {State.IMBALANCE: LINE_ERROR[asset.generic] * line}
     fore_aft, side_side = asset.turbine.frequencies_hz(parameters_of(logs))
     return Posterior(
         windows=windows,
-        parameters={n: _interval(ensemble[:, s], prior[s], as_) for n, (s, as_) in shown.items()},
+        parameters={
+            n: _interval(ensemble[:, s], prior[s], as_, further.get(s, 0.0))
+            for n, (s, as_) in shown.items()
+        },
         log_mean=logs,
         log_covariance=np.cov(ensemble[:, STRUCTURE].T),
         frequency_hz={"fore_aft": fore_aft, "side_side": side_side},

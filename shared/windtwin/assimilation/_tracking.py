@@ -61,17 +61,20 @@ def _centre(spectrum: Floats, top: int) -> float:
     return float(spectrum[near] @ FREQUENCY_HZ[near] / spectrum[near].sum())
 
 
-def rotor_speed_hz(spectrum: Floats, lowest_hz: float, highest_hz: float) -> float | None:
-    """1P from the comb of blade-passing harmonics alone. None unless 3P and 6P both stand out."""
+def rotor_speeds_hz(spectrum: Floats, lowest_hz: float, highest_hz: float) -> list[float]:
+    """What 1P may be, from the comb of blade-passing harmonics. 3P and 6P must both stand out."""
     logs = np.log(np.maximum(spectrum, 1e-300))
     height = logs - median_filter(logs, _SURROUNDING_BINS, mode="mirror")
     speeds = np.arange(lowest_hz, highest_hz, STEP_HZ / 12)
     teeth = np.interp(np.outer(speeds, (3, 6, 9, 12)), FREQUENCY_HZ, height, right=np.nan)
     clear = (teeth[:, :2] > np.log(_LINE_HEIGHT)).all(axis=1)
     if not clear.any():
-        return None
+        return []
     # Every tooth counts alike, or the mode would pass for the 3P of a comb with half its teeth.
-    return float(speeds[clear][np.nanmean(np.tanh(teeth[clear] / 2), axis=1).argmax()])
+    best = float(speeds[clear][np.nanmean(np.tanh(teeth[clear] / 2), axis=1).argmax()])
+    # Every second tooth is a comb too. A peak half-way to 3P is the mode, or 3P at half the speed.
+    halfway = np.interp(1.5 * best, FREQUENCY_HZ, height) > np.log(_LINE_HEIGHT)
+    return [best, best / 2] if halfway and best / 2 >= lowest_hz else [best]
 
 
 def peak_damping(spectrum: Floats, peak_hz: float, one_p_hz: tuple[float, float]) -> float | None:

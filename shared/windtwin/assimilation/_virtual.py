@@ -16,15 +16,19 @@ from windtwin._farm.farm import Asset
 from windtwin._time import WINDOW_S
 from windtwin.assimilation._motion import Channel, Motion, outputs_of, rotation, tilt_share
 from windtwin.assimilation._spectra import FREQUENCY_HZ, SERIES_HZ, joining_ramp
-from windtwin.fatigue import count_cycles
 from windtwin.fatigue._ring import plane_section
 from windtwin.fatigue._scales import scaled_curves
+from windtwin.fatigue._slow import ranges_in_a_row
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 
 #: The share of a sensor's signal that the model is not expected to explain. An accelerometer's
 #: grows away from the first mode: blade modes fill it above, and tilt and noise below.
 _RING_DOUBT, _ACCELEROMETER_DOUBT = 0.03, 0.15
+#: Of the other plane's motion, what an error in the bearing lets in.
+_LEAK = 0.03
+#: Where doubt is most of a sensor's signal, the gain is raised no further than this.
+_MOST_RESTORED = 1.2
 #: The share of the sea that may come from any side, whatever direction was reported.
 _STRAY_SEA = 0.1
 #: Where the first mode dominates, as multiples of its frequency.
@@ -70,7 +74,7 @@ def sense(
     for weld, moment in zip(asset.turbine.welds, moments, strict=True):
         stress = to_headings @ moment * weld.mpa_per_nm
         curves = scaled_curves(weld.curve)
-        damage.append([[c.damage(curve) for curve in curves] for c in map(count_cycles, stress)])
+        damage.append([[curve.damage(r) for curve in curves] for r in map(ranges_in_a_row, stress)])
         extremes.append(np.column_stack([stress.min(axis=1), stress.max(axis=1)]))
     return Sensed(np.array(damage), np.array(extremes), channels[0].is_ring)
 
@@ -101,21 +105,26 @@ class _Joint:
 
     def _seen_by(self, channels: list[Channel]) -> tuple[Complexes, Complexes]:
         """The loads' effects (frequencies, channels, loads), and the channels' cross-spectra."""
-        effects, doubts = [], []
+        effects = [
+            np.einsum("p,fpl->fl", c.direction, self._effects[:, c.output]) for c in channels
+        ]
+        seen = np.stack(effects, axis=1)
+        noise = self._doubts(channels)[..., None] ** 2 * np.eye(len(channels))
+        return seen, seen @ seen.conj().mT + noise
+
+    def _doubts(self, channels: list[Channel]) -> Floats:
+        """The root of the spectrum that the model does not explain, (frequencies, channels)."""
+        ratio, doubts = self._hz / self._first_hz, []
+        beyond = np.maximum(np.maximum(ratio / 1.5, 0.5 / ratio), 1.0) ** 4
         for channel in channels:
             tilt = tilt_share(self._modes[0], self._outputs[channel.output], self._hz)
-            effects.append(
-                np.einsum("p,fpl->fl", channel.direction, self._effects[:, channel.output])
+            share = np.hypot(
+                _RING_DOUBT if channel.is_ring else _ACCELEROMETER_DOUBT * beyond, tilt
             )
-            ratio = self._hz / self._first_hz
-            beyond = np.maximum(np.maximum(ratio / 1.5, 0.5 / ratio), 1.0) ** 4
-            doubt = _RING_DOUBT if channel.is_ring else _ACCELEROMETER_DOUBT * beyond
-            # Some of the other plane leaks in, through an error in the bearing.
-            both = (np.abs(self._effects[:, channel.output]) ** 2).sum(axis=(1, 2))
-            doubts.append((doubt**2 + tilt**2) * both + 1e-30)
-        seen = np.stack(effects, axis=1)
-        noise = np.array(doubts).T[..., None] * np.eye(len(channels))
-        return seen, seen @ seen.conj().swapaxes(1, 2) + noise
+            planes = (np.abs(self._effects[:, channel.output]) ** 2).sum(axis=2)
+            own = planes @ np.square(channel.direction)
+            doubts.append(np.sqrt(share**2 * own + _LEAK**2 * planes.sum(axis=1) + 1e-30))
+        return np.array(doubts).T
 
     def trusted(self, channels: list[Channel]) -> list[Channel]:
         """Rings first. An accelerometer's sign and gain are taken from the sensors before it."""
@@ -161,9 +170,13 @@ class _Joint:
         """(welds, planes, samples), about their mean."""
         seen, cross = self._seen_by(channels)
         wanted = self._effects[:, : self._welds].reshape(len(self._hz), 2 * self._welds, -1)
-        gain = _regression(wanted @ seen.conj().swapaxes(1, 2), cross)
+        gain = _regression(wanted @ seen.conj().mT, cross)
         unseen = (wanted - gain @ seen)[..., : self._real_loads]
-        phases = np.exp(2j * math.pi * rng.random((len(SERIES_HZ), self._real_loads, 1)))
+        # Doubt of a share n in variance shrinks a regression's variance by 2 n. Give that back.
+        kept = (np.abs(gain @ seen) ** 2).sum(axis=2) + 1e-300
+        lost = (np.abs(gain * self._doubts(channels)[:, None]) ** 2).sum(axis=2)
+        gain = gain * np.minimum(np.sqrt(1 + 2 * lost / kept), _MOST_RESTORED)[..., None]
+        phases = np.exp(2j * math.pi * rng.random((len(SERIES_HZ), unseen.shape[2], 1)))
         drawn = self._resampled(unseen, SERIES_HZ) @ phases / math.sqrt(2 * WINDOW_S)
         transforms = self._resampled(gain, SERIES_HZ) @ _transforms(channels)[..., None] + drawn
         transforms[0] = 0.0

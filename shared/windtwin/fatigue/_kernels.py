@@ -113,23 +113,33 @@ def miner_sum(ranges: Floats, curve: Floats) -> float:
 
 
 @_compiled()
-def joining_damage(residues: Floats, extremes: Floats, curves: Floats) -> Floats:
-    """What each window's two extremes add to a running count, beyond their own cycle.
+def _half_cycles(points: Floats, curve: Floats) -> float:
+    ranges = np.empty(max(len(points) - 1, 0))
+    for index in range(len(ranges)):
+        ranges[index] = abs(points[index + 1] - points[index])
+    return miner_sum(ranges, curve) / 2
 
-    `extremes` is (windows, points, 2) and the result (windows, points, curves). `residues`, a row
-    for each point, padded with NaN, is advanced in place.
+
+# Array expressions would be shorter, and take five seconds to compile at the first run.
+@_compiled()
+def joining_damage(residues: Floats, extremes: Floats, curves: Floats, added: Floats) -> None:
+    """Fills in what each window's two extremes add to a running count, beyond their own cycle.
+
+    `extremes` is (points, windows, 2) and `added` (points, windows, curves). `residues`, a row for
+    each point, padded with NaN, is advanced in place. Its oldest reversals make room for new ones.
     """
-    added = np.zeros((len(extremes), len(residues), len(curves)))
-    for point, row in enumerate(residues):
-        for window in range(len(extremes)):
-            before, pair = row[np.isfinite(row)], extremes[window, point]
-            closed, after, _ = four_point(np.concatenate((before, pair)))
-            old, new, own = np.abs(np.diff(before)), np.abs(np.diff(after)), pair[1:] - pair[:1]
-            for index, curve in enumerate(curves):
-                halves = miner_sum(new, curve) - miner_sum(old, curve)
-                halves -= miner_sum(own, curve) * (2 if before.size else 1)
-                added[window, point, index] = miner_sum(closed, curve) + halves / 2
-            kept = after[-row.size :]
-            row[:] = np.nan
-            row[: kept.size] = kept
-    return added
+    for point in range(len(residues)):
+        row, depth = residues[point], 0
+        while np.isfinite(row[depth]):
+            depth += 1
+        for window in range(extremes.shape[1]):
+            row[depth], row[depth + 1] = extremes[point, window, 0], extremes[point, window, 1]
+            closed, after, _ = four_point(row[: depth + 2])
+            for index in range(len(curves)):
+                curve = curves[index]
+                own = _half_cycles(row[depth : depth + 2], curve) * (2 if depth else 1)
+                rise = _half_cycles(after, curve) - _half_cycles(row[:depth], curve)
+                added[point, window, index] = miner_sum(closed, curve) + rise - own
+            depth = min(len(after), len(row) - 2)
+            for index in range(len(row)):
+                row[index] = after[len(after) - depth + index] if index < depth else np.nan

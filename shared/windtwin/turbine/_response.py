@@ -135,6 +135,10 @@ class Response:
         """The outputs for 1 N sideways at the hub, in still air, (outputs, frequencies)."""
         return self._planes[1].hub_force[:-1]
 
+    def per_side_wave(self) -> Complexes:
+        """The same for a wave of 1 m from the side, by its inertia alone."""
+        return self._wave_inertia[1][:-1]
+
     def means(self, conditions: Conditions) -> Floats:
         """Fore-aft, from the steady wind on rotor and tower, (outputs, windows)."""
         drag = tower_drag_per_wind(conditions.wind_speed) * conditions.wind_speed / 2

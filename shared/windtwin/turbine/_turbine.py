@@ -22,11 +22,11 @@ _WINDOWS_AT_ONCE = 64
 
 # Where the wind's direction is not known, every heading is taken to be the prevailing one, in a
 # rose with 78 % of the time within 45 degrees of that axis. An even rose would hide the worst side.
-_ROSE_DEG = np.arange(0.0, 180.0, 15.0)
-_ROSE = np.exp(np.cos(np.radians(2 * _ROSE_DEG)))
-_ROSE /= _ROSE.sum()
+ROSE_DEG = np.arange(0.0, 180.0, 15.0)
+ROSE = np.exp(np.cos(np.radians(2 * ROSE_DEG)))
+ROSE /= ROSE.sum()
 #: The one angle to the wind at which a change of thrust does that rose's damage, at slope 4.
-_ROSE_AXIS = np.degrees(np.arccos((_ROSE @ np.cos(np.radians(_ROSE_DEG)) ** 4) ** 0.25))
+_ROSE_AXIS = np.degrees(np.arccos((ROSE @ np.cos(np.radians(ROSE_DEG)) ** 4) ** 0.25))
 
 
 @dataclass(frozen=True)
@@ -93,8 +93,8 @@ class Turbine:
             if (facing := known[rows]).any():
                 rates[rows][facing] = self._damage(turned[:, facing])
             if not facing.all():
-                rose = self._damage(_turned(moments[:, :, ~facing], _ROSE_DEG[None]))
-                rates[rows][~facing] = (rose * _ROSE[:, None]).sum(axis=2, keepdims=True)
+                rose = self._damage(_turned(moments[:, :, ~facing], ROSE_DEG[None]))
+                rates[rows][~facing] = (rose * ROSE[:, None]).sum(axis=2, keepdims=True)
         upwind = response.means(conditions).T * self._mpa_per_nm
         return Loading(rates, upwind[..., None] * np.cos(np.radians(angles))[:, None], swing)
 

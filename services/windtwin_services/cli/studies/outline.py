@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from rich.console import RenderableType
 
-from windtwin_services.cli.views import _add, _table
+from windtwin_services.cli.terminal import add_row, new_table
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Outline:
 
 
 def _drawn(grid: Grid) -> RenderableType:
-    table = _table(*grid.headers, names=grid.names)
+    table = new_table(*grid.headers, names=grid.names)
     for row in grid.rows:
-        _add(table, *row)
+        add_row(table, *row)
     return table

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from support import windtwin, write
+from validation import openfast
+from windtwin.assimilation._spectra import welch
+from windtwin.assimilation._tracking import first_mode, peak_damping, rotor_speeds_hz
+
+T = np.arange(3000) / 5
+BAND = (0.17, 0.31)
+
+
+def resonance(rng, hz=0.24, damping=0.008):
+    """An oscillator under white noise, of unit variance."""
+    pole = np.exp(2 * np.pi * hz / 5 * (1j * np.sqrt(1 - damping**2) - damping))
+    series = lfilter([1], np.poly([pole, pole.conjugate()]).real, rng.normal(size=9000))[6000:]
+    return series * np.sqrt(4 * damping * (2 * np.pi * hz / 5) ** 3)
+
+
+def spectrum_of(series):
+    return welch(series[None])[0, 0]
+
+
+def tone(hz, amplitude):
+    return amplitude * np.sin(2 * np.pi * hz * T)
+
+
+@pytest.mark.parametrize(("order", "one_p"), [(1, 0.2), (1, 0.28), (2, 0.14), (3, 0.095)])
+def test_a_harmonic_ten_times_taller_is_not_the_mode(order, one_p):
+    rng = np.random.default_rng(order)
+    spectra = [spectrum_of(resonance(rng) + tone(order * one_p, 5)) for _ in range(40)]
+    peaks = [first_mode(spectrum, BAND, (one_p, one_p)) for spectrum in spectra]
+    assert not any(peak.on_harmonic for peak in peaks)
+    errors = np.array([peak.frequency_hz for peak in peaks]) / 0.24 - 1
+    assert abs(errors.mean()) < 0.002
+    assert errors.std() < 0.006  # What the filter takes it to be.
+
+
+def test_noise_is_no_mode_and_a_lone_harmonic_is_marked():
+    noise = np.random.default_rng(0).normal(size=3000)
+    assert first_mode(spectrum_of(noise), BAND, (0, 0)) is None
+    assert first_mode(spectrum_of(0 * noise), BAND, (0, 0)) is None
+    assert first_mode(spectrum_of(noise + tone(0.2, 5)), BAND, (0.2, 0.2)).on_harmonic
+
+
+@pytest.mark.parametrize("damping", [0.005, 0.01, 0.02])
+def test_a_peaks_shape_gives_its_damping(damping):
+    rng = np.random.default_rng(0)
+    spectrum = np.mean([spectrum_of(resonance(rng, damping=damping)) for _ in range(200)], axis=0)
+    assert peak_damping(spectrum, 0.24, (0, 0)) == pytest.approx(damping, rel=0.15)
+    assert peak_damping(spectrum, 0.24, (0.21, 0.22)) is None
+
+
+def test_the_rotors_speed_is_read_from_openfasts_harmonics(oc3):
+    found = []
+    for case in openfast.cases(oc3):
+        spectrum = case.window(False, ["ACC_TOP_SS"]).acceleration["ACC_TOP_SS"]
+        if len(speeds := rotor_speeds_hz(spectrum, 0.083, 0.4)) == 1:
+            found.append(60 * speeds[0] / case.record["RotSpeed"].mean())
+    assert len(found) >= 4
+    assert found == pytest.approx([1] * len(found), rel=0.08)
+
+
+def test_the_measured_mode_is_found_among_rotor_harmonics(shared):
+    file = shared / "records/offshore-strain/strain_signal.txt"
+    found = windtwin("study", "frequency", file, "--rate", 100, "--json").json
+    assert found["frequency_hz"] == pytest.approx(0.365, abs=0.003)
+    assert found["windows"][0]["rotor_speed_rpm"] == pytest.approx(60 * 0.805 / 3, rel=0.01)
+
+
+def test_a_window_with_two_readings_is_marked_and_left_out(oc3):
+    arguments = oc3 / "signals-T01.csv", "--channel", "ACC_TOP_SS", "--json"
+    found = windtwin("study", "frequency", *arguments).json
+    assert [window["doubtful"] for window in found["windows"]] == [True] + [False] * 4
+    assert found["frequency_hz"] == pytest.approx(0.2415, rel=0.01)
+
+
+def test_the_command_sees_through_a_1p_that_is_the_tallest_peak(tmp_path):
+    rng = np.random.default_rng(0)
+    signal = resonance(rng, 0.34) + tone(0.2, 8) + tone(0.6, 4) + tone(1.2, 1)
+    file = write(tmp_path / "a.csv", "\n".join(map(str, signal)))
+    assert windtwin("study", "frequency", file, "--rate", 5, "--json").json[
+        "frequency_hz"
+    ] == pytest.approx(0.34, rel=0.015)
+    assert "200 s" in windtwin("study", "frequency", file, "--rate", 100).err
+    assert "--high" in windtwin("study", "frequency", file, "--rate", 5, "--low", 0.69).err
