@@ -11,6 +11,7 @@ from windtwin._time import from_datetime, iso_or_none
 
 Stream = Literal["scada", "signals", "waves"]
 Operation = Literal["producing", "idling", "parked", "starting", "stopping"]
+CatalogueSource = Literal["mast", "history", "synthetic"]
 SensedBy = Literal["accelerometers", "gauges"]
 Axis = Literal["fore_aft", "side_side"]
 
@@ -241,7 +242,7 @@ class Inflow(Part):
     """The wind that the rotor met, and where its forecast comes from."""
 
     #: A met mast's record, the turbine's own SCADA, or until there is enough of that a stand-in.
-    catalogue: Literal["mast", "history", "synthetic"]
+    catalogue: CatalogueSource
     catalogue_steps: int
     operator: str
     #: The window that `parameters` are for. None, and they are empty, until the filter has had one.
@@ -255,6 +256,8 @@ class Forecast(Part):
 
     start: Moment
     hours: float
+    #: A catalogue with too few stretches of that length leaves the forecast to the stand-in.
+    catalogue: CatalogueSource
     #: By weld, the quantiles `p05`, `p50` and `p95` at the heading that will be worst in that time.
     damage: dict[str, dict[str, float]]
 

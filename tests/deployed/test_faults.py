@@ -23,7 +23,16 @@ from windtwin_services.runtime import store
 from windtwin_services.runtime.deployed.receiving import READERS
 
 COUNT, SEED = int(os.environ.get("FAULTS", 12)), int(os.environ.get("SEED", 1))
-HISTORY = ("windows", "measured", "modelled", "spectra", "assessments", "latest", "alerts")
+HISTORY = (
+    "windows",
+    "measured",
+    "modelled",
+    "findings",
+    "spectra",
+    "assessments",
+    "latest",
+    "alerts",
+)
 
 
 def first_copies(stack, topic):
@@ -94,7 +103,11 @@ def test_no_fault_changes_a_result(deploy, demo_store, demo_status, tmp_path):
         print(f"{topic}: {len(messages)} messages in {len(stack.read(topic))} records")
     assert len(stack.read("windows")) > len(windows), "no fault made a service repeat itself"
     assert alerts
-    assert {alert.id for alert in alerts} <= {"annual_pf/T02/mudline", "annual_pf/T02/tower_base"}
+    assert {alert.id for alert in alerts} <= {
+        "annual_pf/T02/mudline",
+        "annual_pf/T02/tower_base",
+        "stiffness_loss/T02",
+    }
 
     with store.writing(tmp_path / "history") as connection:
         record(connection, farm, [*windows, *estimates, *figures])

@@ -52,6 +52,17 @@ def test_a_store_of_version_1_goes_on(store, later):
     assert_went_on(run(STORED / "farm.yaml", [later], store))
 
 
+def test_an_upgrade_keeps_what_the_filter_knew_and_old_windows_can_be_read(store, tmp_path):
+    (first, _) = windtwin("windows", "--store", store, "--turbine", "A", "--json").json["windows"]
+    assert first["operation"] is None
+    assert first["welds"]["base"]["measured"]["seconds"] == 600
+    scada = write(tmp_path / "scada.csv", "time,turbine,wind_speed\n2026-03-01T00:10Z,A,9\n")
+    before = json.loads((STORED / "status.json").read_text())["turbines"]["A"]["parameters"]
+    after = run(STORED / "farm.yaml", [scada], store)["turbines"]["A"]["parameters"]
+    for name, interval in before.items():
+        assert after[name] == pytest.approx(interval, rel=1e-3)
+
+
 def test_redis_keys_of_version_1_go_on(deploy, store, later):
     stack = deploy(STORED / "farm.yaml")
     assert stack.windtwin("restore", stack.farm, store).code == 0

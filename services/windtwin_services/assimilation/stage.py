@@ -183,7 +183,10 @@ class _Step:
             weld: dict(zip(("p05", "p50", "p95"), row, strict=True))
             for weld, row in zip(self._welds, quantiles.tolist(), strict=True)
         }
-        state.forecast = Forecast(start=scada.time + WINDOW, hours=HORIZON_HOURS, damage=damage)
+        source = self._learner.catalogue().source_of_paths(HORIZON_HOURS * HOUR // WINDOW)
+        state.forecast = Forecast(
+            start=scada.time + WINDOW, hours=HORIZON_HOURS, catalogue=source, damage=damage
+        )
 
     def _issue(self, window: Modelled | None) -> None:
         self._state.issued += 1

@@ -29,9 +29,11 @@ def status(document: Document) -> Iterator[RenderableType]:
         yield "Rows: " + ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in rows.items())
     turbines = document["turbines"]
     yield from ("", _structures(turbines), "", _rotors(turbines), "", _welds(turbines), "")
+    if forecasts := {name: t["forecast"] for name, t in turbines.items() if t.get("forecast")}:
+        yield from (_forecasts(forecasts), "")
     yield "Damage is at the worst heading, and the shares say where it came from."
     yield "Life left is the median, with the 10 % and 90 % quantiles."
-    yield "A dash is a figure that the data does not tell. Ranges hold 95 %."
+    yield "Damping is a factor on the model's. A dash is what the data does not tell."
     if any(turbine["generic"] for turbine in turbines.values()):
         yield "A generic model is sized from the datasheet, not from the real tower."
     if document["rejected"]:
@@ -62,7 +64,7 @@ def _structures(turbines: Document) -> Table:
 
 
 def _rotors(turbines: Document) -> Table:
-    headers = ("Operation", "Catalogue", "Damping", "Imbalance, t m", "Yaw error, deg")
+    headers = ("Operation", "Catalogue", "Damping (95 %)", "Imbalance, t m", "Yaw error, deg")
     table = new_table("Turbine", *headers, names=3)
     for name, turbine in turbines.items():
         found, inflow = turbine["parameters"], turbine.get("inflow") or {}
@@ -101,6 +103,15 @@ def _welds(turbines: Document) -> Table:
             p10, p50, p90 = map(_years, weld["remaining_life_years"].values())
             figures = f"{weld['damage']:.3g}", *shares, f"{weld['annual_pf']:.1e}"
             add_row(table, name, weld_name, *figures, f"{p50} ({p10} to {p90})")
+    return table
+
+
+def _forecasts(forecasts: Document) -> Table:
+    table = new_table("Turbine", "Weld", "Hours", "Damage to come (90 %)", names=2)
+    for name, forecast in forecasts.items():
+        for weld, quantiles in forecast["damage"].items():
+            low, middle, high = (f"{value:.1e}" for value in quantiles.values())
+            add_row(table, name, weld, f"{forecast['hours']:g}", f"{middle} ({low} to {high})")
     return table
 
 

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
 from itertools import accumulate
-from typing import Literal
 
 import numpy as np
 
 from windtwin._arrays import Floats, Ints, Mask, Packed
+from windtwin._messages import CatalogueSource
 from windtwin._time import DAY, WINDOW
 from windtwin.assimilation._analog import AnalogIndex, Operator, analog_forecast, outcomes
 from windtwin.assimilation._priors import SHEAR_MEAN, SHEAR_SPREAD
@@ -29,8 +29,6 @@ _PATH_NEIGHBOURS = 400
 #: Whatever its analogs say, the shear across a rotor is not known better than this.
 _LEAST_SHEAR_SPREAD = 0.02
 _SYNTHETIC_STEPS = 20_000
-
-Source = Literal["mast", "history", "synthetic"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +74,7 @@ def _latest_days(starts: Ints, days: int) -> slice:
 class Catalogue:
     """States are rows of ln mean wind, ln deviation and shear exponent, at hub height."""
 
-    def __init__(self, source: Source, starts: Ints, inflow: Floats) -> None:
+    def __init__(self, source: CatalogueSource, starts: Ints, inflow: Floats) -> None:
         self.source = source
         self._starts, self._inflow = starts, inflow
         paired = np.flatnonzero(np.diff(starts) == WINDOW)
@@ -127,6 +125,9 @@ class Catalogue:
         after = path[1:].reshape(1, -1, len(first))
         mean, _, scatter = outcomes(state[None] / index.scale, path[:1], after, weight, operator)
         return (mean + scatter[0].T).reshape(len(first), windows, -1) * index.scale, weight[0]
+
+    def source_of_paths(self, windows: int) -> CatalogueSource:
+        return "synthetic" if self._origins_for(windows, 2) is None else self.source
 
     def _origins_for(self, windows: int, states: int) -> tuple[Ints, AnalogIndex] | None:
         """The rows after which at least half of the next `windows` are known."""
