@@ -43,6 +43,14 @@ def test_twenty_years_leave_the_spread_and_a_sudden_change_is_followed_within_ho
     assert after["rotor_imbalance_kg_m"].high > 2.5 * unit
 
 
+@pytest.mark.parametrize("soil", [0.3, 0.45, 0.8, 1.6])
+def test_three_windows_find_a_soil_far_from_the_prior(soil):
+    times = range(FIRST_DAY, FIRST_DAY + 3 * WINDOW, WINDOW)
+    found = feed(Filter(), times, soil, 0, np.random.default_rng(0))["soil_stiffness"]
+    assert found.low < soil < found.high
+    assert found.mean == pytest.approx(soil, rel=0.15)
+
+
 def test_intervals_hold_the_truth_of_turbines_that_differ_from_the_model():
     """`make validation` follows a hundred of them, for longer."""
     found = [intervals.follow(seed, days=1, signal_windows=16) for seed in range(9)]

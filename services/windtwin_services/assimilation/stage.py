@@ -73,7 +73,7 @@ class _Step:
         if window.scada is None:
             return None
         in_order = state.scada is None or window.start > state.scada.time
-        if in_order and window.start // DAY == state.day:
+        if in_order:
             state.rows.append(window.scada)
         if state.scada is None or window.start >= state.scada.time:
             state.scada, state.sea = window.scada, window.sea

@@ -31,7 +31,7 @@ class AssimilationState:
     #: The newest SCADA row and its sea.
     scada: Scada | None = None
     sea: SeaState | None = None
-    #: The UTC day of the newest window, and its SCADA rows so far, which are learned from together.
+    #: The UTC day of the newest window, and the SCADA that has come since it began.
     day: int = 0
     rows: list[Scada] = field(default_factory=list)
     history: History = field(default_factory=History)

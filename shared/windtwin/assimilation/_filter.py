@@ -12,7 +12,7 @@ from windtwin._time import WINDOW
 from windtwin.assimilation._analog import Operator
 from windtwin.assimilation._catalogue import CALM_M_S, Catalogue
 from windtwin.assimilation._enkf import enkf_update, unit_noise
-from windtwin.assimilation._inspection import Findings
+from windtwin.assimilation._inspection import Findings, Mode
 from windtwin.assimilation._priors import ANEMOMETER_SCATTER, INFLOW, State
 from windtwin.assimilation._readings import (
     Reading,
@@ -35,6 +35,8 @@ _ADDITIVE = {
 }
 #: A reading further than this many deviations from the forecast is a fault or a curtailment.
 _GATE = 4.0
+#: With a wider spread than this, the soil is not known, and may be moved in so many steps of it.
+_UNKNOWN_SOIL, _MOST_STEPS = 0.2, 8
 # A state's recent surprises are averaged with this weight on the newest. By chance the average has
 # a deviation of 0.4; past the limit the state has changed faster than it drifts, and its spread is
 # widened so that the filter can follow.
@@ -66,7 +68,12 @@ class Filter:
             self.ensemble = drift(self.ensemble, time - self.time, asset.generic, rng)
         self.time = max(self.time, time)
 
-    def learn(self, asset: Asset, readings: Iterable[Reading], rng: np.random.Generator) -> bool:
+    def learn(
+        self,
+        asset: Asset,
+        readings: Iterable[Reading],
+        rng: np.random.Generator,
+    ) -> bool:
         """From readings of one group of states. Returns whether any was believed."""
         if believed := [reading for reading in readings if abs(reading.surprise) <= _GATE]:
             self.ensemble = _analysis(self.members(asset), believed, rng)
@@ -75,7 +82,7 @@ class Filter:
     def learn_structure(self, asset: Asset, found: Findings, rng: np.random.Generator) -> bool:
         if found.mode is None:
             return False
-        period = period_reading(asset, found.mode, self.members(asset))
+        period = self._within_reach(asset, found.mode)
         believed = self.learn(asset, [period], rng)
         self.surprise = self._follow(asset, period, self.surprise, _SOIL_WIDENING, rng)
         if believed:
@@ -88,6 +95,19 @@ class Filter:
                 asset, line, self.imbalance_surprise, widening, rng
             )
         return believed
+
+    def _within_reach(self, asset: Asset, mode: Mode) -> Reading:
+        """An unknown soil has a long tail towards soft, which a linear update would miss and blame
+        on the tower. So the ensemble is first moved until it reaches the period."""
+        period = period_reading(asset, mode, self.members(asset))
+        if self.members(asset)[:, State.SOIL].std() > _UNKNOWN_SOIL and mode.sharp:
+            for _ in range(_MOST_STEPS):
+                if period.surprise <= _SURPRISE_LIMIT:
+                    break
+                self.ensemble = self.members(asset).copy()
+                self.ensemble[:, State.SOIL] -= _UNKNOWN_SOIL
+                period = period_reading(asset, mode, self.ensemble)
+        return period
 
     def _follow(
         self,

@@ -35,7 +35,7 @@ _THRUST_BAND = (FREQUENCY_HZ > 0.007) & (FREQUENCY_HZ < 0.062)
 # The relative scatter of each reading from window to window. A mode damped at zeta and watched for
 # T seconds gives its frequency to sqrt(zeta / (omega T)), and its variance, and so its damping, to
 # 1 / sqrt(zeta omega T). These leave room for the forcing and the tide too.
-_SHARP_SCATTER, _BROAD_SCATTER, _DAMPING_SCATTER = 0.006, 0.03, 0.7
+_SHARP_SCATTER, _SHARED_SCATTER, _BROAD_SCATTER, _DAMPING_SCATTER = 0.006, 0.015, 0.03, 0.7
 _THRUST_SCATTER, _POWER_SCATTER, _SPEED_SCATTER = 0.5, 0.06, 0.02
 _BACKGROUND_SCATTER, _LINE_SCATTER, _LEAST_LINE_SCATTER = 1.0, 0.3, 0.02
 _GENERIC_DOUBT = 3.0
@@ -67,8 +67,9 @@ def period_reading(asset: Asset, mode: Mode, ensemble: Floats) -> Reading:
     predicted = periods[0] + (np.exp(-ensemble[:, _FLEXIBLE]) - flexibility[0]) @ slopes
     clean = mode.sharp and not mode.peak.on_harmonic
     error = ensemble[:, State.FREQUENCY_ERROR] + ensemble[:, State.BROAD_PEAK_ERROR] * (not clean)
-    scatter = 2 * (_SHARP_SCATTER if clean else _BROAD_SCATTER) * periods[0]
-    predicted -= 2 * error * periods[0]
+    scatter = _SHARP_SCATTER if clean else _SHARED_SCATTER if mode.sharp else _BROAD_SCATTER
+    scatter *= 2 * mode.peak.frequency_hz**-2
+    predicted -= 2 * error * mode.peak.frequency_hz**-2
     return Reading(mode.peak.frequency_hz**-2, scatter, predicted, PERIOD_STATES)
 
 
