@@ -12,7 +12,7 @@ demo: .venv/installed
 	$(BIN)/windtwin demo
 
 test: .venv/installed-dev build/kafka
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

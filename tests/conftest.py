@@ -10,6 +10,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One worker has the servers and the demo, and mostly waits. The other does all the rest."""
+    for item in items:
+        slow_to_start = {"servers", "java", "demo_status"} & set(item.fixturenames)
+        item.add_marker(pytest.mark.xdist_group("servers" if slow_to_start else "rest"))
+
+
 @pytest.fixture(scope="session")
 def shared():
     """Reference data that is not part of the project."""

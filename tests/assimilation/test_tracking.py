@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from scipy.signal import lfilter
+from scipy.signal import find_peaks, lfilter
 
 from support import windtwin, write
 from validation import openfast
 from windtwin.assimilation._spectra import welch
-from windtwin.assimilation._tracking import first_mode, peak_damping, rotor_speeds_hz
+from windtwin.assimilation._tracking import _stands_out, first_mode, peak_damping, rotor_speeds_hz
 
 T = np.arange(3000) / 5
 BAND = (0.17, 0.31)
@@ -35,6 +35,12 @@ def test_a_harmonic_ten_times_taller_is_not_the_mode(order, one_p):
     errors = np.array([peak.frequency_hz for peak in peaks]) / 0.24 - 1
     assert abs(errors.mean()) < 0.002
     assert errors.std() < 0.006  # What the filter takes it to be.
+
+
+def test_peaks_stand_out_as_scipy_says():
+    spectrum = np.random.default_rng(0).chisquare(4, 400)
+    expected, _ = find_peaks(np.log(spectrum), prominence=np.log(4))
+    assert [top for top in range(1, 399) if _stands_out(spectrum, top)] == expected.tolist()
 
 
 def test_noise_is_no_mode_and_a_lone_harmonic_is_marked():

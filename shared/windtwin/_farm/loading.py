@@ -13,7 +13,6 @@ from windtwin._farm.document import Document, Place
 from windtwin._farm.farm import Asset, Farm, Ring
 from windtwin._farm.schema import Defaults, FarmFile, Mast, Sensor, Source, TurbineEntry, WeldEntry
 from windtwin._quantities import SCADA, WAVES
-from windtwin._readers.mast import read_mast
 from windtwin._time import DAY, from_datetime, iso
 from windtwin.assimilation._catalogue import InflowRecord
 from windtwin.climate._design import DesignClimate
@@ -59,6 +58,8 @@ def load_farm(path: Path) -> Farm:
 
 
 def _mast(document: Document, mast: Mast, farm: Farm) -> InflowRecord:
+    from windtwin._readers.mast import read_mast  # Most services have no other use for polars.
+
     path = document.path.parent / mast.file
     hubs_m = [asset.turbine.model.rotor.hub_height_m for asset in farm.assets.values()]
     try:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import median_filter
-from scipy.signal import find_peaks
 
 from windtwin._arrays import Floats
 from windtwin.assimilation._spectra import FREQUENCY_HZ, STEP_HZ
@@ -42,18 +41,25 @@ def first_mode(
     band[:_PEAK_BINS] = band[-_PEAK_BINS:] = False
     if not band.any() or not spectrum[band].min() > 0:
         return None
-    tops, _ = find_peaks(
-        np.log(np.maximum(spectrum, 1e-300)),
-        height=np.log(_LEAST_HEIGHT * np.median(spectrum[band])),
-        prominence=np.log(_LEAST_PROMINENCE),
-    )
-    centres = [_centre(spectrum, top) for top in sorted(tops[band[tops]], key=spectrum.take)[::-1]]
+    tall = np.flatnonzero(band & (spectrum >= _LEAST_HEIGHT * np.median(spectrum[band])))
+    tops = sorted((top for top in tall if _stands_out(spectrum, top)), key=spectrum.take)
+    centres = [_centre(spectrum, top) for top in reversed(tops)]
     low, high = one_p_hz[0] * (1 - _HARMONIC_WIDTH), one_p_hz[1] * (1 + _HARMONIC_WIDTH)
     for orders in (HARMONICS + _RARE_HARMONICS, HARMONICS):
         for centre in centres:
             if not any(low <= centre / order <= high for order in orders):
                 return Peak(centre)
     return Peak(centres[0], on_harmonic=True) if centres else None
+
+
+def _stands_out(spectrum: Floats, top: int) -> bool:
+    """Whether it dips far enough on both sides before it rises higher. This is the prominence of
+    scipy.signal, whose import would add a second to every start."""
+    for side in (spectrum[top - 1 :: -1], spectrum[top + 1 :]):
+        before_higher = side[np.maximum.accumulate(side) <= spectrum[top]]
+        if not (before_higher * _LEAST_PROMINENCE <= spectrum[top]).any():
+            return False
+    return True
 
 
 def _centre(spectrum: Floats, top: int) -> float:
