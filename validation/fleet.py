@@ -2,7 +2,7 @@
 
 They share its equations, with other masses, curves and controllers. They also have what it lacks: a
 tide, seasons, short-crested seas, a 1P line from a rotor whose speed wanders, tilting
-accelerometers, sensor gains, a noisy wind vane, and another loss of power with yaw.
+accelerometers, sensor gains, a noisy wind vane, and another, lopsided, loss of power with yaw.
 """
 
 import math
@@ -88,6 +88,8 @@ class SimulatedTurbine:
         self._seasons, self._season_phase = _SEASONS * seasons, rng.uniform(0, 2 * math.pi)
         self._biases, self._gain = rng.normal(0, [0.03, 0.1]), 1 + rng.normal(0, 0.03)
         self._yaw_exponent, self._memory = rng.uniform(1.7, 2.6), {}
+        # The rotor's swirl makes the nacelle's power curve lean to one side, by this much a degree.
+        self._lean = np.random.default_rng([seed, 1]).normal(0, 0.001)
 
     @property
     def parameters(self):
@@ -142,7 +144,9 @@ class SimulatedTurbine:
             [0.03 * wander("anemometer", 0.15), 0.12 * wander("gustiness", 0.15)]
         )
         power = rotor.power_kw(rotor.felt_wind(truth), truth.wind_speed_std)
-        power = np.minimum(power * np.exp(0.04 * wander("air", 3)), rotor.rated_power_kw)
+        power = np.minimum(
+            power * np.exp(0.04 * wander("air", 3) + self._lean * logged_off), rotor.rated_power_kw
+        )
         direction = (truth.facing_deg + logged_off + 1.5 * wander("vane", 0.05)) % 360
         rows = np.arange(144)[signals]
         series = dict(zip(rows.tolist(), self._motion(truth[rows], starts[rows]), strict=True))
