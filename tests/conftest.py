@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from support import OC3_FILES, run, windtwin
+from support import OC3_FILES, lacking, run, windtwin
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -23,8 +23,7 @@ def shared():
     """Reference data that is not part of the project."""
     folder = Path(os.environ.get("WINDTWIN_SHARED", Path(__file__).parents[2] / "shared"))
     if not (folder / "records").is_dir():
-        reason = "the records are not in ../shared; set WINDTWIN_SHARED to the folder with them"
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+        lacking("the records are not in ../shared; set WINDTWIN_SHARED to the folder with them")
     return folder
 
 

@@ -2,6 +2,8 @@
 
 import io
 import json
+import os
+import shutil
 import struct
 import subprocess
 import sys
@@ -13,6 +15,7 @@ from unittest.mock import patch
 
 import numpy as np
 import polars as pl
+import pytest
 import rainflow
 
 from windtwin._farm.loading import load_farm
@@ -50,6 +53,18 @@ time,turbine,wind_speed,wind_speed_std,yaw,power
 2026-03-01T00:10:00Z,B,12.25,1.5,250,4800.25
 2026-03-13T13:20:00Z,B,15.5,2.5,260,5000.5
 """
+
+
+def lacking(reason):
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+def program(name):
+    """Debian keeps PostgreSQL's programs off the path."""
+    postgres = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
+    folders = [Path(sys.executable).parent, os.environ["PATH"], *postgres]
+    found = shutil.which(name, path=os.pathsep.join(map(str, folders)))
+    return found or lacking(f"{name} is not installed; .ci/run lists the packages")
 
 
 class Outcome(NamedTuple):

@@ -11,10 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support import T0, binary_block, farm_in, windtwin
-from windtwin._inbound import read_message
+from windtwin._inbound import blocks_of, read_message
 from windtwin._messages import Rejected, Signals
 from windtwin_services.ingest.stage import ingest
-from windtwin_services.runtime.deployed.publisher import blocks_of
 
 DOCS = Path(__file__).parents[1] / "docs"
 EXAMPLES = ("scada", "waves", "signals", "block-header", "alerts", "rejected")

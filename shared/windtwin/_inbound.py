@@ -18,6 +18,8 @@ from windtwin._time import DAY, SECOND, from_datetime, to_datetime
 LARGEST_BYTES = 4 * 2**20
 _MAGIC = b"WTSB"
 _MOST_CHANNELS = 200
+#: Of a block, its times included. Even as base64 they stay under a broker's default of 1 MB.
+_MOST_VALUES = 80_000
 
 _Name = Annotated[str, Field(min_length=1, max_length=100)]
 #: Strict, since `true` would otherwise be read as 1.
@@ -233,3 +235,17 @@ def write_block(block: Signals, units: Mapping[str, str]) -> bytes:
     return b"".join(
         [_MAGIC, struct.pack("<I", len(text)), text, offsets.tobytes(), table.tobytes()]
     )
+
+
+def blocks_of(signals: Signals) -> Iterator[Signals]:
+    """In time order. Rows of one time stay together, since they may complete each other's ring."""
+    order = np.argsort(signals.sample_times, kind="stable")
+    times, most = signals.sample_times[order], _MOST_VALUES // (1 + len(signals.channels))
+    start = 0
+    while start < len(times):
+        end = start + most
+        if end < len(times) and times[end] > times[start]:
+            end = int(np.searchsorted(times, times[end]))
+        channels = {name: values[order[start:end]] for name, values in signals.channels.items()}
+        yield signals.model_copy(update={"sample_times": times[start:end], "channels": channels})
+        start = end

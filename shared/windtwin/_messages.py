@@ -14,6 +14,8 @@ Operation = Literal["producing", "idling", "parked", "starting", "stopping"]
 CatalogueSource = Literal["mast", "history", "synthetic"]
 SensedBy = Literal["accelerometers", "gauges"]
 Axis = Literal["fore_aft", "side_side"]
+Severity = Literal["warning", "critical"]
+Evidence = dict[str, float | str | None]
 
 
 def _from_text(given: Any) -> Any:
@@ -116,6 +118,8 @@ class Quiet(Message):
 
     type: Literal["quiet"] = "quiet"
     turbine: str
+    #: Nothing has come for the turbine's `silent_hours` by the clock, or a run has ended.
+    long: bool = False
 
 
 Observation = Annotated[Scada | SeaState | Signals | Quiet, Field(discriminator="type")]
@@ -155,6 +159,13 @@ class Series:
     bending: dict[str, Packed] = field(default_factory=dict)
 
 
+class Pulse(Part):
+    """The times of a sensor's newest value, and of the newest that differed from the one before."""
+
+    heard: int
+    moved: int
+
+
 class Window(Numbered):
     type: Literal["window"] = "window"
     start: int
@@ -172,12 +183,14 @@ class Window(Numbered):
     measured_total: dict[str, Packed]
     #: No window that starts before this will be issued again.
     sealed_before: int
+    pulses: dict[str, Pulse] = {}
 
 
 class Pause(Numbered):
     """A quiet marker, passed on so that each later stage brings its results up to date."""
 
     type: Literal["pause"] = "pause"
+    long: bool = False
 
 
 # Topic `estimates`.
@@ -221,6 +234,17 @@ class Ledger(Part):
     #: The part of `modelled_s` that rests on sensors at another height.
     sensed_s: tuple[float, ...] = ()
     operation: dict[Operation, int] = {}
+
+
+class Extreme(Part):
+    """A load over its threshold, in the window that starts at `start`."""
+
+    start: int
+    quantity: Literal["wind_speed_m_s", "hs_m", "stress_range_mpa", "acceleration_m_s2"]
+    #: The weld or the sensor.
+    place: str | None
+    value: float
+    threshold: float
 
 
 class Modelled(Part):
@@ -283,6 +307,11 @@ class Estimate(Numbered):
     inflow: Inflow | None = None
     forecast: Forecast | None = None
     changes: tuple[Change, ...] = ()
+    #: The window's load that is furthest over its threshold, and its sensors' signs of life.
+    extreme: Extreme | None = None
+    pulses: dict[str, Pulse] = {}
+    #: Whether it answers a long pause.
+    silent: bool = False
 
 
 # Topics `reliability` and `alerts`.
@@ -305,9 +334,33 @@ class WeldAssessment(Part):
     annual_pf: float | None
     cumulative_pf: float | None
     extreme_annual_pf: float | None = None
+    #: Entry n is for the year that starts n years from now, given survival until then.
+    annual_pf_by_year: list[float] = []
     remaining_life_years: dict[str, float | None] | None
     #: For each figure that is None, why.
     unknown: dict[str, str]
+
+
+class SensorHealth(Part):
+    kind: Literal["strain", "acceleration"]
+    #: The time of its newest value. None if it has sent none.
+    heard_until: Moment | None
+    fault: Literal["silent", "stuck"] | None
+
+
+class Concern(Part):
+    """What an alert says."""
+
+    id: str
+    kind: str
+    severity: Severity
+    message: str
+    #: When it began to fire. None if that was before windtwin kept the time.
+    since: Moment | None = None
+    #: The figures behind the message, with units in their names.
+    evidence: Evidence = {}
+    #: What to do about it.
+    action: str = ""
 
 
 class Assessment(Numbered):
@@ -332,16 +385,15 @@ class Assessment(Numbered):
     windows_by_operation: dict[Operation, int] = {}
     inflow: Inflow | None = None
     forecast: Forecast | None = None
+    sensors: dict[str, SensorHealth] = {}
+    #: Those now open, with the present figures. None from a release that did not list them.
+    alerts: list[Concern] | None = None
     #: For each figure of the turbine that is None, why.
     unknown: dict[str, str] = {}
 
 
-class Alert(Numbered):
+class Alert(Concern, Numbered):
     """A change in an alert. Of the messages with one `id`, the highest `number` stands."""
 
-    id: str
     time: Moment
     state: Literal["firing", "resolved"]
-    kind: str
-    severity: Literal["warning", "critical"]
-    message: str

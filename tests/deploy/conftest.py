@@ -1,11 +1,12 @@
 import os
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 import yaml
+
+from support import program
 
 
 @pytest.fixture(scope="session")
@@ -19,24 +20,11 @@ def stages():
 
 
 @pytest.fixture(scope="session")
-def find_tool():
-    def find(name):
-        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-        found = shutil.which(name, path=path)
-        if not found:
-            reason = f"{name} is not installed; docs/deploy.md says where to get it"
-            (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
-        return found
-
-    return find
-
-
-@pytest.fixture(scope="session")
-def tool(find_tool):
+def tool():
     """Runs a program, which must succeed, and gives its output."""
 
     def run(name, *arguments, **options):
-        command = [find_tool(name), *map(str, arguments)]
+        command = [program(name), *map(str, arguments)]
         done = subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout

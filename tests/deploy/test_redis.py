@@ -8,12 +8,14 @@ import time
 import pytest
 import redis
 
+from support import program
+
 PASSWORD = 'a "chosen" one\\n #$HOME'
 
 
 @pytest.fixture
-def start(find_tool, root, tmp_path):
-    find_tool("redis-server")
+def start(root, tmp_path):
+    program("redis-server")
     processes = []
 
     def run(password):

@@ -1,25 +1,23 @@
-import os
 import shutil
 from contextlib import ExitStack
 
 import pytest
 
-from deployed.servers import KAFKA_JARS, Kafka, Postgres, Valkey
+from deployed.servers import KAFKA_JARS, Kafka, Postgres, Redis
 from deployed.stack import Servers, Stack
-from support import FARM, write
+from support import FARM, lacking, write
 
 
 @pytest.fixture(scope="session")
 def java():
     if not (shutil.which("java") and any(KAFKA_JARS.glob("kafka_*.jar"))):
-        reason = "Kafka needs Java 17, and its jars in build/kafka: 'make test' gets them by Maven"
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+        lacking("Kafka needs Java 17, and its jars in build/kafka: 'make test' gets them by Maven")
 
 
 @pytest.fixture(scope="session")
 def servers(java):
-    with Kafka() as kafka, Valkey() as valkey, Postgres() as postgres:
-        yield Servers(kafka, valkey, postgres)
+    with Kafka() as kafka, Redis() as redis, Postgres() as postgres:
+        yield Servers(kafka, redis, postgres)
 
 
 @pytest.fixture

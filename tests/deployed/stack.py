@@ -16,7 +16,7 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, To
 from confluent_kafka.admin import AdminClient, OffsetSpec
 from prometheus_client.parser import text_string_to_metric_families
 
-from deployed.servers import PASSWORD, Kafka, Postgres, Valkey, free_port, wait_for
+from deployed.servers import PASSWORD, Kafka, Postgres, Redis, free_port, wait_for
 from support import COMMAND, windtwin, write
 
 SERVICES = ("ingest", "damage", "assimilation", "reliability", "dashboard")
@@ -24,7 +24,7 @@ SERVICES = ("ingest", "damage", "assimilation", "reliability", "dashboard")
 
 class Servers(NamedTuple):
     kafka: Kafka
-    redis: Valkey
+    redis: Redis
     postgres: Postgres
 
 

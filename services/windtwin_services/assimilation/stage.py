@@ -1,6 +1,7 @@
 """Windows in, estimates out."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from windtwin.assimilation._forecast import HORIZON_HOURS, forecast_damage
 from windtwin.assimilation._inputs import conditions_of
 from windtwin.assimilation._state import faults_of, parameters_of
 from windtwin.fatigue._scales import NOMINAL, STRESS_SCALES
+from windtwin.reliability._loads import worst_load
 from windtwin.reliability._uncertainty import model_spread
 from windtwin.turbine._conditions import USUAL_SHEAR
 from windtwin_services.assimilation.bookings import Bookings, Entry, tally
@@ -52,7 +54,7 @@ class _Step:
         if isinstance(message, Pause):
             self.book_waiting()
             self._forecast()
-            self._issue(None)
+            self._issue(silent=message.long)
             return
         window, has_signals = message, bool(message.acceleration or message.bending)
         new_day = window.start // DAY > self._state.day
@@ -128,7 +130,9 @@ class _Step:
                 sensed_by=sensed_by,
                 frequency_hz=frequency_hz,
                 axis=axis,
-            )
+            ),
+            extreme=worst_load(self._asset, window),
+            pulses=window.pulses,
         )
 
     @staticmethod
@@ -188,7 +192,7 @@ class _Step:
             start=scada.time + WINDOW, hours=HORIZON_HOURS, catalogue=source, damage=damage
         )
 
-    def _issue(self, window: Modelled | None) -> None:
+    def _issue(self, window: Modelled | None = None, **signs: Any) -> None:
         self._state.issued += 1
         self.outputs.append(
             Estimate(
@@ -202,5 +206,6 @@ class _Step:
                 inflow=self._inflow,
                 forecast=self._state.forecast,
                 changes=self._changes,
+                **signs,
             )
         )

@@ -1,17 +1,15 @@
 """The commands. Each imports what it needs when it runs, so that the quick ones start quickly."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from windtwin._errors import InputError
-from windtwin_services.cli import deployed, studies, views
+from windtwin_services.cli import alerts, deployed, served, studies, views
+from windtwin_services.cli.history import Store, viewer
 from windtwin_services.cli.options import (
     Column,
     FarmFile,
@@ -27,9 +25,6 @@ from windtwin_services.cli.options import (
 )
 from windtwin_services.cli.terminal import note, progress_bars, show
 
-if TYPE_CHECKING:
-    from sqlalchemy import Connection
-
 app = typer.Typer(
     help="A streaming digital twin for wind turbine support structures.",
     no_args_is_help=True,
@@ -37,11 +32,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-Store = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", help="The twin's folder. Without it, WINDTWIN_DATABASE is read."),
-]
 
 
 def _print_version(asked: bool) -> None:
@@ -57,30 +47,6 @@ def _options(
     ] = False,
 ) -> None:
     pass
-
-
-@app.command()
-def demo(
-    no_serve: Annotated[bool, typer.Option("--no-serve", help="Print the status and end.")] = False,
-    store: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Keep the store here, with the simulated files."),
-    ] = None,
-    send: Annotated[
-        bool, typer.Option("--send", help="Publish the data to services that run the demo farm.")
-    ] = False,
-    as_json: Json = False,
-) -> None:
-    """Simulate a small farm, in which scour sets in, and stream it through the twin."""
-    from windtwin_services.cli.demo import run_demo, send_demo
-
-    with ExitStack() as stack:
-        folder = store or Path(stack.enter_context(TemporaryDirectory(prefix="windtwin-demo-")))
-        with progress_bars() as progress:
-            document = (send_demo if send else run_demo)(folder, progress, note)
-    show(document, views.sent if send else views.status, as_json)
-    if not (no_serve or send):
-        note("This version has no page to serve, so the demo ends here.")
 
 
 @app.command()
@@ -108,7 +74,7 @@ def status(store: Store = None, as_json: Json = False) -> None:
     """Print each weld's damage, failure probability and remaining life, and the open alerts."""
     from windtwin_services.dashboard import queries
 
-    with _history(store) as connection:
+    with viewer(store)() as connection:
         document = queries.status(connection)
     show(document, views.status, as_json)
 
@@ -126,7 +92,7 @@ def windows(
     """Print a turbine's windows: damage, equivalent loads, extremes and, as JSON, spectra."""
     from windtwin_services.dashboard import queries
 
-    with _history(store) as connection:
+    with viewer(store)() as connection:
         document = queries.windows(connection, turbine, time_of("--before", before), last)
     show(document, views.windows, as_json)
 
@@ -142,9 +108,31 @@ def rejected(
     """Print the rows and values that could not be used, by reason."""
     from windtwin_services.dashboard import queries
 
-    with _history(store) as connection:
+    with viewer(store)() as connection:
         document = queries.rejections(connection, examples)
     show(document, views.rejections, as_json)
+
+
+@app.command()
+def report(
+    store: Store = None,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it.")] = Path(
+        "windtwin-report.html"
+    ),
+    as_json: Json = False,
+) -> None:
+    """Write the assessment as one HTML file, to print or to hand over."""
+    from windtwin_services.dashboard.report import report as render
+
+    with viewer(store)() as connection:
+        text = render(connection)
+    try:
+        out.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(
+            f"{out} cannot be written: {error.strerror}. Give another --out."
+        ) from None
+    show({"version": 1, "report": str(out)}, lambda _: [f"Wrote {out}."], as_json)
 
 
 @app.command()
@@ -168,24 +156,8 @@ def count(
     show(document, views.count, as_json)
 
 
-@contextmanager
-def _history(store: Path | None) -> Iterator["Connection"]:
-    if store is not None:
-        from windtwin_services.runtime.store import reading
-
-        with reading(store) as connection:
-            yield connection
-        return
-    from windtwin_services.runtime.deployed.database import open_database, viewing
-    from windtwin_services.runtime.deployed.outages import explained
-    from windtwin_services.runtime.deployed.settings import read_settings
-
-    if (settings := read_settings()).database is None:
-        raise InputError("Give --store DIR, or set WINDTWIN_DATABASE to read a deployment.")
-    with explained(), viewing(open_database(settings)) as connection:
-        yield connection
-
-
+app.add_typer(served.app)
+app.add_typer(alerts.app)
 app.add_typer(deployed.app)
 app.add_typer(studies.app, name="study")
 

@@ -1,6 +1,7 @@
 """The demo farm: a day of weather, and what its turbines would have logged."""
 
 import shutil
+import time
 from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
@@ -19,20 +20,31 @@ from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output
 from windtwin.turbine._simulation import simulate_window
 from windtwin_services.runtime.files import Listener
-from windtwin_services.runtime.run import run
+from windtwin_services.runtime.run import RUNNING, run
 
 _FARM = Path(__file__).with_suffix(".yaml")
 _STARTS = from_datetime(datetime(2026, 3, 1, tzinfo=UTC)) + WINDOW * np.arange(144)
 _RATE_HZ = 10
-_SCOURED, SCOURED_SOIL = "T02", 0.6
+_SCOURED, SCOURED_SOIL = "T02", 0.75
 _NOISE = {"strain": 0.3, "acceleration": 0.002}
 _CSV: dict[str, Any] = {"datetime_format": "%Y-%m-%dT%H:%M:%SZ", "float_precision": 3}
 
 
 def run_demo(
-    folder: Path, progress: Callable[[str, float], None], note: Callable[[str], None]
+    folder: Path,
+    progress: Callable[[str, float], None],
+    note: Callable[[str], None],
+    seconds: float = 0,
 ) -> dict[str, Any]:
-    return run(*_simulated(folder, progress, note), folder, Listener(progress, note))
+    """The day takes at least `seconds` to go through the twin."""
+    files, began = _simulated(folder, progress, note), time.monotonic()
+
+    def paced(task: str, share: float) -> None:
+        progress(task, share)
+        if task == RUNNING:
+            time.sleep(max(began + share * seconds - time.monotonic(), 0))
+
+    return run(*files, folder, Listener(paced, note))
 
 
 def send_demo(
@@ -40,8 +52,8 @@ def send_demo(
 ) -> dict[str, Any]:
     from windtwin_services.runtime.deployed.deployment import wait_for_farm
     from windtwin_services.runtime.deployed.outages import explained
-    from windtwin_services.runtime.deployed.sending import send
-    from windtwin_services.runtime.deployed.settings import read_settings
+    from windtwin_services.runtime.sending import send
+    from windtwin_services.runtime.settings import read_settings
 
     settings = read_settings()
     with explained():

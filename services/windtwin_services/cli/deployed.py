@@ -2,9 +2,6 @@
 
 import json
 import logging
-import os
-import signal
-import threading
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -12,13 +9,13 @@ import typer
 
 from windtwin._errors import InputError
 from windtwin_services.cli import views
-from windtwin_services.cli.options import FarmFile, Files, Json, Owner, Start, time_of
+from windtwin_services.cli.options import FarmFile, Files, Json, Owner, Start, Url, time_of
+from windtwin_services.cli.stopping import stop_on_signal
 from windtwin_services.cli.terminal import note, progress_bars, show
-from windtwin_services.runtime.deployed.logs import log_as_json
+from windtwin_services.runtime.logs import log_as_json
 
 app = typer.Typer()
 _log = logging.getLogger("windtwin")
-_STOP_WITHIN_S = 20
 
 Service = Literal["ingest", "damage", "assimilation", "reliability", "dashboard"]
 Public = Literal["scada", "waves", "signals", "block-header", "reliability", "alerts", "rejected"]
@@ -39,7 +36,7 @@ def service(
 ) -> None:
     """Run one stage on Kafka, until SIGTERM."""
     log_as_json(name)
-    stopping = _stop_on_signal()
+    stopping = stop_on_signal()
     from windtwin_services.runtime.deployed.service import run_service
 
     try:
@@ -52,38 +49,25 @@ def service(
         raise typer.Exit(1) from None
 
 
-def _stop_on_signal() -> threading.Event:
-    stopping = threading.Event()
-
-    def give_up() -> None:
-        _log.error("Stopping without a last checkpoint. The next start repeats that work.")
-        os._exit(1)
-
-    def stop(*_: object) -> None:
-        stopping.set()
-        timer = threading.Timer(_STOP_WITHIN_S, give_up)
-        timer.daemon = True
-        timer.start()
-
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, stop)
-    return stopping
-
-
 @app.command()
 def send(
-    farm: FarmFile, files: Files, turbine: Owner = None, start: Start = None, as_json: Json = False
+    farm: FarmFile,
+    files: Files,
+    turbine: Owner = None,
+    start: Start = None,
+    url: Url = None,
+    as_json: Json = False,
 ) -> None:
-    """Publish files to WINDTWIN_KAFKA, in time order."""
+    """Send files to WINDTWIN_KAFKA or to a served twin, in time order."""
     from windtwin_services.runtime.deployed.outages import explained
-    from windtwin_services.runtime.deployed.sending import send as send_files
-    from windtwin_services.runtime.deployed.settings import read_settings
     from windtwin_services.runtime.files import Listener
+    from windtwin_services.runtime.sending import send as send_files
+    from windtwin_services.runtime.settings import read_settings
 
     settings, zero = read_settings(), time_of("--start", start)
     with explained(), progress_bars() as progress:
         listener = Listener(progress, note)
-        document = send_files(settings, farm, files, listener, turbine=turbine, start=zero)
+        document = send_files(settings, farm, files, listener, turbine=turbine, start=zero, url=url)
     show(document, views.sent, as_json)
 
 
@@ -98,7 +82,7 @@ def backup(
     """Copy a running deployment's state and history to a store."""
     from windtwin_services.runtime.deployed.backup import back_up
     from windtwin_services.runtime.deployed.outages import explained
-    from windtwin_services.runtime.deployed.settings import read_settings
+    from windtwin_services.runtime.settings import read_settings
 
     with explained():
         document = back_up(read_settings(), folder, wait)
@@ -120,7 +104,7 @@ def restore(
     """Load a store into Redis and PostgreSQL, while the services are stopped."""
     from windtwin_services.runtime.deployed.outages import explained
     from windtwin_services.runtime.deployed.restoring import restore as restore_store
-    from windtwin_services.runtime.deployed.settings import read_settings
+    from windtwin_services.runtime.settings import read_settings
 
     with explained():
         settings = read_settings()

@@ -22,6 +22,9 @@ Start = Annotated[
     str | None,
     typer.Option(metavar="TIME", help="Time zero of files without dates: 2026-03-01T00:00Z."),
 ]
+Url = Annotated[
+    str | None, typer.Option("--url", metavar="URL", help="A served twin: http://127.0.0.1:8000.")
+]
 SignalFile = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV or Parquet file.")]
 Column = Annotated[
     str | None, typer.Option(metavar="NAME", help="The column, if there are several.")

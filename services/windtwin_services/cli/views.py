@@ -22,11 +22,15 @@ def _when(document: Document) -> str:
     return f"as of {document['as_of']}" if document["as_of"] else "with no turbine data yet"
 
 
+def _row_counts(rows: Document) -> str:
+    return ", ".join(f"{count:,} {kind.replace('_', ' ')}" for kind, count in rows.items())
+
+
 def status(document: Document) -> Iterator[RenderableType]:
     label = " (simulated data)" if document["simulated"] else ""
     yield f"Farm {document['farm']}{label}, {_when(document)}"
     if rows := document.get("rows"):
-        yield "Rows: " + ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in rows.items())
+        yield f"Rows: {_row_counts(rows)}"
     turbines = document["turbines"]
     yield from ("", _structures(turbines), "", _rotors(turbines), "", _welds(turbines), "")
     if forecasts := {name: t["forecast"] for name, t in turbines.items() if t.get("forecast")}:
@@ -40,9 +44,26 @@ def status(document: Document) -> Iterator[RenderableType]:
         yield f"The store holds {document['rejected']:,} rejected rows: see 'windtwin rejected'."
     yield ""
     for alert in document["alerts"]:
-        yield f"{alert['severity'].upper()}: {alert['message']}"
+        yield alert_text(alert)
     if not document["alerts"]:
         yield f"No alerts. The target is {document['target_annual_pf']:.1e} a year."
+
+
+def alert_text(alert: Document) -> str:
+    word = "resolved" if alert.get("state") == "resolved" else alert["severity"]
+    return f"{word.upper()}: {alert['message']} {alert['action']}".rstrip()
+
+
+def alert_change(change: Document) -> str:
+    return f"{change['time']} {alert_text(change)}"
+
+
+def alerts(document: Document) -> Iterator[RenderableType]:
+    if document["changes"]:
+        yield from (*map(alert_change, reversed(document["changes"])), "", "Open now:")
+    yield from map(alert_text, document["open"])
+    if not document["open"]:
+        yield "No alerts."
 
 
 def _structures(turbines: Document) -> Table:
@@ -191,6 +212,8 @@ def sent(document: Document) -> Iterator[RenderableType]:
     yield f"Rows: {rows['sent']:,} sent, {rows['rejected']:,} rejected"
     for topic, messages in document["messages"].items():
         yield f"Messages of {topic}: {messages:,}"
+    if rows := document.get("received"):
+        yield f"The twin's count: {_row_counts(rows)}"
 
 
 def backed_up(document: Document) -> Iterator[RenderableType]:

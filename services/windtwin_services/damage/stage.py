@@ -22,6 +22,7 @@ from windtwin._messages import (
     Window,
 )
 from windtwin._time import HOUR, WINDOW, window_of
+from windtwin_services.damage.pulses import take_pulses
 from windtwin_services.damage.signals import BlockIntake, Fate, finish_spectrum
 from windtwin_services.damage.state import DamageState, Draft, RingShare, RingTrack, Track
 
@@ -74,7 +75,9 @@ class _Step:
                 self._signals(observation)
             case Quiet():
                 self._issue_until(self._state.newest + WINDOW)
-                self.outputs.append(Pause(turbine=self._asset.id, number=self._next_number()))
+                self.outputs.append(
+                    Pause(turbine=self._asset.id, number=self._next_number(), long=observation.long)
+                )
         self._issue_until(self._closed_until())
         self._forget_sealed()
 
@@ -113,7 +116,9 @@ class _Step:
 
     def _signals(self, block: Signals) -> None:
         intake = BlockIntake(self._asset, self._farm.headings_deg, self._state, block)
-        values = np.array(list(intake.run().values()))
+        fates = intake.run()
+        take_pulses(self._state, block, fates)
+        values = np.array(list(fates.values()))
         rows = values.min(axis=0)
         if (rows == Fate.USED).any():
             self._touch(block.time)
@@ -174,6 +179,7 @@ class _Step:
             series=draft.series,
             measured_total={w: t.count.total for w, t in state.rings.items() if t.count.residues},
             sealed_before=min(state.sealed_before, start),
+            pulses={name: pulse for name, (pulse, _) in state.pulses.items()},
         )
         draft.revision, draft.acceleration, draft.bending = draft.revision + 1, {}, {}
         draft.series = Series()

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from windtwin._arrays import Packed
-from windtwin._messages import Scada, Series
+from windtwin._messages import Pulse, Scada, Series
 from windtwin_services.damage.counting import RunningCount
 from windtwin_services.damage.coverage import SeenSamples, SeenWindows
 
@@ -78,6 +78,8 @@ class DamageState:
     changed: list[int] = field(default_factory=list)
     rings: dict[str, RingTrack] = field(default_factory=dict)
     accelerometers: dict[str, Track] = field(default_factory=dict)
+    #: By sensor, with its newest value.
+    pulses: dict[str, tuple[Pulse, float]] = field(default_factory=dict)
 
     @property
     def tracks(self) -> list[Track]:

@@ -2,19 +2,25 @@
 
 import json
 import struct
+from operator import attrgetter, itemgetter
 from typing import Any
 
-from sqlalchemy import Connection, Row, Table, func, inspect, select
+from sqlalchemy import Connection, Row, Table, func, select
 
 from windtwin._errors import InputError, suggest
 from windtwin._time import iso, iso_or_none
 from windtwin_services.dashboard import tables
+from windtwin_services.dashboard.alerts import changes, last_numbers, open_in
 
 Document = dict[str, Any]
 
 
+class UnknownTurbineError(InputError):
+    pass
+
+
 def status(connection: Connection) -> Document:
-    name, farm = _farm(connection)
+    name, farm = farm_record(connection)
     stored = {
         row.turbine: json.loads(row.document) for row in connection.execute(select(tables.latest))
     }
@@ -23,6 +29,7 @@ def status(connection: Connection) -> Document:
     count = connection.scalar(
         select(func.sum(rejected["count"])).where(rejected.kind == "rejected")
     )
+    alerts = [alert for assessment in stored.values() for alert in open_in(connection, assessment)]
     return {
         "version": 1,
         "farm": name,
@@ -31,43 +38,63 @@ def status(connection: Connection) -> Document:
         "target_annual_pf": farm["target_annual_pf"],
         "rejected": int(count or 0),
         "turbines": {id_: _turbine(stored[id_]) for id_ in farm["turbines"] if id_ in stored},
-        "alerts": _open_alerts(connection),
+        "alerts": sorted(alerts, key=itemgetter("id")),
     }
 
 
-def _farm(connection: Connection) -> tuple[str, Document]:
+def turbine_status(connection: Connection, turbine: str) -> Document:
+    """Its entry in the status, or None for that before its first assessment."""
+    name, farm = farm_record(connection, turbine)
+    query = select(tables.latest.c.document).where(tables.latest.c.turbine == turbine)
+    assessment = json.loads(connection.scalar(query) or "null")
+    return {
+        "version": 1,
+        "farm": name,
+        "simulated": farm["simulated"],
+        "target_annual_pf": farm["target_annual_pf"],
+        "turbine": turbine,
+        "status": assessment and _turbine(assessment),
+        "alerts": open_in(connection, assessment) if assessment else [],
+    }
+
+
+def farm_record(connection: Connection, turbine: str | None = None) -> tuple[str, Document]:
+    """The farm's name and what `record_farm` wrote. It must have `turbine`, if that is given."""
     if (row := connection.execute(select(tables.farms)).one_or_none()) is None:
         raise InputError("The history is empty. Start the dashboard service, which fills it.")
-    return row.name, json.loads(row.document)
+    farm = json.loads(row.document)
+    if turbine is not None and turbine not in farm["turbines"]:
+        hint = suggest(turbine, farm["turbines"])
+        raise UnknownTurbineError(f"The store has no turbine '{turbine}'. {hint}")
+    return row.name, farm
 
 
 def _turbine(assessment: Document) -> Document:
-    return {key: value for key, value in assessment.items() if key not in ("version", "turbine")}
-
-
-def _open_alerts(connection: Connection) -> list[Document]:
-    alerts = tables.alerts
-    key = alerts.c.turbine, alerts.c.id
-    last = select(*key, func.max(alerts.c.number).label("number")).group_by(*key).subquery()
-    newest = (alerts.c.turbine == last.c.turbine) & (alerts.c.number == last.c.number)
-    shown = select(*(alerts.c[name] for name in ("id", "kind", "severity", "turbine", "message")))
-    query = shown.join(last, newest).where(alerts.c.state == "firing").order_by(alerts.c.id)
-    return [row._asdict() for row in connection.execute(query)]
-
-
-def windows(connection: Connection, turbine: str, until: int | None, count: int) -> Document:
-    """A turbine's last `count` windows that start before `until`, oldest first."""
-    _, farm = _farm(connection)
-    if turbine not in farm["turbines"]:
-        raise InputError(
-            f"The store has no turbine '{turbine}'. {suggest(turbine, farm['turbines'])}"
-        )
-    table = tables.windows
-    query = select(table).where(table.c.turbine == turbine).order_by(table.c.start.desc())
-    query = query if until is None else query.where(table.c.start < until)
-    found = {
-        row.start: _window(row) for row in reversed(connection.execute(query.limit(count)).all())
+    return {
+        k: value for k, value in assessment.items() if k not in ("version", "turbine", "alerts")
     }
+
+
+def windows(
+    connection: Connection,
+    turbine: str,
+    until: int | None,
+    count: int,
+    *,
+    since: int | None = None,
+    spectra: bool = True,
+) -> Document:
+    """Of the windows that start before `until`: the last `count`, or the first from `since`."""
+    _, farm = farm_record(connection, turbine)
+    table = tables.windows
+    query = select(table).where(table.c.turbine == turbine).limit(count)
+    query = query if until is None else query.where(table.c.start < until)
+    if since is None:
+        query = query.order_by(table.c.start.desc())
+    else:
+        query = query.where(table.c.start >= since).order_by(table.c.start)
+    oldest_first = sorted(connection.execute(query), key=attrgetter("start"))
+    found = {row.start: _window(row) for row in oldest_first}
 
     def rows_of(other: Table) -> list[Row[Any]]:
         within = other.c.start.between(min(found, default=0), max(found, default=-1))
@@ -78,7 +105,7 @@ def windows(connection: Connection, turbine: str, until: int | None, count: int)
         """On Kafka either share may be recorded before the other."""
         return found[row.start]["welds"].setdefault(row.weld, {"measured": None, "modelled": None})
 
-    if inspect(connection).has_table(tables.findings.name):  # Reading does not upgrade a history.
+    if tables.stored_columns(connection, tables.findings):
         for row in rows_of(tables.findings):
             found[row.start] |= {name: getattr(row, name) for name in tables.FINDINGS}
     for row in rows_of(tables.modelled):
@@ -86,7 +113,7 @@ def windows(connection: Connection, turbine: str, until: int | None, count: int)
     for row in rows_of(tables.measured):
         arrays = {n: _numbers(getattr(row, n)) for n in ("damage", "del_mpa", "max_mpa", "min_mpa")}
         weld_of(row)["measured"] = {"seconds": row.seconds, **arrays}
-    for row in rows_of(tables.spectra):
+    for row in rows_of(tables.spectra) if spectra else ():
         found[row.start]["spectra"][row.sensor] = _numbers(row.density, "f")
     shared = {key: farm[key] for key in ("headings_deg", "del_slope", "spectrum_step_hz")}
     return {"version": 1, "turbine": turbine, **shared, "windows": list(found.values())}
@@ -126,3 +153,15 @@ def rejections(connection: Connection, examples: int) -> Document:
 
 def _numbers(packed: bytes, code: str = "d") -> list[float]:
     return [value for (value,) in struct.iter_unpack(f"<{code}", packed)]
+
+
+def alert_list(
+    connection: Connection, limit: int | None, turbine: str | None = None, id_: str | None = None
+) -> Document:
+    now = status(connection) if turbine is None else turbine_status(connection, turbine)
+    return {
+        "version": 1,
+        "open": [alert for alert in now["alerts"] if id_ in (None, alert["id"])],
+        "changes": changes(connection, limit, turbine, id_),
+        "numbers": last_numbers(connection),
+    }

@@ -25,6 +25,7 @@ def record_farm(connection: Connection, farm: Farm, deployment: str | None) -> N
         "simulated": farm.simulated,
         "target_annual_pf": farm.target_annual_pf,
         "turbines": list(farm.assets),
+        "positions_m": {id_: asset.position_m for id_, asset in farm.assets.items()},
         "headings_deg": farm.headings_deg.tolist(),
         "del_slope": DEL_SLOPE,
         "spectrum_step_hz": STEP_HZ,
@@ -61,7 +62,8 @@ def _rows(farm: Farm, message: Message) -> Iterator[_Row]:
             if message.as_of is not None:
                 yield tables.assessments, row | {"as_of": message.as_of}
         case Alert():
-            yield tables.alerts, message.model_dump(exclude={"version"})
+            row = message.model_dump(exclude={"version"})
+            yield tables.alerts, row | {"evidence": json.dumps(message.evidence)}
         case Rejected(kind="rejected" | "value" | "too_late"):
             row = message.model_dump(exclude={"version"}) | {"key": _key(message)}
             yield tables.rejected, {name: _storable(value) for name, value in row.items()}

@@ -13,11 +13,13 @@ from sqlalchemy import (
     Column,
     Connection,
     Double,
+    Index,
     Integer,
     LargeBinary,
     MetaData,
     Table,
     Text,
+    inspect,
 )
 from sqlalchemy.dialects import postgresql, sqlite
 
@@ -99,6 +101,17 @@ alerts = _by_turbine(
     "number",
     Column("time", BigInteger),
     *(Column(name, Text) for name in ("id", "state", "kind", "severity", "message")),
+    Column("since", BigInteger),
+    #: The evidence is JSON.
+    *(Column(name, Text) for name in ("evidence", "action")),
+)
+Index("alerts_by_time", alerts.c.time)
+_tracked = findings.c.frequency_hz.is_not(None)
+Index(
+    "findings_tracked",
+    *findings.primary_key,
+    sqlite_where=_tracked,
+    postgresql_where=_tracked,
 )
 rejected = Table(
     "rejected",
@@ -107,6 +120,15 @@ rejected = Table(
     *(Column(name, Text) for name in ("kind", "stream", "reason", "turbine", "origin", "found")),
     *(Column(name, BigInteger) for name in ("count", "time", "line")),
 )
+
+
+def stored_columns(connection: Connection, table: Table) -> list[Column[Any]]:
+    """Reading does not upgrade a history, so an older one lacks some, or the whole table."""
+    inspector = inspect(connection)
+    if not inspector.has_table(table.name):
+        return []
+    names = {column["name"] for column in inspector.get_columns(table.name)}
+    return [column for column in table.columns if column.name in names]
 
 
 def upsert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:

@@ -1,5 +1,7 @@
 """One turbine's figures at one time. A pure function of its latest estimate."""
 
+import math
+
 import numpy as np
 
 from windtwin._farm.farm import Asset, Farm
@@ -9,6 +11,7 @@ from windtwin.fatigue._scales import NOMINAL
 from windtwin.reliability._fatigue import LONGEST_LIFE_YEARS, fatigue_risk
 from windtwin.reliability._uncertainty import Outlook, damage_terms, outlook
 
+_LEAST_YEARS_AHEAD = 5
 _NO_EXTREMES = {"extreme_annual_pf": "this version does not assess extreme loads"}
 _FIGURES = ("damage", "worst_heading_deg", "annual_pf", "cumulative_pf", "remaining_life_years")
 
@@ -73,6 +76,7 @@ def _weld(
     booked = (measured + modelled)[:, NOMINAL]
     worst = int(np.argmax(booked >= booked.max() * (1 - 1e-6)))
     guessed = max(ledger.without_turbulence, ledger.without_waves) / max(ledger.with_scada, 1)
+    years_left = math.ceil(asset.design_life_years - age_s / YEAR_S)
     risk = fatigue_risk(
         damage_terms(
             measured=measured[worst],
@@ -82,7 +86,8 @@ def _weld(
             generic=asset.generic,
             parameter_spread=future.parameter_spread[weld],
             guessed_share=guessed,
-        )
+        ),
+        years=1 + max(years_left, asset.thresholds.horizon_years, _LEAST_YEARS_AHEAD),
     )
     endless = {"remaining_life_years": f"longer than {LONGEST_LIFE_YEARS:g} years"}
     return WeldAssessment(
@@ -100,6 +105,7 @@ def _weld(
         seconds=seconds,
         sensed_seconds=ledger.sensed_s[weld] if ledger.sensed_s else 0.0,
         annual_pf=risk.annual_pf,
+        annual_pf_by_year=list(risk.annual_pf_by_year),
         cumulative_pf=risk.cumulative_pf,
         remaining_life_years=dict(
             zip(("p10", "p50", "p90"), risk.remaining_life_years, strict=True)

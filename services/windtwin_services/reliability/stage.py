@@ -1,65 +1,47 @@
 """A farm's estimates in, assessments and alerts out."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from typing import Literal
 
-from windtwin._farm.farm import Farm
+from windtwin._farm.farm import Asset, Farm
 from windtwin._messages import Alert, Assessment, Estimate
 from windtwin._time import DAY
 from windtwin.fatigue._scales import NOMINAL
+from windtwin_services.reliability.alerting import Verdict, judge
 from windtwin_services.reliability.assessment import assess
-from windtwin_services.reliability.verdicts import Verdict, change_verdicts, risk_verdict
+from windtwin_services.reliability.consumption import consumption_verdicts
+from windtwin_services.reliability.state import ReliabilityState, Watch, upgrade
+from windtwin_services.reliability.verdicts import change_verdicts, risk_verdicts
+
+__all__ = ["ReliabilityState", "step"]
 
 # An assessment is refreshed on each new day of data, or sooner if booked damage has grown by this
 # share of the weld's total, or the logarithm of a parameter has moved this far, or there is
-# a new forecast, or a change has been found or has ended.
+# a new forecast, or a change or another sign has been found or has ended.
 _DAMAGE_MOVED = 0.01
 _PARAMETER_MOVED = 0.05
-
-
-@dataclass
-class Watch:
-    """One turbine: its latest estimate, and what its last assessment rested on."""
-
-    latest: Estimate
-    assessed: Estimate | None = None
-    assessed_at: int | None = None
-    damage: tuple[float, ...] = ()
-    assessments: int = 0
-    alerts: int = 0
-    #: The message of each open alert, by weld.
-    firing: dict[str, str] = field(default_factory=dict)
-    #: The same for changes, by kind.
-    changed: dict[str, str] = field(default_factory=dict)
-
-
-@dataclass
-class ReliabilityState:
-    """This is a stored format."""
-
-    version: Literal[1] = 1
-    #: The end of the farm's newest window.
-    as_of: int | None = None
-    turbines: dict[str, Watch] = field(default_factory=dict)
 
 
 def step(
     farm: Farm, state: ReliabilityState, estimates: Iterable[Estimate]
 ) -> list[Assessment | Alert]:
     """Advances `state` in place."""
+    upgrade(state)
     outputs: list[Assessment | Alert] = []
     for estimate in estimates:
         watch = state.turbines.setdefault(estimate.turbine, Watch(estimate))
         watch.latest = estimate
         if estimate.as_of is not None:
+            state.began = state.began or estimate.as_of
             state.as_of = max(state.as_of or 0, estimate.as_of)
+        asset = farm.assets[estimate.turbine]
+        heard = estimate.as_of or max(asset.commissioned, state.began or 0)
+        new_signs = watch.signs.take(asset, estimate, behind=(state.as_of or 0) - heard)
         if estimate.window is None:
             # A silent turbine ages too, so a pause brings the whole farm to the same time.
             for other in state.turbines.values():
                 if other is watch or other.assessed_at != state.as_of:
                     outputs += _refresh(farm, other, state.as_of)
-        elif _has_moved(watch):
+        elif new_signs or _has_moved(watch):
             outputs += _refresh(farm, watch, max(estimate.as_of or 0, watch.assessed_at or 0))
     return outputs
 
@@ -83,39 +65,27 @@ def _kinds(estimate: Estimate) -> set[str]:
 
 
 def _refresh(farm: Farm, watch: Watch, as_of: int | None) -> Iterator[Assessment | Alert]:
-    turbine = watch.latest.turbine
+    asset = farm.assets[watch.latest.turbine]
     watch.assessments += 1
-    assessment = assess(farm, farm.assets[turbine], watch.latest, as_of, watch.assessments)
+    assessment = assess(farm, asset, watch.latest, as_of, watch.assessments)
+    verdicts = () if as_of is None else _verdicts(farm, asset, watch, assessment, as_of)
+    concerns, news = judge(watch.open, verdicts, as_of or 0, asset.thresholds.hysteresis)
     watch.assessed, watch.assessed_at = watch.latest, as_of
     watch.damage = tuple(weld.damage or 0.0 for weld in assessment.welds.values())
-    yield assessment
-    if as_of is None:
-        return
-    risks = {name: risk_verdict(farm, turbine, name, w) for name, w in assessment.welds.items()}
-    changes = change_verdicts(farm.assets[turbine], watch.latest)
-    for firing, verdicts in ((watch.firing, risks), (watch.changed, changes)):
-        for key, verdict in verdicts.items():
-            yield from _alert(watch, firing, key, verdict, as_of)
+    yield assessment.model_copy(update={"alerts": concerns, "sensors": watch.signs.health(asset)})
+    for state, concern in news:
+        watch.alerts += 1
+        yield Alert(
+            turbine=asset.id, number=watch.alerts, time=as_of or 0, state=state, **dict(concern)
+        )
 
 
-def _alert(
-    watch: Watch, firing: dict[str, str], key: str, verdict: Verdict, time: int
-) -> Iterator[Alert]:
-    """A change in an alert: it fires, its evidence moves, or it is resolved."""
-    if firing.get(key) == (verdict.message if verdict.firing else None):
-        return
-    if verdict.firing:
-        firing[key] = verdict.message
-    else:
-        del firing[key]
-    watch.alerts += 1
-    yield Alert(
-        turbine=watch.latest.turbine,
-        number=watch.alerts,
-        id=verdict.id,
-        time=time,
-        state="firing" if verdict.firing else "resolved",
-        kind=verdict.kind,
-        severity="critical" if verdict.critical else "warning",
-        message=verdict.message,
-    )
+def _verdicts(
+    farm: Farm, asset: Asset, watch: Watch, assessment: Assessment, as_of: int
+) -> Iterator[Verdict]:
+    estimate, before = watch.latest, watch.assessed.ledger if watch.assessed else None
+    for name, weld in assessment.welds.items():
+        yield from risk_verdicts(farm, asset, name, weld, watch.open)
+    yield from consumption_verdicts(asset, watch.marks, before, estimate.ledger, as_of)
+    yield from change_verdicts(asset, estimate)
+    yield from watch.signs.verdicts(asset, estimate.as_of)

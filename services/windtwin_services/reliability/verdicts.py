@@ -1,74 +1,127 @@
-"""For each alert that a turbine can have, whether it fires now, and in what words."""
+"""The alerts on a turbine's failure probability and on changes of its structure."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 from windtwin._farm.farm import Asset, Farm
-from windtwin._messages import Change, Estimate, WeldAssessment
+from windtwin._messages import Change, Estimate, Evidence, WeldAssessment
 from windtwin._time import iso
 from windtwin.assimilation._priors import imbalance_unit_kg_m
+from windtwin_services.reliability.alerting import FIRING, Book, Verdict
 
 _CRITICAL_OVER_TARGET = 10
 _CRITICAL_FALL = 0.05
 #: In per cent of one blade's moment.
 _CRITICAL_IMBALANCE = 3.0
-_AT_BASELINE = "is in line with its baseline."
 
 
-@dataclass(frozen=True)
-class Verdict:
-    id: str
-    kind: str
-    firing: bool
-    critical: bool
-    message: str
-
-
-def risk_verdict(farm: Farm, turbine: str, name: str, weld: WeldAssessment) -> Verdict:
-    target, annual = farm.target_annual_pf, weld.annual_pf or 0.0
-    firing = annual > target
-    message = (
-        f"{turbine} {name}: the annual failure probability is {annual:.1e}, "
-        f"{'over' if firing else 'within'} the target of {target:.1e}."
+def risk_verdicts(
+    farm: Farm, asset: Asset, name: str, weld: WeldAssessment, book: Book
+) -> Iterator[Verdict]:
+    """`book` is read after the first verdict has been judged."""
+    if weld.annual_pf is None or weld.damage is None:
+        return
+    target, subject = farm.target_annual_pf, f"{asset.id} {name}: the annual failure probability"
+    assumed = weld.headings[0].assumed / weld.damage if weld.damage else 0.0
+    evidence: Evidence = {
+        "weld": name,
+        "annual_pf": weld.annual_pf,
+        "target_annual_pf": target,
+        "damage": weld.damage,
+        "worst_heading_deg": weld.worst_heading_deg,
+        "assumed_share": assumed,
+    }
+    grounds = (
+        f"Damage is {weld.damage:.2g}, worst at {weld.worst_heading_deg:g} degrees, and "
+        f"{int(100 * assumed)}% of it is assumed." + " The model is generic." * asset.generic
     )
-    if firing and weld.damage:
-        message += (
-            f" Damage is {weld.damage:.2g}, worst at {weld.worst_heading_deg:g} degrees, and "
-            f"{int(100 * weld.headings[0].assumed / weld.damage)}% of it is assumed."
-        )
-        message += " The model is generic." * farm.assets[turbine].generic
-    critical = annual > _CRITICAL_OVER_TARGET * target
+    doubt = " Most of the damage is assumed: earlier data would firm it up." * (assumed > 0.5)
+    level, now = weld.annual_pf / target, f"annual_pf/{asset.id}/{name}"
+    yield Verdict(
+        now,
+        "annual_pf_over_target",
+        level,
+        f"{subject} is {weld.annual_pf:.1e}, {_relation(asset, level)} the target of {target:.1e}. "
+        + grounds,
+        evidence,
+        f"Inspect the weld, starting at {weld.worst_heading_deg:g} degrees.{doubt}",
+        _CRITICAL_OVER_TARGET,
+    )
+    names = f"annual_pf_ahead/{asset.id}/{name}", "annual_pf_within_horizon"
+    if now in book:
+        yield Verdict(*names, 0, f"{subject} has reached the target: see {now}.", evidence)
+        return
+    ahead = weld.annual_pf_by_year[: asset.thresholds.horizon_years + 1]
+    years = next((n for n, pf in enumerate(ahead) if pf > target), ahead.index(max(ahead)))
+    yield Verdict(
+        *names,
+        max(ahead) / target,
+        f"{subject} will be {ahead[years]:.1e} in {years} year{'s' * (years != 1)}, "
+        f"{_relation(asset, ahead[years] / target)} the target of {target:.1e}. {grounds}",
+        evidence | {"years_ahead": years, "annual_pf_then": ahead[years]},
+        f"Plan an inspection of the weld before then.{doubt}",
+    )
+
+
+def _relation(asset: Asset, level: float) -> str:
+    if level > 1:
+        return "over"
+    return "just within" if level > 1 - asset.thresholds.hysteresis else "within"
+
+
+def change_verdicts(asset: Asset, estimate: Estimate) -> Iterator[Verdict]:
+    found = {change.kind: change for change in estimate.changes}
+    if change := found.get("stiffness_loss"):
+        yield _stiffness_loss(asset, change)
+    else:
+        yield _at_baseline(asset, "stiffness_loss", "the first frequency")
+    if change := found.get("rotor_imbalance"):
+        yield _rotor_imbalance(asset, change)
+    else:
+        yield _at_baseline(asset, "rotor_imbalance", "the rotor's imbalance")
+
+
+def _at_baseline(asset: Asset, kind: str, subject: str) -> Verdict:
+    message = f"{asset.id}: {subject} is in line with its baseline."
+    return Verdict(f"{kind}/{asset.id}", kind, 0, message)
+
+
+def _changed(
+    asset: Asset, change: Change, grade: float, words: str, evidence: Evidence, action: str
+) -> Verdict:
+    """The detector has decided that it fires. `grade` is one where it turns critical."""
     return Verdict(
-        f"annual_pf/{turbine}/{name}", "annual_pf_over_target", firing, critical, message
+        f"{change.kind}/{asset.id}",
+        change.kind,
+        max(100 * grade, FIRING),
+        f"{asset.id}: {words}, first seen at {iso(change.since)}.",
+        evidence | {"first_seen": iso(change.since)},
+        f"{action} To accept the new level, set baseline_since in the farm file.",
+        critical_level=100,
     )
 
 
-def change_verdicts(asset: Asset, estimate: Estimate) -> dict[str, Verdict]:
-    found: dict[str, Change] = {change.kind: change for change in estimate.changes}
-    verdicts = {}
-    for kind, subject, describe in (
-        ("stiffness_loss", "the first frequency", _stiffness_loss),
-        ("rotor_imbalance", "the rotor's imbalance", _rotor_imbalance),
-    ):
-        critical, words = describe(asset, found[kind]) if kind in found else (False, _AT_BASELINE)
-        message = f"{asset.id}: {subject} {words}"
-        verdicts[kind] = Verdict(f"{kind}/{asset.id}", kind, kind in found, critical, message)
-    return verdicts
-
-
-def _stiffness_loss(_: Asset, change: Change) -> tuple[bool, str]:
+def _stiffness_loss(asset: Asset, change: Change) -> Verdict:
     fall = 1 - change.now / change.before
-    return fall > _CRITICAL_FALL, (
-        f"has fallen by {fall:.0%} from {change.before:.3f} Hz, first seen at {iso(change.since)}. "
-        "Survey the seabed or the foundation, and check the flanges. Ice does this too."
+    return _changed(
+        asset,
+        change,
+        fall / _CRITICAL_FALL,
+        f"the first frequency has fallen by {fall:.1%} from {change.before:.3f} Hz",
+        {"before_hz": change.before, "now_hz": change.now, "fall_percent": 100 * fall},
+        "Survey the seabed or the foundation, and check the flanges. Ice does this too.",
     )
 
 
-def _rotor_imbalance(asset: Asset, change: Change) -> tuple[bool, str]:
+def _rotor_imbalance(asset: Asset, change: Change) -> Verdict:
     unit = imbalance_unit_kg_m(asset.turbine.model.rotor)
-    # Half a unit is about what the readings resolve, and a finer figure would change every hour.
+    # Half a unit is about what the readings resolve.
     now, before = (round(2 * value / unit) / 2 for value in (change.now, change.before))
-    return now > _CRITICAL_IMBALANCE, (
-        f"has risen from about {before:g}% to {now:g}% of a blade's moment "
-        f"({now * unit:,.0f} kg m), first seen at {iso(change.since)}. "
-        "Check the blades for ice, water, damage and pitch offsets."
+    return _changed(
+        asset,
+        change,
+        change.now / unit / _CRITICAL_IMBALANCE,
+        f"the rotor's imbalance has risen from about {before:g}% to {now:g}% of a blade's moment "
+        f"({now * unit:,.0f} kg m)",
+        {"before_kg_m": change.before, "now_kg_m": change.now},
+        "Check the blades for ice, water, damage and pitch offsets.",
     )

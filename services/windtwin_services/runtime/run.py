@@ -25,6 +25,7 @@ from windtwin_services.runtime.twin import Twin
 
 #: A batch ends at this many SCADA rows, where a hundred values of signal count as one.
 _BATCH_ROWS = 4000
+RUNNING = "Running"
 
 
 def run(
@@ -44,10 +45,7 @@ def run(
     with closing(Spool()) as spool, threadpool_limits(1):
         read, rejected = spool_files(farm, paths, spool, listener, turbine=turbine, start=start)
         with store.writing(folder) as connection:
-            check_store(connection, farm, farm_path)
-            store.write_note(connection, "basis", basis_of(farm))
-            store.write_note(connection, "log", None)  # A backup that goes on leaves its log.
-            record_farm(connection, farm, None)
+            adopt(connection, farm, farm_path)
             unused = _feed(farm, spool, connection, listener)
             status = queries.status(connection)
     rows = {kind: unused[kind] for kind in ("duplicate", "too_late", "rejected")}
@@ -58,6 +56,14 @@ def run(
             "them, rebuild: run all the data together into a new store."
         )
     return status | {"rows": {"used": read - sum(rows.values()), **rows}}
+
+
+def adopt(connection: Connection, farm: Farm, farm_path: Path) -> None:
+    """Makes the store this farm file's, if it may continue what is there."""
+    check_store(connection, farm, farm_path)
+    store.write_note(connection, "basis", basis_of(farm))
+    store.write_note(connection, "log", None)  # A backup that goes on leaves its log.
+    record_farm(connection, farm, None)
 
 
 def check_store(connection: Connection, farm: Farm, farm_path: Path) -> None:
@@ -89,15 +95,16 @@ def _feed(farm: Farm, spool: Spool, connection: Connection, listener: Listener) 
     due = next_save(time.monotonic())
     for batch, entries in _batches(spool, position):
         refused = twin.feed(batch)
-        unused += _rows_refused(refused, len(farm.assets))
+        unused += rows_refused(refused, len(farm.assets))
         for rejection in refused:
             if rejection.kind in ("rejected", "value"):
                 losses.add(rejection)
         position += entries
-        listener.progress("Running", position / total)
+        listener.progress(RUNNING, position / total)
         if time.monotonic() >= due:
             due = commit({"fingerprint": spool.fingerprint, "position": position, "unused": unused})
-    twin.feed(Quiet(turbine=turbine) for turbine in farm.assets)
+    for long in (False, True):  # Who is silent can be told once every window has closed.
+        twin.feed(Quiet(turbine=turbine, long=long) for turbine in farm.assets)
     commit(None)
     for note in losses.notes():
         listener.note(note)
@@ -124,7 +131,7 @@ def _weight(observation: Spooled) -> int:
     return 1
 
 
-def _rows_refused(refused: list[Rejected], turbines: int) -> Counter[str]:
+def rows_refused(refused: list[Rejected], turbines: int) -> Counter[str]:
     """A wave row went to every turbine, and is used if any of them used it."""
     rows = Counter[str]()
     waves: dict[int | None, dict[str | None, list[str]]] = defaultdict(lambda: defaultdict(list))

@@ -139,7 +139,9 @@ def _locked(folder: Path) -> Iterator[None]:
     except sqlite3.OperationalError as error:
         busy = error.sqlite_errorcode == sqlite3.SQLITE_BUSY
         mend = (
-            "Another run is using it: wait for that to end." if busy else "Check its permissions."
+            "Another run is using it, or it is being served: wait for that to end."
+            if busy
+            else "Check its permissions."
         )
         raise InputError(f"The store {folder} cannot be locked. {mend}") from None
     with closing(lock):

@@ -48,6 +48,9 @@ class Twin:
         record(self._connection, farm, [*results, *refused])
         return refused
 
+    def damage_state(self, turbine: str) -> DamageState:
+        return self._damage.peek(turbine)
+
     def save(self) -> None:
         write_states(self._connection, "damage", self._damage.take_changed())
         write_states(self._connection, "assimilation", self._assimilation.take_changed())

@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from windtwin._arrays import Floats
-from windtwin._farm.schema import Sensor, Source
+from windtwin._farm.schema import Sensor, Source, Thresholds
 from windtwin.assimilation._analog import Operator
 from windtwin.assimilation._catalogue import InflowRecord
 from windtwin.climate._design import DesignClimate
@@ -31,6 +31,9 @@ class Asset:
     #: Changes are judged against the data from this time on.
     baseline_since: int
     generic: bool
+    #: East and north.
+    position_m: tuple[float, float] | None
+    thresholds: Thresholds
     turbine: Turbine
     climate: DesignClimate
     sensors: dict[str, Sensor]

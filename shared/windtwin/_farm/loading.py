@@ -11,7 +11,16 @@ import numpy as np
 from windtwin._errors import InputError, suggest
 from windtwin._farm.document import Document, Place
 from windtwin._farm.farm import Asset, Farm, Ring
-from windtwin._farm.schema import Defaults, FarmFile, Mast, Sensor, Source, TurbineEntry, WeldEntry
+from windtwin._farm.schema import (
+    Defaults,
+    FarmFile,
+    Mast,
+    Sensor,
+    Source,
+    Thresholds,
+    TurbineEntry,
+    WeldEntry,
+)
 from windtwin._quantities import SCADA, WAVES
 from windtwin._time import DAY, from_datetime, iso
 from windtwin.assimilation._catalogue import InflowRecord
@@ -110,12 +119,22 @@ class _Assembly:
             baseline_since=_midnight(entry.baseline_since or entry.commissioned),
             design_life_years=entry.design_life_years,
             generic=self._generic,
+            position_m=entry.position_m,
+            thresholds=self._thresholds(climate),
             turbine=_turbine(model, tuple(welds.values())),
             climate=climate,
             sensors=entry.sensors,
             rings=tuple(ring for ring in rings if ring),
             basis=self._basis(model, entries),
         )
+
+    def _thresholds(self, climate: DesignClimate) -> Thresholds:
+        storm = climate.yearly_wind_speed
+        hs = float(climate.wave_height(np.array(storm))) or None
+        layers = self._file.alerts, self._entry.alerts
+        farm, own = (layer.model_dump(exclude_unset=True) for layer in layers)
+        designed = {"extreme_wind_speed_m_s": storm, "extreme_hs_m": hs}
+        return Thresholds.model_validate(designed | farm | own)
 
     def _basis(self, model: TurbineModel, welds: dict[str, WeldEntry]) -> dict[str, Any]:
         entry = self._entry.model_copy(update={"welds": welds})

@@ -183,6 +183,25 @@ class Sensor(Section):
         return self
 
 
+class Thresholds(Section):
+    """When alerts fire. Those left as None follow from the design class."""
+
+    hysteresis: Annotated[float, Field(ge=0, le=0.9)] = 0.2
+    horizon_years: Annotated[int, Field(ge=0, le=30)] = 2
+    life_rate: Annotated[float, Field(ge=0.01, le=1000)] = 1.0
+    life_rate_days: Annotated[float, Field(ge=1, le=3653)] = 365.0
+    frequency_fall_percent: Annotated[float, Field(ge=0.5, le=20)] = 1.5
+    imbalance_rise_percent: Annotated[float, Field(ge=0.3, le=20)] = 0.75
+    extreme_wind_speed_m_s: Positive | None = None
+    extreme_hs_m: Positive | None = None
+    extreme_stress_range_mpa: Positive = 250.0
+    extreme_acceleration_m_s2: Positive = 2.5
+    extreme_hold_hours: Annotated[float, Field(ge=1, le=8766)] = 168.0
+    sensor_fault_hours: Annotated[float, Field(ge=0.1, le=8766)] = 1.0
+    sensor_silent_hours: Annotated[float, Field(ge=0.1, le=8766)] = 48.0
+    silent_hours: Annotated[float, Field(gt=0, le=8766)] = 6.0
+
+
 class Defaults(Section):
     model: (
         Annotated[Annotated[str, Tag("<name>")] | Annotated[Datasheet, Tag("<keys>")], _NameOrKeys]
@@ -199,6 +218,8 @@ class TurbineEntry(Defaults):
     id: Name
     #: East and north.
     position_m: tuple[float, float] | None = None
+    #: Laid over the farm's, key by key.
+    alerts: Thresholds = Thresholds()
 
 
 def _one_or_many(given: Any) -> Any:
@@ -227,6 +248,7 @@ class FarmFile(Section):
     lateness_days: Annotated[float, Field(ge=0, le=400)] = 7.0
     target_annual_pf: Annotated[float, Field(gt=0, lt=1)] = 5e-4
     analog_operator: Annotated[Literal["constant", "incremental", "linear"], _Word] = "linear"
+    alerts: Thresholds = Thresholds()
     defaults: Defaults = Defaults()
     turbines: Annotated[tuple[TurbineEntry, ...], Field(min_length=1, max_length=10_000)]
     sources: tuple[Source, ...] = ()

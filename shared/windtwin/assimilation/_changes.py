@@ -22,11 +22,11 @@ _MONTH_READINGS, _FIRST_MONTH, _GRADUAL = 4000, 30 * DAY, 1.6
 #: A level that wanders widely, as with a large tide, must pass this many of its own deviations.
 _DEVIATIONS, _DAY_READINGS = 4.0, 144
 
-#: The least fall in log frequency that counts, for a sharp peak and for a broad one.
-_LEAST_FALL = {True: 0.015, False: 0.05}
+#: A broad peak wanders, so no smaller fall in its log frequency counts.
+_LEAST_BROAD_FALL = 0.05
 #: Imbalance is followed as the root of its square plus this, whose scatter is about the same at
-#: any size. From a balanced rotor, the least rise that counts is 0.75 % of a blade's moment.
-_FLOOR, _LEAST_RISE = 0.25, 0.4
+#: any size. Its threshold is the rise from a balanced rotor, in per cent of a blade's moment.
+_FLOOR = 0.25
 #: A line on more background than this says too little.
 _MOST_BACKGROUND = 0.3
 
@@ -89,9 +89,12 @@ class Baselines:
             self.since, self.periods, self.imbalance = asset.baseline_since, {}, Level()
         if (mode := found.mode) is not None and not mode.peak.on_harmonic:
             level = self.periods.setdefault(f"{mode.plane}/{mode.sharp:d}", Level())
-            level.take(time, -math.log(mode.peak.frequency_hz), _LEAST_FALL[mode.sharp])
+            fall = asset.thresholds.frequency_fall_percent / 100
+            fall = fall if mode.sharp else max(fall, _LEAST_BROAD_FALL)
+            level.take(time, -math.log(mode.peak.frequency_hz), fall)
         if (line := found.line) is not None and line.background < _MOST_BACKGROUND:
-            self.imbalance.take(time, math.sqrt(max(line.strength, 0.0) + _FLOOR), _LEAST_RISE)
+            rise = math.sqrt(asset.thresholds.imbalance_rise_percent**2 + _FLOOR) - _FLOOR**0.5
+            self.imbalance.take(time, math.sqrt(max(line.strength, 0.0) + _FLOOR), rise)
 
     def changes(self, asset: Asset) -> tuple[Change, ...]:
         found = []

@@ -41,7 +41,7 @@ def first_mode(
     band[:_PEAK_BINS] = band[-_PEAK_BINS:] = False
     if not band.any() or not spectrum[band].min() > 0:
         return None
-    tall = np.flatnonzero(band & (spectrum >= _LEAST_HEIGHT * np.median(spectrum[band])))
+    tall = np.flatnonzero(band & (spectrum >= _LEAST_HEIGHT * np.median(spectrum[band]))).tolist()
     tops = sorted((top for top in tall if _stands_out(spectrum, top)), key=spectrum.take)
     centres = [_centre(spectrum, top) for top in reversed(tops)]
     low, high = one_p_hz[0] * (1 - _HARMONIC_WIDTH), one_p_hz[1] * (1 + _HARMONIC_WIDTH)

@@ -36,6 +36,11 @@ class DesignClimate:
     iec_class: str
     water_depth_m: float = 0.0
 
+    @property
+    def yearly_wind_speed(self) -> float:
+        """The ten-minute mean that comes once a year: 0.8 of the reference, which is five means."""
+        return 4 * IEC_CLASSES[self.iec_class][0]
+
     def turbulence(self, wind_speed: Floats) -> Floats:
         """The standard's representative deviation, which is its 90 % quantile."""
         return IEC_CLASSES[self.iec_class][1] * (0.75 * wind_speed + 5.6)

@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq
@@ -22,6 +23,7 @@ _CRITICAL_DAMAGE_COV = 0.3
 _CURVE_SCATTER = 0.2
 
 _STEP, _RADIUS = 0.5, 11.0
+_NO_SURVIVOR = 1e-200
 #: Beyond this, a life is reported as unknown.
 LONGEST_LIFE_YEARS = 1e9
 
@@ -49,31 +51,46 @@ class DamageTerm:
 @dataclass(frozen=True)
 class FatigueRisk:
     cumulative_pf: float
-    #: For the coming year, given survival so far.
-    annual_pf: float
+    #: For the coming year and each later one, given survival until it begins.
+    annual_pf_by_year: tuple[float, ...]
     #: The 10, 50 and 90 % quantiles of the time to failure, given survival so far.
     remaining_life_years: tuple[float | None, ...]
 
+    @property
+    def annual_pf(self) -> float:
+        return self.annual_pf_by_year[0]
 
-def fatigue_risk(terms: Sequence[DamageTerm]) -> FatigueRisk:
+
+def fatigue_risk(terms: Sequence[DamageTerm], years: int = 1) -> FatigueRisk:
     """At most three terms."""
     terms = [term for term in terms if term.so_far.any() or term.per_year.any()]
     if not terms:
-        return FatigueRisk(0.0, 0.0, (None,) * 3)
+        return FatigueRisk(0.0, (0.0,) * years, (None,) * 3)
     weight, so_far, per_year = _damage_at_nodes(terms)
-    now, next_year = _exceedance(so_far), _exceedance(so_far + per_year)
-    surviving = weight * ndtr(-now)
-    survival = surviving.sum()
-    cumulative = min(float(weight @ ndtr(now)), 1.0)
-    if survival < 1e-200:
-        return FatigueRisk(cumulative, 1.0, (0.0,) * 3)
-    # Subtract in whichever tail keeps its digits.
-    side = np.where(now < 0, 1.0, -1.0)
-    annual = weight @ (side * (ndtr(side * next_year) - ndtr(side * now))) / survival
-    likely = surviving > 1e-9 * survival
+    shares = [_failed_and_sound(so_far + year * per_year) for year in range(years + 1)]
+    annual = tuple(_hazard(weight, *pair) for pair in pairwise(shares))
+    failed, sound = shares[0]
+    cumulative, survival = min(float(weight @ failed), 1.0), weight @ sound
+    if survival < _NO_SURVIVOR:
+        return FatigueRisk(cumulative, annual, (0.0,) * 3)
+    likely = weight * sound > 1e-9 * survival
     nodes = weight[likely] / survival, so_far[likely], per_year[likely]
     life = tuple(_life_quantile(share, *nodes) for share in (0.1, 0.5, 0.9))
-    return FatigueRisk(cumulative, float(np.clip(annual, 0.0, 1.0)), life)
+    return FatigueRisk(cumulative, annual, life)
+
+
+def _failed_and_sound(damage: Floats) -> tuple[Floats, Floats]:
+    """Two probabilities that add up to one. The smaller keeps all its digits."""
+    exceedance = _exceedance(damage)
+    tail, below = ndtr(-np.abs(exceedance)), exceedance < 0
+    return np.where(below, tail, 1 - tail), np.where(below, 1 - tail, tail)
+
+
+def _hazard(weight: Floats, before: tuple[Floats, Floats], after: tuple[Floats, Floats]) -> float:
+    if (survival := weight @ before[1]) < _NO_SURVIVOR:
+        return 1.0
+    rise = np.where(before[0] < 0.5, after[0] - before[0], before[1] - after[1])
+    return float(np.clip(weight @ rise / survival, 0.0, 1.0))
 
 
 def _damage_at_nodes(terms: Sequence[DamageTerm]) -> tuple[Floats, Floats, Floats]:

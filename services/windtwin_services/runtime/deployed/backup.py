@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
-from sqlalchemy import Connection, delete, insert, inspect, select
+from sqlalchemy import Connection, delete, insert, select
 
 from windtwin._errors import InputError
 from windtwin_services.assimilation.state import AssimilationState
@@ -21,12 +21,12 @@ from windtwin_services.runtime.deployed.checkpoints import (
 )
 from windtwin_services.runtime.deployed.database import open_database, viewing
 from windtwin_services.runtime.deployed.history import recorded
-from windtwin_services.runtime.deployed.settings import Settings
 from windtwin_services.runtime.deployed.topics import (
     NUMBERED,
     Layout,
     Shard,
 )
+from windtwin_services.runtime.settings import Settings
 from windtwin_services.runtime.states import decode
 
 STAGES = ("damage", "assimilation", "reliability")
@@ -117,9 +117,9 @@ def _write(
 def copy_history(source: Connection, target: Connection) -> None:
     for table in tables.history.sorted_tables:
         target.execute(delete(table))
-        if not inspect(source).has_table(table.name):  # An earlier release wrote this history.
+        if not (columns := tables.stored_columns(source, table)):
             continue
-        rows = source.execute(select(table).execution_options(yield_per=2000))
+        rows = source.execute(select(*columns).execution_options(yield_per=2000))
         for chunk in rows.mappings().partitions():
             target.execute(insert(table), [dict(row) for row in chunk])
 

@@ -11,7 +11,6 @@ from kafka import KafkaAdminClient, TopicPartition, errors
 from kafka.admin import OffsetSpec
 
 from windtwin._errors import InputError
-from windtwin_services.runtime.deployed.settings import Settings, revealed
 from windtwin_services.runtime.deployed.topics import (
     LARGEST_RECORD_BYTES,
     PLANS,
@@ -20,6 +19,7 @@ from windtwin_services.runtime.deployed.topics import (
     Shard,
     Topic,
 )
+from windtwin_services.runtime.settings import Settings, revealed
 
 TIMEOUT_MS = 10_000
 

@@ -18,8 +18,8 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from windtwin._errors import InputError
-from windtwin_services.runtime.deployed.settings import Settings, revealed
 from windtwin_services.runtime.deployed.topics import READS, Layout, Shard, shards_of
+from windtwin_services.runtime.settings import Settings, revealed
 
 # Redis does not undo a script that fails half-way, so each checks first and writes once.
 _CLAIM = """

@@ -8,7 +8,7 @@ from sqlalchemy.exc import ArgumentError
 
 from windtwin._errors import InputError
 from windtwin_services.dashboard import tables
-from windtwin_services.runtime.deployed.settings import Settings, revealed
+from windtwin_services.runtime.settings import Settings, revealed
 
 _SETUP_LOCK = int.from_bytes(b"windtwin") >> 1
 

@@ -19,8 +19,8 @@ from windtwin_services.runtime.deployed.checkpoints import (
     Place,
     every_checkpoint,
 )
-from windtwin_services.runtime.deployed.settings import Settings
 from windtwin_services.runtime.deployed.topics import NUMBERED, PLANS, Layout, shard_for, shards_of
+from windtwin_services.runtime.settings import Settings
 from windtwin_services.runtime.states import decode
 
 _START_S = 180

@@ -1,13 +1,13 @@
 """Messages to their topics, with every send checked."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 from kafka import KafkaProducer
 from kafka.errors import KafkaError
 
+from windtwin._inbound import blocks_of
 from windtwin._messages import (
     Alert,
     Assessment,
@@ -41,8 +41,6 @@ _TOPICS: dict[type[Message], str] = {
     Alert: "alerts",
     Rejected: "rejected",
 }
-#: Of a block, its times included. Even as base64 they stay under a broker's default of 1 MB.
-_MOST_VALUES = 80_000
 #: The client buffers without a limit, so it is made to finish after this much.
 _MOST_UNCONFIRMED_BYTES = 16 * 2**20
 #: Longer than the client tries to deliver.
@@ -95,17 +93,3 @@ class Publisher:
         for future in self._unconfirmed:
             future.get(_PATIENCE_S)
         self._unconfirmed, self._bytes = [], 0
-
-
-def blocks_of(signals: Signals) -> Iterator[Signals]:
-    """In time order. Rows of one time stay together, since they may complete each other's ring."""
-    order = np.argsort(signals.sample_times, kind="stable")
-    times, most = signals.sample_times[order], _MOST_VALUES // (1 + len(signals.channels))
-    start = 0
-    while start < len(times):
-        end = start + most
-        if end < len(times) and times[end] > times[start]:
-            end = int(np.searchsorted(times, times[end]))
-        channels = {name: values[order[start:end]] for name, values in signals.channels.items()}
-        yield signals.model_copy(update={"sample_times": times[start:end], "channels": channels})
-        start = end

@@ -32,7 +32,6 @@ from windtwin_services.runtime.deployed.checkpoints import (
 )
 from windtwin_services.runtime.deployed.database import open_database, set_up
 from windtwin_services.runtime.deployed.deployment import new_deployment
-from windtwin_services.runtime.deployed.settings import Settings
 from windtwin_services.runtime.deployed.topics import (
     INPUTS,
     PLANS,
@@ -44,6 +43,7 @@ from windtwin_services.runtime.deployed.topics import (
     shards_of,
 )
 from windtwin_services.runtime.run import check_store
+from windtwin_services.runtime.settings import Settings
 
 
 def restore(

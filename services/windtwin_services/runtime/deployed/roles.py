@@ -11,8 +11,8 @@ from windtwin._messages import Message
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.checkpoints import Checkpoints, Deployment, Place
 from windtwin_services.runtime.deployed.feed import Record
-from windtwin_services.runtime.deployed.settings import Settings
 from windtwin_services.runtime.deployed.topics import Shard
+from windtwin_services.runtime.settings import Settings
 from windtwin_services.runtime.states import States
 
 _Item = TypeVar("_Item")

@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,18 +14,20 @@ from threadpoolctl import threadpool_limits
 from windtwin._farm.loading import load_farm
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.checkpoints import Checkpoints, Deployment
+from windtwin_services.runtime.deployed.database import open_database, viewing
 from windtwin_services.runtime.deployed.deployment import join
 from windtwin_services.runtime.deployed.feed import Feed
 from windtwin_services.runtime.deployed.history import Recording
 from windtwin_services.runtime.deployed.ingesting import Ingesting
-from windtwin_services.runtime.deployed.monitor import Monitor
 from windtwin_services.runtime.deployed.outages import OUTAGES, describe, explained, is_refusal
 from windtwin_services.runtime.deployed.publisher import Publisher
 from windtwin_services.runtime.deployed.roles import Context, OutdatedError, Role
-from windtwin_services.runtime.deployed.routes import routes, serving
-from windtwin_services.runtime.deployed.settings import Settings, read_settings
 from windtwin_services.runtime.deployed.stepping import Assessing, Assimilating, Counting
+from windtwin_services.runtime.deployed.topics import READS
 from windtwin_services.runtime.deployed.worker import Worker
+from windtwin_services.runtime.monitor import Monitor
+from windtwin_services.runtime.settings import Settings, read_settings
+from windtwin_services.runtime.web import serving, web_app
 
 _log = logging.getLogger("windtwin")
 _ROLES: dict[str, Callable[[Context], Role[Any]]] = {
@@ -44,10 +47,15 @@ def run_service(service: str, farm_path: Path, port: int, stopping: threading.Ev
         logging.getLogger("kafka").setLevel(logging.WARNING)
     for server in ("kafka", "redis"):
         settings.address(server)
-    monitor = Monitor(service)
-    app, life = routes(service, settings, monitor), _Life(service, farm_path, settings, monitor)
+    monitor = Monitor(service, READS[service])
+    view = partial(viewing, open_database(settings)) if service == "dashboard" else None
+    app, life = web_app(settings, monitor, view), _Life(service, farm_path, settings, monitor)
     # One thread, as in a run: more would change the last bits, and a replay must not.
-    with serving(app, settings.host, port), threadpool_limits(1), explained():
+    with serving(app, settings.host, port), threadpool_limits(1), explained(), ExitStack() as stack:
+        if view is not None:
+            from windtwin_services.runtime.forwarding import forwarding
+
+            stack.enter_context(forwarding(settings, view, monitor))
         _log.info("windtwin %s is on %s port %d.", version("windtwin"), settings.host, port)
         life.run(stopping)
     _log.info("Stopped.")

@@ -5,13 +5,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from windtwin._messages import Message, Quiet, Rejected
+from windtwin._messages import Message, Rejected
 from windtwin_services.assimilation import stage as assimilation
 from windtwin_services.assimilation.state import AssimilationState
 from windtwin_services.damage import stage as damage
 from windtwin_services.damage.state import DamageState
 from windtwin_services.reliability import stage as reliability
-from windtwin_services.runtime.deployed.quiet import Silences
+from windtwin_services.runtime.deployed.quiet import Markers
 from windtwin_services.runtime.deployed.receiving import Receiving
 from windtwin_services.runtime.deployed.roles import Context, Held
 from windtwin_services.runtime.deployed.topics import key_for
@@ -41,17 +41,17 @@ class Counting(_Stepping):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._silences = Silences(context)
+        self._markers = Markers(context)
 
     def claimed(self, held: Held[Message]) -> None:
-        self._silences.watch(held.shard)
+        self._markers.watch(held.shard)
 
     def _advance(self, key: str, state: Any, batch: list[Any]) -> Sequence[Message]:
-        self._silences.heard(key, settled=isinstance(batch[-1], Quiet))
+        self._markers.heard(key, batch)
         return damage.step(self._farm, key, state, batch)
 
     def tick(self, partitions: Sequence[Held[Message]]) -> list[Message]:
-        return [Quiet(turbine=turbine) for turbine in self._silences.silent(partitions)]
+        return list(self._markers.due(partitions))
 
 
 class Assimilating(_Stepping):

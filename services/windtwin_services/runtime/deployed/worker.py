@@ -21,10 +21,10 @@ from windtwin._messages import Message, Rejected
 from windtwin_services.runtime.deployed.checkpoints import Checkpoint
 from windtwin_services.runtime.deployed.deployment import check_layout
 from windtwin_services.runtime.deployed.feed import Assignment, Feed
-from windtwin_services.runtime.deployed.monitor import Monitor
 from windtwin_services.runtime.deployed.publisher import Publisher
 from windtwin_services.runtime.deployed.roles import Context, Held, Role
 from windtwin_services.runtime.deployed.topics import Shard
+from windtwin_services.runtime.monitor import Monitor
 from windtwin_services.runtime.states import States, next_save
 
 _log = logging.getLogger("windtwin")

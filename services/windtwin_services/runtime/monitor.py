@@ -2,6 +2,8 @@
 
 import time
 from collections import Counter as Tally
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from prometheus_client import (
     CollectorRegistry,
@@ -12,21 +14,22 @@ from prometheus_client import (
     generate_latest,
 )
 
-from windtwin_services.runtime.deployed.topics import READS, Shard
-
 #: Kafka too gives up on a consumer after this long.
 _STUCK_S = 300
+#: By topic and partition.
+_Lags = Mapping[Any, int]
 
 
 class Monitor:
-    def __init__(self, service: str) -> None:
+    def __init__(self, service: str, topics: Iterable[str], *, loops: bool = True) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self._service, self._registry = service, CollectorRegistry()
         ProcessCollector(registry=self._registry)
         self._beat = self._saved = time.monotonic()
         #: Why the service cannot work at present.
         self.obstacle: str | None = "starting"
-        self._lagging: set[Shard] = set()
+        self._loops = loops
+        self._lagging: set[tuple[str, int]] = set()
 
         self._read = self._counter("messages_read", "Records read.", "topic")
         self._published = self._counter("messages_published", "Records published.", "topic")
@@ -40,9 +43,10 @@ class Monitor:
         self._waiting = waiting.labels(service)
         age = self._gauge("checkpoint_age_seconds", "Since the saved state was last up to date.")
         age.labels(service).set_function(lambda: time.monotonic() - self._saved)
+        self._forwarding = self._gauge("forwarding_up", "Whether alerts reach Alertmanager.")
         for kind in ("rejected", "value", "duplicate", "too_late"):
             self.rejected(kind, 0)
-        for topic in READS[service]:
+        for topic in topics:
             self.read(topic, 0)
 
     def _counter(self, name: str, text: str, *labels: str) -> Counter:
@@ -55,7 +59,7 @@ class Monitor:
         return generate_latest(self._registry)
 
     def is_alive(self) -> bool:
-        return time.monotonic() - self._beat < _STUCK_S
+        return not self._loops or time.monotonic() - self._beat < _STUCK_S
 
     def beat(self) -> None:
         self._beat = time.monotonic()
@@ -73,7 +77,10 @@ class Monitor:
     def rejected(self, kind: str, count: int) -> None:
         self._rejected.labels(self._service, kind).inc(count)
 
-    def audited(self, lags: dict[Shard, int], waiting: int) -> None:
+    def forwarded(self, *, succeeded: bool) -> None:
+        self._forwarding.labels(self._service).set(succeeded)
+
+    def audited(self, lags: _Lags, waiting: int) -> None:
         self.obstacle = None
         self._waiting.set(waiting)
         self._show(lags)
@@ -83,7 +90,7 @@ class Monitor:
         self._reconnects.inc()
         self._show({})
 
-    def _show(self, lags: dict[Shard, int]) -> None:
+    def _show(self, lags: _Lags) -> None:
         for shard in self._lagging - set(lags):
             self._lag.remove(self._service, *shard)
         for shard, lag in lags.items():

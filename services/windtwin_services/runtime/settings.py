@@ -15,6 +15,10 @@ _FORMS = {
     "kafka": (r"[^\s/,]+:\d{1,5}(, ?[^\s/,]+:\d{1,5})*", "host:9092"),
     "redis": (r"(rediss?|unix)://.+", "redis://host:6379"),
     "database": (r"postgres(ql)?(\+psycopg)?://.+", "postgresql://user@host:5432/windtwin"),
+    "alertmanager": (
+        r"https?://([^\s/@]+@)?([\w.-]+|\[[\d:a-f]+\])(:\d{1,5})?(/\S*)?",
+        "http://host:9093",
+    ),
 }
 
 
@@ -25,6 +29,7 @@ class Settings(BaseSettings):
     kafka: SecretStr | None = None
     redis: SecretStr | None = None
     database: SecretStr | None = None
+    alertmanager: SecretStr | None = None
     redis_password: SecretStr | None = None
     database_password: SecretStr | None = None
 
@@ -45,6 +50,8 @@ class Settings(BaseSettings):
     replication: int | None = Field(None, ge=1, le=100)
     quiet_seconds: float = Field(5, gt=0, le=86_400)
     session_seconds: float = Field(10, ge=1, le=120)
+    forward_seconds: float = Field(15, ge=0.1, le=3600)
+    forward_within_hours: float = Field(48, gt=0, le=1e6)
 
     host: str = "127.0.0.1"
     api_token: SecretStr | None = None

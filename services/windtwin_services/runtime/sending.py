@@ -1,4 +1,4 @@
-"""Files to the input topics, in time order, as a gateway would publish them."""
+"""Files to Kafka or to a served twin, in time order, as a gateway would send them."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -8,14 +8,15 @@ from typing import Any
 
 from windtwin._farm.farm import Farm
 from windtwin._farm.loading import load_farm
-from windtwin._inbound import write_block, write_row
+from windtwin._inbound import blocks_of, write_block, write_row
 from windtwin._messages import Scada, SeaState, Signals
 from windtwin._quantities import SENSORS
 from windtwin._time import DAY
 from windtwin_services.runtime.deployed.broker import Broker
-from windtwin_services.runtime.deployed.publisher import Publisher, blocks_of
-from windtwin_services.runtime.deployed.settings import Settings
+from windtwin_services.runtime.deployed.publisher import Publisher
 from windtwin_services.runtime.files import Listener, spool_files
+from windtwin_services.runtime.posting import Served
+from windtwin_services.runtime.settings import Settings
 from windtwin_services.runtime.spool import Spool, Spooled
 
 
@@ -27,22 +28,29 @@ def send(
     *,
     turbine: str | None = None,
     start: int | None = None,
+    url: str | None = None,
 ) -> dict[str, Any]:
     """Every file is read to its end first, so a bad one sends nothing."""
     farm = load_farm(farm_path)
-    with closing(Broker(settings)) as broker, closing(Spool()) as spool:
+    server = Served(settings, url) if url else Broker(settings)
+    with closing(server), closing(Spool()) as spool:
+        if isinstance(server, Served):
+            server.check_farm(farm.name)
         read, rejected = spool_files(farm, paths, spool, listener, turbine=turbine, start=start)
-        with closing(Publisher(broker, broker.make_topics(), farm.name)) as publisher:
+        rows = {"sent": read - rejected, "rejected": rejected}
+        document: dict[str, Any] = {"version": 1, "farm": farm.name, "rows": rows}
+        if isinstance(server, Served):
+            messages = _send_in_order(farm, spool, server, listener)
+            return document | {"messages": dict(messages), "received": dict(server.rows)}
+        with closing(Publisher(server, server.make_topics(), farm.name)) as publisher:
             for rejections in spool.rejections():
                 publisher.publish(rejections)
                 publisher.confirm()
-            messages = _send_in_order(farm, spool, publisher, listener)
-    rows = {"sent": read - rejected, "rejected": rejected}
-    return {"version": 1, "farm": farm.name, "rows": rows, "messages": dict(messages)}
+            return document | {"messages": dict(_send_in_order(farm, spool, publisher, listener))}
 
 
 def _send_in_order(
-    farm: Farm, spool: Spool, publisher: Publisher, listener: Listener
+    farm: Farm, spool: Spool, publisher: Publisher | Served, listener: Listener
 ) -> Counter[str]:
     """Ingest can pace only what the broker has, so no topic may get far ahead in the client."""
     messages, done, total = Counter[str](), 0, len(spool)

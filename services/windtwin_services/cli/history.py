@@ -1,0 +1,42 @@
+"""Which history a command reads: a store's, or a deployment's."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from windtwin._errors import InputError
+
+if TYPE_CHECKING:
+    from sqlalchemy import Connection
+
+    from windtwin_services.dashboard.exports import Viewer
+
+Store = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The twin's folder. Without it, WINDTWIN_DATABASE is read."),
+]
+
+
+def viewer(store: Path | None) -> "Viewer":
+    if store is not None:
+        from windtwin_services.runtime.store import reading
+
+        return partial(reading, store)
+    from windtwin_services.runtime.deployed.database import open_database, viewing
+    from windtwin_services.runtime.deployed.outages import explained
+    from windtwin_services.runtime.settings import read_settings
+
+    if (settings := read_settings()).database is None:
+        raise InputError("Give --store DIR, or set WINDTWIN_DATABASE to read a deployment.")
+    engine = open_database(settings)
+
+    @contextmanager
+    def view() -> Iterator["Connection"]:
+        with explained(), viewing(engine) as connection:
+            yield connection
+
+    return view

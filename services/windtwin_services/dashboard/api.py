@@ -1,0 +1,130 @@
+"""The routes that read history. A turbine's name goes in the query, since it may hold a slash."""
+
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query
+from fastapi.responses import HTMLResponse, JSONResponse, StreamingResponse
+from pydantic import AwareDatetime
+
+from windtwin._time import from_datetime
+from windtwin_services.dashboard import documents, exports, queries, trends
+from windtwin_services.dashboard.exports import Viewer
+from windtwin_services.dashboard.overview import overview
+from windtwin_services.dashboard.report import report
+
+_Name = Query(max_length=100, pattern=r"^[^\x00]*$", description="Its id in the farm file.")
+Turbine = Annotated[str, _Name]
+AnyTurbine = Annotated[str | None, _Name]
+Time = Annotated[AwareDatetime | None, Query(description="Such as 2026-03-01T00:00:00Z.")]
+_FAR = 2**62
+
+
+class _Csv(StreamingResponse):
+    media_type = "text/csv"
+
+
+def reading_routes(view: Viewer) -> APIRouter:
+    router = APIRouter()
+
+    def answer(query: Callable[..., queries.Document], *arguments: Any) -> JSONResponse:
+        with view() as connection:
+            document = query(connection, *arguments)
+        return JSONResponse(document)
+
+    @router.get("/status", response_model=documents.Status)
+    def status() -> JSONResponse:
+        """Every turbine's figures, and the open alerts."""
+        return answer(queries.status)
+
+    @router.get("/overview", response_model=documents.Overview)
+    def farm_overview() -> JSONResponse:
+        """One row a turbine, in the order in which to inspect them."""
+        return answer(overview)
+
+    @router.get("/turbine", response_model=documents.OneTurbine)
+    def one_turbine(turbine: Turbine) -> JSONResponse:
+        """One turbine's part of the status."""
+        return answer(queries.turbine_status, turbine)
+
+    @router.get("/history", response_model=documents.History)
+    def history(
+        turbine: Turbine,
+        start: Time = None,
+        end: Time = None,
+        points: Annotated[int, Query(ge=2, le=2000)] = 400,
+    ) -> JSONResponse:
+        """A turbine's figures over time: the last of each equal step from start to end."""
+        return answer(trends.history, turbine, _time(start), _time(end), points)
+
+    @router.get("/alerts", response_model=documents.Alerts)
+    def alerts(
+        turbine: AnyTurbine = None,
+        id: Annotated[str | None, Query(max_length=300, pattern=r"^[^\x00]*$")] = None,
+        limit: Annotated[int, Query(ge=0, le=10_000)] = 200,
+    ) -> JSONResponse:
+        """The open alerts, and the last `limit` changes."""
+        return answer(queries.alert_list, limit, turbine, id)
+
+    @router.get("/windows", response_model=documents.Windows)
+    def windows(
+        turbine: Turbine, before: Time = None, last: Annotated[int, Query(ge=1, le=1008)] = 12
+    ) -> JSONResponse:
+        """A turbine's last ten-minute windows, with their spectra."""
+        return answer(queries.windows, turbine, _time(before), last)
+
+    @router.get("/rejected", response_model=documents.Rejections)
+    def rejected(examples: Annotated[int, Query(ge=0, le=100)] = 3) -> JSONResponse:
+        """The rows and values that could not be used, by reason."""
+        return answer(queries.rejections, examples)
+
+    @router.get("/report", response_class=HTMLResponse)
+    def assessment_report() -> HTMLResponse:
+        """What `windtwin report` writes."""
+        with view() as connection:
+            return HTMLResponse(report(connection), headers=_download("report.html"))
+
+    router.include_router(_export_routes(view), prefix="/export")
+    return router
+
+
+def _export_routes(view: Viewer) -> APIRouter:
+    router = APIRouter(default_response_class=_Csv)
+
+    def csv(name: str, text: Iterator[str]) -> _Csv:
+        return _Csv(text, headers=_download(f"{name}.csv"))
+
+    @router.get("/welds.csv")
+    def export_welds() -> _Csv:
+        """Every weld's latest figures."""
+        return csv("welds", exports.welds_csv(view))
+
+    @router.get("/alerts.csv")
+    def export_alerts(turbine: AnyTurbine = None) -> _Csv:
+        """Every change of an alert, oldest first."""
+        return csv("alerts", exports.alerts_csv(view, turbine))
+
+    @router.get("/history.csv")
+    def export_history(turbine: Turbine, start: Time = None, end: Time = None) -> _Csv:
+        """Every assessment of a turbine, one row a weld."""
+        return csv("history", exports.history_csv(view, turbine, *_span(start, end)))
+
+    @router.get("/windows.csv")
+    def export_windows(turbine: Turbine, start: Time = None, end: Time = None) -> _Csv:
+        """Every ten-minute window of a turbine, one row a weld."""
+        return csv("windows", exports.windows_csv(view, turbine, *_span(start, end)))
+
+    return router
+
+
+def _download(name: str) -> dict[str, str]:
+    return {"Content-Disposition": f'attachment; filename="{name}"'}
+
+
+def _time(moment: AwareDatetime | None) -> int | None:
+    return None if moment is None else from_datetime(moment)
+
+
+def _span(start: AwareDatetime | None, end: AwareDatetime | None) -> tuple[int, int]:
+    first = -_FAR if start is None else from_datetime(start)
+    return first, _FAR if end is None else from_datetime(end)

@@ -1,0 +1,117 @@
+"""The shapes of the API's answers, for its OpenAPI description."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field, create_model
+
+from windtwin._messages import Alert, Assessment, Concern, Severity
+
+_Series = list[float | None]
+_ENVELOPE = ("version", "turbine", "number", "alerts")
+#: Earlier releases stored fewer keys, so only those without a default are promised.
+_turbine_fields: dict[str, Any] = {
+    name: (field.annotation, field)
+    for name, field in Assessment.model_fields.items()
+    if name not in _ENVELOPE
+}
+TurbineStatus: Any = create_model("TurbineStatus", **_turbine_fields)
+
+
+class Document(BaseModel):
+    version: Literal[1]
+
+
+class OpenAlert(Concern):
+    turbine: str
+
+
+class _OfFarm(Document):
+    farm: str
+    simulated: bool
+    target_annual_pf: float
+    alerts: list[OpenAlert]
+
+
+class _Summary(_OfFarm):
+    as_of: datetime | None
+    rejected: int
+
+
+class Status(_Summary):
+    turbines: dict[str, TurbineStatus]
+
+
+class OneTurbine(_OfFarm):
+    turbine: str
+    status: TurbineStatus | None
+
+
+class OverviewRow(BaseModel):
+    """A turbine, with the figures of its weld that is most likely to fail."""
+
+    rank: int = Field(description="Its place in the inspection order, from 1.")
+    reasons: list[str] = Field(description="The kinds of finding that move it to the front.")
+    id: str
+    position_m: tuple[float, float] | None
+    model: str
+    generic: bool
+    data_until: datetime | None
+    age_years: float | None
+    design_life_years: float
+    weld: str
+    annual_pf: float | None
+    damage: float | None
+    damage_by_source: dict[str, float | None]
+    worst_heading_deg: float | None
+    remaining_life_years: dict[str, float | None] | None
+    years_to_target: int | None
+    alerts: int
+    severity: Severity | None
+
+
+class Overview(_Summary):
+    turbines: list[OverviewRow]
+
+
+class Tracked(BaseModel):
+    """The first mode, as single windows showed it."""
+
+    time: list[datetime]
+    frequency_hz: list[float]
+    axis: list[str]
+
+
+class History(Document):
+    turbine: str
+    time: list[datetime]
+    welds: dict[str, dict[str, _Series]]
+    parameters: dict[str, dict[str, list[float | bool | None]]]
+    frequency_hz: dict[str, _Series]
+    tracked: Tracked
+
+
+class Alerts(Document):
+    open: list[OpenAlert]
+    changes: list[Alert] = Field(description="The messages of the alert topic, newest first.")
+    numbers: dict[str, int] = Field(description="Each turbine's highest number so far.")
+
+
+class Windows(Document):
+    turbine: str
+    headings_deg: list[float]
+    del_slope: float
+    spectrum_step_hz: float
+    windows: list[dict[str, Any]]
+
+
+class Cause(BaseModel):
+    lost: Literal["rows", "values"]
+    stream: str
+    reason: str
+    count: int
+    examples: list[dict[str, Any]]
+
+
+class Rejections(Document):
+    reasons: list[Cause]

@@ -1,0 +1,131 @@
+"""History as CSV. Long tables are read piece by piece, so that no reader holds up the writer."""
+
+import csv
+import io
+import json
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
+from datetime import datetime
+from itertools import islice
+from typing import Any
+
+from sqlalchemy import Connection, select
+
+from windtwin._time import from_datetime
+from windtwin_services.dashboard import alerts, queries, tables
+from windtwin_services.dashboard.overview import SOURCES, years_to_target
+from windtwin_services.dashboard.queries import Document
+from windtwin_services.dashboard.trends import weld_figures
+
+#: Opens one consistent view of the history.
+Viewer = Callable[[], AbstractContextManager[Connection]]
+
+_PIECE = 2000
+_LIFE = ("p10", "p50", "p90")
+_FIGURES = (
+    *("turbine", "weld", "as_of", "generic", "damage", *SOURCES, *(f"{s}_s" for s in SOURCES)),
+    *("worst_heading_deg", "annual_pf", "cumulative_pf", "years_to_target"),
+    *(f"remaining_life_{quantile}_years" for quantile in _LIFE),
+    *("soil_stiffness", "soil_stiffness_low", "soil_stiffness_high", "fore_aft_hz"),
+)
+_INPUTS = (*tables.SCADA_COLUMNS, *tables.SEA_COLUMNS, *tables.FINDINGS)
+_SHARES = ("measured_s", "measured_damage", "del_mpa", "modelled_s", "modelled_damage")
+_ALERTS = ("turbine", "number", "time", "id", "state", "kind", "severity", "since", "message")
+
+
+def welds_csv(view: Viewer) -> Iterator[str]:
+    with view() as connection:
+        status = queries.status(connection)
+    target, turbines = status["target_annual_pf"], status["turbines"].items()
+    return _csv(_FIGURES, (row for id_, t in turbines for row in _weld_rows(id_, t, target)))
+
+
+def alerts_csv(view: Viewer, turbine: str | None) -> Iterator[str]:
+    with view() as connection:
+        queries.farm_record(connection, turbine)
+        changes = alerts.changes(connection, None, turbine)
+    rows = (row | {"evidence": json.dumps(row["evidence"])} for row in reversed(changes))
+    return _csv((*_ALERTS, "action", "evidence"), rows)
+
+
+def history_csv(view: Viewer, turbine: str, start: int, end: int) -> Iterator[str]:
+    with view() as connection:
+        target = queries.farm_record(connection, turbine)[1]["target_annual_pf"]
+    table = tables.assessments.c
+
+    def rows(since: int) -> Iterator[Document]:
+        while True:
+            query = select(table.as_of, table.document).order_by(table.as_of).limit(_PIECE)
+            query = query.where(table.turbine == turbine, table.as_of.between(since, end))
+            with view() as connection:
+                if not (piece := connection.execute(query).all()):
+                    return
+            for row in piece:
+                yield from _weld_rows(turbine, json.loads(row.document), target)
+            since = piece[-1].as_of + 1
+
+    return _csv(_FIGURES, rows(start))
+
+
+def windows_csv(view: Viewer, turbine: str, start: int, end: int) -> Iterator[str]:
+    with view() as connection:
+        queries.farm_record(connection, turbine)
+
+    def rows(since: int) -> Iterator[Document]:
+        while True:
+            with view() as connection:
+                found = queries.windows(
+                    connection, turbine, end + 1, _PIECE, since=since, spectra=False
+                )
+            if not (piece := found["windows"]):
+                return
+            for window in piece:
+                for weld, shares in window["welds"].items():
+                    yield window | {"turbine": turbine, "weld": weld} | _window_shares(shares)
+            since = from_datetime(datetime.fromisoformat(piece[-1]["start"])) + 1
+
+    return _csv(("turbine", "weld", "start", *_SHARES, *_INPUTS), rows(start))
+
+
+def _weld_rows(id_: str, turbine: Document, target: float) -> Iterator[Document]:
+    soil = turbine["parameters"]["soil_stiffness"]
+    for name, weld in turbine["welds"].items():
+        life = weld["remaining_life_years"] or {}
+        yield {
+            **turbine,
+            **weld,
+            **weld_figures(weld),
+            **{f"remaining_life_{quantile}_years": life.get(quantile) for quantile in _LIFE},
+            **{f"soil_stiffness_{end}": soil[end] for end in ("low", "high")},
+            "turbine": id_,
+            "weld": name,
+            "years_to_target": years_to_target(weld, target),
+            "soil_stiffness": soil["mean"],
+            "fore_aft_hz": turbine["frequency_hz"]["fore_aft"],
+        }
+
+
+def _window_shares(shares: Document) -> Document:
+    """Each figure at its own worst heading."""
+    found: Document = {}
+    for source, share in shares.items():
+        if share and share["seconds"]:
+            found |= {f"{source}_s": share["seconds"], f"{source}_damage": max(share["damage"])}
+    return found | {"del_mpa": shares["measured"] and max(shares["measured"]["del_mpa"])}
+
+
+def _csv(columns: tuple[str, ...], rows: Iterable[Document]) -> Iterator[str]:
+    cells = ([_cell(row.get(column)) for column in columns] for row in rows)
+    piece: list[Any] = [columns]
+    while piece:
+        text = io.StringIO()
+        csv.writer(text).writerows(piece)
+        yield text.getvalue()
+        piece = list(islice(cells, _PIECE))
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")):
+        return f"'{value}"
+    return value

@@ -1,0 +1,60 @@
+"""The latest figures for Prometheus. Their event time is a gauge, since it takes no old stamps."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+
+from prometheus_client.metrics_core import GaugeMetricFamily, Metric
+
+from windtwin_services.dashboard.overview import damage_by_source
+from windtwin_services.dashboard.queries import Document
+
+_Sample = tuple[tuple[str, ...], float | None]
+
+
+class Figures:
+    """A collector of one status. Without `named`, it tells nothing of any one turbine."""
+
+    def __init__(self, status: Document, *, named: bool) -> None:
+        self._status, self._named = status, named
+
+    def collect(self) -> Iterator[Metric]:
+        status = self._status
+        newest = [((), _seconds(status["as_of"]) or 0)]
+        yield _gauge("farm_data_timestamp_seconds", "The end of the newest window.", (), newest)
+        if not self._named:
+            return
+        turbines = status["turbines"].items()
+        welds = [((id_, name), weld) for id_, t in turbines for name, weld in t["welds"].items()]
+        alerts = Counter((a["turbine"], a["kind"], a["severity"]) for a in status["alerts"])
+        yield _gauge(
+            "turbine_data_timestamp_seconds",
+            "The end of the turbine's newest window.",
+            ("turbine",),
+            (((id_,), _seconds(turbine["data_until"])) for id_, turbine in turbines),
+        )
+        yield _gauge(
+            "weld_annual_pf",
+            "The probability of fatigue failure in the coming year.",
+            ("turbine", "weld"),
+            ((place, weld["annual_pf"]) for place, weld in welds),
+        )
+        yield _gauge(
+            "weld_damage",
+            "Miner's sum at the worst heading.",
+            ("turbine", "weld", "source"),
+            (((*p, s), d) for p, weld in welds for s, d in damage_by_source(weld).items()),
+        )
+        yield _gauge("alerts_open", "Open alerts.", ("turbine", "kind", "severity"), alerts.items())
+
+
+def _gauge(name: str, text: str, labels: tuple[str, ...], samples: Iterable[_Sample]) -> Metric:
+    family = GaugeMetricFamily(f"windtwin_{name}", text, labels=labels)
+    for values, value in samples:
+        if value is not None:
+            family.add_metric(values, value)
+    return family
+
+
+def _seconds(time: str | None) -> float | None:
+    return None if time is None else datetime.fromisoformat(time).timestamp()

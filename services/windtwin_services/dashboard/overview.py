@@ -1,0 +1,61 @@
+"""The farm at a glance: one row a turbine, in the order in which to inspect them."""
+
+from collections import defaultdict
+
+from sqlalchemy import Connection
+
+from windtwin_services.dashboard import queries
+from windtwin_services.dashboard.queries import Document
+
+SOURCES = ("measured", "modelled", "assumed")
+#: The failure probability does not know of these, or only in part.
+_STRUCTURAL = ("stiffness_loss", "extreme_load")
+_WELD_FIGURES = ("annual_pf", "damage", "worst_heading_deg", "remaining_life_years")
+_TURBINE_FIGURES = ("model", "generic", "data_until", "age_years", "design_life_years")
+
+
+def overview(connection: Connection) -> Document:
+    status = queries.status(connection)
+    positions = queries.farm_record(connection)[1].get("positions_m", {})
+    rows = [row | {"position_m": positions.get(row["id"])} for row in inspection_order(status)]
+    return status | {"turbines": rows}
+
+
+def inspection_order(status: Document) -> list[Document]:
+    """Those over the target or with a structural alert first, and then by failure probability."""
+    alerts, target = defaultdict(list), status["target_annual_pf"]
+    for alert in status["alerts"]:
+        alerts[alert["turbine"]].append(alert)
+    rows = [_row(id_, turbine, alerts[id_], target) for id_, turbine in status["turbines"].items()]
+    rows.sort(key=lambda row: (not row["reasons"], -(row["annual_pf"] or 0)))
+    return [{"rank": rank, **row} for rank, row in enumerate(rows, start=1)]
+
+
+def _row(id_: str, turbine: Document, alerts: list[Document], target: float) -> Document:
+    name, weld = max(turbine["welds"].items(), key=lambda entry: entry[1]["annual_pf"] or 0)
+    kinds, severities = ({alert[key] for alert in alerts} for key in ("kind", "severity"))
+    reasons = ["annual_pf_over_target"] * ((weld["annual_pf"] or 0) > target)
+    return {
+        "id": id_,
+        **{key: turbine[key] for key in _TURBINE_FIGURES},
+        "weld": name,
+        **{key: weld[key] for key in _WELD_FIGURES},
+        "damage_by_source": damage_by_source(weld),
+        "years_to_target": years_to_target(weld, target),
+        "alerts": len(alerts),
+        "severity": next((s for s in ("critical", "warning") if s in severities), None),
+        "reasons": reasons + [kind for kind in _STRUCTURAL if kind in kinds],
+    }
+
+
+def damage_by_source(weld: Document) -> dict[str, float | None]:
+    """At the worst heading."""
+    worst = (h for h in weld["headings"] if h["heading_deg"] == weld["worst_heading_deg"])
+    heading: Document = next(worst, {})
+    return {source: heading.get(source) for source in SOURCES}
+
+
+def years_to_target(weld: Document, target: float) -> int | None:
+    """None if the annual probability stays within the target for as long as it is projected."""
+    by_year = weld.get("annual_pf_by_year") or [weld["annual_pf"] or 0]
+    return next((years for years, annual in enumerate(by_year) if annual > target), None)
