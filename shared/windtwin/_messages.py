@@ -36,6 +36,15 @@ class Part(BaseModel):
     model_config = ConfigDict(frozen=True, json_schema_serialization_defaults_required=True)
 
 
+def _added(*names: str) -> ConfigDict:
+    """What an earlier release published and stored lacks these, so no schema may require them."""
+
+    def relax(schema: dict[str, Any]) -> None:
+        schema["required"] = [name for name in schema["required"] if name not in names]
+
+    return ConfigDict(json_schema_extra=relax)
+
+
 class Message(Part):
     version: Literal[1] = 1
 
@@ -325,6 +334,8 @@ class HeadingDamage(Part):
 
 
 class WeldAssessment(Part):
+    model_config = _added("sensed_seconds", "annual_pf_by_year")
+
     headings: list[HeadingDamage]
     damage: float | None
     worst_heading_deg: float | None
@@ -351,6 +362,8 @@ class SensorHealth(Part):
 class Concern(Part):
     """What an alert says."""
 
+    model_config = _added("since", "evidence", "action")
+
     id: str
     kind: str
     severity: Severity
@@ -365,6 +378,10 @@ class Concern(Part):
 
 class Assessment(Numbered):
     """One turbine's figures, as in the status."""
+
+    model_config = _added(
+        "operation", "windows_by_operation", "inflow", "forecast", "sensors", "alerts", "unknown"
+    )
 
     as_of: Moment | None
     #: The end of the turbine's own newest window.
@@ -394,6 +411,8 @@ class Assessment(Numbered):
 
 class Alert(Concern, Numbered):
     """A change in an alert. Of the messages with one `id`, the highest `number` stands."""
+
+    model_config = Concern.model_config
 
     time: Moment
     state: Literal["firing", "resolved"]

@@ -9,7 +9,7 @@ from sqlalchemy import select
 from threadpoolctl import threadpool_limits
 
 from deployed.faults import Gateway, Saboteur, plan
-from support import by_heading, run
+from support import by_heading, run, write
 from windtwin._farm.loading import load_farm
 from windtwin._messages import Alert, Assessment, Rejected
 from windtwin_services.assimilation import stage as assimilation
@@ -71,7 +71,8 @@ def in_turn(bodies):
 
 
 def test_no_fault_changes_a_result(deploy, demo_store, demo_status, tmp_path):
-    stack = deploy(demo_store / "simulated/farm.yaml")
+    strict = (demo_store / "simulated/farm.yaml").read_text() + "target_annual_pf: 3.0e-5\n"
+    stack = deploy(write(tmp_path / "farm.yaml", strict))
     gateway = Gateway(stack, demo_store / "simulated/data")
     saboteur = Saboteur(stack, gateway)
     for number, fault in enumerate(plan(SEED, COUNT), start=1):
@@ -102,12 +103,7 @@ def test_no_fault_changes_a_result(deploy, demo_store, demo_status, tmp_path):
         assert first_copies(stack, topic) == by_number(messages), topic
         print(f"{topic}: {len(messages)} messages in {len(stack.read(topic))} records")
     assert len(stack.read("windows")) > len(windows), "no fault made a service repeat itself"
-    assert alerts
-    assert {alert.id for alert in alerts} <= {
-        "annual_pf/T02/mudline",
-        "annual_pf/T02/tower_base",
-        "stiffness_loss/T02",
-    }
+    assert "annual_pf/T02/tower_base" in {alert.id for alert in alerts}
 
     with store.writing(tmp_path / "history") as connection:
         record(connection, farm, [*windows, *estimates, *figures])

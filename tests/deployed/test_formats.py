@@ -63,6 +63,21 @@ def test_an_upgrade_keeps_what_the_filter_knew_and_old_windows_can_be_read(store
         assert after[name] == pytest.approx(interval, rel=1e-3)
 
 
+def test_alerts_that_were_open_before_an_upgrade_go_on_and_can_end(store, later, tmp_path):
+    def listed():
+        return windtwin("alerts", "--store", store, "--last", 99, "--json").json
+
+    before = listed()
+    ids = [alert["id"] for alert in before["open"]]
+    assert len(ids) == 4
+    assert [alert["id"] for alert in run(STORED / "farm.yaml", [later], store)["alerts"]] == ids
+    lax = write(tmp_path / "farm.yaml", (STORED / "farm.yaml").read_text().replace("1e-6", "0.5"))
+    assert run(lax, [later], store)["alerts"] == []
+    changes = listed()["changes"]
+    assert sorted(change["id"] for change in changes if change["state"] == "resolved") == ids
+    assert all(change in changes for change in before["changes"])
+
+
 def test_redis_keys_of_version_1_go_on(deploy, store, later):
     stack = deploy(STORED / "farm.yaml")
     assert stack.windtwin("restore", stack.farm, store).code == 0

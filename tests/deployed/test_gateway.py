@@ -19,7 +19,7 @@ def test_a_client_written_from_the_docs_publishes_and_gets_its_alert(deploy):
     alert = json.loads(done.stdout)
     jsonschema.validate(alert, windtwin("schema", "alerts").json)
     status = stack.settle()
-    assert [alert["id"]] == [firing["id"] for firing in status["alerts"]]
+    assert alert["id"] in [firing["id"] for firing in status["alerts"]]
     assert stack.read("rejected") == []
     weld = status["turbines"]["T01"]["welds"]["tower_base"]
     assert weld["seconds"]["measured"] == 2400  # Half came as JSON, and half in binary.

@@ -1,8 +1,10 @@
 import json
+import os
+from unittest.mock import patch
 
 import pytest
 
-from support import OC3_FILES, by_heading
+from support import OC3_FILES, by_heading, start_windtwin
 
 
 def assert_agrees(deployed, embedded):
@@ -38,5 +40,24 @@ def test_oc3_through_kafka_is_as_in_one_process(deploy, oc3, oc3_status):
 def test_the_demo_through_kafka_is_as_in_one_process(deploy, demo_store, demo_status):
     stack = deploy(demo_store / "simulated/farm.yaml")
     stack.start()
-    assert stack.windtwin("demo", "--send").code == 0
-    assert_agrees(stack.settle(), demo_status)
+
+    def follow():
+        with patch.dict(os.environ, stack.environment):
+            return start_windtwin("alerts", "--follow", "--json")
+
+    early = follow()
+    try:
+        assert "Following" in early.stderr.readline()
+        assert stack.windtwin("demo", "--send").code == 0
+        assert_agrees(stack.settle(), demo_status)
+        (alert,) = stack.messages("alerts")
+        assert json.loads(early.stdout.readline()) == alert
+    finally:
+        early.kill()
+        assert not early.communicate()[0]
+    late = follow()
+    try:
+        assert json.loads(late.stdout.readline()) == alert
+    finally:
+        late.kill()
+        late.communicate()

@@ -99,3 +99,10 @@ def test_the_less_was_measured_the_higher_the_probability():
     cases = [(0.2, 0, 0), (0, 0.2, 0), (0, 0, 0.2), (0, 0, 0.2, True)]
     chances = [fatigue_risk(mixed(booked, *case)).cumulative_pf for case in cases]
     assert (np.diff(chances) > 0).all()
+
+
+def test_each_later_year_is_given_survival_until_it_begins():
+    rate = 0.04 * np.array(STRESS_SCALES) ** 4
+    by_year = fatigue_risk([DamageTerm(3 * rate, rate, TWO_FACTORS)], years=30).annual_pf_by_year
+    failed = np.array([lognormal_failure(4, 0.04 * age) for age in range(3, 34)])
+    assert by_year == pytest.approx(np.diff(failed) / (1 - failed[:-1]), rel=0.01, abs=0)

@@ -1,0 +1,161 @@
+"""The routes that read, on a farm whose names would be code elsewhere."""
+
+import csv
+import io
+import json
+import lzma
+from functools import partial
+from pathlib import Path
+
+import httpx
+import jsonschema
+import numpy as np
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from support import FARM, T0, results, ring_strain, run, table, write
+from windtwin._time import DAY, HOUR, SECOND, iso
+from windtwin_services.runtime.monitor import Monitor
+from windtwin_services.runtime.settings import Settings
+from windtwin_services.runtime.store import reading
+from windtwin_services.runtime.web import serving, web_app
+
+NAMES = ["A", "<script>", "=1+1", "x'; --", 'a/b\\"c",d', "@風"]
+
+
+def client_of(store):
+    app = web_app(Settings(), Monitor("test", (), loops=False), partial(reading, store))
+    with serving(app, "127.0.0.1", 0) as url, httpx.Client(base_url=url, trust_env=False) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("api")
+
+
+@pytest.fixture(scope="module")
+def status(folder):
+    others = "".join(f"  - id: {json.dumps(name)}\n" for name in NAMES[1:])
+    farm = FARM.replace("  - id: B\n", others) + "target_annual_pf: 1.0e-9\n"
+    times = T0 + 6 * HOUR * np.arange(40)
+    wind = {"wind_speed": 8.0 + np.arange(40) % 7}
+    tables = [table(times, [name] * 40, wind) for name in NAMES]
+    tables.append(table(T0 + SECOND * np.arange(1200), "A", ring_strain(1, 1200)[0]))
+    files = [write(folder / f"{n}.csv", rows.write_csv()) for n, rows in enumerate(tables)]
+    return results(run(write(folder / "farm.yaml", farm), files, folder / "store"))
+
+
+@pytest.fixture(scope="module")
+def api(folder, status):
+    yield from client_of(folder / "store")
+
+
+@pytest.fixture
+def old_api(tmp_path):
+    stored = Path(__file__).parents[1] / "formats/1/windtwin.sqlite.xz"
+    write(tmp_path / "windtwin.sqlite", lzma.decompress(stored.read_bytes()))
+    yield from client_of(tmp_path)
+
+
+def get(api, route, **query):
+    return api.get(f"/api/{route}", params=query).raise_for_status()
+
+
+def rows_of(api, name, **query):
+    return list(csv.DictReader(io.StringIO(get(api, f"export/{name}.csv", **query).text)))
+
+
+@pytest.mark.parametrize("history", ["api", "old_api"])
+def test_every_answer_is_as_openapi_describes_it(history, request):
+    api = request.getfixturevalue(history)
+    description = api.get("/openapi.json").json()
+    routes = {r: m["get"] for r, m in description["paths"].items() if r.startswith("/api")}
+    assert len(routes) == 12
+    for route, operation in routes.items():
+        response = api.get(route, params={"turbine": "A"}).raise_for_status()
+        ((media_type, form),) = operation["responses"]["200"]["content"].items()
+        assert response.headers["content-type"].startswith(media_type)
+        if media_type == "application/json":
+            schema = form["schema"] | {"components": description["components"]}
+            jsonschema.validate(response.json(), schema)
+
+
+def test_the_status_is_the_commands_and_the_overview_ranks_it(api, status):
+    assert get(api, "status").json() == status
+    rows = get(api, "overview").json()["turbines"]
+    worst = {n: max(w["annual_pf"] for w in status["turbines"][n]["welds"].values()) for n in NAMES}
+    assert {row["id"]: row["annual_pf"] for row in rows} == worst
+    assert [row["annual_pf"] for row in rows] == sorted(worst.values(), reverse=True)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_name_selects_its_own_rows_alone(api, status, name):
+    assert get(api, "turbine", turbine=name).json()["status"] == status["turbines"][name]
+    alerts = get(api, "alerts", turbine=name).json()
+    assert {alert["turbine"] for alert in alerts["open"] + alerts["changes"]} == {name}
+    windows = get(api, "windows", turbine=name, last=99).json()["windows"]
+    assert len(windows) == status["turbines"][name]["windows"]
+
+
+def test_history_is_a_sample_of_what_was_published(api, status):
+    rows = [row for row in rows_of(api, "history", turbine="A") if row["weld"] == "mud"]
+    published = {row["as_of"]: float(row["damage"]) for row in rows}
+    assert len(published) >= 10
+    for points in (2, 4, 2000):
+        history = get(api, "history", turbine="A", points=points).json()
+        sample = dict(zip(history["time"], history["welds"]["mud"]["damage"], strict=True))
+        assert sample.items() <= published.items()
+        assert len(sample) == min(points, len(published))
+        assert history["time"][0] == rows[0]["as_of"]
+        assert history["time"][-1] == status["as_of"]
+    span = {"start": iso(T0 + 2 * DAY), "end": iso(T0 + 5 * DAY)}
+    within = [time for time in published if span["start"] <= time <= span["end"]]
+    assert get(api, "history", turbine="A", **span).json()["time"] == within
+    assert sorted({row["as_of"] for row in rows_of(api, "history", turbine="A", **span)}) == within
+
+
+def test_exported_windows_add_up_to_the_status(api, status):
+    rows = rows_of(api, "windows", turbine="A")
+    for weld, figures in status["turbines"]["A"]["welds"].items():
+        for source in ("measured", "modelled"):
+            seconds = sum(float(row[f"{source}_s"] or 0) for row in rows if row["weld"] == weld)
+            assert seconds == figures["seconds"][source]
+
+
+def test_names_stay_text_in_a_spreadsheet(api, status):
+    welds = rows_of(api, "welds")
+    assert [row["turbine"] for row in welds[::2]] == [
+        f"'{name}" if name[0] in "=@" else name for name in NAMES
+    ]
+    assert float(welds[0]["annual_pf"]) == status["turbines"]["A"]["welds"]["base"]["annual_pf"]
+    others = [rows_of(api, name, turbine="=1+1") for name in ("alerts", "history", "windows")]
+    for rows in others:
+        assert {row["turbine"] for row in rows} == {"'=1+1"}
+        assert not any(cell.startswith("=") for row in rows for cell in row.values())
+
+
+def test_names_stay_text_in_the_metrics(api, status, tmp_path):
+    families = {f.name: f.samples for f in text_string_to_metric_families(api.get("/metrics").text)}
+    found = {tuple(s.labels.values()): s.value for s in families["windtwin_weld_annual_pf"]}
+    assert found == {
+        (id_, name): weld["annual_pf"]
+        for id_, turbine in status["turbines"].items()
+        for name, weld in turbine["welds"].items()
+    }
+    assert sum(s.value for s in families["windtwin_alerts_open"]) == len(status["alerts"])
+
+
+@pytest.mark.parametrize(
+    ("route", "query", "code"),
+    [
+        ("history", {"turbine": "a"}, 404),
+        ("export/windows.csv", {"turbine": "x' OR 1=1"}, 404),
+        ("history", {"turbine": "A", "points": 2001}, 422),
+        ("history", {"turbine": "A", "start": "2026-03-01T00:00"}, 422),
+        ("windows", {"turbine": "A\0"}, 422),
+    ],
+)
+def test_a_wrong_query_is_told_so(api, route, query, code):
+    response = api.get(f"/api/{route}", params=query)
+    assert (response.status_code, bool(response.json()["detail"])) == (code, True)
