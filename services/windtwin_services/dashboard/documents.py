@@ -66,12 +66,15 @@ class OverviewRow(BaseModel):
     worst_heading_deg: float | None
     remaining_life_years: dict[str, float | None] | None
     years_to_target: int | None
+    years_projected: int = Field(description="How many years `years_to_target` has looked at.")
+    unknown: dict[str, str] = Field(description="For each figure of the weld that is null, why.")
     alerts: int
     severity: Severity | None
 
 
 class Overview(_Summary):
     turbines: list[OverviewRow]
+    unassessed: list[str] = Field(description="The turbines that have no assessment yet.")
 
 
 class Tracked(BaseModel):

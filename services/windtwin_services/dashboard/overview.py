@@ -16,9 +16,11 @@ _TURBINE_FIGURES = ("model", "generic", "data_until", "age_years", "design_life_
 
 def overview(connection: Connection) -> Document:
     status = queries.status(connection)
-    positions = queries.farm_record(connection)[1].get("positions_m", {})
+    _, farm = queries.farm_record(connection)
+    positions = farm.get("positions_m", {})
     rows = [row | {"position_m": positions.get(row["id"])} for row in inspection_order(status)]
-    return status | {"turbines": rows}
+    unassessed = [id_ for id_ in farm["turbines"] if id_ not in status["turbines"]]
+    return status | {"turbines": rows, "unassessed": unassessed}
 
 
 def inspection_order(status: Document) -> list[Document]:
@@ -42,6 +44,8 @@ def _row(id_: str, turbine: Document, alerts: list[Document], target: float) -> 
         **{key: weld[key] for key in _WELD_FIGURES},
         "damage_by_source": damage_by_source(weld),
         "years_to_target": years_to_target(weld, target),
+        "years_projected": len(weld.get("annual_pf_by_year", ())),
+        "unknown": {key: why for key, why in weld["unknown"].items() if key in _WELD_FIGURES},
         "alerts": len(alerts),
         "severity": next((s for s in ("critical", "warning") if s in severities), None),
         "reasons": reasons + [kind for kind in _STRUCTURAL if kind in kinds],

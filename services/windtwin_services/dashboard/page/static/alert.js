@@ -1,0 +1,73 @@
+// One alert: what it says, its evidence, what to do, and its history.
+
+import { MOST_CHANGES, changeItems, kindName, message, severity, standing } from "./alerts.js";
+import { ApiError, get } from "./api.js";
+import { h } from "./dom.js";
+import { actions } from "./downloads.js";
+import { evidence } from "./evidence.js";
+import { time } from "./format.js";
+import { card, empty, glossary, heading, note, section } from "./parts.js";
+import { periodPicker } from "./period.js";
+import { turbineLink } from "./route.js";
+import { fromData, frequency, parameter, probabilityHistory } from "./trends.js";
+import { loadTurbine } from "./turbine.js";
+import { projection } from "./weld.js";
+
+export const alertView = { load, draw };
+
+async function load(choices, earlier) {
+  const { turbine, id } = choices;
+  if (!id) throw new ApiError(404, "The address names no alert.");
+  const [data, list] = await Promise.all([
+    loadTurbine(choices, earlier),
+    get("alerts", { turbine, id, limit: MOST_CHANGES }),
+  ]);
+  const alert = list.open[0] ?? list.changes[0];
+  if (!alert) throw new ApiError(404, `Turbine ${turbine} has had no alert ${id}.`);
+  return { ...data, alert, changes: list.changes };
+}
+
+function draw(data, choices) {
+  const { alert, changes, turbine, status } = data;
+  const resolved = alert.state === "resolved";
+  const charts = chartsFor({ ...data, moment: alert.since });
+  const facts = [
+    severity(standing(alert)),
+    alert.since && `${resolved ? "Began" : "Open since"} ${time(alert.since)}`,
+    resolved ? `Resolved ${time(alert.time)}` : status?.as_of && `As of ${time(status.as_of)}`,
+    alert.id,
+  ];
+  const href = turbineLink(turbine, alert.evidence?.weld);
+  return [
+    heading(`${turbine}: ${kindName(alert.kind)}`, facts,
+      actions(h("a.button", { href }, "Open the turbine"))),
+    h("div.grid.halves", null,
+      h("div.stack", null,
+        card("What was found", {}, h("p.lead", null, message(alert))),
+        card("What to do", {}, h("p.lead", null, advice(alert)))),
+      evidence(alert, status)),
+    charts.length > 0 && [section("Over time", periodPicker(choices)), h("div.grid.halves", null, charts)],
+    card("History", { unit: "Each change as it was sent, newest first" },
+      changes.length ? changeItems(changes) : empty("Its first message is not recorded yet."),
+      changes.length === MOST_CHANGES && note(`These are the last ${MOST_CHANGES}.`)),
+    glossary(),
+  ];
+}
+
+function advice({ state, action }) {
+  if (state === "resolved") return "This alert is no longer open.";
+  return action || "An earlier release raised this alert, and stored no advice.";
+}
+
+function chartsFor(data) {
+  const { alert, status } = data;
+  if (!status) return [];
+  if (alert.kind === "stiffness_loss") return [frequency(data), parameter(data, "soil_stiffness")];
+  if (alert.kind === "extreme_load") return [frequency(data)];
+  if (alert.kind === "rotor_imbalance") return [parameter(data, "rotor_imbalance_kg_m")];
+  const weld = alert.evidence?.weld;
+  if (!Object.hasOwn(status.welds, weld ?? "")) return [];
+  return alert.kind.startsWith("annual_pf")
+    ? [probabilityHistory(data, weld), projection(data, status.welds[weld])]
+    : [fromData(data, weld)];
+}

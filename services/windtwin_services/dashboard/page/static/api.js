@@ -1,0 +1,55 @@
+// The JSON API and its token. Addresses are relative, so the page works behind a path prefix.
+
+import { withQuery } from "./route.js";
+
+const PATIENCE_MS = 10_000;
+const TOKEN_KEY = `windtwin token ${location.pathname}`;
+
+/** `status` is the HTTP status, or 0 if no usable answer came. */
+export class ApiError extends Error {
+  constructor(status, detail) {
+    super(typeof detail === "string" ? detail : "The address is not one that this page made.");
+    this.status = status;
+  }
+}
+
+// A browser may refuse storage. The token then lasts until the page is reloaded.
+let token = null;
+try {
+  token = sessionStorage.getItem(TOKEN_KEY);
+} catch {}
+
+export const hasToken = () => token !== null;
+
+export function setToken(given) {
+  token = given;
+  try {
+    sessionStorage.setItem(TOKEN_KEY, given);
+  } catch {}
+}
+
+function credentials() {
+  if (token === null) return {};
+  // A header holds bytes, and the server compares them with the token's UTF-8.
+  return { Authorization: `Bearer ${String.fromCharCode(...new TextEncoder().encode(token))}` };
+}
+
+async function ask(address, read, signal) {
+  try {
+    const response = await fetch(address, { headers: credentials(), cache: "no-store", signal });
+    if (response.ok) return await read(response);
+    const body = await response.json().catch(() => ({}));
+    // A proxy's 404 or 503 is not the twin's, which always explains itself.
+    const own = body?.detail !== undefined || response.status === 401;
+    throw new ApiError(own ? response.status : 0, body?.detail ?? `status ${response.status}`);
+  } catch (error) {
+    throw error instanceof ApiError ? error : new ApiError(0, "no answer");
+  }
+}
+
+export function get(name, parameters) {
+  const address = withQuery(`api/${name}`, parameters);
+  return ask(address, (response) => response.json(), AbortSignal.timeout(PATIENCE_MS));
+}
+
+export const getFile = (address) => ask(address, (response) => response.blob());

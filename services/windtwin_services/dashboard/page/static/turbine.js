@@ -1,0 +1,80 @@
+// One turbine.
+
+import { alertItems } from "./alerts.js";
+import { ApiError, get } from "./api.js";
+import { loadPlotly } from "./charts.js";
+import { h } from "./dom.js";
+import { actions, download } from "./downloads.js";
+import { dated, sentence } from "./format.js";
+import { coverage, forecast, sensors } from "./inputs.js";
+import { empty, glossary, heading, picker, section, tag } from "./parts.js";
+import { periodOf, periodPicker } from "./period.js";
+import { mark } from "./risk.js";
+import { choose } from "./route.js";
+import { bySource, frequency, fromData, parameter, probabilityHistory } from "./trends.js";
+import { projection, roundTheWall, weldTiles } from "./weld.js";
+
+export const turbineView = { load: loadTurbine, draw };
+
+/** Its history is fetched again only when its figures or the period have changed. */
+export async function loadTurbine(choices, earlier) {
+  const { turbine } = choices;
+  if (!turbine) throw new ApiError(404, "The address names no turbine.");
+  const now = await get("turbine", { turbine });
+  const period = periodOf(choices, now.status?.as_of);
+  const version = JSON.stringify([now.status, period]);
+  const asked = version === earlier?.version ? earlier.history : get("history", { turbine, ...period });
+  if (now.status) loadPlotly();
+  return { ...now, period, version, history: await asked };
+}
+
+function draw(data, choices) {
+  const { status, turbine, alerts, period } = data;
+  if (!status) {
+    return [heading(turbine, [data.farm]), empty("This turbine has not been assessed yet.")];
+  }
+  const name = chosenWeld(status.welds, choices.weld);
+  const weld = status.welds[name];
+  const others = Object.keys(status.parameters).filter((key) => key !== "soil_stiffness");
+  return [
+    heading(turbine, facts(data), actions(
+      download("History CSV", "export/history.csv", { turbine, ...period }),
+      download("Windows CSV", "export/windows.csv", { turbine, ...period }))),
+    alerts.length > 0 && h("section.card.alerted", { "data-key": "Open alerts" }, alertItems(alerts)),
+    section("Weld", weldPicker(data, name)),
+    weldTiles(data, weld),
+    h("div.grid.wide-first", null, projection(data, weld), roundTheWall(data, weld)),
+    section("Over time", periodPicker(choices)),
+    h("div.grid.thirds", null,
+      parameter(data, "soil_stiffness"), frequency(data), probabilityHistory(data, name)),
+    h("div.grid.halves", { "data-key": "damage" }, bySource(data, name), fromData(data, name)),
+    h("div.grid.halves", { "data-key": "parameters" }, others.map((key) => parameter(data, key))),
+    section("Data and forecast"),
+    h("div.grid.thirds", { "data-key": "data" },
+      coverage(status, name), sensors(status), forecast(status, name)),
+    glossary(),
+  ];
+}
+
+/** Unless the reader has picked one, it is the weld that the farm's table shows. */
+function chosenWeld(welds, picked) {
+  if (picked !== undefined && Object.hasOwn(welds, picked)) return picked;
+  const risk = (name) => welds[name].annual_pf ?? 0;
+  return Object.keys(welds).reduce((worst, name) => (risk(name) > risk(worst) ? name : worst));
+}
+
+function weldPicker({ status, target_annual_pf: target }, chosen) {
+  const options = Object.entries(status.welds).map(([name, weld]) =>
+    [name, [mark(weld.annual_pf, target), name]]);
+  return picker("Weld", options, chosen, (weld) => choose({ weld }));
+}
+
+const facts = ({ status, simulated }) => [
+  [`Model ${status.model}`, status.generic && [" ", tag("generic")]],
+  status.age_years !== null
+    && `${status.age_years.toFixed(1)} of ${status.design_life_years} design years`,
+  status.as_of && `As of ${dated(status.as_of, simulated)}`,
+  !status.data_until ? "No data from this turbine"
+    : status.data_until !== status.as_of && `Own data until ${dated(status.data_until, simulated)}`,
+  status.operation && `${sentence(status.operation)} at its last SCADA`,
+];
