@@ -15,6 +15,7 @@ from windtwin._messages import Alert, Assessment, Estimate, Message, Rejected, W
 from windtwin.assimilation._spectra import STEP_HZ
 from windtwin.fatigue._rainflow import DEL_SLOPE
 from windtwin_services.dashboard import tables
+from windtwin_services.dashboard.provenance import provenance
 
 _Row = tuple[Table, dict[str, Any]]
 
@@ -29,6 +30,7 @@ def record_farm(connection: Connection, farm: Farm, deployment: str | None) -> N
         "headings_deg": farm.headings_deg.tolist(),
         "del_slope": DEL_SLOPE,
         "spectrum_step_hz": STEP_HZ,
+        "provenance": provenance(connection, farm),
     }
     row = {"name": farm.name, "document": json.dumps(document), "deployment": deployment}
     tables.upsert(connection, tables.farms, [row])

@@ -20,13 +20,13 @@ IEC_CLASSES = {
     for wind, turbulence in product(_MEAN_WIND, _REFERENCE_TURBULENCE)
 }
 
-_AVAILABILITY = 0.95
+AVAILABILITY = 0.95
 #: Waves break when they are higher than about this share of the depth.
-_DEPTH_LIMIT = 0.6
+DEPTH_LIMIT = 0.6
 #: The scatter about the mean sea, as equally likely cases: factors on the height, and on the
 #: period with the angle to the wind. Long waves are swell, which is the least aligned.
-_HEIGHTS = (0.7, 1.3)
-_PERIODS = ((0.78, 10.0), (1.0, 30.0), (1.28, 60.0))
+SEA_HEIGHTS = (0.7, 1.3)
+SEA_PERIODS = ((0.78, 10.0), (1.0, 30.0), (1.28, 60.0))
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class DesignClimate:
 
     def wave_height(self, wind_speed: Floats) -> Floats:
         """A fit to the mean of the coastDat-2 hindcast for 2014, by wind at 90 m."""
-        return np.minimum(0.55 + 0.0072 * wind_speed**2, _DEPTH_LIMIT * self.water_depth_m)
+        return np.minimum(0.55 + 0.0072 * wind_speed**2, DEPTH_LIMIT * self.water_depth_m)
 
     @staticmethod
     def peak_period(hs: Floats) -> Floats:
@@ -67,16 +67,18 @@ class DesignClimate:
         """Windows that stand for the climate, and the share of the time that each has."""
         edges = np.concatenate([np.arange(0.0, 4), np.arange(5.0, 42, 2)])
         exceeded = np.exp(-math.pi / 4 * (edges / IEC_CLASSES[self.iec_class][0]) ** 2)
-        seas = list(product(_HEIGHTS, _PERIODS)) if self.water_depth_m else [(0.0, (1.0, 0.0))]
+        seas = (
+            list(product(SEA_HEIGHTS, SEA_PERIODS)) if self.water_depth_m else [(0.0, (1.0, 0.0))]
+        )
         cases = []
         for wind, chance in zip((edges[1:] + edges[:-1]) / 2, -np.diff(exceeded), strict=True):
-            running = _AVAILABILITY * (turbine.rotor.cut_in <= wind <= turbine.rotor.cut_out)
+            running = AVAILABILITY * (turbine.rotor.cut_in <= wind <= turbine.rotor.cut_out)
             for (producing, time), sea in product(((1, running), (0, 1 - running)), seas):
                 if time:
                     cases.append((wind, producing, sea[0], *sea[1], chance * time / len(seas)))
         wind, producing, height, period, offset, shares = np.array(cases).T
         std = self.turbulence(wind)
-        hs = np.minimum(height * self.wave_height(wind), _DEPTH_LIMIT * self.water_depth_m)
+        hs = np.minimum(height * self.wave_height(wind), DEPTH_LIMIT * self.water_depth_m)
         conditions = Conditions(
             wind_speed=wind,
             wind_speed_std=std,

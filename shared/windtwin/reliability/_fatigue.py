@@ -18,9 +18,10 @@ from scipy.special import ndtr
 from windtwin._arrays import Floats
 from windtwin.fatigue._scales import damage_at
 
-_CRITICAL_DAMAGE_COV = 0.3
+CRITICAL_DAMAGE_COV = 0.3
 #: Of log10 N. The design curve lies two of these below the mean.
-_CURVE_SCATTER = 0.2
+CURVE_SCATTER = 0.2
+CURVE_MARGIN = 2 * CURVE_SCATTER
 
 _STEP, _RADIUS = 0.5, 11.0
 _NO_SURVIVOR = 1e-200
@@ -33,8 +34,8 @@ def log_spread(cov: float) -> float:
     return math.sqrt(math.log1p(cov**2))
 
 
-_RESISTANCE_MEAN = 2 * _CURVE_SCATTER * math.log(10) - log_spread(_CRITICAL_DAMAGE_COV) ** 2 / 2
-_RESISTANCE_SPREAD = math.hypot(log_spread(_CRITICAL_DAMAGE_COV), _CURVE_SCATTER * math.log(10))
+_RESISTANCE_MEAN = CURVE_MARGIN * math.log(10) - log_spread(CRITICAL_DAMAGE_COV) ** 2 / 2
+_RESISTANCE_SPREAD = math.hypot(log_spread(CRITICAL_DAMAGE_COV), CURVE_SCATTER * math.log(10))
 
 
 @dataclass(frozen=True, eq=False)

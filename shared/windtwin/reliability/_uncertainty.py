@@ -15,10 +15,10 @@ from windtwin.turbine._conditions import RotorFaults
 from windtwin.turbine._turbine import Turbine
 
 # Coefficients of variation of lognormal factors on stress.
-_STRESS_CONCENTRATION = 0.10
-_GAUGES = 0.05
-_MODEL, _GENERIC_MODEL = 0.12, 0.25
-_CLIMATE = 0.12
+STRESS_CONCENTRATION_COV = 0.10
+GAUGES_COV = 0.05
+MODEL_COV, GENERIC_MODEL_COV = 0.12, 0.25
+CLIMATE_COV = 0.12
 
 _PROBE = 0.1
 
@@ -59,7 +59,7 @@ def _gradient(turbine: Turbine, climate: DesignClimate, log_mean: tuple[float, .
 
 def model_spread(generic: bool) -> float:
     """The deviation of log stress that stands for the model's error."""
-    return log_spread(_GENERIC_MODEL if generic else _MODEL)
+    return log_spread(GENERIC_MODEL_COV if generic else MODEL_COV)
 
 
 def damage_terms(
@@ -78,7 +78,7 @@ def damage_terms(
     model's error. The climate's error lies on the last two, and on the `guessed_share` of modelled
     windows that took their turbulence or sea from it.
     """
-    weld, gauges, climate = map(log_spread, (_STRESS_CONCENTRATION, _GAUGES, _CLIMATE))
+    weld, gauges, climate = map(log_spread, (STRESS_CONCENTRATION_COV, GAUGES_COV, CLIMATE_COV))
     model = float(np.hypot(model_spread(generic), parameter_spread))
     none = np.zeros_like(per_year)
     return [

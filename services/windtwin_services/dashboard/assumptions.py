@@ -1,0 +1,157 @@
+"""All that a farm's figures rest on, as plain data, read from the objects that compute them."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from windtwin._farm.farm import Asset, Farm
+from windtwin._farm.schema import WeldEntry
+from windtwin._time import DAY, iso
+from windtwin.assimilation import _priors
+from windtwin.assimilation._state import MEMBERS
+from windtwin.climate import _design
+from windtwin.fatigue._curves import branches
+from windtwin.reliability import _fatigue, _uncertainty
+from windtwin.turbine import _beam, _waves, _wind
+from windtwin.turbine._turbine import Weld
+from windtwin_services.dashboard.grouping import grouped
+from windtwin_services.dashboard.queries import Document
+
+#: The climate is recorded as its own values at these, so that no formula is written twice.
+_WIND_SPEEDS = np.arange(4.0, 36, 4)
+_READING_KEYS = {"files", "units", "timezone", "day_first", "stamp", "rate_hz", "missing"}
+
+
+def assumptions(farm: Farm) -> Document:
+    """`farm` holds what all turbines share, and `turbines` the groups of what they may not."""
+    shared = {
+        "target_annual_pf": farm.target_annual_pf,
+        "lateness_days": farm.lateness / DAY,
+        "analog_operator": farm.analog_operator,
+        "mast": farm.mast is not None,
+        "sources": [
+            source.model_dump(mode="json", include=_READING_KEYS, exclude_defaults=True)
+            for source in farm.sources
+        ],
+        "stochastic_model": _stochastic_model(),
+        "priors": _filter_priors(),
+        "load_constants": _load_constants(),
+    }
+    parts = {
+        "life": _life,
+        "climate": _climate,
+        "model": _model,
+        "welds": _welds,
+        "sensors": _sensors,
+        "thresholds": lambda asset: asset.thresholds.model_dump(),
+    }
+    own = {
+        name: grouped({id_: describe(asset) for id_, asset in farm.assets.items()})
+        for name, describe in parts.items()
+    }
+    return {"farm": shared, "turbines": own}
+
+
+def _stochastic_model() -> Document:
+    return {
+        "critical_damage_cov": _fatigue.CRITICAL_DAMAGE_COV,
+        "curve_margin": _fatigue.CURVE_MARGIN,
+        "curve_scatter": _fatigue.CURVE_SCATTER,
+        "stress_concentration_cov": _uncertainty.STRESS_CONCENTRATION_COV,
+        "gauges_cov": _uncertainty.GAUGES_COV,
+        "model_cov": _uncertainty.MODEL_COV,
+        "generic_model_cov": _uncertainty.GENERIC_MODEL_COV,
+        "climate_cov": _uncertainty.CLIMATE_COV,
+    }
+
+
+def _filter_priors() -> Document:
+    return {
+        "members": MEMBERS,
+        "states": {state.name.lower(): asdict(prior) for state, prior in _priors.PRIORS.items()},
+        "anemometer_scatter": _priors.ANEMOMETER_SCATTER.tolist(),
+        "shear": [_priors.SHEAR_MEAN, _priors.SHEAR_SPREAD],
+        "line_error": [_priors.LINE_ERROR[generic] for generic in (False, True)],
+    }
+
+
+def _load_constants() -> Document:
+    return {
+        "availability": _design.AVAILABILITY,
+        "depth_limit": _design.DEPTH_LIMIT,
+        "sea_heights": list(_design.SEA_HEIGHTS),
+        "sea_periods": [list(case) for case in _design.SEA_PERIODS],
+        "air_density": _wind.AIR_DENSITY,
+        "water_density": _waves.WATER_DENSITY,
+        "peak_factor": _waves._PEAK_FACTOR,
+        "inertia_coefficient": _waves._INERTIA_COEFFICIENT,
+        "drag_coefficient": _waves._DRAG_COEFFICIENT,
+        "second_mode_damping": _beam._SECOND_MODE_DAMPING,
+    }
+
+
+def _life(asset: Asset) -> Document:
+    life = {"commissioned": iso(asset.commissioned)[:10], "years": asset.design_life_years}
+    if asset.baseline_since != asset.commissioned:
+        life["baseline_since"] = iso(asset.baseline_since)[:10]
+    return life
+
+
+def _climate(asset: Asset) -> Document:
+    climate = asset.climate
+    mean_wind, intensity = _design.IEC_CLASSES[climate.iec_class]
+    columns = {"wind_speed": _WIND_SPEEDS, "wind_speed_std": climate.turbulence(_WIND_SPEEDS)}
+    if climate.water_depth_m:
+        hs = climate.wave_height(_WIND_SPEEDS)
+        columns |= {"hs": hs, "tp": climate.peak_period(hs)}
+    table = {name: np.round(values, 4).tolist() for name, values in columns.items()}
+    return asdict(climate) | {"mean_wind": mean_wind, "reference_intensity": intensity} | table
+
+
+def _model(asset: Asset) -> Document:
+    model, given = asset.turbine.model, asset.basis["model"]
+    described = model.model_dump(exclude={"version"})
+    for owner, key in ((described, "tower"), (described, "pile"), (described["rotor"], "curve")):
+        owner[key] = _columns(owner[key])
+    return described | {
+        "origin": "datasheet" if asset.generic else "built-in" if type(given) is str else "file",
+        "datasheet": given if asset.generic else None,
+        "imbalance_unit_kg_m": _priors.imbalance_unit_kg_m(model.rotor),
+    }
+
+
+def _columns(rows: list[Document]) -> dict[str, list[float]]:
+    return {key: [round(row[key], 4) for row in rows] for key in (rows[0] if rows else ())}
+
+
+def _welds(asset: Asset) -> Document:
+    # A weld's own curve has concentration and thickness folded in. Its entry has them apart.
+    entries = asset.basis["welds"]
+    return {
+        w.name: _weld(w, WeldEntry.model_validate(entries[w.name])) for w in asset.turbine.welds
+    }
+
+
+def _weld(weld: Weld, entry: WeldEntry) -> Document:
+    curve = entry.sn_curve()
+    upper, *lower = branches(curve)
+    constants: dict[str, Any] = asdict(curve) | {"knee_mpa": upper[0] if lower else None}
+    constants["log_a2"] = lower[0][3] if lower and curve.m2 else None
+    return {
+        "elevation_m": weld.elevation_m,
+        "diameter_m": weld.diameter_m,
+        "wall_mm": weld.wall_mm,
+        "from_model": [key for key in ("diameter_m", "wall_mm") if getattr(entry, key) is None],
+        "scf": entry.scf,
+        "stress_factor": round(10 ** ((curve.log_a1 - weld.curve.log_a1) / curve.m1), 9),
+        "curve": {"name": entry.curve if isinstance(entry.curve, str) else None, **constants},
+    }
+
+
+def _sensors(asset: Asset) -> Document:
+    return {
+        name: sensor.model_dump(exclude={"calibrations"}, exclude_none=True)
+        | {"calibrations": asset.basis["sensors"][name]["calibrations"]}
+        for name, sensor in asset.sensors.items()
+    }

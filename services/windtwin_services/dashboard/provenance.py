@@ -1,0 +1,77 @@
+"""The assumptions and versions in force, and since when.
+
+They are recorded when a twin starts, and the figures already in the history were not computed with
+them. So each change is noted with the event time that the history had reached.
+"""
+
+import json
+import platform
+from importlib.metadata import PackageNotFoundError, version
+
+from sqlalchemy import Connection, column, inspect, select, table
+
+from windtwin._farm.farm import Farm
+from windtwin._farm.schema import FarmFile
+from windtwin._messages import Message
+from windtwin_services.dashboard import tables
+from windtwin_services.dashboard.assumptions import assumptions
+from windtwin_services.dashboard.grouping import ungrouped
+from windtwin_services.dashboard.queries import Document
+
+_LIBRARIES = ("numpy", "scipy", "numba", "polars", "pydantic")
+_CHANGES_KEPT = 20
+
+
+def provenance(connection: Connection, farm: Farm) -> Document:
+    """To replace the one that the history holds."""
+    new = assumptions(farm) | {"version": 1, "versions": _versions(connection)}
+    query = select(tables.farms.c.document).where(tables.farms.c.name == farm.name)
+    stored = json.loads(connection.scalar(query) or "{}")
+    old = stored.get("provenance")
+    changes = old["changes"] if old else []
+    changed = _changed(old, new, stored["turbines"]) if old else None
+    if changed != [] and (until := _newest_assessment(connection)):
+        release = old["versions"]["software"]["windtwin"] if old else None
+        changes = [*changes, {"until": until, "changed": changed, "windtwin": release}]
+    # The first tells whether the history began without a record.
+    kept = changes[:1] + changes[1:][1 - _CHANGES_KEPT :]
+    dropped = (old["changes_dropped"] if old else 0) + len(changes) - len(kept)
+    return new | {"changes": kept, "changes_dropped": dropped}
+
+
+def _changed(old: Document, new: Document, turbines: list[str]) -> list[str]:
+    """A turbine that has been added has no earlier figures."""
+    before, after = (_comparable(record, turbines) for record in (old, new))
+    return [name for name in after if before.get(name) != after[name]]
+
+
+def _comparable(record: Document, turbines: list[str]) -> Document:
+    own = {name: ungrouped(groups, turbines) for name, groups in record["turbines"].items()}
+    return record["farm"] | own | {"versions": record["versions"]}
+
+
+def _newest_assessment(connection: Connection) -> str | None:
+    documents = connection.scalars(select(tables.latest.c.document))
+    return max(filter(None, (json.loads(each)["as_of"] for each in documents)), default=None)
+
+
+def _versions(connection: Connection) -> Document:
+    software = {"windtwin": _installed("windtwin"), "Python": platform.python_version()}
+    migrations, history = table("alembic_version", column("version_num")), None
+    if inspect(connection).has_table(migrations.name):
+        history = connection.scalar(select(migrations))
+    return {
+        "software": software | {name: _installed(name) for name in _LIBRARIES},
+        "formats": {
+            "farm file": FarmFile.model_fields["version"].default,
+            "messages": Message().version,
+            "history": history,
+        },
+    }
+
+
+def _installed(distribution: str) -> str | None:
+    try:
+        return version(distribution)
+    except PackageNotFoundError:
+        return None
