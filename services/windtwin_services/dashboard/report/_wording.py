@@ -1,0 +1,130 @@
+"""Figures as text, rounded so that none says more than is so. These are the templates' filters."""
+
+from itertools import count
+from math import floor, log10
+
+from markupsafe import Markup
+
+from windtwin._time import YEAR_S
+
+__all__ = [
+    "amount",
+    "css_string",
+    "duration",
+    "exact",
+    "label",
+    "life",
+    "minute",
+    "plural",
+    "probability",
+    "share",
+]
+
+_LABELS = {
+    "annual_pf_over_target": "failure probability over the target",
+    "annual_pf_within_horizon": "failure probability nearing the target",
+    "stiffness_loss": "loss of stiffness",
+    "annual_pf": "annual failure probability",
+    "annual_pf_then": "annual failure probability then",
+    "target_annual_pf": "target",
+    "wind_speed_m_s": "wind speed (m/s)",
+    "acceleration_m_s2": "acceleration (m/s²)",
+    "hs_m": "significant wave height (m)",
+    "fore_aft": "fore-aft",
+    "side_side": "side-side",
+    "scada": "SCADA",
+    # What a change of the record may name.
+    "life": "commissioning, design life or baseline",
+    "thresholds": "alert thresholds",
+    "sources": "reading of files",
+    "sensors": "sensors or calibrations",
+}
+_UNITS = {
+    "_hz": "Hz",
+    "_kg_m": "kg m",
+    "_deg": "degrees",
+    "_mpa": "MPa",
+    "_percent": "%",
+    "_days": "days",
+    "_hours": "hours",
+}
+
+
+def label(key: str) -> str:
+    """A key that a later release brings is still shown."""
+    if key in _LABELS:
+        return _LABELS[key]
+    for ending, unit in _UNITS.items():
+        if key.endswith(ending):
+            return f"{label(key.removesuffix(ending))} ({unit})"
+    return key.replace("_", " ")
+
+
+def probability(value: float, target: float | None = None) -> str:
+    """With as many digits as it takes to stay on its side of the target, and under 1."""
+    if value == 0:
+        return "too small to compute"
+    if value >= 0.995:
+        return "> 0.99"
+    texts = (f"{value:.{digits}e}" for digits in count(1))
+    if target is None:
+        return next(texts)
+    return next(text for text in texts if _side(float(text), target) == _side(value, target))
+
+
+def _side(value: float, target: float) -> int:
+    return (value > target) - (value < target)
+
+
+def share(part: float, whole: float = 1.0) -> str:
+    """Only all is 100 %, and only none is 0 %."""
+    if part <= 0 or part >= whole:
+        return "100 %" if part > 0 else "0 %"
+    percent = 100 * part / whole
+    if percent < 0.1:
+        return "< 0.1 %"
+    return "> 99.9 %" if percent > 99.9 else f"{percent:.1f} %"
+
+
+def amount(value: float, digits: int = 3) -> str:
+    """A result, to so many significant digits. Those before the point are all kept."""
+    if value == 0:
+        return "0"
+    if not 1e-3 <= abs(value) < 1e6:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:,.{max(digits - 1 - floor(log10(abs(value))), 0)}f}"
+
+
+def exact(value: float) -> str:
+    """An input, as it was given."""
+    return f"{value:z.6g}"
+
+
+def life(years: float | None) -> str:
+    """The status gives None for a life that is too long to compute."""
+    if years is None or years >= 999.5:
+        return "> 999"
+    if years < 0.1:
+        return "< 0.1"
+    return f"{years:.1f}" if years < 99.95 else f"{years:.0f}"
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("years", YEAR_S), ("days", 86400), ("hours", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{amount(seconds / length)} {unit}"
+    return f"{amount(seconds)} s" if seconds else "none"
+
+
+def minute(time: str) -> str:
+    return time[:16].replace("T", " ")
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def css_string(text: str) -> Markup:
+    """HTML's escapes mean nothing in a style sheet. With CSS's own, no text can end the string."""
+    plain = (c if c.isascii() and (c.isalnum() or c == " ") else f"\\{ord(c):06x} " for c in text)
+    return Markup(f'"{"".join(plain)}"')
