@@ -1,5 +1,6 @@
 """What the report says, gathered from the history."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ from windtwin_services.dashboard.grouping import Groups, ungrouped
 from windtwin_services.dashboard.overview import inspection_order
 from windtwin_services.dashboard.queries import Document
 from windtwin_services.dashboard.report._welds import Weld
+from windtwin_services.dashboard.report._wording import minute
 
 # Every weld is in the tables. These bound what would grow with the farm's size or its age.
 _PLOTTED_WELDS = 48
@@ -54,6 +56,7 @@ def contents(connection: Connection) -> Document:
         "plotted": urgent[:_PLOTTED_WELDS],
         "order": order,
         "first_windows": _first_windows(connection),
+        "sensor_states": {id_: _sensor_states(turbine) for id_, turbine in turbines.items()},
         "rejections": queries.rejections(connection, examples=0)["reasons"],
         "rejection_limit": _REJECTION_REASONS,
         **_alerts(connection, status, ranks),
@@ -77,6 +80,15 @@ def _first_windows(connection: Connection) -> dict[str, str | None]:
     windows, turbine = tables.windows.c, tables.latest.c.turbine
     first = select(func.min(windows.start)).where(windows.turbine == turbine).scalar_subquery()
     return {id_: iso_or_none(start) for id_, start in connection.execute(select(turbine, first))}
+
+
+def _sensor_states(turbine: Document) -> dict[tuple[str | None, str | None], list[str]]:
+    """By the minute of the newest value and by fault, so that a sound set takes one row."""
+    states = defaultdict(list)
+    for name, health in turbine.get("sensors", {}).items():
+        heard = health["heard_until"]
+        states[heard and minute(heard), health["fault"]].append(name)
+    return dict(states)
 
 
 def _record(farm: Document, turbines: Iterable[Document]) -> Document:

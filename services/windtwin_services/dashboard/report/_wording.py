@@ -1,5 +1,6 @@
 """Figures as text, rounded so that none says more than is so. These are the templates' filters."""
 
+import re
 from itertools import count
 from math import floor, log10
 
@@ -18,11 +19,13 @@ __all__ = [
     "plural",
     "probability",
     "share",
+    "unbroken",
 ]
 
+_FIGURE = re.compile(r"(\d\.\d+e-\d+|(?:[<>] )?\d+(?:\.\d+)? %)")
 _LABELS = {
-    "annual_pf_over_target": "failure probability over the target",
-    "annual_pf_within_horizon": "failure probability nearing the target",
+    "annual_pf_over_target": "over the target",
+    "annual_pf_within_horizon": "nearing the target",
     "stiffness_loss": "loss of stiffness",
     "annual_pf": "annual failure probability",
     "annual_pf_then": "annual failure probability then",
@@ -122,6 +125,13 @@ def minute(time: str) -> str:
 
 def plural(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def unbroken(text: str) -> Markup:
+    """A line that ended in "5.3e-" would hide what the figure is."""
+    whole = Markup('<span class="whole">{}</span>')
+    parts = enumerate(_FIGURE.split(text))
+    return Markup().join(whole.format(part) if index % 2 else part for index, part in parts)
 
 
 def css_string(text: str) -> Markup:
