@@ -117,7 +117,7 @@ services:
 
   postgres:
     <<: *container
-    image: postgres:16.10-alpine
+    image: &postgres postgres:16.10-alpine
     user: postgres
     environment:
       POSTGRES_USER: windtwin
@@ -131,6 +131,23 @@ services:
       <<: *timing
       # Over TCP, because the server that sets up a new database already answers on the socket.
       test: [CMD, pg_isready, -q, -h, 127.0.0.1, -U, windtwin, -d, windtwin]
+
+  # Makes Grafana's read-only user, and ends. The image's own set-up would skip an existing volume.
+  reader:
+    <<: *container
+    image: *postgres
+    user: postgres
+    restart: "no"
+    entrypoint: [sh, /etc/windtwin/reader.sh]
+    command: [windtwin, --host=postgres, --username=windtwin, --dbname=windtwin]
+    environment:
+      DATABASE_PASSWORD_FILE: /run/secrets/database_password
+      READER_PASSWORD_FILE: /run/secrets/reader_password
+    secrets: [database_password, reader_password]
+    volumes: ["./postgres:/etc/windtwin:ro"]
+    # Or the image would leave an unnamed volume there.
+    tmpfs: [/var/lib/postgresql/data]
+    depends_on: {postgres: *healthy}
 
   ingest:
     <<: *stage
@@ -156,6 +173,8 @@ services:
     environment:
       <<: [*settings, *history]
       WINDTWIN_API_TOKEN_FILE: /run/secrets/api_token
+      WINDTWIN_ALERTMANAGER: http://alertmanager:9093
+      WINDTWIN_FORWARD_WITHIN_HOURS: ${WINDTWIN_FORWARD_WITHIN_HOURS:-}
     secrets: [api_token, database_password, redis_password]
     ports: ["127.0.0.1:${DASHBOARD_PORT:-8000}:8000"]
     depends_on: &servers {kafka: *healthy, redis: *healthy, postgres: *healthy}
@@ -214,11 +233,16 @@ services:
       GF_SECURITY_ADMIN_PASSWORD__FILE: /run/secrets/grafana_password
       GF_ANALYTICS_REPORTING_ENABLED: "false"
       GF_ANALYTICS_CHECK_FOR_UPDATES: "false"
-    secrets: [grafana_password]
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/windtwin-farm.json
+    secrets: [grafana_password, reader_password]
     ports: ["127.0.0.1:${GRAFANA_PORT:-3000}:3000"]
     volumes:
       - ./grafana/datasources:/etc/grafana/provisioning/datasources:ro
+      - ./grafana/providers:/etc/grafana/provisioning/dashboards:ro
+      - ./grafana/dashboards:/etc/grafana/dashboards:ro
       - grafana:/var/lib/grafana
+    depends_on:
+      reader: {condition: service_completed_successfully}
     healthcheck:
       <<: *timing
       test: [CMD, wget, -q, -Y, "off", -O, /dev/null, "http://127.0.0.1:3000/api/health"]
@@ -227,6 +251,7 @@ secrets:
   api_token: {file: ./secrets/api_token}
   database_password: {file: ./secrets/database_password}
   grafana_password: {file: ./secrets/grafana_password}
+  reader_password: {file: ./secrets/reader_password}
   redis_password: {file: ./secrets/redis_password}
 
 volumes:

@@ -10,7 +10,7 @@ umask 022
 mkdir -p secrets
 chmod 700 secrets
 
-for name in api_token database_password grafana_password redis_password; do
+for name in api_token database_password grafana_password reader_password redis_password; do
     file=secrets/$name
     if [ ! -e "$file" ]; then
         # Hexadecimal needs no quoting in a URL, a header or a configuration file.

@@ -55,3 +55,33 @@ groups:
           summary: >-
             In {{ $labels.service }}, {{ $value }} turbines wait for a missing message, and their
             results stand still.
+
+      - record: job:windtwin_farm_data_timestamp_seconds:max
+        # One series, whichever replicas answer. Before any data the gauge is 0.
+        expr: max by (job) (windtwin_farm_data_timestamp_seconds > 0)
+
+      - alert: WindtwinFarmSilent
+        # The twin's time stands still with its data, so only a clock can see this. A replay is old
+        # too, but moves. The short range bridges a restart, and the long one an earlier outage.
+        expr: |
+          time() - (
+            last_over_time(job:windtwin_farm_data_timestamp_seconds:max[15m])
+            == last_over_time(job:windtwin_farm_data_timestamp_seconds:max[1d] offset 3h)
+          ) > 3 * 3600
+        # Time to catch up after an outage of the whole stack.
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: >-
+            The farm's newest data is {{ $value | humanizeDuration }} old, and none has come for
+            3 hours. Check the gateways, and 'windtwin rejected'.
+
+      - alert: WindtwinAlertsNotForwarded
+        # Every replica sends all open alerts, so one that gets through is enough.
+        expr: max by (service) (windtwin_forwarding_up) == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: >-
+            The twin's alerts do not reach Alertmanager. Check WINDTWIN_ALERTMANAGER, the database
+            and the log of {{ $labels.service }}.

@@ -19,7 +19,7 @@ def test_compose_accepts_the_file(compose):
 
 
 def test_only_the_demo_and_one_off_commands_need_a_profile(services, stages):
-    servers = {"kafka", "redis", "postgres", "prometheus", "alertmanager", "grafana"}
+    servers = {"kafka", "redis", "postgres", "reader", "prometheus", "alertmanager", "grafana"}
     always = {name for name, service in services.items() if "profiles" not in service}
     assert always == servers | set(stages)
     assert services["demo"]["profiles"] == ["demo"]
@@ -35,13 +35,13 @@ def test_ports_are_published_on_loopback_only(services):
 def test_every_image_is_pinned_to_a_release(services):
     for name, service in services.items():
         # PostgreSQL's releases have two numbers.
-        release = r"\d+\.\d+" if name == "postgres" else r"v?\d+\.\d+\.\d+"
+        release = r"\d+\.\d+" if name in ("postgres", "reader") else r"v?\d+\.\d+\.\d+"
         assert re.fullmatch(rf"[\w/]+:{release}(-alpine)?", with_defaults(service["image"]))
 
 
 def test_what_runs_for_good_is_checked_and_restarted(services):
     for name, service in services.items():
-        if "profiles" in service:
+        if "profiles" in service or name == "reader":
             assert service["restart"] == "no", name
         else:
             assert service["restart"] == "unless-stopped", name
@@ -64,9 +64,10 @@ def test_the_stages_can_write_only_to_tmp(services, stages):
         assert all(mount["read_only"] for mount in services[stage]["volumes"]), stage
 
 
-def test_passwords_come_only_from_mounted_secrets(services):
+def test_passwords_come_only_from_mounted_secrets(root, services):
+    sources = (root / "deploy/grafana/datasources/history.yaml").read_text()
     for name, service in services.items():
-        files = set()
+        files = set(re.findall(r"\$__file\{(.*)\}", sources) if name == "grafana" else ())
         for variable, value in service.get("environment", {}).items():
             if re.search("PASSWORD|TOKEN", variable):
                 assert variable.endswith("_FILE"), variable

@@ -7,6 +7,7 @@ LAG = 'windtwin_lag_messages{service="damage",instance="a",topic="t",partition="
 AGE = 'windtwin_checkpoint_age_seconds{service="damage",instance="a"}'
 WAITING = 'windtwin_turbines_waiting{service="damage",instance="a"}'
 STARTED = 'process_start_time_seconds{job="windtwin",service="damage",instance="a"}'
+FORWARDING = 'windtwin_forwarding_up{service="damage",instance="a"}'
 UP = 'up{job="windtwin",service="damage",instance="a"}'
 
 # An hour of the damage service, one value a minute, and the alert that fires at its end.
@@ -23,12 +24,49 @@ HOURS = {
     "a replay": ({LAG: "0x30 90000-1000x30"}, None),
     "a lost message": ({WAITING: "0x40 1x20"}, "TurbineWaiting"),
     "a late message": ({WAITING: "0x57 1x3"}, None),
+    "alerts get nowhere": ({FORWARDING: "1x50 0x10"}, "AlertsNotForwarded"),
+    "Alertmanager restarted": ({FORWARDING: "1x57 0x3"}, None),
+    "one of two forwards": ({FORWARDING: "0x60", FORWARDING.replace('"a"', '"b"'): "1x60"}, None),
+}
+
+# Ten hours of the newest data's time by replica, one value in five minutes, and the hours at which
+# the farm is called silent. The clock starts at 0, so live data is 300 s newer at each value.
+FARMS = {
+    "live": ({"a": "1+300x120"}, []),
+    "silent from the fourth hour": ({"a": "1+300x48 14401x71"}, [7.5, 8, 9, 10]),
+    "silent for two hours": ({"a": "1+300x48 14401x23 21901+300x47"}, []),
+    "data comes again": ({"a": "1+300x48 14401x52 30601+300x18"}, [7.5, 8]),
+    "a replay that advances": ({"a": "1+1x120"}, []),
+    "a replay that has ended": ({"a": "1+1x48 49x71"}, [7.5, 8, 9, 10]),
+    "a replay after a restore": ({"a": "9000x11 1+1x108"}, []),
+    "no data yet": ({"a": "0x120"}, []),
+    "just started on old data": ({"a": "_x96 1x24"}, []),
+    "stamps ahead of the clock": ({"a": "21600x120"}, [10]),
+    "a new pod while silent": (
+        {"a": "1+300x48 14401x45 stale", "b": "_x96 14401x24"},
+        [7.5, 8, 9, 10],
+    ),
+    "down three hours before": ({"a": "1+300x48 14401 stale _x29 14401x40"}, [7.5, 8, 9, 10]),
+    "down while live": ({"a": "1+300x48 stale"}, []),
+    "one of two replicas stuck": ({"a": "1x120", "b": "1+300x120"}, []),
 }
 
 
 @pytest.fixture(scope="module")
 def prometheus(root):
     return yaml.safe_load((root / "deploy/prometheus/prometheus.yml").read_text())
+
+
+@pytest.fixture
+def check_rules(tool, root, tmp_path):
+    def check(interval, series, checks):
+        given = [{"series": name, "values": values} for name, values in series.items()]
+        case = {"interval": interval, "input_series": given, "promql_expr_test": checks}
+        rules = str(root / "deploy/prometheus/pipeline.rules.yml")
+        (tmp_path / "case.yml").write_text(json.dumps({"rule_files": [rules], "tests": [case]}))
+        tool("promtool", "test", "rules", tmp_path / "case.yml")
+
+    return check
 
 
 def test_promtool_accepts_the_configuration_and_finds_the_rules(tool, root):
@@ -48,16 +86,18 @@ def test_every_stage_is_looked_up_by_name_and_scraped_on_its_port(prometheus, st
     assert scraped == {stage: stack["services"][stage]["command"][-2:] for stage in stages}
 
 
-def test_grafana_and_prometheus_name_services_of_the_stack(root, prometheus, stack):
+def test_grafana_prometheus_and_the_twin_name_services_of_the_stack(root, prometheus, stack):
     sources = yaml.safe_load((root / "deploy/grafana/datasources/prometheus.yaml").read_text())
     (alertmanager,) = prometheus["alerting"]["alertmanagers"][0]["static_configs"][0]["targets"]
+    forwarded = stack["services"]["dashboard"]["environment"]["WINDTWIN_ALERTMANAGER"]
+    assert forwarded == f"http://{alertmanager}"
     for address in (sources["datasources"][0]["url"].removeprefix("http://"), alertmanager):
         name, port = address.split(":")
         assert stack["services"][name]["ports"][0].endswith(f":{port}")
 
 
 @pytest.mark.parametrize("hour", HOURS)
-def test_an_alert_fires_when_someone_is_needed(tool, root, stages, tmp_path, hour):
+def test_an_alert_fires_when_someone_is_needed(check_rules, stages, hour):
     changed, alert = HOURS[hour]
     series = {UP.replace("damage", stage): "1x60" for stage in stages} | changed
     firing = [{"labels": f'{{alertname="Windtwin{alert}",service="damage"}}', "value": 1}]
@@ -66,11 +106,30 @@ def test_an_alert_fires_when_someone_is_needed(tool, root, stages, tmp_path, hou
         "eval_time": "60m",
         "exp_samples": firing if alert else [],
     }
-    case = {
-        "interval": "1m",
-        "input_series": [{"series": name, "values": values} for name, values in series.items()],
-        "promql_expr_test": [check],
-    }
-    rules = str(root / "deploy/prometheus/pipeline.rules.yml")
-    (tmp_path / "case.yml").write_text(json.dumps({"rule_files": [rules], "tests": [case]}))
-    tool("promtool", "test", "rules", tmp_path / "case.yml")
+    check_rules("1m", series, [check])
+
+
+@pytest.mark.parametrize("farm", FARMS)
+def test_a_farm_is_silent_when_its_data_is_old_and_stands_still(check_rules, farm):
+    replicas, silent = FARMS[farm]
+    name = 'windtwin_farm_data_timestamp_seconds{{job="windtwin",instance="{}"}}'
+    checks = [
+        {
+            "expr": 'count(ALERTS{alertname="WindtwinFarmSilent",alertstate="firing"})',
+            "eval_time": f"{round(60 * hour)}m",
+            "exp_samples": [{"labels": "{}", "value": 1}] * (hour in silent),
+        }
+        for hour in (2, 4, 6, 7, 7.5, 8, 9, 10)
+    ]
+    check_rules("5m", {name.format(pod): values for pod, values in replicas.items()}, checks)
+
+
+def test_the_twins_alerts_go_to_the_operators_in_one_group_for_a_farm(tool, root):
+    path = root / "deploy/alertmanager/alertmanager.yml"
+    labels = "source=windtwin", "alertname=extreme_load", "farm=north", "turbine=T01"
+    routed = tool("amtool", "config", "routes", "test", "--tree", f"--config.file={path}", *labels)
+    assert '{source="windtwin"}  receiver: operators' in routed
+    assert yaml.safe_load(path.read_text())["route"]["routes"][0]["group_by"] == [
+        "farm",
+        "alertname",
+    ]

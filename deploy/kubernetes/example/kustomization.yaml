@@ -21,6 +21,8 @@ configMapGenerator:
       - WINDTWIN_KAFKA=kafka.example.com:9092
       - WINDTWIN_REDIS=redis://redis.example.com:6379/0
       - WINDTWIN_DATABASE=postgresql://windtwin@postgres.example.com:5432/windtwin
+      # For the dashboard service to forward the twin's alerts.
+      # - WINDTWIN_ALERTMANAGER=http://alertmanager.example.com:9093
       # For TLS and SASL, add kafka-password and kafka-ca.pem to the secret windtwin-servers.
       # - WINDTWIN_KAFKA_SECURITY=SASL_SSL
       # - WINDTWIN_KAFKA_MECHANISM=SCRAM-SHA-512

@@ -1,0 +1,16 @@
+# The dashboards as a ConfigMap, for a Grafana that you run in Kubernetes.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+
+configMapGenerator:
+  - name: windtwin-dashboards
+    files:
+      - dashboards/windtwin-farm.json
+      - dashboards/windtwin-pipeline.json
+      - dashboards/windtwin-quality.json
+      - dashboards/windtwin-turbine.json
+
+generatorOptions:
+  # A second name would leave the old dashboards beside the new, under the same uids.
+  disableNameSuffixHash: true
+  labels: {grafana_dashboard: "1"}

@@ -1,0 +1,1 @@
+"""The code from which the dashboards' JSON is generated."""

@@ -1,0 +1,136 @@
+"""The parts of SQL that panels share. Each constant in `name AS (...)` form goes after a WITH.
+
+A name never stands in the SQL or in a link, only its UTF-8 in hexadecimal. Quoting is not enough:
+Grafana's `sqlstring` alters double quotes, and its server then expands macros and, in some
+releases, strips `--` comments even within a literal.
+"""
+
+_STEPS = 300
+
+
+def key_of(name: str) -> str:
+    return f"encode(convert_to({name}, 'UTF8'), 'hex')"
+
+
+def _chosen(variable: str) -> str:
+    """The address bar can set a variable to anything, hence the encoding."""
+    name = f"convert_from(decode('${{{variable}:percentencode}}', 'hex'), 'UTF8')"
+    # It would take the collation "C" from its second argument, and then no index would serve.
+    return f'({name} COLLATE "default")'
+
+
+TURBINE, WELD = _chosen("turbine"), _chosen("weld")
+
+FARM = """
+farm AS MATERIALIZED (
+    SELECT name, f.* FROM farms, json_to_record(document::json)
+        AS f(simulated boolean, target_annual_pf float8, turbines json))"""
+
+TURBINE_CHOICES = f"""
+WITH {FARM}
+SELECT turbine AS __text, {key_of("turbine")} AS __value
+FROM farm, json_array_elements_text(turbines) WITH ORDINALITY AS listed(turbine, place)
+ORDER BY place"""
+
+
+def latest(turbine: str | None = None) -> str:
+    """`farm`, `turbines` and `welds`. A key that an earlier release did not write is null."""
+    return f"""{FARM},
+    turbines AS MATERIALIZED (
+        SELECT turbine, place, target_annual_pf AS target, a.*,
+            a.model || CASE WHEN a.generic THEN ' (generic)' ELSE '' END AS model_label
+        FROM farm
+        CROSS JOIN json_array_elements_text(farm.turbines) WITH ORDINALITY AS listed(turbine, place)
+        JOIN latest USING (turbine)
+        CROSS JOIN json_to_record(document::json) AS a(
+            as_of timestamptz, data_until timestamptz, model text, generic boolean,
+            age_years float8, design_life_years float8, windows bigint, windows_assimilated bigint,
+            windows_without_turbulence bigint, windows_without_waves bigint,
+            welds json, sensors json, alerts json)
+        {f"WHERE turbine = {turbine}" if turbine else ""}),
+    welds AS (
+        SELECT turbine, weld, w.*, row_number() OVER (
+            PARTITION BY turbine ORDER BY coalesce(w.annual_pf, 0) DESC, entry.place) AS risk_rank
+        FROM turbines
+        CROSS JOIN json_each(turbines.welds) WITH ORDINALITY AS entry(weld, figures, place)
+        CROSS JOIN json_to_record(figures) AS w(
+            headings json, worst_heading_deg float8, damage float8, seconds json, annual_pf float8,
+            cumulative_pf float8, annual_pf_by_year float8[], remaining_life_years json,
+            unknown json))"""
+
+
+#: After `latest`. An earlier release left the open alerts to their own table.
+OPEN_ALERTS = """
+open_alerts AS (
+    SELECT turbine, a.* FROM turbines, json_to_recordset(turbines.alerts)
+        AS a(id text, kind text, severity text, message text, since timestamptz, action text)
+    UNION ALL
+    SELECT turbine, id, kind, severity, message, to_timestamp(since / 1e6), action
+    FROM turbines, LATERAL (
+        SELECT DISTINCT ON (id) id, state, kind, severity, message, since, action
+        FROM alerts WHERE alerts.turbine = turbines.turbine AND turbines.alerts IS NULL
+        ORDER BY id, number DESC) AS changes
+    WHERE state = 'firing')"""
+
+#: Joins `worst` to a row that has a weld's `headings` and `worst_heading_deg`.
+WORST_HEADING = """
+LEFT JOIN LATERAL (
+    SELECT * FROM json_to_recordset(headings)
+        AS h(heading_deg float8, measured float8, modelled float8, assumed float8)
+    WHERE heading_deg = worst_heading_deg) AS worst ON true"""
+
+#: Of `turbines` joined to `welds`. Without a projection, only the present can be judged.
+OVER_TARGET = """
+CASE WHEN annual_pf > target THEN 'now' ELSE coalesce(
+    (SELECT 'in ' || min(n - 1) || ' y'
+        FROM unnest(annual_pf_by_year) WITH ORDINALITY AS ahead(pf, n) WHERE pf > target),
+    'not in ' || array_length(annual_pf_by_year, 1) || ' y') END"""
+
+#: For a row of `turbines`. Recent figures get a range that follows the clock.
+LINK_COLUMNS = f"""
+    {key_of("turbine")} AS link_turbine,
+    coalesce((SELECT (min(a.as_of) / 1000 - 3600000)::text FROM assessments AS a
+        WHERE a.turbine = turbines.turbine), 'now-30d') AS link_from,
+    CASE WHEN as_of IS NULL OR as_of BETWEEN now() - interval '2 days' AND now() THEN 'now'
+        ELSE (1000 * (extract(epoch FROM as_of)::bigint + 3600))::text END AS link_to"""
+
+
+def span(table: str, time: str, condition: str = "true") -> str:
+    """`span`: the part of the time range in which the chosen turbine has rows.
+
+    If the range misses them, as after a replay of old data, it is all of them. Grafana then offers
+    to zoom to the data, where it would otherwise show an empty panel.
+    """
+    return f"""
+    span AS MATERIALIZED (
+        SELECT CASE WHEN low <= high THEN low ELSE oldest END AS low,
+            CASE WHEN low <= high THEN high ELSE newest END AS high
+        FROM (SELECT min({time}) AS oldest, max({time}) AS newest FROM {table}
+            WHERE turbine = {TURBINE} AND {condition}) AS whole,
+        LATERAL (SELECT greatest(oldest, 1000000::bigint * $__unixEpochFrom()) AS low,
+            least(newest, 1000000::bigint * $__unixEpochTo()) AS high) AS asked
+        WHERE oldest IS NOT NULL)"""
+
+
+def sampled(table: str, time: str, condition: str = "true") -> str:
+    """`sampled`: the row that stood at each of some equal steps, found by a look into the index.
+
+    So 25 years cost no more than a week, and every point is a figure that the twin published.
+    """
+    own = f"turbine = {TURBINE} AND {condition}"
+    return f"""{span(table, time, condition)},
+    moments AS MATERIALIZED (
+        SELECT DISTINCT (SELECT max({time}) FROM {table} WHERE {own}
+            AND {time} <= low + ((high - low) * (n / {_STEPS}.0))::bigint) AS moment
+        FROM span, generate_series(0, {_STEPS}) AS n),
+    sampled AS (
+        SELECT to_timestamp(moment / 1e6) AS time, stored.* FROM moments,
+        LATERAL (SELECT * FROM {table} WHERE {own} AND {time} = moment LIMIT 1) AS stored)"""
+
+
+def assessed(path: str, record: str) -> str:
+    """`assessed`: the columns `record` of the object at `path` in each sampled assessment."""
+    return f"""{sampled("assessments", "as_of")},
+    assessed AS (
+        SELECT time, part.* FROM sampled,
+        json_to_record(json_extract_path(document::json, {path})) AS part({record}))"""

@@ -1,0 +1,240 @@
+"""One turbine: its latest figures, and its history in event time."""
+
+from grafana_foundation_sdk.models.dashboard import Dashboard
+
+from deploy.grafana.source import styles
+from deploy.grafana.source.history import (
+    FARM,
+    LINK_COLUMNS,
+    OPEN_ALERTS,
+    OVER_TARGET,
+    TURBINE,
+    TURBINE_CHOICES,
+    WELD,
+    WORST_HEADING,
+    assessed,
+    key_of,
+    latest,
+    sampled,
+)
+from deploy.grafana.source.panels import (
+    Content,
+    Panel,
+    Sql,
+    assemble,
+    choice,
+    curve,
+    lines,
+    rows,
+    stacked,
+)
+
+_OF_WELD = f"'welds', {WELD}"
+_GENERIC = " A generic model, named so at the top, makes this a rough guide."
+_FACTOR = "none", "factor on the model", 3
+#: Each one's title, unit, axis and decimals.
+_PARAMETERS = {
+    "soil_stiffness": ("Soil stiffness", *_FACTOR),
+    "tower_thickness": ("Tower thickness", *_FACTOR),
+    "damping": ("Damping", *_FACTOR),
+    "rotor_imbalance_kg_m": ("Rotor imbalance", "suffix:kg m", "mass times radius", 0),
+    "yaw_misalignment_deg": ("Yaw misalignment", "degree", "angle", 1),
+}
+
+_WELD_CHOICES = f"""
+WITH {latest(TURBINE)}
+SELECT weld AS __text, {key_of("weld")} AS __value FROM welds ORDER BY risk_rank"""
+
+_SUMMARY = f"""
+WITH {latest(TURBINE)}, {OPEN_ALERTS}
+SELECT turbine AS "Turbine", model_label AS "Model",
+    CASE WHEN simulated THEN 'simulated' ELSE 'from the farm' END AS "Data",
+    as_of AS "As of", data_until AS "Data until", age_years AS "Age",
+    design_life_years AS "Design life", (SELECT count(*) FROM open_alerts) AS "Open alerts",
+    {LINK_COLUMNS}
+FROM turbines, farm"""
+
+_WELDS = f"""
+WITH {latest(TURBINE)}
+SELECT weld AS "Weld", annual_pf AS "Annual Pf", cumulative_pf AS "Pf so far",
+    {OVER_TARGET} AS "Over target", damage AS "Damage", measured AS "Measured",
+    modelled AS "Modelled", assumed AS "Assumed", worst_heading_deg AS "Worst heading",
+    (remaining_life_years ->> 'p10')::float8 AS "Life left, p10",
+    (remaining_life_years ->> 'p50')::float8 AS "Life left, p50",
+    coalesce(unknown ->> 'remaining_life_years', 'all known') AS "Why unknown"
+FROM turbines JOIN welds USING (turbine) {WORST_HEADING}
+ORDER BY risk_rank"""
+
+_PROJECTION = f"""
+WITH {latest(TURBINE)}
+SELECT age_years + n - 1 AS "Age", pf AS "Annual Pf", target AS "Target"
+FROM turbines JOIN welds USING (turbine),
+    unnest(coalesce(nullif(annual_pf_by_year, '{{}}'), ARRAY[annual_pf]))
+        WITH ORDINALITY AS ahead(pf, n)
+WHERE weld = {WELD} AND pf IS NOT NULL
+ORDER BY n"""
+
+_RISK = f"""
+WITH {FARM}, {assessed(_OF_WELD, "annual_pf float8")}
+SELECT time, annual_pf AS "Annual Pf", target_annual_pf AS "Target"
+FROM assessed, farm ORDER BY time"""
+
+_MODEL_FREQUENCY = f"""
+WITH {assessed("'frequency_hz'", "fore_aft float8, side_side float8")}
+SELECT time, fore_aft AS "Modelled, fore-aft", side_side AS "Modelled, side-side"
+FROM assessed ORDER BY time"""
+
+_TRACKED_FREQUENCY = f"""
+WITH {sampled("findings", "start", "frequency_hz IS NOT NULL")}
+SELECT time, CASE axis WHEN 'fore_aft' THEN frequency_hz END AS "Measured, fore-aft",
+    CASE axis WHEN 'side_side' THEN frequency_hz END AS "Measured, side-side"
+FROM sampled ORDER BY time"""
+
+_CHANGES = f"""
+SELECT to_timestamp(time / 1e6) AS "When", state AS "State", severity AS "Severity",
+    concat_ws(' ', message, action) AS "Finding and action", id AS "Id"
+FROM alerts WHERE turbine = {TURBINE} ORDER BY number DESC LIMIT 200"""
+
+
+def board() -> Dashboard:
+    panels = [_summary(), _welds(), _damage(), _booked(), _projection(), _risk(), _frequency()]
+    panels += [*map(_parameter, _PARAMETERS), _changes()]
+    variables = [choice("turbine", TURBINE_CHOICES), choice("weld", _WELD_CHOICES)]
+    return assemble("turbine", panels, variables)
+
+
+def _summary() -> Panel:
+    about = (
+        "The latest assessment, whatever the time range. A generic model is sized from a datasheet "
+        "alone, and its figures carry a wider uncertainty."
+    )
+    fields = {
+        **styles.linked(),
+        **dict.fromkeys(("As of", "Data until"), styles.MOMENT),
+        **dict.fromkeys(("Age", "Design life"), styles.YEARS),
+        "Open alerts": styles.RED_IF_ANY | {"custom.cellOptions": {"type": "color-text"}},
+    }
+    title = "Latest assessment (click the turbine's name to see its whole history)"
+    return rows(Content(title, about, [Sql(_SUMMARY)], (24, 4), fields))
+
+
+def _welds() -> Panel:
+    about = (
+        "The latest figures. Damage is Miner's sum at the worst heading: measured by gauges, "
+        "modelled from other data, or assumed for want of data. The probabilities of fatigue "
+        "failure (Pf) and the quantiles of the life left are modelled from all three."
+    )
+    fields = {
+        **dict.fromkeys(("Annual Pf", "Pf so far"), styles.PROBABILITY),
+        "Over target": styles.words(now="red"),
+        **dict.fromkeys(("Damage", *styles.SOURCES), styles.DAMAGE),
+        "Worst heading": styles.DEGREES,
+        **dict.fromkeys(("Life left, p10", "Life left, p50"), styles.YEARS),
+    }
+    return rows(Content("Welds", about + _GENERIC, [Sql(_WELDS)], (24, 5), fields))
+
+
+def _by_source(title: str, about: str, *sources: str) -> Panel:
+    query = f"""
+    WITH {assessed(_OF_WELD, "headings json, worst_heading_deg float8")}
+    SELECT time, {", ".join(f'{source.lower()} AS "{source}"' for source in sources)}
+    FROM assessed {WORST_HEADING} ORDER BY time"""
+    fields = {source: styles.SOURCES[source] for source in sources}
+    content = Content(title, about + _GENERIC, [Sql(query, "time_series")], (12, 9), fields)
+    return stacked(content, "sci", "Miner's sum").decimals(2)
+
+
+def _damage() -> Panel:
+    about = (
+        "The chosen weld since commissioning, at the heading that was worst at each time: measured "
+        "by its gauges, modelled from other data, or assumed for want of data."
+    )
+    return _by_source("Damage by source", about, *styles.SOURCES)
+
+
+def _booked() -> Panel:
+    about = "The measured and modelled parts alone, which assumed years would otherwise dwarf."
+    return _by_source("Damage from data", about, "Measured", "Modelled")
+
+
+def _projection() -> Panel:
+    about = (
+        "Modelled for the chosen weld from the latest assessment: fatigue failure in the year that "
+        "starts at each age, given survival until then. It runs at least to the end of the design "
+        "life. A single point means that the assessment has no projection. The axis ends at 1e-12."
+    )
+    fields = {
+        "Age": styles.YEARS | {"custom.axisLabel": "Age"},
+        "Annual Pf": styles.LOG_PROBABILITY | styles.coloured("blue"),
+        "Target": styles.TARGET,
+    }
+    title = "Annual failure probability to end of life"
+    return curve(Content(title, about + _GENERIC, [Sql(_PROJECTION)], (12, 9), fields), "Age")
+
+
+def _risk() -> Panel:
+    about = (
+        "Modelled for the chosen weld: fatigue failure in the coming year, as it was assessed at "
+        "each time, against today's target. The axis ends at 1e-12."
+    )
+    fields = {
+        "Annual Pf": styles.LOG_PROBABILITY | styles.coloured("blue"),
+        "Target": styles.TARGET,
+    }
+    title = "Annual failure probability as assessed"
+    content = Content(title, about + _GENERIC, [Sql(_RISK, "time_series")], (12, 9), fields)
+    return lines(content, "sci", "per year")
+
+
+def _frequency() -> Panel:
+    about = (
+        "Points are measured, each in one ten-minute window. Lines are modelled, from the "
+        "parameters beside this. Without points, nothing has confirmed the lines."
+    )
+    fields = {
+        "Modelled, fore-aft": styles.coloured("blue"),
+        "Modelled, side-side": styles.coloured("purple"),
+        "Measured, fore-aft": styles.POINTS | styles.coloured("green"),
+        "Measured, side-side": styles.POINTS | styles.coloured("orange"),
+    }
+    queries = [Sql(query, "time_series") for query in (_MODEL_FREQUENCY, _TRACKED_FREQUENCY)]
+    content = Content("First frequency", about, queries, (8, 8), fields)
+    return lines(content, "suffix:Hz", "frequency").decimals(4)
+
+
+def _parameter(name: str) -> Panel:
+    title, unit, axis, decimals = _PARAMETERS[name]
+    record = "mean float8, low float8, high float8, estimated boolean"
+    query = f"""
+    WITH {assessed(f"'parameters', '{name}'", record)}
+    SELECT time, CASE WHEN estimated THEN mean END AS "Estimated",
+        CASE WHEN NOT estimated THEN mean END AS "Assumed", high AS "97.5 %", low AS "2.5 %"
+    FROM assessed ORDER BY time"""
+    about = (
+        "Modelled: the filter's mean and its 95 % band. The mean is dashed and called assumed "
+        "while the data has told little more than the prior."
+    )
+    edge = styles.coloured("blue") | {"custom.lineWidth": 0, "custom.showPoints": "never"}
+    fields = {
+        "Estimated": styles.coloured("blue") | {"custom.lineWidth": 2},
+        "Assumed": styles.SOURCES["Assumed"] | styles.DASHED,
+        "97.5 %": edge | {"custom.fillBelowTo": "2.5 %", "custom.fillOpacity": 20},
+        "2.5 %": edge,
+    }
+    content = Content(title, about, [Sql(query, "time_series")], (8, 8), fields)
+    return lines(content, unit, axis).decimals(decimals)
+
+
+def _changes() -> Panel:
+    about = (
+        "The newest 200 messages on this turbine's alerts, whatever the time range. Each says "
+        "what was measured or modelled."
+    )
+    fields = {
+        "When": styles.MOMENT | styles.width(140),
+        "State": styles.words(firing="red", resolved="green") | styles.width(90),
+        "Severity": styles.SEVERITY,
+        "Finding and action": styles.WRAPPED,
+        "Id": styles.width(240),
+    }
+    return rows(Content("Alert history", about, [Sql(_CHANGES)], (24, 8), fields), "No alert yet")
