@@ -57,7 +57,7 @@ def contents(connection: Connection) -> Document:
         "order": order,
         "first_windows": _first_windows(connection),
         "sensor_states": {id_: _sensor_states(turbine) for id_, turbine in turbines.items()},
-        "rejections": queries.rejections(connection, examples=0)["reasons"],
+        "rejections": _rejections(connection),
         "rejection_limit": _REJECTION_REASONS,
         **_alerts(connection, status, ranks),
         **_record(farm, turbines.values()),
@@ -80,6 +80,12 @@ def _first_windows(connection: Connection) -> dict[str, str | None]:
     windows, turbine = tables.windows.c, tables.latest.c.turbine
     first = select(func.min(windows.start)).where(windows.turbine == turbine).scalar_subquery()
     return {id_: iso_or_none(start) for id_, start in connection.execute(select(turbine, first))}
+
+
+def _rejections(connection: Connection) -> list[Document]:
+    """Each database breaks ties in its own way."""
+    reasons = queries.rejections(connection, examples=0)["reasons"]
+    return sorted(reasons, key=lambda r: (-r["count"], r["stream"], r["reason"], r["lost"]))
 
 
 def _sensor_states(turbine: Document) -> dict[tuple[str | None, str | None], list[str]]:
