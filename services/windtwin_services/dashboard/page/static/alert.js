@@ -5,7 +5,7 @@ import { ApiError, get } from "./api.js";
 import { h } from "./dom.js";
 import { actions } from "./downloads.js";
 import { evidence } from "./evidence.js";
-import { time } from "./format.js";
+import { dated, time } from "./format.js";
 import { card, empty, glossary, heading, note, section } from "./parts.js";
 import { periodPicker } from "./period.js";
 import { turbineLink } from "./route.js";
@@ -34,22 +34,38 @@ function draw(data, choices) {
   const facts = [
     severity(standing(alert)),
     alert.since && `${resolved ? "Began" : "Open since"} ${time(alert.since)}`,
-    resolved ? `Resolved ${time(alert.time)}` : status?.as_of && `As of ${time(status.as_of)}`,
+    resolved && `Resolved ${time(alert.time)}`,
+    !resolved && status?.as_of && `As of ${dated(status.as_of, data.simulated)}`,
     alert.id,
   ];
   const href = turbineLink(turbine, alert.evidence?.weld);
   return [
-    heading(`${turbine}: ${kindName(alert.kind)}`, facts,
-      actions(h("a.button", { href }, "Open the turbine"))),
-    h("div.grid.halves", null,
-      h("div.stack", null,
+    heading(
+      `${turbine}: ${kindName(alert.kind)}`,
+      facts,
+      actions(h("a.button", { href }, "Open the turbine")),
+    ),
+    h(
+      "div.grid.halves",
+      null,
+      h(
+        "div.stack",
+        null,
         card("What was found", {}, h("p.lead", null, message(alert))),
-        card("What to do", {}, h("p.lead", null, advice(alert)))),
-      evidence(alert, status)),
-    charts.length > 0 && [section("Over time", periodPicker(choices)), h("div.grid.halves", null, charts)],
-    card("History", { unit: "Each change as it was sent, newest first" },
+        card("What to do", {}, h("p.lead", null, advice(alert))),
+      ),
+      evidence(alert, status),
+    ),
+    charts.length > 0 && [
+      section("Over time", periodPicker(choices)),
+      h("div.grid.halves", null, charts),
+    ],
+    card(
+      "History",
+      { unit: "Each change as it was sent, newest first" },
       changes.length ? changeItems(changes) : empty("Its first message is not recorded yet."),
-      changes.length === MOST_CHANGES && note(`These are the last ${MOST_CHANGES}.`)),
+      changes.length === MOST_CHANGES && note(`These are the last ${MOST_CHANGES}.`),
+    ),
     glossary(),
   ];
 }

@@ -4,11 +4,14 @@
 import { h } from "./dom.js";
 
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
+/** After so long, the browser gets to paint and take clicks between two charts. */
+const LONGEST_TASK_MS = 120;
 let library = null;
 let turn = 0;
 
 /** `figure` has plotly's `data` and `layout`, and may have `onzoom(from, to)`. */
-export const chart = (label, figure) => h("div.chart", { role: "img", "aria-label": label, figure });
+export const chart = (label, figure) =>
+  h("div.chart", { role: "img", "aria-label": label, figure });
 
 export function colour(name, opacity = 1) {
   const hex = getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
@@ -17,7 +20,7 @@ export function colour(name, opacity = 1) {
 }
 
 /** It is megabytes of script, so views without charts go without. Resolves to whether it came. */
-export function loadPlotly() {
+function loadPlotly() {
   library ??= new Promise((resolve) => {
     const onerror = (event) => {
       event.target.remove();
@@ -36,32 +39,38 @@ export async function drawCharts(root) {
   const loaded = nodes.length === 0 || (await loadPlotly());
   if (mine !== turn) return false;
   root.classList.toggle("chartless", !loaded);
+  // On a slow device an update may cut in, and those that it cut off go first.
+  nodes.sort((a, b) => (a.turn ?? 0) - (b.turn ?? 0));
+  let rested = performance.now();
   for (const node of loaded ? nodes : []) {
-    if (node.isConnected && (await draw(node))) await breathe();
+    node.turn = mine;
+    if (node.isConnected) await draw(node);
+    if (performance.now() > rested + LONGEST_TASK_MS) {
+      await new Promise((resolve) => setTimeout(resolve));
+      rested = performance.now();
+    }
     if (mine !== turn) return false;
   }
   return true;
 }
 
-/** Lets the browser paint and take clicks between charts. */
-const breathe = () => new Promise((resolve) => setTimeout(resolve));
-
 async function draw(node) {
   const { data, layout } = node.figure;
   const figure = JSON.stringify({ data, layout: themed(layout, node), config: CONFIG });
-  if (figure === node.drawn) return false;
+  if (figure === node.drawn) return;
   const first = node.drawn === undefined;
   node.drawn = figure;
   await Plotly.react(node, JSON.parse(figure));
   if (first && node.figure.onzoom) listen(node);
-  return true;
 }
 
 function listen(node) {
   node.on("plotly_doubleclick", () => node.figure.onzoom(null, null));
   node.on("plotly_relayout", (change) => {
     const ends = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
-    if (ends.every(Boolean)) node.figure.onzoom(...ends.map(utc));
+    if (!ends.every(Boolean)) return;
+    node.drawn = null;
+    node.figure.onzoom(...ends.map(utc));
   });
 }
 
@@ -77,9 +86,19 @@ function themed(layout, node) {
   // On a touch screen a drag must scroll the page.
   const zooms = Boolean(node.figure.onzoom) && matchMedia("(pointer: fine)").matches;
   const axes = !layout.polar && {
-    xaxis: { ...axis, showgrid: false, showline: true, ticks: "outside", tickcolor: colour("line"),
-      tickangle: 0, nticks: Math.max(3, Math.floor(node.clientWidth / 75)), fixedrange: !zooms,
-      spikecolor: colour("soft"), spikethickness: -1, ...layout.xaxis },
+    xaxis: {
+      ...axis,
+      showgrid: false,
+      showline: true,
+      ticks: "outside",
+      tickcolor: colour("line"),
+      tickangle: 0,
+      nticks: Math.max(3, Math.floor(node.clientWidth / 75)),
+      fixedrange: !zooms,
+      spikecolor: colour("soft"),
+      spikethickness: -1,
+      ...layout.xaxis,
+    },
     yaxis: { ...axis, fixedrange: true, ticklabelstandoff: 4, ...layout.yaxis },
   };
   return {
@@ -92,8 +111,11 @@ function themed(layout, node) {
     showlegend: false,
     dragmode: zooms && "zoom",
     hovermode: "x unified",
-    hoverlabel: { bgcolor: colour("card"), bordercolor: colour("line"),
-      font: { ...font, size: 12, color: colour("text") } },
+    hoverlabel: {
+      bgcolor: colour("card"),
+      bordercolor: colour("line"),
+      font: { ...font, size: 12, color: colour("text") },
+    },
     ...layout,
     ...axes,
   };

@@ -56,18 +56,28 @@ export const notFound = (why) =>
   notice("Not found", h("p", null, why), h("a.button", { href: "#/" }, "Go to the farm"));
 
 export const broken = (error) =>
-  notice("This view cannot be shown",
-    h("p", null, `Reload the page. If that does not help, report this: ${error.message}`));
+  notice(
+    "This view cannot be shown",
+    h("p", null, `Reload the page. If that does not help, report this: ${error.message}`),
+  );
 
 const waiting = () =>
-  notice("Waiting for the first results",
-    h("p", null, "The twin is running, but has no history to show yet. The demo simulates its day "
-      + "first, which takes some seconds. This page goes on by itself."),
-    h("div.progress"));
+  notice(
+    "Waiting for the first results",
+    h(
+      "p",
+      null,
+      "The twin is running, but has no history to show yet. The demo simulates its day " +
+        "first, which takes some seconds. This page goes on by itself.",
+    ),
+    h("div.progress"),
+  );
 
 const unreachable = () =>
-  notice("The twin does not answer",
-    h("p", null, "Check that it is still running. This page keeps trying."));
+  notice(
+    "The twin does not answer",
+    h("p", null, "Check that it is still running. This page keeps trying."),
+  );
 
 function tokenForm() {
   const onsubmit = (event) => {
@@ -76,11 +86,21 @@ function tokenForm() {
     event.target.reset();
     dispatchEvent(new Event("refetch"));
   };
-  return notice("This twin needs its token",
+  return notice(
+    "This twin needs its token",
     h("p", null, "It is the value of WINDTWIN_API_TOKEN. It is kept until you close this tab."),
-    h("form", { onsubmit },
-      h("input", { name: "token", type: "password", required: "", "aria-label": "Token",
-        autocomplete: "current-password" }),
-      h("button.button", null, "Open")),
-    hasToken() && h("p.refused", { role: "alert" }, "The twin refused that token."));
+    h(
+      "form",
+      { onsubmit },
+      h("input", {
+        name: "token",
+        type: "password",
+        required: "",
+        "aria-label": "Token",
+        autocomplete: "current-password",
+      }),
+      h("button.button", null, "Open"),
+    ),
+    hasToken() && h("p.refused", { role: "alert" }, "The twin refused that token."),
+  );
 }

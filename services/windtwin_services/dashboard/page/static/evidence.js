@@ -18,32 +18,34 @@ const LOADS = {
 const load = (value, { quantity }) => `${amount(value)} ${LOADS[quantity]?.[1] ?? ""}`;
 
 /** By key: the label, how to write the value, and where it comes from. */
-const KNOWN = new Map(Object.entries({
-  annual_pf: ["Failure probability", yearly, "modelled"],
-  annual_pf_then: ["Failure probability then", yearly, "modelled"],
-  target_annual_pf: ["Target", yearly],
-  years_ahead: ["Time ahead", (value) => plural(value, "year")],
-  damage: ["Damage, Miner's sum", figure],
-  design_damage: ["Damage that the design allows", figure],
-  threshold_damage: ["Threshold of damage", figure],
-  assumed_share: ["Share of it that is assumed", (value) => share(value, 1)],
-  worst_heading_deg: ["Worst heading", bearing],
-  period_days: ["Period", (value) => `${value} days`],
-  before_hz: ["First frequency before", hertz, "measured"],
-  now_hz: ["First frequency now", hertz, "measured"],
-  fall_percent: ["Fall", (value) => `${value.toFixed(1)} %`, "measured"],
-  before_kg_m: ["Imbalance before", moment, "estimated"],
-  now_kg_m: ["Imbalance now", moment, "estimated"],
-  quantity: ["Load", (value) => LOADS[value]?.[0] ?? value],
-  value: ["Value", load, "measured"],
-  threshold: ["Threshold", load],
-  threshold_hours: ["Threshold", (value) => `${value} hours`],
-  first_seen: ["First seen", time],
-  counted_from: ["Counted from", time],
-  window: ["Window from", time],
-  last_good: ["Last good value", time],
-  data_until: ["Data until", time],
-}));
+const KNOWN = new Map(
+  Object.entries({
+    annual_pf: ["Failure probability", yearly, "modelled"],
+    annual_pf_then: ["Failure probability then", yearly, "modelled"],
+    target_annual_pf: ["Target", yearly],
+    years_ahead: ["Time ahead", (value) => plural(value, "year")],
+    damage: ["Damage, Miner's sum", figure],
+    design_damage: ["Damage that the design allows", figure],
+    threshold_damage: ["Threshold of damage", figure],
+    assumed_share: ["Share of it that is assumed", (value) => share(value, 1)],
+    worst_heading_deg: ["Worst heading", bearing],
+    period_days: ["Period", (value) => `${value} days`],
+    before_hz: ["First frequency before", hertz, "measured"],
+    now_hz: ["First frequency now", hertz, "measured"],
+    fall_percent: ["Fall", (value) => `${value.toFixed(1)} %`, "measured"],
+    before_kg_m: ["Imbalance before", moment, "estimated"],
+    now_kg_m: ["Imbalance now", moment, "estimated"],
+    quantity: ["Load", (value) => LOADS[value]?.[0] ?? value],
+    value: ["Value", load, "measured"],
+    threshold: ["Threshold", load],
+    threshold_hours: ["Threshold", (value) => `${value} hours`],
+    first_seen: ["First seen", time],
+    counted_from: ["Counted from", time],
+    window: ["Window from", time],
+    last_good: ["Last good value", time],
+    data_until: ["Data until", time],
+  }),
+);
 
 const plain = (value) => (typeof value === "number" ? amount(value) : value);
 
@@ -51,10 +53,18 @@ export function evidence(alert, status) {
   const figures = Object.entries(alert.evidence ?? {});
   const rows = figures.map(([key, value]) => {
     const [label, write, source] = KNOWN.get(key) ?? [words(key), plain];
-    return h("div", { "data-key": key },
+    return h(
+      "div",
+      { "data-key": key },
       h("dt", null, label, source && [" ", tag(source)]),
-      h("dd", null, value === null ? "none" : write(value, alert.evidence)));
+      h("dd", null, value === null ? "none" : write(value, alert.evidence)),
+    );
   });
-  return card("Evidence", { tags: basis(status ?? {}) },
-    rows.length ? h("dl.pairs", null, rows) : empty("This message has no figures. See its history."));
+  return card(
+    "Evidence",
+    { tags: basis(status ?? {}) },
+    rows.length
+      ? h("dl.pairs", null, rows)
+      : empty("This message has no figures. See its history."),
+  );
 }

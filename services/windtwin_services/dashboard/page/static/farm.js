@@ -6,25 +6,45 @@ import { h } from "./dom.js";
 import { actions, download } from "./downloads.js";
 import { count, dated, plural, probability, share } from "./format.js";
 import { farmMap } from "./map.js";
-import { SOURCES, basis, card, empty, glossary, heading, note, sourceBar, tile, total, unknownTile }
-  from "./parts.js";
+import {
+  SOURCES,
+  basis,
+  card,
+  empty,
+  glossary,
+  heading,
+  note,
+  sourceBar,
+  tile,
+  total,
+  unknownTile,
+} from "./parts.js";
 import { ranking } from "./ranking.js";
 import { mark } from "./risk.js";
 import { turbineLink } from "./route.js";
-
-const MOST_ALERTS = 3;
 
 export const farmView = { load: () => get("overview"), draw };
 
 function draw(farm, choices) {
   const assessed = farm.turbines.filter((row) => row.annual_pf !== null);
   return [
-    heading(farm.farm, facts(farm), actions(
-      download("Report", "report"),
-      download("Welds CSV", "export/welds.csv"),
-      h("a.button", { href: "openapi.json" }, "OpenAPI"))),
-    h("div.tiles", null,
-      inspectFirst(farm), highest(farm, assessed), overTarget(farm, assessed), grounds(assessed)),
+    heading(
+      farm.farm,
+      facts(farm),
+      actions(
+        download("Report", "report"),
+        download("Welds CSV", "export/welds.csv"),
+        h("a.button", { href: "openapi.json" }, "OpenAPI"),
+      ),
+    ),
+    h(
+      "div.tiles",
+      null,
+      inspectFirst(farm),
+      highest(farm, assessed),
+      overTarget(farm, assessed),
+      grounds(assessed),
+    ),
     h("div.grid.halves", null, farmMap(farm), openAlerts(farm)),
     ranking(farm, choices),
     glossary(),
@@ -51,8 +71,11 @@ function inspectFirst(farm) {
     stiffness_loss: "It has lost stiffness.",
     extreme_load: "It has seen an extreme load.",
   };
-  return tile(title, { value: h("a", { href: turbineLink(first.id) }, first.id) },
-    first.reasons.map((kind) => why[kind]).join(" ") || "It is the most likely to fail.");
+  return tile(
+    title,
+    { value: h("a", { href: turbineLink(first.id) }, first.id) },
+    first.reasons.map((kind) => why[kind]).join(" ") || "Its failure probability is the highest.",
+  );
 }
 
 function highest(farm, assessed) {
@@ -60,8 +83,12 @@ function highest(farm, assessed) {
   if (!assessed.length) return unknownTile(title, whyNone(farm));
   const row = assessed.reduce((worst, each) => (each.annual_pf > worst.annual_pf ? each : worst));
   const value = [mark(row.annual_pf, farm.target_annual_pf), probability(row.annual_pf)];
-  return tile(title, { value, unit: "a year", tags: basis(row, "modelled") },
-    h("a", { href: turbineLink(row.id, row.weld) }, `${row.id}, ${row.weld}`));
+  return tile(
+    title,
+    { value, unit: "a year", tags: basis(row, "modelled") },
+    h("a", { href: turbineLink(row.id, row.weld) }, `${row.id}, ${row.weld}`),
+    `Its damage is ${share(row.damage_by_source.assumed, row.damage)} assumed.`,
+  );
 }
 
 function overTarget(farm, assessed) {
@@ -69,8 +96,12 @@ function overTarget(farm, assessed) {
   if (!assessed.length) return unknownTile(title, whyNone(farm));
   const over = assessed.filter((row) => row.annual_pf > target).length;
   const unknown = size(farm) - assessed.length;
-  return tile(title, { value: count(over), unit: `of ${plural(assessed.length, "turbine")}` },
-    `The target is ${probability(target)} a year.`, unknown > 0 && `${count(unknown)} more unknown.`);
+  return tile(
+    title,
+    { value: count(over), unit: `of ${plural(assessed.length, "turbine")}` },
+    `The target is ${probability(target)} a year.`,
+    unknown > 0 && `${count(unknown)} more unknown.`,
+  );
 }
 
 function grounds(assessed) {
@@ -79,16 +110,26 @@ function grounds(assessed) {
   const parts = Object.fromEntries(SOURCES.map((source) => [source, sum(source)]));
   if (!total(parts)) return unknownTile(title, "no damage is booked yet");
   const of = (source) => `${share(parts[source], total(parts))}\u00a0${source}`;
-  return tile(title, { value: share(parts.measured + parts.modelled, total(parts)) },
-    sourceBar(parts), SOURCES.map(of).join(", "));
+  return tile(
+    title,
+    { value: share(parts.measured + parts.modelled, total(parts)) },
+    sourceBar(parts),
+    SOURCES.map(of).join(", "),
+  );
 }
 
 function openAlerts({ alerts, turbines }) {
   const ranks = new Map(turbines.map((row) => [row.id, row.rank]));
   const byRank = [...alerts].sort((a, b) => ranks.get(a.turbine) - ranks.get(b.turbine));
-  const more = alerts.length > MOST_ALERTS;
-  return card("Open alerts", { figure: count(alerts.length) },
-    alerts.length ? alertItems(byRank, { most: MOST_ALERTS, actions: alerts.length < 3 })
+  // As many as fit beside the map, which is taller for a large farm.
+  const most = turbines.length < 20 ? 3 : 6;
+  const all = alerts.length > most ? `All ${count(alerts.length)} open alerts` : "Earlier alerts";
+  return card(
+    "Open alerts",
+    { figure: count(alerts.length) },
+    alerts.length
+      ? alertItems(byRank, { most, advise: alerts.length < most })
       : empty("No alert is open."),
-    note(h("a", { href: "#/alerts" }, more ? `All ${count(alerts.length)} open alerts` : "Earlier alerts")));
+    note(h("a", { href: "#/alerts" }, all)),
+  );
 }

@@ -23,7 +23,7 @@ export const words = (key) => sentence(key.replaceAll("_", " "));
 export function ratio(value) {
   let digits = 2;
   while (digits < 6 && value !== 1 && Number(value.toPrecision(digits)) === 1) digits += 1;
-  return amount(value, digits);
+  return amount(Number(value.toPrecision(digits)), digits);
 }
 
 export function share(part, whole) {
@@ -42,13 +42,20 @@ export function years(value) {
 
 export function duration(seconds) {
   if (seconds === 0) return "none";
-  const units = [["years", YEAR_MS / 1000], ["days", 86_400], ["hours", 3600], ["minutes", 60]];
+  const units = [
+    ["years", YEAR_MS / 1000],
+    ["days", 86_400],
+    ["hours", 3600],
+    ["minutes", 60],
+  ];
   const [unit, size] = units.find(([, each]) => seconds >= 2 * each) ?? ["s", 1];
   return `${Number((seconds / size).toPrecision(3))}\u00a0${unit}`;
 }
 
 export const minute = (iso) => iso.slice(0, 16).replace("T", " ");
 export const time = (iso) => `${minute(iso)}\u00a0UTC`;
+export const month = (iso) =>
+  new Date(iso).toLocaleDateString("en", { year: "numeric", month: "long", timeZone: "UTC" });
 export const shifted = (iso, ms) => new Date(Date.parse(iso) + ms).toISOString();
 
 export function bearing(degrees) {

@@ -2,8 +2,19 @@
 
 import { h } from "./dom.js";
 import { amount, count, duration, minute, plural, share, time } from "./format.js";
-import { SOURCES, basis, card, cells, empty, note, reason, sourceBar, table, tag, total }
-  from "./parts.js";
+import {
+  SOURCES,
+  basis,
+  card,
+  cells,
+  empty,
+  note,
+  reason,
+  sourceBar,
+  table,
+  tag,
+  total,
+} from "./parts.js";
 
 const CATALOGUES = {
   mast: "the met mast's record",
@@ -12,14 +23,23 @@ const CATALOGUES = {
 };
 
 const pairs = (rows) =>
-  h("dl.pairs", null, rows.filter(Boolean).map(([label, value]) =>
-    h("div", null, h("dt", null, label), h("dd", null, value))));
+  h(
+    "dl.pairs",
+    null,
+    rows
+      .filter(Boolean)
+      .map(([label, value]) => h("div", null, h("dt", null, label), h("dd", null, value))),
+  );
 
 export function coverage(status, name) {
   const { seconds, sensed_seconds: sensed, unknown } = status.welds[name];
   const spent = (source) =>
-    seconds[source] ? `${duration(seconds[source])}, ${share(seconds[source], total(seconds))}` : "none";
-  return card("Data coverage", { unit: `Time since commissioning, at ${name}` },
+    seconds[source]
+      ? `${duration(seconds[source])}, ${share(seconds[source], total(seconds))}`
+      : "none";
+  return card(
+    "Data coverage",
+    { unit: `Time since commissioning, at ${name}` },
     unknown.damage ? note(reason(unknown.damage)) : sourceBar(seconds),
     pairs([
       ...(unknown.damage ? [] : SOURCES).map((source) => [tag(source), spent(source)]),
@@ -28,21 +48,35 @@ export function coverage(status, name) {
       ["The filter learned from", count(status.windows_assimilated)],
       ["With assumed turbulence", count(status.windows_without_turbulence)],
       ["With assumed waves", count(status.windows_without_waves)],
-    ]));
+    ]),
+  );
 }
 
 export function sensors(status) {
   if (!status.sensors) return card("Sensors", {}, empty(reason()));
   const rows = Object.entries(status.sensors).map(([name, { kind, fault, heard_until: heard }]) => {
-    const [state, level] = fault ? [fault, "warning"] : heard ? ["no fault", "resolved"] : ["no data", "none"];
-    return h("tr", { "data-key": name }, cells(
-      [name, h("small", null, kind)],
-      h("span.severity", { "data-level": level }, state),
-      heard ? minute(heard) : "never"));
+    const [state, level] = fault
+      ? [fault, "warning"]
+      : heard
+        ? ["no fault", "resolved"]
+        : ["no data", "none"];
+    return h(
+      "tr",
+      { "data-key": name },
+      cells(
+        [name, h("small", null, kind)],
+        h("span.severity", { "data-level": level }, state),
+        heard ? minute(heard) : "never",
+      ),
+    );
   });
-  return card("Sensors", {},
-    rows.length ? table(["Sensor", "State", "Last value, UTC"], rows)
-      : empty("It has no gauges or accelerometers, so none of its damage is measured."));
+  return card(
+    "Sensors",
+    {},
+    rows.length
+      ? table(["Sensor", "State", "Last value, UTC"], rows)
+      : empty("It has no gauges or accelerometers, so none of its damage is measured."),
+  );
 }
 
 export function forecast(status, name) {
@@ -51,9 +85,16 @@ export function forecast(status, name) {
     return card("Damage forecast", {}, empty(`There is none. ${reason(status.unknown?.forecast)}`));
   }
   const { p05, p50, p95 } = ahead.damage[name];
-  const unit = `Miner's sum at ${name} in the ${plural(ahead.hours, "hour")} from ${time(ahead.start)}`;
-  return card("Damage forecast", { unit, tags: basis(status, "modelled") },
-    pairs([["Low, 5 % quantile", amount(p05, 2)], ["Median", amount(p50, 2)],
-      ["High, 95 % quantile", amount(p95, 2)]]),
-    note(`The wind ahead is drawn from ${CATALOGUES[ahead.catalogue] ?? ahead.catalogue}.`));
+  const unit = `Miner's sum at ${name} over ${plural(ahead.hours, "hour")}`;
+  return card(
+    "Damage forecast",
+    { unit, tags: basis(status, "modelled") },
+    pairs([
+      ["From", time(ahead.start)],
+      ["Low, 5 % quantile", amount(p05, 2)],
+      ["Median", amount(p50, 2)],
+      ["High, 95 % quantile", amount(p95, 2)],
+    ]),
+    note(`The wind ahead is drawn from ${CATALOGUES[ahead.catalogue] ?? ahead.catalogue}.`),
+  );
 }

@@ -21,7 +21,7 @@ const VIEWS = new Map([
 ]);
 const NO_VIEW = { load: async () => ({}), draw: () => notFound("This page has no such view.") };
 const POLL_MS = 2000;
-const LONGEST_POLL_MS = 15_000;
+const LONGEST_POLL_MS = 6000;
 
 const main = document.querySelector("main");
 // `arrival` is set until the first drawing after a navigation.
@@ -55,7 +55,7 @@ async function poll() {
   if (mine !== turn) return;
   fetching = false;
   // The twin may share its process with the stages, so a slow answer is asked for less often.
-  const pause = Math.min(Math.max(POLL_MS, 10 * (performance.now() - began)), LONGEST_POLL_MS);
+  const pause = Math.min(Math.max(POLL_MS, 5 * (performance.now() - began)), LONGEST_POLL_MS);
   timer = setTimeout(() => document.hidden || poll(), pause);
   if (answer instanceof Error) return fail(answer);
   data = answer;
@@ -89,7 +89,9 @@ function show(content) {
   main.classList.remove("leaving");
   update(main, content);
   const title = main.querySelector("h1");
-  document.title = [...new Set([title.textContent, data?.farm, "windtwin"])].filter(Boolean).join(" · ");
+  document.title = [...new Set([title.textContent, data?.farm, "windtwin"])]
+    .filter(Boolean)
+    .join(" · ");
   if (arrival?.focus) title.focus({ preventScroll: true });
   if (arrival) scrollTo(0, arrival.scroll);
   arrival = null;

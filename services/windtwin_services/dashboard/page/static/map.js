@@ -7,7 +7,10 @@ import { RISKS, mark } from "./risk.js";
 import { turbineLink } from "./route.js";
 
 // Lengths on the map are in hundredths of its width.
-const [WIDTH, HEIGHT, MARGIN] = [100, 48, 10];
+const WIDTH = 100;
+const SMALL = { height: 48, margin: 10 };
+/** A large farm gets as much height as its shape can use, up to this. */
+const LARGE = { height: 85, margin: 6, from: 20 };
 /** With less room than this between turbines, a name shows only under the pointer. */
 const ROOM_FOR_NAMES = 11;
 
@@ -18,18 +21,28 @@ export function farmMap(farm) {
   if (!placed.length) {
     return card("Map", {}, empty("No turbine has a position. Give position_m in the farm file."));
   }
-  const { scale, points } = project(placed.map((row) => row.position_m));
+  const { scale, height, points } = project(placed.map((row) => row.position_m));
   const room = usualSpacing(points);
-  const style = { "--room": room, "aspect-ratio": `${WIDTH} / ${HEIGHT}` };
+  const style = { "--room": room, "aspect-ratio": `${WIDTH} / ${height}` };
   const crowded = room < ROOM_FOR_NAMES;
   // Those to inspect first come last, and so lie on top.
-  const pins = placed.map((row, i) => pin(row, points[i], farm.target_annual_pf, crowded)).reverse();
-  return card("Map", { unit: "Annual failure probability against the target", tags: ["modelled"] },
-    h(crowded ? "div.map.crowded" : "div.map", { style }, pins,
-      h("span.north", { "aria-hidden": true }, "↑ N"), scale && scaleBar(scale)),
-    legend([...Object.entries(RISKS).map(([risk, label]) => [`mark.${risk}`, label]),
-      ["ring", "Open alert"]]),
-    missing > 0 && note(`Not shown, for want of a position: ${plural(missing, "turbine")}.`));
+  const pins = placed.map((row, i) => pin(row, points[i], farm.target_annual_pf)).reverse();
+  return card(
+    "Map",
+    { unit: "Annual failure probability against the target", tags: ["modelled"] },
+    h(
+      crowded ? "div.map.crowded" : "div.map",
+      { style },
+      pins,
+      h("span.north", { "aria-hidden": true }, "↑ N"),
+      scale && scaleBar(scale),
+    ),
+    legend([
+      ...Object.entries(RISKS).map(([risk, label]) => [`mark.${risk}`, label]),
+      ["ring", "Open alert"],
+    ]),
+    missing > 0 && note(`Not shown, for want of a position: ${plural(missing, "turbine")}.`),
+  );
 }
 
 /** `scale` is null if all stand in one place. */
@@ -39,35 +52,48 @@ function project(positions) {
     const [low, high] = [Math.min(...values), Math.max(...values)];
     return { middle: (low + high) / 2, size: high - low };
   });
-  const margin = positions.length > 30 ? MARGIN / 2 : MARGIN;
-  const fit = Math.min((WIDTH - 2 * margin) / east.size, (HEIGHT - 2 * margin) / north.size);
+  const { margin, height: most } = positions.length < LARGE.from ? SMALL : LARGE;
+  const fit = Math.min((WIDTH - 2 * margin) / east.size, (most - 2 * margin) / north.size);
   const scale = Number.isFinite(fit) ? fit : null;
-  const points = positions.map(([x, y]) =>
-    [WIDTH / 2 + (x - east.middle) * scale, HEIGHT / 2 - 1 - (y - north.middle) * scale]);
-  return { scale, points };
+  const height = Math.max(SMALL.height, north.size * scale + 2 * margin);
+  const points = positions.map(([x, y]) => [
+    WIDTH / 2 + (x - east.middle) * scale,
+    height / 2 - 1 - (y - north.middle) * scale,
+  ]);
+  return { scale, height, points };
 }
 
 /** The median distance to the nearest neighbour. */
 function usualSpacing(points) {
   const nearest = points.map((a) =>
-    Math.min(WIDTH, ...points.filter((b) => b !== a).map((b) => Math.hypot(a[0] - b[0], a[1] - b[1]))));
+    Math.min(
+      WIDTH,
+      ...points.filter((b) => b !== a).map((b) => Math.hypot(a[0] - b[0], a[1] - b[1])),
+    ),
+  );
   return nearest.sort((a, b) => a - b)[Math.floor(nearest.length / 2)];
 }
 
-function pin(row, [x, y], target, crowded) {
-  const pf = row.annual_pf === null ? row.unknown.annual_pf : `${probability(row.annual_pf)} a year`;
+function pin(row, [x, y], target) {
+  const pf =
+    row.annual_pf === null ? row.unknown.annual_pf : `${probability(row.annual_pf)} a year`;
   const label = `${row.id}: ${pf}${row.alerts ? `, ${plural(row.alerts, "open alert")}` : ""}`;
-  const style = { left: `${x}%`, top: `${(100 * y) / HEIGHT}%` };
+  const style = { left: `${x}%`, top: `${y}cqw` };
   // The table has the same links, in an order that suits the keyboard.
   const link = { href: turbineLink(row.id), tabindex: -1, title: label, "aria-label": label };
-  return h(row.alerts ? "a.pin.alerted" : "a.pin", { ...link, "data-key": row.id, style },
-    mark(row.annual_pf, target), h(crowded ? "span.name.shy" : "span.name", null, row.id));
+  return h(
+    row.alerts ? "a.pin.alerted" : "a.pin",
+    { ...link, "data-key": row.id, style },
+    mark(row.annual_pf, target),
+    h("span.name", null, row.id),
+  );
 }
 
 function scaleBar(scale) {
   const longest = WIDTH / 6 / scale;
   const decade = 10 ** Math.floor(Math.log10(longest));
   const metres = decade * ([5, 2].find((factor) => factor * decade <= longest) ?? 1);
-  const label = metres >= 1000 ? `${count(metres / 1000)} km` : `${Number(metres.toPrecision(1))} m`;
+  const label =
+    metres >= 1000 ? `${count(metres / 1000)} km` : `${Number(metres.toPrecision(1))} m`;
   return h("span.scale", { style: { width: `${metres * scale}%` } }, label);
 }

@@ -20,30 +20,51 @@ export const tag = (kind) => h(`span.tag.${kind}`, { title: MEANINGS[kind] }, ki
 export const basis = (turbine, ...kinds) => [...kinds, ...(turbine.generic ? ["generic"] : [])];
 
 export const glossary = () =>
-  h("dl.glossary", null, Object.entries(MEANINGS).map(([kind, meaning]) =>
-    h("div", null, h("dt", null, tag(kind)), h("dd", null, meaning))));
+  h(
+    "dl.glossary",
+    null,
+    Object.entries(MEANINGS).map(([kind, meaning]) =>
+      h("div", null, h("dt", null, tag(kind)), h("dd", null, meaning)),
+    ),
+  );
 
 export const heading = (title, facts, ...aside) =>
-  h("div.heading", null,
-    h("div", null,
+  h(
+    "div.heading",
+    null,
+    h(
+      "div",
+      null,
       h("h1", { tabindex: -1 }, title),
-      h("p.facts", null, facts.filter(Boolean).map((fact) => h("span", null, fact)))),
-    aside);
+      h(
+        "p.facts",
+        null,
+        facts.filter(Boolean).map((fact) => h("span", null, fact)),
+      ),
+    ),
+    aside,
+  );
 
 export const section = (title, ...controls) =>
   h("div.section", { "data-key": title }, h("h2", null, title), controls);
 
 export const card = (title, { tags = [], unit, figure } = {}, ...body) =>
-  h("section.card", { "data-key": title },
+  h(
+    "section.card",
+    { "data-key": title },
     h("div.top", null, h("h3", null, title), tags.map(tag), figure && h("span.now", null, figure)),
     unit && h("p.unit", null, unit),
-    body);
+    body,
+  );
 
 export const tile = (title, { tags = [], value, unit }, ...notes) =>
-  h("section.tile", { "data-key": title },
+  h(
+    "section.tile",
+    { "data-key": title },
     h("div.top", null, h("h3", null, title), tags.map(tag)),
     h("p.value", null, h("strong", null, value), unit && [" ", h("span", null, unit)]),
-    notes.map((each) => each && h("div.note", null, each)));
+    notes.map((each) => each && h("div.note", null, each)),
+  );
 
 export const unknownTile = (title, why) => tile(title, { value: "Unknown" }, reason(why));
 export const reason = (why) => (why ? `${sentence(why)}.` : "An earlier release did not store it.");
@@ -55,21 +76,45 @@ export const notice = (title, ...body) =>
 
 /** `entries` are pairs of a swatch's classes and a label. */
 export const legend = (entries) =>
-  h("ul.legend", null, entries.filter(Boolean).map(([swatch, label]) =>
-    h("li", null, h(`i.${swatch}`), label)));
+  h(
+    "ul.legend",
+    null,
+    entries.filter(Boolean).map(([swatch, label]) => h("li", null, h(`i.${swatch}`), label)),
+  );
 
 /** `options` are pairs of a value and a label. */
 export const picker = (label, options, chosen, pick) =>
-  h("div.picker", { role: "group", "aria-label": label }, options.map(([value, text]) =>
-    h("button", { "data-key": value, "aria-pressed": value === chosen, onclick: () => pick(value) },
-      text)));
+  h(
+    "div.picker",
+    { role: "group", "aria-label": label },
+    options.map(([value, text]) =>
+      h(
+        "button",
+        { "data-key": value, "aria-pressed": value === chosen, onclick: () => pick(value) },
+        text,
+      ),
+    ),
+  );
 
 export const table = (headers, rows) =>
-  h("div.scroller", null,
-    h("table", null,
-      h("thead", null, h("tr", null, headers.map((each) =>
-        each instanceof Node ? each : h("th", { scope: "col" }, each)))),
-      h("tbody", null, rows)));
+  h(
+    "div.scroller",
+    null,
+    h(
+      "table",
+      null,
+      h(
+        "thead",
+        null,
+        h(
+          "tr",
+          null,
+          headers.map((each) => (each instanceof Node ? each : h("th", { scope: "col" }, each))),
+        ),
+      ),
+      h("tbody", null, rows),
+    ),
+  );
 
 export const cells = (...contents) => contents.map((content) => h("td", null, content));
 export const total = (parts) => SOURCES.reduce((sum, source) => sum + (parts[source] ?? 0), 0);
@@ -81,5 +126,10 @@ export function shares(parts) {
 }
 
 export const sourceBar = (parts) =>
-  h("span.sources", { "aria-hidden": true }, sourcesIn(parts).map((source) =>
-    h(`i.${source}`, { style: { "flex-grow": (1000 * parts[source]) / total(parts) } })));
+  h(
+    "span.sources",
+    { "aria-hidden": true },
+    sourcesIn(parts).map((source) =>
+      h(`i.${source}`, { style: { "flex-grow": (1000 * parts[source]) / total(parts) } }),
+    ),
+  );

@@ -5,8 +5,19 @@ import { DAY_MS, minute, shifted, time } from "./format.js";
 import { picker } from "./parts.js";
 import { choose } from "./route.js";
 
-const DAYS = new Map([["day", 1], ["week", 7], ["month", 30], ["year", 365]]);
-const OPTIONS = [["day", "Day"], ["week", "Week"], ["month", "Month"], ["year", "Year"], ["", "All"]];
+const DAYS = new Map([
+  ["day", 1],
+  ["week", 7],
+  ["month", 30],
+  ["year", 365],
+]);
+const OPTIONS = [
+  ["day", "Day"],
+  ["week", "Week"],
+  ["month", "Month"],
+  ["year", "Year"],
+  ["", "All"],
+];
 
 const isZoom = ({ from, to }) => Date.parse(from) < Date.parse(to);
 const inUtc = (text) => shifted(text, 0);
@@ -28,7 +39,12 @@ export function periodPicker(choices) {
   return [
     zoomed
       ? h("span.hint", null, `${minute(inUtc(choices.from))} to ${time(inUtc(choices.to))}`)
-      : h("span.hint", null, "Times in UTC", h("span.mouse", null, ". Drag across a chart to zoom.")),
+      : h(
+          "span.hint",
+          null,
+          "Times in UTC",
+          h("span.mouse", null, ". Drag across a chart to zoom."),
+        ),
     picker("Period", OPTIONS, zoomed ? null : last, pick),
   ];
 }

@@ -17,7 +17,9 @@ export function riskOf(pf, target) {
 
 export function mark(pf, target) {
   const risk = riskOf(pf, target);
-  const label = { ...RISKS, near: "Over a tenth of the target", low: "Far within the target" }[risk];
+  const label = { ...RISKS, near: "Over a tenth of the target", low: "Far within the target" }[
+    risk
+  ];
   return h(`i.mark.${risk}`, { role: "img", "aria-label": label, title: label });
 }
 

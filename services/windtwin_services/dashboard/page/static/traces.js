@@ -5,13 +5,20 @@ import { amount } from "./format.js";
 
 /** Enough points that the line between them is plain to see. */
 const MANY = 12;
+const DECADES_BELOW = 4;
 
 /** A figure stands until the next assessment, so the line steps rather than invent a slope. */
-export function series(name, x, y, shade, { format = (value) => amount(value), line, ...more } = {}) {
+export function series(
+  name,
+  x,
+  y,
+  shade,
+  { format = (value) => amount(value), line, ...more } = {},
+) {
   return {
     x,
     y,
-    mode: y.filter((value) => value !== null).length < MANY ? "lines+markers" : "lines",
+    mode: y.length < MANY ? "lines+markers" : "lines",
     line: { color: colour(shade), width: 2, shape: "hv", ...line },
     marker: { color: colour(shade), size: 5 },
     cliponaxis: false,
@@ -32,10 +39,11 @@ export function linearAxis(values) {
   return { range: [0, tickvals.at(-1) * 1.02], tickvals, ticktext: tickvals.map(tick) };
 }
 
-/** Whole decades, for probabilities. The target is always in view. */
-export function logAxis(values, target) {
+/** Whole decades, with the target and `now` in view. A new tower's 1e-25 would flatten the rest. */
+export function logAxis(values, target, now) {
   const logs = [...values, target].filter((value) => value > 0).map(Math.log10);
-  const low = Math.max(Math.floor(Math.min(...logs) - 0.05), -320);
+  const floor = Math.log10(Math.min(now || target, target)) - DECADES_BELOW;
+  const low = Math.max(Math.floor(Math.max(Math.min(...logs) - 0.05, floor)), -320);
   const high = Math.min(Math.ceil(Math.max(...logs) + 0.05), 0);
   const [step, powers] = [Math.ceil((high - low) / 6), []];
   for (let power = high; power >= low; power -= step) powers.push(power);
@@ -48,11 +56,21 @@ export function logAxis(values, target) {
 }
 
 export const levelLine = (y) => ({
-  type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y,
+  type: "line",
+  xref: "paper",
+  x0: 0,
+  x1: 1,
+  y0: y,
+  y1: y,
   line: { color: colour("over"), width: 1.5, dash: "5px,4px" },
 });
 
 export const momentLine = (x) => ({
-  type: "line", yref: "paper", y0: 0, y1: 1, x0: x, x1: x,
+  type: "line",
+  yref: "paper",
+  y0: 0,
+  y1: 1,
+  x0: x,
+  x1: x,
   line: { color: colour("soft"), width: 1.5, dash: "2px,3px" },
 });

@@ -12,13 +12,15 @@ const factor = (value) => fixed(value, 2);
 const hertz = (value) => `${value.toFixed(4)} Hz`;
 
 /** By key: the title, the unit, and how to write a value. */
-const PARAMETERS = new Map(Object.entries({
-  soil_stiffness: ["Soil stiffness", "Factor on the model's foundation", factor],
-  tower_thickness: ["Tower wall thickness", "Factor on the model's", factor],
-  damping: ["Damping", "Factor on the model's", factor],
-  rotor_imbalance_kg_m: ["Rotor imbalance", "kg m", count],
-  yaw_misalignment_deg: ["Yaw misalignment", "Degrees", (value) => fixed(value, 1)],
-}));
+const PARAMETERS = new Map(
+  Object.entries({
+    soil_stiffness: ["Soil stiffness", "Factor on the model's foundation", factor],
+    tower_thickness: ["Tower wall thickness", "Factor on the model's walls", factor],
+    damping: ["Damping", "Factor on the model's damping", factor],
+    rotor_imbalance_kg_m: ["Rotor imbalance", "Mass times radius, in kg m", count],
+    yaw_misalignment_deg: ["Yaw misalignment", "Degrees", (value) => fixed(value, 1)],
+  }),
+);
 
 /** The chart with its legend, or why there is none. `moment` is when an alert began. */
 function overTime({ history, period, moment }, label, traces, keys, { yaxis, shapes = [] } = {}) {
@@ -38,7 +40,9 @@ function overTime({ history, period, moment }, label, traces, keys, { yaxis, sha
 
 function timeRange({ time, tracked }, { start, end }) {
   if (start) return [start, end];
-  const ends = [time, tracked.time].flatMap((each) => each.slice(0, 1).concat(each.slice(-1))).sort();
+  const ends = [time, tracked.time]
+    .flatMap((each) => each.slice(0, 1).concat(each.slice(-1)))
+    .sort();
   const [first, last] = [ends[0], ends.at(-1)];
   return first === last ? [shifted(first, -HOUR_MS), shifted(last, HOUR_MS)] : [first, last];
 }
@@ -49,13 +53,20 @@ function column({ history }, weld, key) {
 }
 
 export function parameter(data, key) {
-  const [title, unit, write] = PARAMETERS.get(key) ?? [words(key), "In the unit of its name", amount];
+  const [title, unit, write] = PARAMETERS.get(key) ?? [
+    words(key),
+    "In the unit of its name",
+    amount,
+  ];
   const [now, past] = [data.status.parameters[key], data.history.parameters[key]];
   if (!now) return null;
   const states = [true, false].filter((estimated) => past?.estimated.includes(estimated));
   const traces = states.flatMap((estimated) => band(data.history.time, past, estimated, write));
   const keys = states.map((estimated) =>
-    estimated ? ["band.modelled", "Estimate, 95 % band"] : ["band.assumed", "Prior only, 95 % band"]);
+    estimated
+      ? ["band.modelled", "Estimate, 95 % band"]
+      : ["band.assumed", "Prior only, 95 % band"],
+  );
   const figure = `${write(now.mean)} (${write(now.low)} to ${write(now.high)})`;
   const tags = basis(data.status, now.estimated ? "estimated" : "prior");
   return card(title, { unit, tags, figure }, overTime(data, title, traces, keys));
@@ -70,8 +81,10 @@ function band(time, past, estimated, write) {
   for (const [first, last] of runs(time.length, own)) {
     const steps = [];
     for (let i = first; i <= last; i += 1) steps.push([time[i], i], [time[i + 1] ?? time[i], i]);
-    const outline = [...steps.map(([at, i]) => [at, past.high[i]]),
-      ...steps.reverse().map(([at, i]) => [at, past.low[i]])];
+    const outline = [
+      ...steps.map(([at, i]) => [at, past.high[i]]),
+      ...steps.reverse().map(([at, i]) => [at, past.low[i]]),
+    ];
     x.push(...outline.map(([at]) => at), null);
     y.push(...outline.map(([, value]) => value), null);
   }
@@ -79,8 +92,15 @@ function band(time, past, estimated, write) {
   const format = (mean, i) => `${write(mean)} (${write(past.low[i])} to ${write(past.high[i])})`;
   const pale = colour(shade, 0.18);
   return [
-    { x, y, mode: "lines", fill: "toself", fillcolor: pale, hoverinfo: "skip",
-      line: { color: pale, width: time.length === 1 ? 12 : 0 } },
+    {
+      x,
+      y,
+      mode: "lines",
+      fill: "toself",
+      fillcolor: pale,
+      hoverinfo: "skip",
+      line: { color: pale, width: time.length === 1 ? 12 : 0 },
+    },
     series(name, time, means, shade, { format, line: { dash: estimated ? "solid" : "4px,3px" } }),
   ];
 }
@@ -94,60 +114,116 @@ function* runs(length, belongs) {
 
 export function frequency(data) {
   const { time, frequency_hz: model, tracked } = data.history;
-  const axes = [["fore_aft", "fore-aft", "solid", "circle"], ["side_side", "side-side", "2px,2px", "circle-open"]];
+  const axes = [
+    ["fore_aft", "fore-aft", "solid", "circle"],
+    ["side_side", "side-side", "2px,2px", "circle-open"],
+  ];
   const seen = axes.filter(([axis]) => tracked.axis.includes(axis));
   const dots = seen.map(([axis, name, , symbol]) => {
     const own = (_, index) => tracked.axis[index] === axis;
     const marker = { color: colour("measured", 0.8), size: 4, symbol };
-    return series(`Tracked, ${name}`, tracked.time.filter(own), tracked.frequency_hz.filter(own),
-      "measured", { format: hertz, mode: "markers", marker });
+    return series(
+      `Tracked, ${name}`,
+      tracked.time.filter(own),
+      tracked.frequency_hz.filter(own),
+      "measured",
+      { format: hertz, mode: "markers", marker },
+    );
   });
   const lines = axes.map(([axis, name, dash]) =>
-    series(`Model, ${name}`, time, model[axis] ?? [], "modelled", { format: hertz, line: { dash } }));
-  const keys = [["line.modelled", "Model, fore-aft"], ["line.dotted.modelled", "side-side"],
-    ...seen.map(([axis, name]) => [`dot.${axis}`, `Measured, ${name}`])];
+    series(`Model, ${name}`, time, model[axis] ?? [], "modelled", {
+      format: hertz,
+      line: { dash },
+    }),
+  );
+  const keys = [
+    ["line.modelled", "Model, fore-aft"],
+    ["line.dotted.modelled", "side-side"],
+    ...seen.map(([axis, name]) => [`dot.${axis}`, `Measured, ${name}`]),
+  ];
   const figure = `${data.status.frequency_hz.fore_aft.toFixed(3)} Hz`;
-  const unit = seen.length ? "Hz, of the model and as tracked" : "Hz. No window has shown it.";
-  return card("First frequency", { unit, figure, tags: basis(data.status, "modelled") },
-    overTime(data, "First frequency", [...dots, ...lines], keys));
+  const unit = seen.length ? "Hz, of the model and as tracked" : "Hz, of the model alone";
+  return card(
+    "First frequency",
+    { unit, figure, tags: basis(data.status, "modelled") },
+    overTime(data, "First frequency", [...dots, ...lines], keys),
+  );
 }
 
 export function probabilityHistory(data, weld) {
   const [title, target] = ["Failure probability", data.target_annual_pf];
   const [values, now] = [column(data, weld, "annual_pf"), data.status.welds[weld].annual_pf];
-  const line = series("Probability", data.history.time, values, "modelled", { format: probability });
-  const keys = [["line.modelled", "As assessed then"], ["line.target", "Target"]];
-  const about = { unit: `A year, at ${weld}`, figure: now !== null && probability(now) };
-  return card(title, { ...about, tags: basis(data.status, "modelled") },
-    overTime(data, title, [line], keys, { yaxis: logAxis(values, target), shapes: [levelLine(target)] }));
+  const line = series("Probability", data.history.time, values, "modelled", {
+    format: probability,
+  });
+  const keys = [
+    ["line.modelled", "As assessed then"],
+    ["line.target", "Target"],
+  ];
+  const about = {
+    unit: `By fatigue within a year, at ${weld}`,
+    figure: now !== null && probability(now),
+  };
+  const layout = { yaxis: logAxis(values, target, values.at(-1)), shapes: [levelLine(target)] };
+  return card(
+    title,
+    { ...about, tags: basis(data.status, "modelled") },
+    overTime(data, title, [line], keys, layout),
+  );
 }
 
 export function bySource(data, weld) {
   const { damage } = data.status.welds[weld];
-  return damageCard("Damage by source", data, weld, SOURCES, damage,
-    note("Assumed damage follows the present model, so it can fall as well as rise."));
+  return damageCard(
+    "Damage by source",
+    data,
+    weld,
+    SOURCES,
+    damage,
+    note("Assumed damage follows the present model, so it can fall as well as rise."),
+  );
 }
 
 /** Years of assumed damage would hide a day's data, which therefore gets a scale of its own. */
 export function fromData(data, weld) {
   const now = worstHeading(data.status.welds[weld]);
-  return damageCard("Damage from data alone", data, weld, ["measured", "modelled"],
-    now ? now.measured + now.modelled : null, note("Without the assumed part, on its own scale."));
+  return damageCard(
+    "Damage from data alone",
+    data,
+    weld,
+    ["measured", "modelled"],
+    now ? now.measured + now.modelled : null,
+    note("Without the assumed part, on its own scale."),
+  );
 }
 
 function damageCard(title, data, weld, sources, now, remark) {
   const columns = sources.map((source) => column(data, weld, source));
   const stacked = columns[0].map((first, i) =>
-    first === null ? null : columns.reduce((sum, values) => sum + values[i], 0));
-  const traces = sources.map((source, index) => ({ source, index }))
+    first === null ? null : columns.reduce((sum, values) => sum + values[i], 0),
+  );
+  const traces = sources
+    .map((source, index) => ({ source, index }))
     .filter(({ index }) => columns[index].some((value) => value > 0))
-    .map(({ source, index }) => series(words(source), data.history.time, columns[index], source,
-      { stackgroup: "damage", fillcolor: colour(source, 0.3), line: { width: 1.5 } }));
+    .map(({ source, index }) =>
+      series(words(source), data.history.time, columns[index], source, {
+        stackgroup: "damage",
+        fillcolor: colour(source, 0.3),
+        line: { width: 1.5 },
+      }),
+    );
   const present = sourcesIn(worstHeading(data.status.welds[weld]) ?? {});
   const tags = basis(data.status, ...sources.filter((source) => present.includes(source)));
   const unit = `Miner's sum at the worst heading of ${weld}`;
   const keys = sources.map((source) => [`box.${source}`, words(source)]);
-  return card(title, { unit, tags, figure: now !== null && amount(now) },
-    stacked.includes(0) && !traces.length ? empty("None has been booked.")
-      : [overTime(data, title, traces, keys, { yaxis: linearAxis(stacked) }), traces.length > 0 && remark]);
+  return card(
+    title,
+    { unit, tags, figure: now !== null && amount(now) },
+    stacked.includes(0) && !traces.length
+      ? empty("None has been booked.")
+      : [
+          overTime(data, title, traces, keys, { yaxis: linearAxis(stacked) }),
+          traces.length > 0 && remark,
+        ],
+  );
 }

@@ -2,7 +2,6 @@
 
 import { alertItems } from "./alerts.js";
 import { ApiError, get } from "./api.js";
-import { loadPlotly } from "./charts.js";
 import { h } from "./dom.js";
 import { actions, download } from "./downloads.js";
 import { dated, sentence } from "./format.js";
@@ -14,6 +13,9 @@ import { choose } from "./route.js";
 import { bySource, frequency, fromData, parameter, probabilityHistory } from "./trends.js";
 import { projection, roundTheWall, weldTiles } from "./weld.js";
 
+/** About one for every two pixels of a chart. A zoom fetches as many again. */
+const POINTS = 200;
+
 export const turbineView = { load: loadTurbine, draw };
 
 /** Its history is fetched again only when its figures or the period have changed. */
@@ -23,9 +25,11 @@ export async function loadTurbine(choices, earlier) {
   const now = await get("turbine", { turbine });
   const period = periodOf(choices, now.status?.as_of);
   const version = JSON.stringify([now.status, period]);
-  const asked = version === earlier?.version ? earlier.history : get("history", { turbine, ...period });
-  if (now.status) loadPlotly();
-  return { ...now, period, version, history: await asked };
+  const history =
+    version === earlier?.version
+      ? earlier.history
+      : await get("history", { turbine, ...period, points: POINTS });
+  return { ...now, period, version, history };
 }
 
 function draw(data, choices) {
@@ -37,21 +41,41 @@ function draw(data, choices) {
   const weld = status.welds[name];
   const others = Object.keys(status.parameters).filter((key) => key !== "soil_stiffness");
   return [
-    heading(turbine, facts(data), actions(
-      download("History CSV", "export/history.csv", { turbine, ...period }),
-      download("Windows CSV", "export/windows.csv", { turbine, ...period }))),
-    alerts.length > 0 && h("section.card.alerted", { "data-key": "Open alerts" }, alertItems(alerts)),
+    heading(
+      turbine,
+      facts(data),
+      actions(
+        download("History CSV", "export/history.csv", { turbine, ...period }),
+        download("Windows CSV", "export/windows.csv", { turbine, ...period }),
+      ),
+    ),
+    alerts.length > 0 &&
+      h("section.card.alerted", { "data-key": "Open alerts" }, alertItems(alerts)),
     section("Weld", weldPicker(data, name)),
     weldTiles(data, weld),
     h("div.grid.wide-first", null, projection(data, weld), roundTheWall(data, weld)),
     section("Over time", periodPicker(choices)),
-    h("div.grid.thirds", null,
-      parameter(data, "soil_stiffness"), frequency(data), probabilityHistory(data, name)),
+    h(
+      "div.grid.thirds",
+      null,
+      parameter(data, "soil_stiffness"),
+      frequency(data),
+      probabilityHistory(data, name),
+    ),
     h("div.grid.halves", { "data-key": "damage" }, bySource(data, name), fromData(data, name)),
-    h("div.grid.halves", { "data-key": "parameters" }, others.map((key) => parameter(data, key))),
+    h(
+      "div.grid.halves",
+      { "data-key": "parameters" },
+      others.map((key) => parameter(data, key)),
+    ),
     section("Data and forecast"),
-    h("div.grid.thirds", { "data-key": "data" },
-      coverage(status, name), sensors(status), forecast(status, name)),
+    h(
+      "div.grid.thirds",
+      { "data-key": "data" },
+      coverage(status, name),
+      sensors(status),
+      forecast(status, name),
+    ),
     glossary(),
   ];
 }
@@ -64,17 +88,20 @@ function chosenWeld(welds, picked) {
 }
 
 function weldPicker({ status, target_annual_pf: target }, chosen) {
-  const options = Object.entries(status.welds).map(([name, weld]) =>
-    [name, [mark(weld.annual_pf, target), name]]);
+  const options = Object.entries(status.welds).map(([name, weld]) => [
+    name,
+    [mark(weld.annual_pf, target), name],
+  ]);
   return picker("Weld", options, chosen, (weld) => choose({ weld }));
 }
 
 const facts = ({ status, simulated }) => [
-  [`Model ${status.model}`, status.generic && [" ", tag("generic")]],
-  status.age_years !== null
-    && `${status.age_years.toFixed(1)} of ${status.design_life_years} design years`,
+  status.generic ? [tag("generic"), " model, sized from a datasheet"] : `Model ${status.model}`,
+  status.age_years !== null &&
+    `${status.age_years.toFixed(1)} of ${status.design_life_years} design years`,
   status.as_of && `As of ${dated(status.as_of, simulated)}`,
-  !status.data_until ? "No data from this turbine"
+  !status.data_until
+    ? "No data from this turbine"
     : status.data_until !== status.as_of && `Own data until ${dated(status.data_until, simulated)}`,
   status.operation && `${sentence(status.operation)} at its last SCADA`,
 ];
