@@ -152,6 +152,7 @@ def scatter(content: Content) -> xychart.Panel:
 def choice(name: str, query: str) -> dashboard.QueryVariable:
     variable = dashboard.QueryVariable(name).label(name.capitalize()).datasource(_HISTORY)
     variable.query(_compact(query)).refresh(model.VariableRefresh.ON_DASHBOARD_LOAD)
+    variable.current(model.VariableOption(text="", value="")).options([])
     return variable.sort(model.VariableSort.DISABLED).allow_custom_value(False)
 
 

@@ -1,0 +1,203 @@
+"""The SQL on what the demo lacks: odd names, unknowns, gaps, and rows of an earlier release."""
+
+import json
+import re
+from datetime import UTC, datetime, timedelta
+from urllib.parse import quote
+
+import polars as pl
+import pytest
+import yaml
+from sqlalchemy import create_engine, make_url, select
+
+from deployed.servers import PASSWORD
+from grafana.queries import View, choose, expand
+from grafana.sources import QUERIES, History, find, make_reader
+from support import run, write
+from windtwin_services.dashboard import queries, tables
+from windtwin_services.dashboard.overview import inspection_order
+from windtwin_services.runtime import store
+from windtwin_services.runtime.deployed.backup import copy_history
+
+START = datetime(2026, 3, 1, tzinfo=UTC)
+WELD = "it's -- $weld"
+#: With the day of commissioning, so that no two have the same figures.
+NAMES = {
+    "<script>": "2024-01-01",
+    "=1+1": "2023-01-01",
+    "x'; --": "2001-01-01",
+    "a\\": "2022-01-01",
+    'a"b': "2021-01-01",
+    "a'b": "2020-01-01",
+    "$__timeFrom() ${weld}": "2019-01-01",
+    "Å /*1*/ &to=%": "2018-01-01",
+    "41": "2026-02-28",
+    "A": "2017-01-01",
+}
+UNBUILT, STORMY = "unbuilt", "=1+1"
+SQL = [query for query in QUERIES if query.is_sql]
+ADDED = {"operation", "windows_by_operation", "inflow", "forecast", "sensors", "alerts", "unknown"}
+
+
+def view_of(turbine):
+    return View(START.timestamp(), START.timestamp() + 86400, choose(turbine=turbine, weld=WELD))
+
+
+@pytest.fixture(scope="module")
+def odd_store(tmp_path_factory):
+    """Three hours of SCADA without the middle one. One turbine meets a storm."""
+    folder = tmp_path_factory.mktemp("odd")
+    days = NAMES | {UNBUILT: "2030-01-01"}
+    farm = {
+        "name": "odd",
+        "site": {"iec_class": "IIB", "water_depth_m": 20},
+        "defaults": {"model": "nrel-5mw-oc3", "welds": {WELD: {"elevation_m": 10, "wall_mm": 40}}},
+        "turbines": [{"id": name, "commissioned": day} for name, day in days.items()],
+    }
+    datasheet = {"rated_power_kw": 2050, "rotor_diameter_m": 82, "hub_height_m": 80}
+    farm["turbines"][0] |= {"model": datasheet, "welds": {WELD: {"elevation_m": 10}}}
+    rows = [
+        {"time": START + timedelta(minutes=10 * n), "turbine": name, "wind_speed": 9.0}
+        for n in (*range(6), *range(12, 18))
+        for name in NAMES
+    ]
+    next(row for row in reversed(rows) if row["turbine"] == STORMY)["wind_speed"] = 48.0
+    pl.DataFrame(rows).write_csv(folder / "scada.csv")
+    run(write(folder / "farm.yaml", yaml.safe_dump(farm)), [folder / "scada.csv"], folder / "store")
+    return folder / "store"
+
+
+def as_earlier_release(connection):
+    for table in (tables.latest, tables.assessments):
+        rows = [row._asdict() for row in connection.execute(select(table))]
+        for row in rows:
+            document = {k: v for k, v in json.loads(row["document"]).items() if k not in ADDED}
+            for weld in document["welds"].values():
+                del weld["annual_pf_by_year"], weld["sensed_seconds"]
+            del document["parameters"]["rotor_imbalance_kg_m"]
+            row["document"] = json.dumps(document)
+        tables.upsert(connection, table, rows)
+    connection.execute(tables.findings.delete())
+    connection.execute(tables.alerts.update().values(since=None, evidence=None, action=None))
+    ended = {
+        "turbine": "A",
+        "id": "gone",
+        "kind": "stiffness_loss",
+        "severity": "warning",
+        "time": 0,
+    }
+    changes = [
+        ended | {"number": 98, "state": "firing"},
+        ended | {"number": 99, "state": "resolved"},
+    ]
+    connection.execute(tables.alerts.insert(), changes)
+
+
+@pytest.fixture(scope="module", params=["present", "earlier"])
+def release(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def filled(postgres, odd_store, release):
+    postgres.execute(f"CREATE DATABASE {release}")
+    url = make_url(postgres.url(release)).set(drivername="postgresql+psycopg", password=PASSWORD)
+    engine = create_engine(url)
+    with store.reading(odd_store) as source, engine.begin() as connection:
+        tables.migrate(connection)
+        copy_history(source, connection)
+        if release == "earlier":
+            as_earlier_release(connection)
+        status = queries.status(connection)
+    engine.dispose()
+    make_reader(postgres, release, odd_store.parent).check_returncode()
+    yield History(postgres, release), status
+    postgres.execute(f"DROP DATABASE {release}")
+
+
+@pytest.fixture
+def status(filled):
+    return filled[1]
+
+
+@pytest.fixture
+def panel(filled):
+    return lambda *names, turbine="A": filled[0].ask(find(*names), view_of(turbine))
+
+
+@pytest.mark.parametrize("name", ["x'; --", "$__timeFrom() ${weld}", UNBUILT, "not in the farm"])
+def test_every_query_runs_and_gives_the_same_fields_for_any_turbine(filled, name):
+    for query in SQL:
+        fields = [filled[0].ask(query, view_of(turbine)).kinds for turbine in (name, "A")]
+        assert fields[0] == fields[1], query.name
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_name_stays_text_and_chooses_its_own_turbine(panel, status, name):
+    key = panel("turbine", "$turbine").by("__text")[name]["__value"]
+    assert key == view_of(name).variables["turbine"] == quote(key, safe="")
+    assert panel("farm", "Inspection order").by("Turbine")[name]["link_turbine"] == key
+    assert panel("turbine", "$weld", turbine=name).column("__text") == [WELD]
+    assert panel("turbine", "Latest assessment", turbine=name).column("Turbine") == [name]
+    risks = panel("turbine", "Annual failure probability as", turbine=name).column("Annual Pf")
+    assert risks[-1] == status["turbines"][name]["welds"][WELD]["annual_pf"]
+
+
+def test_the_order_is_the_twins_own_with_urgent_turbines_first(panel, status):
+    rows, expected = panel("farm", "Inspection order").rows, inspection_order(status)
+    shown = [(r["Rank"], r["Turbine"], r["Annual Pf"], r["Alerts"]) for r in rows]
+    assert shown == [(r["rank"], r["id"], r["annual_pf"], r["alerts"]) for r in expected]
+    urgent = {row["Turbine"]: row["Urgency"] for row in rows if row["Urgency"] != "none"}
+    assert list(urgent) == [row["id"] for row in expected if row["reasons"]]
+    assert (urgent["x'; --"], urgent[STORMY]) == ("over target", "extreme load")
+
+
+def test_the_year_of_reaching_the_target_is_unknown_without_a_projection(panel, status, release):
+    rows = panel("farm", "Inspection order").by("Turbine")
+    for turbine in inspection_order(status):
+        years, projected = turbine["years_to_target"], turbine["years_projected"]
+        otherwise = f"not in {projected} y" if projected else None
+        expected = {0: "now", None: otherwise}.get(years, f"in {years} y")
+        assert rows[turbine["id"]]["Over target"] == expected
+    ahead = panel("turbine", "Annual failure probability to").column("Annual Pf")
+    assert ahead[0] == rows["A"]["Annual Pf"] and (len(ahead) == 1) == (release == "earlier")
+
+
+def test_open_alerts_are_those_of_the_status(panel, status):
+    rows = panel("farm", "Open alerts").rows
+    assert sorted(row["Id"] for row in rows) == [alert["id"] for alert in status["alerts"]]
+    assert rows[0]["Severity"] == "critical" and all(row["Finding and action"] for row in rows)
+    assert panel("farm", "Latest figures").column("Open alerts") == [len(rows)]
+
+
+def test_an_unknown_is_null_and_a_generic_model_is_named(panel, release):
+    ranked = panel("farm", "Inspection order").by("Turbine")
+    assert {ranked[UNBUILT][name] for name in ("Annual Pf", "Life used", "Measured", "Age")} == {
+        None
+    }
+    assert [name for name, row in ranked.items() if "(generic)" in row["Model"]] == ["<script>"]
+    assert panel("farm", "Latest figures").column("Turbines without figures") == [1]
+    assert UNBUILT not in panel("farm", "Life used").column("Turbine")
+    assert panel("turbine", "Welds", turbine=UNBUILT).column("Why unknown") == [
+        "not commissioned yet"
+    ]
+    assert panel("quality", "Time by source").by("Turbine")[UNBUILT]["Assumed"] is None
+    faulty = set(panel("quality", "Data by turbine").column("Faulty sensors"))
+    assert faulty == {None if release == "earlier" else 0}
+
+
+def test_an_hour_without_data_shows_as_a_gap(panel):
+    hours = panel("quality", "Completeness")
+    assert (hours.column("SCADA"), hours.column("Waves")) == ([1, 0, 1], [0, 0, 0])
+
+
+def test_a_turbines_history_is_reached_through_the_index(filled):
+    """On 25 years of rows, a filter in place of an index condition takes half a minute a panel."""
+    for query in SQL:
+        plan = filled[0].execute(
+            f"EXPLAIN {expand(query.text, view_of('A'))}", enable_seqscan="off"
+        )
+        steps = re.split(r"->", "\n".join(plan.column("QUERY PLAN")))
+        for step in steps:
+            if re.search(r"Scan .*on (assessments|findings|windows|measured|alerts)\b", step):
+                assert re.search(r"Cond: \(+turbine = ", step), query.name
