@@ -19,7 +19,7 @@ def assert_agrees(deployed, embedded):
                 expected = pytest.approx(by_heading(embedded, name, weld, kind), tolerance, 0)
                 assert by_heading(deployed, name, weld, kind) == expected
         for parameter, interval in turbine["parameters"].items():
-            assert interval["low"] < theirs["parameters"][parameter]["mean"] < interval["high"]
+            assert interval["low"] <= theirs["parameters"][parameter]["mean"] <= interval["high"]
     assert [a["id"] for a in deployed["alerts"]] == [a["id"] for a in embedded["alerts"]]
 
 

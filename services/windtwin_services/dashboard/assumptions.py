@@ -84,10 +84,10 @@ def _load_constants() -> Document:
         "sea_periods": [list(case) for case in _design.SEA_PERIODS],
         "air_density": _wind.AIR_DENSITY,
         "water_density": _waves.WATER_DENSITY,
-        "peak_factor": _waves._PEAK_FACTOR,
-        "inertia_coefficient": _waves._INERTIA_COEFFICIENT,
-        "drag_coefficient": _waves._DRAG_COEFFICIENT,
-        "second_mode_damping": _beam._SECOND_MODE_DAMPING,
+        "peak_factor": _waves.PEAK_FACTOR,
+        "inertia_coefficient": _waves.INERTIA_COEFFICIENT,
+        "drag_coefficient": _waves.DRAG_COEFFICIENT,
+        "second_mode_damping": _beam.SECOND_MODE_DAMPING,
     }
 
 

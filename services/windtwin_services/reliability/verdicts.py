@@ -30,8 +30,11 @@ def risk_verdicts(
         "worst_heading_deg": weld.worst_heading_deg,
         "assumed_share": assumed,
     }
+    is_even = len({h.measured + h.modelled for h in weld.headings}) == 1
+    worst = "the same all round" if is_even else f"worst at {weld.worst_heading_deg:g} degrees"
+    where = " all round" if is_even else f", starting at {weld.worst_heading_deg:g} degrees"
     grounds = (
-        f"Damage is {weld.damage:.2g}, worst at {weld.worst_heading_deg:g} degrees, and "
+        f"Damage is {weld.damage:.2g}, {worst}, and "
         f"{int(100 * assumed)}% of it is assumed." + " The model is generic." * asset.generic
     )
     doubt = " Most of the damage is assumed: earlier data would firm it up." * (assumed > 0.5)
@@ -43,7 +46,7 @@ def risk_verdicts(
         f"{subject} is {weld.annual_pf:.1e}, {_relation(asset, level)} the target of {target:.1e}. "
         + grounds,
         evidence,
-        f"Inspect the weld, starting at {weld.worst_heading_deg:g} degrees.{doubt}",
+        f"Inspect the weld{where}.{doubt}",
         _CRITICAL_OVER_TARGET,
     )
     names = f"annual_pf_ahead/{asset.id}/{name}", "annual_pf_within_horizon"

@@ -17,7 +17,7 @@ _ELEMENTS = 24
 #: The third mode lies above the band where wind and waves have energy.
 _MODES = 2
 #: Soil and blades damp the second mode far more than the first.
-_SECOND_MODE_DAMPING = 0.025
+SECOND_MODE_DAMPING = 0.025
 _POISSON = 0.3
 _TUBE_SHEAR_AREA = 0.53
 
@@ -127,7 +127,7 @@ class Beam:
         leaning -= displacement * (carried.sum(axis=0) + head[0, 0])
         return Modes(
             frequency_hz=np.sqrt(squares) / (2 * math.pi),
-            damping_ratio=np.array([self._model.damping_ratio * damping, _SECOND_MODE_DAMPING]),
+            damping_ratio=np.array([self._model.damping_ratio * damping, SECOND_MODE_DAMPING]),
             nodes_m=self._nodes,
             displacement=displacement,
             top_slope=tip[:, 1],

@@ -12,17 +12,17 @@ WATER_DENSITY = 1025.0
 #: Peak period over zero-crossing period, at the peak factor below.
 TP_OVER_TZ = 1.286
 
-_PEAK_FACTOR = 3.3
-_INERTIA_COEFFICIENT = 2.0
-_DRAG_COEFFICIENT = 1.0
+PEAK_FACTOR = 3.3
+INERTIA_COEFFICIENT = 2.0
+DRAG_COEFFICIENT = 1.0
 
 
 def jonswap(frequency_hz: Floats, hs: Floats, tp: Floats) -> Floats:
     """The one-sided spectrum of the sea surface, in m2/Hz."""
     x = np.maximum(frequency_hz * tp, 0.2)
     width = np.where(x <= 1, 0.07, 0.09)
-    peak = _PEAK_FACTOR ** np.exp(-0.5 * ((x - 1) / width) ** 2)
-    scale = 5 / 16 * (1 - 0.287 * math.log(_PEAK_FACTOR))
+    peak = PEAK_FACTOR ** np.exp(-0.5 * ((x - 1) / width) ** 2)
+    scale = 5 / 16 * (1 - 0.287 * math.log(PEAK_FACTOR))
     return scale * hs**2 * tp * x**-5 * np.exp(-1.25 * x**-4) * peak
 
 
@@ -47,7 +47,7 @@ def inertia_load(
     frequency_hz: Floats, velocity: Floats, diameters_m: Floats, depth_m: float, diffraction: bool
 ) -> Complexes:
     """Force per metre for a wave of unit amplitude, with MacCamy and Fuchs's diffraction."""
-    coefficient: Floats | float = _INERTIA_COEFFICIENT
+    coefficient: Floats | float = INERTIA_COEFFICIENT
     if diffraction:
         ka = wave_number(frequency_hz, depth_m) * diameters_m[-1] / 2
         coefficient = np.minimum(4 / (math.pi * ka**2 * np.abs(h1vp(1, ka))), coefficient)
@@ -57,4 +57,4 @@ def inertia_load(
 
 def drag_per_velocity(velocity_std: Floats, diameters_m: Floats) -> Floats:
     """Borgman's linearised drag: force per metre for each m/s of water speed."""
-    return WATER_DENSITY / 2 * _DRAG_COEFFICIENT * diameters_m * (8 / math.pi) ** 0.5 * velocity_std
+    return WATER_DENSITY / 2 * DRAG_COEFFICIENT * diameters_m * (8 / math.pi) ** 0.5 * velocity_std
