@@ -60,9 +60,9 @@ def lacking(reason):
 
 
 def program(name):
-    """Debian keeps PostgreSQL's programs off the path."""
+    """Debian keeps PostgreSQL's programs, and for most users servers, off the path."""
     postgres = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
-    folders = [Path(sys.executable).parent, os.environ["PATH"], *postgres]
+    folders = [Path(sys.executable).parent, os.environ["PATH"], "/usr/sbin", *postgres]
     found = shutil.which(name, path=os.pathsep.join(map(str, folders)))
     return found or lacking(f"{name} is not installed; .ci/run lists the packages")
 

@@ -14,7 +14,8 @@ from scipy.special import ndtr
 from windtwin._arrays import Floats, Ints, Mask
 from windtwin._farm.farm import Asset
 from windtwin._farm.loading import load_farm
-from windtwin._farm.schema import Mast, MastLevel, Source
+from windtwin._farm.schema import Mast, MastLevel
+from windtwin._farm.sources import Source
 from windtwin._readers.mast import read_mast
 from windtwin._time import DAY, HOUR, WINDOW, WINDOW_S, from_datetime
 from windtwin.assimilation._analog import Operator

@@ -65,6 +65,8 @@ class Rows(Message):
     values: dict[str, Packed]
     #: Of the columns that are not in their standard unit. For a sensor that is the farm file's.
     units: dict[str, str] = {}
+    #: For SCADA that is faster than ten minutes, the time that each row covers.
+    period: int | None = None
 
 
 # Topic `rejected`.

@@ -60,6 +60,9 @@ SCADA = {
     "rotor_speed": Quantity(_ROTATION, -5, 120),
     "air_temperature": Quantity(_TEMPERATURE, -60, 60),
 }
+#: A row of a stop log goes with SCADA. Its one value is how long the turbine stood from its time.
+STOPPED = "stopped_s"
+STOP = Quantity(_PERIOD, 0, 366 * 86_400)
 WAVES = {
     "hs": Quantity(_LENGTH, 0, 25),
     "tp": Quantity(_PERIOD, 1, 35),

@@ -2,12 +2,13 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
 
 from windtwin._errors import suggest
 
 Positive = Annotated[float, Field(gt=0)]
+Word = BeforeValidator(lambda word: word.lower().replace("-", "_") if type(word) is str else word)
 
 
 def mistake(message: str, *place: str | int) -> PydanticCustomError:

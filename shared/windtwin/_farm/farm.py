@@ -5,7 +5,8 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from windtwin._arrays import Floats
-from windtwin._farm.schema import Sensor, Source, Thresholds
+from windtwin._farm.schema import Sensor, Thresholds
+from windtwin._farm.sources import Source
 from windtwin.assimilation._analog import Operator
 from windtwin.assimilation._catalogue import InflowRecord
 from windtwin.climate._design import DesignClimate

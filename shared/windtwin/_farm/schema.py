@@ -3,13 +3,11 @@
 from dataclasses import replace
 from datetime import date
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo, available_timezones
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     AfterValidator,
     AwareDatetime,
-    BeforeValidator,
     Discriminator,
     Field,
     StringConstraints,
@@ -17,9 +15,10 @@ from pydantic import (
     model_validator,
 )
 
-from windtwin._errors import InputError, suggest
+from windtwin._errors import InputError
+from windtwin._farm.sources import Source
 from windtwin._quantities import SENSORS
-from windtwin._schema import Positive, Section, mistake
+from windtwin._schema import Positive, Section, Word, mistake
 from windtwin._time import WINDOW, from_datetime
 from windtwin.climate._design import IEC_CLASSES
 from windtwin.fatigue import SNCurve, sn_curve
@@ -27,7 +26,6 @@ from windtwin.turbine._generic import Datasheet
 from windtwin.turbine._model import Diameter, Wall
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=100)]
-_Word = BeforeValidator(lambda word: word.lower().replace("-", "_") if type(word) is str else word)
 _NameOrKeys = Discriminator(lambda given: "<name>" if isinstance(given, str) else "<keys>")
 
 
@@ -37,17 +35,6 @@ def _iec_class(name: str) -> str:
     if tidy not in IEC_CLASSES:
         raise InputError(f"There is no class '{name}'. Choose from: {', '.join(IEC_CLASSES)}.")
     return tidy
-
-
-def _time_zone(name: str) -> str:
-    try:
-        return ZoneInfo(name).key
-    except (KeyError, ValueError, OSError):
-        known = sorted(available_timezones())
-        hint = suggest(name, known).partition("Choose")[0]
-        raise InputError(
-            f"There is no time zone '{name}'. Give UTC or a name like Europe/Berlin. {hint}"
-        ) from None
 
 
 class MastLevel(Section):
@@ -146,13 +133,13 @@ class Calibration(Section):
 
 
 class Sensor(Section):
-    kind: Annotated[Literal["strain", "acceleration"], _Word]
+    kind: Annotated[Literal["strain", "acceleration"], Word]
     unit: str
     weld: str | None = None
     heading_deg: Annotated[float, Field(ge=-360, le=360)] | None = None
-    wall: Annotated[Literal["inner", "outer"] | None, _Word] = None
+    wall: Annotated[Literal["inner", "outer"] | None, Word] = None
     elevation_m: float | None = None
-    axis: Annotated[Literal["fore_aft", "side_side"] | None, _Word] = None
+    axis: Annotated[Literal["fore_aft", "side_side"] | None, Word] = None
     calibrations: Annotated[tuple[Calibration, ...], Field(max_length=200)] = ()
 
     def calibration_at(self, time: int) -> tuple[int, float]:
@@ -222,23 +209,6 @@ class TurbineEntry(Defaults):
     alerts: Thresholds = Thresholds()
 
 
-def _one_or_many(given: Any) -> Any:
-    return given if isinstance(given, list | tuple) else [given]
-
-
-class Source(Section):
-    files: Annotated[tuple[str, ...], BeforeValidator(_one_or_many)] = ()
-    columns: dict[str, str] = Field(default={})
-    units: dict[str, str] = Field(default={})
-    turbine: str | None = None
-    timezone: Annotated[str, AfterValidator(_time_zone)] | None = None
-    day_first: bool | None = None
-    stamp: Annotated[Literal["start", "end"], _Word] = "start"
-    rate_hz: Annotated[float, Field(ge=1, le=10_000)] | None = None
-    decimal: Literal[".", ","] | None = None
-    missing: Annotated[tuple[float, ...], BeforeValidator(_one_or_many)] = ()
-
-
 class FarmFile(Section):
     version: int = 1
     name: Name
@@ -247,7 +217,7 @@ class FarmFile(Section):
     headings: Annotated[int, Field(ge=4, le=72)] = 12
     lateness_days: Annotated[float, Field(ge=0, le=400)] = 7.0
     target_annual_pf: Annotated[float, Field(gt=0, lt=1)] = 5e-4
-    analog_operator: Annotated[Literal["constant", "incremental", "linear"], _Word] = "linear"
+    analog_operator: Annotated[Literal["constant", "incremental", "linear"], Word] = "linear"
     alerts: Thresholds = Thresholds()
     defaults: Defaults = Defaults()
     turbines: Annotated[tuple[TurbineEntry, ...], Field(min_length=1, max_length=10_000)]

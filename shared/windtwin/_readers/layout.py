@@ -6,7 +6,7 @@ from pathlib import Path
 
 from windtwin._errors import InputError, suggest
 from windtwin._farm.farm import Farm
-from windtwin._farm.schema import Source
+from windtwin._farm.sources import Source
 from windtwin._messages import Stream
 from windtwin._quantities import SCADA, SENSORS, WAVES, Quantity
 from windtwin._readers.formats import open_table

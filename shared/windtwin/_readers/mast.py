@@ -9,7 +9,8 @@ import numpy as np
 
 from windtwin._arrays import Floats, Ints
 from windtwin._errors import InputError, suggest
-from windtwin._farm.schema import Mast, MastLevel, Source
+from windtwin._farm.schema import Mast, MastLevel
+from windtwin._farm.sources import Source
 from windtwin._quantities import SCADA
 from windtwin._readers.formats import open_table
 from windtwin._readers.layout import TIME_NAMES, stated_units
