@@ -10,7 +10,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from validation import detection, inflow, intervals, lorenz, openfast
+from validation import detection, gauges, inflow, intervals, lorenz, openfast
 
 ROOT = Path(__file__).parents[1]
 RECORDS = Path(os.environ.get("WINDTWIN_SHARED", ROOT.parent / "shared")) / "records"
@@ -64,6 +64,7 @@ STUDIES = {
     "intervals": of_intervals,
     "years": of_healthy_years,
     "alerts": of_alerts,
+    "gauges": lambda _: gauges.study(RECORDS / "oc3"),
 }
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """What a gateway publishes: rows and blocks in JSON, and blocks in a binary form."""
 
 import hashlib
+import json
 import struct
 from collections.abc import Iterator, Mapping, Sized
 from typing import Annotated, Any, Literal, Self
@@ -11,9 +12,9 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationErro
 from windtwin._arrays import Floats, Ints
 from windtwin._errors import InputError, suggest
 from windtwin._farm.farm import Farm
-from windtwin._messages import Rejected, Rows, Scada, SeaState, Signals, Stream
-from windtwin._quantities import SCADA, SENSORS, WAVES
-from windtwin._time import DAY, SECOND, from_datetime, to_datetime
+from windtwin._messages import Rejected, Rows, Scada, ScadaSamples, SeaState, Signals, Stop, Stream
+from windtwin._quantities import SCADA, SENSORS, STOP, STOPPED, WAVES
+from windtwin._time import DAY, SECOND, WINDOW_S, from_datetime, iso, to_datetime
 
 LARGEST_BYTES = 4 * 2**20
 _MAGIC = b"WTSB"
@@ -36,9 +37,11 @@ class _Inbound(BaseModel):
 
 
 class ScadaRow(_Inbound):
-    """One turbine's ten-minute statistics."""
+    """One turbine's statistics over ten minutes, or over period_s."""
 
     turbine: _Name
+    period_s: Annotated[_Value, Field(ge=0.01, le=600)] | None = None
+    """How long the row holds, if less than ten minutes. Such rows are gathered into windows."""
     wind_speed: _Value
     """m/s"""
     wind_speed_std: _Value | None = None
@@ -53,6 +56,14 @@ class ScadaRow(_Inbound):
     """rpm"""
     air_temperature: _Value | None = None
     """Celsius."""
+
+
+class StopRow(_Inbound):
+    """An entry of a stop log. It goes on the topic of SCADA."""
+
+    turbine: _Name
+    stopped_s: _Value
+    """How long the turbine stood, from time on."""
 
 
 class WaveRow(_Inbound):
@@ -121,7 +132,7 @@ def read_message(
         if len(body) > LARGEST_BYTES:
             raise InputError(f"it is over {LARGEST_BYTES // 2**20} MiB; split it")
         message, offsets, values = _parse(stream, body)
-        turbine = message.turbine if isinstance(message, ScadaRow | _Block) else None
+        turbine = message.turbine if isinstance(message, ScadaRow | StopRow | _Block) else None
         rows = Rows(
             stream=stream,
             origin=origin,
@@ -130,6 +141,7 @@ def read_message(
             time=from_datetime(message.time) + offsets,
             values=values,
             units=message.units if isinstance(message, _Block) else {},
+            period=_period(message),
         )
         unknown = [*_unknown_fields(message), *_unknown_sensors(farm, rows)]
     except (InputError, ValidationError) as error:
@@ -137,6 +149,12 @@ def read_message(
     where: dict[str, Any] = {"turbine": turbine, "time": rows.time[0], "origin": origin}
     notes = [Rejected(kind="value", stream=stream, reason=r, line=offset, **where) for r in unknown]
     return [*notes[:5], rows]
+
+
+def _period(message: _Inbound) -> int | None:
+    if isinstance(message, ScadaRow) and message.period_s and message.period_s < WINDOW_S:
+        return round(message.period_s * SECOND)
+    return None
 
 
 def unreadable(topic: str, body: bytes, error: Exception, origin: str, offset: int) -> Rejected:
@@ -167,8 +185,11 @@ def _parse(stream: Stream, body: bytes) -> tuple[_Inbound, Ints, dict[str, Float
         values = {name: np.array(column, np.float64) for name, column in block.channels.items()}
         samples = len(next(iter(values.values())))
         return block, _offsets(block, samples, np.array(block.offsets_us or [], np.int64)), values
-    row = (ScadaRow if stream == "scada" else WaveRow).model_validate_json(text)
+    form: type[_Inbound] = ScadaRow if stream == "scada" else WaveRow
     names = SCADA if stream == "scada" else WAVES
+    if stream == "scada" and f'"{STOPPED}"'.encode() in text and b'"wind_speed"' not in text:
+        form, names = StopRow, {STOPPED: STOP}
+    row = form.model_validate_json(text)
     return row, np.zeros(1, np.int64), {n: np.array([getattr(row, n)], np.float64) for n in names}
 
 
@@ -218,6 +239,20 @@ def write_row(row: Scada | SeaState) -> bytes:
     form = ScadaRow if isinstance(row, Scada) else WaveRow
     fields = row.model_dump(include=set(form.model_fields)) | {"time": to_datetime(row.time)}
     return form.model_validate(fields).model_dump_json(exclude_none=True).encode()
+
+
+def write_rows(rows: ScadaSamples) -> Iterator[bytes]:
+    common = {"turbine": rows.turbine, "period_s": rows.period / SECOND}
+    table = zip(*(column.tolist() for column in rows.values.values()), strict=True)
+    for time, row in zip(rows.sample_times.tolist(), table, strict=True):
+        values = {name: v for name, v in zip(rows.values, row, strict=True) if v == v}
+        yield json.dumps({"version": 1, "time": iso(time), **common, **values}).encode()
+
+
+def write_stop(stop: Stop) -> bytes:
+    seconds = (stop.end - stop.time) / SECOND
+    row = StopRow(turbine=stop.turbine, time=to_datetime(stop.time), stopped_s=seconds)
+    return row.model_dump_json().encode()
 
 
 def write_block(block: Signals, units: Mapping[str, str]) -> bytes:

@@ -15,6 +15,18 @@ CatalogueSource = Literal["mast", "history", "synthetic"]
 SensedBy = Literal["accelerometers", "gauges"]
 Axis = Literal["fore_aft", "side_side"]
 Severity = Literal["warning", "critical"]
+Fault = Literal[
+    "silent",
+    "stuck",
+    "spike",
+    "saturated",
+    "padding",
+    "dropout",
+    "disagrees",
+    "step",
+    "drift",
+    "jump",
+]
 Evidence = dict[str, float | str | None]
 
 
@@ -90,10 +102,16 @@ class Rejected(Message):
 # Topic `observations`.
 
 
-class Scada(Message):
-    type: Literal["scada"] = "scada"
+class _OfWindow(Message):
     turbine: str
+    #: The window's start.
     time: int
+    #: Whether that lay ahead of the clock when it came.
+    ahead: bool = False
+
+
+class Scada(_OfWindow):
+    type: Literal["scada"] = "scada"
     wind_speed: float
     wind_speed_std: float | None = None
     wind_direction: float | None = None
@@ -102,6 +120,24 @@ class Scada(Message):
     power: float | None = None
     rotor_speed: float | None = None
     air_temperature: float | None = None
+    #: In a window, the share of it that a stop log covers.
+    stopped: float | None = None
+
+
+class ScadaSamples(_OfWindow):
+    """Rows that each cover a `period` of less than ten minutes."""
+
+    type: Literal["scada_samples"] = "scada_samples"
+    period: int
+    sample_times: Packed
+    values: dict[str, Packed]
+
+
+class Stop(Message):
+    type: Literal["stop"] = "stop"
+    turbine: str
+    time: int
+    end: int
 
 
 class SeaState(Message):
@@ -113,13 +149,10 @@ class SeaState(Message):
     wave_direction: float | None = None
 
 
-class Signals(Message):
-    """Samples from within one window, in microstrain and m/s2."""
+class Signals(_OfWindow):
+    """Samples from within one window, in microstrain, m/s2 and Celsius."""
 
     type: Literal["signals"] = "signals"
-    turbine: str
-    #: The window's start.
-    time: int
     sample_times: Packed
     channels: dict[str, Packed]
 
@@ -133,7 +166,9 @@ class Quiet(Message):
     long: bool = False
 
 
-Observation = Annotated[Scada | SeaState | Signals | Quiet, Field(discriminator="type")]
+#: What moves a turbine's time on.
+Own = Scada | ScadaSamples | Signals
+Observation = Annotated[Own | Stop | SeaState | Quiet, Field(discriminator="type")]
 
 
 # From here on, messages are numbered from one, per topic and turbine.
@@ -177,6 +212,21 @@ class Pulse(Part):
     moved: int
 
 
+class Flaw(Part):
+    """One kind of fault of a sensor, a ring or a column of SCADA."""
+
+    sensor: str
+    fault: Fault
+    #: The latest spell of it, and how far the turbine's data had come when that was last seen.
+    first: int
+    last: int
+    noticed: int
+    #: Values, over all time.
+    left_out: int = 0
+    #: Of a fault that stays until the farm file has an offset for it, in microstrain or degrees.
+    size: float | None = None
+
+
 class Window(Numbered):
     type: Literal["window"] = "window"
     start: int
@@ -195,6 +245,7 @@ class Window(Numbered):
     #: No window that starts before this will be issued again.
     sealed_before: int
     pulses: dict[str, Pulse] = {}
+    flaws: tuple[Flaw, ...] = ()
 
 
 class Pause(Numbered):
@@ -271,6 +322,8 @@ class Modelled(Part):
     #: The first mode, where this window showed it.
     frequency_hz: float | None = None
     axis: Axis | None = None
+    #: The share of the window that a stop log covers.
+    stopped: float | None = None
 
 
 class Inflow(Part):
@@ -321,6 +374,7 @@ class Estimate(Numbered):
     #: The window's load that is furthest over its threshold, and its sensors' signs of life.
     extreme: Extreme | None = None
     pulses: dict[str, Pulse] = {}
+    flaws: tuple[Flaw, ...] = ()
     #: Whether it answers a long pause.
     silent: bool = False
 
@@ -355,10 +409,13 @@ class WeldAssessment(Part):
 
 
 class SensorHealth(Part):
-    kind: Literal["strain", "acceleration"]
+    kind: Literal["strain", "acceleration", "temperature"]
     #: The time of its newest value. None if it has sent none.
     heard_until: Moment | None
-    fault: Literal["silent", "stuck"] | None
+    #: Its own, or else its ring's.
+    fault: Fault | None
+    #: Values found faulty so far.
+    left_out: int
 
 
 class Concern(Part):

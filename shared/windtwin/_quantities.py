@@ -18,17 +18,44 @@ def _units(*groups: tuple[str, float] | tuple[str, float, float]) -> Units:
     }
 
 
-_SPEED = _units(("m/s ms-1 mps", 1), ("km/h", 1 / 3.6), ("kn kt knots", 0.514444), ("mph", 0.44704))
-_ANGLE = _units(("deg degree degrees °", 1), ("rad", 180 / math.pi))
-_POWER = _units(("kw", 1), ("w", 1e-3), ("mw", 1e3))
-_ROTATION = _units(("rpm 1/min", 1), ("rad/s", 30 / math.pi), ("hz", 60))
-_TEMPERATURE = _units(
-    ("celsius c degc °c", 1), ("kelvin k", 1, -273.15), ("fahrenheit f degf °f", 5 / 9, -160 / 9)
+_METRES_A_SECOND = " ".join(
+    metres + per + second
+    for metres in ("m", "meter", "meters", "metre", "metres")
+    for per in ("/", "per")
+    for second in ("s", "sec", "second")
 )
-_LENGTH = _units(("m", 1), ("cm", 0.01), ("ft", 0.3048))
-_PERIOD = _units(("s sec seconds", 1))
-_STRAIN = _units(("microstrain ue um/m με μm/m μstrain", 1), ("strain m/m", 1e6), ("mm/m", 1e3))
-_ACCELERATION = _units(("m/s2 m/s² ms-2", 1), ("g", 9.80665), ("mg", 9.80665e-3), ("mm/s2", 1e-3))
+_SPEED = _units(
+    ("m/s", 1),
+    ("km/h kmh kph", 1 / 3.6),
+    ("kn kt kts knots", 0.514444),
+    ("mph", 0.44704),
+    (f"ms-1 mps ms m.s-1 {_METRES_A_SECOND}", 1),
+)
+# Keyboards offer two other small rings for the degree sign.
+_ANGLE = _units(("deg degree degrees degt ° º ˚", 1), ("rad radians", 180 / math.pi))
+_POWER = _units(("kw", 1), ("w", 1e-3), ("mw", 1e3))
+_ROTATION = _units(("rpm 1/min min-1 u/min rev/min", 1), ("rad/s", 30 / math.pi), ("hz", 60))
+_TEMPERATURE = _units(
+    ("celsius c degc °c ºc ℃ celcius degreesc", 1),
+    ("kelvin k", 1, -273.15),
+    ("fahrenheit f degf °f", 5 / 9, -160 / 9),
+)
+_LENGTH = _units(("m meters metres", 1), ("cm", 0.01), ("ft feet", 0.3048))
+_PERIOD = _units(("s sec secs seconds", 1))
+_DURATION = _units(
+    ("s sec secs second seconds", 1),
+    ("min mins minute minutes", 60),
+    ("h hr hrs hour hours", 3600),
+    ("d day days", 86_400),
+)
+_STRAIN = _units(
+    ("microstrain microstrains ustrain ue um/m με μe μm/m μstrain", 1),
+    ("strain m/m mm/mm", 1e6),
+    ("mm/m", 1e3),
+)
+_ACCELERATION = _units(
+    ("m/s2 m/s² ms-2 m/sec2 m/s/s", 1), ("g", 9.80665), ("mg", 9.80665e-3), ("mm/s2 mm/s²", 1e-3)
+)
 
 
 @dataclass(frozen=True)
@@ -41,14 +68,22 @@ class Quantity:
     def unit(self) -> str:
         return next(iter(self.units))
 
+    def knows(self, unit: str) -> bool:
+        return _unit_name(unit) in self.units
+
     def conversion(self, unit: str) -> tuple[float, float]:
-        name = unit.casefold().replace(" ", "").replace("^", "")
+        name = _unit_name(unit)
         if name not in self.units:
             raise InputError(f"The unit '{unit}' does not fit here. {suggest(name, self.units)}")
         return self.units[name]
 
 
+def _unit_name(unit: str) -> str:
+    return "".join(unit.casefold().replace("^", "").replace("_", "").split())
+
+
 _BEARING = Quantity(_ANGLE, -360, 720)
+BEARINGS = ("wind_direction", "yaw", "wave_direction")
 
 SCADA = {
     "wind_speed": Quantity(_SPEED, 0, 75),
@@ -62,7 +97,7 @@ SCADA = {
 }
 #: A row of a stop log goes with SCADA. Its one value is how long the turbine stood from its time.
 STOPPED = "stopped_s"
-STOP = Quantity(_PERIOD, 0, 366 * 86_400)
+STOP = Quantity(_DURATION, 0, 366 * 86_400)
 WAVES = {
     "hs": Quantity(_LENGTH, 0, 25),
     "tp": Quantity(_PERIOD, 1, 35),
@@ -73,4 +108,5 @@ WAVES = {
 SENSORS = {
     "strain": Quantity(_STRAIN, -9000, 9000),
     "acceleration": Quantity(_ACCELERATION, -50, 50),
+    "temperature": Quantity(_TEMPERATURE, -60, 90),
 }

@@ -1,12 +1,17 @@
 """Opening text as people save it: UTF-8, UTF-16 or Windows-1252, with any line ends."""
 
 import codecs
+import unicodedata
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
 from windtwin._errors import InputError
 
 _PACKED = {b"PK\x03\x04": "a zip archive or a workbook", b"\x1f\x8b": "compressed with gzip"}
+
+#: Of Windows, DOS and old Macs. Nothing in a file tells them from Windows-1252.
+_CODE_PAGES = "cp1250 cp1251 cp1253 cp1254 cp1257 cp850 cp437 mac_roman cp932 gbk cp949 cp950"
 
 
 class NotDataError(InputError):
@@ -20,6 +25,15 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error("windtwin-1252", _as_windows_1252)
+
+
+def misreadings(name: str) -> list[str]:
+    """What `open_text` makes of a name that was saved in another code page, or on a Mac."""
+    found = [unicodedata.normalize("NFD", name)]
+    for page in [] if name.isascii() else _CODE_PAGES.split():
+        with suppress(UnicodeEncodeError):
+            found.append(name.encode(page).decode("utf-8", "windtwin-1252"))
+    return [spelling for spelling in dict.fromkeys(found) if spelling != name]
 
 
 def read_head(path: Path) -> bytes:
@@ -50,7 +64,9 @@ def _encoding(head: bytes) -> str:
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
+    text = head.rstrip(b"\0")
     for encoding, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
-        if head[high::2].count(0) > len(head) / 3 and not head[low::2].count(0):
+        # A title in Chinese has no zeros, or has them in the low byte.
+        if text[high::2].count(0) > max(len(text) / 8, 8 * text[low::2].count(0)):
             return encoding
     return "utf-8-sig"

@@ -81,6 +81,8 @@ class _Step:
             state.scada, state.sea = window.scada, window.sea
         inflow = lesson.inflow or (earlier and earlier.inflow) or _AS_REPORTED
         operation = earlier.operation if earlier else None
+        if operation == "producing" and window.scada.stopped:  # The stop log came later.
+            operation = None
         return Job(window, inflow, lesson.sensed, in_order, operation)
 
     def book_waiting(self, forecast: bool = False) -> None:
@@ -130,9 +132,11 @@ class _Step:
                 sensed_by=sensed_by,
                 frequency_hz=frequency_hz,
                 axis=axis,
+                stopped=window.scada.stopped if window.scada else None,
             ),
             extreme=worst_load(self._asset, window),
             pulses=window.pulses,
+            flaws=window.flaws,
         )
 
     @staticmethod

@@ -18,7 +18,9 @@ app = typer.Typer()
 _log = logging.getLogger("windtwin")
 
 Service = Literal["ingest", "damage", "assimilation", "reliability", "dashboard"]
-Public = Literal["scada", "waves", "signals", "block-header", "reliability", "alerts", "rejected"]
+Public = Literal[
+    "scada", "stop", "waves", "signals", "block-header", "reliability", "alerts", "rejected"
+]
 
 
 @app.command()
@@ -118,18 +120,19 @@ def schema(
         Public,
         typer.Argument(
             metavar="NAME",
-            help="scada, waves, signals, block-header, reliability, alerts or rejected.",
+            help="scada, stop, waves, signals, block-header, reliability, alerts or rejected.",
         ),
     ],
 ) -> None:
     """Print a public message's JSON Schema."""
     from pydantic import BaseModel
 
-    from windtwin._inbound import BlockHeader, ScadaRow, SignalBlock, WaveRow
+    from windtwin._inbound import BlockHeader, ScadaRow, SignalBlock, StopRow, WaveRow
     from windtwin._messages import Alert, Assessment, Rejected
 
     taken: dict[str, type[BaseModel]] = {
         "scada": ScadaRow,
+        "stop": StopRow,
         "waves": WaveRow,
         "signals": SignalBlock,
         "block-header": BlockHeader,

@@ -7,11 +7,13 @@ from windtwin._messages import Pulse, Signals
 from windtwin_services.damage.signals import Fate
 from windtwin_services.damage.state import DamageState
 
+_ALIVE = Fate.USED, Fate.FAULTY, Fate.TOO_FEW_GAUGES, Fate.AUXILIARY
+
 
 def take_pulses(state: DamageState, block: Signals, fates: dict[str, Ints]) -> None:
     """A gauge is alive even while its ring has too few others to be used."""
     for name, fate in fates.items():
-        fresh = (fate == Fate.USED) | (fate == Fate.TOO_FEW_GAUGES)
+        fresh = np.isin(fate, _ALIVE)
         times, values = block.sample_times[fresh], block.channels[name][fresh]
         if not len(times):
             continue

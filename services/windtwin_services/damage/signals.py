@@ -20,6 +20,7 @@ from windtwin_services.damage.coverage import (
     join_spans,
     unbroken_spans,
 )
+from windtwin_services.damage.screening import Screen
 from windtwin_services.damage.state import DamageState, Draft, RingShare, RingTrack, Track
 
 #: Slower samples miss the tower's own cycles, and would pass for a measurement of little damage.
@@ -35,8 +36,11 @@ class Fate(IntEnum):
     DUPLICATE = 1
     TOO_LATE = 2
     TOO_SLOW = 3
-    TOO_FEW_GAUGES = 4
-    ABSENT = 5
+    FAULTY = 4
+    TOO_FEW_GAUGES = 5
+    #: A temperature, which serves only the gauges.
+    AUXILIARY = 6
+    ABSENT = 7
 
 
 class BlockIntake:
@@ -48,6 +52,7 @@ class BlockIntake:
         self._times, self._stamp_of_row = np.unique(block.sample_times, return_inverse=True)
         #: Each channel's fate in each of the block's rows.
         self._fates: dict[str, Ints] = {}
+        self.screen = Screen(asset, state, block)
 
     def run(self) -> dict[str, Ints]:
         for ring in self._asset.rings:
@@ -56,6 +61,8 @@ class BlockIntake:
         for name, sensor in self._asset.sensors.items():
             if sensor.kind == "acceleration" and name in self._block.channels:
                 self._accelerometer(name, self._state.accelerometers.setdefault(name, Track()))
+            elif sensor.kind == "temperature":
+                self._record(name, np.full(len(self._times), Fate.AUXILIARY))
         return self._fates
 
     def _first_rows(self, name: str) -> Ints:
@@ -69,10 +76,7 @@ class BlockIntake:
         values, rows = np.full(len(self._times), np.nan), self._first_rows(name)
         if rows.size:
             values[self._stamp_of_row[rows]] = self._block.channels[name][rows]
-        return values * self._calibration(name)[1]
-
-    def _calibration(self, name: str) -> tuple[int, float]:
-        return self._asset.sensors[name].calibration_at(self._block.time)
+        return values
 
     def _record(self, name: str, fates: Ints) -> None:
         if name in self._block.channels:
@@ -96,28 +100,54 @@ class BlockIntake:
     def _accelerometer(self, name: str, track: Track) -> None:
         values = self._values(name)
         fates, step = self._judge(track, np.isfinite(values), Fate.ABSENT)
-        if (used := fates == Fate.USED).any():
-            self._take(name, track, self._times[used], values[None, used], step)
+        if (fresh := np.flatnonzero(fates == Fate.USED)).size:
+            times = self._times[fresh]
+            values = self.screen.accelerometer(name, track, times, values[fresh], step)
+            good = np.isfinite(values)
+            fates[fresh[~good]] = Fate.FAULTY
+            if good.any():
+                self._take(name, track, times[good], values[None, good], step)
+            self._pass_over(track, times[~good], step)
         self._record(name, fates)
 
     def _ring(self, ring: Ring, track: RingTrack) -> None:
-        strain = np.array([self._values(gauge) for gauge in ring.gauges])
-        fates, step = self._judge(track, np.isfinite(strain).sum(axis=0) >= 3, Fate.TOO_FEW_GAUGES)
+        logged = np.array([self._values(gauge) for gauge in ring.gauges])
+        reading = np.isfinite(logged)
+        fates, step = self._judge(track, reading.sum(axis=0) >= 3, Fate.TOO_FEW_GAUGES)
         fates[(fates == Fate.USED) & inside(track.count.spans, self._times)] = Fate.TOO_LATE
+        new = reading.any(axis=0) & np.isin(fates, (Fate.USED, Fate.TOO_FEW_GAUGES))
+        new &= ~inside(track.seen.spans, self._times) & (self._block.time >= self._sealed_before)
+        self.screen.dropouts(ring, track, self._times[new], reading[:, new])
+        faulty = np.zeros_like(reading)
         if (fresh := np.flatnonzero(fates == Fate.USED)).size:
-            keys = [f"{gauge}#{self._calibration(gauge)[0]}" for gauge in ring.gauges]
-            zeros = np.array([track.zeros.get(key, np.nan) for key in keys])
-            fit = fit_ring(ring.design, strain[:, fresh], zeros, track.level)
-            fitted = np.isfinite(fit.terms[0])
+            times = self._times[fresh]
+            strain = self.screen.ring(ring, track, times, logged[:, fresh], step)
+            faulty[:, fresh] = np.isnan(strain)
+            fitted = self._fit(ring, track, times, strain, step)
             fates[fresh[~fitted]] = Fate.TOO_FEW_GAUGES
-            if fitted.any():
-                learned = zip(keys, fit.zeros.tolist(), strict=True)
-                track.zeros |= {key: zero for key, zero in learned if np.isfinite(zero)}
-                terms = fit.terms[:, fitted]
-                track.level, terms_mpa = terms[:, -1].copy(), terms * ring.mpa_per_microstrain
-                self._count(ring, track, self._times[fresh[fitted]], terms_mpa, step)
-        for gauge in ring.gauges:
-            self._record(gauge, fates)
+            self._pass_over(track, times[~fitted & (faulty & reading)[:, fresh].any(axis=0)], step)
+        for gauge, left_out in zip(ring.gauges, faulty, strict=True):
+            self._record(gauge, np.where(left_out, Fate.FAULTY, fates))
+
+    def _fit(self, ring: Ring, track: RingTrack, times: Ints, strain: Floats, step: int) -> Mask:
+        """Counts the samples that have enough gauges, and says which those are."""
+        keys = self.screen.keys(ring)
+        zeros = np.array([track.zeros.get(key, np.nan) for key in keys])
+        fit = fit_ring(ring.design, strain, zeros, track.level)
+        if (fitted := np.isfinite(fit.terms[0])).any():
+            learned = zip(keys, fit.zeros.tolist(), strict=True)
+            track.zeros |= {key: zero for key, zero in learned if np.isfinite(zero)}
+            terms = fit.terms[:, fitted]
+            track.level = terms[:, -1].copy()
+            self._count(ring, track, times[fitted], terms * ring.mpa_per_microstrain, step)
+        return fitted
+
+    def _pass_over(self, track: Track, times: Ints, step: int) -> None:
+        """Faulty samples count as seen. If they came again, nothing around them would tell."""
+        if len(times):
+            track.step = step
+            spans = unbroken_spans(times, step, track.seen.spans)
+            track.seen.add(spans, step, self._sealed_before)
 
     def _take(self, name: str, track: Track, times: Ints, values: Floats, step: int) -> Ints:
         """Mark samples as seen and add them to the window's spectrum. Returns their spans."""

@@ -11,18 +11,25 @@ from windtwin._farm.farm import Asset, Farm
 from windtwin._messages import (
     Measured,
     Observation,
+    Own,
     Pause,
     Quiet,
     Rejected,
     Scada,
+    ScadaSamples,
     SeaState,
     Series,
     Signals,
+    Stop,
     Stream,
     Window,
 )
 from windtwin._time import HOUR, WINDOW, window_of
+from windtwin_services.damage import leaps
+from windtwin_services.damage.coverage import inside, unbroken_spans
 from windtwin_services.damage.pulses import take_pulses
+from windtwin_services.damage.scada import add_samples, add_stop, scada_of, screen_scada
+from windtwin_services.damage.screening import FlawLog, flaws_of
 from windtwin_services.damage.signals import BlockIntake, Fate, finish_spectrum
 from windtwin_services.damage.state import DamageState, Draft, RingShare, RingTrack, Track
 
@@ -37,6 +44,7 @@ _Kind = Literal["rejected", "value", "duplicate", "too_late"]
 _VERDICTS: dict[Fate, tuple[_Kind, str]] = {
     Fate.DUPLICATE: ("duplicate", "the same time came before, and the first value stands"),
     Fate.TOO_LATE: ("too_late", "its gap is sealed: it is older than the farm's lateness"),
+    Fate.FAULTY: ("rejected", "a faulty sensor leaves too little of it"),
     Fate.TOO_SLOW: ("rejected", "signals must be sampled at 1 Hz or faster"),
     Fate.TOO_FEW_GAUGES: ("rejected", "fewer than three gauges of a ring have a value"),
 }
@@ -57,6 +65,7 @@ class _Step:
     def __init__(self, farm: Farm, asset: Asset, state: DamageState) -> None:
         self._farm, self._asset, self._state = farm, asset, state
         self.outputs: list[Window | Pause | Rejected] = []
+        state.version = 2
         # Windows wait for the sensors that the turbine starts with. One added later is awaited once
         # it has spoken, so that a replay closes the same windows under either farm file.
         if not state.newest:
@@ -67,19 +76,32 @@ class _Step:
 
     def take(self, observation: Observation) -> None:
         match observation:
-            case Scada():
-                self._scada(observation)
             case SeaState():
                 self._sea(observation)
-            case Signals():
-                self._signals(observation)
+            case Stop():
+                self._stop(observation)
             case Quiet():
+                self.outputs += leaps.give_up(self._state)
                 self._issue_until(self._state.newest + WINDOW)
                 self.outputs.append(
                     Pause(turbine=self._asset.id, number=self._next_number(), long=observation.long)
                 )
+            case _:
+                admitted, refused = leaps.admit(self._state, observation, self._farm.lateness)
+                self.outputs += refused
+                for data in admitted:
+                    self._own(data)
         self._issue_until(self._closed_until())
         self._forget_sealed()
+
+    def _own(self, data: Own) -> None:
+        match data:
+            case Scada():
+                self._scada(data)
+            case ScadaSamples():
+                self._scada_samples(data)
+            case Signals():
+                self._signals(data)
 
     def _scada(self, row: Scada) -> None:
         state = self._state
@@ -92,6 +114,38 @@ class _Step:
             state.drafts.setdefault(row.time, Draft()).scada = row
             state.scada_until = max(state.scada_until, row.time + WINDOW)
             self._touch(row.time)
+
+    def _scada_samples(self, rows: ScadaSamples) -> None:
+        state, times, seen = self._state, rows.sample_times, self._state.seen_fast_scada
+        draft = state.drafts.get(rows.time) or Draft()
+        fresh = np.append(True, np.diff(times) > 0) & ~inside(seen.spans, times)
+        is_sealed = rows.time < state.sealed_before
+        if rows.time in state.seen_scada and (draft.sums is None or is_sealed):
+            fresh[:] = False
+        if repeats := int((~fresh).sum()):
+            self._refuse("scada", int(times[0]), Fate.DUPLICATE, repeats)
+        if fresh.any() and is_sealed:
+            self._refuse("scada", int(times[0]), Fate.TOO_LATE, int(fresh.sum()))
+        elif fresh.any():
+            spans = unbroken_spans(times[fresh], rows.period, seen.spans)
+            seen.add(spans, rows.period, state.sealed_before)
+            state.seen_scada.add(rows.time)
+            add_samples(state.drafts.setdefault(rows.time, draft), rows, fresh)
+            state.scada_until = max(state.scada_until, int(times[-1] + 1.1 * rows.period))
+            if draft.scada is not None:
+                self._touch(rows.time)
+
+    def _stop(self, stop: Stop) -> None:
+        state = self._state
+        if stop.end <= state.sealed_before:
+            self._refuse("scada", stop.time, Fate.TOO_LATE)
+        elif not add_stop(state.stops, stop.time, stop.end):
+            self._refuse("scada", stop.time, Fate.DUPLICATE)
+        else:
+            first = max(window_of(stop.time), state.sealed_before)
+            for start in range(first, min(stop.end, state.newest + WINDOW), WINDOW):
+                if start in state.drafts and state.drafts[start].scada:
+                    self._touch(start)
 
     def _sea(self, row: SeaState) -> None:
         state = self._state
@@ -117,16 +171,19 @@ class _Step:
     def _signals(self, block: Signals) -> None:
         intake = BlockIntake(self._asset, self._farm.headings_deg, self._state, block)
         fates = intake.run()
+        self.outputs += intake.screen.log.rejections
         take_pulses(self._state, block, fates)
         values = np.array(list(fates.values()))
         rows = values.min(axis=0)
-        if (rows == Fate.USED).any():
+        if (rows == Fate.USED).any() or intake.screen.has_news:
+            self._state.drafts.setdefault(block.time, Draft())
             self._touch(block.time)
         for fate, (kind, _) in _VERDICTS.items():
             time = int(block.sample_times[0])
             if count := int((rows == fate).sum()):
                 self._refuse("signals", time, fate, count)
-            if kind == "rejected" and (count := int((values[:, rows < fate] == fate).sum())):
+            lost = kind == "rejected" and fate != Fate.FAULTY  # The screen has told of those.
+            if lost and (count := int((values[:, rows < fate] == fate).sum())):
                 self._refuse("signals", time, fate, count, "value")
 
     def _refuse(
@@ -159,7 +216,17 @@ class _Step:
     def _issue_until(self, end: int) -> None:
         changed = self._state.changed
         while changed and changed[0] + WINDOW <= end:
+            self._screen_scada(changed[0])
             self.outputs.append(self._window(changed.pop(0)))
+
+    def _screen_scada(self, start: int) -> None:
+        """It may find that earlier windows were wrong too, which are then issued again."""
+        state, row = self._state, self._state.drafts[start].scada
+        if row is not None and start >= state.screened_until:
+            log = FlawLog(self._asset, state)
+            for wrong in screen_scada(self._asset, state, row, log):
+                self._touch(wrong)
+            self.outputs += log.rejections
 
     def _window(self, start: int) -> Window:
         state, draft = self._state, self._state.drafts[start]
@@ -171,7 +238,7 @@ class _Step:
             number=self._next_number(),
             start=start,
             revision=draft.revision,
-            scada=draft.scada,
+            scada=scada_of(self._asset, state, start),
             sea=self._sea_at(start),
             measured={weld: _measured(share) for weld, share in draft.rings.items()},
             acceleration=draft.acceleration,
@@ -180,6 +247,7 @@ class _Step:
             measured_total={w: t.count.total for w, t in state.rings.items() if t.count.residues},
             sealed_before=min(state.sealed_before, start),
             pulses={name: pulse for name, (pulse, _) in state.pulses.items()},
+            flaws=flaws_of(self._asset, state),
         )
         draft.revision, draft.acceleration, draft.bending = draft.revision + 1, {}, {}
         draft.series = Series()
@@ -194,6 +262,8 @@ class _Step:
         oldest = min([state.sealed_before, *state.changed[:1]])
         if state.seas:
             del state.seas[: bisect_left(state.seas, oldest - _SEA_HOLDS, key=_START)]
+        if state.stops:
+            del state.stops[: bisect_left(state.stops, oldest, key=itemgetter(1))]
         if len(state.drafts) > self._farm.lateness // WINDOW + 32:  # Not at every window.
             state.drafts = {start: d for start, d in state.drafts.items() if start >= oldest}
 

@@ -4,7 +4,10 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from windtwin._arrays import Packed
-from windtwin._messages import Pulse, Scada, Series
+from windtwin._messages import Flaw, Own, Pulse, Scada, Series
+from windtwin.health._ring import RingMemory
+from windtwin.health._runs import Stillness
+from windtwin.health._scada import Alignment, Anemometer
 from windtwin_services.damage.counting import RunningCount
 from windtwin_services.damage.coverage import SeenSamples, SeenWindows
 
@@ -27,6 +30,10 @@ class Draft:
     #: How often it has been issued.
     revision: int = 0
     scada: Scada | None = None
+    #: Of fast SCADA, from which `scada` is then made.
+    sums: Packed | None = None
+    #: The columns of `scada` that are faulty.
+    left_out: tuple[str, ...] = ()
     rings: dict[str, RingShare] = field(default_factory=dict)
     #: Spectra that have not been issued yet. They are too large to keep afterwards.
     acceleration: dict[str, Packed] = field(default_factory=dict)
@@ -45,6 +52,7 @@ class Track:
     window: int = 0
     grid: Packed | None = None
     grid_changed: bool = False
+    stillness: Stillness = field(default_factory=Stillness)
 
 
 @dataclass
@@ -57,11 +65,24 @@ class RingTrack(Track):
     #: The residue of `window` alone, and the time that it ends at.
     tail: Packed | None = None
     tail_end: int = 0
+    memory: RingMemory = field(default_factory=RingMemory)
+    #: The newest stamp at which any gauge read, and since when each of the others has not.
+    read_until: int = 0
+    missing_since: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass
+class Thermometer:
+    #: Its first value. A gauge's zero means nothing, so any would do.
+    reference: float
+    time: int = 0
+    celsius: float = 0.0
 
 
 @dataclass
 class DamageState:
-    version: Literal[1] = 1
+    #: Version 1 differs only in lacking fields.
+    version: Literal[1, 2] = 2
     issued: int = 0
     #: The start of the newest window with data.
     newest: int = 0
@@ -80,6 +101,18 @@ class DamageState:
     accelerometers: dict[str, Track] = field(default_factory=dict)
     #: By sensor, with its newest value.
     pulses: dict[str, tuple[Pulse, float]] = field(default_factory=dict)
+    flaws: dict[str, Flaw] = field(default_factory=dict)
+    thermometers: dict[str, Thermometer] = field(default_factory=dict)
+    seen_fast_scada: SeenSamples = field(default_factory=SeenSamples)
+    #: (start, end), oldest first.
+    stops: list[tuple[int, int]] = field(default_factory=list)
+    #: The end of the newest window whose SCADA has been through these two.
+    screened_until: int = 0
+    anemometer: Anemometer = field(default_factory=Anemometer)
+    alignment: Alignment = field(default_factory=Alignment)
+    #: The last window that came from the future, and its data while that waits for another.
+    leap: int = 0
+    held: list[Own] = field(default_factory=list)
 
     @property
     def tracks(self) -> list[Track]:

@@ -151,7 +151,7 @@ def _weld(weld: Weld, entry: WeldEntry) -> Document:
 
 def _sensors(asset: Asset) -> Document:
     return {
-        name: sensor.model_dump(exclude={"calibrations"}, exclude_none=True)
+        name: sensor.model_dump(mode="json", exclude={"calibrations"}, exclude_defaults=True)
         | {"calibrations": asset.basis["sensors"][name]["calibrations"]}
         for name, sensor in asset.sensors.items()
     }

@@ -3,26 +3,26 @@
 from collections.abc import Iterator
 from functools import reduce
 from operator import and_
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from windtwin._arrays import Floats, Ints, Mask
 from windtwin._farm.farm import Asset, Farm
-from windtwin._messages import Rejected, Rows, Scada, SeaState, Signals
-from windtwin._quantities import SCADA, SENSORS, WAVES, Quantity
-from windtwin._time import SECOND, WINDOW, YEAR_S, iso
+from windtwin._messages import Own, Rejected, Rows, Scada, ScadaSamples, SeaState, Signals, Stop
+from windtwin._quantities import BEARINGS, SCADA, SENSORS, STOP, STOPPED, WAVES, Quantity
+from windtwin._time import DAY, SECOND, WINDOW, YEAR_S, iso
 from windtwin.turbine._waves import TP_OVER_TZ
 
 NO_VALUES = "the row has no values"
-OFF_THE_GRID = "the time is not on a ten-minute boundary, and only ten-minute SCADA is read"
+OFF_THE_GRID = "the time is not on a ten-minute boundary, and the rows are not faster than that"
 
 #: Later stamps are taken for a wrong clock. One of them would make all real data late.
 _LONGEST_LIFE_YEARS = 60
 _CLOCK_JITTER = 30 * SECOND
-_BEARINGS = ("wind_direction", "yaw", "wave_direction")
 
-Ingested = Scada | SeaState | Signals | Rejected
+Ingested = Own | Stop | SeaState | Rejected
+_Any = TypeVar("_Any")
 
 
 def ingest(farm: Farm, rows: Rows) -> list[Ingested]:
@@ -33,9 +33,16 @@ def ingest(farm: Farm, rows: Rows) -> list[Ingested]:
         screen.reject(screen.kept, f"the farm file has no turbine '{rows.turbine}'")
         observations = []
     else:
-        read = _scada if rows.stream == "scada" else _signals
-        observations = list(read(asset, rows, screen))
+        screen.within_life(asset.commissioned, asset.commissioned)
+        observations = list(_of_turbine(asset, rows, screen))
     return [*screen.rejections, *observations]
+
+
+def against_clock(farm: Farm, message: _Any, now: int) -> _Any:
+    """Marks data from the future. The runtime has the clock, and the log keeps the mark."""
+    if isinstance(message, Own) and message.time > now + DAY and not farm.simulated:
+        return cast(_Any, message.model_copy(update={"ahead": True}))
+    return message
 
 
 class _Screen:
@@ -69,7 +76,7 @@ class _Screen:
             self.kept = self.kept & ~unreal
             self.reject(np.isnan(values), f"{name} is missing")
         values[unreal] = np.nan
-        return values % 360 if name in _BEARINGS else values
+        return values % 360 if name in BEARINGS else values
 
     def columns(self, quantities: dict[str, Quantity], needed: str) -> dict[str, Floats]:
         rows = self._rows
@@ -80,10 +87,10 @@ class _Screen:
         }
 
     def _report(self, kind: Any, faulty: Mask, reason: str, found: Floats | None) -> None:
-        """One rejection a row, but for signals one a window."""
+        """One rejection a row, but for signals and fast SCADA one a window."""
         rows, where = self._rows, np.flatnonzero(faulty)
         counts = np.ones_like(where)
-        if rows.stream == "signals":
+        if rows.stream == "signals" or rows.period:
             _, first, counts = np.unique(
                 rows.time[where] // WINDOW, return_index=True, return_counts=True
             )
@@ -115,12 +122,37 @@ def _records(time: Ints, columns: dict[str, Floats], kept: Mask) -> Iterator[dic
         yield {"time": start, **present}
 
 
+def _of_turbine(asset: Asset, rows: Rows, screen: _Screen) -> Iterator[Own | Stop]:
+    if rows.stream == "signals":
+        return _signals(asset, rows, screen)
+    if STOPPED in rows.values:
+        return _stops(asset, rows, screen)
+    if rows.period is None:
+        return _scada(asset, rows, screen)
+    columns = screen.columns(SCADA, "wind_speed")
+    return (
+        ScadaSamples(
+            turbine=asset.id,
+            time=start,
+            period=rows.period,
+            sample_times=rows.time[block],
+            values={n: values[block] for n, values in columns.items() if n in rows.values},
+        )
+        for start, block in _by_window(rows, screen)
+    )
+
+
 def _scada(asset: Asset, rows: Rows, screen: _Screen) -> Iterator[Scada]:
-    screen.within_life(asset.commissioned, asset.commissioned)
     start = (rows.time + _CLOCK_JITTER) // WINDOW * WINDOW
     screen.reject(np.abs(rows.time - start) > _CLOCK_JITTER, OFF_THE_GRID)
     columns = screen.columns(SCADA, "wind_speed")
     return (Scada(turbine=asset.id, **record) for record in _records(start, columns, screen.kept))
+
+
+def _stops(asset: Asset, rows: Rows, screen: _Screen) -> Iterator[Stop]:
+    seconds = screen.convert(STOPPED, STOP, STOP.unit, needed=True)[screen.kept]
+    for start, lasted in zip(rows.time[screen.kept].tolist(), seconds.tolist(), strict=True):
+        yield Stop(turbine=asset.id, time=start, end=start + round(lasted * SECOND))
 
 
 def _sea_states(farm: Farm, rows: Rows, screen: _Screen) -> Iterator[SeaState]:
@@ -133,22 +165,27 @@ def _sea_states(farm: Farm, rows: Rows, screen: _Screen) -> Iterator[SeaState]:
 
 
 def _signals(asset: Asset, rows: Rows, screen: _Screen) -> Iterator[Signals]:
-    screen.within_life(asset.commissioned, asset.commissioned)
     screen.reject(_all_missing(rows.values, rows), NO_VALUES)
     channels = {
         name: screen.convert(name, SENSORS[sensor.kind], rows.units.get(name, sensor.unit))
         for name, sensor in asset.sensors.items()
-        if name in rows.values
+        if name in rows.values and not sensor.retired
     }
     unusable = _all_missing(channels, rows)
     screen.reject(unusable, f"the row has no usable value of a sensor of {asset.id}")
+    for start, block in _by_window(rows, screen):
+        yield Signals(
+            turbine=asset.id,
+            time=start,
+            sample_times=rows.time[block],
+            channels={name: values[block] for name, values in channels.items()},
+        )
+
+
+def _by_window(rows: Rows, screen: _Screen) -> Iterator[tuple[int, Ints]]:
+    """The rows that were kept, in time order."""
     kept = np.flatnonzero(screen.kept)
     kept = kept[np.argsort(rows.time[kept], kind="stable")]
     starts = rows.time[kept] // WINDOW * WINDOW
     for block in np.split(kept, np.flatnonzero(np.diff(starts)) + 1) if kept.size else ():
-        yield Signals(
-            turbine=asset.id,
-            time=rows.time[block[0]] // WINDOW * WINDOW,
-            sample_times=rows.time[block],
-            channels={name: values[block] for name, values in channels.items()},
-        )
+        yield int(rows.time[block[0]] // WINDOW * WINDOW), block

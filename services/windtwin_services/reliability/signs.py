@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Literal
 
 from windtwin._farm.farm import Asset
-from windtwin._messages import Estimate, Extreme, Pulse, SensorHealth
+from windtwin._messages import Estimate, Extreme
 from windtwin._time import HOUR, iso, iso_or_none
 from windtwin.reliability._loads import excess
 from windtwin_services.reliability.alerting import FIRING, Verdict
+from windtwin_services.reliability.sensors import SensorWatch
 
 #: The fifty-year wind is this far over the yearly one.
 _CRITICAL_EXCESS = 1.25
@@ -21,15 +21,6 @@ _LOADS = {
     "stress_range_mpa": ("a nominal stress range", "MPa"),
     "acceleration_m_s2": ("an acceleration", "m/s2"),
 }
-_Fault = Literal["silent", "stuck"]
-
-
-@dataclass
-class Fault:
-    what: _Fault
-    #: The sensor's last sign of life, and the end of the newest window that showed the fault.
-    since: int
-    seen: int
 
 
 @dataclass
@@ -37,33 +28,24 @@ class Signs:
     #: The worst load since the alert opened, and the time of the latest.
     extreme: Extreme | None = None
     extreme_at: int = 0
-    pulses: dict[str, Pulse] = field(default_factory=dict)
-    faults: dict[str, Fault] = field(default_factory=dict)
+    sensors: SensorWatch = field(default_factory=SensorWatch)
     #: While the turbine is silent, the number of windows that it had sent.
     silent_after: int | None = None
 
     def take(self, asset: Asset, estimate: Estimate, behind: int) -> bool:
         """Whether any verdict has changed. The turbine's data is `behind` the farm's."""
-        before = self.extreme, list(self.faults), self.silent_after is None
+        before = self.extreme, self.sensors.kinds(), self.silent_after is None
         if estimate.window is not None and estimate.as_of is not None:
             self._take_load(asset, estimate.extreme, estimate.as_of)
-            self._take_pulses(asset, estimate.pulses, estimate.as_of)
+            self.sensors.take(asset, estimate.pulses, estimate.flaws, estimate.as_of)
         self._take_silence(asset, estimate, behind)
-        return before != (self.extreme, list(self.faults), self.silent_after is None)
+        return before != (self.extreme, self.sensors.kinds(), self.silent_after is None)
 
     def _take_load(self, asset: Asset, extreme: Extreme | None, now: int) -> None:
         if now >= self.extreme_at + asset.thresholds.extreme_hold_hours * HOUR:
             self.extreme = None
         if extreme is not None:
             self.extreme, self.extreme_at = max(self.extreme or extreme, extreme, key=excess), now
-
-    def _take_pulses(self, asset: Asset, pulses: dict[str, Pulse], now: int) -> None:
-        self.pulses = pulses
-        for name in pulses:
-            if found := _fault(asset, name, pulses, now):
-                self.faults[name] = Fault(*found, seen=now)
-            elif name in self.faults and now >= self.faults[name].seen + _patience(asset):
-                del self.faults[name]
 
     def _take_silence(self, asset: Asset, estimate: Estimate, behind: int) -> None:
         limit, windows = asset.thresholds.silent_hours * HOUR, estimate.ledger.windows
@@ -74,37 +56,10 @@ class Signs:
         ):
             self.silent_after = None
 
-    def health(self, asset: Asset) -> dict[str, SensorHealth]:
-        return {
-            name: SensorHealth(
-                kind=sensor.kind,
-                heard_until=self.pulses[name].heard if name in self.pulses else None,
-                fault=self.faults[name].what if name in self.faults else None,
-            )
-            for name, sensor in asset.sensors.items()
-        }
-
     def verdicts(self, asset: Asset, data_until: int | None) -> Iterator[Verdict]:
         yield _load_verdict(asset, self.extreme)
-        yield from (_sensor_verdict(asset, name, self.faults.get(name)) for name in asset.sensors)
+        yield from self.sensors.verdicts(asset)
         yield _silence_verdict(asset, self.silent_after is not None, data_until)
-
-
-def _patience(asset: Asset) -> float:
-    return asset.thresholds.sensor_fault_hours * HOUR
-
-
-def _fault(
-    asset: Asset, name: str, pulses: dict[str, Pulse], now: int
-) -> tuple[_Fault, int] | None:
-    """A ring's gauges come together. Other sensors may be on a logger that delivers late."""
-    pulse = pulses[name]
-    ring = next((ring.gauges for ring in asset.rings if name in ring.gauges), (name,))
-    neighbours = max(pulses[gauge].heard for gauge in ring if gauge in pulses)
-    overdue = now > pulse.heard + asset.thresholds.sensor_silent_hours * HOUR
-    if overdue or neighbours > pulse.heard + _patience(asset):
-        return "silent", pulse.heard
-    return ("stuck", pulse.moved) if pulse.heard > pulse.moved + _patience(asset) else None
 
 
 def _load_verdict(asset: Asset, extreme: Extreme | None) -> Verdict:
@@ -122,23 +77,6 @@ def _load_verdict(asset: Asset, extreme: Extreme | None) -> Verdict:
         "Check the raw record for a sensor's glitch. If the load was real, look at the flanges, "
         "the bolts and the foundation, and watch the first frequency.",
         _CRITICAL_EXCESS,
-    )
-
-
-def _sensor_verdict(asset: Asset, name: str, fault: Fault | None) -> Verdict:
-    names = f"sensor_fault/{asset.id}/{name}", "sensor_fault"
-    if fault is None:
-        return Verdict(*names, 0, f"{asset.id}: sensor {name} works again.")
-    what, effect = {
-        "silent": ("no usable value", "The other sensors or the model fill in meanwhile."),
-        "stuck": ("the same value", "Stop sending it: what rests on it is wrong from that time."),
-    }[fault.what]
-    return Verdict(
-        *names,
-        FIRING,
-        f"{asset.id}: sensor {name} has given {what} since {iso(fault.since)}.",
-        {"sensor": name, "fault": fault.what, "last_good": iso(fault.since)},
-        f"Check the sensor, its cable and its logger. {effect}",
     )
 
 

@@ -72,7 +72,9 @@ def _refresh(farm: Farm, watch: Watch, as_of: int | None) -> Iterator[Assessment
     concerns, news = judge(watch.open, verdicts, as_of or 0, asset.thresholds.hysteresis)
     watch.assessed, watch.assessed_at = watch.latest, as_of
     watch.damage = tuple(weld.damage or 0.0 for weld in assessment.welds.values())
-    yield assessment.model_copy(update={"alerts": concerns, "sensors": watch.signs.health(asset)})
+    yield assessment.model_copy(
+        update={"alerts": concerns, "sensors": watch.signs.sensors.health(asset)}
+    )
     for state, concern in news:
         watch.alerts += 1
         yield Alert(

@@ -11,16 +11,16 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel
 from starlette.requests import ClientDisconnect
 
-from windtwin._inbound import LARGEST_BYTES, ScadaRow, SignalBlock, WaveRow
+from windtwin._inbound import LARGEST_BYTES, ScadaRow, SignalBlock, StopRow, WaveRow
 from windtwin._messages import Rejected, Stream
 
 MOST_MESSAGES = 10_000
 #: Requests that may wait for the stages at once. It bounds the memory that their bodies take.
 _MOST_WAITING = 64
-_FORMS: dict[Stream, type[BaseModel]] = {
-    "scada": ScadaRow,
-    "waves": WaveRow,
-    "signals": SignalBlock,
+_FORMS: dict[Stream, tuple[type[BaseModel], ...]] = {
+    "scada": (ScadaRow, StopRow),
+    "waves": (WaveRow,),
+    "signals": (SignalBlock,),
 }
 
 
@@ -78,7 +78,7 @@ def ingest_routes(deliver: Callable[[Delivery], None]) -> APIRouter:
 
 
 def _described(stream: Stream) -> dict[str, Any]:
-    one = _FORMS[stream].model_json_schema()
+    one = {"anyOf": [form.model_json_schema() for form in _FORMS[stream]]}
     many = {"type": "array", "items": one, "maxItems": MOST_MESSAGES}
     content: dict[str, Any] = {"application/json": {"schema": {"oneOf": [one, many]}}}
     if stream == "signals":

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from windtwin._farm.farm import Farm
 from windtwin._farm.loading import load_farm
-from windtwin._messages import Quiet, Rejected, Signals
+from windtwin._messages import Observation, Quiet, Rejected, Signals
 from windtwin_services.damage.state import DamageState
 from windtwin_services.dashboard import queries
 from windtwin_services.dashboard.recording import record, record_farm
@@ -92,19 +92,22 @@ def _feed(farm: Farm, spool: Spool, connection: Connection, listener: Listener) 
         connection.commit()
         return next_save(began)
 
-    due = next_save(time.monotonic())
-    for batch, entries in _batches(spool, position):
-        refused = twin.feed(batch)
-        unused += rows_refused(refused, len(farm.assets))
+    def feed(observations: Iterable[Observation]) -> None:
+        refused = twin.feed(observations)
+        unused.update(rows_refused(refused, len(farm.assets)))
         for rejection in refused:
             if rejection.kind in ("rejected", "value"):
                 losses.add(rejection)
+
+    due = next_save(time.monotonic())
+    for batch, entries in _batches(spool, position):
+        feed(batch)
         position += entries
         listener.progress(RUNNING, position / total)
         if time.monotonic() >= due:
             due = commit({"fingerprint": spool.fingerprint, "position": position, "unused": unused})
     for long in (False, True):  # Who is silent can be told once every window has closed.
-        twin.feed(Quiet(turbine=turbine, long=long) for turbine in farm.assets)
+        feed(Quiet(turbine=turbine, long=long) for turbine in farm.assets)
     commit(None)
     for note in losses.notes():
         listener.note(note)

@@ -8,8 +8,8 @@ from typing import Any
 
 from windtwin._farm.farm import Farm
 from windtwin._farm.loading import load_farm
-from windtwin._inbound import blocks_of, write_block, write_row
-from windtwin._messages import Scada, SeaState, Signals
+from windtwin._inbound import blocks_of, write_block, write_row, write_rows, write_stop
+from windtwin._messages import Scada, ScadaSamples, SeaState, Signals, Stop
 from windtwin._quantities import SENSORS
 from windtwin._time import DAY
 from windtwin_services.runtime.deployed.broker import Broker
@@ -75,6 +75,10 @@ def _records(farm: Farm, group: list[Spooled]) -> Iterator[tuple[str, str, bytes
         match observation:
             case Scada():
                 yield "scada", observation.turbine, write_row(observation)
+            case ScadaSamples():
+                yield from (("scada", observation.turbine, row) for row in write_rows(observation))
+            case Stop():
+                yield "scada", observation.turbine, write_stop(observation)
             case SeaState() if observation.turbine == group[0].turbine:  # Ingest copies it anew.
                 yield "waves", farm.name, write_row(observation)
             case Signals():

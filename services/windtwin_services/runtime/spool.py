@@ -10,16 +10,23 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 from operator import itemgetter
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field, TypeAdapter
 
 from windtwin._errors import InputError
-from windtwin._messages import Rejected, Scada, SeaState, Signals
+from windtwin._messages import Own, Rejected, Scada, ScadaSamples, SeaState, Signals, Stop
+from windtwin._time import window_of
 
-Spooled = Scada | SeaState | Signals
+Spooled = Own | Stop | SeaState
 
 #: Within a window the sea comes first and signals last, so that it closes once, complete.
-_WAVES, _SCADA, _SIGNALS = range(3)
+_WAVES, _STOPS, _SCADA, _SIGNALS = range(4)
+_KINDS = {SeaState: _WAVES, Stop: _STOPS, Scada: _SCADA, ScadaSamples: _SCADA}
+_ROW: TypeAdapter[Spooled] = TypeAdapter(
+    Annotated[Scada | ScadaSamples | Stop, Field(discriminator="type")]
+)
 
 
 class Spool:
@@ -61,7 +68,7 @@ class Spool:
                 continue
             kind, body = _packed(message)
             self._digest.update(message.turbine.encode() + body)
-            row = message.time, kind, message.turbine, body
+            row = window_of(message.time), kind, message.turbine, body
             self._database.execute("INSERT INTO observations VALUES (?, ?, ?, ?)", row)
 
     def rejections(self) -> Iterator[list[Rejected]]:
@@ -83,9 +90,9 @@ class Spool:
             if kind == _WAVES:  # A row's copies stay together, so that it is tallied once.
                 seas: list[Spooled] = [SeaState.model_validate_json(row[3]) for row in entries]
                 yield seas, len(seas)
-            elif kind == _SCADA:
+            elif kind != _SIGNALS:
                 for row in entries:
-                    yield [Scada.model_validate_json(row[3])], 1
+                    yield [_ROW.validate_json(row[3])], 1
             else:
                 for turbine, pieces in groupby(entries, itemgetter(2)):
                     tables = [_unpacked(row[3]) for row in pieces]
@@ -94,7 +101,7 @@ class Spool:
 
 def _packed(message: Spooled) -> tuple[int, bytes]:
     if not isinstance(message, Signals):
-        return _SCADA if isinstance(message, Scada) else _WAVES, message.model_dump_json().encode()
+        return _KINDS[type(message)], message.model_dump_json().encode()
     buffer = io.BytesIO()
     names, values = list(message.channels), list(message.channels.values())
     for array in (np.array(names), message.sample_times, np.array(values)):

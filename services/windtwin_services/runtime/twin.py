@@ -1,5 +1,6 @@
 """The stages joined in one process, with their states."""
 
+import time
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import partial
@@ -8,11 +9,13 @@ from sqlalchemy import Connection
 
 from windtwin._farm.farm import Farm
 from windtwin._messages import Message, Observation, Rejected
+from windtwin._time import SECOND
 from windtwin_services.assimilation import stage as assimilation
 from windtwin_services.assimilation.state import AssimilationState
 from windtwin_services.damage import stage as damage
 from windtwin_services.damage.state import DamageState
 from windtwin_services.dashboard.recording import record
+from windtwin_services.ingest.stage import against_clock
 from windtwin_services.reliability import stage as reliability
 from windtwin_services.runtime.states import States
 from windtwin_services.runtime.store import read_state, write_states
@@ -34,8 +37,9 @@ class Twin:
     def feed(self, observations: Iterable[Observation]) -> list[Rejected]:
         """Writes history, and returns what was not used."""
         farm, by_turbine = self._farm, defaultdict(list)
+        now = int(time.time()) * SECOND
         for observation in observations:
-            by_turbine[observation.turbine].append(observation)
+            by_turbine[observation.turbine].append(against_clock(farm, observation, now))
         refused: list[Rejected] = []
         results: list[Message] = []
         for turbine, batch in by_turbine.items():

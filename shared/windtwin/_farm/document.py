@@ -1,6 +1,9 @@
 """A YAML file that can say on which line each of its values stands."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,6 +12,8 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from windtwin._errors import InputError
+from windtwin._farm.typed import plain_text, split_number, whole_pairs, without_tabs
+from windtwin._schema import key_name
 from windtwin._text import open_text
 
 Place = tuple[str | int, ...]
@@ -31,18 +36,40 @@ class Document:
             text = file.read(_MOST_CHARACTERS + 1)
         if len(text) > _MOST_CHARACTERS:
             raise InputError(f"{path} is over 5 MB, too large for a farm or model file.")
+        text = plain_text(text)
         try:
-            root = yaml.compose(text.rstrip("\x1a").replace("\xa0", " "), yaml.BaseLoader)
+            self.content = self._read(text)
         except (yaml.YAMLError, RecursionError) as error:
-            raise InputError(_syntax_message(path, error)) from None
+            if "\t" not in text:
+                raise InputError(_syntax_message(path, error)) from None
+            self.content = self._read_with_tabs(text, error)
+
+    def _read(self, text: str) -> dict[str, Any]:
+        self._lines, self._values = {}, 0
+        try:
+            root = yaml.compose(text, yaml.BaseLoader)
+        except (ValueError, OverflowError) as error:  # An escape such as \U99999999.
+            raise yaml.YAMLError(str(error)) from None
         if not isinstance(root, yaml.MappingNode):
             raise InputError(
-                f"{path}, line 1: expected YAML keys such as 'name:'. Is this the right file?"
+                f"{self.path}, line 1: expected YAML keys such as 'name:'. Is this the right file?"
             )
-        self.content = self._convert(root, ())
+        content: dict[str, Any] = self._convert(root, ())
+        return content
+
+    def _read_with_tabs(self, text: str, error: Exception) -> dict[str, Any]:
+        """YAML forbids tabs. They are harmless where their width does not change the meaning."""
+        readings = []
+        for spaced in without_tabs(text):
+            with suppress(yaml.YAMLError, RecursionError):
+                readings.append((self._read(spaced), self._lines))
+        if not readings or any(content != readings[0][0] for content, _ in readings):
+            raise InputError(_syntax_message(self.path, error)) from None
+        content, self._lines = readings[0]
+        return content
 
     def parse(self, schema: type[_Model]) -> _Model:
-        version = self.content.get("version")
+        version = next((v for key, v in self.content.items() if key_name(key) == "version"), None)
         if version not in (None, "1"):
             raise self.error(
                 f"This windtwin reads version 1, not '{version}'. Upgrade windtwin.", ("version",)
@@ -87,13 +114,18 @@ class Document:
                 "The file nests or repeats itself too much. Remove aliases.", place[:1]
             )
         if isinstance(node, yaml.ScalarNode):
+            if re.search("[\0\ud800-\udfff]", node.value):
+                raise self.error("A backslash here makes an unreadable character. Use /.", place)
             return None if not node.style and node.value in _NULLS else node.value
         if isinstance(node, yaml.SequenceNode):
+            self._check_commas(node.value, place)
             return [self._convert(item, (*place, index)) for index, item in enumerate(node.value)]
         own: dict[str, Any] = {}
         inherited: dict[str, Any] = {}
-        for key_node, value in node.value:
-            key = str(key_node.value)[:200]
+        for key_node, value in whole_pairs(node):
+            if not isinstance(key_node, yaml.ScalarNode):
+                raise self.error("A key must be a plain name. Check the brackets.", place)
+            key = key_node.value[:200].encode(errors="replace").decode()
             self._lines[_folded((*place, key))] = key_node.start_mark.line + 1
             if key in own:
                 raise self.error(f"The key '{key}' is given twice. Remove one.", (*place, key))
@@ -104,6 +136,18 @@ class Document:
                 raise self.error("Only keys can be merged with '<<'.", (*place, "<<"))
             inherited |= base
         return inherited | own
+
+    def _check_commas(self, items: list[yaml.Node], place: Place) -> None:
+        """[0,500] is two numbers, but [0,5, 300] and the code [-999,9] are hardly meant so."""
+        numbers = [split_number(left, right) for left, right in pairwise(items)]
+        for number in filter(None, numbers):
+            is_position = key_name(str(place[-1])) == "position_m" and len(items) > 2
+            if is_position or re.fullmatch(r"-?99+,9", number):
+                raise self.error(
+                    f"In a list, the comma in '{number}' parts two numbers. Write "
+                    f"{number.replace(',', '.')}, or put a space after the comma.",
+                    place,
+                )
 
 
 _PLAINLY = {
@@ -117,7 +161,7 @@ _PLAINLY = {
 
 
 def _folded(place: Place) -> Place:
-    return tuple(step.lower() if isinstance(step, str) else step for step in place)
+    return tuple(key_name(step) if isinstance(step, str) else step for step in place)
 
 
 def _syntax_message(path: Path, error: Exception) -> str:

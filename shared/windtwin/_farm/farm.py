@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from windtwin._arrays import Floats
-from windtwin._farm.schema import Sensor, Thresholds
+from windtwin._farm.schema import Offsets, Sensor, Thresholds
 from windtwin._farm.sources import Source
 from windtwin.assimilation._analog import Operator
 from windtwin.assimilation._catalogue import InflowRecord
@@ -20,6 +20,10 @@ class Ring:
     #: Each gauge's strain from the axial and the two bending terms at the outer wall.
     design: Floats
     mpa_per_microstrain: float
+
+    @property
+    def name(self) -> str:
+        return f"{self.weld.name}-ring"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,8 @@ class Asset:
     climate: DesignClimate
     sensors: dict[str, Sensor]
     rings: tuple[Ring, ...]
+    #: By column of SCADA.
+    offsets: dict[str, Offsets]
     #: All that booked damage depends on, as plain data. A store refuses a change of it.
     basis: dict[str, Any]
 

@@ -125,6 +125,7 @@ class _Assembly:
             climate=climate,
             sensors=entry.sensors,
             rings=tuple(ring for ring in rings if ring),
+            offsets={str(column): offsets for column, offsets in entry.offsets.items()},
             basis=self._basis(model, entries),
         )
 
@@ -140,9 +141,10 @@ class _Assembly:
         entry = self._entry.model_copy(update={"welds": welds})
         keys = {"model", "commissioned", "welds"}
         basis = entry.model_dump(mode="json", include=keys, exclude_defaults=True)
-        # A unit says only how the data still to come is written.
+        # These bear only on the data still to come. The steps that offsets cover were undone.
+        free = {"unit", "calibrations", "offsets", "retired"}
         basis["sensors"] = {
-            name: sensor.model_dump(exclude={"unit", "calibrations"}, exclude_defaults=True)
+            name: sensor.model_dump(exclude=free, exclude_defaults=True)
             | {"calibrations": {iso(from_datetime(c.since)): c.gain for c in sensor.calibrations}}
             for name, sensor in entry.sensors.items()
         }
@@ -220,6 +222,10 @@ class _Assembly:
         if sensor.elevation_m is not None:
             high = model.rotor.hub_height_m + 5
             self._check_elevation(sensor.elevation_m, model.foot_m, high, "sensors", name)
+        thermometers = [n for n, s in self._entry.sensors.items() if s.kind == "temperature"]
+        if sensor.temperature and (other := sensor.temperature.sensor) not in thermometers:
+            message = f"'{other}' is no sensor of kind temperature. {suggest(other, thermometers)}"
+            raise self._error(message, "sensors", name, "temperature", "sensor")
         if sensor.weld is None:
             return
         if sensor.weld not in welds:

@@ -5,6 +5,7 @@ from datetime import date
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     AwareDatetime,
@@ -15,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from windtwin._arrays import Floats, Ints
 from windtwin._errors import InputError
 from windtwin._farm.sources import Source
 from windtwin._quantities import SENSORS
@@ -114,7 +116,8 @@ class WeldEntry(Section):
 #: What each kind of sensor must have, and what it must not.
 _KEYS_OF_KIND = {
     "strain": (("weld", "heading_deg", "wall"), ("elevation_m", "axis")),
-    "acceleration": (("elevation_m",), ("weld", "wall")),
+    "acceleration": (("elevation_m",), ("weld", "wall", "temperature")),
+    "temperature": ((), ("weld", "wall", "temperature", "elevation_m", "axis", "heading_deg")),
 }
 
 
@@ -132,8 +135,28 @@ class Calibration(Section):
         return self
 
 
+class Offset(Section):
+    since: AwareDatetime
+    #: In the standard unit, after any gain, and on top of earlier offsets.
+    add: Annotated[float, Field(ge=-20_000, le=20_000)]
+
+
+Offsets = Annotated[tuple[Offset, ...], Field(max_length=200)]
+
+
+def offset_at(offsets: Offsets, times: Ints) -> Floats:
+    steps = (offset.add * (times >= from_datetime(offset.since)) for offset in offsets)
+    return sum(steps, np.zeros(len(times)))
+
+
+class Compensation(Section):
+    sensor: Name
+    #: The gauge's apparent strain, which is taken off.
+    microstrain_per_k: Annotated[float, Field(ge=-100, le=100)]
+
+
 class Sensor(Section):
-    kind: Annotated[Literal["strain", "acceleration"], Word]
+    kind: Annotated[Literal["strain", "acceleration", "temperature"], Word]
     unit: str
     weld: str | None = None
     heading_deg: Annotated[float, Field(ge=-360, le=360)] | None = None
@@ -141,6 +164,10 @@ class Sensor(Section):
     elevation_m: float | None = None
     axis: Annotated[Literal["fore_aft", "side_side"] | None, Word] = None
     calibrations: Annotated[tuple[Calibration, ...], Field(max_length=200)] = ()
+    offsets: Offsets = ()
+    temperature: Compensation | None = None
+    #: Its values are ignored, and it raises no alert.
+    retired: bool = False
 
     def calibration_at(self, time: int) -> tuple[int, float]:
         """How many calibrations have begun by then, and the gain in force."""
@@ -185,6 +212,7 @@ class Thresholds(Section):
     extreme_acceleration_m_s2: Positive = 2.5
     extreme_hold_hours: Annotated[float, Field(ge=1, le=8766)] = 168.0
     sensor_fault_hours: Annotated[float, Field(ge=0.1, le=8766)] = 1.0
+    sensor_hold_hours: Annotated[float, Field(ge=0.2, le=8766)] = 24.0
     sensor_silent_hours: Annotated[float, Field(ge=0.1, le=8766)] = 48.0
     silent_hours: Annotated[float, Field(gt=0, le=8766)] = 6.0
 
@@ -205,6 +233,7 @@ class TurbineEntry(Defaults):
     id: Name
     #: East and north.
     position_m: tuple[float, float] | None = None
+    offsets: dict[Annotated[Literal["yaw", "wind_direction"], Word], Offsets] = Field(default={})
     #: Laid over the farm's, key by key.
     alerts: Thresholds = Thresholds()
 

@@ -1,37 +1,70 @@
 """The farm file's keys on how data files are written."""
 
 from typing import Annotated, Any, Literal
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from windtwin._errors import InputError, suggest
-from windtwin._schema import Section, Word
+from windtwin._quantities import SCADA, STOP, WAVES
+from windtwin._schema import Section, Word, key_name, mistake
+from windtwin._spelling import zone_named
 
 
 def _time_zone(name: str) -> str:
-    try:
-        return ZoneInfo(name).key
-    except (KeyError, ValueError, OSError):
-        known = sorted(available_timezones())
-        hint = suggest(name, known).partition("Choose")[0]
-        raise InputError(
-            f"There is no time zone '{name}'. Give UTC or a name like Europe/Berlin. {hint}"
-        ) from None
+    if zone := zone_named(name):
+        return zone
+    hint = suggest(name[:100], sorted(available_timezones())).partition("Choose")[0]
+    raise InputError(
+        f"There is no time zone '{name}'. Give UTC, UTC+01:00 or a name like Europe/Berlin. {hint}"
+    )
 
 
 def _one_or_many(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else [given]
 
 
+def _our_names(given: Any) -> Any:
+    """The standard columns may be written in any letter case."""
+    if not isinstance(given, dict):
+        return given
+    ours, tidy = {"time", "date", "turbine", *SCADA, *WAVES}, {}
+    for key, value in given.items():
+        name = key_name(key) if key_name(key) in ours else key
+        if name in tidy:
+            raise mistake(f"The key '{name}' is given twice. Remove one.", key)
+        tidy[name] = value
+    return tidy
+
+
+def _unit_of_time(unit: str) -> str:
+    STOP.conversion(unit)
+    return unit
+
+
+class StopLog(Section):
+    """The file's names for a stop log's columns, where they are not the usual ones."""
+
+    start: str | None = None
+    end: str | None = None
+    duration: str | None = None
+    duration_unit: Annotated[str, AfterValidator(_unit_of_time)] | None = None
+    status: str | None = None
+    #: Patterns of the statuses that are stops.
+    only: Annotated[tuple[str, ...], BeforeValidator(_one_or_many)] = ()
+
+
 class Source(Section):
     files: Annotated[tuple[str, ...], BeforeValidator(_one_or_many)] = ()
-    columns: dict[str, str] = Field(default={})
-    units: dict[str, str] = Field(default={})
+    columns: Annotated[dict[str, str], BeforeValidator(_our_names)] = Field(default={})
+    units: Annotated[dict[str, str], BeforeValidator(_our_names)] = Field(default={})
     turbine: str | None = None
     timezone: Annotated[str, AfterValidator(_time_zone)] | None = None
     day_first: bool | None = None
-    stamp: Annotated[Literal["start", "end"], Word] = "start"
+    stamp: Annotated[Literal["start", "end"], Word] | None = None
+    #: The time that a row covers.
+    period_s: Annotated[float, Field(ge=0.01, le=86_400)] | None = None
     rate_hz: Annotated[float, Field(ge=1, le=10_000)] | None = None
     decimal: Literal[".", ","] | None = None
     missing: Annotated[tuple[float, ...], BeforeValidator(_one_or_many)] = ()
+    stops: StopLog | None = None

@@ -9,9 +9,10 @@ import polars as pl
 from windtwin._arrays import Floats, Ints
 from windtwin._errors import InputError, suggest
 from windtwin._readers.formats import open_table
-from windtwin._readers.layout import TIME_NAMES
-from windtwin._readers.numbers import NumberReader
+from windtwin._readers.names import TIME_NAMES, TURBINE_NAMES, find_titled, time_columns
+from windtwin._readers.numbers import NumberReader, without_codes
 from windtwin._readers.stamps import NO_TIME, StampReader, joined_stamps
+from windtwin._readers.statements import statements_of
 from windtwin._readers.table import Chunk, Column, find_column, titles
 
 
@@ -19,13 +20,15 @@ class Channel:
     def __init__(self, path: Path, name: str | None, turbine: str | None, timed: bool) -> None:
         self._table = open_table(path, [*TIME_NAMES, "date", *([name] if name else [])])
         self._turbine = turbine
-        self._owner = find_column(self._table, "turbine")
-        found = find_column(self._table, "date"), find_column(self._table, *TIME_NAMES)
-        time = [column for column in found if column]
-        self.column = self._choose(name, [*time, self._owner])
+        others = TURBINE_NAMES if timed or turbine else ()
+        self._owner = find_column(self._table, "turbine", *others)
+        time, stated = time_columns(self._table), statements_of(self._table)
+        counter = find_column(self._table, "record") if stated.format == "TOA5" else None
+        self.column = self._choose(name, [*time, self._owner, counter])
+        self._codes = stated.codes(self.column)
         if turbine is not None and self._owner is None:
             raise InputError(f"{path} has no column 'turbine' to choose by. Leave out --turbine.")
-        if timed and found[1] is None:
+        if timed and (not time or time[-1].names[0] == "date"):
             raise InputError(f"{path} has no time column. Give its sampling rate with --rate HZ.")
         self._time = time if timed else []
         self._numbers = NumberReader(self._table)
@@ -38,13 +41,14 @@ class Channel:
     def _choose(self, name: str | None, keys: list[Column | None]) -> Column:
         table = self._table
         if name is not None:
-            if column := find_column(table, name):
+            if column := find_titled(table, name):
                 return column
             if titles(table):
                 hint = suggest(name, titles(table))
                 raise InputError(f"{table.path}, header: there is no column '{name}'. {hint}")
             raise InputError(f"{table.path} has no header. Add one, or leave out --channel.")
-        others = [column for column in table.columns if column not in keys]
+        taken = {column.index for column in keys if column}
+        others = [column for column in table.columns if column.index not in taken]
         if len(others) != 1:
             raise InputError(
                 f"{table.path} has {len(others)} columns of values. Choose one with --channel: "
@@ -64,6 +68,7 @@ class Channel:
             if unreadable.any():
                 row = int(unreadable.argmax())
                 raise self._error(chunk.lines[row], f"'{chunk.columns[0][row]}' is not a number")
+            values = without_codes(values, self._codes) if self._codes else values
             yield values, self._times(chunk) if self._time else None, chunk.progress
 
     def _times(self, chunk: Chunk) -> Ints:

@@ -1,6 +1,7 @@
 """CSV and its kin: any delimiter, titles above the header, units below it."""
 
 import csv
+import io
 import re
 from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
@@ -11,21 +12,25 @@ import numpy as np
 import polars as pl
 
 from windtwin._errors import InputError
-from windtwin._readers.numbers import MISSING
+from windtwin._readers.header import (
+    NUMBER,
+    PADDING,
+    SPACES,
+    TOA5,
+    UNSPLIT,
+    is_value,
+    read_header,
+    split_cells,
+    trimmed,
+)
 from windtwin._readers.table import Chunk, Column
 from windtwin._text import NotDataError, open_text
 
 _CHUNK_CHARACTERS = 4_000_000
+#: Every broken row becomes a message, so short lines must not make a chunk long.
+_CHUNK_ROWS = 100_000
 _LONGEST_LINE = 100_000
 _HEADER_WITHIN = 100
-_SPACES = " "
-#: A file of one column is split on a character that it cannot hold.
-_UNSPLIT = "\n"
-_PADDING = " \t\xa0\0\x1a\ufeff"
-_NUMBER = re.compile(r"[-+\u2212]?([.,]?\d[\d.,]*(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
-_STARTS_WITH_DIGITS = re.compile(r"[-+\u2212]?[.,]?\d+($|[-+.,:eE ;|\t]|/\d)")
-#: What no name or unit looks like: a spreadsheet's error, or a decimal number with a blemish.
-_SPOILT_VALUE = re.compile(r"#[A-Z/0]+[!?]|(\w+ )?\W?\d+[.,\uff0e]\d+\W?")
 #: So many rows must agree on a number's form before a last one that differs is taken as cut.
 _FORM_ROWS = 10
 
@@ -39,59 +44,47 @@ class DelimitedTable:
         self.path = path
         with open_text(path) as file:
             head = [line.strip("\n\0\x1a") for line in islice(self._lines(file), _HEADER_WITHIN)]
-        filled = [i for i, line in enumerate(head) if line.strip(_PADDING + ',;|"`')]
-        if not filled:
-            raise NotDataError(f"{path} is empty. Check the export that made it.")
-        header, self._separator = _find_header(head, filled, expected)
-        self.delimiter = self._separator
-        #: The header's rows, to be known again where files were joined end to end.
-        self._header_rows: list[list[str]] = []
-        if header is None:
-            self._skipped = filled[0]
-            width = len(_cells(head[filled[0]], self._separator))
-            self.columns = [Column(index, "") for index in range(width)]
-            return
-        names = _trimmed(_cells(head[header], self._separator))
-        if not names:
-            raise NotDataError(f"{path}, line {header + 1}: the header has no names. Add them.")
-        self._header_rows.append(names)
-        self._skipped = header + 1
-        following = next((index for index in filled if index > header), None)
-        below = [] if following is None else _cells(head[following], self._separator)
-        units: list[str | None] = [None] * len(names)
-        if following is not None and _are_units(below, names):
-            units = [unit.strip("()[]- ") or None for unit in below]
-            self._header_rows.append(_trimmed(below))
-            self._skipped = following + 1
-        self.columns = [Column(index, name, units[index]) for index, name in enumerate(names)]
+        self.header = read_header(path, head, expected)
+        self.columns = self.header.columns
+        self.delimiter = self._separator = self.header.separator
 
-    def _lines(self, file: TextIO) -> Iterator[str]:
-        while line := file.readline(_LONGEST_LINE + 1):
-            if len(line) > _LONGEST_LINE:
-                raise NotDataError(
-                    f"{self.path} has a line of over {_LONGEST_LINE:,} characters. "
-                    "Is it a table, with a row on each line?"
-                )
+    def _lines(self, file: TextIO, first: int = 1) -> Iterator[str]:
+        for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE + 1), ""), first):
+            if len(line.removesuffix("\n")) > _LONGEST_LINE and line.strip("\0"):
+                raise self._too_long(number)
             yield line
+
+    def _too_long(self, number: int) -> InputError:
+        return NotDataError(
+            f"{self.path}, line {number}: a line of over {_LONGEST_LINE:,} characters, which is "
+            "the limit. Is it a table, with a row on each line?"
+        )
+
+    def _blocks(self, file: TextIO, first: int) -> Iterator[tuple[str, int]]:
+        """Whole lines, with the number of the first."""
+        while text := file.read(_CHUNK_CHARACTERS):
+            rest = self._lines(file, first + text.count("\n"))
+            lines = [text, next(rest, "")]
+            quotes = text.count('"') + lines[1].count('"')
+            while quotes % 2 and len(lines) < _HEADER_WITHIN:  # Do not cut inside a quoted cell.
+                lines.append(next(rest, ""))
+                quotes += lines[-1].count('"')
+            for block in _in_pieces("".join(lines)):
+                yield block, first
+                first += block.count("\n")
 
     def chunks(self, columns: Sequence[Column], *, steady: bool = False) -> Iterator[Chunk]:
         size = max(self.path.stat().st_size, 1)
         with open_text(self.path) as file:
-            first = 1 + sum(1 for _ in islice(self._lines(file), self._skipped))
+            start = 1 + sum(1 for _ in islice(self._lines(file), self.header.length))
             recent: list[str] = []
-            while text := file.read(_CHUNK_CHARACTERS):
-                text += next(self._lines(file), "")
-                for _ in range(_HEADER_WITHIN):  # Do not cut inside a quoted cell.
-                    if text.count('"') % 2 == 0:
-                        break
-                    text += next(self._lines(file), "")
+            for text, first in self._blocks(file, start):
                 rows = self._split(text.removesuffix("\n"), first, steady)
-                first += text.count("\n")
                 rows = self._without_headers(rows, columns)
                 last_cells = rows["cells"].tail(_FORM_ROWS + 1).list.last().fill_null("")
                 recent = [*recent, *last_cells][-_FORM_ROWS - 1 :]
-                # Only a last line that lacks its line end has the number `first` by now.
-                cut = first if _is_cut_short(recent) else 0
+                # Only a last line that lacks its line end has this number.
+                cut = first + text.count("\n") if _is_cut_short(recent) else 0
                 yield self._chunk(rows, columns, cut, file.buffer.tell() / size)
 
     def _split(self, text: str, first: int, steady: bool) -> pl.DataFrame:
@@ -99,37 +92,43 @@ class DelimitedTable:
         rows = pl.DataFrame({"text": pl.Series([text]).str.split("\n").explode()})
         rows = rows.with_row_index("line").with_columns(pl.col("line").cast(pl.Int64) + first)
         line = pl.col("text").str.strip_chars("\0\x1a")
-        if '"' in text and self._separator != _SPACES:
+        if len(long := rows.filter(line.str.len_chars() > _LONGEST_LINE)):
+            raise self._too_long(long["line"][0])
+        if '"' in text and self._separator != SPACES:
             cells = pl.lit(_quoted_cells(rows["text"].to_list(), self._separator))
-        elif self._separator == _SPACES:
+        elif self._separator == SPACES:
             cells = line.str.extract_all(r"\S+")
         else:
             cells = line.str.split(self._separator)
         rows = rows.with_columns(cells=cells)
-        bare = pl.col("text").str.strip_chars(_PADDING + self._separator + '"')
+        bare = pl.col("text").str.strip_chars(PADDING + self._separator + '"')
         fits = pl.col("cells").list.len() == len(self.columns)
         comment = bare.str.starts_with("# ") | (bare.str.starts_with("#") & ~fits) | (bare == "```")
+        if self.header.titles:  # Files that were joined end to end repeat these too.
+            comment |= bare.str.contains(f"^{TOA5.pattern}") | (
+                line.is_in(self.header.titles) & ~fits
+            )
         filled = bare != ""
         if steady:
-            filled |= fits & (pl.col("text").str.strip_chars(_PADDING.replace("\t", "")) != "")
+            filled |= fits & (pl.col("text").str.strip_chars(PADDING.replace("\t", "")) != "")
         return rows.filter(pl.col("cells").is_not_null() & filled & ~comment)
 
     def _without_headers(self, rows: pl.DataFrame, columns: Sequence[Column]) -> pl.DataFrame:
         """Files that were joined end to end repeat their header, which must not have changed."""
-        words = [word for row in self._header_rows for word in row if word.strip("-")]
+        words = [word for row in self.header.rows for word in row if word.strip("-")]
         if not words:
             return rows
         cells = pl.col("cells").list
         suspect = pl.any_horizontal(
-            cells.get(column.index, null_on_oob=True).str.strip_chars(_PADDING).is_in(words)
+            cells.get(column.index, null_on_oob=True).str.strip_chars(PADDING).is_in(words)
             for column in columns
         )
         repeats = []
         for line, text, found in rows.filter(suspect).select("line", "text", "cells").iter_rows():
-            tidy = _trimmed([cell.strip(_PADDING + '"') for cell in found])
-            if tidy in self._header_rows:
+            tidy = trimmed([cell.strip(PADDING + '"') for cell in found])
+            if tidy in self.header.rows:
                 repeats.append(line)
-            elif not any(map(_is_value, filter(None, tidy))):
+            elif not any(map(is_value, filter(None, tidy))):
                 raise InputError(
                     f"{self.path}, line {line}: '{text[:80]}' is a second header, unlike the "
                     "first. Keep files with different columns or units apart."
@@ -143,34 +142,36 @@ class DelimitedTable:
         width, cells = len(self.columns), pl.col("cells").list
         whole = cells.len() == width
         if (rows["cells"].list.len() > width).any():
-            spare = cells.slice(width).list.join("").str.strip_chars(_PADDING)
+            spare = cells.slice(width).list.join("").str.strip_chars(PADDING)
             whole = (cells.len() >= width) & (spare == "")
         whole &= pl.col("line") != cut_line
         broken = rows.filter(~whole).select("line", pl.col("text").str.slice(0, 200)).rows()
         rows = rows.filter(whole)
-        picked = [rows["cells"].list.get(c.index).str.strip_chars(_PADDING) for c in columns]
+        picked = [rows["cells"].list.get(c.index).str.strip_chars(PADDING) for c in columns]
         return Chunk(picked, rows["line"].to_numpy().astype(np.int64), broken, progress)
 
 
-def _trimmed(cells: list[str]) -> list[str]:
-    while cells and not cells[-1]:
-        cells = cells[:-1]
-    return cells
-
-
-def _is_value(cell: str) -> bool:
-    """Whether a cell is a number, a time or a stand-in for one, and so neither name nor unit."""
-    missing = cell.lower() in MISSING and cell not in ("mm", "-", "")
-    patterns = (_STARTS_WITH_DIGITS.match, _NUMBER.fullmatch)
-    return missing or any(matches(cell) for matches in patterns)
+def _in_pieces(text: str) -> Iterator[str]:
+    if text.count("\n") <= _CHUNK_ROWS:
+        yield text
+        return
+    piece, quotes = [], 0
+    for line in io.StringIO(text):
+        piece.append(line)
+        quotes += line.count('"')
+        if len(piece) >= _CHUNK_ROWS + _HEADER_WITHIN * (quotes % 2):
+            yield "".join(piece)
+            piece, quotes = [], 0
+    if piece:
+        yield "".join(piece)
 
 
 def _is_cut_short(cells: list[str]) -> bool:
     """Whether the last number lacks the decimals or the exponent that all before it have."""
     if len(cells) <= _FORM_ROWS:
         return False
-    *before, last = (cell.strip(_PADDING).lower() for cell in cells)
-    if not all(_NUMBER.fullmatch(cell) for cell in (*before, last)) or last[-1].isalpha():
+    *before, last = (cell.strip(PADDING).lower() for cell in cells)
+    if not all(NUMBER.fullmatch(cell) for cell in (*before, last)) or last[-1].isalpha():
         return False
     if all("e" in cell for cell in before):
         return len(last.partition("e")[2]) < min(len(cell.partition("e")[2]) for cell in before)
@@ -179,63 +180,15 @@ def _is_cut_short(cells: list[str]) -> bool:
     return len(decimals) == 1 and 0 not in decimals and not re.search("[.,e]", last)
 
 
-def _cells(line: str, separator: str) -> list[str]:
-    if separator == _SPACES:
-        return line.split()
-    if separator == _UNSPLIT:
-        return [line.strip(_PADDING + '"')]
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    return [cell.strip(_PADDING) for cell in cells]
-
-
 def _quoted_cells(lines: list[str], separator: str) -> pl.Series:
     """The cells of each line; null for a line that continues a quoted cell."""
     cells: list[list[str] | None] = [None] * len(lines)
     try:
-        delimiter = "\1" if separator == _UNSPLIT else separator
+        delimiter = "\1" if separator == UNSPLIT else separator
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
         start = 0
         for row in reader:
             cells[start], start = row, reader.line_num
     except csv.Error:  # A stray quote must not swallow the lines after it.
-        cells = [_cells(line[:_LONGEST_LINE], separator) for line in lines]
+        cells = [split_cells(line[:_LONGEST_LINE], separator) for line in lines]
     return pl.Series(cells, dtype=pl.List(pl.String))
-
-
-def _find_header(
-    head: list[str], filled: list[int], expected: Collection[str]
-) -> tuple[int | None, str]:
-    """The header's line, or None if the file starts with numbers, and the separator."""
-    candidates = []
-    for index in filled:
-        for separator in (",", ";", "\t", "|", _SPACES):
-            cells = [cell for cell in _cells(head[index], separator) if cell]
-            known = sum(any(n in expected for n in Column(0, cell).names) for cell in cells)
-            if separator == _SPACES and len(cells) != len(head[filled[-1]].split()):
-                continue
-            if known and len(cells) > 1:
-                candidates.append((known, separator != _SPACES, len(cells), -index, separator))
-    if candidates:
-        *_, index, separator = max(candidates)
-        return -index, separator
-    numeric = [index for index in filled if _STARTS_WITH_DIGITS.match(head[index].strip(' \t"'))]
-    above = [index for index in filled if not numeric or index < numeric[0]]
-    above = [index for index in above if not _is_value(head[index].strip(' \t"'))]
-    above = [index for index in above if not _SPOILT_VALUE.fullmatch(head[index].strip(' \t"'))]
-    header = (above[-1] if numeric else above[0]) if above else None
-    if len(above) > 1 and set(Column(0, head[above[-2]]).names) & set(expected):
-        header = above[-2]  # A lone column's name, with its unit below it.
-    sample = head[filled[0] if header is None else header]
-    counts = {separator: len(_cells(sample, separator)) for separator in ("\t", ";", "|", ",")}
-    separator = max(counts, key=lambda candidate: counts[candidate])
-    if counts[separator] > 1:
-        return header, separator
-    return header, _SPACES if header is None and len(sample.split()) > 1 else _UNSPLIT
-
-
-def _are_units(below: list[str], names: list[str]) -> bool:
-    return (
-        len(below) >= len(names)
-        and any(below)
-        and not any(_is_value(cell) or _SPOILT_VALUE.fullmatch(cell) for cell in below)
-    )

@@ -1,28 +1,36 @@
 """Which stream a file holds, and which of its columns is which."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from windtwin._errors import InputError, suggest
+from windtwin._errors import InputError
 from windtwin._farm.farm import Farm
 from windtwin._farm.sources import Source
 from windtwin._messages import Stream
-from windtwin._quantities import SCADA, SENSORS, WAVES, Quantity
+from windtwin._quantities import SCADA, SENSORS, WAVES
+from windtwin._readers.codes import impossible_codes
+from windtwin._readers.finder import Finder, expected_names, sensor_kinds
 from windtwin._readers.formats import open_table
-from windtwin._readers.table import Column, Table, find_column, titles
+from windtwin._readers.names import TIME_NAMES, bound_columns
+from windtwin._readers.owners import other_spellings, owner_of
+from windtwin._readers.statements import Statements, statements_of, with_stamp, with_zone
+from windtwin._readers.stops import StopColumns, stop_columns
+from windtwin._readers.table import Column, Table, titles
+from windtwin._readers.units import highest_values, iec_units, sensor_conflicts, stated_units
 from windtwin._text import NotDataError
 
-TIME_NAMES = ("time", "timestamp", "time_stamp", "datetime", "date_time", "date_and_time")
+__all__ = ["TIME_NAMES", "Layout", "find_layout"]
+
 _MAP_IT = "Rename it, or map it with 'columns' under 'sources' in the farm file."
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
     table: Table
+    #: With what the file itself says of its zone and its stamps.
     source: Source
     stream: Stream
-    #: The time; or the date and the time of day; or nothing, for samples at a steady rate.
+    #: One column or several; or none, for samples at a steady rate.
     time: list[Column]
     #: The column that names each row's turbine, or the turbine of the whole file.
     turbine: Column | str | None
@@ -31,87 +39,100 @@ class Layout:
     notes: list[str]
     #: By folded turbine name, why the header's units forbid rows of that turbine.
     unit_conflicts: dict[str, str] = field(default_factory=dict)
+    #: By column, the numbers that mean "no value", beside those of the source.
+    codes: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    #: Of a stop log, which goes with SCADA and has no `values`.
+    stops: StopColumns | None = None
+    #: The turbines' names by other spellings of them.
+    spellings: dict[str, str] = field(default_factory=dict)
+    #: A buoy that logs the wind as well has rows without waves, and they are no loss.
+    is_buoy: bool = False
 
 
 def find_layout(path: Path, farm: Farm, turbine: str | None, has_start: bool) -> Layout:
     source = farm.source_for(path.name)
-    sensors = dict.fromkeys(name for asset in farm.assets.values() for name in asset.sensors)
-    ours = [*TIME_NAMES, "date", "turbine", *SCADA, *WAVES, *sensors]
-    table = open_table(path, [*ours, *source.columns.values()])
-
-    def find(name: str, *others: str) -> Column | None:
-        if name not in source.columns:
-            found = find_column(table, name, *others)
-            claimed = [find_column(table, title) for title in source.columns.values()]
-            return None if found in claimed else found
-        title = source.columns[name]
-        if (column := find_column(table, title)) is None:
-            fits = any(find_column(table, other) for other in source.columns.values())
-            raise (InputError if fits or find_column(table, *ours) else NotDataError)(
-                f"{path}, header: there is no column '{title}', which the farm file maps to "
-                f"{name}. {suggest(title, titles(table))}"
-            )
-        return column
-
-    streams: dict[Stream, Iterable[str]] = {"signals": sensors, "scada": SCADA, "waves": WAVES}
-    groups = {
-        stream: {name: column for name in names if (column := find(name))}
-        for stream, names in streams.items()
-    }
-    whose = find("turbine") or source.turbine or turbine
-    time = [column for column in (find("date"), find(*TIME_NAMES)) if column]
-    stream = _stream(table, groups, whose is not None, bool(time))
+    table = open_table(path, expected_names(farm, source))
+    stated, finder = statements_of(table), Finder(table, farm, source)
+    signals, scada, waves = ({}, {}, {}) if source.stops else finder.values()
+    named = finder.find("turbine")
+    whose = named or owner_of(table, farm, source, stated.turbine, turbine)
+    time, stops = finder.time(), None
+    if not (signals or scada or waves):
+        stops = _stop_log(table, source, stated, time, whose)
+    time, source = (stops.start, source) if stops else _stamps(table, source, stated, time)
+    stream = "scada" if stops else _stream(table, signals, scada, waves, whose, bool(time))
     if not time and not (stream == "signals" and has_start and source.rate_hz):
-        steady = " Samples at a steady rate need --start, and 'rate_hz' under 'sources'."
-        error = InputError if stream == "signals" or find("turbine") else NotDataError
-        raise error(
-            f"{path}, header: there is no column 'time' among {', '.join(titles(table))}. "
-            + _MAP_IT
-            + steady * (stream == "signals")
-        )
+        raise _no_time(table, stream, stream == "signals" or named is not None)
     if stream != "waves" and whose is None:
-        raise InputError(
-            f"{path}, header: there is no column 'turbine'. Say whose data this is with "
-            "--turbine, or with 'turbine' or 'columns' under 'sources' in the farm file."
-        )
-    values = groups[stream]
-    used = [*time, whose, *values.values()]
-    ignored = [c.title for c in table.columns if c.title and c not in used]
-    notes = [f"{path}: read as {stream}, without {', '.join(ignored[:20])}."] if ignored else []
-    _check_zone(path, time, source)
-    units, conflicts = {}, {}
-    if stream == "signals":
-        conflicts = _sensor_conflicts(path, farm, values, notes)
-    else:
-        units = stated_units(path, source, values, notes)
-    return Layout(
+        raise _no_turbine(InputError, table, stated)
+    values = {"signals": signals, "scada": scada, "waves": waves}[stream]
+    layout = Layout(
         table=table,
-        source=source,
+        source=with_zone(table, _as_logged(source, stated, values), stated, time),
         stream=stream,
         time=time,
         turbine=None if stream == "waves" else whose,
         values=values,
-        units=units,
-        notes=notes,
-        unit_conflicts=conflicts,
+        units={},
+        notes=[],
+        stops=stops,
+        spellings=other_spellings(farm),
+        is_buoy=stream == "waves" and (bool(scada) or stated.format == "NDBC"),
     )
+    _describe(layout, finder, source, stated)
+    _add_units(layout, farm, stated)
+    return layout
+
+
+def _stop_log(
+    table: Table, source: Source, stated: Statements, time: list[Column], whose: object
+) -> StopColumns | None:
+    stops = stop_columns(table, source.stops, time, stated.format == "Greenbyte")
+    if source.stops and not stops:
+        raise InputError(
+            f"{table.path}, header: a stop log needs a start, and an end or a duration, but has "
+            f"{', '.join(titles(table)[:20])}. Name them with 'stops' under 'sources'."
+        )
+    if stops and whose is None and not (source.stops or stated.turbine):
+        raise _no_turbine(NotDataError, table, stated)
+    return stops
+
+
+def _stamps(
+    table: Table, source: Source, stated: Statements, time: list[Column]
+) -> tuple[list[Column], Source]:
+    """Failing a time, the start of each row's window, or its end."""
+    if not time or ("date" in time[-1].names and not {"time", "date"} & source.columns.keys()):
+        for side in ("start", "end"):
+            if bound := bound_columns(table, side):
+                return bound, source.model_copy(update={"stamp": side})
+    return time, with_stamp(table, source, stated, time)
+
+
+def _as_logged(source: Source, stated: Statements, values: dict[str, Column]) -> Source:
+    """A Campbell logger stamps a mean when it stores it, at the end of its interval."""
+    is_mean = any(column.index in stated.averaged for column in values.values())
+    return source.model_copy(update={"stamp": "end"}) if is_mean and not source.stamp else source
 
 
 def _stream(
-    table: Table, groups: dict[Stream, dict[str, Column]], has_turbine: bool, has_time: bool
+    table: Table,
+    signals: dict[str, Column],
+    scada: dict[str, Column],
+    waves: dict[str, Column],
+    whose: object,
+    has_time: bool,
 ) -> Stream:
-    if groups["signals"]:
+    if signals:
         return "signals"
-    has_waves = "hs" in groups["waves"]
     # A buoy may log the wind as well; only a turbine logs more than that.
-    is_buoy = has_waves and not (has_turbine and groups["scada"].keys() & {"power", "pitch", "yaw"})
-    if is_buoy:
+    if "hs" in waves and not (whose and scada.keys() & {"power", "pitch", "yaw"}):
         return "waves"
-    if "wind_speed" in groups["scada"]:
+    if "wind_speed" in scada:
         return "scada"
     found = ", ".join(titles(table)[:20]) or "no names"
-    if has_time and (groups["scada"] or groups["waves"]):
-        needed = "wind_speed" if groups["scada"] else "hs"
+    if has_time and (scada or waves):
+        needed = "wind_speed" if scada else "hs"
         raise InputError(
             f"{table.path}, header: there is no column '{needed}' among {found}. {_MAP_IT}"
         )
@@ -121,58 +142,62 @@ def _stream(
     )
 
 
-def _check_zone(path: Path, time: list[Column], source: Source) -> None:
-    in_utc = time and (time[-1].unit or "").upper() in ("UTC", "GMT")
-    if in_utc and source.timezone not in (None, "UTC", "GMT", "Etc/UTC"):
-        raise InputError(_disagreement(path, time[-1], str(source.timezone)))
-
-
-def stated_units(
-    path: Path, source: Source, values: dict[str, Column], notes: list[str]
-) -> dict[str, str]:
-    """The units that the file or its source states, once they are known not to disagree."""
-    units = {}
-    for name, column in values.items():
-        quantity, ours = (SCADA | WAVES)[name], source.units.get(name)
-        if ours and not _agrees(path, column, quantity, ours, notes):
-            raise InputError(_disagreement(path, column, ours))
-        if unit := ours or column.unit:
-            try:
-                quantity.conversion(unit)
-            except InputError as error:
-                raise InputError(
-                    f"{path}, header '{column.title}': {error} "
-                    "Or state it with 'units' under 'sources'."
-                ) from None
-            units[name] = unit
-    return units
-
-
-def _sensor_conflicts(
-    path: Path, farm: Farm, values: dict[str, Column], notes: list[str]
-) -> dict[str, str]:
-    """Turbines may give one sensor name different units, so the header is held against each."""
-    return {
-        asset.id.casefold(): _disagreement(path, values[name], f"{sensor.unit} for {asset.id}")
-        for asset in farm.assets.values()
-        for name, sensor in asset.sensors.items()
-        if name in values
-        and not _agrees(path, values[name], SENSORS[sensor.kind], sensor.unit, notes)
-    }
-
-
-def _agrees(path: Path, column: Column, quantity: Quantity, ours: str, notes: list[str]) -> bool:
-    try:
-        return quantity.conversion(column.unit or ours) == quantity.conversion(ours)
-    except InputError:  # The brackets may hold something else, such as "avg".
-        note = f"{path}: '{column.title}' is read in {ours}; '{column.unit}' is not a unit of it."
-        if note not in notes:
-            notes.append(note)
-        return True
-
-
-def _disagreement(path: Path, column: Column, ours: str) -> str:
-    return (
-        f"{path}, header '{column.title}': the file says {column.unit} and the farm file {ours}. "
-        "Correct whichever is wrong."
+def _no_time(table: Table, stream: Stream, is_data: bool) -> InputError:
+    steady = " Samples at a steady rate need --start, and 'rate_hz' under 'sources'."
+    return (InputError if is_data else NotDataError)(
+        f"{table.path}, header: there is no column 'time' among {', '.join(titles(table)[:20])}. "
+        + _MAP_IT
+        + steady * (stream == "signals")
     )
+
+
+def _no_turbine(error: type[InputError], table: Table, stated: Statements) -> InputError:
+    unknown = f", and the farm file has no '{stated.turbine}'" if stated.turbine else ""
+    return error(
+        f"{table.path}, header: there is no column 'turbine'{unknown}. Say whose data this is "
+        "with --turbine, or with 'turbine' or 'columns' under 'sources' in the farm file."
+    )
+
+
+def _describe(layout: Layout, finder: Finder, given: Source, stated: Statements) -> None:
+    """Notes on all that was left out or decided without the user."""
+    path, stops = layout.table.path, layout.stops
+    used = [*layout.time, layout.turbine, *layout.values.values()]
+    used += [*stops.end, stops.duration, *stops.statuses] if stops else []
+    indices = {column.index for column in used if isinstance(column, Column)}
+    ignored = [c.title for c in layout.table.columns if c.title and c.index not in indices]
+    if ignored or stops:
+        without = f", without {', '.join(ignored[:20])}" if ignored else ""
+        layout.notes.append(f"{path}: read as {'stops' if stops else layout.stream}{without}.")
+    if renamed := [
+        f"'{t}' is {name}" for name, t in finder.renamed.items() if name in layout.values
+    ]:
+        layout.notes.append(f"{path}: {', '.join(renamed)}.")
+    if stated.turbine and isinstance(layout.turbine, str) and stated.turbine != layout.turbine:
+        layout.notes.append(f"{path}: its turbine '{stated.turbine}' is taken as {layout.turbine}.")
+    if layout.source.stamp != given.stamp and layout.stream != "signals":
+        layout.notes.append(
+            f"{path}: each stamp is taken as the end of its interval, as Campbell's loggers write "
+            "it. If it is the start, set 'stamp: start' under 'sources'."
+        )
+
+
+def _add_units(layout: Layout, farm: Farm, stated: Statements) -> None:
+    """And the codes for "no value", which depend on what can be real in those units."""
+    table, values, notes = layout.table, layout.values, layout.notes
+    if layout.stream == "signals":
+        layout.unit_conflicts.update(sensor_conflicts(table.path, farm, values, notes))
+        kinds = sensor_kinds(farm)
+        for name in values:
+            layout.codes[name] = impossible_codes((SENSORS[k], unit) for k, unit in kinds[name])
+        return
+    layout.units.update(stated_units(table.path, layout.source, values, notes))
+    for name, unit in iec_units(table, layout.source, farm, values, layout.units).items():
+        layout.units[name] = unit
+        notes.append(f"{table.path}: by its values, '{values[name].title}' is in {unit}.")
+    highest = highest_values(farm)
+    for name, column in values.items():
+        quantity = (SCADA | WAVES)[name]
+        kind = quantity, layout.units.get(name, quantity.unit)
+        common = impossible_codes([kind], highest.get(name, quantity.high))
+        layout.codes[name] = (*common, *stated.codes(column))

@@ -1,8 +1,6 @@
 """A met mast's or a lidar's ten-minute statistics, as a record of the inflow."""
 
 import math
-import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +11,12 @@ from windtwin._farm.schema import Mast, MastLevel
 from windtwin._farm.sources import Source
 from windtwin._quantities import SCADA
 from windtwin._readers.formats import open_table
-from windtwin._readers.layout import TIME_NAMES, stated_units
+from windtwin._readers.names import TIME_NAMES, find_titled, time_columns
 from windtwin._readers.numbers import NumberReader, without_codes
 from windtwin._readers.stamps import NO_TIME, StampReader, joined_stamps
+from windtwin._readers.statements import statements_of, with_stamp
 from windtwin._readers.table import Column, Table, find_column, titles
+from windtwin._readers.units import stated_units
 from windtwin._time import SECOND, WINDOW
 from windtwin.assimilation._catalogue import CALM_M_S, InflowRecord, moving
 
@@ -24,10 +24,7 @@ from windtwin.assimilation._catalogue import CALM_M_S, InflowRecord, moving
 LARGEST_BYTES, MOST_ROWS = 100_000_000, 600_000
 FEWEST_STEPS, MOST_WINDOWS = 100, 30_000
 
-_TIME_NAMES = (*TIME_NAMES, "date/time", "time_and_date", "tmstamp")
-#: As Campbell's loggers spell it.
-_METRES_A_SECOND = re.compile(r"met(re|er)s?(/| per )s(ec(ond)?)?", re.IGNORECASE)
-#: A logger's extra header rows and a few garbled lines are only gaps. More is a misreading.
+#: A few garbled lines are only gaps. More is a misreading.
 _UNREADABLE_ROWS, _UNREADABLE_SHARE = 3, 0.02
 _CLOCK_JITTER = 5 * SECOND
 #: Light winds give exponents beyond these, which hold nowhere near the hub.
@@ -69,7 +66,7 @@ def _read(path: Path, wanted: list[tuple[str, str]], source: Source) -> tuple[In
     if path.is_file() and path.stat().st_size > LARGEST_BYTES:
         raise _too_large(path, f"{LARGEST_BYTES // 10**6} MB")
     mapped = [source.columns[key] for key in ("date", "time") if key in source.columns]
-    table = open_table(path, [*_TIME_NAMES, "date", *mapped, *(title for title, _ in wanted)])
+    table = open_table(path, [*TIME_NAMES, "date", *mapped, *(title for title, _ in wanted)])
     columns = [_column(table, title) for title, _ in wanted]
     if len(set(columns)) < len(columns):
         twice = next(column for column in columns if columns.count(column) > 1)
@@ -80,7 +77,8 @@ def _read(path: Path, wanted: list[tuple[str, str]], source: Source) -> tuple[In
     times, values = _rows(table, columns, source)
     values *= np.array(factors)[:, None]
     values[values > np.array([[SCADA[kind].high] for _, kind in wanted])] = np.nan
-    return _by_window(path, times - WINDOW * (source.stamp == "end"), values)
+    stamp = with_stamp(table, source, statements_of(table), []).stamp
+    return _by_window(path, times - WINDOW * (stamp == "end"), values)
 
 
 def _too_large(path: Path, limit: str) -> InputError:
@@ -91,22 +89,22 @@ def _too_large(path: Path, limit: str) -> InputError:
 
 
 def _column(table: Table, title: str) -> Column:
-    if column := find_column(table, title):
+    if column := find_titled(table, title):
         return column
     hint = suggest(title, titles(table)) if titles(table) else "Add a header."
     raise InputError(f"{table.path}, header: there is no column '{title}'. {hint}")
 
 
 def _to_m_s(path: Path, column: Column, quantity: str, source: Source) -> float:
-    if _METRES_A_SECOND.fullmatch(column.unit or ""):
-        column = replace(column, unit_below="m/s")
     unit = stated_units(path, source, {quantity: column}, []).get(quantity, "m/s")
     return SCADA[quantity].conversion(unit)[0]
 
 
 def _time_columns(table: Table, source: Source) -> list[Column]:
+    if not {"time", "date"} & source.columns.keys() and (found_columns := time_columns(table)):
+        return found_columns
     date = find_column(table, source.columns.get("date", "date"))
-    time = find_column(table, source.columns.get("time", "time"), *_TIME_NAMES)
+    time = find_column(table, source.columns.get("time", "time"), *TIME_NAMES)
     if not (date or time):
         found = ", ".join(titles(table)[:20])
         raise InputError(
@@ -148,7 +146,7 @@ def _rows(table: Table, columns: list[Column], source: Source) -> tuple[Ints, Fl
         times.append(when[when != NO_TIME])
         values.append(without_codes(read[:, when != NO_TIME], source.missing))
     if len(faults) > _UNREADABLE_ROWS + _UNREADABLE_SHARE * count:
-        line, fault = sorted(faults)[_UNREADABLE_ROWS]  # The first may be header rows.
+        line, fault = sorted(faults)[_UNREADABLE_ROWS]  # The first few were allowed.
         raise InputError(
             f"{table.path}, {table.row_word} {line}: {fault}, and {len(faults):,} of {count:,} "
             "rows cannot be read. Correct them, or set 'day_first' or 'decimal' under 'sources'."

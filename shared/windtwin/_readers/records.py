@@ -5,89 +5,217 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from windtwin._arrays import Ints, Mask
+from windtwin._arrays import Floats, Ints, Mask
 from windtwin._errors import InputError
 from windtwin._messages import Rejected, Rows
+from windtwin._quantities import STOPPED
+from windtwin._readers.cadence import Cadence
+from windtwin._readers.codes import CodeSieve
 from windtwin._readers.layout import Layout
 from windtwin._readers.numbers import NumberReader, without_codes
+from windtwin._readers.owners import by_owner, owner_names
 from windtwin._readers.stamps import NO_TIME, StampReader, joined_stamps
+from windtwin._readers.stops import StopColumns, are_stops, durations_s
 from windtwin._readers.table import Chunk, Column
-from windtwin._time import SECOND, WINDOW
+from windtwin._time import DAY, SECOND, WINDOW
 
 BROKEN_ROW = "the row does not have the header's fields"
 BAD_TIME = "the time cannot be read, or does not exist in its zone"
 NOT_A_NUMBER = "is not a number"
+A_CODE = "leaps to a logger's code for no value"
+NO_END = "the stop has no end or duration that can be read"
+ENDS_FIRST = "the stop ends before it starts"
+
+#: SCADA is held back until so many rows show its period.
+_CADENCE_ROWS = 2_000
+
+_Cells = dict[Column, pl.Series]
+_Messages = list[Rows | Rejected]
 
 
 class RecordReader:
     def __init__(self, layout: Layout, start: int | None) -> None:
         self._layout, self._start = layout, start
-        table, source = layout.table, layout.source
-        self._numbers = NumberReader(table, source.decimal)
-        self._stamps = StampReader(
-            table,
-            layout.time,
+        self._numbers = NumberReader(layout.table, layout.source.decimal)
+        self._stamps = self._stamp_reader(layout.time)
+        self._ends = self._stamp_reader(layout.stops.end if layout.stops else [])
+        self._cadence = Cadence()
+        self._sieves: dict[tuple[str | None, str], CodeSieve] = {}
+        self._samples = self._passed_over = 0
+
+    def _stamp_reader(self, columns: list[Column]) -> StampReader:
+        source = self._layout.source
+        return StampReader(
+            self._layout.table,
+            columns,
             decimal=source.decimal,
             timezone=source.timezone,
             day_first=source.day_first,
-            start=start,
+            start=self._start,
         )
-        self._samples = 0
 
-    def __iter__(self) -> Iterator[tuple[list[Rows | Rejected], float]]:
-        """Each chunk's messages, with the share of the file read so far."""
-        layout = self._layout
-        owner = [layout.turbine] if isinstance(layout.turbine, Column) else []
-        wanted = [*layout.values.values(), *layout.time, *owner]
-        for chunk in layout.table.chunks(wanted, steady=not layout.time):
-            yield list(self._messages(chunk)), chunk.progress
+    def __iter__(self) -> Iterator[tuple[_Messages, float]]:
+        """Messages chunk by chunk, with the share of the file read so far."""
+        layout, stops = self._layout, self._layout.stops
+        wanted = [*layout.values.values(), *layout.time, layout.turbine]
+        wanted += [*stops.end, stops.duration, *stops.statuses] if stops else []
+        columns = list(dict.fromkeys(column for column in wanted if isinstance(column, Column)))
+        held: _Messages = []
+        rows = 0
+        for chunk in layout.table.chunks(columns, steady=not layout.time):
+            held += self._messages(chunk, dict(zip(columns, chunk.columns, strict=True)))
+            rows += len(chunk.lines) + len(chunk.broken)
+            if layout.stream != "scada" or rows >= _CADENCE_ROWS:
+                yield self._at_their_starts(held), chunk.progress
+                held, rows = [], 0
+        if held:
+            yield self._at_their_starts(held), 1.0
+        if self._passed_over:
+            what = "that are not stops" if stops else "without waves"
+            layout.notes.append(f"{layout.table.path}: rows {what}: {self._passed_over:,}.")
 
-    def _messages(self, chunk: Chunk) -> Iterator[Rows | Rejected]:
-        layout = self._layout
+    def _messages(self, chunk: Chunk, cells: _Cells) -> Iterator[Rows | Rejected]:
+        layout, lines = self._layout, chunk.lines
         for line, text in chunk.broken:
             yield self._rejected(BROKEN_ROW, line, text)
-        if not len(chunk.lines):
+        if layout.stops:
+            statuses = [cells[column] for column in layout.stops.statuses]
+            kept = are_stops(layout.table, layout.stops, statuses, chunk)
+            self._passed_over += int((~kept).sum())
+            lines, cells = lines[kept], {column: cells[column].filter(kept) for column in cells}
+        if not len(lines):
             self._samples += len(chunk.broken)
             return
-        cells, keys = chunk.columns[: len(layout.values)], chunk.columns[len(layout.values) :]
-        owners = _names(keys.pop()) if isinstance(layout.turbine, Column) else None
-        time = self._times(keys, chunk, owners)
+        owners = None
+        if isinstance(layout.turbine, Column):
+            owners = owner_names(cells[layout.turbine], layout.spellings)
+        if layout.time:
+            time = self._stamps.read(joined_stamps([cells[c] for c in layout.time]), lines, owners)
+        else:
+            time = self._steady_times(chunk)
         for row in np.flatnonzero(time == NO_TIME).tolist():
-            found = ", ".join(str(c[row]) for c in chunk.columns[len(cells) :] + cells)
-            yield self._rejected(BAD_TIME, int(chunk.lines[row]), found)
+            shown = sorted(cells, key=lambda column: column in layout.values.values())
+            found = ", ".join(str(cells[column][row]) for column in shown[:20])
+            yield self._rejected(BAD_TIME, int(lines[row]), found)
+        if layout.stops:
+            yield from self._stops(layout.stops, cells, lines, time, owners)
+        else:
+            yield from self._measurements(cells, lines, time, owners)
 
-        numbers = dict(zip(layout.values, self._numbers.read(cells), strict=True))
-        for turbine, rows in self._by_turbine(owners, time != NO_TIME):
+    def _measurements(
+        self, cells: _Cells, lines: Ints, time: Ints, owners: pl.Series | None
+    ) -> Iterator[Rows | Rejected]:
+        layout = self._layout
+        texts = {name: cells[column] for name, column in layout.values.items()}
+        numbers, faults = {}, {}
+        for name, (read, bad) in zip(texts, self._numbers.read([*texts.values()]), strict=True):
+            numbers[name] = without_codes(
+                read, (*layout.source.missing, *layout.codes.get(name, ()))
+            )
+            faults[name] = bad
+        usable = time != NO_TIME
+        if layout.is_buoy:
+            calm = np.isnan(numbers["hs"]) & ~faults["hs"] & usable
+            self._passed_over, usable = self._passed_over + int(calm.sum()), usable & ~calm
+        for turbine, rows in self._by_turbine(owners, usable):
             if conflict := layout.unit_conflicts.get((turbine or "").casefold()):
                 raise InputError(conflict)
-            for (name, (_, unreadable)), column in zip(numbers.items(), cells, strict=True):
-                if (bad := np.flatnonzero(unreadable & rows)).size:
-                    first = int(bad[0])
-                    where = {"turbine": turbine, "time": int(time[first]), "count": bad.size}
-                    yield self._rejected(
-                        f"{name} {NOT_A_NUMBER}", int(chunk.lines[first]), str(column[first])
-                    ).model_copy(update={"kind": "value", **where})
-            yield Rows(
-                stream=layout.stream,
-                origin=str(layout.table.path),
-                lines=chunk.lines[rows],
-                turbine=turbine,
-                time=time[rows],
-                values={
-                    name: without_codes(values[rows], layout.source.missing)
-                    for name, (values, _) in numbers.items()
-                },
-                units=layout.units,
+            values = {name: column[rows] for name, column in numbers.items()}
+            for name, reason, lost in self._lost_values(turbine, values, faults, rows):
+                first = int(lost[0])
+                where = {"turbine": turbine, "time": int(time[first]), "count": lost.size}
+                rejected = self._rejected(
+                    f"{name} {reason}", int(lines[first]), str(texts[name][first])
+                )
+                yield rejected.model_copy(update={"kind": "value", **where})
+            if layout.stream == "signals":
+                self._check_resolution(lines[rows], time[rows], values)
+            if layout.stream == "waves":
+                _complete_seas(time[rows], values)
+            yield self._rows(turbine, lines[rows], time[rows], values)
+
+    def _lost_values(
+        self, turbine: str | None, values: dict[str, Floats], faults: dict[str, Mask], rows: Ints
+    ) -> Iterator[tuple[str, str, Ints]]:
+        """Names, reasons and rows. Codes that only their neighbours betray become NaN here."""
+        for name, column in values.items():
+            if (unreadable := faults[name][rows]).any():
+                yield name, NOT_A_NUMBER, rows[unreadable]
+            if self._layout.stream == "signals":
+                codes = self._sieves.setdefault((turbine, name), CodeSieve()).codes_in(column)
+                if codes.any():
+                    column[codes] = np.nan
+                    yield name, A_CODE, rows[codes]
+
+    def _check_resolution(self, lines: Ints, time: Ints, values: dict[str, Floats]) -> None:
+        """Of samples that share a stamp only the first would count, and few cycles be left."""
+        repeats = np.diff(time) == 0
+        if repeats.sum() < max(10, 0.6 * len(time)):
+            return
+        differs = np.any([(v[1:] > v[:-1]) | (v[1:] < v[:-1]) for v in values.values()], axis=0)
+        if (repeats & differs).sum() >= 0.6 * len(time):
+            table = self._layout.table
+            raise InputError(
+                f"{table.path}, {table.row_word} {lines[1:][repeats & differs][0]}: most samples "
+                "share their stamp with others, as when a spreadsheet drops the fractions of a "
+                "second. Export the times in full, or remove their column and give --start, and "
+                "'rate_hz' under 'sources'."
             )
 
-    def _times(self, keys: list[pl.Series], chunk: Chunk, owners: pl.Series | None) -> Ints:
+    def _stops(
+        self, log: StopColumns, cells: _Cells, lines: Ints, time: Ints, owners: pl.Series | None
+    ) -> Iterator[Rows | Rejected]:
+        seconds = np.full(len(lines), np.nan)
+        if log.end:
+            end = self._ends.read(joined_stamps([cells[c] for c in log.end]), lines, owners)
+            known = (end != NO_TIME) & (time != NO_TIME)
+            # Two times of day that share a date may lie either side of midnight.
+            end[known & (end < time)] += DAY * (len(log.end) > 1 and log.end[0] == log.start[0])
+            seconds[known] = (end[known] - time[known]) / SECOND
+        if log.duration:
+            stated = durations_s(self._layout.table, log, cells[log.duration], self._numbers)
+            seconds = np.where((seconds >= 0) | np.isnan(stated), seconds, stated)
+        for row in np.flatnonzero(~(seconds >= 0) & (time != NO_TIME)).tolist():
+            found = ", ".join(str(cells[c][row]) for c in (*log.start, *log.end, log.duration) if c)
+            yield self._rejected(ENDS_FIRST if seconds[row] < 0 else NO_END, int(lines[row]), found)
+        for turbine, rows in self._by_turbine(owners, (seconds >= 0) & (time != NO_TIME)):
+            yield self._rows(turbine, lines[rows], time[rows], {STOPPED: seconds[rows]})
+
+    def _rows(
+        self, turbine: str | None, lines: Ints, time: Ints, values: dict[str, Floats]
+    ) -> Rows:
+        return Rows(
+            stream=self._layout.stream,
+            origin=str(self._layout.table.path),
+            lines=lines,
+            turbine=turbine,
+            time=time,
+            values=values,
+            units=self._layout.units,
+        )
+
+    def _at_their_starts(self, messages: _Messages) -> _Messages:
+        """With the period of fast SCADA, and with stamps at a row's end moved to its start."""
+        layout = self._layout
+        if layout.stream == "signals" or layout.stops:
+            return messages
+        if layout.stream == "scada" and layout.source.period_s is None:
+            times: dict[str | None, list[Ints]] = {}
+            for rows in (message for message in messages if isinstance(message, Rows)):
+                times.setdefault(rows.turbine, []).append(rows.time)
+            for turbine, parts in times.items():
+                self._cadence.learn(turbine, np.concatenate(parts))
+        return [self._at_its_start(message) for message in messages]
+
+    def _at_its_start(self, message: Rows | Rejected) -> Rows | Rejected:
         source = self._layout.source
-        if not keys:
-            return self._steady_times(chunk)
-        times = self._stamps.read(joined_stamps(keys), chunk.lines, owners)
-        if source.stamp == "end" and self._layout.stream != "signals":
-            times[times != NO_TIME] -= WINDOW
-        return times
+        stated = round(source.period_s * SECOND) if source.period_s else None
+        period = stated or self._cadence.period(message.turbine) or WINDOW
+        if source.stamp == "end" and message.time is not None:
+            message = message.model_copy(update={"time": message.time - period})
+        if isinstance(message, Rows) and message.stream == "scada" and period < WINDOW:
+            return message.model_copy(update={"period": period})
+        return message
 
     def _steady_times(self, chunk: Chunk) -> Ints:
         rate_hz = self._layout.source.rate_hz
@@ -101,14 +229,12 @@ class RecordReader:
 
     def _by_turbine(
         self, owners: pl.Series | None, usable: Mask
-    ) -> Iterator[tuple[str | None, Mask]]:
-        if owners is None:
-            fixed = self._layout.turbine
-            groups = [(fixed if isinstance(fixed, str) else None, usable)]
-            yield from (group for group in groups if usable.any())
-            return
-        for name in owners.filter(usable).unique(maintain_order=True):
-            yield name, (owners == name).to_numpy() & usable
+    ) -> Iterator[tuple[str | None, Ints]]:
+        fixed = self._layout.turbine
+        if owners is not None:
+            yield from by_owner(self._layout.table, owners, usable)
+        elif usable.any():
+            yield fixed if isinstance(fixed, str) else None, np.flatnonzero(usable)
 
     def _rejected(self, reason: str, line: int, found: str) -> Rejected:
         return Rejected(
@@ -121,5 +247,12 @@ class RecordReader:
         )
 
 
-def _names(column: pl.Series) -> pl.Series:
-    return column.cast(pl.String).fill_null("").str.strip_chars().str.slice(0, 200)
+def _complete_seas(time: Ints, values: dict[str, Floats]) -> None:
+    """NOAA's buoys send one sea state in two rows: with its period, and with its direction."""
+    steps = np.abs(np.diff(time))
+    pairs = np.flatnonzero(
+        (steps > 0) & (steps <= WINDOW) & (values["hs"][1:] == values["hs"][:-1])
+    )
+    for column in values.values():
+        for own, other in ((pairs, pairs + 1), (pairs + 1, pairs)):
+            column[own] = np.where(np.isnan(column[own]), column[other], column[own])

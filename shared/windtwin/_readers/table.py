@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Protocol
 
@@ -11,7 +12,7 @@ import polars as pl
 from windtwin._arrays import Ints
 from windtwin._errors import InputError
 
-_WITH_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
+_WITH_UNIT = re.compile(r"(.+)[(\[]([^()\[\]]*)[)\]]")
 
 
 def fold(name: str) -> str:
@@ -29,6 +30,10 @@ class Column:
     @property
     def names(self) -> tuple[str, ...]:
         """What it answers to: its title, with or without a unit in brackets."""
+        return self._names
+
+    @cached_property
+    def _names(self) -> tuple[str, ...]:
         split = _WITH_UNIT.fullmatch(self.title.strip())
         return (fold(self.title), fold(split[1])) if split else (fold(self.title),)
 
@@ -64,8 +69,9 @@ class Table(Protocol):
 def find_column(table: Table, *names: str) -> Column | None:
     """The column that answers to the first of `names` that any does."""
     for name in names:
+        folded = fold(name)
         exact = [column for column in table.columns if column.title.strip() == name]
-        found = exact or [column for column in table.columns if fold(name) in column.names]
+        found = exact or [column for column in table.columns if folded in column.names]
         if len(found) > 1:
             places = " and ".join(str(column.index + 1) for column in found)
             raise InputError(

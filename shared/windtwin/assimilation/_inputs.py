@@ -14,6 +14,8 @@ from windtwin.turbine._conditions import FEATHERED_DEG, Conditions
 #: A rotor does not produce this far off the wind. The vane or the yaw encoder is wrong.
 _MOST_MISALIGNED_DEG = 30.0
 _SCADA = ("wind_speed", "wind_speed_std", "wind_direction", "yaw", "pitch", "power", "rotor_speed")
+#: A log is wrong if it has a turbine mostly stand while that gives this share of its power.
+_FULL_POWER = 0.9
 
 
 def conditions_of(
@@ -33,6 +35,11 @@ def conditions_of(
     ).T
     std, hs = _or(std, climate.turbulence(wind)), _or(hs, climate.wave_height(wind))
     facing, share = _or(yaw, direction), running_share(rotor, wind, std, pitch, power, speed)
+    stopped = np.array([row.stopped or 0.0 for row in scada])
+    if stopped.any():
+        belied = (stopped > 0.5) & (power > _FULL_POWER * rotor.power_kw(wind, std))
+        logged = (stopped > 0) & ~belied & ~((stopped == 1) & (power > 0))
+        share = np.where(logged, np.where(power <= 0, 0.0, 1 - stopped), share)
     usual_rpm = np.where(share > 0, rotor.speed_rpm(wind, std), 0.0)
     off_wind = (direction - yaw + 180) % 360 - 180
     conditions = Conditions(

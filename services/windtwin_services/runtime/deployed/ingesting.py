@@ -10,7 +10,7 @@ from typing import cast
 from windtwin._inbound import read_message
 from windtwin._messages import Message, Rejected, Rows, Stream
 from windtwin._time import DAY, SECOND, WINDOW
-from windtwin_services.ingest.stage import ingest
+from windtwin_services.ingest.stage import against_clock, ingest
 from windtwin_services.runtime.deployed.feed import Record
 from windtwin_services.runtime.deployed.roles import Held, Role
 from windtwin_services.runtime.deployed.topics import INPUTS, Shard, shards_of
@@ -48,7 +48,8 @@ class Ingesting(Role[_Entry]):
                 o for p in parts for o in (ingest(self._farm, p) if isinstance(p, Rows) else [p])
             ]
             times = [output.time for output in outputs if not isinstance(output, Rejected)]
-            entry = _Entry(min(now, *times) if times else 0, len(body), list(outputs))
+            marked: list[Message] = [against_clock(self._farm, output, now) for output in outputs]
+            entry = _Entry(min(now, *times) if times else 0, len(body), marked)
             for _, earlier in reversed(held.waiting) if times else ():
                 if 0 < earlier.due <= entry.due:
                     break

@@ -1,0 +1,114 @@
+"""SCADA into a turbine's windows: fast rows, logged stops, and faults of the nacelle's sensors."""
+
+from bisect import bisect_left, bisect_right
+from operator import itemgetter
+
+import numpy as np
+
+from windtwin._arrays import Floats, Mask
+from windtwin._farm.farm import Asset
+from windtwin._farm.schema import offset_at
+from windtwin._messages import Scada, ScadaSamples
+from windtwin._quantities import BEARINGS, SCADA
+from windtwin._time import SECOND, WINDOW, WINDOW_S
+from windtwin.health._runs import Finding
+from windtwin_services.damage.screening import FlawLog
+from windtwin_services.damage.state import DamageState, Draft
+
+#: Means over longer than this lack much of the turbulence.
+_RESOLVES_GUSTS_S = 10
+_MOST_STOPS = 10_000
+
+
+def add_samples(draft: Draft, samples: ScadaSamples, fresh: Mask) -> None:
+    """`draft.sums` has a row for each column: its seconds, and two sums weighted by them."""
+    sums, seconds = np.zeros((len(SCADA), 3)), samples.period / SECOND
+    for row, name in zip(sums, SCADA, strict=True):
+        values = samples.values.get(name, np.full(len(fresh), np.nan))[fresh]
+        values = values[np.isfinite(values)]
+        angles = np.radians(values)
+        terms = (np.sin(angles), np.cos(angles)) if name in BEARINGS else (values, values**2)
+        row[:] = seconds * len(values), *(seconds * term.sum() for term in terms)
+    draft.sums = sums if draft.sums is None else draft.sums + sums
+    draft.scada = _statistics(samples, dict(zip(SCADA, draft.sums, strict=True)))
+
+
+def _statistics(samples: ScadaSamples, sums: dict[str, Floats]) -> Scada | None:
+    """None until the rows cover half the window."""
+    if sums["wind_speed"][0] < WINDOW_S / 2 - 1e-6:
+        return None
+    moments = {name: row[1:] / row[0] for name, row in sums.items() if row[0]}
+    means = {
+        name: float(np.degrees(np.arctan2(*pair)).round(9) % 360 if name in BEARINGS else pair[0])
+        for name, pair in moments.items()
+    }
+    between = max(moments["wind_speed"][1] - means["wind_speed"] ** 2, 0.0)
+    if "wind_speed_std" in moments:
+        means["wind_speed_std"] = float(np.sqrt(between + moments["wind_speed_std"][1]))
+    elif samples.period <= _RESOLVES_GUSTS_S * SECOND:
+        means["wind_speed_std"] = float(np.sqrt(between))
+    return Scada.model_validate({"turbine": samples.turbine, "time": samples.time, **means})
+
+
+def _with_offsets(asset: Asset, row: Scada) -> Scada:
+    """Here and not in ingest, which a row that was sent from a file passes twice."""
+    turned = {
+        name: float(value + offset_at(offsets, np.array([row.time]))[0]) % 360
+        for name, offsets in asset.offsets.items()
+        if (value := getattr(row, name)) is not None
+    }
+    return row.model_copy(update=turned) if turned else row
+
+
+def add_stop(stops: list[tuple[int, int]], start: int, end: int) -> bool:
+    """Keeps `stops` sorted and apart. False if they held this one already."""
+    first = bisect_left(stops, start, key=itemgetter(1))
+    last = bisect_right(stops, end, key=itemgetter(0))
+    met = stops[first:last]
+    if met and met[0][0] <= start and end <= met[0][1]:
+        return False
+    stops[first:last] = [(min([start, *(s for s, _ in met)]), max([end, *(e for _, e in met)]))]
+    del stops[:-_MOST_STOPS]
+    return True
+
+
+def screen_scada(asset: Asset, state: DamageState, row: Scada, log: FlawLog) -> set[int]:
+    """For a row that is newer than all before it. Returns the windows that have lost a value."""
+    rated_kw, state.screened_until = asset.turbine.rotor.rated_power_kw, row.time + WINDOW
+    stuck, wrong = state.anemometer.take(row, rated_kw)
+    wrong = _leave_out(state, wrong, "wind_speed")
+    if stuck:
+        since = state.anemometer.since
+        log.note(
+            "wind_speed",
+            Finding(0, "stuck", wrong[0] if wrong else since, row.time, len(wrong)),
+            "scada",
+        )
+    if (turned := state.alignment.take(_with_offsets(asset, row), rated_kw)) and (
+        jump := state.alignment.jump
+    ):
+        if turned := _leave_out(state, turned, jump.column):
+            log.note(jump.column, Finding(0, "jump", turned[0], row.time, len(turned)), "scada")
+        wrong += turned
+    return set(wrong)
+
+
+def _leave_out(state: DamageState, starts: list[int], column: str) -> list[int]:
+    starts = [start for start in starts if start in state.drafts and start >= state.sealed_before]
+    for start in starts:
+        state.drafts[start].left_out += (column,)
+    return starts
+
+
+def scada_of(asset: Asset, state: DamageState, start: int) -> Scada | None:
+    """The window's row without its faulty values, and with its share of logged stops."""
+    draft = state.drafts[start]
+    if draft.scada is None or "wind_speed" in draft.left_out:
+        return None
+    changes: dict[str, float | None] = dict.fromkeys(draft.left_out)
+    first = bisect_right(state.stops, start, key=itemgetter(1))
+    last = bisect_left(state.stops, start + WINDOW, key=itemgetter(0))
+    if stood := sum(min(e, start + WINDOW) - max(s, start) for s, e in state.stops[first:last]):
+        changes["stopped"] = stood / WINDOW
+    row = _with_offsets(asset, draft.scada)
+    return row.model_copy(update=changes) if changes else row

@@ -1,0 +1,171 @@
+"""From logged values to those that can be trusted, and the record of what was left out."""
+
+import numpy as np
+
+from windtwin._arrays import Floats, Ints, Mask
+from windtwin._farm.farm import Asset, Ring
+from windtwin._farm.schema import offset_at
+from windtwin._messages import Fault, Flaw, Rejected, Signals, Stream
+from windtwin._time import HOUR, SECOND
+from windtwin.health._ring import RingMemory, lasting_faults, screen_ring
+from windtwin.health._runs import Finding, lone_spikes, runs, screen_acceleration
+from windtwin_services.damage.state import DamageState, RingTrack, Thermometer, Track
+
+_DROPOUT = 60 * SECOND
+#: A temperature is joined to one of an earlier block if that is no older.
+_TEMPERATURE_HOLDS = 2 * HOUR
+_LEAST_SPIKE_K = 3.0
+_REASONS: dict[Fault, str] = {
+    "spike": "spikes",
+    "stuck": "a value that does not move",
+    "saturated": "the end of its range",
+    "padding": "zeros as padding",
+    "disagrees": "no agreement round the ring",
+    "jump": "a jump that no offset covers",
+}
+
+
+class FlawLog:
+    def __init__(self, asset: Asset, state: DamageState) -> None:
+        self._asset, self._state = asset, state
+        self.rejections: list[Rejected] = []
+
+    def note(self, sensor: str, found: Finding, stream: Stream = "signals") -> bool:
+        """Whether it is news."""
+        key, newest = f"{found.fault}/{sensor}", max(self._state.newest, found.last)
+        old, first, last = self._state.flaws.get(key), found.first, found.last
+        if old and not found.left_out and old.first <= first and last <= old.last:
+            return False
+        if old and newest < old.noticed + self._asset.thresholds.sensor_hold_hours * HOUR:
+            first, last = min(first, old.first), max(last, old.last)
+        left_out = found.left_out + (old.left_out if old else 0)
+        self._state.flaws[key] = Flaw(
+            sensor=sensor,
+            fault=found.fault,
+            first=first,
+            last=last,
+            noticed=newest,
+            left_out=left_out,
+        )
+        if found.left_out:
+            self.rejections.append(
+                Rejected(
+                    kind="value",
+                    stream=stream,
+                    reason=f"{sensor} is faulty: {_REASONS[found.fault]}",
+                    count=found.left_out,
+                    turbine=self._asset.id,
+                    time=found.first,
+                )
+            )
+        return True
+
+
+def flaws_of(asset: Asset, state: DamageState) -> tuple[Flaw, ...]:
+    lasting = [
+        (_name(ring, found), found.fault, found.first, size)
+        for ring in asset.rings
+        if (track := state.rings.get(ring.weld.name))
+        for found, size in lasting_faults(track.memory, ring.design)
+    ]
+    if jump := state.alignment.jump:
+        lasting.append((jump.column, "jump", jump.since, jump.size_deg))
+    return *state.flaws.values(), *(
+        Flaw(sensor=sensor, fault=fault, first=time, last=time, noticed=time, size=size)
+        for sensor, fault, time, size in lasting
+    )
+
+
+def _name(ring: Ring, found: Finding) -> str:
+    return ring.name if found.channel is None else ring.gauges[found.channel]
+
+
+class Screen:
+    """For one block."""
+
+    def __init__(self, asset: Asset, state: DamageState, block: Signals) -> None:
+        self._asset, self._state, self._block = asset, state, block
+        self.log, self.has_news = FlawLog(asset, state), False
+        thermometers = [n for n in block.channels if asset.sensors[n].kind == "temperature"]
+        self._warmth = {name: self._take_temperature(name) for name in thermometers}
+
+    def _take_temperature(self, name: str) -> tuple[Ints, Floats]:
+        values = self._block.channels[name] * self._gain(name)
+        known = np.flatnonzero(np.isfinite(values))
+        times, firsts = np.unique(self._block.sample_times[known], return_index=True)
+        values = values[known[firsts]] + offset_at(self._asset.sensors[name].offsets, times)
+        spikes = lone_spikes(values, _LEAST_SPIKE_K)
+        times, values = np.delete(times, spikes), np.delete(values, spikes)
+        if not len(times):
+            return times, values
+        last = self._state.thermometers.setdefault(name, Thermometer(float(values[0])))
+        if 0 < times[0] - last.time <= _TEMPERATURE_HOLDS:
+            times, values = np.append(last.time, times), np.append(last.celsius, values)
+        if times[-1] > last.time:
+            last.time, last.celsius = int(times[-1]), float(values[-1])
+        return times, values
+
+    def _gain(self, name: str) -> float:
+        return self._asset.sensors[name].calibration_at(self._block.time)[1]
+
+    def _corrected(self, name: str, times: Ints, logged: Floats) -> Floats:
+        sensor = self._asset.sensors[name]
+        values = logged * self._gain(name) + offset_at(sensor.offsets, times)
+        if sensor.temperature and (last := self._state.thermometers.get(sensor.temperature.sensor)):
+            known, celsius = self._warmth.get(sensor.temperature.sensor, ((), ()))
+            now = np.interp(times, known, celsius) if len(known) else last.celsius
+            values = values - sensor.temperature.microstrain_per_k * (now - last.reference)
+        return values
+
+    def keys(self, ring: Ring) -> list[str]:
+        sensors, time = self._asset.sensors, self._block.time
+        return [f"{gauge}#{sensors[gauge].calibration_at(time)[0]}" for gauge in ring.gauges]
+
+    def accelerometer(
+        self, name: str, track: Track, times: Ints, logged: Floats, step: int
+    ) -> Floats:
+        """NaN where it is faulty."""
+        good, findings = screen_acceleration(track.stillness, times, logged, step)
+        for found in findings:
+            self.has_news |= self.log.note(name, found)
+        return np.where(good, self._corrected(name, times, logged), np.nan)
+
+    def ring(self, ring: Ring, track: RingTrack, times: Ints, logged: Floats, step: int) -> Floats:
+        memory, keys, sensors = track.memory, self.keys(ring), self._asset.sensors
+        if times[0] <= memory.newest and memory.keys != tuple(keys):
+            memory = RingMemory()  # What is known under later gains says nothing of these.
+        memory.rekey(keys)
+        strain = np.array(
+            [self._corrected(g, times, row) for g, row in zip(ring.gauges, logged, strict=True)]
+        )
+
+        def declared() -> Floats:
+            newest = np.array([memory.newest])
+            return np.concatenate([offset_at(sensors[g].offsets, newest) for g in ring.gauges])
+
+        memory.declare(declared())
+        good, findings = screen_ring(memory, ring.design, times, logged, strain, step)
+        memory.declared = declared()
+        for found in findings:
+            self.has_news |= self.log.note(_name(ring, found), found)
+        return good
+
+    def dropouts(self, ring: Ring, track: RingTrack, times: Ints, reading: Mask) -> None:
+        """Spells in which a gauge has no value while another of its ring has."""
+        if not len(times):
+            return
+        follows = 0 < times[0] - track.read_until <= _DROPOUT
+        for gauge, present in zip(ring.gauges, reading, strict=True):
+            spells = runs(~present)
+            since = times[spells[:, 0]]
+            if follows and not present[0]:
+                since[0] = track.missing_since.get(gauge, since[0])
+            until = times[spells[:, 1] - 1]
+            lasted = (until - since >= _DROPOUT) & (spells[:, 1] - spells[:, 0] > 1)
+            for first, last in zip(since[lasted].tolist(), until[lasted].tolist(), strict=True):
+                if not self._asset.sensors[gauge].retired:
+                    self.has_news |= self.log.note(gauge, Finding(0, "dropout", first, last))
+            if times[-1] > track.read_until:
+                track.missing_since.pop(gauge, None)
+                track.missing_since |= {} if present[-1] else {gauge: int(since[-1])}
+        track.read_until = max(track.read_until, int(times[-1]))

@@ -1,0 +1,93 @@
+"""What a file says of itself, in its titles or by being of a known format."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from windtwin._errors import InputError
+from windtwin._farm.sources import Source
+from windtwin._readers.header import TOA5, Header
+from windtwin._readers.names import is_end_of_window
+from windtwin._readers.table import Column, Table, fold
+from windtwin._spelling import zone_named
+
+_STAMPS = re.compile(r"time ?stamps (?:indicate|mark) the (beginning|start|middle|end)\b", re.I)
+#: NOAA fills a field with nines. The width matters: 99 is a direction, and 999 hPa a pressure.
+_NDBC_NINES = {"wdir": 999, "wd": 999, "mwd": 999, "pres": 9999, "bar": 9999}
+_NDBC_NINES |= dict.fromkeys(("atmp", "wtmp", "dewp"), 999)
+
+
+@dataclass(frozen=True)
+class Statements:
+    format: Literal["TOA5", "Greenbyte", "NDBC"] | None = None
+    turbine: str | None = None
+    timezone: str | None = None
+    #: Which moment of its window a row's stamp is.
+    stamp: str | None = None
+    #: The columns that a Campbell logger worked out over the time before their stamp.
+    averaged: frozenset[int] = frozenset()
+
+    def codes(self, column: Column) -> tuple[float, ...]:
+        """What the format writes in this column for "no value"."""
+        return (_NDBC_NINES.get(fold(column.title), 99),) if self.format == "NDBC" else ()
+
+
+def statements_of(table: Table) -> Statements:
+    names = [fold(column.title) for column in table.columns]
+    if names[1:4] == ["mm", "dd", "hh"] and {"wvht", "wspd"} & set(names):
+        return Statements("NDBC", timezone="UTC")
+    header: Header | None = getattr(table, "header", None)
+    if header is None or not header.titles:
+        return Statements()
+    if TOA5.match(header.titles[0]):
+        kinds = header.rows[-1] if len(header.rows) > 1 else []
+        averaged = (i for i, kind in enumerate(kinds) if kind.lower() in ("avg", "std", "wvc"))
+        return Statements("TOA5", averaged=frozenset(averaged))
+    text = "\n".join(header.titles)
+    stamp = found[1].lower() if (found := _STAMPS.search(text)) else None
+    return Statements(
+        "Greenbyte" if "greenbyte" in text.lower() else None,
+        turbine=_entry(header, "turbine"),
+        timezone=zone_named(_entry(header, "time ?zone") or ""),
+        stamp="start" if stamp == "beginning" else stamp,
+    )
+
+
+def _entry(header: Header, key: str) -> str | None:
+    """From a title such as "# Turbine: Kelmarsh 2", which a spreadsheet may have padded."""
+    for title in header.titles:
+        if found := re.match(rf'[#"\s]*{key}\s*[:=](.*)', title[:300], re.IGNORECASE):
+            return found[1].strip(' \t",;') or None
+    return None
+
+
+def with_zone(table: Table, source: Source, stated: Statements, time: list[Column]) -> Source:
+    """The source with the file's own zone, which it must not contradict."""
+    in_header = zone_named(time[-1].unit or "") if time else None
+    # "CET" and the like are written both for the winter time and for the local clock.
+    in_header = in_header if in_header and ("/" in in_header or "UTC" in in_header) else None
+    zone = in_header or stated.timezone
+    if zone and source.timezone not in (None, zone):
+        place = f"header '{time[-1].title}'" if in_header else "header"
+        raise disagreement(table, place, zone, str(source.timezone))
+    return source.model_copy(update={"timezone": zone}) if zone else source
+
+
+def with_stamp(table: Table, source: Source, stated: Statements, time: list[Column]) -> Source:
+    """The source with the end of the window that the file says its stamps are."""
+    if stated.stamp == "middle":
+        raise InputError(
+            f"{table.path}, header: the stamps are at the middle of their time step. "
+            "Export them at its beginning."
+        )
+    if stated.stamp and source.stamp not in (None, stated.stamp):
+        raise disagreement(table, "header", f"stamps at the {stated.stamp}", f"the {source.stamp}")
+    by_name = "end" if time and is_end_of_window(time[-1]) else None
+    return source.model_copy(update={"stamp": stated.stamp or source.stamp or by_name})
+
+
+def disagreement(table: Table, place: str, theirs: str | None, ours: str) -> InputError:
+    return InputError(
+        f"{table.path}, {place}: the file says {theirs} and the farm file {ours}. "
+        "Correct whichever is wrong."
+    )

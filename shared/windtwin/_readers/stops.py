@@ -1,0 +1,141 @@
+"""Logs of when turbines stood still. Warnings and information in the same log are no stops."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+import numpy as np
+import polars as pl
+
+from windtwin._arrays import Floats, Mask
+from windtwin._errors import InputError, suggest
+from windtwin._farm.sources import StopLog
+from windtwin._quantities import STOP
+from windtwin._readers.names import Names, bound_columns, find_titled
+from windtwin._readers.numbers import NumberReader
+from windtwin._readers.table import Chunk, Column, Table, find_column, titles
+from windtwin._text import NotDataError
+
+_STATUS_NAMES = "status event_type type event state severity level category class kind".split()
+_STOP = re.compile(
+    r"\b(stop(s|ped|page)?|shut ?down|stand ?still|down ?time|outage|trip(ped)?|fault|parked"
+    r"|idl(e|ing)|maintenance|service|repair)\b"
+)
+_NO_STOP = re.compile(
+    r"\b(warn|info|notice|communication|curtail|derat|run|operating|producing|normal|ok\b|no stop)"
+)
+_OTHER_LOG = re.compile("alarm|warn|curtail|derat|setpoint|limit|inspect", re.IGNORECASE)
+_CLOCK = r"^(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?$"
+_SETTING = "under 'sources' in the farm file"
+
+
+@dataclass(frozen=True)
+class StopColumns:
+    start: list[Column]
+    end: list[Column]
+    duration: Column | None
+    #: The columns that may say what kind of event a row is.
+    statuses: list[Column]
+    #: Patterns of the statuses that are stops. Without any, the usual words decide.
+    only: tuple[str, ...]
+    duration_unit: str | None
+
+
+def stop_columns(
+    table: Table, given: StopLog | None, time: list[Column], is_greenbyte: bool
+) -> StopColumns | None:
+    """None if the table has no start, or neither an end nor a duration."""
+    log = given or StopLog()
+    for title in filter(None, (log.start, log.end, log.duration, log.status)):
+        if not find_titled(table, title):
+            raise InputError(
+                f"{table.path}, header: there is no column '{title}', which the farm file names "
+                f"under 'stops'. {suggest(title, titles(table))}"
+            )
+    start = bound_columns(table, "start", log.start) or time
+    end = bound_columns(table, "end", log.end)
+    duration = find_titled(table, log.duration or "duration") or Names(table).find("duration", STOP)
+    if not (start and (end or duration)):
+        return None
+    names = [log.status] if log.status else ["status"] if is_greenbyte else _STATUS_NAMES
+    statuses = [column for name in names if (column := find_titled(table, name))]
+    only = log.only or (("stop",) if is_greenbyte else ())
+    if not statuses:
+        _check_all_are_stops(table, only, given is not None)
+    unit = log.duration_unit or (duration.unit if duration else None)
+    if duration and duration.unit and STOP.knows(duration.unit) and unit:
+        if STOP.conversion(unit) != STOP.conversion(duration.unit):
+            raise InputError(
+                f"{table.path}, header '{duration.title}': the file says {duration.unit} and the "
+                f"farm file {unit}. Correct whichever is wrong."
+            )
+    return StopColumns(start, end, duration, statuses, only, unit)
+
+
+def _check_all_are_stops(table: Table, only: tuple[str, ...], is_declared: bool) -> None:
+    if only not in ((), ("*",)):
+        raise InputError(
+            f"{table.path}, header: no column tells stops from other entries. "
+            f"Name it with 'stops: {{status: NAME}}' {_SETTING}."
+        )
+    other = _OTHER_LOG.search(" ".join([table.path.name, *titles(table)]))
+    if other and not is_declared and not find_column(table, "stop_start"):
+        raise NotDataError(
+            f"{table.path} speaks of '{other[0]}', so its entries may not be stops. If they all "
+            f"are, add \"stops: {{only: '*'}}\" for it {_SETTING}."
+        )
+
+
+def are_stops(table: Table, log: StopColumns, cells: list[pl.Series], chunk: Chunk) -> Mask:
+    """`cells` are those of the status columns."""
+    if not cells:
+        return np.ones(len(chunk.lines), dtype=bool)
+    rows = list(zip(*(column.cast(pl.String).fill_null("") for column in cells), strict=True))
+    verdicts = {row: _is_stop(row, log.only) for row in set(rows)}
+    for row, line in zip(rows, chunk.lines, strict=True):
+        if verdicts[row] is None:
+            raise InputError(
+                f"{table.path}, {table.row_word} {line}: is '{row[0][:60]}' a stop? List the "
+                f"values of '{log.statuses[0].title}' that are, with 'stops: {{only: [...]}}' "
+                f"{_SETTING}, or '*' for all."
+            )
+    return np.array([verdicts[row] for row in rows], dtype=bool)
+
+
+def _is_stop(statuses: tuple[str, ...], only: tuple[str, ...]) -> bool | None:
+    if only:
+        return any(fnmatchcase(s.strip().lower(), p.lower()) for s in statuses for p in only)
+    words = " ".join(statuses).lower().replace("_", " ")
+    return False if _NO_STOP.search(words) else True if _STOP.search(words) else None
+
+
+def durations_s(table: Table, log: StopColumns, cells: pl.Series, numbers: NumberReader) -> Floats:
+    """NaN where there is none."""
+    if isinstance(cells.dtype, pl.Duration):
+        return (cells.dt.total_microseconds() / 1e6).to_numpy()
+    ((plain, unreadable),) = numbers.read([cells])
+    factor = STOP.conversion(unit)[0] if (unit := log.duration_unit) and STOP.knows(unit) else None
+    if factor is None and (np.nan_to_num(plain) != 0).any() and not log.end:
+        raise InputError(
+            f"{table.path}, header: the durations have no unit. Name the column 'duration (min)', "
+            f"or set 'stops: {{duration_unit: min}}' {_SETTING}."
+        )
+    seconds = np.clip(plain, -1e12, 1e12) * (factor or np.nan)
+    seconds[unreadable] = list(_spelt_out(cells.filter(unreadable), log.duration_unit or ""))
+    return seconds
+
+
+def _spelt_out(cells: pl.Series, unit: str) -> Iterator[float]:
+    """211:08:29, 1 day 02:00:00 or 5 min. 2:30 needs hh:mm or mm:ss as the column's unit."""
+    scale = {"hh:mm": 60, "h:mm": 60, "mm:ss": 1}.get(unit.lower(), np.nan)
+    for cell in cells.cast(pl.String).str.strip_chars().str.slice(0, 50):
+        if clock := re.match(_CLOCK, cell):
+            days, first, second, last = (
+                float((p or "0").replace(",", ".")) for p in clock.groups()
+            )
+            yield 86_400 * days + (60 * first + second) * (60 if clock[4] else scale) + last
+        elif (found := re.fullmatch(r"(\d+(?:[.,]\d\d?)?) ?(\w+)", cell)) and STOP.knows(found[2]):
+            yield float(found[1].replace(",", ".")) * STOP.conversion(found[2])[0]
+        else:
+            yield np.nan
