@@ -13,6 +13,7 @@ from windtwin._readers.channel import Channel
 from windtwin._time import SECOND
 from windtwin.fatigue import count_cycles, equivalent_range
 from windtwin.fatigue._rainflow import power_sum
+from windtwin_services.cli.terminal import note
 
 #: A jump of more steps than this is a gap between records, and not part of their duration.
 _GAP_STEPS = 100
@@ -29,6 +30,8 @@ def count_file(
     turbine: str | None,
 ) -> dict[str, Any]:
     source = Channel(path, channel, turbine, timed=rate_hz is None)
+    for text in source.notes:
+        note(text)
     clock, tail = _Clock(path), count_cycles([])
     rows = missing = closed = 0
     total = 0.0

@@ -3,20 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from windtwin._errors import InputError, suggest
 from windtwin._farm.farm import Farm
 from windtwin._messages import Rejected, Rows
+from windtwin._readers.formats import each_table, notes_of, source_of
 from windtwin._readers.layout import Layout, find_layout
 from windtwin._readers.records import BAD_TIME, BROKEN_ROW, NOT_A_NUMBER, RecordReader
-from windtwin._text import NotDataError
 from windtwin_services.ingest.stage import NO_VALUES, OFF_THE_GRID, ingest
 from windtwin_services.runtime.spool import Spool
-
-#: In a folder these are skipped unread: their text may name columns without being a table.
-_NOT_TABLES = {".html", ".json", ".log", ".md", ".py", ".yaml", ".yml"}
 
 #: A file with one of these faults in over a third of its rows is being misread, and so are its
 #: other rows. Of five-minute SCADA, half is on the grid.
@@ -104,19 +101,15 @@ def _row_count(message: Rows | Rejected) -> int:
 def _layouts(
     farm: Farm, paths: Sequence[Path], listener: Listener, turbine: str | None, has_start: bool
 ) -> Iterator[Layout]:
+    def layout_of(file: Path) -> Layout:
+        # A packed file has several names, and the farm is asked for only one.
+        source = source_of(file, farm.sources).model_copy(update={"files": ("*",)})
+        layout = find_layout(file, replace(farm, sources=(source,)), turbine, has_start)
+        layout.notes.extend(notes_of(layout.table))
+        return layout
+
     for path in paths:
-        if not path.is_dir():
-            yield find_layout(path, farm, turbine, has_start)
-            continue
-        for file in sorted(file for file in path.rglob("*") if file.is_file()):
-            if any(part.startswith(".") for part in file.relative_to(path).parts):
-                continue
-            try:
-                if file.suffix.lower() in _NOT_TABLES:
-                    raise NotDataError(f"{file} is not a table.")
-                yield find_layout(file, farm, turbine, has_start)
-            except NotDataError as error:
-                listener.note(f"Skipped: {error}")
+        yield from each_table(path, layout_of, lambda why: listener.note(f"Skipped: {why}"))
 
 
 def _refuse_if_misread(layout: Layout, losses: Losses, rows: int) -> None:

@@ -16,13 +16,13 @@ class AliasedColumn(Column):
         return (*super().names, *map(fold, self.aliases))
 
 
-def numbered_columns(channels: Sequence[tuple[str, str, str]]) -> list[Column]:
-    """From names, units and descriptions. Each also answers to its number, from 1."""
-    counts = Counter(fold(name) for name, _, _ in channels)
+def numbered_columns(channels: Sequence[Sequence[str]]) -> list[Column]:
+    """From each one's name, unit and other names. Those that share a name get their number."""
+    counts = Counter(fold(name) for name, *_ in channels)
     columns: list[Column] = []
-    for index, (name, unit, description) in enumerate(channels):
+    for index, (name, unit, *others) in enumerate(channels):
         numbered = f"{name} #{index + 1}"
-        aliases = name, numbered, str(index + 1), description or name
+        aliases = name, numbered, *filter(str.strip, others)
         title = name if counts[fold(name)] == 1 else numbered
         columns.append(AliasedColumn(index, title, unit.strip("()[]- ") or None, aliases=aliases))
     return columns

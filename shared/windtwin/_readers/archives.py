@@ -103,7 +103,8 @@ class Zip:
         members: list[Path] = []
         neighbours: dict[str, Path] = {}
         for entry in self.entries:
-            name = entry.filename.replace("\\", "/").lstrip("/")
+            steps = entry.filename.replace("\\", "/").split("/")
+            name = "/".join(step for step in steps if step not in ("", ".", "..")) or "unnamed"
             content = Content(
                 blocks=partial(self.blocks, entry),
                 names=(f"{self.path.name}/{name}", f"{self.path.name}/{name.rpartition('/')[2]}"),

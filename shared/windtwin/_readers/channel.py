@@ -8,7 +8,7 @@ import polars as pl
 
 from windtwin._arrays import Floats, Ints
 from windtwin._errors import InputError, suggest
-from windtwin._readers.formats import open_table
+from windtwin._readers.formats import notes_of, open_table
 from windtwin._readers.names import TIME_NAMES, TURBINE_NAMES, find_titled, time_columns
 from windtwin._readers.numbers import NumberReader, without_codes
 from windtwin._readers.stamps import NO_TIME, StampReader, joined_stamps
@@ -19,7 +19,7 @@ from windtwin._readers.table import Chunk, Column, find_column, titles
 class Channel:
     def __init__(self, path: Path, name: str | None, turbine: str | None, timed: bool) -> None:
         self._table = open_table(path, [*TIME_NAMES, "date", *([name] if name else [])])
-        self._turbine = turbine
+        self._turbine, self.notes = turbine, notes_of(self._table)
         others = TURBINE_NAMES if timed or turbine else ()
         self._owner = find_column(self._table, "turbine", *others)
         time, stated = time_columns(self._table), statements_of(self._table)

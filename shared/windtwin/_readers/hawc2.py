@@ -1,4 +1,7 @@
-"""HAWC2's results: a .sel file that lists the channels, and a .dat file of text or integers."""
+"""HAWC2's results: a .sel file that lists the channels, and a .dat file of text or integers.
+
+DTU's own reader, in wetb, is under the GPL and holds whole channels in memory.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -27,7 +30,11 @@ def is_sel(head: bytes) -> bool:
     return re.match(rb"\s*_{20,}\s+Version ID", head) is not None
 
 
-def partner(path: Path) -> Path | None:
+def is_dat(path: Path) -> bool:
+    return without_gz(path.name).lower().endswith(".dat") and _partner(path) is not None
+
+
+def _partner(path: Path) -> Path | None:
     """The .dat beside a .sel, or the .sel beside a .dat. Either may be packed with gzip."""
     stem, _, suffix = without_gz(path.name).rpartition(".")
     wanted = {"sel": "dat", "dat": "sel"}.get(suffix.lower())
@@ -46,7 +53,7 @@ class Hawc2Table:
 
     def __init__(self, path: Path) -> None:
         """`path` is either file of the pair."""
-        self.path, other = path, partner(path)
+        self.path, other = path, _partner(path)
         if other is None:
             raise InputError(
                 f"{path} lists HAWC2 channels, but their values are missing. Keep the .sel and "
@@ -70,7 +77,7 @@ class Hawc2Table:
         if not count or [int(line[_NUMBER]) for line in lines] != list(range(1, count + 1)):
             raise self._damaged(f"it states {count} channels and lists {len(lines)}, or skips one")
         self.columns = numbered_columns(
-            [(c[_NAME].strip(), c[_UNIT].strip(), c[_DESCRIPTION].strip()) for c in lines]
+            [(c[_NAME].strip(), c[_UNIT], c[_NUMBER].strip(), c[_DESCRIPTION]) for c in lines]
         )
         if sizes[4].upper() not in ("ASCII", "BINARY"):
             raise self._damaged(f"its format is '{sizes[4][:20]}', not ASCII or BINARY")
@@ -123,7 +130,7 @@ class Hawc2Table:
         with self._dat.open(encoding="latin-1") as file:
             while text := file.read(_CHUNK_BYTES):
                 text += file.readline(_WIDEST_CELL * width)
-                *lines, unended = text.split("\n")
+                *lines, unended = _ended(text).split("\n")
                 cells = pl.Series(lines, dtype=pl.String).str.extract_all(r"\S+")
                 cells = cells.filter(cells.list.len() > 0)
                 odd = [*(cells.list.len() != width).arg_true().head(1), len(cells)]
@@ -142,6 +149,11 @@ class Hawc2Table:
         return InputError(
             f"{self._dat} {fault} that {self._sel.name} states. Copy both files of the run again."
         )
+
+
+def _ended(text: str) -> str:
+    """An editor may have dropped the last line end. Only a whole exponent shows that no more is."""
+    return text + "\n" if re.search(r"E[-+]\d\d *\Z", text[-100:]) else text
 
 
 def _with_exponent(cells: pl.Series) -> pl.Series:

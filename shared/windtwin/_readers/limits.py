@@ -1,4 +1,4 @@
-"""How large a data file may be. Each limit lies far above real use, and docs/formats.md states it."""
+"""How large a data file may be: far above real use, and as docs/formats.md states."""
 
 from pathlib import Path
 
@@ -31,7 +31,7 @@ def check_channels(path: Path, count: int) -> None:
 
 
 def allowance(packed_bytes: float, sharing: int = 1) -> int:
-    """What so many bytes may unpack to. An archive's members share the room left for small files."""
+    """What so many bytes may unpack to. An archive's members share the room for small files."""
     return int(min(LARGEST_BYTES, max(MOST_PACKING * packed_bytes, ANY_PACKING_BYTES / sharing)))
 
 

@@ -109,7 +109,7 @@ def beside(path: Path, name: str) -> Path | None:
 
 @contextmanager
 def seekable(path: Path) -> Iterator[IO[bytes]]:
-    """For formats that are not read from start to end. A part's copy has no name to leave behind."""
+    """For formats that are not read from start to end. A part's copy leaves no name behind."""
     if content_of(path) is None:
         with path.open("rb") as file:
             yield file

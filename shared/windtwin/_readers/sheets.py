@@ -28,24 +28,24 @@ class Sheet(Part):
 
     @property
     def name(self) -> str:
-        """With its workbook's, as a pattern in `sources` has to spell it."""
+        """Its workbook's, which a pattern in `sources` matches."""
         return self.content.names[0] if self.content else super().name
 
 
-def sheets_of(archive: Zip) -> list[Path]:
-    """Those with cells. Where there is only one, the workbook's path is name enough."""
+def sheets_of(archive: Zip, named: bool) -> list[Path]:
+    """Those with cells. A lone one goes by the workbook's path, unless it must be `named`."""
     book, path = Workbook(archive), archive.path
     filled = [name for name in book.sheets if next(book.rows(name), None)]
     visible = [name for name in filled if not book.sheets[name][1]]
     sheets: list[Path] = []
+    outer = names_of(path)
     for name in filled:
-        alone = filled == visible == [name]
+        alone = filled == visible == [name] and not named
         sheet = Sheet(str(path) if alone else f"{path}/{name}")
-        own, outer = tuple(f"{each}/{name}" for each in names_of(path)), names_of(path)
         sheet.hidden = name not in visible
         sheet.content = Content(
             blocks=partial(_as_csv, path, name, sheet),
-            names=outer + own if alone else own + outer,
+            names=(*outer, *(f"{each}/{name}" for each in outer)),
             allowed=0,
             size=path.stat().st_size,
         )
@@ -72,7 +72,7 @@ def _as_csv(path: Path, name: str, sheet: Sheet) -> Blocks:
         for count, (number, cells) in enumerate(chain(head, rows), 1):
             # A row of empty cells keeps a sample's place, where an empty line would not.
             for _ in range(number - last - 1):
-                text.write("," * (width - 1) + "\n")
+                text.write(("," * (width - 1) or '""') + "\n")
                 if text.tell() > BLOCK_BYTES:
                     yield _drained(text)
             writer.writerow(cells[:width] + [""] * (width - len(cells)))

@@ -73,13 +73,21 @@ def find_column(table: Table, *names: str) -> Column | None:
         exact = [column for column in table.columns if column.title.strip() == name]
         found = exact or [column for column in table.columns if folded in column.names]
         if len(found) > 1:
-            places = " and ".join(str(column.index + 1) for column in found)
-            raise InputError(
-                f"{table.path}, header: columns {places} are both '{name}'. Rename or remove one."
-            )
+            raise _ambiguous(table, name, found)
         if found:
             return found[0]
     return None
+
+
+def _ambiguous(table: Table, name: str, found: list[Column]) -> InputError:
+    first, second = found[:2]
+    differ = len({fold(name), fold(first.title), fold(second.title)}) == 3
+    return InputError(
+        f"{table.path}, header: columns {first.index + 1} and {second.index + 1} are both "
+        f"'{name}'. Rename or remove one"
+        + f", or name one in full: '{first.title}', '{second.title}'" * differ
+        + "."
+    )
 
 
 def titles(table: Table) -> list[str]:

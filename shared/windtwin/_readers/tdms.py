@@ -14,11 +14,14 @@ from windtwin._readers.aliases import AliasedColumn
 from windtwin._readers.parts import seekable
 from windtwin._readers.table import Chunk, Column, fold
 from windtwin._readers.tdms_channels import SECONDS_IN, SECONDS_TO_1970, Channel, Run, survey
-from windtwin._readers.tdms_segments import Extent, segments
+from windtwin._readers.tdms_segments import segments
 from windtwin._text import NotDataError
 from windtwin._time import SECOND
 
+MAGIC = b"TDSm"
 _CHUNK_VALUES = 1_000_000
+#: A batch spans so many of the channels' stretches in segments, which are held until all read them.
+_CHUNK_EXTENTS = 20_000
 _TIME_NAMES = {"time", "timestamp", "timestamps", "time_stamp", "datetime", "date_time"}
 #: The years 1999 to 2099 in LabVIEW's seconds. Counted from 1970 they would start in 2065.
 _LABVIEW_SECONDS = (3e9, 6.2e9)
@@ -41,6 +44,7 @@ class TdmsTable:
             raise NotDataError(f"{path} is a TDMS file without values. Check the logger.")
         cut = f"{path} is cut short after byte {whole_to:,}. The samples that it holds are read."
         self.notes = [cut] * (whole_to < self._size)
+        self._lookahead = max(_CHUNK_EXTENTS // len(channels), 1)
         timers = _time_channels(channels)
         self._channels = [c for c in channels if c is not timers.get(c.group)] or channels
         self._clocks = _clocks(self._channels, timers)
@@ -88,25 +92,33 @@ class TdmsTable:
     def _batches(
         self, file: IO[bytes], tracks: dict[Clock, dict[int, Channel]]
     ) -> list[Iterator[Batch]]:
-        count = sum(len(each) + isinstance(clock, Channel) for clock, each in tracks.items())
-        rows = max(_CHUNK_VALUES // (count + 1), 1)
-        walks = list(tee(segments(self.path, file, self._size), count))
+        channels = [channel for each in tracks.values() for channel in each.values()]
+        channels += [clock for clock in tracks if isinstance(clock, Channel)]
+        walks = {
+            stretch: list(tee(segments(self.path, file, self._size), count))
+            for stretch, count in Counter(map(self._stretch, channels)).items()
+        }
 
-        def read(channel: Channel) -> Iterator[Any]:
-            extents: Iterator[Extent] = filter(
-                None, (segment.extents.get(channel.key) for segment in walks.pop())
-            )
+        def read(channel: Channel, rows: int) -> Iterator[Any]:
+            walk = walks[self._stretch(channel)].pop()
+            extents = filter(None, (segment.extents.get(channel.key) for segment in walk))
             return _recut(channel.values(self.path, file, extents), rows)
 
-        return [
-            _track(
-                _stored_times(clock, read(clock))
-                if isinstance(clock, Channel)
-                else _steady_times(clock, max(c.count for c in each.values()), rows),
-                {index: (read(channel), _blank(channel)) for index, channel in each.items()},
-            )
-            for clock, each in tracks.items()
-        ]
+        def track(clock: Clock, each: dict[int, Channel]) -> Iterator[Batch]:
+            longest = max(each.values(), key=lambda channel: channel.count)
+            within_reach = longest.count * self._lookahead // len(longest.span)
+            rows = max(min(_CHUNK_VALUES // (len(channels) + 1), within_reach), 1)
+            if isinstance(clock, Channel):
+                times = _stored_times(clock, read(clock, rows))
+            else:
+                times = _steady_times(clock, longest.count, rows)
+            return _track(times, {i: (read(c, rows), _blank(c)) for i, c in each.items()})
+
+        return [track(clock, each) for clock, each in tracks.items()]
+
+    def _stretch(self, channel: Channel) -> tuple[int, int]:
+        """Channels that lie side by side in the file share one walk through its segments."""
+        return channel.span.start // self._lookahead, channel.span.stop // self._lookahead
 
     def _error(self, channel: Channel, fault: str) -> InputError:
         return InputError(f"{self.path}: channel '{channel.group}/{channel.name}' {fault}.")
@@ -140,7 +152,9 @@ def _clocks(channels: list[Channel], timers: dict[str, Channel]) -> list[Clock]:
     grids: dict[float, Run] = {}
     only = next(iter(timers.values())) if len(timers) == 1 else None
     for channel in channels:
-        runs = tuple(run.on_grid_of(grids.setdefault(run.step, run)) for run in channel.runs())
+        runs = tuple(
+            run.on_grid_of(grids.setdefault(run.step, run)) for run in channel.waveform.runs
+        )
         timer = timers.get(channel.group, None if runs else only)
         # A time channel of another length belongs to another rate, and a date beats plain seconds.
         fits = timer is not None and timer is not channel and timer.announced == channel.announced
@@ -226,7 +240,7 @@ def _merged(tracks: list[Iterator[Batch]]) -> Iterator[Batch]:
         reach = np.sort([np.sort(times)[-1] for times in filled])[0]
         counts = [np.searchsorted(np.maximum.accumulate(t), reach, "right") for t, _ in held]
         times = np.unique(np.concatenate([t[:n] for (t, _), n in zip(held, counts, strict=True)]))
-        merged = {}
+        merged: dict[int, Any] = {}
         for at, ((own, values), n) in enumerate(zip(held, counts, strict=True)):
             rows = np.searchsorted(times, own[:n])
             merged |= {i: _spread(v[:n], rows, len(times)) for i, v in values.items()}

@@ -1,6 +1,5 @@
 """What a TDMS file says of each channel: its length, its scale and when its samples were taken."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -22,6 +21,10 @@ SECONDS_IN = {"": 1, "s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "\u
 SECONDS_IN |= {"ns": 1e-9, "min": 60, "h": 3600}
 _TIMING = ("wf_start_time", "wf_start_offset", "wf_increment", "wf_xunit_string")
 _MOST_SCALES = 100
+#: A restated start jitters with the computer's clock; the samples do not.
+_JITTER = SECOND / 10
+#: Microseconds that still fit 64 bits with room to spare.
+_LATEST = 1e17
 
 
 @dataclass(frozen=True)
@@ -49,20 +52,65 @@ class Run:
 
 
 @dataclass(eq=False)
+class Waveform:
+    """A channel's timing, which a logger may restate with each segment."""
+
+    given: dict[str, Any] = field(default_factory=dict)
+    runs: list[Run] = field(default_factory=list)
+    _changed: bool = False
+    _restated: bool = False
+    _stated_origin: int | None = None
+
+    def set(self, name: str, value: Any) -> None:
+        if name not in self.given and not self._restated:
+            self.runs.clear()  # What comes late, but for the first time, holds from the start.
+        self._changed |= self.given.get(name) != value
+        self.given[name] = value
+
+    def apply_from(self, sample: int) -> None:
+        if not self._changed or (self._restated and not self.runs):
+            return
+        run, self._changed = _run(sample if self.runs else 0, self.given), False
+        self._restated |= bool(self.runs)
+        if run is None or (self.runs and run.dated != self.runs[-1].dated):
+            self.runs.clear()
+            return
+        is_new, self._stated_origin = run.origin != self._stated_origin, run.origin
+        if self.runs:
+            last = self.runs[-1]
+            due = last.origin + round((sample - last.first) * last.step)
+            if not is_new or abs(run.origin - due) < max(run.step / 2, _JITTER):
+                if run.step == last.step:
+                    return
+                run = replace(run, origin=due)
+        self.runs.append(run)
+
+    def close(self, count: int) -> None:
+        # A change after the last sample is a correction, unless there were others before it.
+        if self._changed and not self._restated:
+            self.runs.clear()
+            self.apply_from(0)
+        if any(abs(run.origin) + run.step * count > _LATEST for run in self.runs):
+            self.runs.clear()
+
+
+@dataclass(eq=False)
 class Channel:
     key: str
     group: str
     name: str
+    #: Only its unit and its scales.
     properties: dict[str, Any] = field(default_factory=dict)
+    waveform: Waveform = field(default_factory=Waveform)
     kind: Any = None
     count: int = 0
     #: What `count` would be, had the file not been cut short.
     announced: int = 0
+    #: From the first segment that holds its values to the last.
+    span: range = range(0)
     #: Why its values cannot be used.
     fault: str | None = None
     scale: Any = None
-    #: The waveform's properties, each with the sample from which they hold.
-    timings: list[tuple[int, dict[str, Any]]] = field(default_factory=lambda: [(0, {})])
 
     @property
     def unit(self) -> str:
@@ -73,56 +121,26 @@ class Channel:
         return {types.TimeStamp: "stamps", types.String: "text"}.get(self.kind, "numbers")
 
     def set(self, given: Iterable[tuple[str, Any]]) -> None:
-        changed = {}
         for name, value in given:
             if isinstance(value, TdmsTimestamp):
                 value = value.seconds * SECOND + round(value.second_fractions / 2**64 * SECOND)
-            if name in _TIMING and name not in self.properties:
-                for _, timing in self.timings:
-                    timing[name] = value
-            elif self.count and self.properties.get(name, value) != value:
-                changed[name] = value
-            elif name in _TIMING:
-                self.timings[-1][1][name] = value
-            self.properties[name] = value
-        if timing := {name: changed[name] for name in _TIMING if name in changed}:
-            self.timings.append((self.count, self.timings[-1][1] | timing))
-        for name in changed:
-            if name == "unit_string" or name.startswith(("NI_Scal", "NI_Number_Of_Scales")):
-                self.fault = f"changes its {name} after {self.count:,} samples"
+            if name in _TIMING:
+                self.waveform.set(name, value)
+            elif name == "unit_string" or name.startswith(("NI_Scal", "NI_Number_Of_Scales")):
+                if self.count and self.properties.get(name, value) != value:
+                    self.fault = f"changes its {name} after {self.count:,} samples"
+                self.properties[name] = value
 
-    def add(self, extent: Extent) -> None:
+    def add(self, extent: Extent, segment: int) -> None:
         if self.kind not in (None, extent.entry.data_type):
             self.fault = f"changes its data type after {self.count:,} samples"
         self.kind = extent.entry.data_type
         if self.kind.nptype is not None and self.kind.nptype.kind == "c":
             self.fault = "holds complex numbers"
+        self.waveform.apply_from(self.count)
+        self.span = range(self.span.start if self.span else segment, segment + 1)
         self.count += extent.count
         self.announced += extent.entry.number_values * extent.segment.num_chunks
-
-    def runs(self) -> tuple[Run, ...]:
-        """Empty if it is not a waveform over time."""
-        timings = dict(self.timings)
-        if len(timings) > 1 and self.count in timings:
-            # Set after the last sample: a correction, unless the file has restated them all along.
-            last = timings.pop(self.count)
-            timings = {0: last} if len(timings) == 1 else timings
-        runs: list[Run] = []
-        stated = None
-        for first, timing in timings.items():
-            if (run := _run(first, timing, self.count)) is None:
-                return ()
-            if runs and run.dated != runs[-1].dated:
-                return ()
-            due = int(runs[-1].time(first)) if runs else None
-            stated, is_new = run.origin, run.origin != stated
-            # A restated start jitters with the computer's clock; the samples do not.
-            if due is not None and (not is_new or abs(run.origin - due) < run.step / 2):
-                if run.step == runs[-1].step:
-                    continue
-                run = replace(run, origin=due)
-            runs.append(run)
-        return tuple(runs)
 
     def find_scale(self, *inherited: dict[str, Any]) -> None:
         layers = (self.properties, *inherited)
@@ -145,11 +163,13 @@ class Channel:
         left = self.count
         with explained(path, f"in channel '{self.name}'"):
             for extent in extents:
-                for piece in extent.pieces(file):
-                    if len(piece):
-                        with np.errstate(all="ignore"):
-                            values = self._scaled(piece)
-                        yield values
+                due = extent.count
+                for piece in filter(len, extent.pieces(file)):
+                    with np.errstate(all="ignore"):
+                        # npTDMS reads a short chunk of DAQmx's on into the next segment.
+                        values = self._scaled(piece)[:due]
+                    due -= len(values)
+                    yield values
                 if (left := left - extent.count) <= 0:
                     return
 
@@ -165,10 +185,12 @@ class Channel:
             piece.data = piece.data.astype(np.float64)
         elif self.scale is None:
             raise ValueError("its DAQmx values have no scale")
-        return piece.data if self.scale is None else self.scale.scale(piece).astype(np.float64)
+        scaled = piece.data if self.scale is None else self.scale.scale(piece)
+        return np.asarray(scaled, np.float64)
 
 
-def _run(first: int, timing: dict[str, Any], count: int) -> Run | None:
+def _run(first: int, timing: dict[str, Any]) -> Run | None:
+    """None if it is not a waveform over time."""
     start, offset, step = (timing.get(name, 0) for name in _TIMING[:3])
     unit_s = SECONDS_IN.get(str(timing.get("wf_xunit_string", "")).casefold())
     if not unit_s or not all(isinstance(value, int | float) for value in (start, offset, step)):
@@ -177,7 +199,7 @@ def _run(first: int, timing: dict[str, Any], count: int) -> Run | None:
     dated = isinstance(start, int) and start > SECONDS_TO_1970 * SECOND
     origin = start - SECONDS_TO_1970 * SECOND if dated else 0
     offset, step = offset * unit_s * SECOND, step * unit_s * SECOND
-    if not (step > 1e-3 and math.fsum((origin, abs(offset), step * (count + 1))) < 1e17):
+    if not (1e-3 < step < _LATEST and abs(offset) < _LATEST):
         return None
     return Run(first, origin + round(offset), step, dated)
 
@@ -194,15 +216,16 @@ def survey(path: Path, file: IO[bytes], size: int) -> tuple[list[Channel], int]:
         return objects[key]
 
     with explained(path, "in its list of channels"):
-        for segment in segments(path, file, size):
+        for index, segment in enumerate(segments(path, file, size)):
             for key, given in segment.properties.items():
                 object_at(key).set(given)
             for key, extent in segment.extents.items():
-                object_at(key).add(extent)
+                object_at(key).add(extent, index)
             whole_to = segment.whole_to
         channels = [channel for channel in objects.values() if channel.count and channel.name]
         limits.check_channels(path, len(channels))
         for channel in channels:
+            channel.waveform.close(channel.count)
             above = object_at(str(ObjectPath(channel.group))), object_at("/")
             channel.find_scale(*(each.properties for each in above))
             channel.fault = channel.fault or above[0].fault or above[1].fault

@@ -11,6 +11,7 @@ import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
@@ -52,35 +53,39 @@ class Extent:
         if isinstance(self.entry, DaqmxSegmentObject):
             yield from self.segment.read_raw_data_for_channel(file, self.entry.path)
             return
-        for chunk in range(self.segment.num_chunks):
-            is_last = chunk == self.segment.num_chunks - 1
-            count = self.last_count if is_last else self.entry.number_values
-            at = self.segment.data_position + chunk * self.chunk_bytes
-            if self._interleaved:  # Its chunks join to one run of rows.
-                yield from self._numbers(file, at, self.count, self.before[0])
-                return
-            if self.entry.data_type.size:
-                yield from self._numbers(file, at + self.before[is_last], count, 0)
-            elif count:
-                file.seek(at + self.before[is_last])
-                text = io.BytesIO(file.read(self.entry.data_size))
-                strings = self.entry.read_values(text, count, _order(self.segment.toc_mask))
-                yield RawChannelDataChunk.channel_data(np.array(strings, dtype=object))
+        start, whole = self.segment.data_position, self.segment.num_chunks - 1
+        size, count = self.entry.data_type.size, self.entry.number_values
+        last = start + whole * self.chunk_bytes + self.before[1]
+        starts = range(start + self.before[0], start + whole * self.chunk_bytes, self.chunk_bytes)
+        if not size:
+            yield from (self._strings(file, at, count) for at in starts)
+            yield self._strings(file, last, self.last_count)
+        elif self.segment.toc_mask & _INTERLEAVED:  # Its chunks join to one run of rows.
+            yield from self._numbers(file, starts.start, self.count, self.chunk_bytes // count)
+        else:
+            if self.chunk_bytes < _PIECE_BYTES:
+                yield from self._numbers(file, starts.start, whole, self.chunk_bytes, count)
+            else:
+                yield from chain.from_iterable(self._numbers(file, a, count, size) for a in starts)
+            yield from self._numbers(file, last, self.last_count, size)
 
-    @property
-    def _interleaved(self) -> bool:
-        return bool(self.segment.toc_mask & _INTERLEAVED and self.entry.data_type.size)
+    def _strings(self, file: IO[bytes], at: int, count: int) -> Any:
+        file.seek(at)
+        text = io.BytesIO(file.read(self.entry.data_size if count else 0))
+        strings = self.entry.read_values(text, count, _order(self.segment.toc_mask))
+        return RawChannelDataChunk.channel_data(np.array(strings, dtype=object))
 
-    def _numbers(self, file: IO[bytes], at: int, count: int, offset: int) -> Iterator[Any]:
-        kind = self.entry.data_type
-        stride = self.chunk_bytes // self.entry.number_values if self._interleaved else kind.size
-        step = _PIECE_BYTES // stride + 1
-        for start in range(0, count, step):
-            rows = min(step, count - start)
+    def _numbers(
+        self, file: IO[bytes], at: int, rows: int, stride: int, in_row: int = 1
+    ) -> Iterator[Any]:
+        """Of rows that lie `stride` bytes apart, each starting with `in_row` of its values."""
+        kind, order = self.entry.data_type, _order(self.segment.toc_mask)
+        step, width = _PIECE_BYTES // stride + 1, in_row * kind.size
+        for start in range(0, rows, step):
+            count = min(step, rows - start)
             file.seek(at + start * stride)
-            block = np.frombuffer(file.read(rows * stride), np.uint8).reshape(rows, stride)
-            own = block[:, offset : offset + kind.size].flatten()
-            order = _order(self.segment.toc_mask)
+            block = file.read((count - 1) * stride + width)
+            own = np.ndarray((count, width), np.uint8, block, strides=(stride, 1)).flatten()
             if kind.nptype is None:
                 yield RawChannelDataChunk.channel_data(kind.from_bytes(own, order))
             else:

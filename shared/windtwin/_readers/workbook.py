@@ -20,8 +20,8 @@ from windtwin._readers.archives import Zip
 UNCALCULATED = "#UNCALCULATED!"
 #: Excel's own limits, which are 1,048,576 rows and 32,767 characters, lie below these.
 _MOST_ROWS, _LONGEST_ROW = 2**21, 1_000_000
-MOST_SHEETS, _LARGEST_STRINGS_BYTES = 1000, 500 * 10**6
-_DEEPEST = 100
+_MOST_SHEETS, _LARGEST_STRINGS_BYTES = 1000, 500 * 10**6
+_DEEPEST, _MOST_ELEMENTS = 100, 500_000
 #: The built-in number formats that show a date or a time, East Asian ones included.
 _DATE_FORMATS = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)}
 _NOT_CODES = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]|general', re.IGNORECASE)
@@ -54,8 +54,8 @@ class Workbook:
             for tag, sheet in book
             if tag == "sheet"
         }
-        if len(self.sheets) > MOST_SHEETS:
-            raise InputError(f"{self.path} has over {MOST_SHEETS:,} sheets, the limit. Split it.")
+        if len(self.sheets) > _MOST_SHEETS:
+            raise InputError(f"{self.path} has over {_MOST_SHEETS:,} sheets, the limit. Split it.")
         flags = {key for _, given in book for key, value in given.items() if value in ("1", "true")}
         self.day_zero = datetime(1904, 1, 1) if "date1904" in flags else datetime(1899, 12, 30)
         #: Programs that cannot calculate store 0 for a formula, and ask the next reader to do so.
@@ -117,6 +117,8 @@ class Workbook:
         def start(tag: str, given: Attributes) -> None:
             if given or tag.endswith(("Xfs", "dxfs", "numFmts", "xf")):
                 found.append((tag, given))
+            if len(found) > _MOST_ELEMENTS:
+                raise ValueError(f"it has over {_MOST_ELEMENTS:,} elements, the limit")
 
         for _ in self._parse(member, start, len, len):
             pass
