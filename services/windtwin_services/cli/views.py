@@ -22,7 +22,7 @@ def _when(document: Document) -> str:
     return f"as of {document['as_of']}" if document["as_of"] else "with no turbine data yet"
 
 
-def _row_counts(rows: Document) -> str:
+def row_counts(rows: Document) -> str:
     return ", ".join(f"{count:,} {kind.replace('_', ' ')}" for kind, count in rows.items())
 
 
@@ -30,11 +30,13 @@ def status(document: Document) -> Iterator[RenderableType]:
     label = " (simulated data)" if document["simulated"] else ""
     yield f"Farm {document['farm']}{label}, {_when(document)}"
     if rows := document.get("rows"):
-        yield f"Rows: {_row_counts(rows)}"
+        yield f"Rows: {row_counts(rows)}"
     turbines = document["turbines"]
     yield from ("", _structures(turbines), "", _rotors(turbines), "", _welds(turbines), "")
     if forecasts := {name: t["forecast"] for name, t in turbines.items() if t.get("forecast")}:
         yield from (_forecasts(forecasts), "")
+    if (sensors := _faulty_sensors(turbines)).row_count:
+        yield from (sensors, "")
     yield "Damage is at the worst heading, and the shares say where it came from."
     yield "Life left is the median, with the 10 % and 90 % quantiles."
     yield "Damping is a factor on the model's. A dash is what the data does not tell."
@@ -127,6 +129,15 @@ def _welds(turbines: Document) -> Table:
     return table
 
 
+def _faulty_sensors(turbines: Document) -> Table:
+    table = new_table("Turbine", "Sensor", "Fault now", "Values left out", names=3)
+    for name, turbine in turbines.items():
+        for sensor, health in turbine.get("sensors", {}).items():
+            if health["fault"] or health["left_out"]:
+                add_row(table, name, sensor, health["fault"] or "-", f"{health['left_out']:,}")
+    return table
+
+
 def _forecasts(forecasts: Document) -> Table:
     table = new_table("Turbine", "Weld", "Hours", "Damage to come (90 %)", names=2)
     for name, forecast in forecasts.items():
@@ -167,7 +178,8 @@ def windows(document: Document) -> Iterator[RenderableType]:
 
 
 def _findings(windows: list[Document]) -> Table:
-    table = new_table("Start, UTC", "Operation", "Modelled from", "Axis", "First mode, Hz", names=4)
+    headers = ("Modelled from", "Axis", "First mode, Hz", "Logged stop")
+    table = new_table("Start, UTC", "Operation", *headers, names=4)
     for window in windows:
         modelled = any((weld["modelled"] or {}).get("seconds") for weld in window["welds"].values())
         add_row(
@@ -177,6 +189,7 @@ def _findings(windows: list[Document]) -> Table:
             window["sensed_by"] or ("SCADA" if modelled else "-"),
             (window["axis"] or "-").replace("_", "-"),
             _number(window["frequency_hz"], ".4f"),
+            _number(window["stopped"], ".0%"),
         )
     return table
 
@@ -213,7 +226,7 @@ def sent(document: Document) -> Iterator[RenderableType]:
     for topic, messages in document["messages"].items():
         yield f"Messages of {topic}: {messages:,}"
     if rows := document.get("received"):
-        yield f"The twin's count: {_row_counts(rows)}"
+        yield f"The twin's count: {row_counts(rows)}"
 
 
 def backed_up(document: Document) -> Iterator[RenderableType]:

@@ -31,6 +31,7 @@ class Listener:
 
     progress: Callable[[str, float], None] = lambda task, share: None
     note: Callable[[str], None] = lambda text: None
+    opened: Callable[[Layout], None] = lambda layout: None
 
 
 @dataclass
@@ -75,6 +76,7 @@ def spool_files(
     sizes = [layout.table.path.stat().st_size for layout in layouts]
     read = rejected = done = 0
     for layout, size in zip(layouts, sizes, strict=True):
+        listener.opened(layout)
         losses, rows = Losses(), 0
         for messages, share in RecordReader(layout, start):
             for message in messages:

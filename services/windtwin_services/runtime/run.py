@@ -100,7 +100,7 @@ def _feed(farm: Farm, spool: Spool, connection: Connection, listener: Listener) 
                 losses.add(rejection)
 
     due = next_save(time.monotonic())
-    for batch, entries in _batches(spool, position):
+    for batch, entries in batches(spool, position):
         feed(batch)
         position += entries
         listener.progress(RUNNING, position / total)
@@ -114,7 +114,7 @@ def _feed(farm: Farm, spool: Spool, connection: Connection, listener: Listener) 
     return unused
 
 
-def _batches(spool: Spool, position: int) -> Iterator[tuple[list[Spooled], int]]:
+def batches(spool: Spool, position: int) -> Iterator[tuple[list[Spooled], int]]:
     batch: list[Spooled] = []
     entries = weight = 0
     for group, count in spool.groups(position):

@@ -36,7 +36,7 @@ def open_table(path: Path, expected_names: Iterable[str]) -> Table:
     if parts is None:
         return _table(path, expected)
     skipped: list[str] = []
-    tables = partial(_each_of, parts, partial(_table, expected=expected), skipped.append)
+    tables = partial(each_of, parts, partial(_table, expected=expected), skipped.append)
     telling = expected - {*TIME_NAMES, "date"}
     fitting = (t for t in tables() if any(telling.intersection(c.names) for c in t.columns))
     found = list(islice(fitting, 2)) or list(islice(tables(), 10))
@@ -55,11 +55,11 @@ def each_table(
 
     Among several, one for which it raises NotDataError is skipped, and `skipped` is told why.
     """
-    path, parts = (path, _files_in(path)) if path.is_dir() else _unwrapped(_located(path))
+    path, parts = (path, files_in(path)) if path.is_dir() else _unwrapped(_located(path))
     if parts is None:
         yield read(path)
     else:
-        yield from _each_of(parts, read, skipped)
+        yield from each_of(parts, read, skipped)
 
 
 def source_of(path: Path, sources: Sequence[Source]) -> Source:
@@ -79,7 +79,7 @@ def notes_of(table: Table) -> list[str]:
     return table.notes if isinstance(table, tdms.TdmsTable | OpenFastTable) else []
 
 
-def _each_of(
+def each_of(
     parts: list[Path], read: Callable[[Path], _Read], skipped: Callable[[str], None]
 ) -> Iterator[_Read]:
     for part in parts:
@@ -96,7 +96,7 @@ def _each_of(
             skipped(str(error))
 
 
-def _files_in(folder: Path) -> list[Path]:
+def files_in(folder: Path) -> list[Path]:
     return _visible(folder, sorted(file for file in folder.rglob("*") if file.is_file()))
 
 
