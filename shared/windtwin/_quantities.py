@@ -3,8 +3,10 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 
 from windtwin._errors import InputError, suggest
+from windtwin._text import misreadings
 
 #: A unit's name, with the factor and then the offset that give the first unit of its table.
 Units = Mapping[str, tuple[float, float]]
@@ -79,6 +81,17 @@ class Quantity:
 
 
 def _unit_name(unit: str) -> str:
+    name = _squeezed(unit)
+    return name if name.isascii() else _garbled_units().get(name, name)
+
+
+@cache
+def _garbled_units() -> dict[str, str]:
+    units = ["°", "°C", "°F", "m/s²", "mm/s²", "µm/m", "μm/m", "µε", "με", "µe", "µstrain"]
+    return {_squeezed(text): _squeezed(unit) for unit in units for text in misreadings(unit)}
+
+
+def _squeezed(unit: str) -> str:
     return "".join(unit.casefold().replace("^", "").replace("_", "").split())
 
 

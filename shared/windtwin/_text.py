@@ -29,8 +29,12 @@ codecs.register_error("windtwin-1252", _as_windows_1252)
 
 def misreadings(name: str) -> list[str]:
     """What `open_text` makes of a name that was saved in another code page, or on a Mac."""
-    found = [unicodedata.normalize("NFD", name)]
-    for page in [] if name.isascii() else _CODE_PAGES.split():
+    if name.isascii():
+        return []
+    found = [unicodedata.normalize("NFD", name), unicodedata.normalize("NFC", name)]
+    # A spreadsheet that opens UTF-8 as Windows-1252 saves what it showed.
+    found.append(name.encode(errors="replace").decode("cp1252", "replace"))
+    for page in _CODE_PAGES.split():
         with suppress(UnicodeEncodeError):
             found.append(name.encode(page).decode("utf-8", "windtwin-1252"))
     return [spelling for spelling in dict.fromkeys(found) if spelling != name]
@@ -54,7 +58,7 @@ def open_text(path: Path) -> TextIO:
             raise NotDataError(f"{path} is {what}. Unpack it, or save it as plain text.")
     encoding = _encoding(head)
     if "\0" in head.decode(encoding, "ignore").rstrip("\0"):
-        raise NotDataError(f"{path} is not text. Data files are CSV or Parquet.")
+        raise NotDataError(f"{path} is not text, nor of a known format. Export it as CSV.")
     errors = "windtwin-1252" if encoding == "utf-8-sig" else "replace"
     return path.open(encoding=encoding, errors=errors)
 

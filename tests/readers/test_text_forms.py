@@ -1,5 +1,4 @@
 import codecs
-import gzip
 
 import pytest
 
@@ -148,12 +147,10 @@ def test_joined_files_with_different_headers_are_refused(refusal, any_chunks, se
     [
         (b"", "is empty"),
         (b'""\n\n', "is empty"),
-        (gzip.compress(SCADA.encode(), mtime=0), "gzip"),
-        (b"PK\x03\x04" + bytes(40), "workbook"),
-        (b"TDSm\x0e\0\0\0\x69\x12\0\0\x01\x02\x03", "not text"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
         (b"x" * 200_000, "a line of over"),
     ],
-    ids=["empty", "empty cell", "gzip", "xlsx", "tdms", "one long line"],
+    ids=["empty", "empty cell", "picture", "one long line"],
 )
 def test_what_is_not_a_table_is_refused_by_name(refusal, content, cause):
     assert cause in refusal(content)

@@ -1,7 +1,7 @@
 """A YAML file that can say on which line each of its values stands."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
@@ -18,25 +18,40 @@ from windtwin._text import open_text
 
 Place = tuple[str | int, ...]
 _Model = TypeVar("_Model", bound=BaseModel)
+_Result = TypeVar("_Result")
 
 _MOST_CHARACTERS = 5_000_000
 _MOST_VALUES = 1_000_000
 _DEEPEST = 20
+TODO = "TODO"
 _NULLS = ("", "~", "null", "Null", "NULL")
+
+
+def interpret(path: Path, use: Callable[["Document"], _Result]) -> _Result:
+    """A file that is valid as written is not tidied: a store knows its names letter by letter."""
+    text = _text_of(path)
+    if plain_text(text) != text:
+        with suppress(InputError):
+            return use(Document(path, text))
+    return use(Document(path))
+
+
+def _text_of(path: Path) -> str:
+    with open_text(path) as file:
+        text = file.read(_MOST_CHARACTERS + 1)
+    if len(text) > _MOST_CHARACTERS:
+        raise InputError(f"{path} is over 5 MB, too large for a farm or model file.")
+    return text
 
 
 class Document:
     """Scalars stay text until the schema types them, so the turbine `010` does not become 8."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, as_written: str | None = None) -> None:
         self.path = path
         self._lines: dict[Place, int] = {}
         self._values = 0
-        with open_text(path) as file:
-            text = file.read(_MOST_CHARACTERS + 1)
-        if len(text) > _MOST_CHARACTERS:
-            raise InputError(f"{path} is over 5 MB, too large for a farm or model file.")
-        text = plain_text(text)
+        text = as_written or plain_text(_text_of(path))
         try:
             self.content = self._read(text)
         except (yaml.YAMLError, RecursionError) as error:
@@ -116,6 +131,8 @@ class Document:
         if isinstance(node, yaml.ScalarNode):
             if re.search("[\0\ud800-\udfff]", node.value):
                 raise self.error("A backslash here makes an unreadable character. Use /.", place)
+            if not node.style and node.value == TODO:
+                raise self.error(f"Fill in this {TODO}, and any others in the file.", place)
             return None if not node.style and node.value in _NULLS else node.value
         if isinstance(node, yaml.SequenceNode):
             self._check_commas(node.value, place)

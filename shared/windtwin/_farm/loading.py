@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from windtwin._errors import InputError, suggest
-from windtwin._farm.document import Document, Place
+from windtwin._farm.document import Document, Place, interpret
 from windtwin._farm.farm import Asset, Farm, Ring
 from windtwin._farm.schema import (
     Defaults,
@@ -39,7 +39,10 @@ _KEY_COLUMNS = ("time", "date", "turbine")
 
 
 def load_farm(path: Path) -> Farm:
-    document = Document(path)
+    return interpret(path, _farm)
+
+
+def _farm(document: Document) -> Farm:
     file = document.parse(FarmFile)
     model_files: dict[Path, TurbineModel] = {}
     assets: dict[str, Asset] = {}
@@ -273,7 +276,10 @@ def _with_curve(weld: WeldEntry, model: TurbineModel) -> WeldEntry:
 
 
 def read_model(path: Path) -> TurbineModel:
-    document = Document(path)
+    return interpret(path, _standing_model)
+
+
+def _standing_model(document: Document) -> TurbineModel:
     model = document.parse(TurbineModel)
     try:
         Beam(model).modes(Parameters())

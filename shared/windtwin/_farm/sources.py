@@ -6,9 +6,12 @@ from zoneinfo import available_timezones
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from windtwin._errors import InputError, suggest
+from windtwin._farm.typed import unquoted
 from windtwin._quantities import SCADA, STOP, WAVES
 from windtwin._schema import Section, Word, key_name, mistake
 from windtwin._spelling import zone_named
+
+_Text = Annotated[str, AfterValidator(unquoted)]
 
 
 def _time_zone(name: str) -> str:
@@ -45,18 +48,18 @@ def _unit_of_time(unit: str) -> str:
 class StopLog(Section):
     """The file's names for a stop log's columns, where they are not the usual ones."""
 
-    start: str | None = None
-    end: str | None = None
-    duration: str | None = None
+    start: _Text | None = None
+    end: _Text | None = None
+    duration: _Text | None = None
     duration_unit: Annotated[str, AfterValidator(_unit_of_time)] | None = None
-    status: str | None = None
+    status: _Text | None = None
     #: Patterns of the statuses that are stops.
-    only: Annotated[tuple[str, ...], BeforeValidator(_one_or_many)] = ()
+    only: Annotated[tuple[_Text, ...], BeforeValidator(_one_or_many)] = ()
 
 
 class Source(Section):
-    files: Annotated[tuple[str, ...], BeforeValidator(_one_or_many)] = ()
-    columns: Annotated[dict[str, str], BeforeValidator(_our_names)] = Field(default={})
+    files: Annotated[tuple[_Text, ...], BeforeValidator(_one_or_many)] = ()
+    columns: Annotated[dict[str, _Text], BeforeValidator(_our_names)] = Field(default={})
     units: Annotated[dict[str, str], BeforeValidator(_our_names)] = Field(default={})
     turbine: str | None = None
     timezone: Annotated[str, AfterValidator(_time_zone)] | None = None

@@ -1,7 +1,6 @@
 """YAML as it comes from word processors, web pages and editors that indent with tabs."""
 
 import re
-import unicodedata
 
 import yaml
 
@@ -24,8 +23,14 @@ _TAB_WIDTHS = (2, 4, 8)
 
 def plain_text(text: str) -> str:
     """Every line keeps its number."""
-    text = unicodedata.normalize("NFC", text.rstrip("\x1a\0")).translate(_CHARACTERS)
+    text = text.rstrip("\x1a\0").translate(_CHARACTERS)
     return _SMART_QUOTES.sub(_quoted, _DASH_BULLET.sub(r"\1-", _FENCE.sub("", text)))
+
+
+def unquoted(value: str) -> str:
+    """Without the curly quotes and hard spaces round it, which YAML takes for part of a value."""
+    found = _SMART_QUOTES.fullmatch(bare := value.strip())
+    return (found[3] or found[4] or "") if found and not found[1] else bare
 
 
 def _quoted(found: re.Match[str]) -> str:

@@ -1,6 +1,6 @@
 """The numbers that loggers write for "no value", told from the same numbers as real values."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -32,6 +32,30 @@ def impossible_codes(
     return tuple(code for code, real in zip(COMMON_CODES, possible, strict=True) if not real)
 
 
+def codes_in_rows(
+    values: Mapping[str, Floats], impossible: Mapping[str, Sequence[float]], are_samples: bool
+) -> dict[str, Mask]:
+    """999 kW can be real, but not in a row whose pitch is 999 as well."""
+    sure = {name: _among(column, impossible.get(name, ())) for name, column in values.items()}
+    if are_samples:
+        return sure
+    found = {}
+    for name, column in values.items():
+        echoed = np.any([sure[other] & (values[other] == column) for other in values], axis=0)
+        found[name] = sure[name] | (echoed & _among(column, _SUSPECTS)) | _lone_negatives(column)
+    return found
+
+
+def _among(values: Floats, codes: Sequence[float]) -> Mask:
+    return np.isfinite(values) & np.isnan(without_codes(values, codes))
+
+
+def _lone_negatives(values: Floats) -> Mask:
+    """-99 is a bearing or a power only where other values are negative, and as far."""
+    suspect = _among(values, _SUSPECTS) & (values < 0)
+    return suspect & (values / 2 < np.fmin.reduce(values[~suspect], initial=0))
+
+
 class CodeSieve:
     """For one channel. A signal passes through -999 in small steps, and leaps to it as a code."""
 
@@ -39,8 +63,8 @@ class CodeSieve:
         self._recent: Floats = np.empty(0)
 
     def codes_in(self, values: Floats) -> Mask:
-        ordinary = np.isfinite(without_codes(values, _SUSPECTS))
-        suspect = np.isfinite(values) & ~ordinary
+        suspect = _among(values, _SUSPECTS)
+        ordinary = np.isfinite(values) & ~suspect
         known = len(self._recent)
         real = np.concatenate([self._recent, values[ordinary]])
         self._recent = real[-_STEPS:].copy()

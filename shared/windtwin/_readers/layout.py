@@ -11,15 +11,13 @@ from windtwin._quantities import SCADA, SENSORS, WAVES
 from windtwin._readers.codes import impossible_codes
 from windtwin._readers.finder import Finder, expected_names, sensor_kinds
 from windtwin._readers.formats import open_table
-from windtwin._readers.names import TIME_NAMES, bound_columns
+from windtwin._readers.names import bound_columns
 from windtwin._readers.owners import other_spellings, owner_of
 from windtwin._readers.statements import Statements, statements_of, with_stamp, with_zone
 from windtwin._readers.stops import StopColumns, stop_columns
 from windtwin._readers.table import Column, Table, titles
 from windtwin._readers.units import highest_values, iec_units, sensor_conflicts, stated_units
 from windtwin._text import NotDataError
-
-__all__ = ["TIME_NAMES", "Layout", "find_layout"]
 
 _MAP_IT = "Rename it, or map it with 'columns' under 'sources' in the farm file."
 
@@ -39,14 +37,16 @@ class Layout:
     notes: list[str]
     #: By folded turbine name, why the header's units forbid rows of that turbine.
     unit_conflicts: dict[str, str] = field(default_factory=dict)
-    #: By column, the numbers that mean "no value", beside those of the source.
+    #: By column, the numbers that the source or the format has for "no value".
+    missing: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    #: By column, the usual codes for "no value" that cannot be real there.
     codes: dict[str, tuple[float, ...]] = field(default_factory=dict)
     #: Of a stop log, which goes with SCADA and has no `values`.
     stops: StopColumns | None = None
     #: The turbines' names by other spellings of them.
     spellings: dict[str, str] = field(default_factory=dict)
-    #: A buoy that logs the wind as well has rows without waves, and they are no loss.
-    is_buoy: bool = False
+    #: NOAA's buoys log the wind more often than the waves, so rows without waves are no loss.
+    is_ndbc: bool = False
 
 
 def find_layout(path: Path, farm: Farm, turbine: str | None, has_start: bool) -> Layout:
@@ -56,9 +56,10 @@ def find_layout(path: Path, farm: Farm, turbine: str | None, has_start: bool) ->
     signals, scada, waves = ({}, {}, {}) if source.stops else finder.values()
     named = finder.find("turbine")
     whose = named or owner_of(table, farm, source, stated.turbine, turbine)
-    time, stops = finder.time(), None
-    if not (signals or scada or waves):
-        stops = _stop_log(table, source, stated, time, whose)
+    if named and "wind_speed" in scada and "hs" in finder.renamed:
+        waves = {}
+    time = finder.time()
+    stops = None if signals or scada or waves else _stop_log(table, source, stated, time, whose)
     time, source = (stops.start, source) if stops else _stamps(table, source, stated, time)
     stream = "scada" if stops else _stream(table, signals, scada, waves, whose, bool(time))
     if not time and not (stream == "signals" and has_start and source.rate_hz):
@@ -75,12 +76,13 @@ def find_layout(path: Path, farm: Farm, turbine: str | None, has_start: bool) ->
         values=values,
         units={},
         notes=[],
+        missing={name: (*source.missing, *stated.codes(c)) for name, c in values.items()},
         stops=stops,
         spellings=other_spellings(farm),
-        is_buoy=stream == "waves" and (bool(scada) or stated.format == "NDBC"),
+        is_ndbc=stream == "waves" and stated.format == "NDBC",
     )
-    _describe(layout, finder, source, stated)
-    _add_units(layout, farm, stated)
+    _describe(layout, finder, farm.source_for(path.name), stated)
+    _add_units(layout, farm)
     return layout
 
 
@@ -175,14 +177,12 @@ def _describe(layout: Layout, finder: Finder, given: Source, stated: Statements)
         layout.notes.append(f"{path}: {', '.join(renamed)}.")
     if stated.turbine and isinstance(layout.turbine, str) and stated.turbine != layout.turbine:
         layout.notes.append(f"{path}: its turbine '{stated.turbine}' is taken as {layout.turbine}.")
-    if layout.source.stamp != given.stamp and layout.stream != "signals":
-        layout.notes.append(
-            f"{path}: each stamp is taken as the end of its interval, as Campbell's loggers write "
-            "it. If it is the start, set 'stamp: start' under 'sources'."
-        )
+    if layout.source.stamp == "end" != given.stamp and layout.stream != "signals":
+        mend = " If it is the start, set 'stamp: start' under 'sources'." * bool(stated.averaged)
+        layout.notes.append(f"{path}: by its header, each stamp is the end of its interval.{mend}")
 
 
-def _add_units(layout: Layout, farm: Farm, stated: Statements) -> None:
+def _add_units(layout: Layout, farm: Farm) -> None:
     """And the codes for "no value", which depend on what can be real in those units."""
     table, values, notes = layout.table, layout.values, layout.notes
     if layout.stream == "signals":
@@ -196,8 +196,7 @@ def _add_units(layout: Layout, farm: Farm, stated: Statements) -> None:
         layout.units[name] = unit
         notes.append(f"{table.path}: by its values, '{values[name].title}' is in {unit}.")
     highest = highest_values(farm)
-    for name, column in values.items():
+    for name in values:
         quantity = (SCADA | WAVES)[name]
         kind = quantity, layout.units.get(name, quantity.unit)
-        common = impossible_codes([kind], highest.get(name, quantity.high))
-        layout.codes[name] = (*common, *stated.codes(column))
+        layout.codes[name] = impossible_codes([kind], highest.get(name, quantity.high))

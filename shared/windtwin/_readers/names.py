@@ -52,8 +52,10 @@ _DEVIATIONS = ("std", "sd", "stdev", "stddev", "standarddeviation")
 _IEC_EXTRAS = re.compile(r"(?<=^w[a-z]{3})1(?=[._$])|[._$]mag([._$]f)?$")
 _DATE_PARTS = [
     _listed(names)
-    for names in ("yy yyyy yr year", "mm mo month", "dd dy day", "hh hr hour")
-    + ("mm mn min minute", "ss sec second")
+    for names in (
+        *("yy yyyy yr year", "mm mo month", "dd dy day"),
+        *("hh hr hour", "mm mn min minute", "ss sec second"),
+    )
 ]
 
 
@@ -79,8 +81,8 @@ class Names:
                 continue
             for name in column.names:
                 self._whole.setdefault(squash(name), column)
-            for cut in re.finditer(r"\s+in\s+|[\s_,/]+", column.title):
-                unit = column.title[cut.end() :]
+            for cut in re.finditer(r"\s+in\s+|[\s_,/\uff08]+", column.title):
+                unit = column.title[cut.end() :].removesuffix("\uff09")
                 found = self._with_unit.setdefault(squash(column.title[: cut.start()]), [])
                 found += [] if column.unit else [replace(column, unit_below=unit)]
 

@@ -1,6 +1,5 @@
 """Whose rows a file holds."""
 
-import unicodedata
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -10,6 +9,7 @@ from windtwin._arrays import Ints, Mask
 from windtwin._errors import InputError
 from windtwin._farm.farm import Farm
 from windtwin._farm.sources import Source
+from windtwin._farm.typed import unquoted
 from windtwin._readers.names import TURBINE_NAMES, squash
 from windtwin._readers.statements import disagreement
 from windtwin._readers.table import Column, Table, find_column
@@ -47,7 +47,7 @@ def other_spellings(farm: Farm) -> dict[str, str]:
     return {
         spelling: name
         for name in farm.assets
-        for spelling in (*misreadings(name), unicodedata.normalize("NFD", name))
+        for spelling in (*misreadings(name), unquoted(name))
         if spelling not in farm.assets
     }
 

@@ -10,7 +10,7 @@ from windtwin._errors import InputError
 from windtwin._messages import Rejected, Rows
 from windtwin._quantities import STOPPED
 from windtwin._readers.cadence import Cadence
-from windtwin._readers.codes import CodeSieve
+from windtwin._readers.codes import CodeSieve, codes_in_rows
 from windtwin._readers.layout import Layout
 from windtwin._readers.numbers import NumberReader, without_codes
 from windtwin._readers.owners import by_owner, owner_names
@@ -22,7 +22,7 @@ from windtwin._time import DAY, SECOND, WINDOW
 BROKEN_ROW = "the row does not have the header's fields"
 BAD_TIME = "the time cannot be read, or does not exist in its zone"
 NOT_A_NUMBER = "is not a number"
-A_CODE = "leaps to a logger's code for no value"
+A_CODE = "is a logger's code for no value"
 NO_END = "the stop has no end or duration that can be read"
 ENDS_FIRST = "the stop ends before it starts"
 
@@ -109,12 +109,9 @@ class RecordReader:
         texts = {name: cells[column] for name, column in layout.values.items()}
         numbers, faults = {}, {}
         for name, (read, bad) in zip(texts, self._numbers.read([*texts.values()]), strict=True):
-            numbers[name] = without_codes(
-                read, (*layout.source.missing, *layout.codes.get(name, ()))
-            )
-            faults[name] = bad
+            numbers[name], faults[name] = without_codes(read, layout.missing[name]), bad
         usable = time != NO_TIME
-        if layout.is_buoy:
+        if layout.is_ndbc:
             calm = np.isnan(numbers["hs"]) & ~faults["hs"] & usable
             self._passed_over, usable = self._passed_over + int(calm.sum()), usable & ~calm
         for turbine, rows in self._by_turbine(owners, usable):
@@ -128,38 +125,44 @@ class RecordReader:
                     f"{name} {reason}", int(lines[first]), str(texts[name][first])
                 )
                 yield rejected.model_copy(update={"kind": "value", **where})
-            if layout.stream == "signals":
+            if layout.stream == "signals" or (
+                layout.stream == "scada" and (time[rows] % WINDOW).any()
+            ):
                 self._check_resolution(lines[rows], time[rows], values)
-            if layout.stream == "waves":
+            if layout.is_ndbc:
                 _complete_seas(time[rows], values)
             yield self._rows(turbine, lines[rows], time[rows], values)
 
     def _lost_values(
         self, turbine: str | None, values: dict[str, Floats], faults: dict[str, Mask], rows: Ints
     ) -> Iterator[tuple[str, str, Ints]]:
-        """Names, reasons and rows. Codes that only their neighbours betray become NaN here."""
+        """Names, reasons and rows. Codes become NaN here."""
+        are_samples = self._layout.stream == "signals"
+        found = codes_in_rows(values, self._layout.codes, are_samples)
         for name, column in values.items():
             if (unreadable := faults[name][rows]).any():
                 yield name, NOT_A_NUMBER, rows[unreadable]
-            if self._layout.stream == "signals":
-                codes = self._sieves.setdefault((turbine, name), CodeSieve()).codes_in(column)
-                if codes.any():
-                    column[codes] = np.nan
-                    yield name, A_CODE, rows[codes]
+            codes = found[name]
+            if are_samples:
+                sieve = self._sieves.setdefault((turbine, name), CodeSieve())
+                codes |= sieve.codes_in(np.where(codes, np.nan, column))
+            if codes.any():
+                column[codes] = np.nan
+                yield name, A_CODE, rows[codes]
 
     def _check_resolution(self, lines: Ints, time: Ints, values: dict[str, Floats]) -> None:
         """Of samples that share a stamp only the first would count, and few cycles be left."""
         repeats = np.diff(time) == 0
-        if repeats.sum() < max(10, 0.6 * len(time)):
+        if repeats.sum() < max(10, len(time) / 3):
             return
         differs = np.any([(v[1:] > v[:-1]) | (v[1:] < v[:-1]) for v in values.values()], axis=0)
-        if (repeats & differs).sum() >= 0.6 * len(time):
+        if (repeats & differs).sum() >= max(10, len(time) / 3):
             table = self._layout.table
+            steady = " Or remove their column and give --start, and 'rate_hz' under 'sources'."
             raise InputError(
-                f"{table.path}, {table.row_word} {lines[1:][repeats & differs][0]}: most samples "
-                "share their stamp with others, as when a spreadsheet drops the fractions of a "
-                "second. Export the times in full, or remove their column and give --start, and "
-                "'rate_hz' under 'sources'."
+                f"{table.path}, {table.row_word} {lines[1:][repeats & differs][0]}: many rows "
+                "share their stamp with others, as when a spreadsheet drops the seconds or their "
+                f"fractions. Export the times in full.{steady * (self._layout.stream == 'signals')}"
             )
 
     def _stops(

@@ -12,19 +12,33 @@ from windtwin._arrays import Floats, Mask
 from windtwin._errors import InputError, suggest
 from windtwin._farm.sources import StopLog
 from windtwin._quantities import STOP
-from windtwin._readers.names import Names, bound_columns, find_titled
+from windtwin._readers.names import TURBINE_NAMES, Names, bound_columns, find_titled
 from windtwin._readers.numbers import NumberReader
+from windtwin._readers.statements import disagreement
 from windtwin._readers.table import Chunk, Column, Table, find_column, titles
 from windtwin._text import NotDataError
 
-_STATUS_NAMES = "status event_type type event state severity level category class kind".split()
+_STATUS_NAMES = [
+    "status",
+    "event_type",
+    "type",
+    "event",
+    "state",
+    "severity",
+    "level",
+    "category",
+    "class",
+    "kind",
+]
 _STOP = re.compile(
     r"\b(stop(s|ped|page)?|shut ?down|stand ?still|down ?time|outage|trip(ped)?|fault|parked"
-    r"|idl(e|ing)|maintenance|service|repair)\b"
+    r"|idl(e|ing)|maintenance|repair)\b"
 )
 _NO_STOP = re.compile(
-    r"\b(warn|info|notice|communication|curtail|derat|run|operating|producing|normal|ok\b|no stop)"
+    r"\b(warn|info|notice|communication|curtail|derat|run|operating|producing|in service"
+    r"|normal(?! stop| shut)|ok\b)"
 )
+_STOP_LOG = re.compile("stop|shut.?down|stand.?still|down.?time|outage", re.IGNORECASE)
 _OTHER_LOG = re.compile("alarm|warn|curtail|derat|setpoint|limit|inspect", re.IGNORECASE)
 _CLOCK = r"^(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?$"
 _SETTING = "under 'sources' in the farm file"
@@ -61,43 +75,56 @@ def stop_columns(
     names = [log.status] if log.status else ["status"] if is_greenbyte else _STATUS_NAMES
     statuses = [column for name in names if (column := find_titled(table, name))]
     only = log.only or (("stop",) if is_greenbyte else ())
-    if not statuses:
-        _check_all_are_stops(table, only, given is not None)
-    unit = log.duration_unit or (duration.unit if duration else None)
-    if duration and duration.unit and STOP.knows(duration.unit) and unit:
-        if STOP.conversion(unit) != STOP.conversion(duration.unit):
-            raise InputError(
-                f"{table.path}, header '{duration.title}': the file says {duration.unit} and the "
-                f"farm file {unit}. Correct whichever is wrong."
-            )
-    return StopColumns(start, end, duration, statuses, only, unit)
-
-
-def _check_all_are_stops(table: Table, only: tuple[str, ...], is_declared: bool) -> None:
-    if only not in ((), ("*",)):
+    if not statuses and only not in ((), ("*",)):
         raise InputError(
             f"{table.path}, header: no column tells stops from other entries. "
             f"Name it with 'stops: {{status: NAME}}' {_SETTING}."
         )
-    other = _OTHER_LOG.search(" ".join([table.path.name, *titles(table)]))
-    if other and not is_declared and not find_column(table, "stop_start"):
+    if given is None and not is_greenbyte:
+        _check_is_stop_log(table, statuses, len({*start, *end, duration} - {None}))
+    return StopColumns(start, end, duration, statuses, only, _duration_unit(table, log, duration))
+
+
+def _duration_unit(table: Table, log: StopLog, duration: Column | None) -> str | None:
+    unit = log.duration_unit or (duration.unit if duration else None)
+    if not (duration and unit and STOP.knows(duration.unit or "")):
+        return unit
+    if STOP.conversion(unit) != STOP.conversion(duration.unit or ""):
+        raise disagreement(table, f"header '{duration.title}'", duration.unit, unit)
+    return unit
+
+
+def _check_is_stop_log(table: Table, statuses: list[Column], timing: int) -> None:
+    """A table with more than a turbine and its `timing` columns may list periods of any kind."""
+    words = " ".join([table.path.name, *titles(table)])
+    is_bare = len(titles(table)) <= timing + bool(find_column(table, "turbine", *TURBINE_NAMES))
+    is_plain = (is_bare or _STOP_LOG.search(words)) and not _OTHER_LOG.search(words)
+    if is_plain or find_column(table, "stop_start"):
+        return
+    chunk = next(iter(table.chunks(statuses)), None) if statuses else None
+    if not (chunk and any(_is_stop(row, ()) is not None for row in set(_rows(chunk.columns)))):
         raise NotDataError(
-            f"{table.path} speaks of '{other[0]}', so its entries may not be stops. If they all "
-            f"are, add \"stops: {{only: '*'}}\" for it {_SETTING}."
+            f"{table.path} lists periods, but nothing says that they are stops. If they all are, "
+            f"add \"stops: {{only: '*'}}\" for it {_SETTING}. If they are measurements, map "
+            "their 'columns' there."
         )
+
+
+def _rows(cells: list[pl.Series]) -> list[tuple[str, ...]]:
+    return list(zip(*(column.cast(pl.String).fill_null("") for column in cells), strict=True))
 
 
 def are_stops(table: Table, log: StopColumns, cells: list[pl.Series], chunk: Chunk) -> Mask:
     """`cells` are those of the status columns."""
     if not cells:
         return np.ones(len(chunk.lines), dtype=bool)
-    rows = list(zip(*(column.cast(pl.String).fill_null("") for column in cells), strict=True))
+    rows = _rows(cells)
     verdicts = {row: _is_stop(row, log.only) for row in set(rows)}
     for row, line in zip(rows, chunk.lines, strict=True):
         if verdicts[row] is None:
             raise InputError(
-                f"{table.path}, {table.row_word} {line}: is '{row[0][:60]}' a stop? List the "
-                f"values of '{log.statuses[0].title}' that are, with 'stops: {{only: [...]}}' "
+                f"{table.path}, {table.row_word} {line}: is '{', '.join(row)[:60]}' a stop? List "
+                f"the values of '{log.statuses[0].title}' that are, with 'stops: {{only: [...]}}' "
                 f"{_SETTING}, or '*' for all."
             )
     return np.array([verdicts[row] for row in rows], dtype=bool)
@@ -107,7 +134,10 @@ def _is_stop(statuses: tuple[str, ...], only: tuple[str, ...]) -> bool | None:
     if only:
         return any(fnmatchcase(s.strip().lower(), p.lower()) for s in statuses for p in only)
     words = " ".join(statuses).lower().replace("_", " ")
-    return False if _NO_STOP.search(words) else True if _STOP.search(words) else None
+    if re.search(r"\b(no|not|non)\b", words):
+        return False if words.strip() == "no stop" else None
+    stop, other = bool(_STOP.search(words)), bool(_NO_STOP.search(words))
+    return None if stop == other else stop
 
 
 def durations_s(table: Table, log: StopColumns, cells: pl.Series, numbers: NumberReader) -> Floats:
