@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from windtwin._errors import InputError
-from windtwin_services.cli import alerts, deployed, served, studies, views
+from windtwin_services.cli import alerts, deployed, preparing, sending, served, studies, views
 from windtwin_services.cli.history import Store, viewer
 from windtwin_services.cli.options import (
     Column,
@@ -156,7 +156,9 @@ def count(
     show(document, views.count, as_json)
 
 
+app.add_typer(preparing.app)
 app.add_typer(served.app)
+app.add_typer(sending.app)
 app.add_typer(alerts.app)
 app.add_typer(deployed.app)
 app.add_typer(studies.app, name="study")

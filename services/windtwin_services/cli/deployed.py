@@ -9,9 +9,9 @@ import typer
 
 from windtwin._errors import InputError
 from windtwin_services.cli import views
-from windtwin_services.cli.options import FarmFile, Files, Json, Owner, Start, Url, time_of
+from windtwin_services.cli.options import FarmFile, Json
 from windtwin_services.cli.stopping import stop_on_signal
-from windtwin_services.cli.terminal import note, progress_bars, show
+from windtwin_services.cli.terminal import show
 from windtwin_services.runtime.logs import log_as_json
 
 app = typer.Typer()
@@ -49,28 +49,6 @@ def service(
     except Exception:
         _log.exception("The service has failed. Its saved state is sound.")
         raise typer.Exit(1) from None
-
-
-@app.command()
-def send(
-    farm: FarmFile,
-    files: Files,
-    turbine: Owner = None,
-    start: Start = None,
-    url: Url = None,
-    as_json: Json = False,
-) -> None:
-    """Send files to WINDTWIN_KAFKA or to a served twin, in time order."""
-    from windtwin_services.runtime.deployed.outages import explained
-    from windtwin_services.runtime.files import Listener
-    from windtwin_services.runtime.sending import send as send_files
-    from windtwin_services.runtime.settings import read_settings
-
-    settings, zero = read_settings(), time_of("--start", start)
-    with explained(), progress_bars() as progress:
-        listener = Listener(progress, note)
-        document = send_files(settings, farm, files, listener, turbine=turbine, start=zero, url=url)
-    show(document, views.sent, as_json)
 
 
 @app.command()

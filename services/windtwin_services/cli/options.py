@@ -13,7 +13,7 @@ from windtwin._time import from_datetime
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 FarmFile = Annotated[Path, typer.Argument(metavar="FARM", help="The farm file.")]
 Files = Annotated[
-    list[Path], typer.Argument(metavar="FILE...", help="CSV or Parquet files, or folders.")
+    list[Path], typer.Argument(metavar="FILE...", help="Data files, archives or folders.")
 ]
 Owner = Annotated[
     str | None, typer.Option(metavar="ID", help="The turbine of files that name none.")
@@ -25,7 +25,7 @@ Start = Annotated[
 Url = Annotated[
     str | None, typer.Option("--url", metavar="URL", help="A served twin: http://127.0.0.1:8000.")
 ]
-SignalFile = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV or Parquet file.")]
+SignalFile = Annotated[Path, typer.Argument(metavar="FILE", help="A data file.")]
 Column = Annotated[
     str | None, typer.Option(metavar="NAME", help="The column, if there are several.")
 ]

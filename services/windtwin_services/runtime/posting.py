@@ -1,5 +1,6 @@
 """Files to a served twin, in time order."""
 
+from codecs import BOM_UTF8
 from collections import Counter
 from typing import Any
 
@@ -9,6 +10,13 @@ from windtwin._errors import InputError
 from windtwin._inbound import LARGEST_BYTES
 from windtwin_services.runtime.intake import MOST_MESSAGES, Receipt
 from windtwin_services.runtime.settings import Settings, revealed
+
+#: A longer message is posted alone, so that no list outgrows a request.
+_LISTED_BYTES = 4096
+
+
+class UnavailableError(InputError):
+    """Waiting may mend it."""
 
 
 class Served:
@@ -33,14 +41,15 @@ class Served:
         try:
             response = self._client.request(method, route, content=content)
         except httpx.HTTPError as error:
-            raise InputError(
+            is_misspelt = isinstance(error, httpx.UnsupportedProtocol)
+            raise (InputError if is_misspelt else UnavailableError)(
                 f"{self._name} does not answer: {error}. Check --url, and that the twin is served."
             ) from None
         if response.status_code == 401:
             raise InputError(f"{self._name} needs its token. Set WINDTWIN_API_TOKEN.")
         is_json = response.headers.get("content-type") == "application/json"
         if response.status_code not in (200, 422) or not is_json:
-            raise InputError(
+            raise (UnavailableError if response.is_server_error else InputError)(
                 f"{self._name} answers {route} with status {response.status_code}. "
                 "Give the address of 'windtwin serve'. A deployment takes data through Kafka."
             )
@@ -57,7 +66,7 @@ class Served:
         return self.ask("GET", f"/api/alerts?{query}").json()
 
     def send(self, topic: str, key: str, body: bytes) -> None:
-        if topic == "signals":
+        if topic == "signals" or len(body) > _LISTED_BYTES or body.startswith(BOM_UTF8):
             self.confirm()
             self._post(topic, body)
             return
@@ -65,6 +74,13 @@ class Served:
         self._bytes += len(body)
         if len(self._waiting[topic]) >= MOST_MESSAGES or self._bytes > LARGEST_BYTES / 2:
             self.confirm()
+
+    def send_unreadable(self, topic: str, body: bytes) -> None:
+        """For the twin to record. In a list it would spoil its neighbours."""
+        if body.removeprefix(BOM_UTF8).lstrip().startswith(b"["):
+            body = b"[" + body + b"]"  # A list is no message, here as on Kafka.
+        if len(body) <= LARGEST_BYTES:
+            self._post(topic, body)
 
     def confirm(self) -> None:
         for topic, bodies in self._waiting.items():

@@ -1,15 +1,16 @@
 """Files to Kafka or to a served twin, in time order, as a gateway would send them."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import closing
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from windtwin._farm.farm import Farm
 from windtwin._farm.loading import load_farm
 from windtwin._inbound import blocks_of, write_block, write_row, write_rows, write_stop
-from windtwin._messages import Scada, ScadaSamples, SeaState, Signals, Stop
+from windtwin._messages import Rejected, Rows, Scada, ScadaSamples, SeaState, Signals, Stop
 from windtwin._quantities import SENSORS
 from windtwin._time import DAY
 from windtwin_services.runtime.deployed.broker import Broker
@@ -32,21 +33,58 @@ def send(
 ) -> dict[str, Any]:
     """Every file is read to its end first, so a bad one sends nothing."""
     farm = load_farm(farm_path)
-    server = Served(settings, url) if url else Broker(settings)
-    with closing(server), closing(Spool()) as spool:
-        if isinstance(server, Served):
-            server.check_farm(farm.name)
+    with closing(Outlet(settings, farm, url)) as outlet, closing(Spool()) as spool:
         read, rejected = spool_files(farm, paths, spool, listener, turbine=turbine, start=start)
         rows = {"sent": read - rejected, "rejected": rejected}
-        document: dict[str, Any] = {"version": 1, "farm": farm.name, "rows": rows}
-        if isinstance(server, Served):
-            messages = _send_in_order(farm, spool, server, listener)
-            return document | {"messages": dict(messages), "received": dict(server.rows)}
-        with closing(Publisher(server, server.make_topics(), farm.name)) as publisher:
-            for rejections in spool.rejections():
-                publisher.publish(rejections)
-                publisher.confirm()
-            return document | {"messages": dict(_send_in_order(farm, spool, publisher, listener))}
+        return {"version": 1, "farm": farm.name, "rows": rows} | outlet.send(spool, listener)
+
+
+class Outlet:
+    """Kafka, or the twin that is served at `url`. A call returns once all is acknowledged."""
+
+    def __init__(self, settings: Settings, farm: Farm, url: str | None) -> None:
+        self._farm = farm
+        with ExitStack() as stack:
+            self._server = Served(settings, url) if url else Broker(settings)
+            stack.callback(self._server.close)
+            if isinstance(self._server, Served):
+                self._server.check_farm(farm.name)
+            self._stack = stack.pop_all()
+
+    def close(self) -> None:
+        self._stack.close()
+
+    @cached_property
+    def _publisher(self) -> Publisher | Served:
+        if isinstance(self._server, Served):
+            return self._server
+        publisher = Publisher(self._server, self._server.make_topics(), self._farm.name)
+        return self._stack.enter_context(closing(publisher))
+
+    def send(self, spool: Spool, listener: Listener) -> dict[str, Any]:
+        """Returns the messages by topic, and what a served twin made of their rows."""
+        publisher = self._publisher
+        if isinstance(publisher, Served):
+            publisher.rows.clear()
+            messages = _send_in_order(self._farm, spool, publisher, listener)
+            return {"messages": dict(messages), "received": dict(publisher.rows)}
+        for rejections in spool.rejections():
+            publisher.publish(rejections)
+            publisher.confirm()
+        return {"messages": dict(_send_in_order(self._farm, spool, publisher, listener))}
+
+    def pass_on(self, messages: Iterable[tuple[str, bytes, Rows | Rejected]]) -> None:
+        """A gateway's messages as they came: each with its topic, and what it was read as."""
+        publisher = self._publisher
+        for topic, body, content in messages:
+            if isinstance(content, Rows):
+                asset = self._farm.asset_named(content.turbine)
+                publisher.send(topic, asset.id if asset else self._farm.name, body)
+            elif isinstance(publisher, Served):
+                publisher.send_unreadable(topic, body)
+            else:
+                publisher.publish([content])
+        publisher.confirm()
 
 
 def _send_in_order(

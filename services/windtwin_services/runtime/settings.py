@@ -2,6 +2,7 @@
 
 import os
 import re
+import ssl
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -19,6 +20,7 @@ _FORMS = {
         r"https?://([^\s/@]+@)?([\w.-]+|\[[\d:a-f]+\])(:\d{1,5})?(/\S*)?",
         "http://host:9093",
     ),
+    "mqtt": (r"mqtts?://([\w.-]+|\[[\d:a-f]+\])(:\d{1,5})?/?", "mqtts://host:8883"),
 }
 
 
@@ -45,6 +47,13 @@ class Settings(BaseSettings):
     kafka_cert: FilePath | None = None
     kafka_key: FilePath | None = None
 
+    mqtt: SecretStr | None = None
+    mqtt_user: str | None = None
+    mqtt_password: SecretStr | None = None
+    mqtt_ca: FilePath | None = None
+    mqtt_cert: FilePath | None = None
+    mqtt_key: FilePath | None = None
+
     prefix: str = Field("windtwin", pattern=r"^[A-Za-z0-9][A-Za-z0-9.-]{0,99}$")
     partitions: int = Field(12, ge=1, le=1000)
     replication: int | None = Field(None, ge=1, le=100)
@@ -64,6 +73,19 @@ class Settings(BaseSettings):
             fault = "is not set" if given is None else "cannot be read"
             raise InputError(f"{_variable(server)} {fault}. Give an address such as {example}.")
         return given.strip()
+
+    def tls(self, server: Literal["kafka", "mqtt"]) -> ssl.SSLContext:
+        ca, cert, key = (getattr(self, f"{server}_{part}") for part in ("ca", "cert", "key"))
+        try:
+            context = ssl.create_default_context(cafile=ca)
+            if cert:
+                context.load_cert_chain(cert, key, password="")
+        except OSError as error:
+            raise InputError(
+                f"{_variable(server)}_CA, _CERT or _KEY cannot be used: {error}. Give PEM files, "
+                "and a key without a passphrase."
+            ) from None
+        return context
 
 
 def revealed(secret: SecretStr | None) -> str | None:

@@ -134,7 +134,7 @@ def _access(settings: Settings) -> dict[str, Any]:
         access["sasl_plain_username"] = settings.kafka_user
         access["sasl_plain_password"] = revealed(settings.kafka_password)
     if "SSL" in settings.kafka_security:
-        access["ssl_context"] = _tls(settings)
+        access["ssl_context"] = settings.tls("kafka")
     return access
 
 
@@ -157,16 +157,3 @@ def _why_unreachable(access: dict[str, Any]) -> str:
         f"{address} answers, but does not let this client in. Unless it is still starting, check "
         "WINDTWIN_KAFKA_SECURITY and the user, password or certificate"
     )
-
-
-def _tls(settings: Settings) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=settings.kafka_ca)
-        if settings.kafka_cert:
-            context.load_cert_chain(settings.kafka_cert, settings.kafka_key, password="")
-    except OSError as error:
-        raise InputError(
-            f"WINDTWIN_KAFKA_CA, _CERT or _KEY cannot be used: {error}. Give PEM files, and a key "
-            "without a passphrase."
-        ) from None
-    return context

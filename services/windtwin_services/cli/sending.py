@@ -1,0 +1,120 @@
+"""The commands that bring data to Kafka or to a served twin."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from windtwin._errors import InputError
+from windtwin_services.cli import views
+from windtwin_services.cli.options import (
+    FarmFile,
+    Files,
+    Json,
+    Owner,
+    Start,
+    Url,
+    check_positive,
+    time_of,
+)
+from windtwin_services.cli.stopping import stop_on_signal
+from windtwin_services.cli.terminal import Document, note, plain, progress_bars, show
+
+if TYPE_CHECKING:
+    from windtwin_services.runtime.bridges.watching import Watch
+
+app = typer.Typer()
+
+_SETTLE_S = 5.0
+_Watch = Annotated[bool, typer.Option("--watch", help="Follow the folders, until SIGTERM.")]
+_State = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Where --watch keeps its place, if not in the folder."),
+]
+_Settle = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help=f"How long files must rest for --watch: {_SETTLE_S:g}."),
+]
+_Whole = Annotated[
+    bool, typer.Option("--whole", help="For --watch: send a last line that has no line end.")
+]
+
+
+@app.command()
+def send(
+    farm: FarmFile,
+    files: Files,
+    turbine: Owner = None,
+    start: Start = None,
+    url: Url = None,
+    watch: _Watch = False,
+    state: _State = None,
+    settle: _Settle = None,
+    whole: _Whole = False,
+    as_json: Json = False,
+) -> None:
+    """Send files to WINDTWIN_KAFKA or to a served twin, in time order."""
+    check_positive({"--settle": settle})
+    if watch and start:
+        raise InputError("--start would put every file that --watch finds at the same time.")
+    if watch:
+        from windtwin_services.runtime.bridges.watching import Watch
+
+        _follow(farm, Watch(files, settle or _SETTLE_S, url, turbine, state, whole), as_json)
+    elif state or settle or whole:
+        raise InputError("--state, --settle and --whole need --watch.")
+    else:
+        show(_send(farm, files, turbine, time_of("--start", start), url), views.sent, as_json)
+
+
+def _send(
+    farm: Path, files: list[Path], turbine: str | None, start: int | None, url: str | None
+) -> Document:
+    from windtwin_services.runtime.deployed.outages import explained
+    from windtwin_services.runtime.files import Listener
+    from windtwin_services.runtime.sending import send as send_files
+    from windtwin_services.runtime.settings import read_settings
+
+    settings = read_settings()
+    with explained(), progress_bars() as progress:
+        listener = Listener(progress, note)
+        return send_files(settings, farm, files, listener, turbine=turbine, start=start, url=url)
+
+
+def _follow(farm: Path, asked: "Watch", as_json: bool) -> None:
+    from windtwin_services.runtime.bridges.watching import watch
+    from windtwin_services.runtime.deployed.outages import explained
+    from windtwin_services.runtime.settings import read_settings
+
+    with explained():
+        for document in watch(read_settings(), farm, asked, stop_on_signal(), note):
+            print(json.dumps(document) if as_json else plain(_round(document)), flush=True)
+
+
+def _round(document: Document) -> str:
+    files, rows = document["files"], document.get("received")
+    what = files[0] if len(files) == 1 else f"{len(files):,} files"
+    count = f" The twin's count: {views.row_counts(rows)}." if rows else ""
+    return f"Sent {sum(document['messages'].values()):,} messages from {what}.{count}"
+
+
+@app.command()
+def mqtt(
+    farm: FarmFile,
+    url: Url = None,
+    topic: Annotated[
+        str, typer.Option(metavar="ROOT", help="Above the topics scada, waves and signals.")
+    ] = "windtwin",
+    client_id: Annotated[
+        str | None, typer.Option(metavar="ID", help="Names the session that the broker keeps.")
+    ] = None,
+) -> None:
+    """Pass messages from WINDTWIN_MQTT to WINDTWIN_KAFKA or to a served twin, until SIGTERM."""
+    stopping = stop_on_signal()
+    from windtwin_services.runtime.bridges.mqtt import bridge
+    from windtwin_services.runtime.deployed.outages import explained
+    from windtwin_services.runtime.settings import read_settings
+
+    with explained():
+        bridge(read_settings(), farm, stopping, note, url=url, root=topic, client_id=client_id)

@@ -1,0 +1,83 @@
+"""The way to the twin, tried again for as long as it is down."""
+
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
+
+from kafka.errors import KafkaError
+
+from windtwin._farm.farm import Farm
+from windtwin_services.runtime.deployed.outages import describe, is_refusal
+from windtwin_services.runtime.posting import UnavailableError
+from windtwin_services.runtime.sending import Outlet
+from windtwin_services.runtime.settings import Settings
+
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 15.0
+_Result = TypeVar("_Result")
+
+
+class StoppedError(Exception):
+    """The bridge was told to stop while it waited for a server."""
+
+
+class Patience:
+    """Ever longer pauses during an outage, which is reported once for each cause."""
+
+    def __init__(self, stopping: threading.Event, note: Callable[[str], None]) -> None:
+        self._stopping, self._note = stopping, note
+        self.reset()
+
+    def reset(self) -> None:
+        self.cause: str | None = None
+        self._pause_s = _FIRST_PAUSE_S
+
+    def wait(self, cause: str) -> None:
+        if cause != self.cause:
+            self._note(f"{cause} Trying again.")
+        self.cause = cause
+        if self._stopping.wait(self._pause_s):
+            raise StoppedError
+        self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
+
+
+class Link:
+    def __init__(
+        self,
+        settings: Settings,
+        farm: Farm,
+        url: str | None,
+        stopping: threading.Event,
+        note: Callable[[str], None],
+    ) -> None:
+        self._open = partial(Outlet, settings, farm, url)
+        self._outlet: Outlet | None = None
+        self._patience, self._note = Patience(stopping, note), note
+
+    def close(self) -> None:
+        if self._outlet:
+            self._outlet.close()
+        self._outlet = None
+
+    def check(self) -> None:
+        """Wrong settings should show at the start, and not with the first data."""
+        self.deliver(lambda outlet: None)
+
+    def deliver(self, action: Callable[[Outlet], _Result]) -> _Result:
+        """`action` starts afresh after an outage, since a repeat does no harm."""
+        while True:
+            try:
+                self._outlet = self._outlet or self._open()
+                result = action(self._outlet)
+            except (KafkaError, UnavailableError) as error:
+                if is_refusal(error):
+                    raise
+                self.close()
+                self._patience.wait(
+                    describe(error) if isinstance(error, KafkaError) else str(error)
+                )
+                continue
+            if self._patience.cause:
+                self._note("The twin takes data again.")
+            self._patience.reset()
+            return result

@@ -1,0 +1,132 @@
+"""One connection to an MQTT broker, in a session that outlives it.
+
+It has no thread: while the twin is slow or down nothing is read, and the backlog stays with the
+broker. A packet's id means nothing on a later connection, so each is a new `Subscription`.
+"""
+
+import ssl
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, get_args
+from urllib.parse import urlsplit
+
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from windtwin._errors import InputError
+from windtwin._inbound import LARGEST_BYTES
+from windtwin._messages import Stream
+from windtwin_services.runtime.settings import Settings, revealed
+
+STREAMS: tuple[Stream, ...] = get_args(Stream)
+_WAIT_S = 0.2
+_KEEPALIVE_S = 60
+_MOST_MESSAGES = 1000
+
+
+@dataclass(frozen=True)
+class Access:
+    address: str
+    host: str
+    port: int
+    tls: ssl.SSLContext | None
+    user: str | None
+    password: str | None
+
+
+def access_of(settings: Settings) -> Access:
+    address = settings.address("mqtt")
+    try:
+        parts = urlsplit(address)
+        host, port = (parts.hostname or "").encode("idna").decode(), parts.port
+    except ValueError as error:
+        raise InputError(f"WINDTWIN_MQTT cannot be read: {error}.") from None
+    secure = parts.scheme == "mqtts"
+    if not secure and (settings.mqtt_ca or settings.mqtt_cert or settings.mqtt_key):
+        raise InputError("WINDTWIN_MQTT_CA, _CERT and _KEY need an address with mqtts://.")
+    if settings.mqtt_password and not settings.mqtt_user:
+        raise InputError("WINDTWIN_MQTT_PASSWORD needs WINDTWIN_MQTT_USER.")
+    tls, port = settings.tls("mqtt") if secure else None, port or (8883 if secure else 1883)
+    return Access(address, host, port, tls, settings.mqtt_user, revealed(settings.mqtt_password))
+
+
+class Subscription:
+    """Raises `OSError` for what waiting may mend, and `InputError` for the rest."""
+
+    def __init__(
+        self, access: Access, root: str, client_id: str, subscribed: Callable[[bool], None]
+    ) -> None:
+        """`subscribed` learns whether the broker had kept the session."""
+        self._access, self._root, self._subscribed = access, root, subscribed
+        self._arrived: list[MQTTMessage] = []
+        self._resumed: bool | None = None
+        client = self._client = Client(
+            CallbackAPIVersion.VERSION2,
+            client_id,
+            clean_session=False,
+            reconnect_on_failure=False,
+            manual_ack=True,
+        )
+        client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
+        client.on_message = lambda _client, _data, message: self._arrived.append(message)
+        client.username_pw_set(access.user, access.password)
+        if access.tls:
+            client.tls_set_context(access.tls)
+        try:
+            client.connect(access.host, access.port, _KEEPALIVE_S)
+        except ssl.SSLCertVerificationError as error:
+            raise InputError(
+                f"The certificate of {access.address} is not trusted: {error.verify_message}. "
+                "Check WINDTWIN_MQTT_CA, and the broker's name in WINDTWIN_MQTT."
+            ) from None
+
+    def close(self) -> None:
+        self._client.disconnect()
+
+    def receive(self) -> list[MQTTMessage]:
+        """What has come, after a short wait if that is nothing."""
+        size, count = 0, 0
+        lost = self._client.loop(_WAIT_S)
+        while not lost and count < len(self._arrived) < _MOST_MESSAGES and size < LARGEST_BYTES:
+            size, count = size + len(self._arrived[-1].payload), len(self._arrived)
+            lost = self._client.loop(0)
+        # What came before a break is still handed on: the broker may have lost it.
+        arrived, self._arrived = self._arrived, []
+        if lost and not arrived:
+            raise ConnectionError(
+                "it hung up. Check mqtt:// against mqtts://, the port and any client certificate"
+                if self._resumed is None
+                else "the connection was lost"
+            )
+        return arrived
+
+    def acknowledge(self, messages: Iterable[MQTTMessage]) -> None:
+        """In the order of arrival, as the standard demands."""
+        for message in messages:
+            self._client.ack(message.mid, message.qos)
+
+    def _on_connect(
+        self, client: Client, _data: Any, flags: ConnectFlags, reason: ReasonCode, _more: Any
+    ) -> None:
+        if reason == "Server unavailable":
+            raise ConnectionError("it is unavailable")
+        if reason.is_failure:
+            raise InputError(
+                f"{self._access.address} does not let this client in: {reason}. Check "
+                "WINDTWIN_MQTT_USER, WINDTWIN_MQTT_PASSWORD and --client-id."
+            )
+        self._resumed = flags.session_present
+        # At QoS 2 the client would take a message off the broker before it is handed on.
+        client.subscribe([(f"{self._root}/{stream}/#", 1) for stream in STREAMS])
+
+    def _on_subscribe(
+        self, _client: Client, _data: Any, _id: int, granted: list[ReasonCode], _more: Any
+    ) -> None:
+        for stream, reason in zip(STREAMS, granted, strict=True):
+            if reason != "Granted QoS 1":
+                raise InputError(
+                    f"{self._access.address} does not grant {self._root}/{stream}/# at QoS 1: "
+                    f"{reason}. Check the broker's rights for this user, and its highest QoS."
+                )
+        self._subscribed(bool(self._resumed))

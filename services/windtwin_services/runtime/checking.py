@@ -1,0 +1,196 @@
+"""`windtwin check`: files through ingest and the damage stage, as in a run, into no store."""
+
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from windtwin._errors import InputError
+from windtwin._farm.farm import Farm
+from windtwin._farm.loading import load_farm
+from windtwin._messages import Observation, Quiet, Rejected, ScadaSamples, SeaState, Signals, Stop
+from windtwin._quantities import SCADA, WAVES
+from windtwin._readers.layout import Layout
+from windtwin._readers.statements import statements_of
+from windtwin._readers.table import Column, Table
+from windtwin._text import NotDataError
+from windtwin._time import SECOND, iso, iso_or_none
+from windtwin_services.damage import stage as damage
+from windtwin_services.damage.state import DamageState
+from windtwin_services.ingest.stage import against_clock
+from windtwin_services.runtime.files import Listener, Losses
+from windtwin_services.runtime.run import batches, rows_refused
+from windtwin_services.runtime.spool import Spool, Spooled
+from windtwin_services.runtime.tables import every_table, read_whole
+
+Document = dict[str, Any]
+
+
+def check(
+    farm_path: Path,
+    paths: Sequence[Path],
+    listener: Listener,
+    *,
+    turbine: str | None = None,
+    start: int | None = None,
+) -> Document:
+    farm, skipped = load_farm(farm_path), list[str]()
+    with closing(Spool()) as spool, threadpool_limits(1):
+        reader = _Reader(farm, spool, listener, turbine, start)
+        reports = list(every_table(paths, reader.read, skipped.append, reader.refuse))
+        if not reader.files:
+            places = ", ".join(map(str, paths))
+            raise InputError(f"No data file was found in {places}. {' '.join(skipped[:3])}".strip())
+        unused, losses = _screened(farm, spool, listener)
+    rows = {kind: unused[kind] for kind in ("duplicate", "too_late", "rejected")}
+    rows["rejected"] += sum(report["rows"]["rejected"] for report in reports if report["rows"])
+    read = sum(report["rows"]["read"] for report in reports if report["rows"])
+    return {
+        "version": 1,
+        "farm": farm.name,
+        "ok": not any(report["refused"] for report in reader.files),
+        "rows": {"used": read - sum(rows.values()), **rows},
+        "files": reader.files,
+        "skipped": skipped,
+        "left_out": _causes(losses),
+    }
+
+
+class _Reader:
+    def __init__(
+        self, farm: Farm, spool: Spool, listener: Listener, turbine: str | None, start: int | None
+    ) -> None:
+        self._farm, self._spool, self._listener = farm, spool, listener
+        self._turbine, self._start = turbine, start
+        self.files: list[Document] = []
+
+    def refuse(self, path: Path, error: InputError) -> None:
+        self.files.append(_blank(path) | {"refused": str(error)})
+
+    def read(self, path: Path) -> Document:
+        report, contents, layouts = _blank(path), _Contents(), list[Layout]()
+        listener = Listener(self._listener.progress, opened=layouts.append)
+        try:
+            read, rejected = read_whole(
+                self._farm,
+                path,
+                lambda messages: self._spool.add(contents.watch(messages)),
+                listener,
+                turbine=self._turbine,
+                start=self._start,
+            )
+            report |= {"rows": {"read": read, "rejected": rejected}, **contents.summary()}
+        except NotDataError:
+            raise
+        except InputError as error:
+            report["refused"] = str(error)
+        for layout in layouts:
+            report |= _described(self._farm, layout, report["turbines"])
+        self.files.append(report)
+        return report
+
+
+def _blank(path: Path) -> Document:
+    unknown = ("refused", "format", "stream", "timezone", "stamp", "rows", "start", "end")
+    lists: Document = {key: [] for key in ("turbines", "columns", "left_out", "notes")}
+    return {"file": str(path), **dict.fromkeys(unknown), **lists}
+
+
+class _Contents:
+    """What of one table got through ingest."""
+
+    def __init__(self) -> None:
+        self._losses, self._turbines, self._span = Losses(), set[str](), list[int]()
+
+    def watch(self, messages: Iterable[Spooled | Rejected]) -> Iterator[Spooled | Rejected]:
+        for message in messages:
+            if isinstance(message, Rejected):
+                self._losses.add(message)
+            else:
+                times = [*self._span, *_bounds(message)]
+                self._span = [min(times), max(times)]
+                self._turbines |= set() if isinstance(message, SeaState) else {message.turbine}
+            yield message
+
+    def summary(self) -> Document:
+        span = dict(zip(("start", "end"), map(iso, self._span), strict=False))
+        return {"turbines": sorted(self._turbines), "left_out": _causes(self._losses), **span}
+
+
+def _bounds(message: Spooled) -> tuple[int, int]:
+    if isinstance(message, Signals | ScadaSamples):
+        return int(message.sample_times.min()), int(message.sample_times.max())
+    return message.time, message.end if isinstance(message, Stop) else message.time
+
+
+def _described(farm: Farm, layout: Layout, turbines: list[str]) -> Document:
+    stops = layout.stops
+    keys = [("time", column) for column in layout.time] + [("turbine", layout.turbine)]
+    if stops:
+        keys += [("end", column) for column in stops.end] + [("duration", stops.duration)]
+        keys += [("status", column) for column in stops.statuses]
+    columns = [
+        {"name": name, "column": column.title, "unit": _unit(farm, layout, name, turbines)}
+        for name, column in (*keys, *layout.values.items())
+        if isinstance(column, Column)
+    ]
+    is_windowed = layout.stream != "signals" and not stops
+    return {
+        "format": _format(layout.table),
+        "stream": "stops" if stops else layout.stream,
+        "timezone": layout.source.timezone,
+        "stamp": (layout.source.stamp or "start") if is_windowed else None,
+        "columns": columns,
+        "notes": layout.notes,
+    }
+
+
+def _unit(farm: Farm, layout: Layout, name: str, turbines: list[str]) -> str | None:
+    """In which the file's numbers are taken to be."""
+    if name not in layout.values:
+        return layout.stops.duration_unit if layout.stops and name == "duration" else None
+    if layout.stream != "signals":
+        return layout.units.get(name, (SCADA | WAVES)[name].unit).replace("kw", "kW")
+    sensors = (farm.assets[turbine].sensors.get(name) for turbine in turbines or farm.assets)
+    return " or ".join(sorted({sensor.unit for sensor in sensors if sensor})) or None
+
+
+def _format(table: Table) -> str:
+    kind = type(table).__name__.removesuffix("Table").lower()
+    stated = (statements_of(table).format or "").lower()
+    return stated or {"delimited": "text", "sheet": "xlsx"}.get(kind, kind)
+
+
+def _screened(farm: Farm, spool: Spool, listener: Listener) -> tuple[Counter[str], Losses]:
+    """Repeats, slow signals and faulty sensors show only here. No later stage refuses a row."""
+    states, unused, losses = defaultdict[str, DamageState](DamageState), Counter[str](), Losses()
+    now, done, total = int(time.time()) * SECOND, 0, max(len(spool), 1)
+    ending = [Quiet(turbine=turbine, long=False) for turbine in farm.assets]
+    for batch, entries in chain[tuple[Sequence[Observation], int]](
+        batches(spool, 0), [(ending, 0)]
+    ):
+        by_turbine, refused = defaultdict[str, list[Observation]](list), list[Rejected]()
+        for observation in batch:
+            by_turbine[observation.turbine].append(against_clock(farm, observation, now))
+        for turbine, observations in by_turbine.items():
+            outputs = damage.step(farm, turbine, states[turbine], observations)
+            refused += [output for output in outputs if isinstance(output, Rejected)]
+        unused.update(rows_refused(refused, len(farm.assets)))
+        for rejection in refused:
+            losses.add(rejection)
+        done += entries
+        listener.progress("Screening", done / total)
+    return unused, losses
+
+
+def _causes(losses: Losses) -> list[Document]:
+    return [
+        losses.first[cause].model_dump(include={"kind", "reason", "turbine", "line", "found"})
+        | {"count": count, "time": iso_or_none(losses.first[cause].time)}
+        for cause, count in losses.counts.most_common()
+    ]
