@@ -137,9 +137,10 @@ def _unwrapped(path: Path, whole: bool = False) -> tuple[Path, list[Path] | None
             return (sheets[0], None) if sheets == [path] else (path, sheets)
         if any(entry.filename in _OFFICE_MEMBERS for entry in archive.entries):
             raise NotDataError(f"{path} is an office document. Save its table as xlsx or CSV.")
-    if content_of(path):
+    if (content := content_of(path)) and content.depth:
         raise NotDataError(f"{path} is an archive inside another. Unpack the outer one.")
-    return path, _visible(path, Zip(path, lambda: path.open("rb")).members())
+    on_disk = Path(str(path))
+    return path, _visible(path, Zip(on_disk, lambda: on_disk.open("rb")).members())
 
 
 def _table(path: Path, expected: set[str]) -> Table:

@@ -77,7 +77,7 @@ class Hawc2Table:
         if not count or [int(line[_NUMBER]) for line in lines] != list(range(1, count + 1)):
             raise self._damaged(f"it states {count} channels and lists {len(lines)}, or skips one")
         self.columns = numbered_columns(
-            [(c[_NAME].strip(), c[_UNIT], c[_NUMBER].strip(), c[_DESCRIPTION]) for c in lines]
+            *([line[field].strip() for line in lines] for field in (_NAME, _UNIT, _DESCRIPTION))
         )
         if sizes[4].upper() not in ("ASCII", "BINARY"):
             raise self._damaged(f"its format is '{sizes[4][:20]}', not ASCII or BINARY")

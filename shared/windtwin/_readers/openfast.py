@@ -70,7 +70,7 @@ class OpenFastTable:
         words = [text[at : at + width].strip(" \0") for at in range(0, len(text), width)]
         if words[0] != "Time":
             raise self._damaged(f"its first channel is {words[0][:20]!r}, not 'Time'")
-        self.columns = numbered_columns([(words[i], words[count + i]) for i in range(count)])
+        self.columns = numbered_columns(words[:count], words[count:])
 
     def chunks(self, columns: Sequence[Column], *, steady: bool = False) -> Iterator[Chunk]:
         step = min(_MOST_ROWS, _CHUNK_VALUES // self._channels + 1)

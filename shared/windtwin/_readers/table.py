@@ -37,6 +37,9 @@ class Column:
         split = _WITH_UNIT.fullmatch(self.title.strip())
         return (fold(self.title), fold(split[1])) if split else (fold(self.title),)
 
+    def is_titled(self, name: str) -> bool:
+        return self.title.strip() == name
+
     @property
     def unit(self) -> str | None:
         split = _WITH_UNIT.fullmatch(self.title.strip())
@@ -70,7 +73,7 @@ def find_column(table: Table, *names: str) -> Column | None:
     """The column that answers to the first of `names` that any does."""
     for name in names:
         folded = fold(name)
-        exact = [column for column in table.columns if column.title.strip() == name]
+        exact = [column for column in table.columns if column.is_titled(name)]
         found = exact or [column for column in table.columns if folded in column.names]
         if len(found) > 1:
             raise _ambiguous(table, name, found)

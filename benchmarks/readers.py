@@ -1,0 +1,212 @@
+"""Time and memory of each file format, at the usual size and at ten times that.
+
+    python benchmarks/readers.py [FORMAT...]
+
+The usual file is an hour of six gauges at 50 Hz; a workbook holds a quarter of an hour, since a
+sheet ends at 1,048,576 rows. Each reading has a process of its own. Fails where ten times the size
+takes over 15 times the processor time, or 1.5 times the memory.
+"""
+
+import gzip
+import json
+import shutil
+import struct
+import subprocess
+import sys
+import time
+import zipfile
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import polars as pl
+import xlsxwriter
+from nptdms import ChannelObject, TdmsWriter
+
+from windtwin._farm.loading import load_farm
+from windtwin_services.cli.counting import count_file
+from windtwin_services.runtime.files import Listener, spool_files
+from windtwin_services.runtime.spool import Spool
+
+RATE_HZ, USUAL_ROWS = 50, 180_000
+GAUGES = {f"SG{heading}": heading for heading in range(0, 360, 60)}
+START = 1_772_323_200_000_000  # 2026-03-01
+FARM = {
+    "name": "readers",
+    "site": {"iec_class": "IIB", "water_depth_m": 20},
+    "defaults": {"model": "nrel-5mw-oc3", "commissioned": "2024-01-01"},
+    "turbines": [
+        {
+            "id": "A",
+            "sensors": {
+                name: {"kind": "strain", "weld": "tower_base", "heading_deg": heading}
+                | {"wall": "outer", "unit": "microstrain"}
+                for name, heading in GAUGES.items()
+            },
+        }
+    ],
+}
+
+
+def record(rows):
+    """Seconds, and microstrain in whole tenths, which every format holds without loss."""
+    rng, seconds = np.random.default_rng(1), np.arange(1, rows + 1) / RATE_HZ
+    sway = 200 * np.sin(2 * np.pi * 0.3 * seconds) + 100 * np.sin(0.05 * seconds)
+    gauges = {
+        name: np.round(sway * np.cos(np.radians(heading)) + rng.normal(0, 2, rows), 1)
+        for name, heading in GAUGES.items()
+    }
+    return pl.DataFrame({"Time": seconds, **gauges})
+
+
+def write_csv(stem, frame):
+    frame.write_csv(path := stem.with_suffix(".csv"))
+    return path
+
+
+def write_parquet(stem, frame):
+    frame.write_parquet(path := stem.with_suffix(".parquet"))
+    return path
+
+
+def write_tdms(stem, frame, segment_rows):
+    """As a logger that states the start of each segment."""
+    with TdmsWriter(path := stem.with_suffix(".tdms")) as writer:
+        for part in frame.iter_slices(segment_rows):
+            start = np.datetime64(START + round(part["Time"][0] * 1e6), "us")
+            timing = {"wf_start_time": start, "wf_increment": 1 / RATE_HZ}
+            writer.write_segment(
+                [ChannelObject("tower", c.name, c.to_numpy(), timing) for c in part.drop("Time")]
+            )
+    return path
+
+
+def write_openfast(stem, frame, identifier=2):
+    """In the order of fields that NREL's readers expect."""
+    values, width = frame.drop("Time").to_numpy(), 14 if identifier == 4 else 10
+    count = values.shape[1]
+    timing = (1e4, -7) if identifier == 1 else (frame["Time"][0], 1 / RATE_HZ)
+    words = [*frame.columns, "(s)", *["(-)"] * count]
+    with (path := stem.with_suffix(".outb")).open("wb") as file:
+        file.write(struct.pack("<h", identifier) + struct.pack("<h", width) * (identifier == 4))
+        file.write(struct.pack("<iidd", count, len(frame), *timing))
+        file.write(np.repeat([10, 300], count).astype("<f4").tobytes() * (identifier != 3))
+        file.write(
+            struct.pack("<i4s", 4, b"Test") + "".join(w.ljust(width) for w in words).encode()
+        )
+        if identifier == 1:
+            file.write(np.round(frame["Time"].to_numpy() * 1e4 - 7).astype("<i4").tobytes())
+        file.write(
+            (values if identifier == 3 else np.round(values * 10 + 300).astype("<i2")).tobytes()
+        )
+    return path
+
+
+def write_hawc2(stem, frame, binary):
+    seconds, rule = len(frame) / RATE_HZ, "_" * 120
+    form = "BINARY" if binary else "ASCII"
+    lines = [rule, "  Version ID : HAWC2MB", rule, "   Scans    Channels    Time [sec]      Format"]
+    lines += [f"{len(frame):11}{frame.width:7}{seconds:15.3f}       {form}", ""]
+    for number, name in enumerate(frame.columns, 1):
+        lines.append(f"{number:6}      {name:31}{'s' if number == 1 else '-':11}{name} of the run")
+    if binary:
+        scales = [seconds / 32_000] + [0.1] * (frame.width - 1)
+        lines += [rule, "Scale factors:", *(f"{scale:13.5E}" for scale in scales)]
+        np.round(frame.to_numpy() / scales).astype("<i2").T.tofile(stem.with_suffix(".dat"))
+    else:
+        cells = frame.write_csv(
+            separator=" ", include_header=False, float_scientific=True, float_precision=7
+        )
+        stem.with_suffix(".dat").write_text(cells)
+    (path := stem.with_suffix(".sel")).write_text("\n".join(lines) + "\n")
+    return path
+
+
+def write_xlsx(stem, frame):
+    with xlsxwriter.Workbook(path := stem.with_suffix(".xlsx"), {"constant_memory": True}) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, frame.columns)
+        for number, row in enumerate(frame.iter_rows(), 1):
+            sheet.write_row(number, 0, row)
+    return path
+
+
+def gzipped(path):
+    packed = path.with_name(f"{path.name}.gz")
+    with path.open("rb") as plain, gzip.open(packed, "wb", compresslevel=1) as file:
+        shutil.copyfileobj(plain, file)
+    return packed
+
+
+def zipped(path, *others):
+    packed = path.with_suffix(".zip")
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for each in (path, *others):
+            archive.write(each, each.name)
+    return packed
+
+
+WRITERS = {
+    "csv": write_csv,
+    "parquet": write_parquet,
+    "tdms": partial(write_tdms, segment_rows=10**9),
+    "tdms-by-second": partial(write_tdms, segment_rows=RATE_HZ),
+    "openfast": write_openfast,
+    "hawc2-text": partial(write_hawc2, binary=False),
+    "hawc2-binary": partial(write_hawc2, binary=True),
+    "xlsx": write_xlsx,
+}
+PACKED = {
+    "csv-gzip": lambda stem, frame: gzipped(write_csv(stem, frame)),
+    "tdms-zip": lambda stem, frame: zipped(WRITERS["tdms"](stem, frame)),
+}
+
+
+def read_here(path, farm_path):
+    """Prints processor seconds to count one gauge and to read all as `run` does, and peak MiB."""
+    farm, listener = load_farm(Path(farm_path)), Listener()
+    options = {"channel": "SG0", "slope": 3.0, "scale": 1.0, "rate_hz": None, "turbine": None}
+    small = write_csv(Path(farm_path).with_name("small"), record(100))
+    for file in (small, Path(path)):  # The first loads the compiled counter.
+        begin = time.process_time()
+        samples = count_file(file, listener.progress, **options)["samples"]
+        counted = time.process_time()
+        with closing(Spool()) as spool:
+            rows = spool_files(farm, [file], spool, listener, turbine="A", start=START)
+    assert rows == (samples, 0)
+    # ru_maxrss would start from the parent's.
+    peak_kib = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
+    print(
+        json.dumps([samples, counted - begin, time.process_time() - counted, int(peak_kib) / 1024])
+    )
+
+
+def measure(name, rows):
+    with TemporaryDirectory() as folder:
+        (farm := Path(folder, "farm.yaml")).write_text(json.dumps(FARM))
+        path = (WRITERS | PACKED)[name](Path(folder, "signals"), record(rows))
+        size = (path.with_suffix(".dat") if path.suffix == ".sel" else path).stat().st_size
+        command = [sys.executable, __file__, "--read", path, farm]
+        samples, *figures = json.loads(subprocess.check_output(command))
+    assert samples == rows
+    return size / 1e6, *figures
+
+
+def main(names):
+    print("| Format | File, MB | Count, s | Read, s | Peak, MiB |\n|---|---|---|---|---|")
+    passed = True
+    for name in names or WRITERS | PACKED:
+        rows = USUAL_ROWS // (4 if name == "xlsx" else 1)
+        usual, large = measure(name, rows), measure(name, 10 * rows)
+        cells = (
+            f"{a:.{n}f} and {b:.{n}f}" for a, b, n in zip(usual, large, (0, 2, 2, 0), strict=True)
+        )
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        passed &= sum(large[1:3]) < 15 * sum(usual[1:3]) and large[3] < 1.5 * usual[3]
+    sys.exit(0 if passed else 1)
+
+
+if __name__ == "__main__":
+    read_here(*sys.argv[2:]) if sys.argv[1:2] == ["--read"] else main(sys.argv[1:])
