@@ -1,5 +1,6 @@
 """From a farm file to a `Farm`, with the checks that span several keys."""
 
+import re
 from dataclasses import replace
 from datetime import UTC, date, datetime, time
 from functools import lru_cache
@@ -16,11 +17,11 @@ from windtwin._farm.schema import (
     FarmFile,
     Mast,
     Sensor,
-    Source,
     Thresholds,
     TurbineEntry,
     WeldEntry,
 )
+from windtwin._farm.sources import Source
 from windtwin._quantities import SCADA, WAVES
 from windtwin._time import DAY, from_datetime, iso
 from windtwin.assimilation._catalogue import InflowRecord
@@ -313,7 +314,7 @@ def _check_source(
 ) -> None:
     if not source.files:
         raise document.error("The key 'files' is missing. Add a pattern such as \"*.csv\".", place)
-    if any("/" in pattern for pattern in source.files):
+    if any("/" in re.sub(r"(?i)\.(zip|xls[xm])/.*", "", pattern) for pattern in source.files):
         message = "Patterns match a file's base name, wherever it lies. Leave out the folder."
         raise document.error(message, (*place, "files"))
     if source.turbine is not None and source.turbine not in assets:
