@@ -5,6 +5,7 @@ import json
 import os
 import socket
 import threading
+import zipfile
 from contextlib import closing
 from itertools import count
 
@@ -111,7 +112,9 @@ def test_bad_files_cost_only_themselves_and_are_sent_once_mended(follow, tmp_pat
     packed, local, follower = gzip.compress((HEADER + rows(4)).encode()), rows(2), follow()
     write(tmp_path / "a.csv.gz", packed[:-20])
     write(tmp_path / "b.csv", HEADER + local.replace("Z", ""))
-    write(tmp_path / "deep/c.csv", HEADER + rows(1))
+    (tmp_path / "deep").mkdir()
+    with zipfile.ZipFile(tmp_path / "deep/c.zip", "w") as archive:
+        archive.writestr("c.csv", HEADER + rows(1))
     write(tmp_path / "d.csv.part", HEADER + rows(1))
     write(tmp_path / "e.txt", "Dear colleague\n")
     assert follower.settled() == {"used": 1}

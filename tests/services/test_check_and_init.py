@@ -5,6 +5,7 @@ import re
 import zipfile
 
 import numpy as np
+import openpyxl
 import pytest
 import yaml
 
@@ -162,3 +163,19 @@ def test_drafts_of_real_exports_read_them(shared, tmp_path, name, lines, rows, t
     file = found["files"][0]
     assert (found["rows"]["used"], len(file["turbines"]), file["start"]) == (rows, turbines, start)
     assert {"wind_speed", "power"} <= {column["name"] for column in file["columns"]}
+
+
+def test_init_asks_whose_each_sheet_of_a_workbook_is(tmp_path):
+    book = openpyxl.Workbook()
+    for sheet in (book.active, book.create_sheet("Other")):
+        sheet.append(["time", "wind_speed"])
+        sheet.append(["2026-03-01T05:00Z", 9])
+    book.save(data := tmp_path / "two.xlsx")
+    ids, owners = (
+        (r"- id: TODO.*", "- id: Sheet\n  - id: Other"),
+        (r'/(\w+)"\n.*TODO', r'/\1"\n    turbine: \1'),
+    )
+    files = windtwin("check", filled(draft(tmp_path, data), ids, owners), data, "--json").json[
+        "files"
+    ]
+    assert [file["turbines"] for file in files] == [["Sheet"], ["Other"]]

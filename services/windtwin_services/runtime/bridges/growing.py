@@ -39,7 +39,9 @@ def whole_lines(path: Path, size: int) -> int:
 
 
 def first_bytes(path: Path, length: int) -> Path:
-    """Reads like the file cut there, however it grows meanwhile."""
+    """Reads like the file cut there, however its lines grow meanwhile."""
+    if length == path.stat().st_size and text_encoding(path) is None:
+        return path  # An archive would be taken for one inside another.
     blocks = partial(_blocks, path, length)
     return Part.of(path, Content(blocks, (), allowance(length), size=length, depth=0))
 
