@@ -3,9 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, datetime, timedelta
 from functools import cache
-from zoneinfo import available_timezones
+from zoneinfo import ZoneInfo, available_timezones
 
 from windtwin._errors import InputError
 
@@ -119,6 +119,17 @@ def fixed_offset_minutes(zone: str) -> int | None:
     if offset := _OFFSET.fullmatch(zone.casefold()):
         return (int(offset[2] or 0) * 60 + int(offset[3] or 0)) * (-1 if offset[1] == "-" else 1)
     return None
+
+
+def are_one_clock(first: str, second: str) -> bool:
+    """Whether two zones that `zone_named` gave agree in winter and in summer."""
+    moments = datetime(2025, 1, 15), datetime(2025, 7, 15)
+    return all(_offset(first, moment) == _offset(second, moment) for moment in moments)
+
+
+def _offset(zone: str, moment: datetime) -> timedelta | None:
+    minutes = fixed_offset_minutes(zone)
+    return ZoneInfo(zone).utcoffset(moment) if minutes is None else timedelta(minutes=minutes)
 
 
 @cache

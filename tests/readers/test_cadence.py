@@ -57,9 +57,14 @@ def test_a_stated_period_serves_a_single_row(read):
 
 
 def test_fast_rows_that_lost_their_seconds_are_refused(refusal):
-    assert "drops the seconds" in refusal(scada(np.arange(600) // 60 * 60))
+    assert "share their stamp" in refusal(scada(np.arange(600) // 60 * 60))
 
 
-def test_samples_that_lost_a_digit_of_their_stamps_are_refused(refusal):
-    frame = table(T0 + np.arange(100) // 2 * 100_000, "A", {"N": np.arange(100.0)})
+def test_sea_states_that_lost_their_time_of_day_are_refused(refusal):
+    rows = "".join(f"2026-03-01,{hour},{1 + hour / 10}\n" for hour in range(24))
+    assert "share their stamp" in refusal("date,hour,hs\n" + rows, "timezone: UTC")
+
+
+def test_samples_that_lost_their_fractions_of_a_second_are_refused(refusal):
+    frame = table(T0 + np.arange(100) // 20 * SECOND, "A", {"N": np.arange(100.0)})
     assert "share their stamp" in refusal(frame)

@@ -29,6 +29,8 @@ def test_columns_are_mapped_and_converted(read):
         "time,wind_speed,power\n,km/h,MW",
         "time,wind_speed,power\n(UTC),(km/h),[MW]",
         "time,wind_speed,power\n\n-,km/h,MW",
+        "time,wind_speed,power\n,avg,avg\n,km/h,MW",
+        "A title\n,km/h,MW\ntime,wind_speed,power",
     ],
 )
 def test_units_in_or_below_the_header_are_applied(read, header):

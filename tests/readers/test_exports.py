@@ -41,6 +41,26 @@ def test_titles_name_the_turbine_and_the_zone(read, refusal):
     assert "UTC+01:00 and the farm file UTC" in refusal(TITLED, "timezone: UTC")
 
 
+def test_a_zone_in_the_titles_is_no_quarrel_where_it_changes_nothing(read):
+    assert read(TITLED, "timezone: Etc/GMT-1").times == ["2026-02-28T23:00:00Z"]
+    assert read(TITLED.replace(AT[:-1], AT), "timezone: Asia/Tokyo").column("time") == [T0]
+
+
+def test_a_zone_in_the_titles_that_may_mean_two_clocks_needs_the_setting(refusal):
+    assert "timezone" in refusal(TITLED.replace("UTC+01:00", "CET"))
+
+
+def test_the_date_column_may_state_the_zone(read):
+    text = "date (UTC),time,wind_speed\n2026-03-01,00:00,8\n"
+    assert read(text, turbine="B").column("time") == [T0]
+
+
+@pytest.mark.parametrize(("old", "new"), [(": A", ": B"), ("+01", "+02"), ("speed", "speed (kn)")])
+def test_joined_exports_must_have_the_same_titles(read, refusal, any_chunks, old, new):
+    assert read(TITLED * 2).column("wind_speed") == [8, 8]
+    assert "apart" in refusal(TITLED + TITLED.replace(old, new))
+
+
 @pytest.mark.parametrize(
     ("header", "cells", "moved"),
     [

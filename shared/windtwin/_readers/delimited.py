@@ -13,11 +13,13 @@ import polars as pl
 
 from windtwin._errors import InputError
 from windtwin._readers.header import (
+    ENTRY,
     NUMBER,
     PADDING,
     SPACES,
     TOA5,
     UNSPLIT,
+    entry_in,
     is_value,
     read_header,
     split_cells,
@@ -80,7 +82,8 @@ class DelimitedTable:
             recent: list[str] = []
             for text, first in self._blocks(file, start):
                 rows = self._split(text.removesuffix("\n"), first, steady)
-                rows = self._without_headers(rows, columns)
+                if repeats := self._repeated_headers(rows, columns):
+                    rows = rows.filter(~pl.col("line").is_in(repeats))
                 last_cells = rows["cells"].tail(_FORM_ROWS + 1).list.last().fill_null("")
                 recent = [*recent, *last_cells][-_FORM_ROWS - 1 :]
                 # Only a last line that lacks its line end has this number.
@@ -94,13 +97,7 @@ class DelimitedTable:
         line = pl.col("text").str.strip_chars("\0\x1a")
         if len(long := rows.filter(line.str.len_chars() > _LONGEST_LINE)):
             raise self._too_long(long["line"][0])
-        if '"' in text and self._separator != SPACES:
-            cells = pl.lit(_quoted_cells(rows["text"].to_list(), self._separator))
-        elif self._separator == SPACES:
-            cells = line.str.extract_all(r"\S+")
-        else:
-            cells = line.str.split(self._separator)
-        rows = rows.with_columns(cells=cells)
+        rows = rows.with_columns(cells=self._cells(rows["text"], '"' in text))
         bare = pl.col("text").str.strip_chars(PADDING + self._separator + '"')
         fits = pl.col("cells").list.len() == len(self.columns)
         comment = bare.str.starts_with("# ") | (bare.str.starts_with("#") & ~fits) | (bare == "```")
@@ -108,16 +105,43 @@ class DelimitedTable:
             comment |= bare.str.contains(f"^{TOA5.pattern}") | (
                 line.is_in(self.header.titles) & ~fits
             )
+            self._check_titles(rows.filter(line.str.contains(ENTRY)))
+        if self.header.rows and self.header.rows[0][0].startswith("#"):
+            self._repeated_headers(rows.filter(comment & fits), self.columns)
         filled = bare != ""
         if steady:
             filled |= fits & (pl.col("text").str.strip_chars(PADDING.replace("\t", "")) != "")
         return rows.filter(pl.col("cells").is_not_null() & filled & ~comment)
 
-    def _without_headers(self, rows: pl.DataFrame, columns: Sequence[Column]) -> pl.DataFrame:
+    def _cells(self, lines: pl.Series, has_quotes: bool) -> pl.Series:
+        separator, bare = self._separator, lines.str.strip_chars("\0\x1a")
+        if separator == SPACES:
+            return bare.str.extract_all(r"\S+")
+        if not has_quotes:
+            return bare.str.split(separator)
+        # Campbell's loggers quote every stamp, and the general way is six times slower.
+        cell = f'(?:"[^"{separator}]*"|[^"{separator}]*)'
+        if bare.str.contains(f"^{cell}(?:[{separator}]{cell})*$").all():
+            return bare.str.replace_all('"', "", literal=True).str.split(separator)
+        return _quoted_cells(lines.to_list(), separator)
+
+    def _check_titles(self, rows: pl.DataFrame) -> None:
+        """Only the first titles are heeded, so those of a joined file must not differ."""
+        names_turbines = any("turbine" in column.title.lower() for column in self.columns)
+        for line, text in rows.select("line", "text").iter_rows():
+            key, value = entry_in(text)
+            first = None if key == "turbine" and names_turbines else self.header.entry(key or "")
+            if first not in (None, value):
+                raise InputError(
+                    f"{self.path}, line {line}: '{text[:80]}' follows rows of '{first}'. "
+                    "Keep the files of different turbines and time zones apart."
+                )
+
+    def _repeated_headers(self, rows: pl.DataFrame, columns: Sequence[Column]) -> list[int]:
         """Files that were joined end to end repeat their header, which must not have changed."""
         words = [word for row in self.header.rows for word in row if word.strip("-")]
-        if not words:
-            return rows
+        if not words or rows.is_empty():
+            return []
         cells = pl.col("cells").list
         suspect = pl.any_horizontal(
             cells.get(column.index, null_on_oob=True).str.strip_chars(PADDING).is_in(words)
@@ -133,7 +157,7 @@ class DelimitedTable:
                     f"{self.path}, line {line}: '{text[:80]}' is a second header, unlike the "
                     "first. Keep files with different columns or units apart."
                 )
-        return rows.filter(~pl.col("line").is_in(repeats)) if repeats else rows
+        return repeats
 
     def _chunk(
         self, rows: pl.DataFrame, columns: Sequence[Column], cut_line: int, progress: float

@@ -72,6 +72,8 @@ class Finder:
         exact = {name: self.find(name) for name in (*self._sensors, *SCADA, *WAVES)}
         names = Names(self._table, [*self._claimed, *exact.values()])
         scada, waves = (self._completed(exact, names, group) for group in (SCADA, WAVES))
+        if "hs" in self.renamed and "wind_speed" in scada and self.find("turbine"):
+            waves = {}  # A turbine's wind must not be lost to a name that was only recognised.
         signals = {}
         for name, kinds in self._sensors.items():
             # Beside the wind, SG1_ue is more likely a gauge's mean than its samples.

@@ -21,6 +21,7 @@ NUMBER = re.compile(r"[-+\u2212]?([.,]?\d[\d.,]*(e[-+]?\d+)?|nan|inf(inity)?)", 
 #: The first line of a Campbell logger's file, and the header of one of NOAA's buoys.
 TOA5 = re.compile(r'\ufeff?"?TOA5"?([,;\t])')
 _NDBC = re.compile(r"#? ?(?:YY|YYYY)([ \t,;]) *MM\W+DD\W+hh\W", re.IGNORECASE)
+ENTRY = r'(?i)^[#"\s]*(turbine|time ?zone)\s*[:=]'
 
 _SEPARATORS = (",", ";", "\t", "|", SPACES)
 _STARTS_WITH_DIGITS = re.compile(r"[-+\u2212]?[.,]?\d+($|[-+.,:eE ;|\t]|/\d)")
@@ -43,6 +44,17 @@ class Header:
     #: The names and the rows below them, to be known again where files were joined end to end.
     rows: list[list[str]] = field(default_factory=list)
 
+    def entry(self, key: str) -> str | None:
+        """What the titles give as the "turbine" or the "timezone"."""
+        return next((found[1] for found in map(entry_in, self.titles) if found[0] == key), None)
+
+
+def entry_in(title: str) -> tuple[str | None, str | None]:
+    """Key and value of a title such as "# Turbine: Kelmarsh 2", which may have been padded."""
+    if not (found := re.match(ENTRY + "(.*)", title[:300])):
+        return None, None
+    return found[1].lower().replace(" ", ""), found[2].strip(' \t",;') or None
+
 
 def read_header(path: Path, head: list[str], expected: Collection[str]) -> Header:
     filled = [i for i, line in enumerate(head) if line.strip(PADDING + ',;|"`')]
@@ -54,6 +66,10 @@ def read_header(path: Path, head: list[str], expected: Collection[str]) -> Heade
     if at is None:
         width = len(split_cells(head[filled[0]], separator))
         return Header(separator, [Column(index, "") for index in range(width)], filled[0])
+    return _header_at(path, head, filled, at, separator)
+
+
+def _header_at(path: Path, head: list[str], filled: list[int], at: int, separator: str) -> Header:
     names = trimmed(split_cells(head[at], separator))
     if not names:
         raise NotDataError(f"{path}, line {at + 1}: the header has no names. Add them.")
@@ -65,18 +81,20 @@ def read_header(path: Path, head: list[str], expected: Collection[str]) -> Heade
         units = below[0] if count and following[0] == at + 1 else []
     else:
         count, units = _units_below(below, len(names))
+    titles = [head[index] for index in filled if index < at]
+    above = [] if units or is_toa5 else _units_above(titles, separator, len(names))
     if separator == SPACES and 0 < len(units) < len(names):
         raise InputError(
             f"{path}, line {following[0] + 1}: there are fewer units than columns. "
             "Write - for a column that has none."
         )
-    stated = dict(enumerate(unit.strip("()[]- ") for unit in units))
+    stated = dict(enumerate(unit.strip("()[]- ") for unit in units or above))
     return Header(
         separator,
         [Column(i, name, _unit(stated.get(i, ""))) for i, name in enumerate(names)],
         1 + (following[count - 1] if count else at),
-        [head[index] for index in filled if index < at],
-        [names, *map(trimmed, below[:count])],
+        titles,
+        [names, *map(trimmed, below[:count]), *([trimmed(above)] if above else [])],
     )
 
 
@@ -162,6 +180,12 @@ def _units_below(below: list[list[str]], width: int) -> tuple[int, list[str]]:
         # Units that were taken for a row of data would be lost without a word.
         return len(rows), rows[known.index(max(known))]
     return (1, rows[0]) if rows and len(rows[0]) >= width else (0, [])
+
+
+def _units_above(titles: list[str], separator: str, width: int) -> list[str]:
+    cells = split_cells(titles[-1], separator) if titles else []
+    mostly_units = 2 * sum(map(_is_known_unit, cells)) > sum(bool(c.strip("-")) for c in cells)
+    return cells if len(cells) >= width >= len(trimmed(cells)) and mostly_units else []
 
 
 def _rows_of_words(rows: list[list[str]]) -> int:

@@ -53,11 +53,9 @@ def find_layout(path: Path, farm: Farm, turbine: str | None, has_start: bool) ->
     source = farm.source_for(path.name)
     table = open_table(path, expected_names(farm, source))
     stated, finder = statements_of(table), Finder(table, farm, source)
-    signals, scada, waves = ({}, {}, {}) if source.stops else finder.values()
     named = finder.find("turbine")
+    signals, scada, waves = ({}, {}, {}) if source.stops else finder.values()
     whose = named or owner_of(table, farm, source, stated.turbine, turbine)
-    if named and "wind_speed" in scada and "hs" in finder.renamed:
-        waves = {}
     time = finder.time()
     stops = None if signals or scada or waves else _stop_log(table, source, stated, time, whose)
     time, source = (stops.start, source) if stops else _stamps(table, source, stated, time)

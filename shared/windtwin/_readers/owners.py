@@ -38,7 +38,7 @@ def owner_of(
 def _is_one_stranger(table: Table, column: Column, farm: Farm) -> bool:
     """As where the column holds a serial number."""
     chunk = next(iter(table.chunks([column])), None)
-    names = owner_names(chunk.columns[0], {}).unique() if chunk else []
+    names = owner_names(chunk.columns[0], {}).unique() if chunk else pl.Series()
     return len(names) == 1 and farm.asset_named(names[0]) is None
 
 

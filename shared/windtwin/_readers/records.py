@@ -125,10 +125,7 @@ class RecordReader:
                     f"{name} {reason}", int(lines[first]), str(texts[name][first])
                 )
                 yield rejected.model_copy(update={"kind": "value", **where})
-            if layout.stream == "signals" or (
-                layout.stream == "scada" and (time[rows] % WINDOW).any()
-            ):
-                self._check_resolution(lines[rows], time[rows], values)
+            self._check_resolution(lines[rows], time[rows], values)
             if layout.is_ndbc:
                 _complete_seas(time[rows], values)
             yield self._rows(turbine, lines[rows], time[rows], values)
@@ -151,18 +148,20 @@ class RecordReader:
                 yield name, A_CODE, rows[codes]
 
     def _check_resolution(self, lines: Ints, time: Ints, values: dict[str, Floats]) -> None:
-        """Of samples that share a stamp only the first would count, and few cycles be left."""
+        """Of rows that share a stamp only the first would count, and few cycles be left."""
         repeats = np.diff(time) == 0
-        if repeats.sum() < max(10, len(time) / 3):
+        if repeats.sum() < max(10, 0.6 * len(time)):
             return
         differs = np.any([(v[1:] > v[:-1]) | (v[1:] < v[:-1]) for v in values.values()], axis=0)
-        if (repeats & differs).sum() >= max(10, len(time) / 3):
+        if (repeats & differs).sum() >= 0.6 * len(time):
             table = self._layout.table
             steady = " Or remove their column and give --start, and 'rate_hz' under 'sources'."
             raise InputError(
-                f"{table.path}, {table.row_word} {lines[1:][repeats & differs][0]}: many rows "
-                "share their stamp with others, as when a spreadsheet drops the seconds or their "
-                f"fractions. Export the times in full.{steady * (self._layout.stream == 'signals')}"
+                f"{table.path}, {table.row_word} {lines[1:][repeats & differs][0]}: most rows "
+                "share their stamp with others, as when a spreadsheet drops the end of the times, "
+                "or no column tells turbines apart. Export the times in full."
+                + steady
+                * (self._layout.stream == "signals")
             )
 
     def _stops(

@@ -4,14 +4,17 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
+import polars as pl
+
 from windtwin._errors import InputError
 from windtwin._farm.sources import Source
 from windtwin._readers.header import TOA5, Header
 from windtwin._readers.names import is_end_of_window
 from windtwin._readers.table import Column, Table, fold
-from windtwin._spelling import zone_named
+from windtwin._spelling import are_one_clock, zone_named
 
 _STAMPS = re.compile(r"time ?stamps (?:indicate|mark) the (beginning|start|middle|end)\b", re.I)
+_ABSOLUTE = r"(?i)(z|utc|gmt|:\d\d(\.\d+)?\s*[-+]\d\d(:?\d\d)?)$"
 #: NOAA fills a field with nines. The width matters: 99 is a direction, and 999 hPa a pressure.
 _NDBC_NINES = {"wdir": 999, "wd": 999, "mwd": 999, "pres": 9999, "bar": 9999}
 _NDBC_NINES |= dict.fromkeys(("atmp", "wtmp", "dewp"), 999)
@@ -47,30 +50,33 @@ def statements_of(table: Table) -> Statements:
     stamp = found[1].lower() if (found := _STAMPS.search(text)) else None
     return Statements(
         "Greenbyte" if "greenbyte" in text.lower() else None,
-        turbine=_entry(header, "turbine"),
-        timezone=zone_named(_entry(header, "time ?zone") or ""),
+        turbine=header.entry("turbine"),
+        timezone=_plain_zone(header.entry("timezone")),
         stamp="start" if stamp == "beginning" else stamp,
     )
 
 
-def _entry(header: Header, key: str) -> str | None:
-    """From a title such as "# Turbine: Kelmarsh 2", which a spreadsheet may have padded."""
-    for title in header.titles:
-        if found := re.match(rf'[#"\s]*{key}\s*[:=](.*)', title[:300], re.IGNORECASE):
-            return found[1].strip(' \t",;') or None
-    return None
+def _plain_zone(text: str | None) -> str | None:
+    """Not CET and the like, which are written both for the winter time and for the local clock."""
+    zone = zone_named(text or "")
+    return zone if zone and ("/" in zone or "UTC" in zone) else None
 
 
 def with_zone(table: Table, source: Source, stated: Statements, time: list[Column]) -> Source:
     """The source with the file's own zone, which it must not contradict."""
-    in_header = zone_named(time[-1].unit or "") if time else None
-    # "CET" and the like are written both for the winter time and for the local clock.
-    in_header = in_header if in_header and ("/" in in_header or "UTC" in in_header) else None
-    zone = in_header or stated.timezone
-    if zone and source.timezone not in (None, zone):
-        place = f"header '{time[-1].title}'" if in_header else "header"
-        raise disagreement(table, place, zone, str(source.timezone))
-    return source.model_copy(update={"timezone": zone}) if zone else source
+    zoned = next((column for column in reversed(time) if _plain_zone(column.unit)), None)
+    zone = _plain_zone(zoned.unit) if zoned else stated.timezone
+    if not zone or not source.timezone:
+        return source.model_copy(update={"timezone": zone or source.timezone})
+    if are_one_clock(zone, source.timezone) or not (zoned or _has_local_stamps(table, time)):
+        return source
+    place = f"header '{zoned.title}'" if zoned else "header"
+    raise disagreement(table, place, zone, source.timezone)
+
+
+def _has_local_stamps(table: Table, time: list[Column]) -> bool:
+    chunk = next(iter(table.chunks(time[-1:])), None) if time else None
+    return bool(chunk and not chunk.columns[0].cast(pl.String).str.contains(_ABSOLUTE).any())
 
 
 def with_stamp(table: Table, source: Source, stated: Statements, time: list[Column]) -> Source:
