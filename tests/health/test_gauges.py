@@ -219,7 +219,8 @@ def test_an_emergency_stop_loses_no_sample(shared, tmp_path, block):
     run = pl.read_csv(
         path, separator="\t", skip_lines=6, skip_rows_after_header=1, encoding="utf8-lossy"
     )
-    run = {c.name.strip(): c.cast(pl.String).str.strip_chars().cast(float).to_numpy() for c in run}
+    run = run.cast(pl.String).select(pl.all().str.strip_chars().cast(float)).drop_nulls()
+    run = {column.name.strip(): column.to_numpy() for column in run}
     assert run["GenPwr"][0] > 1000 > run["GenPwr"][-1]
     axial, north, east = run["TwrBsFzt"] / 503, run["TwrBsMyt"] / 753, run["TwrBsMxt"] / 753
     rng, times = np.random.default_rng(0), T0 + np.round(run["Time"] * SECOND).astype(np.int64)

@@ -45,6 +45,15 @@ def test_the_tails_match_the_closed_form(damage):
     assert risk.annual_pf == pytest.approx((then - now) / (1 - now), rel=0.01, abs=0)
 
 
+def test_errors_that_bear_on_nothing_leave_the_index_alone():
+    """In logarithms the limit state is a resistance less a load, both normal."""
+    mean = 0.4 * math.log(10) - math.log(1.09) / 2 + 3 * math.log(1.01)
+    variance = (0.2 * math.log(10)) ** 2 + math.log(1.09) + 18 * math.log(1.01)
+    damage = math.exp(mean - 5 / math.sqrt(2) * math.sqrt(variance)) * np.array(STRESS_SCALES) ** 3
+    risk = fatigue_risk([DamageTerm(damage, damage / 10, (*TWO_FACTORS, *[0.0] * 6))])
+    assert norm.isf(risk.cumulative_pf) == pytest.approx(3.536, abs=0.002)
+
+
 def test_remaining_life_is_given_survival():
     now = lognormal_failure(4, 2.0)
     for share, years in zip((0.1, 0.5, 0.9), steady(4, 0.1, 20).remaining_life_years, strict=True):

@@ -107,7 +107,7 @@ def test_what_is_unknown_has_its_reason_and_no_figure(odd):
     assert "Not assessed: {{7*7}}" in odd.said("summary")
     assert by_weld(odd, "damage")["W" * 100, "mud"][:3] == ["all alike", "none", "none"]
     assert by_weld(odd, "damage")["x'; --", "mud"][0] == "all alike"
-    assert {row[-1] for row in odd.rows("sensor-health")} == {"unknown"}
+    assert {row[-2] for row in odd.rows("sensor-health")} == {"unknown"}
 
 
 def test_coverage_counts_what_was_missing(odd):

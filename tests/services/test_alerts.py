@@ -126,6 +126,7 @@ def test_life_used_faster_than_designed_is_what_was_counted(twin):
 
 
 def test_a_storm_is_one_alert_that_stays_for_a_week(twin):
+    twin.set("silent_hours: 6")
     assert twin.feed(*both(0, wind=33.9)) == []  # The yearly wind of class II is 34 m/s.
     gusts = scada("A", WINDOW, 12).with_columns(wind_speed=np.tile([36.0, 30.0], 6))
     (alert,) = twin.feed(gusts)
@@ -158,20 +159,21 @@ def test_an_extreme_stress_names_its_weld(twin):
     assert alert["evidence"]["value"] == pytest.approx(2 * 650 * 0.21)
 
 
-@pytest.mark.parametrize(("fault", "value"), [("stuck", 12.5), ("silent", np.nan)])
+@pytest.mark.parametrize(("fault", "value"), [("stuck", 12.5), ("dropout", np.nan)])
 def test_a_failed_gauge_is_named_until_it_has_worked_for_a_while(twin, fault, value):
-    twin.set("sensor_fault_hours: 0.25, extreme_stress_range_mpa: 9000")
+    twin.set("sensor_hold_hours: 0.3, extreme_stress_range_mpa: 9000, silent_hours: 9")
     strain = ring_strain(2, 4800)[0]
     strain["E"][600:2400] = value
     (alert,) = twin.feed(gauges(0, {name: values[:2400] for name, values in strain.items()}))
     assert (alert["id"], alert["evidence"]["fault"]) == ("sensor_fault/A/E", fault)
-    assert alert["evidence"]["last_good"] in (iso(T0 + 599 * SECOND), iso(T0 + 600 * SECOND))
+    assert alert["evidence"]["first_seen"] == iso(T0 + 600 * SECOND)
     assert twin.status["turbines"]["A"]["sensors"]["E"]["fault"] == fault
     news = twin.feed(gauges(4 * WINDOW, {name: values[2400:] for name, values in strain.items()}))
     assert said(news, "time") == [("sensor_fault/A/E", "resolved", iso(T0 + 6 * WINDOW))]
 
 
 def test_a_turbine_is_silent_only_while_the_others_go_on(twin):
+    twin.set("silent_hours: 6")
     assert twin.feed(*both(0)) == []
     assert twin.feed(scada("A", 5 * HOUR)) == []
     (alert,) = twin.feed(scada("A", 7 * HOUR))

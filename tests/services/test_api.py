@@ -146,6 +146,21 @@ def test_names_stay_text_in_the_metrics(api, status, tmp_path):
     assert sum(s.value for s in families["windtwin_alerts_open"]) == len(status["alerts"])
 
 
+def test_a_metric_is_absent_until_it_is_known_and_once_it_is_over(tmp_path):
+    def feed(target, rows):
+        farm = write(tmp_path / "farm.yaml", f"{FARM}target_annual_pf: {target:.1e}\n")
+        run(farm, [write(tmp_path / "rows.csv", rows.write_csv())], tmp_path / "store")
+        families = text_string_to_metric_families(api.get("/metrics").text)
+        return {family.name.removeprefix("windtwin_"): family.samples for family in families}
+
+    for api in client_of(tmp_path / "store"):  # noqa: B007
+        assert feed(1e-30, table([T0], "A", {"hs": [1.5]}).drop("turbine"))["weld_annual_pf"] == []
+        rows = table([T0], "A", {"wind_speed": [9.0]})
+        found = [feed(target, rows) for target in (1e-30, 0.5)]
+    assert {(s.labels["severity"], s.value) for s in found[0]["alerts_open"]} == {("critical", 2)}
+    assert (found[1]["alerts_open"], len(found[1]["weld_annual_pf"])) == ([], 4)
+
+
 @pytest.mark.parametrize(
     ("route", "query", "code"),
     [

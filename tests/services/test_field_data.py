@@ -10,7 +10,10 @@ from served import Served
 from support import FARM, T0, by_heading, reference_damage, ring_strain, run, table, windtwin, write
 from windtwin._time import DAY, HOUR, SECOND, WINDOW, iso
 
-LAX = "target_annual_pf: 0.5\nalerts: {life_rate: 1000, silent_hours: 8000}\n"
+LAX = """target_annual_pf: 0.5
+alerts:
+  {life_rate: 1000, silent_hours: 8000, sensor_silent_hours: 8000, extreme_stress_range_mpa: 900}
+"""
 
 
 @pytest.fixture
@@ -79,14 +82,14 @@ def test_what_is_left_out_is_counted_and_the_model_fills_in(feed, tmp_path):
 def test_temperature_is_taken_off_the_gauges(feed):
     strain, stress = ring_strain(3, 7200)
     celsius = np.interp(np.arange(7200), [0, 3000, 7140], [5, 25, 12])
-    warm = {name: values + 11 * celsius for name, values in strain.items()}
+    warm = {name: values / 4 + 11 * celsius for name, values in strain.items()}
     warm["T"] = np.where(np.arange(7200) % 60 == 0, celsius, np.nan)
     rows = table(T0 + np.arange(7200) * SECOND, "A", warm)
     farm = FARM.replace("      SS:", "      T: {kind: temperature, unit: Celsius}\n      SS:")
     compensated = farm.replace(
         "wall: outer,", "wall: outer, temperature: {sensor: T, microstrain_per_k: 11},"
     )
-    truth = reference_damage(stress)
+    truth = reference_damage(stress / 4)
     raw, status = feed(rows, farm=farm, store="raw"), feed(rows, farm=compensated)
     assert by_heading(raw, "A", "base", "measured")[0] != pytest.approx(truth, rel=0.05)
     assert by_heading(status, "A", "base", "measured")[0] == pytest.approx(truth, rel=0.01)
@@ -183,6 +186,17 @@ def test_a_record_that_goes_on_in_the_future_loses_nothing(feed):
     times = [today, today + 99 * DAY, today + 99 * DAY + HOUR]
     status = feed(table(times, "B", {"wind_speed": [9, 8, 7]}))
     assert (status["rows"]["used"], status["turbines"]["B"]["windows"]) == (3, 3)
+
+
+def test_gauges_that_go_quiet_for_an_hour_alert_and_the_model_fills_in(tmp_path):
+    farm = write(tmp_path / "farm.yaml", FARM + "target_annual_pf: 0.5\n")
+    strain = {name: values / 3 for name, values in ring_strain(2, 600)[0].items()}
+    wind = table(T0 + WINDOW * np.arange(8), "A", {"wind_speed": 9 + np.arange(8) / 10})
+    tables = {"signals": table(T0 + SECOND * np.arange(600), "A", strain), "scada": wind}
+    files = [write(tmp_path / name, rows.write_csv()) for name, rows in tables.items()]
+    status = run(farm, files, tmp_path / "store")
+    assert {f"A/{gauge}" for gauge in "NESW"} <= set(open_alerts(status))
+    assert status["turbines"]["A"]["welds"]["base"]["seconds"]["modelled"] == 4200
 
 
 def test_a_feed_that_goes_quiet_for_an_hour_alerts_and_is_not_harmless(tmp_path):

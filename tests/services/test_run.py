@@ -157,7 +157,8 @@ def test_an_alert_follows_the_target(started, tmp_path):
     for target, count in ((1e-30, 4), (0.9, 0)):
         write(farm, FARM + f"target_annual_pf: {target}\n")
         alerts = run(farm, [tmp_path / "scada.csv"], store)["alerts"]
-        assert len(alerts) == len({alert["id"] for alert in alerts}) == count
+        ids = [alert["id"] for alert in alerts if alert["kind"] == "annual_pf_over_target"]
+        assert len(ids) == len(set(ids)) == count
 
 
 def test_a_folder_is_read_and_what_is_not_data_is_skipped(tmp_path):
@@ -171,7 +172,7 @@ def test_a_folder_is_read_and_what_is_not_data_is_skipped(tmp_path):
 
 @pytest.mark.parametrize(
     ("minutes", "yaw", "told"),
-    [(5, "2.5", "ten-minute statistics"), (10, "(2.5)", "plain numbers")],
+    [(17, "2.5", "ten-minute statistics"), (10, "(2.5)", "plain numbers")],
 )
 def test_a_file_that_is_half_misread_is_refused(started, tmp_path, minutes, yaw, told):
     rows = [

@@ -1,10 +1,13 @@
 """How much data the figures rest on, and what could not be used."""
 
+from typing import get_args
+
 from grafana_foundation_sdk.models.dashboard import Dashboard
 
 from deploy.grafana.source import styles
 from deploy.grafana.source.history import LINK_COLUMNS, TURBINE, TURBINE_CHOICES, latest, span
 from deploy.grafana.source.panels import Content, Panel, Sql, assemble, choice, lines, rows
+from windtwin._messages import Fault
 
 #: In microseconds.
 _WINDOW = "600000000::bigint"
@@ -34,9 +37,9 @@ _SENSORS = f"""
 WITH {latest()}
 SELECT turbine AS "Turbine", sensor AS "Sensor", kind AS "Kind",
     coalesce(fault, CASE WHEN heard_until IS NULL THEN 'unheard' ELSE 'none' END) AS "Fault",
-    heard_until AS "Heard until"
+    left_out AS "Left out", heard_until AS "Heard until"
 FROM turbines, json_each(sensors) AS entry(sensor, health),
-    json_to_record(health) AS s(kind text, heard_until timestamptz, fault text)
+    json_to_record(health) AS s(kind text, heard_until timestamptz, fault text, left_out bigint)
 ORDER BY fault IS NULL, heard_until IS NOT NULL, place, sensor"""
 
 # A step is whole windows, and at least an hour. No more than its first day is counted.
@@ -122,7 +125,8 @@ def _sensors() -> Panel:
         "sent nothing yet. A turbine that is silent as a whole shows in the first table instead."
     )
     fields = {
-        "Fault": styles.words(silent="red", stuck="red", unheard="orange"),
+        "Fault": styles.words(**dict.fromkeys(get_args(Fault), "red"), unheard="orange"),
+        "Left out": styles.COUNT,
         "Heard until": styles.MOMENT,
     }
     content = Content("Sensors", about, [Sql(_SENSORS)], (12, 9), fields)

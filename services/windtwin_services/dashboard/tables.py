@@ -37,7 +37,7 @@ SCADA_COLUMNS = (
     "rotor_speed",
     "air_temperature",
 )
-FINDINGS = ("operation", "sensed_by", "frequency_hz", "axis")
+FINDINGS = ("operation", "sensed_by", "frequency_hz", "axis", "stopped")
 SEA_COLUMNS = ("hs", "tp", "wave_direction")
 
 
@@ -87,7 +87,7 @@ findings = _by_turbine(
     "findings",
     "start",
     *(Column(name, Text) for name in ("operation", "sensed_by", "axis")),
-    Column("frequency_hz", Double),
+    *(Column(name, Double) for name in ("frequency_hz", "stopped")),
 )
 spectra = _by_turbine(
     "spectra", "start", Column("sensor", Text, primary_key=True), Column("density", LargeBinary)

@@ -9,8 +9,11 @@ from windtwin._time import HOUR, iso
 from windtwin_services.reliability.alerting import FIRING, Verdict
 
 _COLUMNS = ("wind_speed", "yaw", "wind_direction")
+#: A thermometer is read seldom, and may well stand still.
+_THERMOMETER_HOURS = 24
 _CHECK = "Check the sensor, its cable and its logger."
 _FILLED = f"{_CHECK} The other sensors or the model fill in meanwhile."
+_LATE = "If its logger delivers late, raise sensor_silent_hours."
 #: What it did, and what to do, with the gravest first.
 _WORDS: dict[Fault, tuple[str, str]] = {
     "step": ("took a new zero", "The step is not counted as a cycle."),
@@ -18,7 +21,7 @@ _WORDS: dict[Fault, tuple[str, str]] = {
     "drift": ("has drifted", "The drift counts as stress. Check the bond and the temperature."),
     "disagrees": ("has not agreed round the ring", f"Check gains, signs and headings. {_FILLED}"),
     "stuck": ("has given the same value", _FILLED),
-    "silent": ("has given no usable value", _FILLED),
+    "silent": ("has given no usable value", f"{_FILLED} {_LATE}"),
     "dropout": ("has had spells without values", _FILLED),
     "saturated": ("has reached the end of its range", "Widen the range, or move its zero."),
     "padding": ("has given zeros as padding", "Check how the logger ends its files."),
@@ -86,12 +89,12 @@ def _counts(asset: Asset, flaw: Flaw) -> bool:
 
 
 def _lifeless(asset: Asset, name: str, pulse: Pulse, now: int) -> Flaw | None:
-    """What no ring contradicts. A sensor may be on a logger that delivers late."""
+    """What no ring contradicts."""
     limits, is_slow = asset.thresholds, asset.sensors[name].kind == "temperature"
-    if now > pulse.heard + limits.sensor_silent_hours * HOUR:
+    least_hours = _THERMOMETER_HOURS if is_slow else 0
+    if now > pulse.heard + max(limits.sensor_silent_hours, least_hours) * HOUR:
         return Flaw(sensor=name, fault="silent", first=pulse.heard, last=now, noticed=now)
-    patience = limits.sensor_silent_hours if is_slow else limits.sensor_fault_hours
-    if pulse.heard > pulse.moved + patience * HOUR:
+    if pulse.heard > pulse.moved + max(limits.sensor_fault_hours, least_hours) * HOUR:
         return Flaw(sensor=name, fault="stuck", first=pulse.moved, last=pulse.heard, noticed=now)
     return None
 

@@ -213,8 +213,8 @@ class Thresholds(Section):
     extreme_hold_hours: Annotated[float, Field(ge=1, le=8766)] = 168.0
     sensor_fault_hours: Annotated[float, Field(ge=0.1, le=8766)] = 1.0
     sensor_hold_hours: Annotated[float, Field(ge=0.2, le=8766)] = 24.0
-    sensor_silent_hours: Annotated[float, Field(ge=0.1, le=8766)] = 48.0
-    silent_hours: Annotated[float, Field(gt=0, le=8766)] = 6.0
+    sensor_silent_hours: Annotated[float, Field(ge=0.1, le=8766)] = 1.0
+    silent_hours: Annotated[float, Field(gt=0, le=8766)] = 1.0
 
 
 class Defaults(Section):

@@ -25,6 +25,7 @@ _SEGMENT, _SHORTEST_SEGMENT = 30 * SECOND, 5 * SECOND
 #: otherwise, or else the whole ring.
 _LOOSE, _ONE, _ALL = (0.2, 0.03), (2.0, 0.15), (5.0, MOST_CROSSTALK)
 _NOISIER, _QUIETER, _ONLY_NOISE = 5.0, 0.3, 2.0
+_THROUGHOUT = 0.75
 
 
 @dataclass
@@ -130,8 +131,11 @@ def discords(
             for first, end in runs(quiet):
                 out[first:end] = out[first:end].any() or (first == 0 and known[gauge].loose)
             known[gauge].loose = bool(out[-1] and quiet[-1])
-        if out.any():  # It began and ended within the segments on either side.
-            yield gauge, np.repeat(np.convolve(out, np.ones(3))[1:-1] > 0, np.diff(edges))
+        out = np.convolve(out, np.ones(3))[1:-1] > 0  # It began and ended in those on either side.
+        if gauge is None and out.mean() > _THROUGHOUT:  # Then a calm spell only hides it.
+            out[:] = True
+        if out.any():
+            yield gauge, np.repeat(out, np.diff(edges))
 
 
 class _Segment:

@@ -183,7 +183,7 @@ class _Block:
     def _tolerance(self) -> Tolerance:
         memory = self._memory
         changes = np.diff(self._strain[:, max(self._start - 1, 0) :])
-        if groups := list(agreement.by_gauges(self._design, changes)):
+        if changes.size and (groups := list(agreement.by_gauges(self._design, changes))):
             checks, samples = max(groups, key=lambda group: len(group[1]))
             noise = float(np.median(size(checks.unbent @ np.nan_to_num(changes[:, samples]))))
             if len(samples) >= FEWEST or not memory.noise_samples:

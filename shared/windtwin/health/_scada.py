@@ -11,6 +11,8 @@ _STUCK_WINDOWS, _STUCK_WINDOWS_IF_ROUND = 6, 18
 _CALM = 1.0
 #: Shares of the rated power.
 _PRODUCING, _POWER_MOVED = 0.02, 0.1
+#: Below this share, or this wind, real nacelles lag the wind by over 20 degrees for hours.
+_FOLLOWING, _FOLLOWING_WIND = 0.15, 6.5
 _JUMP_WINDOWS, _USUAL_WINDOWS = 6, 72
 _JUMP_DEG, _EACH_DEG, _BACK_DEG = 20.0, 15.0, 10.0
 
@@ -60,7 +62,9 @@ class Alignment:
 
     def take(self, row: Scada, rated_kw: float) -> list[int]:
         """The windows in which the column of `jump` is wrong."""
-        runs = row.wind_speed > 5 if row.power is None else row.power > _PRODUCING * rated_kw
+        runs = row.wind_speed > _FOLLOWING_WIND
+        if row.power is not None:
+            runs = row.power > _FOLLOWING * rated_kw
         if runs and row.yaw is not None and row.wind_direction is not None:
             self.recent.append((row.time, row.yaw, row.wind_direction))
             if len(self.recent) > _JUMP_WINDOWS:

@@ -88,12 +88,12 @@ def _rejections(connection: Connection) -> list[Document]:
     return sorted(reasons, key=lambda r: (-r["count"], r["stream"], r["reason"], r["lost"]))
 
 
-def _sensor_states(turbine: Document) -> dict[tuple[str | None, str | None], list[str]]:
+def _sensor_states(turbine: Document) -> dict[tuple[str | None, str | None, int], list[str]]:
     """By the minute of the newest value and by fault, so that a sound set takes one row."""
     states = defaultdict(list)
     for name, health in turbine.get("sensors", {}).items():
         heard = health["heard_until"]
-        states[heard and minute(heard), health["fault"]].append(name)
+        states[heard and minute(heard), health["fault"], health["left_out"]].append(name)
     return dict(states)
 
 

@@ -13,7 +13,7 @@ def upgrade() -> None:
         Column("turbine", Text, primary_key=True),
         Column("start", BigInteger, primary_key=True),
         *(Column(name, Text) for name in ("operation", "sensed_by", "axis")),
-        Column("frequency_hz", Double),
+        *(Column(name, Double) for name in ("frequency_hz", "stopped")),
     )
     tracked = text("frequency_hz IS NOT NULL")
     op.create_index(

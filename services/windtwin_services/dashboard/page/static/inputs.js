@@ -54,7 +54,8 @@ export function coverage(status, name) {
 
 export function sensors(status) {
   if (!status.sensors) return card("Sensors", {}, empty(reason()));
-  const rows = Object.entries(status.sensors).map(([name, { kind, fault, heard_until: heard }]) => {
+  const rows = Object.entries(status.sensors).map(([name, health]) => {
+    const { kind, fault, heard_until: heard, left_out: leftOut } = health;
     const [state, level] = fault
       ? [fault, "warning"]
       : heard
@@ -67,6 +68,7 @@ export function sensors(status) {
         [name, h("small", null, kind)],
         h("span.severity", { "data-level": level }, state),
         heard ? minute(heard) : "never",
+        count(leftOut),
       ),
     );
   });
@@ -74,7 +76,7 @@ export function sensors(status) {
     "Sensors",
     {},
     rows.length
-      ? table(["Sensor", "State", "Last value, UTC"], rows)
+      ? table(["Sensor", "State", "Last value, UTC", "Values left out"], rows)
       : empty("It has no gauges or accelerometers, so none of its damage is measured."),
   );
 }
