@@ -4,6 +4,7 @@ import gzip
 import io
 import zipfile
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -130,6 +131,13 @@ def test_sources_match_a_member_by_its_own_name(tmp_path, pattern, matched):
     members = {"2026/scada.csv": SCADA, "waves.csv.gz": gzip.compress(WAVES.encode())}
     path, source = write(tmp_path / "scada-and-waves.zip", archive(members)), Source(files=pattern)
     assert list(each_table(path, lambda p: source_of(p, [source]) is source, print)) == matched
+
+
+def test_sources_match_a_sheet_by_its_workbook_or_by_both_names(tmp_path):
+    path, source = write_xlsx(tmp_path / "book", SIGNALS[:2]), Source(files="sheet1")
+    for pattern in ("book*", "*.xlsx/sheet1"):
+        sources = [source, Source(files=pattern)]
+        assert next(each_table(path, partial(source_of, sources=sources), print)) is sources[1]
 
 
 def test_a_packed_file_keeps_the_settings_of_the_plain_one(tmp_path):

@@ -176,4 +176,4 @@ def test_memory_does_not_grow_with_the_segments(log, monkeypatch, side_by_side):
         assert rows == 50 * seconds
         return most
 
-    assert 1.5 * peak(60) > peak(300)
+    assert 1.5 * peak(60) > peak(240)

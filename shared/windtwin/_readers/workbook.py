@@ -1,7 +1,8 @@
 """The cells of an xlsx workbook, parsed as they are unpacked.
 
 openpyxl's streaming mode gives a cell's formula or its value but not both, so there a formula that
-was never calculated passes for an empty cell or for 0.
+was never calculated passes for an empty cell or for 0. It also loads every shared string before the
+first row, and bounds neither a cell nor the styles. calamine holds a whole sheet in memory.
 """
 
 import posixpath
