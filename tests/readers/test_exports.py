@@ -56,7 +56,7 @@ def test_the_date_column_may_state_the_zone(read):
 
 
 @pytest.mark.parametrize(("old", "new"), [(": A", ": B"), ("+01", "+02"), ("speed", "speed (kn)")])
-def test_joined_exports_must_have_the_same_titles(read, refusal, any_chunks, old, new):
+def test_joined_exports_must_have_the_same_titles(read, refusal, old, new):
     assert read(TITLED * 2).column("wind_speed") == [8, 8]
     assert "apart" in refusal(TITLED + TITLED.replace(old, new))
 

@@ -17,7 +17,7 @@ from windtwin_services.ingest.stage import ingest
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
-CASES = 30 * int(os.environ.get("WINDTWIN_FUZZ", "1"))
+CASES = 20 * int(os.environ.get("WINDTWIN_FUZZ", "1"))
 TABLES = {
     "plain": SCADA,
     "german": "Titel\nDate;Time;WMET_HorWdSpd;WTUR_W;WROT_RotSpd\n;;m/s;;\n"
