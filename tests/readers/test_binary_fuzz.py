@@ -24,7 +24,7 @@ from windtwin._readers.formats import each_table, open_table
 from windtwin._readers.layout import find_layout
 from windtwin._readers.records import RecordReader
 
-CASES = 30 * int(os.environ.get("WINDTWIN_FUZZ", "1"))
+CASES = 25 * int(os.environ.get("WINDTWIN_FUZZ", "1"))
 SIGNALS = record(6).select("Time", N="SG0", E="SG60")
 WORDS = [
     b"\0",

@@ -14,7 +14,7 @@ import polars as pl
 import pytest
 from nptdms import ChannelObject, TdmsWriter
 
-from benchmarks.readers import record, write_hawc2, write_openfast, write_xlsx
+from benchmarks.readers import record, write_hawc2, write_openfast, write_xlsx, zipped
 from readers.whole import count, refusal_of
 from support import write
 from windtwin._readers import limits
@@ -66,10 +66,10 @@ def zip_bomb(stem):
     return stem
 
 
-def many_members(stem):
+def long_list_of_members(stem):
     with zipfile.ZipFile(stem, "w") as archive:
-        archive.writestr("data.csv", "1\n")
-        archive.filelist *= limits.MOST_MEMBERS + 1
+        archive.writestr("data" * 250, "1\n")
+        archive.filelist *= limits.LARGEST_HEADER_BYTES // 1000
     return stem
 
 
@@ -131,7 +131,7 @@ CASES = {
     "gzip in gzip": (gzip_in_gzip_bomb, "200 times the packed size"),
     "layers": (packed_many_times, "packed over 3 times"),
     "zip": (zip_bomb, "200 times the packed size"),
-    "members": (many_members, "more members than the limit: 100,000"),
+    "members": (long_list_of_members, "in a list of 16 MB"),
     "line": (endless_line, "100,000 characters"),
     "text columns": (wide_text, "limit of 10,000"),
     "parquet columns": (wide_parquet, "limit of 10,000"),
@@ -170,6 +170,12 @@ def test_a_dead_gauges_small_file_may_pack_far_better_than_the_limit(tmp_path):
     path = write(tmp_path / "dead.gz", gzip.compress(b"SG0\n" + b"0.0000\n" * 50_000))
     assert limits.MOST_PACKING * path.stat().st_size < 350_000
     assert count(path, "SG0", "--rate", 1).json["samples"] == 50_000
+
+
+def test_members_are_counted(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_MEMBERS", 1)
+    path = zipped(write(tmp_path / "a.csv", "SG0\n1\n"), write(tmp_path / "b.csv", "N\n1\n"))
+    assert "more members than the limit" in refusal_of(path, "SG0")
 
 
 def test_a_parquet_file_is_as_large_as_one_column_unpacked(tmp_path, monkeypatch):
