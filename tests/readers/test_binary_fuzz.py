@@ -43,7 +43,8 @@ TOKENS = [
 
 
 def damaged(content, rng, is_text=False):
-    for _ in range(rng.randint(1, 3)):
+    """Some stay sound, since checksums let hardly any damaged archive through."""
+    for _ in range(rng.randint(0, 3)):
         at, way = rng.randrange(len(content) + 1), rng.random()
         end, new = at + 1, rng.randbytes(1)
         if is_text and way < 0.75 and (tokens := [*re.finditer(rb"[-\w.]+", content)]):
