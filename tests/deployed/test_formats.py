@@ -1,6 +1,7 @@
-"""What version 1 stored must open whole and go on. The files in tests/formats are never remade.
+"""What each version stored must open whole and go on. The files in tests/formats are never remade.
 
 They hold 850 s of STRAIN at turbine A, a SCADA row for each turbine, a wave row and a rejection.
+In version 2 gauge E has taken a new zero, B's SCADA is fast, and B has a logged stop.
 """
 
 import base64
@@ -13,19 +14,28 @@ import pytest
 
 from support import T0, by_heading, reference_damage, ring_strain, run, table, windtwin, write
 
-STORED = Path(__file__).parents[1] / "formats/1"
+FORMATS = Path(__file__).parents[1] / "formats"
 STRAIN, STRESS = ring_strain(3, 6000)
 
 
+every_version = pytest.mark.parametrize("stored", sorted(FORMATS.iterdir()), ids=lambda p: p.name)
+
+
 @pytest.fixture
-def store(tmp_path):
-    database = lzma.decompress((STORED / "windtwin.sqlite.xz").read_bytes())
+def stored():
+    return FORMATS / "1"
+
+
+@pytest.fixture
+def store(stored, tmp_path):
+    database = lzma.decompress((stored / "windtwin.sqlite.xz").read_bytes())
     return write(tmp_path / "store/windtwin.sqlite", database).parent
 
 
 @pytest.fixture
-def later(tmp_path):
-    rows = table(T0 + 200_000 * np.arange(6000), "A", STRAIN)[4000:]
+def later(stored, tmp_path):
+    strain = STRAIN | {"E": STRAIN["E"] + 400 * (stored.name != "1")}
+    rows = table(T0 + 200_000 * np.arange(6000), "A", strain)[4000:]
     return write(tmp_path / "later.csv", rows.write_csv())
 
 
@@ -46,42 +56,44 @@ def assert_went_on(status):
     assert status["rejected"] == 1
 
 
-def test_a_store_of_version_1_goes_on(store, later):
+@every_version
+def test_a_store_goes_on(stored, store, later):
     found = windtwin("status", "--store", store, "--json").json
-    assert holds(found, json.loads((STORED / "status.json").read_text()))
-    assert_went_on(run(STORED / "farm.yaml", [later], store))
+    assert holds(found, json.loads((stored / "status.json").read_text()))
+    assert_went_on(run(stored / "farm.yaml", [later], store))
 
 
-def test_an_upgrade_keeps_what_the_filter_knew_and_old_windows_can_be_read(store, tmp_path):
+def test_an_upgrade_keeps_what_the_filter_knew_and_old_windows_can_be_read(stored, store, tmp_path):
     (first, _) = windtwin("windows", "--store", store, "--turbine", "A", "--json").json["windows"]
     assert first["operation"] is None
     assert first["welds"]["base"]["measured"]["seconds"] == 600
     scada = write(tmp_path / "scada.csv", "time,turbine,wind_speed\n2026-03-01T00:10Z,A,9\n")
-    before = json.loads((STORED / "status.json").read_text())["turbines"]["A"]["parameters"]
-    after = run(STORED / "farm.yaml", [scada], store)["turbines"]["A"]["parameters"]
+    before = json.loads((stored / "status.json").read_text())["turbines"]["A"]["parameters"]
+    after = run(stored / "farm.yaml", [scada], store)["turbines"]["A"]["parameters"]
     for name, interval in before.items():
         assert after[name] == pytest.approx(interval, rel=1e-3)
 
 
-def test_alerts_that_were_open_before_an_upgrade_go_on_and_can_end(store, later, tmp_path):
+def test_alerts_that_were_open_before_an_upgrade_go_on_and_can_end(stored, store, later, tmp_path):
     def listed():
         return windtwin("alerts", "--store", store, "--last", 99, "--json").json
 
     before = listed()
     ids = [alert["id"] for alert in before["open"]]
     assert len(ids) == 4
-    assert [alert["id"] for alert in run(STORED / "farm.yaml", [later], store)["alerts"]] == ids
-    lax = write(tmp_path / "farm.yaml", (STORED / "farm.yaml").read_text().replace("1e-6", "0.5"))
+    assert [alert["id"] for alert in run(stored / "farm.yaml", [later], store)["alerts"]] == ids
+    lax = write(tmp_path / "farm.yaml", (stored / "farm.yaml").read_text().replace("1e-6", "0.5"))
     assert run(lax, [later], store)["alerts"] == []
     changes = listed()["changes"]
     assert sorted(change["id"] for change in changes if change["state"] == "resolved") == ids
     assert all(change in changes for change in before["changes"])
 
 
-def test_redis_keys_of_version_1_go_on(deploy, store, later):
-    stack = deploy(STORED / "farm.yaml")
+@every_version
+def test_redis_keys_go_on(deploy, stored, store, later):
+    stack = deploy(stored / "farm.yaml")
     assert stack.windtwin("restore", stack.farm, store).code == 0
-    keys = json.loads(lzma.decompress((STORED / "redis.json.xz").read_bytes()))
+    keys = json.loads(lzma.decompress((stored / "redis.json.xz").read_bytes()))
     with stack.servers.redis.client() as client:
         # Only the ids of the topics and of the history are today's.
         today = json.loads(client.hget(f"{stack.prefix}:deployment", "record"))
