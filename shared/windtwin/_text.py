@@ -1,12 +1,17 @@
 """Opening text as people save it: UTF-8, UTF-16 or Windows-1252, with any line ends."""
 
 import codecs
+import unicodedata
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
 from windtwin._errors import InputError
 
 _PACKED = {b"PK\x03\x04": "a zip archive or a workbook", b"\x1f\x8b": "compressed with gzip"}
+
+#: Of Windows, DOS and old Macs. Nothing in a file tells them from Windows-1252.
+_CODE_PAGES = "cp1250 cp1251 cp1253 cp1254 cp1257 cp850 cp437 mac_roman cp932 gbk cp949 cp950"
 
 
 class NotDataError(InputError):
@@ -20,6 +25,19 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error("windtwin-1252", _as_windows_1252)
+
+
+def misreadings(name: str) -> list[str]:
+    """What `open_text` makes of a name that was saved in another code page, or on a Mac."""
+    if name.isascii():
+        return []
+    found = [unicodedata.normalize("NFD", name), unicodedata.normalize("NFC", name)]
+    # A spreadsheet that opens UTF-8 as Windows-1252 saves what it showed.
+    found.append(name.encode(errors="replace").decode("cp1252", "replace"))
+    for page in _CODE_PAGES.split():
+        with suppress(UnicodeEncodeError):
+            found.append(name.encode(page).decode("utf-8", "windtwin-1252"))
+    return [spelling for spelling in dict.fromkeys(found) if spelling != name]
 
 
 def read_head(path: Path) -> bytes:
@@ -40,7 +58,7 @@ def open_text(path: Path) -> TextIO:
             raise NotDataError(f"{path} is {what}. Unpack it, or save it as plain text.")
     encoding = _encoding(head)
     if "\0" in head.decode(encoding, "ignore").rstrip("\0"):
-        raise NotDataError(f"{path} is not text. Data files are CSV or Parquet.")
+        raise NotDataError(f"{path} is not text, nor of a known format. Export it as CSV.")
     errors = "windtwin-1252" if encoding == "utf-8-sig" else "replace"
     return path.open(encoding=encoding, errors=errors)
 
@@ -50,7 +68,9 @@ def _encoding(head: bytes) -> str:
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
+    text = head.rstrip(b"\0")
     for encoding, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
-        if head[high::2].count(0) > len(head) / 3 and not head[low::2].count(0):
+        # A title in Chinese has no zeros, or has them in the low byte.
+        if text[high::2].count(0) > max(len(text) / 8, 8 * text[low::2].count(0)):
             return encoding
     return "utf-8-sig"

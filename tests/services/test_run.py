@@ -172,7 +172,7 @@ def test_a_folder_is_read_and_what_is_not_data_is_skipped(tmp_path):
 
 @pytest.mark.parametrize(
     ("minutes", "yaw", "told"),
-    [(5, "2.5", "ten-minute statistics"), (10, "(2.5)", "plain numbers")],
+    [(17, "2.5", "ten-minute statistics"), (10, "(2.5)", "plain numbers")],
 )
 def test_a_file_that_is_half_misread_is_refused(started, tmp_path, minutes, yaw, told):
     rows = [

@@ -9,16 +9,18 @@ import typer
 
 from windtwin._errors import InputError
 from windtwin_services.cli import views
-from windtwin_services.cli.options import FarmFile, Files, Json, Owner, Start, Url, time_of
+from windtwin_services.cli.options import FarmFile, Json
 from windtwin_services.cli.stopping import stop_on_signal
-from windtwin_services.cli.terminal import note, progress_bars, show
+from windtwin_services.cli.terminal import show
 from windtwin_services.runtime.logs import log_as_json
 
 app = typer.Typer()
 _log = logging.getLogger("windtwin")
 
 Service = Literal["ingest", "damage", "assimilation", "reliability", "dashboard"]
-Public = Literal["scada", "waves", "signals", "block-header", "reliability", "alerts", "rejected"]
+Public = Literal[
+    "scada", "stop", "waves", "signals", "block-header", "reliability", "alerts", "rejected"
+]
 
 
 @app.command()
@@ -47,28 +49,6 @@ def service(
     except Exception:
         _log.exception("The service has failed. Its saved state is sound.")
         raise typer.Exit(1) from None
-
-
-@app.command()
-def send(
-    farm: FarmFile,
-    files: Files,
-    turbine: Owner = None,
-    start: Start = None,
-    url: Url = None,
-    as_json: Json = False,
-) -> None:
-    """Send files to WINDTWIN_KAFKA or to a served twin, in time order."""
-    from windtwin_services.runtime.deployed.outages import explained
-    from windtwin_services.runtime.files import Listener
-    from windtwin_services.runtime.sending import send as send_files
-    from windtwin_services.runtime.settings import read_settings
-
-    settings, zero = read_settings(), time_of("--start", start)
-    with explained(), progress_bars() as progress:
-        listener = Listener(progress, note)
-        document = send_files(settings, farm, files, listener, turbine=turbine, start=zero, url=url)
-    show(document, views.sent, as_json)
 
 
 @app.command()
@@ -118,18 +98,19 @@ def schema(
         Public,
         typer.Argument(
             metavar="NAME",
-            help="scada, waves, signals, block-header, reliability, alerts or rejected.",
+            help="scada, stop, waves, signals, block-header, reliability, alerts or rejected.",
         ),
     ],
 ) -> None:
     """Print a public message's JSON Schema."""
     from pydantic import BaseModel
 
-    from windtwin._inbound import BlockHeader, ScadaRow, SignalBlock, WaveRow
+    from windtwin._inbound import BlockHeader, ScadaRow, SignalBlock, StopRow, WaveRow
     from windtwin._messages import Alert, Assessment, Rejected
 
     taken: dict[str, type[BaseModel]] = {
         "scada": ScadaRow,
+        "stop": StopRow,
         "waves": WaveRow,
         "signals": SignalBlock,
         "block-header": BlockHeader,

@@ -1,5 +1,6 @@
 """From a farm file to a `Farm`, with the checks that span several keys."""
 
+import re
 from dataclasses import replace
 from datetime import UTC, date, datetime, time
 from functools import lru_cache
@@ -9,18 +10,18 @@ from typing import Any
 import numpy as np
 
 from windtwin._errors import InputError, suggest
-from windtwin._farm.document import Document, Place
+from windtwin._farm.document import Document, Place, interpret
 from windtwin._farm.farm import Asset, Farm, Ring
 from windtwin._farm.schema import (
     Defaults,
     FarmFile,
     Mast,
     Sensor,
-    Source,
     Thresholds,
     TurbineEntry,
     WeldEntry,
 )
+from windtwin._farm.sources import Source
 from windtwin._quantities import SCADA, WAVES
 from windtwin._time import DAY, from_datetime, iso
 from windtwin.assimilation._catalogue import InflowRecord
@@ -39,7 +40,10 @@ _KEY_COLUMNS = ("time", "date", "turbine")
 
 
 def load_farm(path: Path) -> Farm:
-    document = Document(path)
+    return interpret(path, _farm)
+
+
+def _farm(document: Document) -> Farm:
     file = document.parse(FarmFile)
     model_files: dict[Path, TurbineModel] = {}
     assets: dict[str, Asset] = {}
@@ -125,6 +129,7 @@ class _Assembly:
             climate=climate,
             sensors=entry.sensors,
             rings=tuple(ring for ring in rings if ring),
+            offsets={str(column): offsets for column, offsets in entry.offsets.items()},
             basis=self._basis(model, entries),
         )
 
@@ -140,9 +145,10 @@ class _Assembly:
         entry = self._entry.model_copy(update={"welds": welds})
         keys = {"model", "commissioned", "welds"}
         basis = entry.model_dump(mode="json", include=keys, exclude_defaults=True)
-        # A unit says only how the data still to come is written.
+        # These bear only on the data still to come. The steps that offsets cover were undone.
+        free = {"unit", "calibrations", "offsets", "retired"}
         basis["sensors"] = {
-            name: sensor.model_dump(exclude={"unit", "calibrations"}, exclude_defaults=True)
+            name: sensor.model_dump(exclude=free, exclude_defaults=True)
             | {"calibrations": {iso(from_datetime(c.since)): c.gain for c in sensor.calibrations}}
             for name, sensor in entry.sensors.items()
         }
@@ -220,6 +226,10 @@ class _Assembly:
         if sensor.elevation_m is not None:
             high = model.rotor.hub_height_m + 5
             self._check_elevation(sensor.elevation_m, model.foot_m, high, "sensors", name)
+        thermometers = [n for n, s in self._entry.sensors.items() if s.kind == "temperature"]
+        if sensor.temperature and (other := sensor.temperature.sensor) not in thermometers:
+            message = f"'{other}' is no sensor of kind temperature. {suggest(other, thermometers)}"
+            raise self._error(message, "sensors", name, "temperature", "sensor")
         if sensor.weld is None:
             return
         if sensor.weld not in welds:
@@ -267,7 +277,10 @@ def _with_curve(weld: WeldEntry, model: TurbineModel) -> WeldEntry:
 
 
 def read_model(path: Path) -> TurbineModel:
-    document = Document(path)
+    return interpret(path, _standing_model)
+
+
+def _standing_model(document: Document) -> TurbineModel:
     model = document.parse(TurbineModel)
     try:
         Beam(model).modes(Parameters())
@@ -301,7 +314,7 @@ def _check_source(
 ) -> None:
     if not source.files:
         raise document.error("The key 'files' is missing. Add a pattern such as \"*.csv\".", place)
-    if any("/" in pattern for pattern in source.files):
+    if any("/" in re.sub(r"(?i)\.(zip|xls[xm])/.*", "", pattern) for pattern in source.files):
         message = "Patterns match a file's base name, wherever it lies. Leave out the folder."
         raise document.error(message, (*place, "files"))
     if source.turbine is not None and source.turbine not in assets:

@@ -3,13 +3,12 @@
 from dataclasses import replace
 from datetime import date
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo, available_timezones
+from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     AwareDatetime,
-    BeforeValidator,
     Discriminator,
     Field,
     StringConstraints,
@@ -17,9 +16,11 @@ from pydantic import (
     model_validator,
 )
 
-from windtwin._errors import InputError, suggest
+from windtwin._arrays import Floats, Ints
+from windtwin._errors import InputError
+from windtwin._farm.sources import Source
 from windtwin._quantities import SENSORS
-from windtwin._schema import Positive, Section, mistake
+from windtwin._schema import Positive, Section, Word, mistake
 from windtwin._time import WINDOW, from_datetime
 from windtwin.climate._design import IEC_CLASSES
 from windtwin.fatigue import SNCurve, sn_curve
@@ -27,7 +28,6 @@ from windtwin.turbine._generic import Datasheet
 from windtwin.turbine._model import Diameter, Wall
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=100)]
-_Word = BeforeValidator(lambda word: word.lower().replace("-", "_") if type(word) is str else word)
 _NameOrKeys = Discriminator(lambda given: "<name>" if isinstance(given, str) else "<keys>")
 
 
@@ -37,17 +37,6 @@ def _iec_class(name: str) -> str:
     if tidy not in IEC_CLASSES:
         raise InputError(f"There is no class '{name}'. Choose from: {', '.join(IEC_CLASSES)}.")
     return tidy
-
-
-def _time_zone(name: str) -> str:
-    try:
-        return ZoneInfo(name).key
-    except (KeyError, ValueError, OSError):
-        known = sorted(available_timezones())
-        hint = suggest(name, known).partition("Choose")[0]
-        raise InputError(
-            f"There is no time zone '{name}'. Give UTC or a name like Europe/Berlin. {hint}"
-        ) from None
 
 
 class MastLevel(Section):
@@ -127,7 +116,8 @@ class WeldEntry(Section):
 #: What each kind of sensor must have, and what it must not.
 _KEYS_OF_KIND = {
     "strain": (("weld", "heading_deg", "wall"), ("elevation_m", "axis")),
-    "acceleration": (("elevation_m",), ("weld", "wall")),
+    "acceleration": (("elevation_m",), ("weld", "wall", "temperature")),
+    "temperature": ((), ("weld", "wall", "temperature", "elevation_m", "axis", "heading_deg")),
 }
 
 
@@ -145,15 +135,39 @@ class Calibration(Section):
         return self
 
 
+class Offset(Section):
+    since: AwareDatetime
+    #: In the standard unit, after any gain, and on top of earlier offsets.
+    add: Annotated[float, Field(ge=-20_000, le=20_000)]
+
+
+Offsets = Annotated[tuple[Offset, ...], Field(max_length=200)]
+
+
+def offset_at(offsets: Offsets, times: Ints) -> Floats:
+    steps = (offset.add * (times >= from_datetime(offset.since)) for offset in offsets)
+    return sum(steps, np.zeros(len(times)))
+
+
+class Compensation(Section):
+    sensor: Name
+    #: The gauge's apparent strain, which is taken off.
+    microstrain_per_k: Annotated[float, Field(ge=-100, le=100)]
+
+
 class Sensor(Section):
-    kind: Annotated[Literal["strain", "acceleration"], _Word]
+    kind: Annotated[Literal["strain", "acceleration", "temperature"], Word]
     unit: str
     weld: str | None = None
     heading_deg: Annotated[float, Field(ge=-360, le=360)] | None = None
-    wall: Annotated[Literal["inner", "outer"] | None, _Word] = None
+    wall: Annotated[Literal["inner", "outer"] | None, Word] = None
     elevation_m: float | None = None
-    axis: Annotated[Literal["fore_aft", "side_side"] | None, _Word] = None
+    axis: Annotated[Literal["fore_aft", "side_side"] | None, Word] = None
     calibrations: Annotated[tuple[Calibration, ...], Field(max_length=200)] = ()
+    offsets: Offsets = ()
+    temperature: Compensation | None = None
+    #: Its values are ignored, and it raises no alert.
+    retired: bool = False
 
     def calibration_at(self, time: int) -> tuple[int, float]:
         """How many calibrations have begun by then, and the gain in force."""
@@ -198,8 +212,9 @@ class Thresholds(Section):
     extreme_acceleration_m_s2: Positive = 2.5
     extreme_hold_hours: Annotated[float, Field(ge=1, le=8766)] = 168.0
     sensor_fault_hours: Annotated[float, Field(ge=0.1, le=8766)] = 1.0
-    sensor_silent_hours: Annotated[float, Field(ge=0.1, le=8766)] = 48.0
-    silent_hours: Annotated[float, Field(gt=0, le=8766)] = 6.0
+    sensor_hold_hours: Annotated[float, Field(ge=0.2, le=8766)] = 24.0
+    sensor_silent_hours: Annotated[float, Field(ge=0.1, le=8766)] = 1.0
+    silent_hours: Annotated[float, Field(gt=0, le=8766)] = 1.0
 
 
 class Defaults(Section):
@@ -218,25 +233,9 @@ class TurbineEntry(Defaults):
     id: Name
     #: East and north.
     position_m: tuple[float, float] | None = None
+    offsets: dict[Annotated[Literal["yaw", "wind_direction"], Word], Offsets] = Field(default={})
     #: Laid over the farm's, key by key.
     alerts: Thresholds = Thresholds()
-
-
-def _one_or_many(given: Any) -> Any:
-    return given if isinstance(given, list | tuple) else [given]
-
-
-class Source(Section):
-    files: Annotated[tuple[str, ...], BeforeValidator(_one_or_many)] = ()
-    columns: dict[str, str] = Field(default={})
-    units: dict[str, str] = Field(default={})
-    turbine: str | None = None
-    timezone: Annotated[str, AfterValidator(_time_zone)] | None = None
-    day_first: bool | None = None
-    stamp: Annotated[Literal["start", "end"], _Word] = "start"
-    rate_hz: Annotated[float, Field(ge=1, le=10_000)] | None = None
-    decimal: Literal[".", ","] | None = None
-    missing: Annotated[tuple[float, ...], BeforeValidator(_one_or_many)] = ()
 
 
 class FarmFile(Section):
@@ -247,7 +246,7 @@ class FarmFile(Section):
     headings: Annotated[int, Field(ge=4, le=72)] = 12
     lateness_days: Annotated[float, Field(ge=0, le=400)] = 7.0
     target_annual_pf: Annotated[float, Field(gt=0, lt=1)] = 5e-4
-    analog_operator: Annotated[Literal["constant", "incremental", "linear"], _Word] = "linear"
+    analog_operator: Annotated[Literal["constant", "incremental", "linear"], Word] = "linear"
     alerts: Thresholds = Thresholds()
     defaults: Defaults = Defaults()
     turbines: Annotated[tuple[TurbineEntry, ...], Field(min_length=1, max_length=10_000)]
