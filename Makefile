@@ -6,7 +6,7 @@ SEED ?= 1
 # The pins are for Python 3.11. A later one takes the newest versions.
 PINS := $(shell $(PYTHON) -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 12)))')
 
-.PHONY: demo test lint faults bench bench-views validation
+.PHONY: demo test lint faults bench bench-readers bench-views validation
 
 demo: .venv/installed
 	$(BIN)/windtwin demo
@@ -25,6 +25,9 @@ faults: .venv/installed-dev build/kafka
 
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/rainflow_speed.py
+
+bench-readers: .venv/installed-dev
+	$(BIN)/python benchmarks/readers.py
 
 bench-views: .venv/installed-dev
 	$(BIN)/python -m benchmarks.views

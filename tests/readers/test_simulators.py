@@ -50,10 +50,8 @@ def test_one_run_is_the_same_as_text_and_as_binary(files):
 @pytest.mark.parametrize(("name", "known"), [("Test1.outb", 27156.01), ("Test3.outb", 39456.82)])
 def test_the_published_equivalent_loads(files, name, known):
     counted = count(files / name, "TwrBsMyt").json
-    assert (counted["sum_range_power"] / 600) ** 0.25 == pytest.approx(known, abs=0.006)
-    # Its 6,001 samples cover a step more than the 600 s of that figure.
-    assert counted["equivalent_cycles"] == pytest.approx(600.1)
-    assert counted["del"] == pytest.approx(known, rel=5e-5)
+    assert counted["equivalent_cycles"] == pytest.approx(600)
+    assert counted["del"] == pytest.approx(known, abs=0.006)
 
 
 def test_text_that_is_not_utf_8(files):

@@ -58,7 +58,8 @@ def count_file(
     total += tail.sum_range_power(slope)
     if not math.isfinite(total):
         raise InputError(f"{path}: range^{slope:g} is too large a number. Reduce it with --scale.")
-    seconds = max(clock.covered, 1) / rate_hz if rate_hz else clock.covered / SECOND
+    covered = clock.covered(source.has_both_ends)
+    seconds = max(covered, 1) / rate_hz if rate_hz else covered / SECOND
     if not seconds:
         raise InputError(f"{path}: the times do not move. Give the rate with --rate HZ.")
     return {
@@ -100,6 +101,5 @@ class _Clock:
             self._step = int(np.quantile(lengths, 0.5, method="lower"))
         self._within += int(np.where(lengths > _GAP_STEPS * self._step, self._step, lengths).sum())
 
-    @property
-    def covered(self) -> int:
-        return self._within + self._step
+    def covered(self, has_both_ends: bool) -> int:
+        return self._within + (0 if has_both_ends else self._step)

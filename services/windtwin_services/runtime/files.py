@@ -3,13 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from windtwin._errors import InputError, suggest
 from windtwin._farm.farm import Farm
 from windtwin._messages import Rejected, Rows
-from windtwin._readers.formats import each_table, notes_of, source_of
+from windtwin._readers.formats import each_table, notes_of
 from windtwin._readers.layout import Layout, find_layout
 from windtwin._readers.records import BAD_TIME, BROKEN_ROW, NOT_A_NUMBER, RecordReader
 from windtwin_services.ingest.stage import NO_VALUES, OFF_THE_GRID, ingest
@@ -104,9 +104,7 @@ def _layouts(
     farm: Farm, paths: Sequence[Path], listener: Listener, turbine: str | None, has_start: bool
 ) -> Iterator[Layout]:
     def layout_of(file: Path) -> Layout:
-        # A packed file has several names, and the farm is asked for only one.
-        source = source_of(file, farm.sources).model_copy(update={"files": ("*",)})
-        layout = find_layout(file, replace(farm, sources=(source,)), turbine, has_start)
+        layout = find_layout(file, farm, turbine, has_start)
         layout.notes.extend(notes_of(layout.table))
         return layout
 

@@ -1,7 +1,6 @@
 """A farm as the stages use it: every default filled in, every model built."""
 
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from typing import Any
 
 from windtwin._arrays import Floats
@@ -68,10 +67,3 @@ class Farm:
             return self.assets[name]
         folded = (name or "").casefold()
         return next((a for a in self.assets.values() if a.id.casefold() == folded), None)
-
-    def source_for(self, file_name: str) -> Source:
-        """The first entry of `sources` that matches, or the defaults."""
-        for source in self.sources:
-            if any(fnmatchcase(file_name.lower(), pattern.lower()) for pattern in source.files):
-                return source
-        return Source()

@@ -71,12 +71,14 @@ def _farm(document: Document) -> Farm:
 
 
 def _mast(document: Document, mast: Mast, farm: Farm) -> InflowRecord:
-    from windtwin._readers.mast import read_mast  # Most services have no other use for polars.
+    # Most services have no other use for polars.
+    from windtwin._readers.formats import source_of
+    from windtwin._readers.mast import read_mast
 
     path = document.path.parent / mast.file
     hubs_m = [asset.turbine.model.rotor.hub_height_m for asset in farm.assets.values()]
     try:
-        return read_mast(path, mast, farm.source_for(path.name), float(np.median(hubs_m)))
+        return read_mast(path, mast, source_of(path, farm.sources), float(np.median(hubs_m)))
     except InputError as error:
         raise document.error(str(error), ("site", "mast")) from None
 

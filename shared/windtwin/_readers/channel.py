@@ -12,7 +12,7 @@ from windtwin._readers.formats import notes_of, open_table
 from windtwin._readers.names import TIME_NAMES, TURBINE_NAMES, find_titled, time_columns
 from windtwin._readers.numbers import NumberReader, without_codes
 from windtwin._readers.stamps import NO_TIME, StampReader, joined_stamps
-from windtwin._readers.statements import statements_of
+from windtwin._readers.statements import is_from_fast, statements_of
 from windtwin._readers.table import Chunk, Column, find_column, titles
 
 
@@ -25,6 +25,8 @@ class Channel:
         time, stated = time_columns(self._table), statements_of(self._table)
         counter = find_column(self._table, "record") if stated.format == "TOA5" else None
         self.column = self._choose(name, [*time, self._owner, counter])
+        #: A simulation's last sample is its end, and starts no further step.
+        self.has_both_ends = is_from_fast(self._table)
         self._codes = stated.codes(self.column)
         if turbine is not None and self._owner is None:
             raise InputError(f"{path} has no column 'turbine' to choose by. Leave out --turbine.")

@@ -64,7 +64,7 @@ def each_table(
 
 def source_of(path: Path, sources: Sequence[Source]) -> Source:
     """The first that matches. A packed file answers to the name that it would have unpacked."""
-    names = [name.lower() for name in names_of(path)]
+    names = [name.lower() for name in (*names_of(path), without_gz(path.name))]
     for source in sources:
         for pattern in map(str.lower, source.files):
             pattern += "/*" * pattern.endswith(".zip")

@@ -10,7 +10,7 @@ from windtwin._messages import Stream
 from windtwin._quantities import SCADA, SENSORS, WAVES
 from windtwin._readers.codes import impossible_codes
 from windtwin._readers.finder import Finder, expected_names, sensor_kinds
-from windtwin._readers.formats import open_table
+from windtwin._readers.formats import open_table, source_of
 from windtwin._readers.names import bound_columns
 from windtwin._readers.owners import other_spellings, owner_of
 from windtwin._readers.statements import Statements, statements_of, with_stamp, with_zone
@@ -50,7 +50,7 @@ class Layout:
 
 
 def find_layout(path: Path, farm: Farm, turbine: str | None, has_start: bool) -> Layout:
-    source = farm.source_for(path.name)
+    source = given = source_of(path, farm.sources)
     table = open_table(path, expected_names(farm, source))
     stated, finder = statements_of(table), Finder(table, farm, source)
     named = finder.find("turbine")
@@ -79,7 +79,7 @@ def find_layout(path: Path, farm: Farm, turbine: str | None, has_start: bool) ->
         spellings=other_spellings(farm),
         is_ndbc=stream == "waves" and stated.format == "NDBC",
     )
-    _describe(layout, finder, farm.source_for(path.name), stated)
+    _describe(layout, finder, given, stated)
     _add_units(layout, farm)
     return layout
 

@@ -10,10 +10,12 @@ from windtwin._errors import InputError
 from windtwin._farm.sources import Source
 from windtwin._readers.header import TOA5, Header
 from windtwin._readers.names import is_end_of_window
+from windtwin._readers.openfast import OpenFastTable
 from windtwin._readers.table import Column, Table, fold
 from windtwin._spelling import are_one_clock, zone_named
 
 _STAMPS = re.compile(r"time ?stamps (?:indicate|mark) the (beginning|start|middle|end)\b", re.I)
+_FAST = re.compile(r"generated .*\b(Open)?FAST\b")
 _ABSOLUTE = r"(?i)(z|utc|gmt|:\d\d(\.\d+)?\s*[-+]\d\d(:?\d\d)?)$"
 #: NOAA fills a field with nines. The width matters: 99 is a direction, and 999 hPa a pressure.
 _NDBC_NINES = {"wdir": 999, "wd": 999, "mwd": 999, "pres": 9999, "bar": 9999}
@@ -53,6 +55,13 @@ def statements_of(table: Table) -> Statements:
         turbine=header.entry("turbine"),
         timezone=_plain_zone(header.entry("timezone")),
         stamp="start" if stamp == "beginning" else stamp,
+    )
+
+
+def is_from_fast(table: Table) -> bool:
+    header: Header | None = getattr(table, "header", None)
+    return isinstance(table, OpenFastTable) or bool(
+        header and _FAST.search(" ".join(header.titles))
     )
 
 

@@ -8,7 +8,7 @@ from rich.console import RenderableType
 
 from windtwin._errors import InputError
 from windtwin_services.cli.options import Column, Json, Rate, SignalFile, Whose, check_positive
-from windtwin_services.cli.terminal import Document, add_row, new_table, progress_bars, show
+from windtwin_services.cli.terminal import Document, add_row, new_table, note, progress_bars, show
 
 _HIGHEST_HZ = 1.9
 
@@ -36,6 +36,8 @@ def command(
             f"Give a --high of at least 1.3 times --low, and at most {_HIGHEST_HZ}."
         )
     source = Channel(file, channel, turbine, timed=rate is None)
+    for text in source.notes:
+        note(text)
     with progress_bars() as progress:
         found = study_frequency(file, source, progress, rate_hz=rate, band_hz=(low, high), rpm=rpm)
     show(found, _view, as_json)
