@@ -1,5 +1,6 @@
 """All that a farm's figures rest on, as plain data, read from the objects that compute them."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
@@ -38,7 +39,7 @@ def assumptions(farm: Farm) -> Document:
         "priors": _filter_priors(),
         "load_constants": _load_constants(),
     }
-    parts = {
+    parts: dict[str, Callable[[Asset], Any]] = {
         "life": _life,
         "climate": _climate,
         "model": _model,

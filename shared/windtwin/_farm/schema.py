@@ -145,8 +145,10 @@ Offsets = Annotated[tuple[Offset, ...], Field(max_length=200)]
 
 
 def offset_at(offsets: Offsets, times: Ints) -> Floats:
-    steps = (offset.add * (times >= from_datetime(offset.since)) for offset in offsets)
-    return sum(steps, np.zeros(len(times)))
+    total = np.zeros(len(times))
+    for offset in offsets:
+        total[times >= from_datetime(offset.since)] += offset.add
+    return total
 
 
 class Compensation(Section):

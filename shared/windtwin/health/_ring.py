@@ -209,7 +209,7 @@ class _Block:
             for gauge, known in enumerate(self._memory.conditions)
             for fault, spell in flat_spells(strict, gauge, self._times, self._strain, padded, known)
         ]
-        zeros = ~np.nan_to_num(logged).any(axis=0)
+        zeros = np.count_nonzero(np.nan_to_num(logged), axis=0) == 0
         for gauge, fault, samples in spells:
             self._leave_out(None, "padding", samples[zeros[samples]])
             self._leave_out(gauge, fault, samples)
