@@ -47,6 +47,9 @@ class Served:
     def status_when(self, condition):
         def reached():
             status = self.get("/api/status").json()
-            return len(status["turbines"]) and condition(status) and status
+            try:
+                return len(status["turbines"]) and condition(status) and status
+            except KeyError:  # Each turbine joins the status with its first assessment.
+                return None
 
         return wait_for(reached, "the status")

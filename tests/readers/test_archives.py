@@ -53,10 +53,11 @@ def forms(name, folder):
 def test_every_format_is_counted_and_ingested_however_it_is_packed(tmp_path, name):
     known = sum(n * size**4 for size, n in rainflow.count_cycles(SIGNALS["N"].to_numpy()))
     farm, digests = farm_in(tmp_path), set()
+    seconds = 7.98 if name == "openfast" else 8  # A simulation ends at its last sample.
     for path in forms(name, tmp_path):
         counted = count(path, "N").json
         assert (counted["sum_range_power"], counted["equivalent_cycles"]) == pytest.approx(
-            (known, 8)
+            (known, seconds)
         )
         rows, notes, digest = spooled(farm, path)
         assert (rows, notes) == ((400, 0), "")

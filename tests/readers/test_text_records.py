@@ -58,7 +58,8 @@ def test_a_column_counts_as_the_rainflow_package_counts_it(
     found = windtwin("count", records / name, *options).json
     total = sum(n * size**4 for size, n in rainflow.count_cycles(values))
     assert found["samples"] == len(values)
-    assert found["del"] == pytest.approx((total / (len(values) / 20)) ** 0.25, rel=1e-9)
+    steps = len(values) - name.endswith(".out")  # A simulation ends at its last sample.
+    assert found["del"] == pytest.approx((total / (steps / 20)) ** 0.25, rel=1e-9)
 
 
 def test_the_hindcasts_wind_has_its_published_distribution(records):

@@ -142,7 +142,8 @@ def test_bad_rows_cost_only_themselves_and_are_listed(tmp_path):
     assert (status["rejected"], status["as_of"]) == (2, "2026-03-13T13:50:00Z")
     reasons = windtwin("rejected", "--store", tmp_path, "--json").json["reasons"]
     lines = {(cause["lost"], cause["examples"][0]["line"]) for cause in reasons}
-    assert lines == {("rows", 5), ("rows", 6), ("values", 7)}
+    # 99 m/s is listed as a code for no value, and its row as one without wind.
+    assert lines == {("values", 5), ("rows", 5), ("rows", 6), ("values", 7)}
 
 
 def test_data_older_than_the_lateness_is_refused_with_the_way_to_rebuild(started, tmp_path):
