@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
 
 import numpy as np
 import polars as pl
@@ -119,31 +120,48 @@ def clean(folder, turbine):
 def trial(folder, fault, seed, block_s=600):
     """The largest error over the clean run's worst heading, the gauge, and the flaws found."""
     rng, turbine = np.random.default_rng(seed), ("T01", "T02")[seed % 2]
-    farm, times, channels = record(folder, turbine)
+    _, times, channels = record(folder, turbine)
     channels = {name: column.copy() for name, column in channels.items() if name.startswith("SG")}
     gauge = str(rng.choice(list(channels)))
     FAULTS[fault](channels[gauge], rng)
     cuts = np.arange(0, len(times), RATE_HZ * block_s)[1:]
+    return _judged(folder, turbine, gauge, channels, cuts)
+
+
+def _judged(folder, turbine, gauge, channels, cuts=()):
+    farm, times, _ = record(folder, turbine)
     outcome = count(farm, turbine, blocks(farm, turbine, times, channels, cuts))
     truth = clean(folder, turbine).damage
     return float(np.abs(outcome.damage - truth).max() / truth.max()), gauge, outcome.flaws
 
 
+def _in_every_gap(folder, size):
+    for turbine in ("T01", "T02"):
+        _, times, channels = record(folder, turbine)
+        gauges = {name: column for name, column in channels.items() if name.startswith("SG")}
+        gaps = range(WINDOW_SAMPLES, len(times), WINDOW_SAMPLES)
+        for gauge, at, step in product(gauges, gaps, (size, -size)):
+            moved = gauges[gauge] + step * (np.arange(len(times)) >= at)
+            yield _judged(folder, turbine, gauge, gauges | {gauge: moved})
+
+
 def study(folder, seeds=range(1000, 1040)):
-    figures = {}
-    for fault in FAULTS:
-        for block_s in (600, 10):
-            trials = [trial(folder, fault, seed, block_s) for seed in seeds]
-            named = [{flaw.sensor for flaw in flaws} for _, _, flaws in trials]
-            gauges = [gauge for _, gauge, _ in trials]
-            figures[f"{fault}, blocks of {block_s} s"] = {
-                "within_2_percent": sum(error <= 0.02 for error, _, _ in trials),
-                "worst": max(error for error, _, _ in trials),
-                "gauge_named": sum(g in names for g, names in zip(gauges, named, strict=True)),
-                "only_ring_named": sum(names == {"tower_base-ring"} for names in named),
-                "other_gauge_named": sum(
-                    bool(names - {g, "tower_base-ring"})
-                    for g, names in zip(gauges, named, strict=True)
-                ),
-            }
-    return figures
+    cases = {
+        f"{fault}, blocks of {block_s} s": [trial(folder, fault, seed, block_s) for seed in seeds]
+        for fault, block_s in product(FAULTS, (600, 10))
+    }
+    for size in (50, 100, 200, 300, 500):
+        cases[f"new zero of {size} in every gap"] = list(_in_every_gap(folder, size))
+    return {name: _summary(trials) for name, trials in cases.items()}
+
+
+def _summary(trials):
+    named = [(gauge, {flaw.sensor for flaw in flaws}) for _, gauge, flaws in trials]
+    return {
+        "trials": len(trials),
+        "within_2_percent": sum(error <= 0.02 for error, _, _ in trials),
+        "worst": max(error for error, _, _ in trials),
+        "gauge_named": sum(gauge in names for gauge, names in named),
+        "only_ring_named": sum(names == {"tower_base-ring"} for _, names in named),
+        "other_gauge_named": sum(bool(names - {g, "tower_base-ring"}) for g, names in named),
+    }
