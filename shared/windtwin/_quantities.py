@@ -117,6 +117,14 @@ WAVES = {
     "tz": Quantity(_PERIOD, 1, 30),
     "wave_direction": _BEARING,
 }
+#: Of a hindcast, or of a table of load cases.
+METOCEAN = {
+    **{name: SCADA[name] for name in ("wind_speed", "wind_speed_std", "wind_direction")},
+    "shear": Quantity(_units(("- 1", 1)), -3, 4),
+    "air_density": Quantity(_units(("kg/m3 kg/m³ kgm-3", 1)), 0.7, 1.6),
+    "yaw_misalignment": Quantity(_ANGLE, -180, 180),
+    **WAVES,
+}
 #: Steel yields near 1,700 microstrain; the rest of the range is room for a gauge's zero.
 SENSORS = {
     "strain": Quantity(_STRAIN, -9000, 9000),

@@ -8,7 +8,16 @@ from typing import Annotated
 import typer
 
 from windtwin._errors import InputError
-from windtwin_services.cli import alerts, deployed, preparing, sending, served, studies, views
+from windtwin_services.cli import (
+    alerts,
+    deployed,
+    preparing,
+    sending,
+    served,
+    studies,
+    surrogate,
+    views,
+)
 from windtwin_services.cli.history import Store, viewer
 from windtwin_services.cli.options import (
     Column,
@@ -162,6 +171,7 @@ app.add_typer(sending.app)
 app.add_typer(alerts.app)
 app.add_typer(deployed.app)
 app.add_typer(studies.app, name="study")
+app.add_typer(surrogate.app, name="surrogate")
 
 
 def main() -> None:

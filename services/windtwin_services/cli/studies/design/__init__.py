@@ -1,0 +1,5 @@
+"""The studies of events and of sizing."""
+
+import typer
+
+app = typer.Typer()

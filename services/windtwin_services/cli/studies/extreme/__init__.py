@@ -1,0 +1,5 @@
+"""The studies of extreme loads."""
+
+import typer
+
+app = typer.Typer()
