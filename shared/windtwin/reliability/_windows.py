@@ -1,0 +1,65 @@
+"""Weighted windows that stand for a year of a storm climate, with most of them in its tails."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from windtwin._arrays import Floats
+from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate
+from windtwin.turbine._conditions import Conditions
+from windtwin.turbine._rotor import RotorCurves
+
+#: Winds are followed until they are this rare, which is once in 1e15 years.
+_RAREST = 45.0
+#: Where the normal variables of turbulence, wave height, period and angle are drawn, and how wide.
+_PRODUCING = np.array([(1.5, 1.0, 0.0, 0.0), (1.8, 1.9, 1.3, 1.1)])
+_PARKED = np.array([(0.7, 1.0, 0.0, 0.0), (1.4, 1.7, 1.3, 1.1)])
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Any first part of them is spread as evenly as the whole."""
+
+    conditions: Conditions
+    #: How many windows of a year each stands for.
+    per_year: Floats
+
+
+def storm_windows(storms: StormClimate, rotor: RotorCurves, producing: bool, count: int) -> Windows:
+    """Importance sampling on a Sobol sequence. `count` is a power of two."""
+    uniform = _sobol(count)
+    wind, chance = _winds(storms, rotor, producing, uniform[:, 0])
+    (centre, width), drawn = _PRODUCING if producing else _PARKED, ndtri(uniform[:, 1:])
+    normals = centre + width * drawn
+    ratios = width * np.exp((drawn**2 - normals**2) / 2)
+    ratio = ratios.prod(axis=1) if storms.water_depth_m else ratios[:, 0]
+    running = storms.availability * ((wind >= rotor.cut_in) & (wind <= rotor.cut_out))
+    share = chance * ratio * (running if producing else 1 - running) / count
+    conditions = storms.conditions(rotor, wind, normals, np.full(count, producing))
+    return Windows(conditions, WINDOWS_A_YEAR * share)
+
+
+def _winds(
+    storms: StormClimate, rotor: RotorCurves, producing: bool, uniform: Floats
+) -> tuple[Floats, Floats]:
+    """Winds, and the climate's density over the one that they are drawn from."""
+    if producing:
+        span = rotor.cut_out - rotor.cut_in
+
+        def wind_at(u: Floats) -> Floats:
+            return rotor.cut_in + span * u
+    else:
+
+        def wind_at(u: Floats) -> Floats:
+            return storms.wind_of(_RAREST * u**2)
+
+    below, above = (storms.rarity_of(wind_at(uniform * (1 + step))) for step in (-1e-6, 1e-6))
+    return wind_at(uniform), np.exp(-(below + above) / 2) * (above - below) / (2e-6 * uniform)
+
+
+@cache
+def _sobol(count: int) -> Floats:
+    return qmc.Sobol(5, rng=np.random.default_rng(0)).random(count)

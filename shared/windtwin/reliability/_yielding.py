@@ -1,0 +1,138 @@
+"""The annual probability that a weld's section yields (HIPERWIND D4.2, sections 3 and 4.1.3).
+
+At the wall's worst place there is no shear, so von Mises stress is bending plus the weight above.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from windtwin._arrays import Floats
+from windtwin.climate._storms import StormClimate
+from windtwin.reliability._fatigue import log_spread
+from windtwin.reliability._maxima import LEAST_LOG, Maxima, level_at, log_rate_curve
+from windtwin.reliability._outcrossing import Bending, weight_mpa
+from windtwin.reliability._process import interpolate
+from windtwin.reliability._windows import storm_windows
+from windtwin.turbine._beam import Parameters
+from windtwin.turbine._conditions import Conditions
+from windtwin.turbine._turbine import Turbine
+
+DEFAULT_YIELD_MPA = 355.0
+#: For each state: the windows that the model is run in, and those that are summed over.
+_RUNS, _SUMMED = 128, 2048
+_LEVELS = 40
+_NUGGET = 1e-5
+#: Standard normal variables of the strength and of the load's error, far into their unsafe sides.
+_WEAK, _HEAVY = np.arange(-12.0, 5.1, 0.25), np.arange(-5.0, 25.1, 0.25)
+
+
+@dataclass(frozen=True)
+class YieldErrors:
+    """Lognormal factors, each drawn once for a turbine's life."""
+
+    yield_cov: float = 0.07
+    #: The mean strength over the specified one. The default makes that its 5 % quantile.
+    yield_bias: float = 1.125
+    #: On the bending stress, with a mean of 1. The climate's is what 5 % on the wind does.
+    load_cov: float = 0.15
+    climate_cov: float = 0.10
+
+
+@dataclass(frozen=True)
+class YieldRisk:
+    annual_pf: float
+    #: The parts of `annual_pf`, which add up to it.
+    producing: float
+    parked: float
+    #: The von Mises stress that is passed once in 50 years, without any of the errors.
+    fifty_year_mpa: float
+
+
+def yield_risk(
+    turbine: Turbine,
+    parameters: Parameters,
+    storms: StormClimate,
+    yield_mpa: tuple[float, ...],
+    errors: YieldErrors,
+) -> tuple[YieldRisk, ...]:
+    """One for each weld, whose specified yield strengths are `yield_mpa`."""
+    states = [_state(turbine, parameters, storms, producing) for producing in (True, False)]
+    weights = weight_mpa(turbine, parameters).tolist()
+    risks = []
+    for weld, (strength, weight) in enumerate(zip(yield_mpa, weights, strict=True)):
+        curves = [_rates(maxima[weld], per_year) for maxima, per_year in states]
+        risks.append(_risk(curves, strength, weight, errors))
+    return tuple(risks)
+
+
+def _state(
+    turbine: Turbine, parameters: Parameters, storms: StormClimate, producing: bool
+) -> tuple[list[Maxima], Floats]:
+    """Each weld's maxima in the windows of one state, and how many a year each stands for."""
+    windows = storm_windows(storms, turbine.rotor, producing, _SUMMED)
+    run = Bending(turbine, parameters, windows.conditions[:_RUNS]).maxima()
+    points = _coordinates(windows.conditions, turbine.rotor.rated_wind)
+    known = np.log(np.concatenate([run.location, run.scale])).T
+    locations, scales = np.split(np.exp(interpolate(points[:_RUNS], known, points, _NUGGET)).T, 2)
+    return list(map(Maxima, locations, scales)), windows.per_year
+
+
+def _coordinates(conditions: Conditions, rated_wind: float) -> Floats:
+    """Each over the distance in which the logarithm of the stress changes its course."""
+    wind = conditions.wind_speed
+    if conditions.producing[0]:
+        # Thrust peaks sharply at rated wind, so distances count for more there.
+        speed = np.arcsinh((wind / rated_wind - 1) / 0.2) / 2.5
+    else:
+        speed = np.log(wind + 10) / 2
+    sea = (
+        np.log(conditions.hs + 1) / 3,
+        np.log(conditions.tp) / 2,
+        conditions.wave_offset_deg / 200,
+    )
+    turbulence = np.log(conditions.wind_speed_std / (0.75 * wind + 3.8)) / 3
+    return np.column_stack([speed, turbulence, *(sea if conditions.hs.any() else ())])
+
+
+def _rates(maxima: Maxima, per_year: Floats) -> tuple[Floats, Floats]:
+    """Levels of bending stress, and in how many windows of a year each is passed."""
+    lowest = float(np.quantile(maxima.location, 0.05))
+    levels = np.geomspace(lowest, maxima.level(200.0).max(), _LEVELS)
+    return levels, np.einsum("lw,w->l", maxima.exceeded(levels[:, None]), per_year)
+
+
+def _log_rates(curves: list[tuple[Floats, Floats]], bending_mpa: Floats) -> Floats:
+    """(states, ...). Beyond the levels of a curve its ends hold."""
+    return np.array(
+        [
+            log_rate_curve(levels, rates)(np.log(np.clip(bending_mpa, levels[0], levels[-1])))
+            for levels, rates in curves
+        ]
+    )
+
+
+def _risk(
+    curves: list[tuple[Floats, Floats]], strength_mpa: float, weight: float, errors: YieldErrors
+) -> YieldRisk:
+    strength = strength_mpa * errors.yield_bias * _factor(log_spread(errors.yield_cov), _WEAK)
+    load = _factor(math.hypot(log_spread(errors.load_cov), log_spread(errors.climate_cov)), _HEAVY)
+    rates = np.exp(_log_rates(curves, (strength[:, None] - weight) / load))
+    total = rates.sum(axis=0)
+    # The errors last, so they are averaged over outside the year's windows, not inside.
+    failing = np.outer(_normal_weights(_WEAK), _normal_weights(_HEAVY)) * -np.expm1(-total)
+    producing, parked = np.maximum((failing * (rates / total)).sum(axis=(1, 2)), np.exp(LEAST_LOG))
+    levels = np.unique(np.concatenate([levels for levels, _ in curves]))
+    fifty = level_at(levels, np.exp(_log_rates(curves, levels)).sum(axis=0), 1 / 50)
+    annual = min(float(producing + parked), 1.0)
+    return YieldRisk(annual, float(producing), float(parked), weight + float(fifty))
+
+
+def _factor(spread: float, normals: Floats) -> Floats:
+    return np.exp(spread * normals - spread**2 / 2)
+
+
+def _normal_weights(normals: Floats) -> Floats:
+    density = np.exp(-(normals**2) / 2)
+    return density / density.sum()
