@@ -151,9 +151,10 @@ def test_the_docstring_runs():
 @pytest.mark.parametrize("moments", [(0.9, 0.3), (1.1, 0.3), (1, 0.25), (1, 0.36)])
 def test_perturbed_laws_match_the_lognormal_closed_form(moments):
     base, changed = (lognormal_pair(m, (0.13, 0.026)) for m in ((1, 0.3), moments))
-    found = perturbed_moments(base.solve(), 0, mean=moments[0], deviation=moments[1])
+    failure = base.solve(target_cov=0.002)
+    found = perturbed_moments(failure, 0, mean=moments[0], deviation=moments[1])
     ratio = changed.exact / base.exact
-    assert found.index + 1 == pytest.approx(ratio, rel=0.05)
+    assert found.index + 1 == pytest.approx(ratio, rel=0.02)
     assert abs(found.index + 1 - ratio) < found.high - found.low < 0.2 * ratio
 
 
