@@ -21,7 +21,8 @@ _LEAST_STORM_RISE = 1.25
 _FITTED_WIND = 25.0
 #: The least peak period over the root of the height: a steepness of 1/15.
 _STEEPEST = 3.1
-_WAVE_OFFSET_DEG = 30.0
+#: The deviation of the waves' angle to the wind: short ones are its own, and long ones are swell.
+_OFFSET_DEG = ((-1.5, 0.0, 1.5), (12.0, 30.0, 45.0))
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,7 @@ class StormClimate:
     ) -> Conditions:
         """`normals` has columns for turbulence, wave height, period and the waves' angle."""
         std, hs = self.turbulence(wind, normals[:, 0]), self.wave_height(wind, normals[:, 1])
+        offset = np.interp(normals[:, 2], *_OFFSET_DEG) * np.abs(normals[:, 3])
         return facing_the_wind(
             rotor,
             producing,
@@ -100,7 +102,7 @@ class StormClimate:
             wind_speed_std=std,
             hs=hs,
             tp=self.peak_period(hs, normals[:, 2]),
-            wave_offset_deg=np.minimum(_WAVE_OFFSET_DEG * np.abs(normals[:, 3]), 90.0),
+            wave_offset_deg=np.minimum(offset, 90.0),
         )
 
 

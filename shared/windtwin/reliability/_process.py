@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular
 from scipy.spatial.distance import cdist
 
-from windtwin._arrays import Floats
+from windtwin._arrays import Floats, Ints
 
 #: The prior variance of a constant and of each slope, in units of the kernel's own.
 _TREND = 10.0
@@ -24,3 +24,26 @@ def interpolate(points: Floats, values: Floats, wanted: Floats, nugget: float) -
     own = kernel(points - centre, points - centre) + nugget * np.eye(len(points))
     weights = cho_solve(cho_factor(own), values - level)
     return level + kernel(wanted - centre, points - centre) @ weights
+
+
+def most_telling(
+    known: Floats, noise: Floats, candidates: Floats, worth: Floats, count: int
+) -> Ints:
+    """Candidates, one by one, where their worth times the process's deviation is the greatest.
+
+    That is D4.2's equation 4.4. The deviation falls round each choice before its value is known,
+    so a batch spreads out. `noise` is each known point's variance, and a new one has their median.
+    """
+    centre = known.mean(axis=0)
+    known, candidates = known - centre, candidates - centre
+    root = cholesky(kernel(known, known) + np.diag(noise), lower=True)
+    explained = solve_triangular(root, kernel(known, candidates), lower=True)
+    covariance = kernel(candidates, candidates) - explained.T @ explained
+    variance, new_noise = np.diag(covariance).copy(), np.median(noise)
+    chosen, columns = np.empty(count, np.int64), np.zeros((count, len(candidates)))
+    for step in range(count):
+        chosen[step] = best = np.argmax(worth**2 * variance)
+        column = covariance[best] - columns[:, best] @ columns
+        columns[step] = column / math.sqrt(max(variance[best], 0.0) + new_noise)
+        variance -= columns[step] ** 2
+    return chosen

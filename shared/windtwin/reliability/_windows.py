@@ -9,14 +9,18 @@ from scipy.stats import qmc
 
 from windtwin._arrays import Floats
 from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate
+from windtwin.reliability._outcrossing import weld_moments
+from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._rotor import RotorCurves
+from windtwin.turbine._turbine import Turbine
+from windtwin.turbine._waves import jonswap
 
 #: Winds are followed until they are this rare, which is once in 1e15 years.
 _RAREST = 45.0
 #: Where the normal variables of turbulence, wave height, period and angle are drawn, and how wide.
-_PRODUCING = np.array([(1.5, 1.0, 0.0, 0.0), (1.8, 1.9, 1.3, 1.1)])
-_PARKED = np.array([(0.7, 1.0, 0.0, 0.0), (1.4, 1.7, 1.3, 1.1)])
+_PRODUCING = np.array([(1.0, 1.2, -0.7, 0.0), (1.6, 1.6, 1.3, 1.5)])
+_PARKED = np.array([(0.5, 1.0, -0.5, 0.0), (1.3, 1.6, 1.3, 1.2)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,3 +67,32 @@ def _winds(
 @cache
 def _sobol(count: int) -> Floats:
     return qmc.Sobol(5, rng=np.random.default_rng(0)).random(count)
+
+
+def coordinates(turbine: Turbine, parameters: Parameters, conditions: Conditions) -> Floats:
+    """For windows of one state, each over the distance in which the stress changes its course."""
+    wind = conditions.wind_speed
+    if conditions.producing[0]:
+        # Thrust peaks sharply at rated wind, so distances count for more there.
+        speed = np.arcsinh((wind / turbine.rotor.rated_wind - 1) / 0.2) / 3.3
+    else:
+        speed = np.log(wind + 10) / 2.6
+    air = [speed, np.log(conditions.wind_speed_std / (0.75 * wind + 3.8) + 1e-3) / 4.5]
+    if not (turbine.model.pile and conditions.hs.any()):
+        return np.column_stack(air)
+    # The period matters through a sharp resonance, which no process would find from so few runs.
+    shaken = _shaken(turbine, parameters, conditions)
+    offset = np.radians(conditions.wave_offset_deg)
+    planes = (np.hypot(shaken * part(offset), 0.5) for part in (np.cos, np.sin))
+    sea = [np.log(conditions.hs + 1) / 5, np.log(conditions.tp) / 5]
+    return np.column_stack([*air, *sea, *(np.log(plane) / 4 for plane in planes)])
+
+
+def _shaken(turbine: Turbine, parameters: Parameters, conditions: Conditions) -> Floats:
+    """The deviation of the moments that each sea would cause in still air, over its median."""
+    response = turbine.response(parameters, weld_moments(turbine))
+    periods = np.geomspace(conditions.tp.min(), 1.01 * conditions.tp.max(), 80)
+    seas = jonswap(response.frequency_hz, np.ones(1), periods[:, None]) * response.weights
+    variance = np.einsum("tf,of->t", seas, np.abs(response.per_side_wave()) ** 2)
+    deviation = conditions.hs * np.interp(conditions.tp, periods, np.sqrt(variance)) + 1e-30
+    return deviation / np.median(deviation)

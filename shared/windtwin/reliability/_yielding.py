@@ -8,22 +8,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin._arrays import Floats, Ints
 from windtwin.climate._storms import StormClimate
 from windtwin.reliability._fatigue import log_spread
 from windtwin.reliability._maxima import LEAST_LOG, Maxima, level_at, log_rate_curve
 from windtwin.reliability._outcrossing import Bending, weight_mpa
-from windtwin.reliability._process import interpolate
-from windtwin.reliability._windows import storm_windows
+from windtwin.reliability._process import interpolate, most_telling
+from windtwin.reliability._windows import coordinates, storm_windows
 from windtwin.turbine._beam import Parameters
-from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._turbine import Turbine
 
 DEFAULT_YIELD_MPA = 355.0
 #: For each state: the windows that the model is run in, and those that are summed over.
-_RUNS, _SUMMED = 128, 2048
+_FIRST_RUNS, _FURTHER_RUNS, _SUMMED = 48, (40, 40), 2048
+_CANDIDATES = 300
+_RARITIES = np.array([2.0, 6.0, 12.0, 20.0])
 _LEVELS = 40
-_NUGGET = 1e-5
+_NUGGET = 1e-6
 #: Standard normal variables of the strength and of the load's error, far into their unsafe sides.
 _WEAK, _HEAVY = np.arange(-12.0, 5.1, 0.25), np.arange(-5.0, 25.1, 0.25)
 
@@ -72,28 +73,33 @@ def _state(
 ) -> tuple[list[Maxima], Floats]:
     """Each weld's maxima in the windows of one state, and how many a year each stands for."""
     windows = storm_windows(storms, turbine.rotor, producing, _SUMMED)
-    run = Bending(turbine, parameters, windows.conditions[:_RUNS]).maxima()
-    points = _coordinates(windows.conditions, turbine.rotor.rated_wind)
-    known = np.log(np.concatenate([run.location, run.scale])).T
-    locations, scales = np.split(np.exp(interpolate(points[:_RUNS], known, points, _NUGGET)).T, 2)
-    return list(map(Maxima, locations, scales)), windows.per_year
+    points = coordinates(turbine, parameters, windows.conditions)
+
+    def run(rows: Ints) -> Floats:
+        found = Bending(turbine, parameters, windows.conditions[rows]).maxima()
+        return np.log(np.concatenate([found.location, found.scale])).T
+
+    def everywhere(rows: Ints, known: Floats) -> list[Maxima]:
+        values = np.exp(interpolate(points[rows], known, points, _NUGGET))
+        return list(map(Maxima, *np.split(values.T, 2)))
+
+    rows = np.arange(_FIRST_RUNS)
+    known = run(rows)
+    for count in _FURTHER_RUNS:
+        worth = np.max([_worth(weld, windows.per_year) for weld in everywhere(rows, known)], axis=0)
+        best = np.argsort(-worth, kind="stable")[:_CANDIDATES]
+        noise = np.full(len(rows), _NUGGET)
+        more = best[most_telling(points[rows], noise, points[best], worth[best] ** 0.5, count)]
+        rows, known = np.concatenate([rows, more]), np.concatenate([known, run(more)])
+    return everywhere(rows, known), windows.per_year
 
 
-def _coordinates(conditions: Conditions, rated_wind: float) -> Floats:
-    """Each over the distance in which the logarithm of the stress changes its course."""
-    wind = conditions.wind_speed
-    if conditions.producing[0]:
-        # Thrust peaks sharply at rated wind, so distances count for more there.
-        speed = np.arcsinh((wind / rated_wind - 1) / 0.2) / 2.5
-    else:
-        speed = np.log(wind + 10) / 2
-    sea = (
-        np.log(conditions.hs + 1) / 3,
-        np.log(conditions.tp) / 2,
-        conditions.wave_offset_deg / 200,
-    )
-    turbulence = np.log(conditions.wind_speed_std / (0.75 * wind + 3.8)) / 3
-    return np.column_stack([speed, turbulence, *(sea if conditions.hs.any() else ())])
+def _worth(maxima: Maxima, per_year: Floats) -> Floats:
+    """Each window's greatest share in a level that is passed about once a year, or more rarely."""
+    reduced = np.log(per_year + 1e-300) + _RARITIES[:, None]
+    levels = np.where(reduced > 0, maxima.level(reduced), 0.0).max(axis=1)
+    shares = maxima.exceeded(levels[:, None]) * per_year
+    return (shares / (shares.sum(axis=1, keepdims=True) + 1e-300)).max(axis=0)
 
 
 def _rates(maxima: Maxima, per_year: Floats) -> tuple[Floats, Floats]:
