@@ -3,7 +3,8 @@ import pytest
 from scipy.stats import norm, qmc
 from sklearn.decomposition import PCA
 
-from windtwin.surrogates._kriging import Kriging, variance_of_mean
+from windtwin.surrogates._kriging import Kriging
+from windtwin.surrogates._runs import variance_of_mean
 from windtwin.surrogates._sobol import Inputs, aggregated_indices, total_indices
 
 ANGLES = Inputs(3, lambda unit: np.pi * (2 * unit - 1))

@@ -10,7 +10,8 @@ from windtwin._arrays import Floats
 from windtwin._farm.farm import Asset
 from windtwin._studies.lifetime import SampledYear
 from windtwin._studies.unknowns import by_name
-from windtwin.surrogates._kriging import Kriging, variance_of_mean
+from windtwin.surrogates._kriging import Kriging
+from windtwin.surrogates._runs import variance_of_mean
 from windtwin.surrogates._sobol import Inputs
 
 _PILOTS = 8

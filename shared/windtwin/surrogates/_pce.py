@@ -13,12 +13,14 @@ from sklearn.linear_model import lars_path_gram
 from windtwin._arrays import Floats, Ints
 from windtwin.surrogates._polynomials import MOST_DEGREE, Basis, Polynomial, products
 
-_DEGREES = (1, 2, 3, 4, 6, 8, 11, 15, MOST_DEGREE)
+_DEGREES = (1, 2, 3, 4, 6, 8, 11, 14, 17, MOST_DEGREE)
 #: Candidates: of the full set up to a degree, and of those next to terms already chosen.
 _FULL, _NEAR = 250, 300
 _MOST_TERMS = 250
-#: The search ends when this many degrees in a row gain under 1 %.
-_PATIENCE = 3
+#: How far an input's degree may rise in one round.
+_STRIDE = 4
+#: Past the sixth degree, the search ends when this many in a row gain under 1 %.
+_PATIENCE = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +48,11 @@ def fit_pce(points: Floats, values: Floats, degree: int = MOST_DEGREE) -> Pce:
     constant = np.zeros((1, points.shape[1]), np.int64)
     best, idle = _best_start(basis, constant, products(families, constant), values), 0
     for limit in (limit for limit in _DEGREES if limit <= degree):
-        if idle == _PATIENCE or best.error <= 1e-20 * np.mean(values**2):
+        if (idle >= _PATIENCE and limit > 6) or best.error <= 1e-20 * np.mean(values**2):
             break
         powers = _candidates(best.polynomial, limit)
         terms = products(families, powers)
-        steps = min(40 + 2 * len(best.polynomial.powers), _MOST_TERMS, len(values) * 2 // 3)
+        steps = min(40 + 3 * len(best.polynomial.powers) // 2, _MOST_TERMS, len(values) * 2 // 3)
         order = [0, *(1 + _entry_order(terms[1:], values, steps))]
         found = _best_start(basis, powers[order], terms[order], values)
         idle = 0 if found.error < 0.99 * best.error else idle + 1
@@ -86,7 +88,9 @@ def _candidates(chosen: Polynomial, degree: int) -> Ints:
     near = near[near.sum(axis=1) <= degree]
     new = [power for power in dict.fromkeys(map(tuple, near.tolist())) if power not in known]
     powers = np.array([*known, *new[:_NEAR]], np.int64)
-    return powers[(powers <= chosen.basis.degrees).all(axis=1)]
+    # A high degree with none below it has met the noise by chance, and runs wild at the edges.
+    highest = np.minimum(chosen.basis.degrees, chosen.powers.max(axis=0) + _STRIDE)
+    return powers[(powers <= highest).all(axis=1)]
 
 
 def _entry_order(terms: Floats, values: Floats, steps: int) -> Ints:
@@ -122,7 +126,9 @@ def _best_start(basis: Basis, powers: Ints, terms: Floats, values: Floats) -> Pc
     free = np.maximum(1 - np.cumsum(q**2, axis=0), 1e-12)
     misses = (values - np.cumsum(q * along[:, None], axis=0)) / free
     sizes = np.arange(1, len(q) + 1)
-    errors = (misses**2).mean(axis=1) * (rows + sizes) / np.maximum(rows - sizes, 1e-9)
+    # Where all rows have the same leverage this is Chapelle's factor. It is far larger for a term
+    # that rests on a few rows at the edge, and would run wild beside them.
+    errors = (misses**2).mean(axis=1) * (1 + sizes / rows) * (1 / free).mean(axis=1)
     # A row that alone fixes a term cannot be left out.
     errors[1:][free[1:].min(axis=1) < 1e-9] = np.inf
     size = int(errors.argmin()) + 1

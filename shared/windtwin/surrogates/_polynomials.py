@@ -103,6 +103,11 @@ class Polynomial(Stored):
     def inputs(self) -> int:
         return len(self.basis.low)
 
+    @property
+    def effects(self) -> Floats:
+        """The deviation that each input takes part in, were the inputs independent."""
+        return np.sqrt(self.coefficients**2 @ (self.powers > 0))
+
     def terms(self, points: Floats) -> Floats:
         """(terms, rows)."""
         return products(self.basis.families(points, int(self.powers.max())), self.powers)

@@ -11,18 +11,21 @@ from windtwin.surrogates._polynomials import Polynomial, row_sums
 from windtwin.surrogates._stored import Matrix, Stored, Vector, require
 
 #: Pairs of points worked on at a time, which then stay in the cache.
-_PAIRS = 32_768
+_PAIRS = 12_000
 
 
-def distances(first: Floats, second: Floats, rates: Floats) -> Floats:
-    used = rates > 0
-    scale = np.sqrt(5) * rates[used]
-    return cdist(first[:, used] * scale, second[:, used] * scale)
+def stretched(points: Floats, rates: Floats) -> Floats:
+    return np.compress(rates > 0, points * (np.sqrt(5) * rates), axis=1)
 
 
 def matern(distance: Floats) -> Floats:
     """Of smoothness 5/2."""
-    return (1 + distance * (1 + distance * (1 / 3))) * np.exp(-distance)
+    found = distance * (1 / 3)
+    found += 1
+    found *= distance
+    found += 1
+    found *= np.exp(-distance)
+    return found
 
 
 class Kernel(Stored):
@@ -40,14 +43,14 @@ class Kernel(Stored):
 
     def between(self, first: Floats, second: Floats) -> Floats:
         found = np.zeros((len(first), len(second)))
-        for rows in _stretches(len(first), len(second)):
-            for variance, rates in zip(self.variances, self.rates, strict=True):
-                found[rows] += variance * matern(distances(first[rows], second, rates))
+        for variance, rates in zip(self.variances, self.rates, strict=True):
+            here, there = stretched(first, rates), stretched(second, rates)
+            for rows in _blocks(len(first), max(4, _PAIRS // len(second))):
+                found[rows] += variance * matern(cdist(here[rows], there))
         return found
 
 
-def _stretches(rows: int, width: int) -> list[slice]:
-    step = max(16, _PAIRS // width)
+def _blocks(rows: int, step: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, rows, step)]
 
 
@@ -73,6 +76,6 @@ class Process(Stored):
     def predict(self, points: Floats) -> Floats:
         points = np.clip(points, self.trend.basis.low, self.trend.basis.high)
         found = self.trend.predict(points)
-        for rows in _stretches(len(points), len(self.points)):
+        for rows in _blocks(len(points), 16 * _PAIRS // len(self.points) + 1):
             found[rows] += row_sums(self.kernel.between(points[rows], self.points), self.weights)
         return found

@@ -1,11 +1,14 @@
 """How far single runs lie from a surrogate, and what that adds to their damage."""
 
+from typing import Annotated
+
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
+from pydantic import Field
 
 from windtwin._arrays import Floats
 from windtwin.surrogates._polynomials import Polynomial, row_sums
-from windtwin.surrogates._stored import Stored
+from windtwin.surrogates._stored import LARGEST, Stored
 
 _NODES, _WEIGHTS = hermegauss(32)
 
@@ -13,8 +16,8 @@ _NODES, _WEIGHTS = hermegauss(32)
 class Scatter(Stored):
     log_variance: Polynomial
     #: The bounds of that over the training rows.
-    least: float
-    most: float
+    least: Annotated[float, Field(le=600)]
+    most: Annotated[float, Field(le=600)]
 
     def variance(self, points: Floats) -> Floats:
         return np.exp(np.clip(self.log_variance.predict(points), self.least, self.most))
@@ -26,7 +29,7 @@ def power_mean(centre: Floats, variance: Floats, slope: float, logarithmic: bool
     At any slope but 1, Y is a range of load, and what falls below zero does no damage.
     """
     if logarithmic:
-        return np.exp(centre + slope * variance / 2)
+        return np.exp(np.minimum(centre + slope * variance / 2, np.log(LARGEST) + 10))
     if slope == 1:
         return centre
     loads = np.maximum(centre[:, None] + np.sqrt(variance)[:, None] * _NODES, 0.0)

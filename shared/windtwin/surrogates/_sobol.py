@@ -1,4 +1,4 @@
-"""Total Sobol indices by Jansen's (1999) estimator."""
+"""Sobol indices: total ones by Jansen's (1999) estimator, first ones by Saltelli's (2010)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -53,6 +53,16 @@ def total_indices(values: Floats) -> Floats:
     """
     effects, variances = _terms(values)
     return _share(effects.mean(axis=0), variances.mean(axis=0))
+
+
+def first_indices(values: Floats, fresh: Floats) -> Floats:
+    """From (rows, 1 + inputs): a point, and then that point with all but one input drawn again.
+
+    `fresh` has the values with every input drawn again, from the same random numbers.
+    """
+    centred = values[:, :1] - values.mean()
+    effects = (centred * (values[:, 1:] - fresh[:, None])).mean(axis=0)
+    return _share(effects, _terms(values[..., None])[1].mean(axis=(0, 1)))
 
 
 def aggregated_indices(values: Floats, rng: np.random.Generator) -> Indices:

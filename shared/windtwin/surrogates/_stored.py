@@ -9,14 +9,14 @@ from pydantic import AfterValidator, BaseModel, ConfigDict
 from windtwin._arrays import Packed
 
 #: Far below the largest float, so that squares and their sums stay finite.
-LARGEST = 1e100
+LARGEST = 1e60
 
 
 def _array_of(dtype: type, dimensions: int) -> AfterValidator:
     def check(array: NDArray[Any]) -> NDArray[Any]:
         require(array.dtype == dtype and array.ndim == dimensions, "the array is of the wrong kind")
         require(array.size > 0, "the array is empty")
-        require(bool((np.abs(array) < LARGEST**1.5).all()), "the array has a wild number")
+        require(bool((np.abs(array) < 1e300).all()), "the array has a wild number")
         frozen = np.array(array, order="C")
         frozen.flags.writeable = False
         return frozen

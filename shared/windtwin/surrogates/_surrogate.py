@@ -1,21 +1,26 @@
 """A fitted stand-in for a table of loads."""
 
 import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from windtwin._arrays import Floats
+from windtwin._arrays import Floats, Mask
+from windtwin.surrogates._coverage import Coverage
+from windtwin.surrogates._neighbours import Neighbours
 from windtwin.surrogates._polynomials import Polynomial
 from windtwin.surrogates._process import Process
 from windtwin.surrogates._scatter import Scatter, power_mean
-from windtwin.surrogates._stored import Stored, require
+from windtwin.surrogates._stored import LARGEST, Stored, require
 
 Method = Literal["kriging", "pce", "quadratic", "nearest", "importance"]
-Predictor = Polynomial | Process
+Predictor = Polynomial | Process | Neighbours
 MOST_INPUTS, MOST_OUTPUTS = 20, 50
+_LARGEST_LOG = 800
 
 
 class Named(Stored):
@@ -31,6 +36,18 @@ class Input(Named):
     high: float
 
 
+@dataclass(frozen=True, eq=False)
+class LoadTable:
+    """Rows without gaps."""
+
+    inputs: Sequence[Named]
+    outputs: Sequence[Named]
+    points: Floats
+    values: Floats
+    #: The standard error of each value, where the table states it.
+    errors: Floats | None = None
+
+
 class Output(Named):
     method: Method
     #: By cross-validation.
@@ -38,7 +55,23 @@ class Output(Named):
     #: Whether `centre` and `scatter` are those of the output's logarithm.
     logarithmic: bool
     centre: Annotated[Predictor, Field(discriminator="kind")]
+    #: What `centre` is held between, wherever it is asked.
+    bounds: tuple[float, float]
     scatter: Scatter
+
+    @model_validator(mode="after")
+    def _finite_results(self) -> Self:
+        limit = _LARGEST_LOG if self.logarithmic else 10 * LARGEST
+        require(-limit <= self.bounds[0] <= self.bounds[1] <= limit, "the bounds are wild")
+        return self
+
+    @property
+    def signed(self) -> bool:
+        return not self.logarithmic and self.bounds[0] < 0
+
+    def predict(self, points: Floats, slope: float = 1.0) -> Floats:
+        centre = np.clip(self.centre.predict(points), *self.bounds)
+        return power_mean(centre, self.scatter.variance(points), slope, self.logarithmic)
 
 
 class Surrogate(Stored):
@@ -46,9 +79,11 @@ class Surrogate(Stored):
     version: Literal[1] = 1
     inputs: Annotated[tuple[Input, ...], Field(min_length=1, max_length=MOST_INPUTS)]
     outputs: Annotated[tuple[Output, ...], Field(min_length=1, max_length=MOST_OUTPUTS)]
+    coverage: Coverage
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        require(self.coverage.points.shape[1] == len(self.inputs))
         for output in self.outputs:
             counts = {output.centre.inputs, output.scatter.log_variance.inputs}
             require(counts == {len(self.inputs)}, "an output has the wrong number of inputs")
@@ -73,9 +108,13 @@ class Surrogate(Stored):
         A row's result does not depend on the other rows, to the last bit. A row with a gap gives
         NaN. An input outside the training range is held just past its edge.
         """
-        model, points = self.outputs[output], np.asarray(points, np.float64)
+        points = np.asarray(points, np.float64)
         whole = ~np.isnan(points).any(axis=1)
-        found, points = np.full(len(points), np.nan), points[whole]
-        centre, variance = model.centre.predict(points), model.scatter.variance(points)
-        found[whole] = power_mean(centre, variance, slope, model.logarithmic)
+        found = np.full(len(points), np.nan)
+        found[whole] = self.outputs[output].predict(points[whole].clip(-LARGEST, LARGEST), slope)
         return found
+
+    def outside(self, points: Floats) -> Mask:
+        """(rows, inputs): which values lie outside the training range."""
+        low, high = np.array([(one.low, one.high) for one in self.inputs]).T
+        return (points < low) | (points > high)

@@ -1,0 +1,86 @@
+"""Sobol indices over a table's own inputs, which may depend on each other (Kucherenko 2012)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+from scipy.stats import kstest, qmc, rankdata, t
+
+from windtwin._arrays import Floats
+from windtwin.surrogates._sobol import first_indices, total_indices
+
+#: How rarely chance may make uniform inputs look otherwise, or independent ones dependent.
+_LEVEL = 0.001
+_DESIGNS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """Each input's distribution, joined by a normal copula.
+
+    Uniformity and independence are kept unless the rows speak against them: a sample's own chance
+    pattern would move the indices by more than the surrogate's error does.
+    """
+
+    #: Each input's values at evenly spaced probabilities. A uniform one has only its two ends.
+    quantiles: list[Floats]
+    correlation: Floats
+
+    @classmethod
+    def of(cls, points: Floats) -> "Spread":
+        rows, inputs = points.shape
+        scores = ndtri((rankdata(points, axis=0) - 0.5) / rows)
+        scores -= scores.mean(axis=0)
+        scores /= np.maximum(scores.std(axis=0), 1e-9)
+        between = scores.T @ scores / rows * (1 - np.eye(inputs)) * (1 - 1e-6)
+        chance = np.tanh(-ndtri(_LEVEL / inputs**2) / np.sqrt(rows - 3))
+        correlation = np.eye(inputs) + between * (np.abs(between).max() > chance)
+        return cls([_quantiles(column) for column in points.T], correlation)
+
+    @property
+    def dependent(self) -> bool:
+        return bool(np.triu(self.correlation, 1).any())
+
+    def at(self, scores: Floats) -> Floats:
+        shares = np.moveaxis(ndtr(scores), -1, 0)
+        pairs = zip(shares, self.quantiles, strict=True)
+        return np.stack([np.interp(p, np.linspace(0, 1, len(q)), q) for p, q in pairs], axis=-1)
+
+    def design(self, rows: int, rng: np.random.Generator) -> Floats:
+        """(rows, 2 + 2 inputs, inputs): a point; it with each input drawn again, given the others;
+        it with the others drawn again, given each input; and a fresh point."""
+        count = len(self.correlation)
+        unit = qmc.Sobol(2 * count, seed=rng).random(rows).clip(1e-12, 1 - 1e-12)
+        scores = ndtri(unit).reshape(rows, 2, count) @ np.linalg.cholesky(self.correlation).T
+        point, fresh = scores[:, :1], scores[:, 1:]
+        change, precision = (fresh - point)[:, 0], np.linalg.inv(self.correlation)
+        one = point + (change @ precision / np.diag(precision))[..., None] * np.eye(count)
+        others = fresh - change[..., None] * self.correlation
+        return self.at(np.concatenate([point, one, others, fresh], axis=1))
+
+
+def _quantiles(column: Floats) -> Floats:
+    margin = np.ptp(column) / (len(column) - 1)
+    ends = np.array([column.min() - margin, column.max() + margin])
+    if margin and kstest(column, "uniform", (ends[0], np.ptp(ends))).pvalue > _LEVEL:
+        return ends
+    return np.sort(column)
+
+
+def shares(
+    model: Callable[[Floats], Floats], spread: Spread, rows: int, rng: np.random.Generator
+) -> Floats:
+    """(first or total; estimate, low or high; inputs). The 95 % interval is the sampling's alone.
+
+    `rows` is a power of two.
+    """
+    count, found = len(spread.quantiles), []
+    for _ in range(_DESIGNS):
+        design = spread.design(rows // _DESIGNS, rng)
+        values = model(design.reshape(-1, count)).reshape(design.shape[:2])
+        first = first_indices(values[:, [0, *range(count + 1, 2 * count + 1)]], values[:, -1])
+        found.append([first, total_indices(values[:, : count + 1, None])[:, 0]])
+    mean = np.mean(found, axis=0)
+    half = t.ppf(0.975, _DESIGNS - 1) * np.std(found, axis=0, ddof=1) / np.sqrt(_DESIGNS)
+    return np.stack([mean, mean - half, mean + half], axis=1).clip(0, 1)
