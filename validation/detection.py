@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from validation.fleet import FIRST_DAY, SimulatedTurbine, farm
-from windtwin._messages import Alert
+from windtwin._results import Alert
 from windtwin._time import DAY, HOUR
 from windtwin.assimilation._changes import Baselines
 from windtwin.assimilation._inputs import conditions_of

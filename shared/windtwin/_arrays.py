@@ -16,6 +16,10 @@ Mask = NDArray[np.bool_]
 _STORABLE = ("<f8", "<f4", "<i8", "|u1")
 
 
+def filled(values: Floats, fallback: Floats | float) -> Floats:
+    return np.where(np.isnan(values), fallback, values)
+
+
 def _pack(array: NDArray[Any]) -> dict[str, Any]:
     little = array.astype(array.dtype.newbyteorder("<"), copy=False)
     data = base64.b64encode(little.tobytes()).decode()

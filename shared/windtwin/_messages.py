@@ -14,7 +14,6 @@ Operation = Literal["producing", "idling", "parked", "starting", "stopping"]
 CatalogueSource = Literal["mast", "history", "synthetic"]
 SensedBy = Literal["accelerometers", "gauges"]
 Axis = Literal["fore_aft", "side_side"]
-Severity = Literal["warning", "critical"]
 Fault = Literal[
     "silent",
     "stuck",
@@ -27,7 +26,6 @@ Fault = Literal[
     "drift",
     "jump",
 ]
-Evidence = dict[str, float | str | None]
 
 
 def _from_text(given: Any) -> Any:
@@ -46,15 +44,6 @@ _Count = Annotated[int, Field(ge=0, le=10**15)]
 
 class Part(BaseModel):
     model_config = ConfigDict(frozen=True, json_schema_serialization_defaults_required=True)
-
-
-def _added(*names: str) -> ConfigDict:
-    """What an earlier release published and stored lacks these, so no schema may require them."""
-
-    def relax(schema: dict[str, Any]) -> None:
-        schema["required"] = [name for name in schema["required"] if name not in names]
-
-    return ConfigDict(json_schema_extra=relax)
 
 
 class Message(Part):
@@ -296,6 +285,30 @@ class Ledger(Part):
     #: The part of `modelled_s` that rests on sensors at another height.
     sensed_s: tuple[float, ...] = ()
     operation: dict[Operation, int] = {}
+    #: Windows for which a surrogate was asked beyond its training.
+    outside_surrogate: int = 0
+    #: The mean of the nominal `modelled` round the wall, (regimes and one more, welds).
+    by_regime: Packed | None = None
+    #: What gauges saw against what the model made of SCADA, (regimes, welds, sums).
+    pairs: Packed | None = None
+
+
+class Site(Part):
+    """The model's damage in a year of the turbine's own climate, as far as it has seen one."""
+
+    #: Of data, in each month of the year.
+    days: tuple[float, ...]
+    #: (welds, headings, stress scales), and in proportion to its parts, (regimes, welds).
+    per_year: Packed
+    regimes: Packed
+    #: The shares of the time without turbulence, and without waves.
+    guessed: tuple[float, ...]
+    #: The means of the weather's terms, from which its storms are drawn.
+    weather: tuple[float, ...]
+    #: The model that it is for.
+    log_mean: tuple[float, ...]
+    imbalance_kg_m: float | None
+    yaw_misalignment_deg: float
 
 
 class Extreme(Part):
@@ -371,107 +384,10 @@ class Estimate(Numbered):
     inflow: Inflow | None = None
     forecast: Forecast | None = None
     changes: tuple[Change, ...] = ()
+    site: Site | None = None
     #: The window's load that is furthest over its threshold, and its sensors' signs of life.
     extreme: Extreme | None = None
     pulses: dict[str, Pulse] = {}
     flaws: tuple[Flaw, ...] = ()
     #: Whether it answers a long pause.
     silent: bool = False
-
-
-# Topics `reliability` and `alerts`.
-
-
-class HeadingDamage(Part):
-    heading_deg: float
-    measured: float
-    modelled: float
-    assumed: float
-
-
-class WeldAssessment(Part):
-    model_config = _added("sensed_seconds", "annual_pf_by_year")
-
-    headings: list[HeadingDamage]
-    damage: float | None
-    worst_heading_deg: float | None
-    seconds: dict[str, float]
-    #: The part of the modelled seconds that rests on sensors at another height.
-    sensed_seconds: float = 0.0
-    annual_pf: float | None
-    cumulative_pf: float | None
-    extreme_annual_pf: float | None = None
-    #: Entry n is for the year that starts n years from now, given survival until then.
-    annual_pf_by_year: list[float] = []
-    remaining_life_years: dict[str, float | None] | None
-    #: For each figure that is None, why.
-    unknown: dict[str, str]
-
-
-class SensorHealth(Part):
-    kind: Literal["strain", "acceleration", "temperature"]
-    #: The time of its newest value. None if it has sent none.
-    heard_until: Moment | None
-    #: Its own, or else its ring's.
-    fault: Fault | None
-    #: Values found faulty so far.
-    left_out: int
-
-
-class Concern(Part):
-    """What an alert says."""
-
-    model_config = _added("since", "evidence", "action")
-
-    id: str
-    kind: str
-    severity: Severity
-    message: str
-    #: When it began to fire. None if that was before windtwin kept the time.
-    since: Moment | None = None
-    #: The figures behind the message, with units in their names.
-    evidence: Evidence = {}
-    #: What to do about it.
-    action: str = ""
-
-
-class Assessment(Numbered):
-    """One turbine's figures, as in the status."""
-
-    model_config = _added(
-        "operation", "windows_by_operation", "inflow", "forecast", "sensors", "alerts", "unknown"
-    )
-
-    as_of: Moment | None
-    #: The end of the turbine's own newest window.
-    data_until: Moment | None
-    model: str
-    generic: bool
-    age_years: float | None
-    design_life_years: float
-    windows: int
-    windows_assimilated: int
-    windows_without_turbulence: int
-    windows_without_waves: int
-    parameters: dict[str, Interval]
-    frequency_hz: dict[str, float]
-    welds: dict[str, WeldAssessment]
-    #: What the turbine did in its newest window with SCADA, and how many windows it spent on each.
-    operation: Operation | None = None
-    windows_by_operation: dict[Operation, int] = {}
-    inflow: Inflow | None = None
-    forecast: Forecast | None = None
-    sensors: dict[str, SensorHealth] = {}
-    #: Those now open, with the present figures. None from a release that did not list them.
-    alerts: list[Concern] | None = None
-    #: For each figure of the turbine that is None, why.
-    unknown: dict[str, str] = {}
-
-
-class Alert(Concern, Numbered):
-    """A change in an alert. Of the messages with one `id`, the highest `number` stands."""
-
-    model_config = Concern.model_config
-
-    time: Moment
-    state: Literal["firing", "resolved"]

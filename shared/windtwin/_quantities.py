@@ -125,6 +125,17 @@ METOCEAN = {
     "yaw_misalignment": Quantity(_ANGLE, -180, 180),
     **WAVES,
 }
+#: What the twin can feed a surrogate with, and what it takes from one.
+FED = {
+    **{
+        n: METOCEAN[n] for n in ("wind_speed", "wind_speed_std", "shear", "air_density", "hs", "tp")
+    },
+    "turbulence_intensity": Quantity(_units(("- 1", 1), ("% percent", 0.01)), 0, 3),
+    **dict.fromkeys(("yaw_misalignment", "wave_misalignment"), METOCEAN["yaw_misalignment"]),
+}
+MOMENT = Quantity(
+    _units(("nm n-m n.m n·m", 1), ("knm kn-m kn.m kn·m", 1e3), ("mnm mn-m mn.m mn·m", 1e6)), 0, 1e12
+)
 #: Steel yields near 1,700 microstrain; the rest of the range is room for a gauge's zero.
 SENSORS = {
     "strain": Quantity(_STRAIN, -9000, 9000),

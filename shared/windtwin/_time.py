@@ -1,6 +1,10 @@
 """Event time: whole microseconds since 1970 in UTC, cut into ten-minute windows."""
 
 from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from windtwin._arrays import Ints
 
 SECOND = 1_000_000
 WINDOW_S = 600
@@ -15,6 +19,11 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 def window_of(time: int) -> int:
     """The start of the window that holds `time`."""
     return time - time % WINDOW
+
+
+def months_of(times: "Ints") -> "Ints":
+    """From 0 for January."""
+    return times.astype("datetime64[us]").astype("datetime64[M]").astype("int64") % 12
 
 
 def from_datetime(moment: datetime) -> int:

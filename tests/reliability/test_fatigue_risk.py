@@ -6,10 +6,17 @@ from scipy.stats import norm
 
 from windtwin.fatigue import sn_curve
 from windtwin.fatigue._scales import STRESS_SCALES, scaled_curves
-from windtwin.reliability._fatigue import DamageTerm, fatigue_risk, log_spread
-from windtwin.reliability._uncertainty import damage_terms
+from windtwin.reliability._fatigue import DamageTerm
+from windtwin.reliability._fatigue import fatigue_risk as risk_against
+from windtwin.reliability._posterior import Doubt
+from windtwin.reliability._stochastic import StochasticModel, log_spread
+from windtwin.reliability._uncertainty import ModelError, damage_terms
 
 TWO_FACTORS = (log_spread(0.1), log_spread(0.1))
+
+
+def fatigue_risk(terms, years=1, **model):
+    return risk_against(terms, StochasticModel(**model).resistance, years)
 
 
 def steady(slope, per_year, years):
@@ -75,9 +82,11 @@ def mixed(booked, measured, modelled, assumed, generic=False):
         modelled=modelled * booked,
         assumed=assumed * booked,
         per_year=0.05 * booked,
-        generic=generic,
-        parameter_spread=0.05,
-        guessed_share=0.5,
+        stochastic=StochasticModel(),
+        model_errors=(ModelError(0.0, 0.25 if generic else 0.12, 0.0),) * 2,
+        parameters=Doubt(-(0.05**2) / 2, 0.05, None),
+        guessed_shares=(0.5, 0.2),
+        climate_spread=0.1,
     )
 
 
@@ -90,7 +99,7 @@ def test_mixed_sources_on_two_slopes_agree_with_monte_carlo():
     terms = mixed(booked / booked[1], 0.3, 0.2, 0.25)
 
     errors = np.array([term.errors for term in terms])
-    logs = errors @ rng.normal(size=(4, 2_000_000)) - (errors**2).sum(axis=1)[:, None] / 2
+    logs = errors @ rng.normal(size=(6, 2_000_000)) - (errors**2).sum(axis=1)[:, None] / 2
     factors = np.exp(np.interp(logs, grid, exact))
     now = np.array([0.3, 0.2, 0.25]) @ factors
     resistance = 10 ** rng.normal(0.4, 0.2, len(now))

@@ -29,11 +29,13 @@ _RANKING = f"""
 WITH {latest()}, {OPEN_ALERTS},
 alerted AS (
     SELECT turbine, count(*) AS alert_count, bool_or(kind = 'stiffness_loss') AS softer,
-        bool_or(kind = 'extreme_load') AS overloaded
+        bool_or(kind = 'extreme_load') AS overloaded,
+        bool_or(kind = 'extreme_pf_over_target') AS yielding
     FROM open_alerts GROUP BY turbine)
 SELECT row_number() OVER (ORDER BY reasons = '', coalesce(annual_pf, 0) DESC, place) AS "Rank",
     turbine AS "Turbine", coalesce(nullif(reasons, ''), 'none') AS "Urgency", weld AS "Weld",
-    annual_pf AS "Annual Pf", {OVER_TARGET} AS "Over target", damage AS "Life used",
+    annual_pf AS "Annual Pf", {OVER_TARGET} AS "Over target",
+    highest_yield_pf AS "Yield Pf", damage AS "Life used",
     measured / nullif(damage, 0) AS "Measured", modelled / nullif(damage, 0) AS "Modelled",
     assumed / nullif(damage, 0) AS "Assumed", age_years AS "Age",
     coalesce(alert_count, 0) AS "Alerts", model_label AS "Model", data_until AS "Data until",
@@ -42,7 +44,8 @@ FROM turbines JOIN welds USING (turbine) LEFT JOIN alerted USING (turbine)
 {WORST_HEADING}
 CROSS JOIN concat_ws(', ', CASE WHEN annual_pf > target THEN 'over target' END,
     CASE WHEN softer THEN 'stiffness loss' END,
-    CASE WHEN overloaded THEN 'extreme load' END) AS reasons
+    CASE WHEN overloaded THEN 'extreme load' END,
+    CASE WHEN yielding THEN 'yielding' END) AS reasons
 WHERE risk_rank = 1
 ORDER BY 1"""
 
@@ -93,13 +96,14 @@ def _ranking() -> Panel:
     about = (
         "Each turbine's weld with the highest modelled probability of fatigue failure in the "
         "coming year (Annual Pf). Turbines over the target or with a structural alert come first. "
+        "Yield Pf is the highest annual probability of yielding at any of its welds. "
         "Life used is Miner's sum at the worst heading. Its shares are measured by gauges, "
         "modelled from other data, or assumed for want of data. A generic model is sized from a "
         "datasheet alone."
     )
     fields = {
         "Rank": styles.COUNT | styles.width(60),
-        "Annual Pf": styles.PROBABILITY,
+        **dict.fromkeys(("Annual Pf", "Yield Pf"), styles.PROBABILITY),
         "Over target": styles.words(now="red"),
         **dict.fromkeys(("Life used", *styles.SOURCES), styles.SHARE),
         "Age": styles.YEARS,

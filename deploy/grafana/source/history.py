@@ -50,13 +50,14 @@ def latest(turbine: str | None = None) -> str:
         {f"WHERE turbine = {turbine}" if turbine else ""}),
     welds AS (
         SELECT turbine, weld, w.*, row_number() OVER (
-            PARTITION BY turbine ORDER BY coalesce(w.annual_pf, 0) DESC, entry.place) AS risk_rank
+            PARTITION BY turbine ORDER BY coalesce(w.annual_pf, 0) DESC, entry.place) AS risk_rank,
+            max(w.extreme_annual_pf) OVER (PARTITION BY turbine) AS highest_yield_pf
         FROM turbines
         CROSS JOIN json_each(turbines.welds) WITH ORDINALITY AS entry(weld, figures, place)
         CROSS JOIN json_to_record(figures) AS w(
             headings json, worst_heading_deg float8, damage float8, seconds json, annual_pf float8,
             cumulative_pf float8, annual_pf_by_year float8[], remaining_life_years json,
-            unknown json))"""
+            extreme_annual_pf float8, lifetime_damage json, site_weight float8, unknown json))"""
 
 
 #: After `latest`. An earlier release left the open alerts to their own table.

@@ -57,8 +57,10 @@ FROM turbines, farm"""
 _WELDS = f"""
 WITH {latest(TURBINE)}
 SELECT weld AS "Weld", annual_pf AS "Annual Pf", cumulative_pf AS "Pf so far",
-    {OVER_TARGET} AS "Over target", damage AS "Damage", measured AS "Measured",
+    {OVER_TARGET} AS "Over target", extreme_annual_pf AS "Yield Pf",
+    damage AS "Damage", measured AS "Measured",
     modelled AS "Modelled", assumed AS "Assumed", worst_heading_deg AS "Worst heading",
+    (lifetime_damage ->> 'mean')::float8 AS "At design life", site_weight AS "Own climate",
     (remaining_life_years ->> 'p10')::float8 AS "Life left, p10",
     (remaining_life_years ->> 'p50')::float8 AS "Life left, p50",
     coalesce(unknown ->> 'remaining_life_years', 'all known') AS "Why unknown"
@@ -122,12 +124,15 @@ def _welds() -> Panel:
     about = (
         "The latest figures. Damage is Miner's sum at the worst heading: measured by gauges, "
         "modelled from other data, or assumed for want of data. The probabilities of fatigue "
-        "failure (Pf) and the quantiles of the life left are modelled from all three."
+        "failure (Pf) and the quantiles of the life left are modelled from all three. Yield Pf is "
+        "the annual probability of yielding. Own climate is the weight of the turbine's data in "
+        "the assumed past and the future."
     )
     fields = {
-        **dict.fromkeys(("Annual Pf", "Pf so far"), styles.PROBABILITY),
+        **dict.fromkeys(("Annual Pf", "Pf so far", "Yield Pf"), styles.PROBABILITY),
         "Over target": styles.words(now="red"),
-        **dict.fromkeys(("Damage", *styles.SOURCES), styles.DAMAGE),
+        **dict.fromkeys(("Damage", *styles.SOURCES, "At design life"), styles.DAMAGE),
+        "Own climate": styles.SHARE,
         "Worst heading": styles.DEGREES,
         **dict.fromkeys(("Life left, p10", "Life left, p50"), styles.YEARS),
     }

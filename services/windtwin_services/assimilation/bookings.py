@@ -10,6 +10,8 @@ import numpy as np
 from windtwin._arrays import Floats, Packed
 from windtwin._messages import Axis, Ledger, Operation, SensedBy
 from windtwin._time import WINDOW_S
+from windtwin.fatigue._scales import NOMINAL
+from windtwin.turbine._regimes import AS_BOOKED
 
 _OPERATIONS: tuple[Operation, ...] = get_args(Operation)
 
@@ -19,6 +21,13 @@ def tally(operation: Operation | None) -> tuple[int, ...]:
     return tuple(int(name == operation) for name in _OPERATIONS)
 
 
+def in_regimes(modelled: Floats, regime: int) -> Floats:
+    """Damage of one regime, as the ledger has it for all."""
+    by_regime = np.zeros((AS_BOOKED + 1, len(modelled)), modelled.dtype)
+    by_regime[regime] = modelled[..., NOMINAL].sum(axis=1) / modelled.shape[1]
+    return by_regime
+
+
 @dataclass
 class Entry:
     """What one window adds to the ledger, or the sum for many."""
@@ -26,11 +35,14 @@ class Entry:
     modelled: Packed
     measured_s: tuple[float, ...]
     modelled_s: tuple[float, ...]
-    #: Windows: all, modelled, without turbulence, without waves.
+    #: Windows: all, modelled, without turbulence, without waves, outside the surrogate.
     counts: tuple[int, ...]
     sensed_s: tuple[float, ...] = ()
     #: Windows of each operation.
     operations: tuple[int, ...] = tally(None)
+    #: As the ledger has them. None is nothing.
+    by_regime: Packed | None = None
+    pairs: Packed | None = None
     # The rest is of one window, for its revisions to use again.
     #: The filter's correction of the inflow.
     inflow: tuple[float, ...] = ()
@@ -38,6 +50,8 @@ class Entry:
     slow: Packed | None = None
     sensed_by: SensedBy | None = None
     peak: tuple[float, Axis] | None = None
+    #: The sum of n x range^4 at each weld, as sensed from gauges.
+    sensed_power: tuple[float, ...] = ()
 
     @property
     def operation(self) -> Operation | None:
@@ -56,7 +70,16 @@ class Entry:
             tuple(map(add, self.counts, other.counts)),
             tuple(map(add, self.sensed_s, other.sensed_s)),
             tuple(map(add, self.operations, other.operations)),
+            _plus(self.by_regime, other.by_regime),
+            _plus(self.pairs, other.pairs),
         )
+
+
+def _plus(total: Floats | None, more: Floats | None) -> Floats | None:
+    """An unchanged total stays the same object, by which later stages see that quickly."""
+    return (
+        total if more is None else np.add(0.0 if total is None else total, more, dtype=np.float64)
+    )
 
 
 @dataclass
@@ -72,7 +95,7 @@ class Bookings:
     @classmethod
     def empty(cls, shape: tuple[int, int, int]) -> "Bookings":
         no_time = (0.0,) * shape[0]
-        nothing = Entry(np.zeros(shape), no_time, no_time, (0,) * 4, no_time)
+        nothing = Entry(np.zeros(shape), no_time, no_time, (0,) * 5, no_time)
         return cls(np.zeros(shape), nothing, nothing)
 
     def book(self, start: int, entry: Entry, sealed_before: int) -> None:
@@ -90,7 +113,7 @@ class Bookings:
         self.measured[weld] = total
 
     def ledger(self) -> Ledger:
-        windows, with_scada, without_turbulence, without_waves = self.total.counts
+        windows, with_scada, without_turbulence, without_waves, outside = self.total.counts
         return Ledger(
             measured=self.measured,
             modelled=self.total.modelled,
@@ -102,4 +125,7 @@ class Bookings:
             without_waves=without_waves,
             sensed_s=self.total.sensed_s,
             operation=dict(zip(_OPERATIONS, self.total.operations, strict=True)),
+            outside_surrogate=outside,
+            by_regime=self.total.by_regime,
+            pairs=self.total.pairs,
         )

@@ -13,9 +13,16 @@ from windtwin.assimilation._inputs import conditions_of, feathered, with_inflow
 from windtwin.assimilation._operation import Sequencer
 from windtwin.assimilation._state import faults_of, parameters_of
 from windtwin.assimilation._virtual import Sensed
+from windtwin.climate._site import Model, Seen, SiteRecord, rows_of
+from windtwin.fatigue._scales import NOMINAL
 from windtwin.fatigue._slow import no_residues, slow_damage
+from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
+from windtwin.turbine._regimes import AS_BOOKED, regimes_of
+from windtwin.turbine._turbine import Turbine
 from windtwin_services.assimilation.state import AssimilationState
+
+_PASSING = ("starting", "stopping")
 
 
 @dataclass(eq=False)
@@ -27,11 +34,20 @@ class Job:
     sensed: Sensed | None
     #: Whether it is newer than every window with SCADA before it.
     in_order: bool
+    #: Whether the record of the climate should take it.
+    recorded: bool
+    #: Whether gauges saw it, in this revision or an earlier one.
+    gauged: bool
     #: Given where an earlier revision has settled it.
     operation: Operation | None = None
+    earlier_slow: Floats | None = None
     within: Floats | None = None
     #: What the cycles that span windows add. Only a window in order takes part in them.
     slow: Floats | None = None
+    regime: int = AS_BOOKED
+    outside_surrogate: bool = False
+    #: The model's sum of n x range^4 at each weld, if gauges saw the window and it was steady.
+    range_power: Floats | None = None
 
 
 def model_windows(
@@ -43,8 +59,9 @@ def model_windows(
     _name_operations(asset, state.sequencer, jobs, reported, running)
     owner, share, stopped = map(np.array, zip(*_spells(jobs, running), strict=True))
     conditions = with_inflow(reported, np.array([job.inflow for job in jobs]))
-    spells = feathered(conditions.with_faults(faults_of(posterior))[owner], stopped)
-    loading = asset.turbine.loading(spells, parameters_of(posterior.log_mean), farm.headings_deg)
+    model, parameters = model_of(posterior), parameters_of(posterior.log_mean)
+    spells = feathered(conditions.with_faults(model.faults)[owner], stopped)
+    loading = asset.turbine.loading(spells, parameters, farm.headings_deg)
 
     firsts = np.searchsorted(owner, np.arange(len(jobs)))
     damage = loading.damage_per_second * (WINDOW_S * share)[:, None, None, None]
@@ -65,6 +82,54 @@ def model_windows(
     sums = zip(np.add.reduceat(damage, firsts), np.add.reduceat(slow, firsts), strict=True)
     for job, (within, joining) in zip(jobs, sums, strict=True):
         job.within, job.slow = within, joining if job.in_order else None
+
+    # A start or a stop goes by its running part.
+    mains = np.flatnonzero(~stopped)
+    _classify(asset.turbine, jobs, spells[mains], parameters)
+    rates = loading.damage_per_second[mains, ..., NOMINAL].mean(axis=2)
+    _record(asset, state.record, jobs, conditions, rates, model)
+
+
+def model_of(posterior: Posterior) -> Model:
+    return Model(posterior.log_mean, faults_of(posterior))
+
+
+def guessed_inputs(asset: Asset, window: Window) -> tuple[bool, bool]:
+    """Whether the model lacks the window's turbulence, and whether it lacks its waves."""
+    no_turbulence = window.scada is None or window.scada.wind_speed_std is None
+    return no_turbulence, bool(asset.turbine.model.pile) and window.sea is None
+
+
+def _classify(
+    turbine: Turbine, jobs: Sequence[Job], conditions: Conditions, parameters: Parameters
+) -> None:
+    regimes = regimes_of(conditions, turbine.rotor.rated_wind).tolist()
+    outside = turbine.outside_surrogate(conditions).tolist()
+    for job, regime, beyond in zip(jobs, regimes, outside, strict=True):
+        job.regime, job.outside_surrogate = regime, beyond
+    steady = [i for i, job in enumerate(jobs) if job.gauged and job.operation not in _PASSING]
+    if steady:
+        for index, power in zip(
+            steady, turbine.range_power(conditions[steady], parameters), strict=True
+        ):
+            jobs[index].range_power = power
+
+
+def _record(
+    asset: Asset,
+    record: SiteRecord,
+    jobs: Sequence[Job],
+    conditions: Conditions,
+    rates: Floats,
+    model: Model,
+) -> None:
+    starts = np.array([job.window.start for job in jobs])
+    guessed = np.array([guessed_inputs(asset, job.window) for job in jobs])
+    for job, row in zip(jobs, rows_of(starts, conditions, guessed, rates, model), strict=True):
+        if job.recorded and job.within is not None:
+            slow = job.earlier_slow if job.slow is None else job.slow
+            whole = job.within if slow is None else np.maximum(job.within + slow, 0.0)
+            record.recent[job.window.start] = Seen(row, whole.astype(np.float32))
 
 
 def _name_operations(

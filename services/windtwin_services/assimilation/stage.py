@@ -5,20 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._arrays import Floats
 from windtwin._farm.farm import Asset, Farm
-from windtwin._messages import Estimate, Forecast, Inflow, Modelled, Pause, SensedBy, Window
-from windtwin._time import DAY, HOUR, WINDOW, WINDOW_S
+from windtwin._messages import Estimate, Forecast, Inflow, Modelled, Pause, Window
+from windtwin._time import DAY, HOUR, WINDOW
 from windtwin.assimilation._forecast import HORIZON_HOURS, forecast_damage
 from windtwin.assimilation._inputs import conditions_of
 from windtwin.assimilation._state import faults_of, parameters_of
 from windtwin.fatigue._scales import NOMINAL, STRESS_SCALES
 from windtwin.reliability._loads import worst_load
-from windtwin.reliability._uncertainty import model_spread
 from windtwin.turbine._conditions import USUAL_SHEAR
-from windtwin_services.assimilation.bookings import Bookings, Entry, tally
+from windtwin_services.assimilation.bookings import Bookings
+from windtwin_services.assimilation.entries import entry_of
 from windtwin_services.assimilation.learning import Learner, Lesson
-from windtwin_services.assimilation.modelling import Job, model_windows
+from windtwin_services.assimilation.modelling import Job, model_of, model_windows
 from windtwin_services.assimilation.state import AssimilationState, upgrade
 
 _AS_REPORTED = (0.0, 0.0, USUAL_SHEAR)
@@ -62,6 +61,7 @@ class _Step:
             self.book_waiting()
         if new_day:
             self._learner.end_day(window.start)
+            self._settle_climate()
         lesson = self._learner.study(window) if has_signals else _NO_SIGNALS
         if has_signals or new_day:
             self._refresh()
@@ -69,6 +69,13 @@ class _Step:
         if has_signals:
             # A turbine that streams signals is never quiet, so it has no pause to wait for.
             self.book_waiting(forecast=(window.start + WINDOW) % HOUR == 0)
+
+    def _settle_climate(self) -> None:
+        """Yesterday is left open, since waves and stop logs often come a day late."""
+        state, turbine = self._state, self._asset.turbine
+        state.record.settle(turbine, self._asset.climate, (state.day - 1) * DAY)
+        model = model_of(self._learner.posterior)
+        state.site = state.record.summary(turbine, self._farm.headings_deg, model)
 
     def _job(self, window: Window, lesson: Lesson) -> Job | None:
         state, earlier = self._state, self._bookings.recent.get(window.start)
@@ -83,7 +90,10 @@ class _Step:
         operation = earlier.operation if earlier else None
         if operation == "producing" and window.scada.stopped:  # The stop log came later.
             operation = None
-        return Job(window, inflow, lesson.sensed, in_order, operation)
+        recorded = window.start in state.record.recent or not (earlier and earlier.operation)
+        slow = earlier.slow if earlier else None
+        gauged = bool(window.measured)
+        return Job(window, inflow, lesson.sensed, in_order, recorded, gauged, operation, slow)
 
     def book_waiting(self, forecast: bool = False) -> None:
         waiting, self._waiting = self._waiting.values(), {}
@@ -95,27 +105,8 @@ class _Step:
             self._book(window, lesson, job)
 
     def _book(self, window: Window, lesson: Lesson, job: Job | None) -> None:
-        earlier, shares = self._bookings.recent.get(window.start), window.measured
-        within, sensed_by = self._within(lesson, job, earlier)
-        slow = job.slow if job and job.in_order else earlier.slow if earlier else None
-        measured_s = tuple(shares[weld].seconds if weld in shares else 0.0 for weld in self._welds)
-        modelled_s = tuple(0.0 if within is None else WINDOW_S - s for s in measured_s)
-        whole = np.zeros(self._shape) if within is None else within
-        whole = whole if slow is None else np.maximum(whole + slow, 0.0)
-        mode = lesson.mode
-        entry = Entry(
-            # A week of windows is kept for revision, and the model is not good to seven digits.
-            modelled=(whole * np.array(modelled_s)[:, None, None] / WINDOW_S).astype(np.float32),
-            measured_s=measured_s,
-            modelled_s=modelled_s,
-            counts=self._counts(window, within is not None),
-            inflow=job.inflow if job else (),
-            sensed_s=modelled_s if sensed_by else (0.0,) * len(modelled_s),
-            operations=tally(job and job.operation),
-            slow=None if slow is None else slow.astype(np.float32),
-            sensed_by=sensed_by,
-            peak=(mode.peak.frequency_hz, mode.axis) if mode else earlier.peak if earlier else None,
-        )
+        earlier = self._bookings.recent.get(window.start)
+        entry = entry_of(self._asset, self._shape, window, lesson, job, earlier)
         self._bookings.book(window.start, entry, window.sealed_before)
         if job and job.in_order:
             self._bookings.operation = job.operation
@@ -127,9 +118,9 @@ class _Step:
             Modelled(
                 start=window.start,
                 damage=entry.modelled[..., NOMINAL],
-                seconds=modelled_s,
+                seconds=entry.modelled_s,
                 operation=entry.operation,
-                sensed_by=sensed_by,
+                sensed_by=entry.sensed_by,
                 frequency_hz=frequency_hz,
                 axis=axis,
                 stopped=window.scada.stopped if window.scada else None,
@@ -138,23 +129,6 @@ class _Step:
             pulses=window.pulses,
             flaws=window.flaws,
         )
-
-    @staticmethod
-    def _within(
-        lesson: Lesson, job: Job | None, earlier: Entry | None
-    ) -> tuple[Floats | None, SensedBy | None]:
-        """The window's own damage, from the best that any of its revisions brought."""
-        sensed, before = lesson.sensed, earlier and earlier.sensed_by
-        if sensed is not None and (sensed.by_gauges or before != "gauges"):
-            return sensed.damage, "gauges" if sensed.by_gauges else "accelerometers"
-        if earlier and before:
-            return earlier.within(), before
-        return job.within if job else None, None
-
-    def _counts(self, window: Window, modelled: bool) -> tuple[int, ...]:
-        no_turbulence = window.scada is None or window.scada.wind_speed_std is None
-        no_waves = bool(self._asset.turbine.model.pile) and window.sea is None
-        return 1, int(modelled), int(modelled and no_turbulence), int(modelled and no_waves)
 
     def _refresh(self) -> None:
         """What every estimate carries, and only learning changes."""
@@ -176,14 +150,14 @@ class _Step:
         held = state.sequencer.latest in ("idling", "parked", "stopping")
         quantiles = forecast_damage(
             asset.turbine,
-            asset.climate,
+            asset.prior.waked,
             parameters_of(posterior.log_mean),
             self._learner.catalogue(),
             self._farm.analog_operator,
             now.with_faults(faults_of(posterior)),
             not (held and rotor.could_run(now.wind_speed)[0]),
             self._farm.headings_deg,
-            model_spread(asset.generic),
+            np.array([asset.model_spread(weld) for weld in range(len(self._welds))]),
             turbulence_measured=scada.wind_speed_std is not None,
             sea_measured=state.sea is not None,
         )
@@ -210,6 +184,7 @@ class _Step:
                 inflow=self._inflow,
                 forecast=self._state.forecast,
                 changes=self._changes,
+                site=self._state.site,
                 **signs,
             )
         )

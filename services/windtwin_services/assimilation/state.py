@@ -7,7 +7,7 @@ import numpy as np
 
 from windtwin._arrays import Packed
 from windtwin._farm.farm import Asset
-from windtwin._messages import Forecast, Interval, Scada, SeaState
+from windtwin._messages import Forecast, Interval, Scada, SeaState, Site
 from windtwin.assimilation._catalogue import History
 from windtwin.assimilation._changes import Baselines
 from windtwin.assimilation._enkf import unit_noise
@@ -15,13 +15,15 @@ from windtwin.assimilation._filter import Filter
 from windtwin.assimilation._operation import Sequencer
 from windtwin.assimilation._priors import State
 from windtwin.assimilation._state import prior_ensemble
+from windtwin.climate._site import SiteRecord
 from windtwin.turbine._conditions import USUAL_SHEAR
-from windtwin_services.assimilation.bookings import Bookings
+from windtwin.turbine._regimes import AS_BOOKED
+from windtwin_services.assimilation.bookings import Bookings, Entry, in_regimes
 
 
 @dataclass
 class AssimilationState:
-    version: Literal[1, 2] = 2
+    version: Literal[1, 2, 3] = 3
     issued: int = 0
     as_of: int | None = None
     filter: Filter = field(default_factory=Filter)
@@ -40,19 +42,40 @@ class AssimilationState:
     #: As of the filter's newest window with SCADA.
     inflow: dict[str, Interval] = field(default_factory=dict)
     forecast: Forecast | None = None
+    record: SiteRecord = field(default_factory=SiteRecord)
+    #: Its summary, as of the start of the day.
+    site: Site | None = None
 
 
 def upgrade(state: AssimilationState, asset: Asset) -> None:
-    """Version 1 had the first five slow states, and then two that lasted for one window."""
+    if state.version == 1:
+        _from_version_1(state, asset)
     if state.version == 2:
-        return
+        _from_version_2(state)
+
+
+def _entries(bookings: Bookings | None) -> list[Entry]:
+    """Each once: the two sums are one object until a window has come."""
+    found = (bookings.total, bookings.sealed, *bookings.recent.values()) if bookings else ()
+    return list({id(entry): entry for entry in found}.values())
+
+
+def _from_version_2(state: AssimilationState) -> None:
+    """It kept no regimes, so gauges cannot correct what it booked."""
+    state.version = 3
+    for entry in _entries(state.bookings):
+        entry.counts = (*entry.counts, 0)
+        entry.by_regime = in_regimes(entry.modelled, AS_BOOKED)
+
+
+def _from_version_1(state: AssimilationState, asset: Asset) -> None:
+    """It had the first five slow states, and then two that lasted for one window."""
     state.version = 2
     if (old := state.filter.ensemble) is not None:
         kept = old[:, : State.IMBALANCE]
         spread = prior_ensemble(asset.generic)[:, State.IMBALANCE :].std(axis=0, ddof=1)
         added = spread * unit_noise(np.random.default_rng(0), len(spread), kept)
         state.filter.ensemble = np.hstack([kept, added])
-    if (bookings := state.bookings) is not None:
-        for entry in (bookings.total, bookings.sealed, *bookings.recent.values()):
-            entry.sensed_s = (0.0,) * len(entry.modelled_s)
-            entry.inflow = (*entry.inflow, USUAL_SHEAR) if entry.inflow else ()
+    for entry in _entries(state.bookings):
+        entry.sensed_s = (0.0,) * len(entry.modelled_s)
+        entry.inflow = (*entry.inflow, USUAL_SHEAR) if entry.inflow else ()

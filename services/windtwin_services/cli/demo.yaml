@@ -2,7 +2,8 @@
 version: 1
 name: demo
 simulated: true
-site: {iec_class: IIC, water_depth_m: 20}
+site: {iec_class: IIC, water_depth_m: 20, wakes: false}  # The simulated wind has none.
+alerts: {horizon_years: 1}
 defaults:
   model: nrel-5mw-oc3
   commissioned: 2022-04-01

@@ -106,7 +106,8 @@ def schema(
     from pydantic import BaseModel
 
     from windtwin._inbound import BlockHeader, ScadaRow, SignalBlock, StopRow, WaveRow
-    from windtwin._messages import Alert, Assessment, Rejected
+    from windtwin._messages import Rejected
+    from windtwin._results import Alert, Assessment
 
     taken: dict[str, type[BaseModel]] = {
         "scada": ScadaRow,

@@ -33,12 +33,16 @@ def status(document: Document) -> Iterator[RenderableType]:
         yield f"Rows: {row_counts(rows)}"
     turbines = document["turbines"]
     yield from ("", _structures(turbines), "", _rotors(turbines), "", _welds(turbines), "")
+    if (outlook := _outlook(turbines)).row_count:
+        yield from (outlook, "")
     if forecasts := {name: t["forecast"] for name, t in turbines.items() if t.get("forecast")}:
         yield from (_forecasts(forecasts), "")
     if (sensors := _faulty_sensors(turbines)).row_count:
         yield from (sensors, "")
     yield "Damage is at the worst heading, and the shares say where it came from."
     yield "Life left is the median, with the 10 % and 90 % quantiles."
+    yield "Lifetime damage has 95 % of the climate's error. Site is the weight of the turbine's own"
+    yield "climate in it, and Gauges the factor that they put on the model's stress."
     yield "Damping is a factor on the model's. A dash is what the data does not tell."
     if any(turbine["generic"] for turbine in turbines.values()):
         yield "A generic model is sized from the datasheet, not from the real tower."
@@ -135,6 +139,23 @@ def _faulty_sensors(turbines: Document) -> Table:
         for sensor, health in turbine.get("sensors", {}).items():
             if health["fault"] or health["left_out"]:
                 add_row(table, name, sensor, health["fault"] or "-", f"{health['left_out']:,}")
+    return table
+
+
+def _outlook(turbines: Document) -> Table:
+    table = new_table("Turbine", "Weld", "Lifetime damage", "Site", "Gauges", "Yield pf", names=2)
+    for name, turbine in turbines.items():
+        for weld_name, weld in turbine["welds"].items():
+            if life := weld.get("lifetime_damage"):
+                add_row(
+                    table,
+                    name,
+                    weld_name,
+                    "{mean:.3g} ({low:.2g} to {high:.2g})".format(**life),
+                    _share(weld["site_weight"], 1.0),
+                    _number((weld["model_correction"] or {}).get("factor"), ".2f"),
+                    _number(weld["extreme_annual_pf"], ".1e"),
+                )
     return table
 
 

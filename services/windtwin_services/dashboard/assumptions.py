@@ -11,9 +11,9 @@ from windtwin._farm.schema import WeldEntry
 from windtwin._time import DAY, iso
 from windtwin.assimilation import _priors
 from windtwin.assimilation._state import MEMBERS
-from windtwin.climate import _design
+from windtwin.climate import _design, _seasons
 from windtwin.fatigue._curves import branches
-from windtwin.reliability import _fatigue, _uncertainty
+from windtwin.reliability._overload import yield_errors
 from windtwin.turbine import _beam, _waves, _wind
 from windtwin.turbine._turbine import Weld
 from windtwin_services.dashboard.grouping import grouped
@@ -35,7 +35,7 @@ def assumptions(farm: Farm) -> Document:
             source.model_dump(mode="json", include=_READING_KEYS, exclude_defaults=True)
             for source in farm.sources
         ],
-        "stochastic_model": _stochastic_model(),
+        "site": _site(farm),
         "priors": _filter_priors(),
         "load_constants": _load_constants(),
     }
@@ -45,6 +45,8 @@ def assumptions(farm: Farm) -> Document:
         "model": _model,
         "welds": _welds,
         "sensors": _sensors,
+        "surrogate": _surrogate,
+        "stochastic_model": _stochastic_model,
         "thresholds": lambda asset: asset.thresholds.model_dump(),
     }
     own = {
@@ -54,17 +56,39 @@ def assumptions(farm: Farm) -> Document:
     return {"farm": shared, "turbines": own}
 
 
-def _stochastic_model() -> Document:
+def _site(farm: Farm) -> Document:
+    hindcast = next(iter(farm.assets.values())).prior.hindcast
     return {
-        "critical_damage_cov": _fatigue.CRITICAL_DAMAGE_COV,
-        "curve_margin": _fatigue.CURVE_MARGIN,
-        "curve_scatter": _fatigue.CURVE_SCATTER,
-        "stress_concentration_cov": _uncertainty.STRESS_CONCENTRATION_COV,
-        "gauges_cov": _uncertainty.GAUGES_COV,
-        "model_cov": _uncertainty.MODEL_COV,
-        "generic_model_cov": _uncertainty.GENERIC_MODEL_COV,
-        "climate_cov": _uncertainty.CLIMATE_COV,
+        "fleet_learning": farm.fleet_learning,
+        "wakes": any(len(asset.prior.wakes) for asset in farm.assets.values()),
+        "hindcast": hindcast
+        and {
+            "rows": hindcast.rows,
+            "years": round(hindcast.months / 12, 1),
+            "height_m": hindcast.height_m,
+            "mean_wind": round(float(hindcast.shares @ hindcast.hours[:, 0]), 1),
+            "lacks": [share > 0.5 for share in hindcast.guessed(offshore=True)],
+        },
+        "season_spread": _seasons.SEASON_SPREAD,
+        "weather_spread": _seasons.WEATHER_SPREAD,
+        "hindcast_spread": _seasons.HINDCAST_SPREAD,
     }
+
+
+def _stochastic_model(asset: Asset) -> Document:
+    described = {}
+    for index, model in enumerate(asset.stochastic):
+        described[asset.turbine.welds[index].name] = model.model_dump() | {
+            "modelled_cov": model.model_cov(asset.is_generic_at(index)),
+            "extreme_load_cov": yield_errors(model, asset.generic).load_cov,
+        }
+    return described
+
+
+def _surrogate(asset: Asset) -> Document | None:
+    entries = asset.basis["welds"].items()
+    loads = {name: entry["loads"] for name, entry in entries if "loads" in entry}
+    return asset.basis["surrogate"] | {"welds": loads} if loads else None
 
 
 def _filter_priors() -> Document:

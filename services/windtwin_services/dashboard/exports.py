@@ -27,6 +27,7 @@ _FIGURES = (
     *("worst_heading_deg", "annual_pf", "cumulative_pf", "years_to_target"),
     *(f"remaining_life_{quantile}_years" for quantile in _LIFE),
     *("soil_stiffness", "soil_stiffness_low", "soil_stiffness_high", "fore_aft_hz"),
+    *("extreme_annual_pf", "lifetime_damage", "lifetime_damage_low", "lifetime_damage_high"),
 )
 _INPUTS = (*tables.SCADA_COLUMNS, *tables.SEA_COLUMNS, *tables.FINDINGS)
 _SHARES = ("measured_s", "measured_damage", "del_mpa", "modelled_s", "modelled_damage")
@@ -91,12 +92,15 @@ def _weld_rows(id_: str, turbine: Document, target: float) -> Iterator[Document]
     soil = turbine["parameters"]["soil_stiffness"]
     for name, weld in turbine["welds"].items():
         life = weld["remaining_life_years"] or {}
+        lifetime = weld.get("lifetime_damage") or {}
         yield {
             **turbine,
             **weld,
             **weld_figures(weld),
             **{f"remaining_life_{quantile}_years": life.get(quantile) for quantile in _LIFE},
             **{f"soil_stiffness_{end}": soil[end] for end in ("low", "high")},
+            **{f"lifetime_damage_{end}": lifetime.get(end) for end in ("low", "high")},
+            "lifetime_damage": lifetime.get("mean"),
             "turbine": id_,
             "weld": name,
             "years_to_target": years_to_target(weld, target),

@@ -40,6 +40,12 @@ class Figures:
             ((place, weld["annual_pf"]) for place, weld in welds),
         )
         yield _gauge(
+            "weld_extreme_annual_pf",
+            "The probability of yielding in a year.",
+            ("turbine", "weld"),
+            ((place, weld["extreme_annual_pf"]) for place, weld in welds),
+        )
+        yield _gauge(
             "weld_damage",
             "Miner's sum at the worst heading.",
             ("turbine", "weld", "source"),

@@ -9,7 +9,7 @@ from windtwin_services.dashboard.queries import Document
 
 SOURCES = ("measured", "modelled", "assumed")
 #: The failure probability does not know of these, or only in part.
-_STRUCTURAL = ("stiffness_loss", "extreme_load")
+_STRUCTURAL = ("stiffness_loss", "extreme_load", "extreme_pf_over_target")
 _WELD_FIGURES = ("annual_pf", "damage", "worst_heading_deg", "remaining_life_years")
 _TURBINE_FIGURES = ("model", "generic", "data_until", "age_years", "design_life_years")
 

@@ -11,7 +11,8 @@ from sqlalchemy import Connection, Table
 
 from windtwin._arrays import Floats
 from windtwin._farm.farm import Farm
-from windtwin._messages import Alert, Assessment, Estimate, Message, Rejected, Window
+from windtwin._messages import Estimate, Message, Rejected, Window
+from windtwin._results import Alert, Assessment
 from windtwin.assimilation._spectra import STEP_HZ
 from windtwin.fatigue._rainflow import DEL_SLOPE
 from windtwin_services.dashboard import tables

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from windtwin._messages import Concern, Evidence, Severity
+from windtwin._results import Concern, Evidence, Severity
 from windtwin._time import DAY
 
 #: New figures alone are sent no more often than this.

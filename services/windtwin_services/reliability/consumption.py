@@ -12,6 +12,7 @@ import numpy as np
 from windtwin._arrays import Floats, Packed
 from windtwin._farm.farm import Asset
 from windtwin._messages import Ledger
+from windtwin._results import Assessment
 from windtwin._time import DAY, SECOND, YEAR_S, iso
 from windtwin.fatigue._scales import NOMINAL
 from windtwin_services.reliability.alerting import Verdict
@@ -32,17 +33,21 @@ def _booked(ledger: Ledger) -> Floats:
 
 
 def consumption_verdicts(
-    asset: Asset, marks: list[Mark], before: Ledger | None, ledger: Ledger, time: int
+    asset: Asset, marks: list[Mark], before: Ledger | None, ledger: Ledger, assessment: Assessment
 ) -> Iterator[Verdict]:
     """Also moves `marks` on. `before` is the ledger of the last assessment."""
     limits, now = asset.thresholds, _booked(ledger)
-    period = limits.life_rate_days * DAY
+    time, period = assessment.as_of or 0, limits.life_rate_days * DAY
     if not marks or time >= marks[-1].time + period / _MARKS_A_PERIOD:
         marks.append(Mark(time, np.zeros_like(now) if before is None else _booked(before)))
     marks[:] = [mark for mark in marks if mark.time >= time - period]
     allowed = period / SECOND / YEAR_S / asset.design_life_years
     since = iso(marks[0].time)
-    for weld, used in zip(asset.turbine.welds, (now - marks[0].damage).max(axis=1), strict=True):
+    rises = (now - marks[0].damage).max(axis=1)
+    for weld, rise, booked in zip(asset.turbine.welds, rises, now.sum(axis=1), strict=True):
+        # The ledger is not corrected by gauges, and the assessment is.
+        corrected = sum(h.measured + h.modelled for h in assessment.welds[weld.name].headings)
+        used = rise * corrected / booked if booked and corrected else rise
         yield Verdict(
             f"life_rate/{asset.id}/{weld.name}",
             "life_used_faster_than_designed",

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from windtwin._farm.farm import Asset
-from windtwin._messages import Evidence, Fault, Flaw, Pulse, SensorHealth
+from windtwin._messages import Fault, Flaw, Pulse
+from windtwin._results import Evidence, SensorHealth
 from windtwin._time import HOUR, iso
 from windtwin_services.reliability.alerting import FIRING, Verdict
 

@@ -2,15 +2,20 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
+from windtwin._arrays import Floats
 from windtwin._farm.farm import Asset, Farm
-from windtwin._messages import Alert, Assessment, Estimate
+from windtwin._messages import Estimate
+from windtwin._results import Alert, Assessment
 from windtwin._time import DAY
 from windtwin.fatigue._scales import NOMINAL
+from windtwin.reliability._teaching import Fleet
 from windtwin_services.reliability.alerting import Verdict, judge
 from windtwin_services.reliability.assessment import assess
 from windtwin_services.reliability.consumption import consumption_verdicts
 from windtwin_services.reliability.state import ReliabilityState, Watch, upgrade
-from windtwin_services.reliability.verdicts import change_verdicts, risk_verdicts
+from windtwin_services.reliability.verdicts import change_verdicts, risk_verdicts, yield_verdicts
 
 __all__ = ["ReliabilityState", "step"]
 
@@ -27,7 +32,10 @@ def step(
     """Advances `state` in place."""
     upgrade(state)
     outputs: list[Assessment | Alert] = []
+    fleet = Fleet(farm, state.pairs_of)
     for estimate in estimates:
+        if not _same(estimate.ledger.pairs, state.pairs_of(estimate.turbine)):
+            fleet = Fleet(farm, state.pairs_of)
         watch = state.turbines.setdefault(estimate.turbine, Watch(estimate))
         watch.latest = estimate
         if estimate.as_of is not None:
@@ -39,11 +47,18 @@ def step(
         if estimate.window is None:
             # A silent turbine ages too, so a pause brings the whole farm to the same time.
             for other in state.turbines.values():
-                if other is watch or other.assessed_at != state.as_of:
-                    outputs += _refresh(farm, other, state.as_of)
+                taught = other.corrections != fleet.corrections(farm.assets[other.latest.turbine])
+                if other is watch or taught or other.assessed_at != state.as_of:
+                    outputs += _refresh(farm, fleet, other, state.as_of)
         elif new_signs or _has_moved(watch):
-            outputs += _refresh(farm, watch, max(estimate.as_of or 0, watch.assessed_at or 0))
+            outputs += _refresh(
+                farm, fleet, watch, max(estimate.as_of or 0, watch.assessed_at or 0)
+            )
     return outputs
+
+
+def _same(new: Floats | None, old: Floats | None) -> bool:
+    return new is old or (new is not None and old is not None and np.array_equal(new, old))
 
 
 def _has_moved(watch: Watch) -> bool:
@@ -64,10 +79,13 @@ def _kinds(estimate: Estimate) -> set[str]:
     return {change.kind for change in estimate.changes}
 
 
-def _refresh(farm: Farm, watch: Watch, as_of: int | None) -> Iterator[Assessment | Alert]:
+def _refresh(
+    farm: Farm, fleet: Fleet, watch: Watch, as_of: int | None
+) -> Iterator[Assessment | Alert]:
     asset = farm.assets[watch.latest.turbine]
     watch.assessments += 1
-    assessment = assess(farm, asset, watch.latest, as_of, watch.assessments)
+    watch.corrections = fleet.corrections(asset)
+    assessment = assess(farm, asset, watch.latest, as_of, watch.assessments, watch.corrections)
     verdicts = () if as_of is None else _verdicts(farm, asset, watch, assessment, as_of)
     concerns, news = judge(watch.open, verdicts, as_of or 0, asset.thresholds.hysteresis)
     watch.assessed, watch.assessed_at = watch.latest, as_of
@@ -88,6 +106,7 @@ def _verdicts(
     estimate, before = watch.latest, watch.assessed.ledger if watch.assessed else None
     for name, weld in assessment.welds.items():
         yield from risk_verdicts(farm, asset, name, weld, watch.open)
-    yield from consumption_verdicts(asset, watch.marks, before, estimate.ledger, as_of)
+        yield from yield_verdicts(asset, name, weld)
+    yield from consumption_verdicts(asset, watch.marks, before, estimate.ledger, assessment)
     yield from change_verdicts(asset, estimate)
     yield from watch.signs.verdicts(asset, estimate.as_of)

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from windtwin._farm.farm import Asset, Farm
-from windtwin._messages import Change, Estimate, Evidence, WeldAssessment
+from windtwin._messages import Change, Estimate
+from windtwin._results import Evidence, WeldAssessment
 from windtwin._time import iso
 from windtwin.assimilation._priors import imbalance_unit_kg_m
 from windtwin_services.reliability.alerting import FIRING, Book, Verdict
@@ -21,7 +22,8 @@ def risk_verdicts(
     if weld.annual_pf is None or weld.damage is None:
         return
     target, subject = farm.target_annual_pf, f"{asset.id} {name}: the annual failure probability"
-    assumed = weld.headings[0].assumed / weld.damage if weld.damage else 0.0
+    at_worst = next(h for h in weld.headings if h.heading_deg == weld.worst_heading_deg)
+    assumed = at_worst.assumed / weld.damage if weld.damage else 0.0
     evidence: Evidence = {
         "weld": name,
         "annual_pf": weld.annual_pf,
@@ -30,7 +32,7 @@ def risk_verdicts(
         "worst_heading_deg": weld.worst_heading_deg,
         "assumed_share": assumed,
     }
-    is_even = len({h.measured + h.modelled for h in weld.headings}) == 1
+    is_even = len({(h.measured + h.modelled, h.assumed) for h in weld.headings}) == 1
     worst = "the same all round" if is_even else f"worst at {weld.worst_heading_deg:g} degrees"
     where = " all round" if is_even else f", starting at {weld.worst_heading_deg:g} degrees"
     grounds = (
@@ -62,6 +64,30 @@ def risk_verdicts(
         f"{_relation(asset, ahead[years] / target)} the target of {target:.1e}. {grounds}",
         evidence | {"years_ahead": years, "annual_pf_then": ahead[years]},
         f"Plan an inspection of the weld before then.{doubt}",
+    )
+
+
+def yield_verdicts(asset: Asset, name: str, weld: WeldAssessment) -> Iterator[Verdict]:
+    chance, parts, target = (
+        weld.extreme_annual_pf,
+        weld.yielding,
+        asset.thresholds.extreme_annual_pf,
+    )
+    if chance is None or parts is None or target is None:
+        return
+    state = "parked" if parts.parked_pf > parts.producing_pf else "producing"
+    yield Verdict(
+        f"extreme_pf/{asset.id}/{name}",
+        "extreme_pf_over_target",
+        chance / target,
+        f"{asset.id} {name}: the annual probability of yielding is {chance:.1e}, "
+        f"{_relation(asset, chance / target)} the target of {target:.1e}, mostly while {state}. "
+        f"The 50-year stress is {parts.fifty_year_mpa:.0f} MPa, and the steel yields at "
+        f"{parts.yield_mpa:g}." + " The model is generic." * asset.generic,
+        {"weld": name, "extreme_annual_pf": chance, "target_annual_pf": target, **dict(parts)},
+        "Check the section, the yield strength and the site's 50-year wind in the farm file. If "
+        "they hold, have the ultimate limit state reassessed with an aeroelastic model.",
+        _CRITICAL_OVER_TARGET,
     )
 
 

@@ -8,7 +8,7 @@ from kafka import KafkaConsumer
 from pydantic import ValidationError
 
 from windtwin._errors import InputError
-from windtwin._messages import Alert
+from windtwin._results import Alert
 from windtwin_services.dashboard.queries import Document
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.outages import explained

@@ -9,6 +9,8 @@ from windtwin._farm.sources import Source
 from windtwin.assimilation._analog import Operator
 from windtwin.assimilation._catalogue import InflowRecord
 from windtwin.climate._design import DesignClimate
+from windtwin.climate._prior import Prior
+from windtwin.reliability._stochastic import StochasticModel, log_spread
 from windtwin.turbine._turbine import Turbine, Weld
 
 
@@ -40,12 +42,24 @@ class Asset:
     thresholds: Thresholds
     turbine: Turbine
     climate: DesignClimate
+    #: The same with the wakes, or else the hindcast.
+    prior: Prior
+    #: For each weld.
+    stochastic: tuple[StochasticModel, ...]
     sensors: dict[str, Sensor]
     rings: tuple[Ring, ...]
     #: By column of SCADA.
     offsets: dict[str, Offsets]
     #: All that booked damage depends on, as plain data. A store refuses a change of it.
     basis: dict[str, Any]
+
+    def model_spread(self, weld: int) -> float:
+        """The deviation of log stress that stands for the model's error."""
+        return log_spread(self.stochastic[weld].model_cov(self.is_generic_at(weld)))
+
+    def is_generic_at(self, weld: int) -> bool:
+        """Whether its loads come from a model that was guessed from a datasheet."""
+        return self.generic and self.turbine.channels_of(weld) is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +70,7 @@ class Farm:
     lateness: int
     target_annual_pf: float
     analog_operator: Operator
+    fleet_learning: bool
     #: The met mast's record, if the site has one.
     mast: InflowRecord | None
     assets: dict[str, Asset]

@@ -1,13 +1,14 @@
 """From a farm file to a `Farm`, with the checks that span several keys."""
 
 import re
-from dataclasses import replace
+from collections.abc import Callable
 from datetime import UTC, date, datetime, time
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import ValidationError
 
 from windtwin._errors import InputError, suggest
 from windtwin._farm.document import Document, Place, interpret
@@ -15,23 +16,28 @@ from windtwin._farm.farm import Asset, Farm, Ring
 from windtwin._farm.schema import (
     Defaults,
     FarmFile,
-    Mast,
     Sensor,
     Thresholds,
     TurbineEntry,
     WeldEntry,
 )
+from windtwin._farm.site import with_site
 from windtwin._farm.sources import Source
+from windtwin._farm.surrogate import MisfitError, tabled_from
 from windtwin._quantities import SCADA, WAVES
 from windtwin._time import DAY, from_datetime, iso
-from windtwin.assimilation._catalogue import InflowRecord
 from windtwin.climate._design import DesignClimate
+from windtwin.climate._prior import Prior
+from windtwin.climate._wakes import NO_WAKES
 from windtwin.fatigue._curves import curve_name
 from windtwin.fatigue._ring import plane_section, resolves_bending
 from windtwin.fatigue._scales import NOMINAL
+from windtwin.reliability._stochastic import StochasticModel
+from windtwin.surrogates._file import Surrogate, read_surrogate
 from windtwin.turbine._beam import Beam, Parameters
 from windtwin.turbine._generic import Datasheet, generic_model, size_wall_mm
 from windtwin.turbine._model import TurbineModel
+from windtwin.turbine._tabled import Tabled
 from windtwin.turbine._turbine import Turbine, Weld
 
 BUILT_IN = {path.stem: path for path in (Path(__file__).parents[1] / "turbine/models").iterdir()}
@@ -45,7 +51,7 @@ def load_farm(path: Path) -> Farm:
 
 def _farm(document: Document) -> Farm:
     file = document.parse(FarmFile)
-    model_files: dict[Path, TurbineModel] = {}
+    files = _Files(cache(read_model), cache(read_surrogate))
     assets: dict[str, Asset] = {}
     seen: set[str] = set()
     for index, entry in enumerate(file.turbines):
@@ -53,7 +59,7 @@ def _farm(document: Document) -> Farm:
             message = f"Two turbines are called '{entry.id}'. Rename one."
             raise document.error(message, ("turbines", index, "id"))
         seen.add(entry.id.casefold())
-        assets[entry.id] = _Assembly(document, file, index, model_files).asset()
+        assets[entry.id] = _Assembly(document, file, index, files).asset()
     for index, source in enumerate(file.sources):
         _check_source(document, ("sources", index), source, assets)
     farm = Farm(
@@ -63,34 +69,27 @@ def _farm(document: Document) -> Farm:
         lateness=round(file.lateness_days * DAY),
         target_annual_pf=file.target_annual_pf,
         analog_operator=file.analog_operator,
+        fleet_learning=file.fleet_learning,
         mast=None,
         assets=assets,
         sources=file.sources,
     )
-    return replace(farm, mast=_mast(document, file.site.mast, farm)) if file.site.mast else farm
+    return with_site(document, file.site, farm)
 
 
-def _mast(document: Document, mast: Mast, farm: Farm) -> InflowRecord:
-    # Most services have no other use for polars.
-    from windtwin._readers.formats import source_of
-    from windtwin._readers.mast import read_mast
+class _Files(NamedTuple):
+    """Readers that open each file once, however many turbines name it."""
 
-    path = document.path.parent / mast.file
-    hubs_m = [asset.turbine.model.rotor.hub_height_m for asset in farm.assets.values()]
-    try:
-        return read_mast(path, mast, source_of(path, farm.sources), float(np.median(hubs_m)))
-    except InputError as error:
-        raise document.error(str(error), ("site", "mast")) from None
+    model: Callable[[Path], TurbineModel]
+    surrogate: Callable[[Path], Surrogate]
 
 
 class _Assembly:
     """One turbine's entry laid over the defaults. Errors point at whichever gave the key."""
 
-    def __init__(
-        self, document: Document, file: FarmFile, index: int, model_files: dict[Path, TurbineModel]
-    ) -> None:
+    def __init__(self, document: Document, file: FarmFile, index: int, files: _Files) -> None:
         self._document, self._file, self._index = document, file, index
-        self._model_files = model_files
+        self._files = files
         own = file.turbines[index]
         self._inherited = set(Defaults.model_fields) - own.model_fields_set
         self._entry: TurbineEntry = own.model_copy(
@@ -119,6 +118,7 @@ class _Assembly:
         for name, sensor in entry.sensors.items():
             self._check_sensor(name, sensor, model, entries)
         rings = (self._ring(weld, model) for weld in welds.values())
+        tabled = self._tabled({name: entries[name] for name in welds})
         return Asset(
             id=entry.id,
             commissioned=_midnight(entry.commissioned),
@@ -127,13 +127,34 @@ class _Assembly:
             generic=self._generic,
             position_m=entry.position_m,
             thresholds=self._thresholds(climate),
-            turbine=_turbine(model, tuple(welds.values())),
+            turbine=_turbine(model, tuple(welds.values()), tabled),
             climate=climate,
+            prior=Prior(climate, NO_WAKES),
+            stochastic=tuple(self._stochastic(name, entries[name]) for name in welds),
             sensors=entry.sensors,
             rings=tuple(ring for ring in rings if ring),
             offsets={str(column): offsets for column, offsets in entry.offsets.items()},
-            basis=self._basis(model, entries),
+            basis=self._basis(model, entries) | self._surrogate_basis(tabled),
         )
+
+    def _tabled(self, welds: dict[str, WeldEntry]) -> Tabled | None:
+        if (entry := self._entry.surrogate) is None:
+            for name in (name for name, weld in welds.items() if weld.loads):
+                raise self._error("'loads' needs a 'surrogate'. Add one.", "welds", name, "loads")
+            return None
+        try:
+            surrogate = self._files.surrogate(self._document.path.parent / entry.file)
+            return tabled_from(entry, surrogate, welds, self._generic)
+        except MisfitError as error:
+            raise self._error(str(error), *error.place) from None
+        except InputError as error:
+            raise self._error(str(error), "surrogate", "file") from None
+
+    def _surrogate_basis(self, tabled: Tabled | None) -> dict[str, Any]:
+        if not (tabled and self._entry.surrogate):
+            return {}
+        entry = self._entry.surrogate.model_dump(exclude={"file"})
+        return {"surrogate": entry | {"content": tabled.surrogate.digest}}
 
     def _thresholds(self, climate: DesignClimate) -> Thresholds:
         storm = climate.yearly_wind_speed
@@ -141,12 +162,22 @@ class _Assembly:
         layers = self._file.alerts, self._entry.alerts
         farm, own = (layer.model_dump(exclude_unset=True) for layer in layers)
         designed = {"extreme_wind_speed_m_s": storm, "extreme_hs_m": hs}
+        designed["extreme_annual_pf"] = self._file.target_annual_pf
         return Thresholds.model_validate(designed | farm | own)
+
+    def _stochastic(self, name: str, weld: WeldEntry) -> StochasticModel:
+        layers = self._file.reliability, self._entry.reliability, weld.reliability
+        farm, turbine, own = (layer.model_dump(exclude_unset=True) for layer in layers)
+        try:
+            return _stochastic_model(**farm | turbine | own)
+        except ValidationError as error:
+            raise self._error(error.errors()[0]["msg"], "welds", name) from None
 
     def _basis(self, model: TurbineModel, welds: dict[str, WeldEntry]) -> dict[str, Any]:
         entry = self._entry.model_copy(update={"welds": welds})
         keys = {"model", "commissioned", "welds"}
-        basis = entry.model_dump(mode="json", include=keys, exclude_defaults=True)
+        later = {"welds": {"__all__": {"reliability"}}}
+        basis = entry.model_dump(mode="json", include=keys, exclude=later, exclude_defaults=True)
         # These bear only on the data still to come. The steps that offsets cover were undone.
         free = {"unit", "calibrations", "offsets", "retired"}
         basis["sensors"] = {
@@ -179,9 +210,7 @@ class _Assembly:
                 + suggest(given, BUILT_IN),
                 "model",
             )
-        if path not in self._model_files:
-            self._model_files[path] = read_model(path)
-        model = self._model_files[path]
+        model = self._files.model(path)
         if depth is None or depth == model.water_depth_m:
             return model
         if depth and given.lower() in BUILT_IN:
@@ -206,18 +235,22 @@ class _Assembly:
         self, name: str, entry: WeldEntry, model: TurbineModel, climate: DesignClimate
     ) -> Weld:
         top_m = model.tower[-1].elevation_m
-        self._check_elevation(entry.elevation_m, model.foot_m, top_m, "welds", name)
-        diameter_m, wall_mm = model.section_at(entry.elevation_m)
+        elevation_m = top_m if entry.elevation_m is None else entry.elevation_m
+        self._check_elevation(elevation_m, model.foot_m, top_m, "welds", name)
+        diameter_m, wall_mm = model.section_at(elevation_m)
         diameter_m, wall_mm = entry.diameter_m or diameter_m, entry.wall_mm or wall_mm
         if wall_mm > 250 * diameter_m:
             raise self._error("the wall is too thick for this diameter.", "welds", name, "wall_mm")
+        if self._generic and entry.loads and not (entry.diameter_m and entry.wall_mm):
+            message = "a surrogate's loads need the real section. Give diameter_m and wall_mm."
+            raise self._error(message, "welds", name)
         if self._generic and entry.wall_mm is None:
             try:
                 life = self._entry.design_life_years
                 wall_mm = _sized_wall_mm(entry, diameter_m, model, climate, life)
             except InputError as error:
                 raise self._error(str(error), "welds", name) from None
-        return _weld(name, entry, diameter_m, wall_mm)
+        return _weld(name, entry, model, diameter_m, wall_mm)
 
     def _check_sensor(
         self, name: str, sensor: Sensor, model: TurbineModel, welds: dict[str, WeldEntry]
@@ -236,6 +269,9 @@ class _Assembly:
             return
         if sensor.weld not in welds:
             message = f"there is no weld '{sensor.weld}'. {suggest(sensor.weld, welds)}"
+            raise self._error(message, "sensors", name, "weld")
+        if welds[sensor.weld].is_blade:
+            message = "gauges on a blade are not supported. Remove the sensor."
             raise self._error(message, "sensors", name, "weld")
         if self._generic and not (welds[sensor.weld].diameter_m and welds[sensor.weld].wall_mm):
             raise self._error(
@@ -272,7 +308,7 @@ def _with_curve(weld: WeldEntry, model: TurbineModel) -> WeldEntry:
     """A curve's name in one spelling, and by default the one for where the weld lies."""
     if not isinstance(weld.curve, str):
         return weld
-    submerged = model.water_depth_m and weld.elevation_m < 0
+    submerged = model.water_depth_m and (weld.elevation_m or 0) < 0
     is_default = "curve" not in weld.model_fields_set
     name = "dnv-2016/D/cathodic" if submerged and is_default else weld.curve
     return weld.model_copy(update={"curve": curve_name(name)})
@@ -293,11 +329,15 @@ def _standing_model(document: Document) -> TurbineModel:
 
 #: Turbines of one type share their matrices and transfer functions.
 _turbine = lru_cache(maxsize=256)(Turbine)
+_stochastic_model = lru_cache(maxsize=256)(StochasticModel)
 
 
-def _weld(name: str, entry: WeldEntry, diameter_m: float, wall_mm: float) -> Weld:
+def _weld(
+    name: str, entry: WeldEntry, model: TurbineModel, diameter_m: float, wall_mm: float
+) -> Weld:
     curve = entry.sn_curve().at_weld(wall_mm=wall_mm, scf=entry.scf)
-    return Weld(name, entry.elevation_m, diameter_m, wall_mm, curve)
+    elevation_m = model.tower[-1].elevation_m if entry.elevation_m is None else entry.elevation_m
+    return Weld(name, elevation_m, diameter_m, wall_mm, curve, entry.is_blade)
 
 
 @lru_cache(maxsize=256)
@@ -305,7 +345,7 @@ def _sized_wall_mm(
     entry: WeldEntry, diameter_m: float, model: TurbineModel, climate: DesignClimate, years: float
 ) -> float:
     def lifetime_damage(wall_mm: float) -> float:
-        turbine = Turbine(model, [_weld("", entry, diameter_m, wall_mm)])
+        turbine = Turbine(model, [_weld("", entry, model, diameter_m, wall_mm)])
         return years * climate.annual_damage(turbine, Parameters())[0, NOMINAL]
 
     return size_wall_mm(diameter_m, lifetime_damage)

@@ -24,6 +24,7 @@ from windtwin._schema import Positive, Section, Word, mistake
 from windtwin._time import WINDOW, from_datetime
 from windtwin.climate._design import IEC_CLASSES
 from windtwin.fatigue import SNCurve, sn_curve
+from windtwin.reliability._stochastic import StochasticModel
 from windtwin.turbine._generic import Datasheet
 from windtwin.turbine._model import Diameter, Wall
 
@@ -70,10 +71,23 @@ class Mast(Section):
         return self
 
 
+class HindcastEntry(Section):
+    """A long record of the free wind, and of the sea."""
+
+    file: str
+    #: Of the wind. Without it, the hub's.
+    height_m: Annotated[float, Field(ge=2, le=400)] | None = None
+    columns: dict[Annotated[str, Word], Name] = Field(default={})
+
+
 class Site(Section):
     iec_class: Annotated[str, AfterValidator(_iec_class)]
     water_depth_m: Annotated[float, Field(ge=0, le=80)] | None = None
     mast: Mast | None = None
+    hindcast: HindcastEntry | None = None
+    wakes: bool = True
+    #: The ten-minute mean at the hub. Without it, the class's or more.
+    fifty_year_wind_m_s: Annotated[float, Field(ge=20, le=90)] | None = None
 
 
 class OwnCurve(Section):
@@ -87,8 +101,38 @@ class OwnCurve(Section):
     reference_thickness_mm: Positive = 25.0
 
 
+class SurrogateEntry(Section):
+    file: str
+    #: How many cycles its equivalent loads refer to, in ten minutes. It is 600 for 1 Hz.
+    equivalent_cycles: Annotated[float, Field(gt=0, le=1e10)]
+    #: Our quantity: the surrogate's input.
+    inputs: dict[Annotated[str, Word], str] = Field(default={})
+    constants: dict[str, float] = Field(default={})
+
+
+class Loads(Section):
+    """The surrogate's outputs that hold the equivalent ranges of a weld's bending moments."""
+
+    slope: Annotated[float, Field(ge=1, le=15)]
+    fore_aft: str | None = None
+    side_side: str | None = None
+    flapwise: str | None = None
+    edgewise: str | None = None
+    unit: str | None = None
+
+    @property
+    def planes(self) -> tuple[str, ...]:
+        return tuple(filter(None, (self.fore_aft, self.side_side, self.flapwise, self.edgewise)))
+
+    @model_validator(mode="after")
+    def _has_two_planes(self) -> Self:
+        if self.planes not in ((self.fore_aft, self.side_side), (self.flapwise, self.edgewise)):
+            raise mistake("Give fore_aft and side_side, or for a blade flapwise and edgewise.")
+        return self
+
+
 class WeldEntry(Section):
-    elevation_m: float
+    elevation_m: float | None = None
     diameter_m: Diameter | None = None
     wall_mm: Wall | None = None
     curve: Annotated[
@@ -96,6 +140,22 @@ class WeldEntry(Section):
     ] = "dnv-2016/D/air"
     scf: Annotated[float, Field(ge=0.5, le=20)] = 1.0
     thickness_exponent: Annotated[float, Field(ge=0, le=1)] | None = None
+    loads: Loads | None = None
+    #: Laid over the turbine's, key by key.
+    reliability: StochasticModel = StochasticModel()
+
+    @property
+    def is_blade(self) -> bool:
+        return bool(self.loads and self.loads.flapwise)
+
+    @model_validator(mode="after")
+    def _has_a_place(self) -> Self:
+        for key in ("diameter_m", "wall_mm", "curve") if self.is_blade else ("elevation_m",):
+            if key not in self.model_fields_set:
+                raise mistake(f"The key '{key}' is missing. Add it.")
+        if self.is_blade and self.elevation_m is not None:
+            raise mistake("A blade's root has no elevation. Remove it.", "elevation_m")
+        return self
 
     @model_validator(mode="after")
     def _has_a_curve(self) -> Self:
@@ -200,7 +260,7 @@ class Sensor(Section):
 
 
 class Thresholds(Section):
-    """When alerts fire. Those left as None follow from the design class."""
+    """When alerts fire. Those left as None follow from the design class and the target."""
 
     hysteresis: Annotated[float, Field(ge=0, le=0.9)] = 0.2
     horizon_years: Annotated[int, Field(ge=0, le=30)] = 2
@@ -212,6 +272,7 @@ class Thresholds(Section):
     extreme_hs_m: Positive | None = None
     extreme_stress_range_mpa: Positive = 250.0
     extreme_acceleration_m_s2: Positive = 2.5
+    extreme_annual_pf: Annotated[float, Field(gt=0, lt=1)] | None = None
     extreme_hold_hours: Annotated[float, Field(ge=1, le=8766)] = 168.0
     sensor_fault_hours: Annotated[float, Field(ge=0.1, le=8766)] = 1.0
     sensor_hold_hours: Annotated[float, Field(ge=0.2, le=8766)] = 24.0
@@ -227,6 +288,7 @@ class Defaults(Section):
     commissioned: Annotated[date, Field(ge=date(1975, 1, 1), le=date(2200, 1, 1))] | None = None
     design_life_years: Annotated[float, Field(ge=1, le=60)] = 20.0
     baseline_since: Annotated[date, Field(ge=date(1975, 1, 1), le=date(2200, 1, 1))] | None = None
+    surrogate: SurrogateEntry | None = None
     welds: dict[Name, WeldEntry] = Field(default={}, max_length=32)
     sensors: dict[Name, Sensor] = Field(default={}, max_length=60)
 
@@ -238,6 +300,7 @@ class TurbineEntry(Defaults):
     offsets: dict[Annotated[Literal["yaw", "wind_direction"], Word], Offsets] = Field(default={})
     #: Laid over the farm's, key by key.
     alerts: Thresholds = Thresholds()
+    reliability: StochasticModel = StochasticModel()
 
 
 class FarmFile(Section):
@@ -249,7 +312,9 @@ class FarmFile(Section):
     lateness_days: Annotated[float, Field(ge=0, le=400)] = 7.0
     target_annual_pf: Annotated[float, Field(gt=0, lt=1)] = 5e-4
     analog_operator: Annotated[Literal["constant", "incremental", "linear"], Word] = "linear"
+    fleet_learning: bool = True
     alerts: Thresholds = Thresholds()
+    reliability: StochasticModel = StochasticModel()
     defaults: Defaults = Defaults()
     turbines: Annotated[tuple[TurbineEntry, ...], Field(min_length=1, max_length=10_000)]
     sources: tuple[Source, ...] = ()

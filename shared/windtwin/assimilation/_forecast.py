@@ -49,7 +49,7 @@ def forecast_damage(
     now: Conditions,
     runs: bool,
     headings_deg: Floats,
-    model_spread: float,
+    model_spread: float | Floats,
     *,
     turbulence_measured: bool = True,
     sea_measured: bool = True,
@@ -76,9 +76,10 @@ def forecast_damage(
             paths, firsts = np.unique(np.nonzero(held)[0], return_index=True)
             totals[paths] += np.add.reduceat(spline.between(at_nodes[..., NOMINAL]), firsts)
             by_scale = by_scale + np.tensordot(spline.shares * held.sum() / len(wind), at_nodes, 1)
+    spreads = np.broadcast_to(model_spread, len(turbine.welds))
     quantiles = [
-        _quantiles(at_weld, weight, scales[scales[:, -1].argmax()], model_spread)
-        for at_weld, scales in zip(totals.max(axis=2).T, by_scale, strict=True)
+        _quantiles(at_weld, weight, scales[scales[:, -1].argmax()], spread)
+        for at_weld, scales, spread in zip(totals.max(axis=2).T, by_scale, spreads, strict=True)
     ]
     return WINDOW_S * np.array(quantiles)
 

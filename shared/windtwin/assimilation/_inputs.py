@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from windtwin._arrays import Floats, Mask
+from windtwin._arrays import Floats, Mask, filled
 from windtwin._farm.farm import Asset
 from windtwin._messages import Scada, SeaState
 from windtwin.assimilation._operation import running_share
@@ -23,7 +23,7 @@ def conditions_of(
 ) -> tuple[Conditions, Floats]:
     """Each window's conditions, and the share of it for which they hold if it is producing.
 
-    What was not measured comes from the design climate or from the rotor's curves.
+    What was not measured comes from the design climate, the wakes or the rotor's curves.
     """
     rotor, climate = asset.turbine.rotor, asset.climate
     wind, std, direction, yaw, pitch, power, speed = np.array(
@@ -33,8 +33,12 @@ def conditions_of(
         [(sea.hs, sea.tp, sea.wave_direction) if sea else (None,) * 3 for sea in seas],
         dtype=np.float64,
     ).T
-    std, hs = _or(std, climate.turbulence(wind)), _or(hs, climate.wave_height(wind))
-    facing, share = _or(yaw, direction), running_share(rotor, wind, std, pitch, power, speed)
+    if (unmeasured := np.isnan(std)).any():  # What was measured has the wakes in it already.
+        std[unmeasured] = asset.prior.turbulence(
+            wind[unmeasured], filled(direction, yaw)[unmeasured]
+        )
+    hs = filled(hs, climate.wave_height(wind))
+    facing, share = filled(yaw, direction), running_share(rotor, wind, std, pitch, power, speed)
     stopped = np.array([row.stopped or 0.0 for row in scada])
     if stopped.any():
         belied = (stopped > 0.5) & (power > _FULL_POWER * rotor.power_kw(wind, std))
@@ -46,13 +50,13 @@ def conditions_of(
         wind_speed=wind,
         wind_speed_std=std,
         producing=share > 0,
-        rotor_speed_rpm=np.where(share % 1 > 0, usual_rpm, _or(speed, usual_rpm)),
+        rotor_speed_rpm=np.where(share % 1 > 0, usual_rpm, filled(speed, usual_rpm)),
         facing_deg=facing,
         hs=hs,
-        tp=_or(tp, climate.peak_period(hs)),
-        wave_offset_deg=_or(_or(wave_direction, direction) - facing, 0.0),
+        tp=filled(tp, climate.peak_period(hs)),
+        wave_offset_deg=filled(filled(wave_direction, direction) - facing, 0.0),
         misalignment_deg=np.where(np.abs(off_wind) <= _MOST_MISALIGNED_DEG, off_wind, 0.0),
-        pitch_deg=np.clip(_or(pitch, FEATHERED_DEG), 0.0, FEATHERED_DEG),
+        pitch_deg=np.clip(filled(pitch, FEATHERED_DEG), 0.0, FEATHERED_DEG),
     )
     return conditions, share
 
@@ -81,7 +85,3 @@ def with_inflow(conditions: Conditions, corrections: Floats) -> Conditions:
         wind_speed_std=conditions.wind_speed_std * np.exp(corrections[:, 1]),
         shear=corrections[:, 2],
     )
-
-
-def _or(values: Floats, fallback: Floats | float) -> Floats:
-    return np.where(np.isnan(values), fallback, values)

@@ -16,6 +16,7 @@ from windtwin._farm.farm import Asset
 from windtwin._time import WINDOW_S
 from windtwin.assimilation._motion import Channel, Motion, outputs_of, rotation, tilt_share
 from windtwin.assimilation._spectra import FREQUENCY_HZ, SERIES_HZ, joining_ramp
+from windtwin.fatigue._rainflow import DEL_SLOPE, power_sum
 from windtwin.fatigue._ring import plane_section
 from windtwin.fatigue._scales import scaled_curves
 from windtwin.fatigue._slow import ranges_in_a_row
@@ -51,6 +52,8 @@ class Sensed:
     #: With a last axis of the lowest and the highest stress about the mean.
     extremes_mpa: Floats
     by_gauges: bool
+    #: The sum of n x range^4, as the mean round the wall, (welds,).
+    range_power: Floats
 
 
 def sense(
@@ -70,13 +73,14 @@ def sense(
         return None
     moments = joint.moments(channels, rng)
     to_headings = plane_section(headings_deg)[:, 1:] @ rotation(motion.facing_deg)
-    damage, extremes = [], []
+    damage, extremes, power = [], [], []
     for weld, moment in zip(asset.turbine.welds, moments, strict=True):
-        stress = to_headings @ moment * weld.mpa_per_nm
-        curves = scaled_curves(weld.curve)
-        damage.append([[curve.damage(r) for curve in curves] for r in map(ranges_in_a_row, stress)])
+        stress = to_headings @ moment * weld.mpa_per_nm * (not weld.blade)
+        curves, ranges = scaled_curves(weld.curve), [ranges_in_a_row(row) for row in stress]
+        damage.append([[curve.damage(at_heading) for curve in curves] for at_heading in ranges])
+        power.append(np.mean([power_sum(at_heading, DEL_SLOPE) for at_heading in ranges]))
         extremes.append(np.column_stack([stress.min(axis=1), stress.max(axis=1)]))
-    return Sensed(np.array(damage), np.array(extremes), channels[0].is_ring)
+    return Sensed(np.array(damage), np.array(extremes), channels[0].is_ring, np.array(power))
 
 
 class _Joint:

@@ -5,7 +5,6 @@ gone by the time reliability asks. So all damage is booked at a few multiples of
 """
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from windtwin._arrays import Floats
 from windtwin.fatigue._curves import SNCurve, scaled
@@ -15,6 +14,7 @@ STRESS_SCALES = (0.7, 1.0, 1.4, 2.0)
 NOMINAL = STRESS_SCALES.index(1.0)
 
 _LOG_SCALES = np.log(STRESS_SCALES)
+_CUBIC = np.linalg.inv(np.vander(_LOG_SCALES))
 
 
 def scaled_curves(curve: SNCurve) -> tuple[SNCurve, ...]:
@@ -22,7 +22,10 @@ def scaled_curves(curve: SNCurve) -> tuple[SNCurve, ...]:
 
 
 def damage_at(booked: Floats, log_factor: Floats) -> Floats:
-    """Damage with the stress multiplied by exp(`log_factor`), from its value at each scale."""
+    """Damage with the stress multiplied by exp(`log_factor`), from its value at each scale.
+
+    Its logarithm is the cubic through the four, and goes on straight beyond them.
+    """
     if not booked.any():
         return np.zeros_like(log_factor)
     if not booked.all():
@@ -33,10 +36,24 @@ def damage_at(booked: Floats, log_factor: Floats) -> Floats:
     within = np.clip(log_factor, _LOG_SCALES[0], _LOG_SCALES[-1])
     secants = np.diff(logs) / np.diff(_LOG_SCALES)
     slope = np.where(log_factor < within, secants[0], secants[-1])
-    return np.exp(CubicSpline(_LOG_SCALES, logs)(within) + slope * (log_factor - within))
+    return np.exp(np.polyval(_CUBIC @ logs, within) + slope * (log_factor - within))
 
 
-def local_slope(booked: Floats) -> float:
+def rescaled(booked: Floats, log_factor: float) -> Floats:
+    """What would have been booked at a greater stress. `booked` is (headings, scales)."""
+    if not log_factor:
+        return booked
+    return np.array([damage_at(row, _LOG_SCALES + log_factor) for row in booked])
+
+
+def steepest_slope(booked: Floats) -> float:
+    """The most that damage rises for one per cent of stress, in per cent."""
+    return float(
+        min((np.diff(np.log(np.maximum(booked, 1e-200))) / np.diff(_LOG_SCALES)).max(), 25)
+    )
+
+
+def local_slopes(booked: Floats) -> Floats:
     """How many per cent damage rises for one per cent of stress, just above nominal."""
-    rise = np.log(booked[NOMINAL + 1] / booked[NOMINAL])
-    return float(rise / _LOG_SCALES[NOMINAL + 1])
+    nominal, above = np.maximum([booked[..., NOMINAL], booked[..., NOMINAL + 1]], 1e-200)
+    return np.clip(np.log(above / nominal) / _LOG_SCALES[NOMINAL + 1], 1.0, 25.0)

@@ -1,6 +1,7 @@
 """What the wind, the sea and the rotor do in a number of windows."""
 
 from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,15 @@ class Conditions:
     def __getitem__(self, rows: slice | Mask | Ints | list[int]) -> "Conditions":
         return Conditions(*(getattr(self, name)[rows] for name in _NAMES))
 
+    def table(self) -> Floats:
+        """(windows, COLUMNS). It is stored, so a new field needs a migration."""
+        return np.column_stack([getattr(self, name) for name in _NAMES])
+
+    @classmethod
+    def of_table(cls, table: Floats) -> "Conditions":
+        columns: dict[str, Any] = dict(zip(_NAMES, np.ascontiguousarray(table.T), strict=True))
+        return cls(**columns | {"producing": columns["producing"] > 0})
+
     def with_faults(self, faults: "RotorFaults") -> "Conditions":
         return replace(
             self,
@@ -53,6 +63,7 @@ class Conditions:
 
 
 _NAMES = tuple(entry.name for entry in fields(Conditions))
+COLUMNS = len(_NAMES)
 
 
 @dataclass(frozen=True)

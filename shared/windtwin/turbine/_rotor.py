@@ -62,6 +62,11 @@ class RotorCurves:
         self.cut_in, self.cut_out = float(self._wind[0]), float(self._wind[-1])
         self.rated_power_kw = float(self._power.max() / 1e3)
         self.speed_range_rpm = (self._speed.min() * 30 / math.pi, self._speed.max() * 30 / math.pi)
+        #: The curve's wind speeds, and the coefficient at each.
+        self.thrust_coefficients = (
+            tuple(self._wind.tolist()),
+            tuple((self._thrust / self._disc / self._wind**2).tolist()),
+        )
 
     def felt_wind(self, conditions: Conditions) -> Floats:
         """The wind that would give the same power head on, with the usual shear."""

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin._arrays import Floats, Mask
 from windtwin._time import WINDOW_S
 from windtwin.fatigue._curves import SNCurve
+from windtwin.fatigue._rainflow import DEL_SLOPE
 from windtwin.fatigue._scales import STRESS_SCALES, scaled_curves
 from windtwin.fatigue._spectral import MOMENT_ORDERS, damage_per_second, expected_swing
 from windtwin.turbine._beam import Beam, Parameters
@@ -16,6 +17,7 @@ from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._model import TurbineModel, second_moment_m4
 from windtwin.turbine._response import Output, Response
 from windtwin.turbine._rotor import RotorCurves
+from windtwin.turbine._tabled import Channels, Tabled, blade_moments, equivalent_load
 
 #: Windows evaluated at once, so that their spectra stay in cache.
 _WINDOWS_AT_ONCE = 64
@@ -37,6 +39,8 @@ class Weld:
     wall_mm: float
     #: For nominal stress on the outer wall: concentration and thickness are folded in.
     curve: SNCurve
+    #: A blade's root, which only a surrogate knows. Its headings turn with it: 0 is flapwise.
+    blade: bool = False
 
     @property
     def mpa_per_nm(self) -> float:
@@ -55,13 +59,27 @@ class Loading:
 
 
 class Turbine:
-    def __init__(self, model: TurbineModel, welds: Sequence[Weld]) -> None:
-        self.model, self.welds = model, tuple(welds)
+    def __init__(
+        self, model: TurbineModel, welds: Sequence[Weld], tabled: Tabled | None = None
+    ) -> None:
+        self.model, self.welds, self.tabled = model, tuple(welds), tabled
+        self.blades = np.array([weld.blade for weld in self.welds], dtype=bool)
         self.rotor = RotorCurves(model.rotor)
         self._moments = tuple(Output("moment", weld.elevation_m) for weld in self.welds)
         self._mpa_per_nm = np.array([weld.mpa_per_nm for weld in self.welds])
         self.modes = lru_cache(maxsize=64)(Beam(model).modes)
         self.response = lru_cache(maxsize=32)(self._response)
+
+    @cached_property
+    def built_in(self) -> "Turbine":
+        """Without a surrogate, and so without blade roots."""
+        return Turbine(self.model, [w for w in self.welds if not w.blade]) if self.tabled else self
+
+    def channels_of(self, weld: int) -> Channels | None:
+        """The surrogate's outputs that give a weld's loads, if any do."""
+        return (
+            next((c for c in self.tabled.channels if c.weld == weld), None) if self.tabled else None
+        )
 
     def frequencies_hz(self, parameters: Parameters) -> tuple[float, float]:
         """The first fore-aft and side-side frequencies."""
@@ -87,7 +105,7 @@ class Turbine:
         angles = np.where(known[:, None], headings_deg - conditions.facing_deg[:, None], _ROSE_AXIS)
         for start in range(0, len(conditions), _WINDOWS_AT_ONCE):
             rows = slice(start, start + _WINDOWS_AT_ONCE)
-            moments = self._stress_moments(response, conditions[rows])
+            moments = self._stress_moments(parameters, conditions[rows])
             turned = _turned(moments, angles[rows])
             swing[rows] = expected_swing(turned, WINDOW_S).swapaxes(0, 1)
             if (facing := known[rows]).any():
@@ -95,17 +113,45 @@ class Turbine:
             if not facing.all():
                 rose = self._damage(_turned(moments[:, :, ~facing], ROSE_DEG[None]))
                 rates[rows][~facing] = (rose * ROSE[:, None]).sum(axis=2, keepdims=True)
-        upwind = response.means(conditions).T * self._mpa_per_nm
+            if self.blades.any():
+                on_blades = self._damage(_turned(moments, headings_deg[None]))
+                rates[rows][:, self.blades] = on_blades[:, self.blades]
+        swing[:, self.blades] = 0.0
+        upwind = response.means(conditions).T * self._mpa_per_nm * ~self.blades
         return Loading(rates, upwind[..., None] * np.cos(np.radians(angles))[:, None], swing)
 
-    def _stress_moments(self, response: Response, conditions: Conditions) -> Floats:
+    def range_power(self, conditions: Conditions, parameters: Parameters) -> Floats:
+        """A window's expected sum of n x range^4, as the mean round the wall, (windows, welds)."""
+        turned = _turned(self._stress_moments(parameters, conditions), ROSE_DEG[None])
+        return WINDOW_S * (equivalent_load(turned, DEL_SLOPE) ** DEL_SLOPE).mean(axis=2).T
+
+    def outside_surrogate(self, conditions: Conditions) -> Mask:
+        """The windows for which it is asked, and was not trained."""
+        if self.tabled is None:
+            return np.zeros(len(conditions), dtype=bool)
+        return self.tabled.within_range(conditions)[2] & conditions.producing
+
+    def _stress_moments(self, parameters: Parameters, conditions: Conditions) -> Floats:
         """(fore-aft, side-side and cross; welds; windows; MOMENT_ORDERS)."""
+        moments = self._bending_moments(parameters, conditions)
+        if self.tabled and (runs := conditions.producing).any():
+            # What the table cannot know, soft soil or a stronger wind, changes loads in proportion.
+            points, held, _ = self.tabled.within_range(conditions[runs])
+            simulated = Parameters() if self.tabled.follows_filter else parameters
+            squares = self.tabled.squared_factors(points, self._bending_moments(simulated, held))
+            moments[:, :, runs] *= np.array([*squares, np.sqrt(squares.prod(axis=0))])[..., None]
+        return moments * self._mpa_per_nm[:, None, None] ** 2
+
+    def _bending_moments(self, parameters: Parameters, conditions: Conditions) -> Floats:
+        response = self.response(parameters, self._moments)
         spectra = response.spectra(conditions)
         kernel = np.array([response.weights * response.frequency_hz**k for k in MOMENT_ORDERS])
         # einsum, unlike a BLAS product, gives a window the same bits in a batch of any size.
         planes = (spectra.fore_aft, spectra.side_side, spectra.cross)
         moments = np.array([np.einsum("owf,kf->owk", plane, kernel) for plane in planes])
-        return moments * self._mpa_per_nm[:, None, None] ** 2
+        if self.blades.any():
+            moments[:, self.blades] = blade_moments(conditions)[:, None]
+        return moments
 
     def _damage(self, moments: Floats) -> Floats:
         return np.stack(

@@ -24,7 +24,7 @@ from windtwin._text import NotDataError
 from windtwin._time import SECOND
 from windtwin_services.cli.drafting._hints import likely_titles, sensor_kind
 
-_NO_FARM = Farm("", False, np.empty(0), 0, 0.0, "linear", None, {}, ())
+_NO_FARM = Farm("", False, np.empty(0), 0, 0.0, "linear", False, None, {}, ())
 _SAMPLE_ROWS = 2000
 _MOST_TURBINES = 10_000
 _MOST_GUESSED_TURBINES = 200

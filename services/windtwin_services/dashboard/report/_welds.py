@@ -42,8 +42,15 @@ class Weld:
     @property
     def has_worst_heading(self) -> bool:
         """In a tie all round the status names north, which would send an inspector there."""
-        booked = [each["measured"] + each["modelled"] for each in self.figures["headings"]]
-        return min(booked) < max(booked) * (1 - 1e-6)
+        headings = self.figures["headings"]
+        even = min(each["assumed"] for each in headings)
+        rest = [each["measured"] + each["modelled"] + (each["assumed"] - even) for each in headings]
+        return min(rest) < max(rest) * (1 - 1e-6)
+
+    @property
+    def has_outlook(self) -> bool:
+        """An earlier release gave no lifetime damage, yielding or importance factors."""
+        return bool(self.figures.get("solution"))
 
     @property
     def by_year(self) -> list[float]:

@@ -3,12 +3,14 @@
 import re
 from itertools import count
 from math import floor, log10
+from typing import Any
 
 from markupsafe import Markup
 
 from windtwin._time import YEAR_S
 
 __all__ = [
+    "alike",
     "amount",
     "css_string",
     "duration",
@@ -26,6 +28,10 @@ _FIGURE = re.compile(r"(\d\.\d+e-\d+|(?:[<>] )?\d+(?:\.\d+)? %)")
 _LABELS = {
     "annual_pf_over_target": "over the target",
     "annual_pf_within_horizon": "nearing the target",
+    "extreme_pf_over_target": "yielding over the target",
+    "extreme_annual_pf": "annual probability of yielding",
+    "producing_pf": "of it while producing",
+    "parked_pf": "of it while parked",
     "stiffness_loss": "loss of stiffness",
     "annual_pf": "annual failure probability",
     "annual_pf_then": "annual failure probability then",
@@ -39,6 +45,7 @@ _LABELS = {
     # What a change of the record may name.
     "life": "commissioning, design life or baseline",
     "thresholds": "alert thresholds",
+    "site": "hindcast, wakes or fleet learning",
     "sources": "reading of files",
     "sensors": "sensors or calibrations",
 }
@@ -51,6 +58,13 @@ _UNITS = {
     "_days": "days",
     "_hours": "hours",
 }
+
+
+def alike(by_name: dict[str, Any]) -> list[tuple[Any, list[str]]]:
+    """Each distinct value, with the names that have it."""
+    values = list(by_name.values())
+    distinct = (value for index, value in enumerate(values) if value not in values[:index])
+    return [(value, [name for name in by_name if by_name[name] == value]) for value in distinct]
 
 
 def label(key: str) -> str:

@@ -9,8 +9,6 @@ from kafka.errors import KafkaError
 
 from windtwin._inbound import blocks_of
 from windtwin._messages import (
-    Alert,
-    Assessment,
     Estimate,
     Message,
     Pause,
@@ -21,6 +19,7 @@ from windtwin._messages import (
     Signals,
     Window,
 )
+from windtwin._results import Alert, Assessment
 from windtwin_services.runtime.deployed.broker import TIMEOUT_MS, Broker
 from windtwin_services.runtime.deployed.topics import (
     LARGEST_RECORD_BYTES,

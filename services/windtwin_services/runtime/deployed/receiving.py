@@ -9,17 +9,8 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from windtwin._errors import InputError
 from windtwin._inbound import unreadable
-from windtwin._messages import (
-    Alert,
-    Assessment,
-    Estimate,
-    Message,
-    Numbered,
-    Observation,
-    Pause,
-    Rejected,
-    Window,
-)
+from windtwin._messages import Estimate, Message, Numbered, Observation, Pause, Rejected, Window
+from windtwin._results import Alert, Assessment
 from windtwin_services.runtime.deployed.checkpoints import Place
 from windtwin_services.runtime.deployed.feed import Record
 from windtwin_services.runtime.deployed.roles import Held, Role

@@ -13,6 +13,7 @@ const KINDS = new Map(
   Object.entries({
     annual_pf_over_target: "Failure probability over the target",
     annual_pf_within_horizon: "Failure probability will pass the target",
+    extreme_pf_over_target: "Probability of yielding over the target",
     life_used_faster_than_designed: "Life used faster than designed",
     stiffness_loss: "Loss of stiffness",
   }),

@@ -22,6 +22,11 @@ const KNOWN = new Map(
   Object.entries({
     annual_pf: ["Failure probability", yearly, "modelled"],
     annual_pf_then: ["Failure probability then", yearly, "modelled"],
+    extreme_annual_pf: ["Probability of yielding", yearly, "modelled"],
+    producing_pf: ["Of it, while producing", yearly, "modelled"],
+    parked_pf: ["Of it, while parked", yearly, "modelled"],
+    fifty_year_mpa: ["50-year stress", (value) => `${amount(value)} MPa`, "modelled"],
+    yield_mpa: ["Yield strength", (value) => `${value} MPa`],
     target_annual_pf: ["Target", yearly],
     years_ahead: ["Time ahead", (value) => plural(value, "year")],
     damage: ["Damage, Miner's sum", figure],

@@ -70,6 +70,7 @@ function inspectFirst(farm) {
     annual_pf_over_target: "It is over the target.",
     stiffness_loss: "It has lost stiffness.",
     extreme_load: "It has seen an extreme load.",
+    extreme_pf_over_target: "Its probability of yielding is over the target.",
   };
   return tile(
     title,

@@ -9,6 +9,7 @@ import {
   cells,
   empty,
   note,
+  pairs,
   reason,
   sourceBar,
   table,
@@ -21,15 +22,6 @@ const CATALOGUES = {
   history: "this turbine's own SCADA",
   synthetic: "a synthetic stand-in for the site's record",
 };
-
-const pairs = (rows) =>
-  h(
-    "dl.pairs",
-    null,
-    rows
-      .filter(Boolean)
-      .map(([label, value]) => h("div", null, h("dt", null, label), h("dd", null, value))),
-  );
 
 export function coverage(status, name) {
   const { seconds, sensed_seconds: sensed, unknown } = status.welds[name];

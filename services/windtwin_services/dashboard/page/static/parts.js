@@ -8,7 +8,7 @@ export const SOURCES = ["measured", "modelled", "assumed"];
 const MEANINGS = {
   measured: "From sensors at that place.",
   modelled: "From the twin's model, fed with SCADA and whatever else was seen.",
-  assumed: "For time without data, from the design climate.",
+  assumed: "For time without data, from the site's climate as far as it is known.",
   generic: "The tower is sized from a datasheet, and is not the real one.",
   estimated: "The data has narrowed the prior.",
   prior: "Assumed: the data tells little more than was believed without it.",
@@ -114,6 +114,15 @@ export const table = (headers, rows) =>
       ),
       h("tbody", null, rows),
     ),
+  );
+
+export const pairs = (rows) =>
+  h(
+    "dl.pairs",
+    null,
+    rows
+      .filter(Boolean)
+      .map(([label, value]) => h("div", null, h("dt", null, label), h("dd", null, value))),
   );
 
 export const cells = (...contents) => contents.map((content) => h("td", null, content));

@@ -2,6 +2,7 @@
 
 import { alertItems } from "./alerts.js";
 import { ApiError, get } from "./api.js";
+import { climate, importance, outlookTiles } from "./basis.js";
 import { h } from "./dom.js";
 import { actions, download } from "./downloads.js";
 import { dated, sentence } from "./format.js";
@@ -54,6 +55,8 @@ function draw(data, choices) {
     section("Weld", weldPicker(data, name)),
     weldTiles(data, weld),
     h("div.grid.wide-first", null, projection(data, weld), roundTheWall(data, weld)),
+    outlookTiles(data, weld),
+    h("div.grid.halves", { "data-key": "basis" }, importance(weld), climate(status, weld)),
     section("Over time", periodPicker(choices)),
     h(
       "div.grid.thirds",

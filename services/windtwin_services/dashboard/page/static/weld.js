@@ -118,8 +118,10 @@ export function roundTheWall({ status }, weld) {
   const title = "Damage round the wall";
   if (weld.damage === null) return card(title, {}, empty(reason(weld.unknown.damage)));
   const worst = worstHeading(weld);
-  const assumed = `${amount(worst.assumed)} is assumed at every heading`;
-  if (!fromData(worst)) return card(title, {}, empty(`No damage comes from data. ${assumed}.`));
+  const assumed = `${amount(worst.assumed)} is assumed there`;
+  if (!weld.headings.some(fromData)) {
+    return card(title, {}, empty("No damage comes from data. All of it is assumed."));
+  }
   const sources = ["measured", "modelled"].filter((source) =>
     weld.headings.some((heading) => sourcesIn(heading).includes(source)),
   );

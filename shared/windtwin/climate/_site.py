@@ -1,0 +1,171 @@
+"""The conditions that one turbine has seen, by month of the year. This is a stored format.
+
+A month keeps the sum of the model's damage over all its windows, which is exact, and a few of those
+windows. When the model changes, they tell by how much the sum would.
+"""
+
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from windtwin._arrays import Floats, Ints, Packed
+from windtwin._messages import Site
+from windtwin._time import DAY, WINDOW, WINDOW_S, YEAR_S, months_of
+from windtwin.climate._design import DesignClimate
+from windtwin.climate._harshness import TERMS, weather_terms
+from windtwin.climate._seasons import coverage
+from windtwin.fatigue._scales import NOMINAL, local_slopes, rescaled
+from windtwin.turbine._beam import Parameters
+from windtwin.turbine._conditions import COLUMNS, Conditions, RotorFaults
+from windtwin.turbine._regimes import REGIMES, regimes_of
+from windtwin.turbine._turbine import Turbine
+
+_KEPT_A_MONTH = 24
+#: The columns of a window's row. Then come each weld's damage as booked, and by the row's model.
+_CASE = slice(0, COLUMNS)
+_GUESSED = slice(COLUMNS, COLUMNS + 2)
+_MODEL, _LOT, _FIRST_WELD = range(COLUMNS + 2, COLUMNS + 5)
+
+
+@dataclass(frozen=True)
+class Model:
+    """What a window's damage depends on, beside its conditions."""
+
+    log_mean: tuple[float, ...]
+    faults: RotorFaults
+
+    @property
+    def key(self) -> int:
+        return zlib.crc32(repr(self).encode())
+
+
+@dataclass
+class Seen:
+    """One window, which a revision may still replace."""
+
+    row: Packed
+    #: The model's for the whole window, (welds, headings, stress scales).
+    damage: Packed
+
+
+def rows_of(
+    starts: Ints, conditions: Conditions, guessed: Floats, rates: Floats, model: Model
+) -> Floats:
+    """`guessed` tells of turbulence and of waves. `rates` is a second's damage at each weld."""
+    lots = (starts // WINDOW).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    lots = ((lots ^ (lots >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9) + 1.0) / 2**64
+    keys = np.full(len(starts), model.key)
+    return np.column_stack([conditions.table(), guessed, keys, lots, rates, rates])
+
+
+@dataclass
+class Month:
+    #: All, those without turbulence, and those without waves.
+    windows: Packed
+    damage: Packed
+    #: The nominal damage's mean round the wall, (regimes, welds).
+    regimes: Packed
+    #: Sums of `weather_terms`.
+    weather: Packed
+    #: A priority sample (Duffield et al., 2007), the highest first. The last only sets the bar.
+    rows: Packed
+
+    def add(self, rows: Floats, damage: Floats, regimes: Ints, weather: Floats) -> None:
+        self.weather = self.weather + weather.sum(axis=0)
+        self.windows = self.windows + np.append(len(rows), rows[:, _GUESSED].sum(axis=0))
+        self.damage = self.damage + damage.sum(axis=0)
+        self.regimes = self.regimes.copy()
+        np.add.at(self.regimes, regimes, damage[..., NOMINAL].mean(axis=2))
+        rows = np.concatenate([self.rows, rows])
+        order = np.argsort(-_importance(rows) / rows[:, _LOT], kind="stable")
+        self.rows = rows[order[: _KEPT_A_MONTH + 1]]
+
+    def weights(self) -> Floats:
+        """How many windows each row stands for."""
+        if len(self.rows) <= _KEPT_A_MONTH:
+            return np.ones(len(self.rows))
+        importance = _importance(self.rows)
+        weights = np.maximum(importance[-1] / self.rows[-1, _LOT] / importance, 1.0)
+        return np.append(weights[:-1], 0.0)
+
+    def moved(self) -> Floats:
+        """Each weld's damage by the rows' present model, over that as booked."""
+        booked, now = np.split(self.weights() @ self.rows[:, _FIRST_WELD:], 2)
+        return np.divide(now, booked, out=np.ones_like(now), where=booked > 0)
+
+
+def _importance(rows: Floats) -> Floats:
+    """Flatter than the damage, since another model may be hurt by other windows."""
+    booked, _ = np.split(rows[:, _FIRST_WELD:], 2, axis=1)
+    return np.sqrt(booked.sum(axis=1)) + 1e-30
+
+
+@dataclass
+class SiteRecord:
+    #: From 0 for January.
+    months: dict[int, Month] = field(default_factory=dict)
+    #: The last day or two, by start.
+    recent: dict[int, Seen] = field(default_factory=dict)
+
+    def settle(self, turbine: Turbine, design: DesignClimate, before: int) -> None:
+        """Moves the windows that start before then into their months."""
+        starts = np.array(sorted(start for start in self.recent if start < before), np.int64)
+        months = months_of(starts)
+        for number in np.unique(months).tolist():
+            seen = [self.recent.pop(start) for start in starts[months == number].tolist()]
+            rows = np.array([window.row for window in seen])
+            damage = np.array([window.damage for window in seen], np.float64)
+            by_regime = np.zeros((REGIMES, damage.shape[1]))
+            empty = Month(np.zeros(3), 0 * damage[0], by_regime, np.zeros(TERMS), rows[:0])
+            cases = Conditions.of_table(rows[:, _CASE])
+            std, hs = np.where(rows[:, _GUESSED].T, np.nan, [cases.wind_speed_std, cases.hs])
+            weather = weather_terms(design, cases.wind_speed, std, hs)
+            regimes = regimes_of(cases, turbine.rotor.rated_wind)
+            self.months.setdefault(number, empty).add(rows, damage, regimes, weather)
+
+    def summary(self, turbine: Turbine, headings_deg: Floats, model: Model) -> Site | None:
+        """A year of the months seen so far, each counted by its coverage and not by its data."""
+        days = np.zeros(12)
+        days[list(self.months)] = [m.windows[0] * WINDOW / DAY for m in self.months.values()]
+        if not (covered := coverage(days)).any():
+            return None
+        months = {n: self.months[n] for n in np.flatnonzero(covered).tolist()}
+        self._evaluate(list(months.values()), turbine, headings_deg, model)
+        weights = np.array([covered[n] / covered.sum() / m.windows[0] for n, m in months.items()])
+
+        def mean(of: Callable[[Month], Floats]) -> Floats:
+            return np.einsum("m,m...->...", weights, [of(month) for month in months.values()])
+
+        booked = mean(lambda month: month.damage) * YEAR_S / WINDOW_S
+        before = mean(lambda month: month.regimes).sum(axis=0)
+        regimes = mean(lambda month: month.regimes * month.moved())
+        moved = np.divide(regimes.sum(axis=0), before, out=np.ones_like(before), where=before > 0)
+        shift = np.log(np.maximum(moved, 1e-30)) / local_slopes(booked.sum(axis=1))
+        return Site(
+            days=tuple(days.tolist()),
+            per_year=np.array([rescaled(*pair) for pair in zip(booked, shift, strict=True)]),
+            regimes=regimes,
+            weather=tuple(mean(lambda month: month.weather).tolist()),
+            guessed=tuple(mean(lambda month: month.windows[1:]).tolist()),
+            log_mean=model.log_mean,
+            imbalance_kg_m=model.faults.imbalance_kg_m,
+            yaw_misalignment_deg=model.faults.yaw_misalignment_deg,
+        )
+
+    @staticmethod
+    def _evaluate(
+        months: list[Month], turbine: Turbine, headings_deg: Floats, model: Model
+    ) -> None:
+        rows = np.concatenate([month.rows for month in months])
+        if not (stale := rows[:, _MODEL] != model.key).any():
+            return
+        conditions = Conditions.of_table(rows[stale, _CASE]).with_faults(model.faults)
+        parameters = Parameters(*np.exp(model.log_mean).tolist())
+        rates = turbine.damage_per_second(conditions, parameters, headings_deg)
+        rows[stale, -len(turbine.welds) :] = rates[..., NOMINAL].mean(axis=2)
+        rows[stale, _MODEL] = model.key
+        ends = np.cumsum([len(month.rows) for month in months])[:-1]
+        for month, own in zip(months, np.split(rows, ends), strict=True):
+            month.rows = own

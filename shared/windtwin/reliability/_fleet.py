@@ -1,0 +1,135 @@
+"""The model's error by operating regime, learned where gauges are and lent to turbines of its kind.
+
+The error is the logarithm of a factor on stress. It is smooth over the regimes, so that one which
+the gauges have not seen borrows from those that they have.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from windtwin._arrays import Floats, Mask
+from windtwin.fatigue._rainflow import DEL_SLOPE
+from windtwin.turbine._regimes import PRODUCING, REGIMES
+
+#: The last axis of a turbine's sums over windows: n x range^4 by the gauges and by the model, their
+#: squares, and their product.
+PAIR_SUMS = 5
+#: A window's scatter until the windows show their own, and how many windows that guess is worth.
+_WINDOW_SPREAD, _GUESS_WORTH = 0.18, 3
+#: So many windows in a row tell as much as one.
+_ALIKE = 1.5
+#: What never averages out.
+_REGIME_SPREAD = 0.02
+#: Between turbines of one model, unless they show more.
+TURBINE_SPREAD = 0.05
+#: Of a weld's stress that is sensed from gauges at another height.
+SENSING_SPREAD = 0.05
+#: A turbine further than this from the model, in the model's deviations, has a wrong gain or unit.
+_PLAUSIBLE = 4.0
+#: Results are rounded, so that not every window of one turbine moves all the others.
+_STEP = 0.002
+
+
+def _correlation() -> Floats:
+    """Half of the error is common to all regimes, and a fifth to all producing or all standing."""
+    index = np.arange(REGIMES)
+    alike = (index < PRODUCING) == (index < PRODUCING)[:, None]
+    return 0.5 + alike * (0.2 + 0.3 * np.exp(-np.abs(index - index[:, None]) / 2))
+
+
+_CORRELATION = _correlation()
+
+
+def pair_sums(measured: Floats, modelled: Floats) -> Floats:
+    """What windows add, from their sums of n x range^4."""
+    return np.stack([measured, modelled, measured**2, modelled**2, measured * modelled], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Teacher:
+    turbine: str
+    #: (regimes, PAIR_SUMS).
+    sums: Floats
+    #: Whether its gauges are at another height than the weld.
+    sensed: bool
+
+
+@dataclass(frozen=True)
+class Correction:
+    """For one weld. Tuples have an entry a regime."""
+
+    log_factor: tuple[float, ...]
+    #: The deviation of the error that is left, apart from that of the turbine's own gauges.
+    spread: tuple[float, ...]
+    #: How much of the error of the turbine's own gauges has passed into the factor.
+    own_share: tuple[float, ...]
+    teachers: int
+
+
+def learn(
+    teachers: Sequence[Teacher], pupil: str | None, model_spread: float, gauge_spread: float
+) -> Correction | None:
+    """`pupil` is the turbine that it is for, if that is a teacher too."""
+    if not teachers:
+        return None
+    errors, variances = _errors(np.array([teacher.sums for teacher in teachers]))
+    kept = np.abs(_mean(errors, variances, 1)) < _PLAUSIBLE * model_spread
+    kept &= np.isfinite(variances).any(axis=1)
+    if not kept.any():
+        return None
+    teachers = [teacher for teacher, keep in zip(teachers, kept, strict=True) if keep]
+    errors, variances = errors[kept], variances[kept]
+    own = np.array([teacher.turbine == pupil for teacher in teachers])
+    apart = max(TURBINE_SPREAD**2 + gauge_spread**2, _disagreement(errors, variances))
+    weights = 1 / (variances + apart * ~own[:, None])
+    seen = weights.sum(axis=0) > 0
+    weights = weights[:, seen] / weights[:, seen].sum(axis=0)
+    noise = (weights**2 * np.nan_to_num(variances[:, seen], posinf=0.0)).sum(axis=0)
+    gain, left = _smoothing(seen, noise + _REGIME_SPREAD**2, model_spread)
+    # Each teacher's part in each regime's factor.
+    parts = weights @ gain.T
+    lent = parts[~own].sum(axis=0)
+    left += apart * (parts[~own] ** 2).sum(axis=0) + (apart - gauge_spread**2) * lent**2
+    left += (SENSING_SPREAD * parts[[teacher.sensed for teacher in teachers]].sum(axis=0)) ** 2
+    factor = gain @ (weights * errors[:, seen]).sum(axis=0)
+    found = factor, np.sqrt(left + _REGIME_SPREAD**2), parts[own].sum(axis=0)
+    log_factor, spread, own_share = (np.round(np.array(found) / _STEP) * _STEP + 0.0).tolist()
+    return Correction(tuple(log_factor), tuple(spread), tuple(own_share), len(teachers))
+
+
+def _errors(sums: Floats) -> tuple[Floats, Floats]:
+    """Each teacher's in each regime, and its variance, which is infinite where it has no data."""
+    known = (sums > 0).all(axis=-1)
+    measured, modelled, measured_squared, modelled_squared, product = sums[known].T
+    ratio = measured / modelled
+    # A few windows do most of the damage, and so count for most of the ratio.
+    windows = modelled**2 / modelled_squared
+    misfit = (measured_squared / ratio**2 - 2 * product / ratio) / modelled_squared + 1
+    scatter = _GUESS_WORTH * _WINDOW_SPREAD**2 + windows * np.maximum(misfit, 0) / DEL_SLOPE**2
+    errors, variances = np.zeros(known.shape), np.full(known.shape, np.inf)
+    errors[known] = np.log(ratio) / DEL_SLOPE
+    variances[known] = _ALIKE * scatter / (_GUESS_WORTH + windows - 1) / windows
+    return errors, variances
+
+
+def _mean(errors: Floats, variances: Floats, axis: int) -> Floats:
+    weights = 1 / (variances + _REGIME_SPREAD**2)
+    return (weights * errors).sum(axis=axis) / np.maximum(weights.sum(axis=axis), 1e-30)
+
+
+def _disagreement(errors: Floats, variances: Floats) -> float:
+    """The variance between the teachers' levels, beyond what their few windows explain."""
+    if len(errors) < 2:
+        return 0.0
+    levels = _mean(errors - _mean(errors, variances, 0), variances, 1)
+    chance = 1 / (1 / variances).sum(axis=1)
+    return float(levels.var(ddof=1) - chance.mean())
+
+
+def _smoothing(seen: Mask, noise: Floats, model_spread: float) -> tuple[Floats, Floats]:
+    """A Gaussian process: from the regimes seen to all, and the variance that it leaves."""
+    across = model_spread**2 * _CORRELATION[:, seen]
+    gain = across @ np.linalg.inv(across[seen] + np.diag(noise))
+    return gain, np.maximum(model_spread**2 - (gain * across).sum(axis=1), 0.0)

@@ -1,0 +1,42 @@
+"""A turbine's yielding as the twin publishes it: the updated model, in the site's storms."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from windtwin._farm.farm import Asset
+from windtwin._messages import Posterior, Site
+from windtwin.assimilation._state import parameters_of
+from windtwin.climate._harshness import site_storms
+from windtwin.climate._storms import StormClimate
+from windtwin.reliability._stochastic import StochasticModel
+from windtwin.reliability._yielding import YieldErrors, YieldRisk, yield_risk
+
+#: Of log soil, thickness and damping. Half a step moves the 50-year stress by about 1 %.
+_LATTICE = np.array([0.1, 0.05, 0.2])
+_GENERIC_LOAD_COV = 0.25
+
+_yield_risk = lru_cache(maxsize=4096)(yield_risk)
+
+
+def storms_of(asset: Asset, site: Site | None) -> StormClimate:
+    means, days = (np.array(site.weather), np.array(site.days)) if site else (None, None)
+    return site_storms(asset.prior, asset.turbine.model.rotor.hub_height_m, means, days)
+
+
+def yield_errors(model: StochasticModel, generic: bool) -> YieldErrors:
+    usual = _GENERIC_LOAD_COV if generic else YieldErrors.load_cov
+    load_cov = usual if model.extreme_load_cov is None else model.extreme_load_cov
+    return YieldErrors(model.yield_cov, model.yield_bias, load_cov, model.extreme_climate_cov)
+
+
+def overloads(asset: Asset, posterior: Posterior, storms: StormClimate) -> list[YieldRisk | None]:
+    """For each weld. A blade's root has none."""
+    turbine, steel = asset.turbine.built_in, np.flatnonzero(~asset.turbine.blades).tolist()
+    parameters = parameters_of(np.round(np.array(posterior.log_mean) / _LATTICE) * _LATTICE)
+    strengths = tuple(asset.stochastic[weld].yield_mpa for weld in steel)
+    found: list[YieldRisk | None] = [None] * len(asset.turbine.welds)
+    for index, weld in enumerate(steel):
+        errors = yield_errors(asset.stochastic[weld], asset.generic)
+        found[weld] = _yield_risk(turbine, parameters, storms, strengths, errors)[index]
+    return found

@@ -1,0 +1,74 @@
+"""Which turbines' gauges correct which welds."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from functools import cache, lru_cache
+
+from windtwin._arrays import Floats
+from windtwin._farm.farm import Asset, Farm
+from windtwin.reliability._fleet import Correction, Teacher, learn
+from windtwin.reliability._stochastic import log_spread
+
+#: A weld learns from those within this distance of its elevation.
+_SAME_PLACE_M = 2.0
+
+
+def _kind(asset: Asset, weld: int) -> Hashable:
+    """What makes the model's error the same: the model, and any surrogate that gives the loads."""
+    turbine = asset.turbine
+    channels = turbine.channels_of(weld)
+    table = (
+        channels
+        and turbine.tabled
+        and (turbine.tabled.surrogate, turbine.tabled.feeds, channels.outputs)
+    )
+    return turbine.model, table
+
+
+@lru_cache(maxsize=4)
+def _places(farm: Farm) -> dict[str, list[tuple[tuple[str, int, bool], ...]]]:
+    """For each weld of each turbine, its teachers: their ids, their welds, and whether sensed."""
+    kinds = {
+        id_: [_kind(a, w) for w in range(len(a.turbine.welds))] for id_, a in farm.assets.items()
+    }
+    gauged = defaultdict(list)
+    for asset in (asset for asset in farm.assets.values() if asset.rings):
+        for index, weld in enumerate(asset.turbine.welds):
+            sensed = all(ring.weld != weld for ring in asset.rings)
+            gauged[kinds[asset.id][index]].append((asset.id, index, sensed, weld.elevation_m))
+
+    @cache
+    def teachers(kind: Hashable, elevation_m: float) -> tuple[tuple[str, int, bool], ...]:
+        near = [entry for entry in gauged[kind] if abs(entry[3] - elevation_m) <= _SAME_PLACE_M]
+        near.sort(key=lambda entry: (entry[2], abs(entry[3] - elevation_m)), reverse=True)
+        return tuple(sorted({entry[0]: entry[:3] for entry in near}.values()))
+
+    return {
+        id_: [teachers(k, w.elevation_m) for k, w in zip(kinds[id_], a.turbine.welds, strict=True)]
+        for id_, a in farm.assets.items()
+    }
+
+
+class Fleet:
+    """What the farm's gauges have taught so far. It must be made anew when they teach more."""
+
+    def __init__(self, farm: Farm, pairs_of: Callable[[str], Floats | None]) -> None:
+        self._farm, self._pairs_of, self._places = farm, pairs_of, _places(farm)
+        self._known: dict[Hashable, Correction | None] = {}
+
+    def corrections(self, asset: Asset) -> tuple[Correction | None, ...]:
+        return tuple(self._correction(asset, weld) for weld in range(len(asset.turbine.welds)))
+
+    def _correction(self, asset: Asset, weld: int) -> Correction | None:
+        if not (places := self._places[asset.id][weld]) or not self._farm.fleet_learning:
+            return None
+        pupil = asset.id if asset.rings else None
+        spreads = asset.model_spread(weld), log_spread(asset.stochastic[weld].measured_cov)
+        if (key := (id(places), pupil, spreads)) not in self._known:
+            teachers = [
+                Teacher(turbine, pairs[:, index], sensed)
+                for turbine, index, sensed in places
+                if (pairs := self._pairs_of(turbine)) is not None
+            ]
+            self._known[key] = learn(teachers, pupil, *spreads)
+        return self._known[key]
