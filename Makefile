@@ -33,6 +33,7 @@ bench-views: .venv/installed-dev
 	$(BIN)/python -m benchmarks.views
 
 validation: .venv/installed-dev
+	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS) -e ".[peers]"
 	$(BIN)/python -m validation $(STUDIES)
 
 $(BIN)/pip:

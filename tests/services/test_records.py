@@ -45,20 +45,21 @@ def test_the_soil_is_found_within_15_percent(oc3_status, expected):
         assert found == pytest.approx(expected[id_]["soil_stiffness"], rel=0.15)
 
 
-def test_a_turbine_alone_has_its_damage_among_others_less_their_correction(
-    oc3, oc3_status, expected, tmp_path
+def test_neighbours_correct_a_turbine_s_figures_and_leave_its_windows_alone(
+    oc3, oc3_status, oc3_store, expected, tmp_path
 ):
     rows = pl.read_csv(oc3 / "scada.csv").filter(turbine="T03")
     files = [write(tmp_path / "scada.csv", rows.write_csv()), oc3 / "waves.csv"]
     alone = run(oc3 / "farm.yaml", files, tmp_path / "store")
-    for weld in ("mudline", "tower_base"):
-        modelled = by_heading(alone, "T03", weld, "modelled")
-        ratios = np.divide(by_heading(oc3_status, "T03", weld, "modelled"), modelled)
-        assert ratios == pytest.approx(ratios.mean(), rel=0.02)
+    for weld, bounds in expected["T03"]["modelled"].items():
+        assert bounds["low"] < max(by_heading(alone, "T03", weld, "modelled")) < bounds["high"]
         assert alone["turbines"]["T03"]["welds"][weld]["model_correction"] is None
         assert oc3_status["turbines"]["T03"]["welds"][weld]["model_correction"]["turbines"] == 2
-        bounds = expected["T03"]["modelled"][weld]
-        assert bounds["low"] < max(modelled) < bounds["high"]
+    own, among = (
+        windtwin("windows", "--store", store, "--turbine", "T03", "--json").json
+        for store in (tmp_path / "store", oc3_store)
+    )
+    assert own == among
     assert alone["turbines"]["T01"]["forecast"] is None
     assert "SCADA" in alone["turbines"]["T01"]["unknown"]["forecast"]
 

@@ -1,6 +1,6 @@
 """What a study is of: a turbine of a farm, or a model on its own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from windtwin._errors import InputError, suggest
@@ -17,6 +17,7 @@ _MODEL_KEYS = set(TurbineModel.model_fields) - set(FarmFile.model_fields)
 class Subject:
     model: TurbineModel
     farm: Farm | None = None
+    #: With the built-in model's loads, even if the farm file names a surrogate.
     asset: Asset | None = None
 
 
@@ -35,10 +36,20 @@ def find_subject(given: str, turbine: str | None) -> Subject:
             raise InputError(f"{given} is a model, which has no turbines. Leave out --turbine.")
         return Subject(read_model(path))
     farm = load_farm(path)
+    asset = chosen_asset(path, farm, turbine)
+    if asset.turbine.blades.all():
+        raise InputError(f"{path}: {asset.id} lists only blade roots. Add a weld of its tower.")
+    pairs = zip(asset.stochastic, asset.turbine.welds, strict=True)
+    steel = tuple(model for model, weld in pairs if not weld.blade)
+    built_in = replace(asset, turbine=asset.turbine.built_in, stochastic=steel)
+    return Subject(asset.turbine.model, farm, built_in)
+
+
+def chosen_asset(path: Path, farm: Farm, turbine: str | None) -> Asset:
     name = next(iter(farm.assets)) if turbine is None else turbine
     if (asset := farm.asset_named(name)) is None:
         raise InputError(f"{path} has no turbine '{name}'. {suggest(name, farm.assets)}")
-    return Subject(asset.turbine.model, farm, asset)
+    return asset
 
 
 def _is_model(path: Path) -> bool:

@@ -34,6 +34,10 @@ class FailsWithin:
     resistance: Resistance
     years: float
 
+    def then(self) -> list[DamageTerm]:
+        """The terms as they will be by that time."""
+        return [replace(t, so_far=t.so_far + self.years * t.per_year) for t in self.terms]
+
     def __call__(self, points: Floats) -> Floats:
         damage = np.full(len(points), 1e-300)
         for term in self.terms:

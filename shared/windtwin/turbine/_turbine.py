@@ -73,7 +73,8 @@ class Turbine:
     @cached_property
     def built_in(self) -> "Turbine":
         """Without a surrogate, and so without blade roots."""
-        return Turbine(self.model, [w for w in self.welds if not w.blade]) if self.tabled else self
+        steel = [weld for weld in self.welds if not weld.blade]
+        return Turbine(self.model, steel) if self.tabled or self.blades.any() else self
 
     def channels_of(self, weld: int) -> Channels | None:
         """The surrogate's outputs that give a weld's loads, if any do."""

@@ -1,0 +1,144 @@
+"""`windtwin study life-extension`."""
+
+from typing import Annotated
+
+import typer
+
+from windtwin._errors import InputError
+from windtwin_services.cli.options import FarmFile, Json
+from windtwin_services.cli.studies.fleet.options import Start
+from windtwin_services.cli.studies.options import Page
+from windtwin_services.cli.studies.outline import Grid, Outline, Section
+from windtwin_services.cli.terminal import Document, show
+
+CASES = {
+    "as_is": "As it is",
+    "curtailed": "Curtailed",
+    "scoured": "Scoured",
+    "design_only": "Design only",
+}
+_SUMMARY, _PLOTTED = "Years until the target is passed", 12
+_MOST_TURBINES = 500
+
+
+def command(
+    farm: FarmFile,
+    store: Start = None,
+    turbine: Annotated[str | None, typer.Option(metavar="ID", help="Only this one.")] = None,
+    years: Annotated[
+        int, typer.Option(min=1, max=50, metavar="N", help="Past the design life.")
+    ] = 10,
+    curtail: Annotated[
+        float, typer.Option(metavar="SHARE", help="A limit on power, of rated.")
+    ] = 0.7,
+    scour: Annotated[
+        float, typer.Option(metavar="FACTOR", help="On today's soil stiffness.")
+    ] = 0.7,
+    out: Page = None,
+    as_json: Json = False,
+) -> None:
+    """What if the farm runs longer, is curtailed or scours, and what monitoring has gained."""
+    from windtwin._studies.extension import study_extension
+    from windtwin._studies.subject import chosen_asset
+    from windtwin_services.runtime.knowledge import read_knowledge
+
+    for name, value in (("--curtail", curtail), ("--scour", scour)):
+        if not 0.3 <= value <= 1:
+            raise InputError(f"{name} is {value:g}. Give a share from 0.3 to 1, such as 0.7.")
+    knowledge = read_knowledge(farm, store)
+    assets = list(knowledge.farm.assets.values())
+    assets = [chosen_asset(farm, knowledge.farm, turbine)] if turbine else assets
+    if len(assets) > _MOST_TURBINES:
+        raise InputError(f"{farm} has over {_MOST_TURBINES} turbines. Name one with --turbine.")
+    document = study_extension(knowledge, assets, years, curtail, scour)
+    welds = [
+        (id_, name, t, cases)
+        for id_, t in document["turbines"].items()
+        for name, cases in t["welds"].items()
+    ]
+    welds.sort(key=lambda weld: -weld[3]["as_is"]["highest_annual_pf"])
+    details = {f"{weld[0]}, {weld[1]}": weld[2:] for weld in welds[:_PLOTTED]}
+    sections = [_summary(welds), *(_detail(title, rest[1]) for title, rest in details.items())]
+    title = f"Life extension of {document['farm']}"
+    outline = Outline(title, _lead(document, welds, store is not None), sections, [])
+    if out:
+        from windtwin_services.cli.studies.fleet import plots
+        from windtwin_services.cli.studies.page import write_page
+
+        target = document["target_annual_pf"]
+        write_page(
+            out, outline, {t: plots.futures(*rest, CASES, target) for t, rest in details.items()}
+        )
+    show(document, lambda _: outline.for_terminal(), as_json)
+
+
+_Weld = tuple[str, str, Document, Document]
+
+
+def _lead(document: Document, welds: list[_Weld], stored: bool) -> list[str]:
+    def passing(case: str) -> int:
+        return len(document["turbines"]) - len(
+            {id_ for id_, _, _, c in welds if not c[case].get("within_target")}
+        )
+
+    lead = [
+        f"Of {len(document['turbines'])} turbines, {passing('as_is')} keep every weld within the "
+        f"target of {document['target_annual_pf']:.1e} a year until {document['extension_years']} "
+        "years past the design life. "
+        f"With power limited to {document['curtailed_to']:.0%} from today, "
+        f"{passing('curtailed')} do. With {document['scoured_to']:.0%} of today's soil stiffness, "
+        f"{passing('scoured')} do. By the design assumptions alone, {passing('design_only')} do."
+    ]
+    lead += ["There is no store, so every turbine is taken as new."] * (not stored)
+    generic = any(turbine["generic"] for turbine in document["turbines"].values())
+    return (
+        lead + ["A generic model is sized from a datasheet, and is not the real tower."] * generic
+    )
+
+
+def _summary(welds: list[_Weld]) -> Section:
+    rows = [
+        (
+            id_,
+            name,
+            str(turbine["years_ahead"]),
+            *(_years(cases[case]) for case in CASES),
+            _gain(cases),
+        )
+        for id_, name, turbine, cases in welds
+    ]
+    grid = Grid(("Turbine", "Weld", "Needed", *CASES.values(), "Gained"), rows, names=2)
+    return Section(
+        _SUMMARY, [grid, "Gained is what the data has added to the design assumptions alone."]
+    )
+
+
+def _years(case: Document) -> str:
+    if "unknown" in case:
+        return "unknown"
+    years = case["years_to_target"]
+    return f">{len(case['annual_pf_by_year']) - 1}" if years is None else str(years)
+
+
+def _gain(cases: Document) -> str:
+    now, designed = (cases[case]["years_to_target"] for case in ("as_is", "design_only"))
+    last = len(cases["as_is"]["annual_pf_by_year"]) - 1
+    if now is None:
+        return "-" if designed is None else f">{last - designed:+d}"
+    return f"<{now - last:+d}" if designed is None else f"{now - designed:+d}"
+
+
+def _detail(title: str, cases: Document) -> Section:
+    rows = [
+        (
+            name,
+            f"{case['stress_factor']:.2f}" if key != "design_only" else "",
+            f"{case['damage_at_end']:.3g}",
+            f"{case['highest_annual_pf']:.1e}",
+            "-" if case["extreme_annual_pf"] is None else f"{case['extreme_annual_pf']:.1e}",
+        )
+        for key, name in CASES.items()
+        if "unknown" not in (case := cases[key])
+    ]
+    headers = "Case", "Future stress", "Damage at the end", "Highest annual pf", "Yield pf"
+    return Section(title, [Grid(headers, rows)])

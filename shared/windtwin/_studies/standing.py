@@ -1,0 +1,66 @@
+"""Where a turbine stands: by the twin's latest estimate, or by the design assumptions alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from windtwin._farm.farm import Asset, Farm
+from windtwin._messages import Estimate, Ledger
+from windtwin._time import SECOND, YEAR_S
+from windtwin.assimilation._state import prior_ensemble, summarise
+from windtwin.fatigue._scales import STRESS_SCALES
+from windtwin.reliability._account import Account, accounts
+from windtwin.reliability._teaching import Fleet
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    asset: Asset
+    estimate: Estimate
+    age_years: float
+    #: For each weld.
+    accounts: list[Account]
+
+
+class Knowledge:
+    """What a store knows of a farm. With no estimates, every turbine is new."""
+
+    def __init__(self, farm: Farm, estimates: Mapping[str, Estimate], as_of: int | None) -> None:
+        self.farm, self.as_of, self._estimates = farm, as_of, estimates
+        self._fleet = Fleet(farm, lambda id_: e.ledger.pairs if (e := estimates.get(id_)) else None)
+
+    def monitored(self, asset: Asset) -> Standing:
+        estimate = self._estimates.get(asset.id) or _nothing_seen(self.farm, asset)
+        age_s = self._age_s(asset)
+        found = accounts(self.farm, asset, estimate, age_s, self._fleet.corrections(asset))
+        return Standing(asset, estimate, age_s / YEAR_S, found)
+
+    def as_designed(self, asset: Asset) -> Standing:
+        """At the same age, in the design class and its wakes, with no data of any kind."""
+        asset = replace(asset, prior=replace(asset.prior, hindcast=None))
+        estimate, age_s = _nothing_seen(self.farm, asset), self._age_s(asset)
+        found = accounts(self.farm, asset, estimate, age_s, [None] * len(asset.turbine.welds))
+        return Standing(asset, estimate, age_s / YEAR_S, found)
+
+    def _age_s(self, asset: Asset) -> float:
+        return max(((self.as_of or 0) - asset.commissioned) / SECOND, 0.0)
+
+
+def _nothing_seen(farm: Farm, asset: Asset) -> Estimate:
+    welds = len(asset.turbine.welds)
+    none = np.zeros((welds, len(farm.headings_deg), len(STRESS_SCALES)))
+    ledger = Ledger(
+        measured=none,
+        modelled=none,
+        measured_s=(0.0,) * welds,
+        modelled_s=(0.0,) * welds,
+        windows=0,
+        without_turbulence=0,
+        without_waves=0,
+        with_scada=0,
+    )
+    posterior = summarise(prior_ensemble(asset.generic), asset, 0)
+    return Estimate(
+        turbine=asset.id, number=0, as_of=None, posterior=posterior, ledger=ledger, window=None
+    )
