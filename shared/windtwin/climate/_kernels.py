@@ -60,9 +60,23 @@ def squared_discrepancies(samples: Sequence[Floats]) -> Floats:
     return np.maximum(own[:, None] + own - 2 * means, 0.0)
 
 
+@_compiled(fastmath=True, error_model="numpy")
+def matern_slopes(points: Floats, weights: Floats) -> Floats:
+    """By axis, the slope of log kernel with log length, in a weighted sum over pairs."""
+    slopes = np.zeros(points.shape[1])
+    for axis in range(len(slopes)):
+        along, total = points[:, axis] * math.sqrt(5), 0.0
+        for first in range(len(along)):
+            for second in range(first):
+                gap = abs(along[first] - along[second])
+                total += weights[first, second] * gap * gap * (1 + gap) / (3 + gap * (3 + gap))
+        slopes[axis] = 2 * total
+    return slopes
+
+
 @_compiled(fastmath=True, inline="always")
 def _decay(exponent: float) -> float:
-    """exp(-exponent) to 1e-12, in a form that the compiler turns into vector instructions."""
+    """exp(-exponent) to within 1e-13, in a form that compiles to vector instructions."""
     t = min(exponent, 40.0) * (-1 / 128)
     tail = 1 / 120 + t * (1 / 720 + t * (1 / 5040 + t * (1 / 40320)))
     value = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * tail))))

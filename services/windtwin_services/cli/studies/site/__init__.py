@@ -2,4 +2,9 @@
 
 import typer
 
+from windtwin_services.cli.studies.site import cases, climate, lifetime
+
 app = typer.Typer()
+app.command("climate")(climate.command)
+app.command("cases")(cases.command)
+app.command("lifetime")(lifetime.command)
