@@ -3,20 +3,14 @@ import pytest
 from scipy.stats import norm, qmc
 from sklearn.decomposition import PCA
 
+from validation.surrogates import ISHIGAMI, ishigami
 from windtwin.surrogates._kriging import Kriging
 from windtwin.surrogates._runs import variance_of_mean
 from windtwin.surrogates._sobol import Inputs, aggregated_indices, total_indices
 
 ANGLES = Inputs(3, lambda unit: np.pi * (2 * unit - 1))
 NORMALS = Inputs(3, norm.ppf)
-
-# The partial variances of Ishigami's function with a = 7 and b = 0.1.
-V1, V2, V13 = (1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 7**2 / 8, 8 * 0.1**2 * np.pi**8 / 225
-ISHIGAMI_TOTALS = np.array([V1 + V13, V2, V13]) / (V1 + V2 + V13)
-
-
-def ishigami(x):
-    return np.sin(x[..., 0]) * (1 + 0.1 * x[..., 2] ** 4) + 7 * np.sin(x[..., 1]) ** 2
+ISHIGAMI_TOTALS = ISHIGAMI[1]
 
 
 def hypercube(inputs, count, rng):

@@ -12,12 +12,9 @@ from windtwin.surrogates._pce import Pce, fit_pce, fit_quadratic
 from windtwin.surrogates._runs import Runs, fit_scatter
 from windtwin.surrogates._scatter import Scatter, power_mean
 from windtwin.surrogates._surrogate import Method, Predictor
-from windtwin.surrogates._universal import Tuning, fit_kriging
+from windtwin.surrogates._universal import FEW_POINTS, Tuning, fit_kriging
 
 FOLDS = 5
-#: On more points than this, a kernel's few parameters cannot learn a fold by heart, and are found
-#: once for all folds.
-_RETUNED_POINTS = 400
 #: RMS errors this close differ by chance. The logarithm then wins, as the scatter of loads is
 #: skewed and a steep S-N curve weighs its upper tail.
 _TIE = 1.03
@@ -66,7 +63,8 @@ class Trainer:
 
     def held_out(self, methods: Sequence[Method]) -> dict[Method, "HeldOut"]:
         """All runs of a point are left out together, and the terms are chosen anew in each fold."""
-        shared = "kriging" in methods and len(self.runs) > _RETUNED_POINTS
+        # A kernel's few parameters cannot learn many points by heart, so all folds can share them.
+        shared = "kriging" in methods and len(self.runs) > FEW_POINTS
         centres = {method: np.empty(len(self.runs)) for method in methods}
         for fold in range(FOLDS):
             out = np.arange(len(self.runs)) % FOLDS == fold

@@ -104,7 +104,7 @@ def _fit_output(
 def _indices(output: Output, inputs: Sequence[Named], spread: Spread) -> dict[str, Any]:
     cost = len(output.centre.points) if isinstance(output.centre, Process) else 0
     cost = max(cost, 4000 if output.method == "importance" else 300)
-    rows = 2 ** int(np.log2(_SOBOL_PAIRS / cost / (2 + 2 * len(inputs))).clip(10, 15))
+    rows = 2 ** int(np.log2(_SOBOL_PAIRS / cost / (2 + 2 * len(inputs))).clip(10, 14))
     found = shares(output.predict, spread, rows, np.random.default_rng(0))
     return {
         named.name: {

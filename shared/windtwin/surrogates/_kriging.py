@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 
 from windtwin._arrays import Floats
-from windtwin.surrogates._likelihood import JITTER, Evidence, Family, likeliest
+from windtwin.surrogates._likelihood import JITTER, Evidence, Family, left_out_misses, likeliest
 from windtwin.surrogates._sobol import Indices, Inputs, total_indices
 
 #: With shorter lengths the process would follow the noise. With longer ones it would be sure that a
@@ -28,13 +28,8 @@ class Kriging:
         covariance = self._kernel.between(self._points, self._points) + np.diag(noise + JITTER)
         self._root = cholesky(covariance, lower=True)
         self._weights = cho_solve((self._root, True), scaled)
-
-    @property
-    def q2(self) -> float:
-        """The share of the values' variance that is predicted with each point left out in turn."""
-        precision = cho_solve((self._root, True), np.eye(len(self._root)))
-        misses = self._weights / np.diag(precision)  # Dubrule's (1983) closed form.
-        return float(1 - np.mean(misses**2))
+        #: The share of the values' variance that is predicted with each point left out in turn.
+        self.q2 = float(1 - np.mean(left_out_misses(evidence, covariance) ** 2))
 
     def sobol_indices(self, inputs: Inputs, rows: int, rng: np.random.Generator) -> Indices:
         """Total indices of the process's mean, with intervals from its conditional draws.

@@ -74,7 +74,7 @@ def deviance(logs: Floats, evidence: Evidence, family: Family) -> tuple[float, F
     learned = np.exp(logs[-1]) * evidence.shape
     covariance = np.sum(parts, axis=0)
     covariance[np.diag_indices(rows)] += evidence.known + learned + JITTER
-    precision, log_determinant = precision_past(evidence.terms, covariance)
+    precision, log_determinant = _precision_past(evidence.terms, covariance)
     weights = precision @ evidence.values
     pull = precision - np.outer(weights, weights)
     gradient = np.zeros((1 + family.additive, 1 + x.shape[1]))
@@ -88,7 +88,14 @@ def deviance(logs: Floats, evidence: Evidence, family: Family) -> tuple[float, F
     return float(value / rows), np.append(gradient, np.diag(pull) @ learned) / rows
 
 
-def precision_past(terms: Floats, covariance: Floats) -> tuple[Floats, float]:
+def left_out_misses(evidence: Evidence, covariance: Floats) -> Floats:
+    """Of each value, predicted from the others, by Dubrule's (1983) closed form."""
+    precision, _ = _precision_past(evidence.terms, covariance.copy())
+    values = evidence.values - (evidence.values.mean() if evidence.terms.size else 0.0)
+    return precision @ values / np.maximum(np.diag(precision), 1e-12 * np.diag(precision).max())
+
+
+def _precision_past(terms: Floats, covariance: Floats) -> tuple[Floats, float]:
     """The precision of what the trend cannot explain, and the log determinant that goes with it."""
     root = cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
     log_determinant = 2 * np.log(np.diag(root)).sum()

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from windtwin._arrays import Floats
-from windtwin.surrogates._likelihood import JITTER, Evidence, Family, likeliest
+from windtwin.surrogates._likelihood import JITTER, Evidence, Family, left_out_misses, likeliest
 from windtwin.surrogates._pce import fit_pce
 from windtwin.surrogates._polynomials import Polynomial
 from windtwin.surrogates._process import Kernel, Process
@@ -17,6 +17,8 @@ MOST_POINTS, _TUNING_POINTS = 4000, 800
 _FAMILY = Family(lengths=(0.05, 300.0), variances=(1e-4, 1e3), additive=False)
 #: The kernel follows the rest, and unlike a high degree it does not run away at the edges.
 _TREND_DEGREE = 2
+#: On so few, the terms of a trend may have met the noise by chance, and a constant is tried too.
+FEW_POINTS = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +37,30 @@ def fit_kriging(runs: Runs, misses: Floats, tuning: Tuning | None = None) -> tup
     known, runs = runs.known_noise()[:MOST_POINTS], runs[:MOST_POINTS]
     variance = scatter.variance(runs.points)
     shape = variance / variance.mean() / runs.counts
-    trend = fit_pce(runs.points, runs.means, _TREND_DEGREE).polynomial
-    evidence = Evidence(runs.points, runs.means, trend.terms(runs.points).T, known, shape)
-    tuning = tuning or _tuned(evidence, runs.means - trend.predict(runs.points))
-    return _conditioned(evidence, trend, tuning), tuning
+    fits = []
+    for degree in (
+        (_TREND_DEGREE, 0) if len(runs) <= FEW_POINTS and not tuning else (_TREND_DEGREE,)
+    ):
+        trend = fit_pce(runs.points, runs.means, degree).polynomial
+        evidence = Evidence(runs.points, runs.means, trend.terms(runs.points).T, known, shape)
+        found = tuning or _tuned(evidence, runs.means - trend.predict(runs.points))
+        fits.append((evidence, found, trend))
+    best = min(fits, key=lambda fit: _left_out_error(*fit[:2])) if fits[1:] else fits[0]
+    return _conditioned(*best), best[1]
+
+
+def _covariance(evidence: Evidence, tuning: Tuning) -> Floats:
+    covariance = tuning.kernel.between(evidence.points, evidence.points)
+    noise = evidence.known + tuning.noise * evidence.shape + tuning.jitter
+    covariance[np.diag_indices(len(noise))] += noise
+    return covariance
+
+
+def _left_out_error(evidence: Evidence, tuning: Tuning) -> float:
+    """Raised for the trend's terms, since they were chosen to fit these very points."""
+    misses = left_out_misses(evidence, _covariance(evidence, tuning))
+    rows, terms = evidence.terms.shape
+    return float(np.log(np.mean(misses**2) + tuning.jitter) + 4 * terms / rows)
 
 
 def _tuned(evidence: Evidence, residuals: Floats) -> Tuning:
@@ -59,12 +81,11 @@ def _tuned(evidence: Evidence, residuals: Floats) -> Tuning:
     return Tuning(kernel, noise * scale**2, JITTER * scale**2)
 
 
-def _conditioned(evidence: Evidence, trend: Polynomial, tuning: Tuning) -> Process:
+def _conditioned(evidence: Evidence, tuning: Tuning, trend: Polynomial) -> Process:
     """The trend's coefficients come again, by generalised least squares."""
-    covariance = tuning.kernel.between(evidence.points, evidence.points)
-    noise = evidence.known + tuning.noise * evidence.shape + tuning.jitter
-    covariance[np.diag_indices(len(noise))] += noise
-    root = cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
+    root = cholesky(
+        _covariance(evidence, tuning).T, lower=True, overwrite_a=True, check_finite=False
+    )
     both = np.column_stack([evidence.terms, evidence.values])
     white = solve_triangular(root, both, lower=True, check_finite=False)
     coefficients = np.linalg.lstsq(white[:, :-1], white[:, -1], rcond=1e-10)[0]

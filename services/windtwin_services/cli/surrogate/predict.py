@@ -89,6 +89,7 @@ def _about(surrogate: "Surrogate", numbers: "Numbers") -> Document:
     return {
         "rows": len(points),
         "outputs": [output.model_dump(include=fields) for output in surrogate.outputs],
+        "after_skipped_lines": listed(lines, np.diff(lines, prepend=lines[0]) > 1),
         "with_gaps": listed(lines, gaps),
         "outside_range": listed(lines, outside),
         "far_from_rows": listed(lines, far),
@@ -100,6 +101,11 @@ def _about(surrogate: "Surrogate", numbers: "Numbers") -> Document:
 
 
 def _warnings(document: Document, word: str) -> Iterator[str]:
+    if (shifted := document["after_skipped_lines"])["count"]:
+        yield (
+            f"Empty {word}s or comments stand before {rows_of(shifted, word)}. They get no row, so "
+            "remove them before you set the two tables side by side."
+        )
     if document["with_gaps"]["count"]:
         yield f"An input is missing in {rows_of(document['with_gaps'], word)}: no prediction there."
     for one in document["inputs"]:
