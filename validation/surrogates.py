@@ -14,8 +14,6 @@ from windtwin.surrogates._fitting import METHODS, fit_surrogate
 from windtwin.surrogates._surrogate import LoadTable, Named
 
 TRAINING = 3000
-#: Tower base fore-aft and side-side, and blade flap. Their reference tunes on every training row.
-MAIN = ("Ch 17 ", "Ch 18 ", "Ch 27 ")
 
 # The partial variances of Ishigami's function with a = 7 and b = 0.1.
 V1, V2, V13 = (1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 7**2 / 8, 8 * 0.1**2 * np.pi**8 / 225
@@ -60,9 +58,8 @@ def reference(points, dels, asked, tuning_rows):
     kernel = ConstantKernel() * Matern(lengths, (1e-2, 1e3), nu=2.5) + WhiteKernel(0.05)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        for rows in tuning_rows:
-            tuner = GaussianProcessRegressor(kernel, normalize_y=True)
-            kernel = tuner.fit(x[:rows], np.log(dels[:rows])).kernel_
+        tuner = GaussianProcessRegressor(kernel, normalize_y=True)
+        kernel = tuner.fit(x[:tuning_rows], np.log(dels[:tuning_rows])).kernel_
     process = GaussianProcessRegressor(kernel, optimizer=None, normalize_y=True)
     return np.exp(process.fit(x, np.log(dels)).predict(asked))
 
@@ -87,7 +84,7 @@ def channel(table, title):
     start = time.process_time()
     surrogate, report = fitted(known, dels)
     middle = time.process_time()
-    peer = reference(known, dels, asked, (1000, TRAINING) if title.startswith(MAIN) else (1000,))
+    peer = reference(known, dels, asked, tuning_rows=1000)
     means = surrogate.predict(asked, 0)
     return {
         "method": report["method"],

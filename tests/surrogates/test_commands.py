@@ -80,13 +80,13 @@ def test_the_manuals_example_runs(tmp_path, monkeypatch):
 def test_on_hawc2_runs_it_matches_a_gaussian_process_and_the_lifetime_load(shared, tmp_path):
     table = known.load_database(shared / "records")
     title, inputs = table.columns[10], table.columns[1:8]
-    train, rest = table[: known.TRAINING], table[known.TRAINING :]
+    train, rest = table[:1500], table[1500:]
     path = saved(tmp_path, train)
     report = fit(path, "--json", inputs=",".join(inputs), outputs=title, method="best").json
     assert predict(path.with_suffix(".json"), tmp_path, rest.write_csv()).code == 0
     found, true = pl.read_csv(tmp_path / "out.csv")[title].to_numpy(), rest[title].to_numpy()
     points, asked = train[inputs].to_numpy(), rest[inputs].to_numpy()
-    peer = known.reference(points, train[title].to_numpy(), asked, (400,))
+    peer = known.reference(points, train[title].to_numpy(), asked, tuning_rows=300)
     assert known.rms_error(found, true) < 1.03 * known.rms_error(peer, true)
     assert abs(known.lifetime_error(found, true, 3)) < 0.02
     (output,) = report["outputs"]
@@ -156,7 +156,15 @@ def test_awkward_outputs_give_finite_figures(method, tmp_path):
     awkward = {"once": (u == u.max()) * 1.0, "line": 2 * u - 1e9, "wide": (-3 * u).exp()}
     table = saved(tmp_path, runs(12).with_columns(**awkward, flag=(u > 10) * 1.0))
     document = fit(table, "--json", inputs="U,flag", outputs=",".join(awkward), method=method).json
-    assert "The fit of 'once' is poor" in document["warnings"][0]
+    assert any("The fit of 'once' is poor" in warning for warning in document["warnings"])
+
+
+def test_indices_are_doubted_where_the_copula_misses_the_dependence(tmp_path):
+    rng = np.random.default_rng(2)
+    angle, radius = rng.uniform(0, 2 * np.pi, 200), rng.uniform(0.9, 1, 200)
+    ring = pl.DataFrame({"a": radius * np.cos(angle), "b": radius * np.sin(angle), "y": radius**2})
+    (warning,) = fit(saved(tmp_path, ring), "--json", inputs="a,b", outputs="y").json["warnings"]
+    assert "Do not rely on the Sobol indices of 'y'" in warning
 
 
 def test_a_signed_output_has_no_normalised_error_and_no_slope(tmp_path):

@@ -12,7 +12,7 @@ from windtwin.surrogates._coverage import Coverage
 from windtwin.surrogates._process import Process
 from windtwin.surrogates._runs import Runs
 from windtwin.surrogates._scores import Judge
-from windtwin.surrogates._shares import Spread, shares
+from windtwin.surrogates._shares import Spread, shares, variance_ratio
 from windtwin.surrogates._surrogate import Input, LoadTable, Method, Named, Output, Surrogate
 
 METHODS: tuple[Method, ...] = get_args(Method)
@@ -59,7 +59,9 @@ def fit_surrogate(
         progress(index / len(table.outputs))
         output, report = _fit_output(table, index, design, methods)
         outputs.append(output)
-        reports.append(report | {"sobol": _indices(output, table.inputs, spread)})
+        ratio = variance_ratio(output.predict, spread, design.points, np.random.default_rng(0))
+        indices = _indices(output, table.inputs, spread)
+        reports.append(report | {"sobol": indices, "sobol_variance_ratio": ratio})
     ranges = zip(table.inputs, design.points.min(axis=0), design.points.max(axis=0), strict=True)
     inputs = tuple(Input(**dict(named), low=low, high=high) for named, low, high in ranges)
     return Surrogate(inputs=inputs, outputs=tuple(outputs), coverage=Coverage.of(design.points)), {

@@ -8,6 +8,7 @@ from pydantic import model_validator
 from scipy.spatial import KDTree
 
 from windtwin._arrays import Floats
+from windtwin.surrogates._polynomials import blocks
 from windtwin.surrogates._stored import Matrix, Stored, Vector, require
 
 #: Only the rows of the highest weights count, as in the paper.
@@ -40,8 +41,7 @@ class Neighbours(Stored):
     def predict(self, points: Floats) -> Floats:
         count = min(_HEAVIEST, len(self.values)) if self.width else 1
         found = np.zeros(len(points))
-        for start in range(0, len(points), _CHUNK):
-            part = slice(start, start + _CHUNK)
+        for part in blocks(len(points), _CHUNK):
             apart, rows = self._tree.query(self._ranked(points[part]), range(1, count + 1))
             found[part] = self.values[rows[:, 0]]
             if self.width:

@@ -114,10 +114,13 @@ class Polynomial(Stored):
 
     def predict(self, points: Floats) -> Floats:
         found = np.zeros(len(points))
-        for start in range(0, len(points), _CHUNK):
-            part = slice(start, start + _CHUNK)
+        for part in blocks(len(points), _CHUNK):
             found[part] = row_sums(self.terms(points[part]).T, self.coefficients)
         return found
+
+
+def blocks(rows: int, step: int) -> list[slice]:
+    return [slice(start, start + step) for start in range(0, rows, step)]
 
 
 def row_sums(rows: Floats, weights: Floats) -> Floats:

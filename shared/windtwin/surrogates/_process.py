@@ -7,7 +7,7 @@ from pydantic import model_validator
 from scipy.spatial.distance import cdist
 
 from windtwin._arrays import Floats
-from windtwin.surrogates._polynomials import Polynomial, row_sums
+from windtwin.surrogates._polynomials import Polynomial, blocks, row_sums
 from windtwin.surrogates._stored import Matrix, Stored, Vector, require
 
 #: Pairs of points worked on at a time, which then stay in the cache.
@@ -45,13 +45,9 @@ class Kernel(Stored):
         found = np.zeros((len(first), len(second)))
         for variance, rates in zip(self.variances, self.rates, strict=True):
             here, there = stretched(first, rates), stretched(second, rates)
-            for rows in _blocks(len(first), max(4, _PAIRS // len(second))):
+            for rows in blocks(len(first), max(4, _PAIRS // len(second))):
                 found[rows] += variance * matern(cdist(here[rows], there))
         return found
-
-
-def _blocks(rows: int, step: int) -> list[slice]:
-    return [slice(start, start + step) for start in range(0, rows, step)]
 
 
 class Process(Stored):
@@ -76,6 +72,6 @@ class Process(Stored):
     def predict(self, points: Floats) -> Floats:
         points = np.clip(points, self.trend.basis.low, self.trend.basis.high)
         found = self.trend.predict(points)
-        for rows in _blocks(len(points), 16 * _PAIRS // len(self.points) + 1):
+        for rows in blocks(len(points), 16 * _PAIRS // len(self.points) + 1):
             found[rows] += row_sums(self.kernel.between(points[rows], self.points), self.weights)
         return found

@@ -35,8 +35,13 @@ class Spread:
         scores /= np.maximum(scores.std(axis=0), 1e-9)
         between = scores.T @ scores / rows * (1 - np.eye(inputs)) * (1 - 1e-6)
         chance = np.tanh(-ndtri(_LEVEL / inputs**2) / np.sqrt(rows - 3))
-        correlation = np.eye(inputs) + between * (np.abs(between).max() > chance)
-        return cls([_quantiles(column) for column in points.T], correlation)
+        between *= np.abs(between).max() > chance
+        # The chance patterns of coupled inputs go together, and must stay to keep a ridge thin.
+        coupled = np.abs(between).max(axis=1) > chance
+        quantiles = [
+            np.sort(x) if c else _quantiles(x) for x, c in zip(points.T, coupled, strict=True)
+        ]
+        return cls(quantiles, np.eye(inputs) + between)
 
     @property
     def dependent(self) -> bool:
@@ -58,6 +63,17 @@ class Spread:
         one = point + (change @ precision / np.diag(precision))[..., None] * np.eye(count)
         others = fresh - change[..., None] * self.correlation
         return self.at(np.concatenate([point, one, others, fresh], axis=1))
+
+
+def variance_ratio(
+    model: Callable[[Floats], Floats], spread: Spread, points: Floats, rng: np.random.Generator
+) -> float | None:
+    """The model's variance where the indices sample it, over that at the table's own points.
+
+    Far from 1, the copula reaches where the table has no rows. A flat model has no ratio.
+    """
+    sampled, own = (model(x).var() for x in (spread.design(1024, rng)[:, 0], points[:1024]))
+    return float(sampled / own) if min(own, sampled) > 1e-24 * model(points[:1])[0] ** 2 else None
 
 
 def _quantiles(column: Floats) -> Floats:

@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from windtwin._arrays import Floats, Mask
 from windtwin.surrogates._coverage import Coverage
 from windtwin.surrogates._neighbours import Neighbours
-from windtwin.surrogates._polynomials import Polynomial
+from windtwin.surrogates._polynomials import Polynomial, blocks
 from windtwin.surrogates._process import Process
 from windtwin.surrogates._scatter import Scatter, power_mean
 from windtwin.surrogates._stored import LARGEST, Stored, require
@@ -20,7 +20,7 @@ from windtwin.surrogates._stored import LARGEST, Stored, require
 Method = Literal["kriging", "pce", "quadratic", "nearest", "importance"]
 Predictor = Polynomial | Process | Neighbours
 MOST_INPUTS, MOST_OUTPUTS = 20, 50
-_LARGEST_LOG = 800
+_LARGEST_LOG, _BLOCK = 800, 8192
 
 
 class Named(Stored):
@@ -109,9 +109,10 @@ class Surrogate(Stored):
         NaN. An input outside the training range is held just past its edge.
         """
         points = np.asarray(points, np.float64)
-        whole = ~np.isnan(points).any(axis=1)
-        found = np.full(len(points), np.nan)
-        found[whole] = self.outputs[output].predict(points[whole].clip(-LARGEST, LARGEST), slope)
+        whole, found = np.flatnonzero(~np.isnan(points).any(axis=1)), np.full(len(points), np.nan)
+        for part in blocks(len(whole), _BLOCK):
+            held = points[whole[part]].clip(-LARGEST, LARGEST)
+            found[whole[part]] = self.outputs[output].predict(held, slope)
         return found
 
     def outside(self, points: Floats) -> Mask:

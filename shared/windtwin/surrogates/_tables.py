@@ -1,6 +1,7 @@
 """The tables that a surrogate is fitted to and asked about."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -119,7 +120,7 @@ def _column_of(table: Table, one: Input) -> Column:
 
 
 def _bare(unit: str) -> str:
-    return re.sub(r"[_^*]", "", fold(unit))
+    return re.sub(r"[_^*]", "", fold(unicodedata.normalize("NFKC", unit))).replace("°", "deg")
 
 
 def _read(table: Table, columns: Sequence[Column]) -> Numbers:

@@ -13,7 +13,7 @@ from windtwin_services.cli.studies.outline import Grid, Outline, Section
 from windtwin_services.cli.surrogate.files import check_out, rows_of, write_whole
 from windtwin_services.cli.terminal import Document, note, progress_bars, show
 
-_POOR_Q2 = 0.8
+_POOR_Q2, _VARIANCE_RATIO = 0.8, 1.5
 
 
 class Method(StrEnum):
@@ -84,6 +84,12 @@ def _warnings(document: Document) -> Iterator[str]:
     for one in document["inputs"]:
         if one["low"] == one["high"]:
             yield f"'{one['name']}' is {one['low']:g} in every row, so its effect is unknown."
+    for output in document["outputs"]:
+        if not 1 / _VARIANCE_RATIO < (output["sobol_variance_ratio"] or 0) < _VARIANCE_RATIO:
+            yield (
+                f"Do not rely on the Sobol indices of '{output['name']}': the surrogate is flat, "
+                "or varies otherwise where they sample it than at the table's rows."
+            )
     yield from poor_fit(document["outputs"], lambda output: output["q2"]["value"])
 
 
