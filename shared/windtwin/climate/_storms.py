@@ -20,7 +20,7 @@ _LEAST_STORM_RISE = 1.25
 #: The design class's wave height is fitted up to this wind, and continued along its tangent.
 _FITTED_WIND = 25.0
 #: The least peak period over the root of the height: a steepness of 1/15.
-_STEEPEST = 3.1
+STEEPEST = 3.1
 #: The deviation of the waves' angle to the wind: short ones are its own, and long ones are swell.
 _OFFSET_DEG = ((-1.5, 0.0, 1.5), (12.0, 30.0, 45.0))
 
@@ -79,29 +79,27 @@ class StormClimate:
         median = unlimited(np.minimum(wind, _FITTED_WIND))
         median = median + slope * np.maximum(wind - _FITTED_WIND, 0.0)
         spread = np.interp(wind, (2, 14, 25, 40), (0.45, 0.25, 0.24, 0.10))
-        height = self.wave_factor * median * np.exp(spread * normal)
-        return np.minimum(height, DEPTH_LIMIT * self.water_depth_m)
+        return self.wave_factor * median * np.exp(spread * normal)
 
-    @staticmethod
-    def peak_period(hs: Floats, normal: Floats) -> Floats:
+    def peak_period(self, hs: Floats, normal: Floats) -> Floats:
         """Lognormal, from the same hindcast."""
         median = DesignClimate.peak_period(hs) * np.interp(hs, (1, 8), (1.0, 1.15))
         spread = np.interp(hs, (0.5, 2, 4), (0.19, 0.11, 0.07))
-        return np.maximum(median * np.exp(spread * normal), _STEEPEST * np.sqrt(hs))
+        return median * np.exp(spread * normal)
 
     def conditions(
         self, rotor: RotorCurves, wind: Floats, normals: Floats, producing: Mask
     ) -> Conditions:
         """`normals` has columns for turbulence, wave height, period and the waves' angle."""
-        std, hs = self.turbulence(wind, normals[:, 0]), self.wave_height(wind, normals[:, 1])
+        hs = np.minimum(self.wave_height(wind, normals[:, 1]), DEPTH_LIMIT * self.water_depth_m)
         offset = np.interp(normals[:, 2], *_OFFSET_DEG) * np.abs(normals[:, 3])
         return facing_the_wind(
             rotor,
             producing,
             wind_speed=wind,
-            wind_speed_std=std,
+            wind_speed_std=self.turbulence(wind, normals[:, 0]),
             hs=hs,
-            tp=self.peak_period(hs, normals[:, 2]),
+            tp=np.maximum(self.peak_period(hs, normals[:, 2]), STEEPEST * np.sqrt(hs)),
             wave_offset_deg=np.minimum(offset, 90.0),
         )
 

@@ -7,30 +7,47 @@ from scipy.interpolate import PchipInterpolator
 
 from windtwin._arrays import Floats
 
-#: Rice's law for a Gaussian response that crosses its mean n times has a bend of 1 / (4 ln n).
-GAUSSIAN_BEND = 0.05
+#: Rice's law for a Gaussian response that crosses its mean n times has a shape of -1 / (2 ln n).
+GAUSSIAN_SHAPE = -0.1
 LEAST_LOG = -690.0
 
 
 @dataclass(frozen=True, eq=False)
 class Maxima:
-    """With z = (maximum - location) / scale, z + bend z^2 is a standard Gumbel variable.
+    """The generalised extreme value law, without an upper end. A shape of 0 is Gumbel's.
 
-    A bend of 0 is Gumbel's law itself, whose tail is too heavy for a Gaussian response. The GEV
-    that fits such a response has an upper end instead, beyond which it would promise no failure.
+    With a negative shape the usual law ends, and would promise no failure beyond. Here it goes on
+    above its location as Rice's does, so that z - shape z^2 / 2 is a standard Gumbel variable.
     """
 
     location: Floats
     scale: Floats
-    bend: float = GAUSSIAN_BEND
+    shape: float = GAUSSIAN_SHAPE
+
+    @property
+    def _shape(self) -> float:
+        return self.shape if abs(self.shape) > 1e-9 else 1e-9
 
     def reduced(self, level: Floats | float) -> Floats:
-        z = (level - self.location) / self.scale
-        return z + self.bend * z * np.abs(z)
+        """The standard Gumbel variable."""
+        z, shape = (level - self.location) / self.scale, self._shape
+        usual = np.log1p(np.maximum(shape * z, 1e-12 - 1)) / shape
+        return np.where(z > 0, z - shape / 2 * z * z, usual) if shape < 0 else usual
 
     def level(self, reduced: Floats | float) -> Floats:
-        root = np.sqrt(1 + 4 * self.bend * np.abs(reduced))
-        return self.location + self.scale * 2 * reduced / (1 + root)
+        shape = self._shape
+        z = np.expm1(shape * reduced) / shape
+        if shape < 0:
+            above = 2 * reduced / (1 + np.sqrt(1 - 2 * shape * np.abs(reduced)))
+            z = np.where(reduced > 0, above, z)
+        return self.location + self.scale * z
+
+    def log_density(self, level: Floats) -> Floats:
+        z, reduced = (level - self.location) / self.scale, np.maximum(self.reduced(level), -30.0)
+        slope = -self.shape * reduced
+        if self.shape < 0:
+            slope = np.where(z > 0, np.log1p(-self.shape * np.abs(z)), slope)
+        return slope - reduced - np.exp(-reduced) - np.log(self.scale)
 
     def exceeded(self, level: Floats | float) -> Floats:
         """The probability for one window."""

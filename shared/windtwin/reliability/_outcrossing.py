@@ -19,8 +19,8 @@ _SIDES = 36
 _ANGLES = np.arange(_SIDES) * 2 * math.pi / _SIDES
 _COS, _SIN, _HALF_SIDE = np.cos(_ANGLES), np.sin(_ANGLES), math.tan(math.pi / _SIDES)
 _WINDOWS_AT_ONCE = 64
-#: The law of the maxima is matched at Gumbel's mode and here, one window in 22,000.
-_FAR = 10.0
+#: The law of the maxima is matched at these Gumbel variables: one window in 8 and in 60,000.
+_NEAR, _FAR = 2.0, 11.0
 
 
 def weld_moments(turbine: Turbine) -> tuple[Output, ...]:
@@ -68,7 +68,8 @@ class Bending:
         mean = response.means(conditions)[..., None] * mpa
         self._mean, self._std = mean * _COS, np.sqrt(m0)
         self._crossings = WINDOW_S * np.sqrt(m2 / m0)
-        self._bandwidth = np.maximum(1 - m1**2 / (m0 * m2), 1e-6) ** 0.6
+        # Vanmarcke's later power of 1.2 on this halves the rate where waves meet the first mode.
+        self._bandwidth = np.sqrt(np.maximum(1 - m1**2 / (m0 * m2), 1e-6))
         # The stress a quarter of a turn on tells which side of the polygon is the worst.
         covariance = (across[0] - along[0]) * _COS * _SIN + cross[0] * (_COS**2 - _SIN**2)
         self._next_mean, self._next_slope = -mean * _SIN, covariance / self._std
@@ -77,7 +78,8 @@ class Bending:
     def crossings(self, level_mpa: Floats) -> Floats:
         """The expected number of separate passages in a window.
 
-        Rice's rate through each side, with Vanmarcke's allowance for peaks that come in groups.
+        Rice's rate through each side, with Vanmarcke's allowance for peaks that come in groups,
+        and the chance that the window starts within one.
         """
         level = level_mpa[..., None]
         r = np.maximum((level - self._mean) / self._std, 0.3)
@@ -85,7 +87,7 @@ class Bending:
         separate = -np.expm1(-math.sqrt(math.pi / 2) * self._bandwidth * r) / (1 - rice)
         centre, half = np.abs(self._next_mean + self._next_slope * r), level * _HALF_SIDE
         on_side = ndtr((half - centre) / self._next_std) - ndtr((-half - centre) / self._next_std)
-        return (self._crossings * rice * separate * on_side).sum(axis=-1)
+        return ((1 + self._crossings * separate) * rice * on_side).sum(axis=-1)
 
     def level(self, reduced: float) -> Floats:
         """The level that is passed exp(-reduced) times in a window."""
@@ -98,6 +100,7 @@ class Bending:
         return level
 
     def maxima(self) -> Maxima:
-        location = self.level(0.0)
-        unit = Maxima(np.zeros(1), np.ones(1)).level(_FAR)
-        return Maxima(location, (self.level(_FAR) - location) / unit)
+        near, far = self.level(_NEAR), self.level(_FAR)
+        unit = Maxima(np.zeros(1), np.ones(1)).level(np.array([_NEAR, _FAR]))
+        scale = (far - near) / (unit[1] - unit[0])
+        return Maxima(near - scale * unit[0], scale)

@@ -12,10 +12,15 @@ from windtwin._arrays import Floats, Ints
 _TREND = 10.0
 
 
-def kernel(first: Floats, second: Floats) -> Floats:
-    """Matern 5/2 with a linear trend, for points that are centred and in units of their lengths."""
+def matern(first: Floats, second: Floats) -> Floats:
+    """Of order 5/2, for points in units of their lengths."""
     r = math.sqrt(5) * cdist(first, second)
-    return (1 + r + r * r / 3) * np.exp(-r) + _TREND * (1 + first @ second.T)
+    return (1 + r + r * r / 3) * np.exp(-r)
+
+
+def kernel(first: Floats, second: Floats) -> Floats:
+    """With a linear trend, for points that are centred."""
+    return matern(first, second) + _TREND * (1 + first @ second.T)
 
 
 def interpolate(points: Floats, values: Floats, wanted: Floats, nugget: float) -> Floats:

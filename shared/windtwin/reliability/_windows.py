@@ -30,6 +30,8 @@ class Windows:
     conditions: Conditions
     #: How many windows of a year each stands for.
     per_year: Floats
+    #: The climate's standard normal variables in each.
+    normals: Floats
 
 
 def storm_windows(storms: StormClimate, rotor: RotorCurves, producing: bool, count: int) -> Windows:
@@ -43,7 +45,7 @@ def storm_windows(storms: StormClimate, rotor: RotorCurves, producing: bool, cou
     running = storms.availability * ((wind >= rotor.cut_in) & (wind <= rotor.cut_out))
     share = chance * ratio * (running if producing else 1 - running) / count
     conditions = storms.conditions(rotor, wind, normals, np.full(count, producing))
-    return Windows(conditions, WINDOWS_A_YEAR * share)
+    return Windows(conditions, WINDOWS_A_YEAR * share, normals)
 
 
 def _winds(

@@ -22,11 +22,14 @@ DEFAULT_YIELD_MPA = 355.0
 #: For each state: the windows that the model is run in, and those that are summed over.
 _FIRST_RUNS, _FURTHER_RUNS, _SUMMED = 48, (40, 40), 2048
 _CANDIDATES = 300
+#: Runs go where they tell of levels whose yearly rates have these negative logarithms.
 _RARITIES = np.array([2.0, 6.0, 12.0, 20.0])
 _LEVELS = 40
 _NUGGET = 1e-6
 #: Standard normal variables of the strength and of the load's error, far into their unsafe sides.
 _WEAK, _HEAVY = np.arange(-12.0, 5.1, 0.25), np.arange(-5.0, 25.1, 0.25)
+#: Levels of bending stress, and in how many windows of a year each is passed.
+Curve = tuple[Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -59,13 +62,29 @@ def yield_risk(
     errors: YieldErrors,
 ) -> tuple[YieldRisk, ...]:
     """One for each weld, whose specified yield strengths are `yield_mpa`."""
+    welds = (
+        _curves(turbine, parameters, storms),
+        yield_mpa,
+        weight_mpa(turbine, parameters).tolist(),
+    )
+    return tuple(_risk(*weld, errors) for weld in zip(*welds, strict=True))
+
+
+def stress_levels(
+    turbine: Turbine, parameters: Parameters, storms: StormClimate, years: Floats
+) -> Floats:
+    """The von Mises stress that is passed once in so many years, (welds, years)."""
+    bending = [_level(curves, years) for curves in _curves(turbine, parameters, storms)]
+    return bending + weight_mpa(turbine, parameters)[:, None]
+
+
+def _curves(turbine: Turbine, parameters: Parameters, storms: StormClimate) -> list[list[Curve]]:
+    """For each weld, that of producing windows and that of parked ones."""
     states = [_state(turbine, parameters, storms, producing) for producing in (True, False)]
-    weights = weight_mpa(turbine, parameters).tolist()
-    risks = []
-    for weld, (strength, weight) in enumerate(zip(yield_mpa, weights, strict=True)):
-        curves = [_rates(maxima[weld], per_year) for maxima, per_year in states]
-        risks.append(_risk(curves, strength, weight, errors))
-    return tuple(risks)
+    return [
+        [_rates(maxima[weld], per_year) for maxima, per_year in states]
+        for weld in range(len(turbine.welds))
+    ]
 
 
 def _state(
@@ -102,14 +121,13 @@ def _worth(maxima: Maxima, per_year: Floats) -> Floats:
     return (shares / (shares.sum(axis=1, keepdims=True) + 1e-300)).max(axis=0)
 
 
-def _rates(maxima: Maxima, per_year: Floats) -> tuple[Floats, Floats]:
-    """Levels of bending stress, and in how many windows of a year each is passed."""
+def _rates(maxima: Maxima, per_year: Floats) -> Curve:
     lowest = float(np.quantile(maxima.location, 0.05))
     levels = np.geomspace(lowest, maxima.level(200.0).max(), _LEVELS)
     return levels, np.einsum("lw,w->l", maxima.exceeded(levels[:, None]), per_year)
 
 
-def _log_rates(curves: list[tuple[Floats, Floats]], bending_mpa: Floats) -> Floats:
+def _log_rates(curves: list[Curve], bending_mpa: Floats) -> Floats:
     """(states, ...). Beyond the levels of a curve its ends hold."""
     return np.array(
         [
@@ -119,8 +137,14 @@ def _log_rates(curves: list[tuple[Floats, Floats]], bending_mpa: Floats) -> Floa
     )
 
 
+def _level(curves: list[Curve], years: Floats | float) -> Floats:
+    ends = np.array([levels[[0, -1]] for levels, _ in curves])
+    levels = np.geomspace(ends.min(), ends.max(), 1000)
+    return level_at(levels, np.exp(_log_rates(curves, levels)).sum(axis=0), 1 / years)
+
+
 def _risk(
-    curves: list[tuple[Floats, Floats]], strength_mpa: float, weight: float, errors: YieldErrors
+    curves: list[Curve], strength_mpa: float, weight: float, errors: YieldErrors
 ) -> YieldRisk:
     strength = strength_mpa * errors.yield_bias * _factor(log_spread(errors.yield_cov), _WEAK)
     load = _factor(math.hypot(log_spread(errors.load_cov), log_spread(errors.climate_cov)), _HEAVY)
@@ -129,10 +153,8 @@ def _risk(
     # The errors last, so they are averaged over outside the year's windows, not inside.
     failing = np.outer(_normal_weights(_WEAK), _normal_weights(_HEAVY)) * -np.expm1(-total)
     producing, parked = np.maximum((failing * (rates / total)).sum(axis=(1, 2)), np.exp(LEAST_LOG))
-    levels = np.unique(np.concatenate([levels for levels, _ in curves]))
-    fifty = level_at(levels, np.exp(_log_rates(curves, levels)).sum(axis=0), 1 / 50)
     annual = min(float(producing + parked), 1.0)
-    return YieldRisk(annual, float(producing), float(parked), weight + float(fifty))
+    return YieldRisk(annual, float(producing), float(parked), weight + float(_level(curves, 50.0)))
 
 
 def _factor(spread: float, normals: Floats) -> Floats:
