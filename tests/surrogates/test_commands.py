@@ -80,7 +80,7 @@ def test_the_manuals_example_runs(tmp_path, monkeypatch):
 def test_on_hawc2_runs_it_matches_a_gaussian_process_and_the_lifetime_load(shared, tmp_path):
     table = known.load_database(shared / "records")
     title, inputs = table.columns[10], table.columns[1:8]
-    train, rest = table[:1500], table[1500:]
+    train, rest = table[:1200], table[1200:]
     path = saved(tmp_path, train)
     report = fit(path, "--json", inputs=",".join(inputs), outputs=title, method="best").json
     assert predict(path.with_suffix(".json"), tmp_path, rest.write_csv()).code == 0
@@ -97,7 +97,7 @@ def test_on_hawc2_runs_it_matches_a_gaussian_process_and_the_lifetime_load(share
 
 @pytest.mark.parametrize("method", _fitting.METHODS)
 def test_a_rows_result_does_not_depend_on_its_batch(method, tmp_path):
-    frame = runs(40).with_columns(Signed=pl.col("U [m/s]").sin())
+    frame = runs(20).with_columns(Signed=pl.col("U [m/s]").sin())
     fit(saved(tmp_path, frame), outputs="Tower,Signed", method=method)
     surrogate = read_surrogate(tmp_path / "runs.json")
     points = np.random.default_rng(1).uniform(0, [27, 4, 6], (1100, 3))

@@ -32,7 +32,7 @@ def rms(misses):
 
 @pytest.mark.parametrize(
     ("function", "truth", "span", "rows"),
-    [(ishigami, known.ISHIGAMI, (-np.pi, np.pi), 400), (sobol_g, known.SOBOL_G, (0, 1), 400)],
+    [(ishigami, known.ISHIGAMI, (-np.pi, np.pi), 400), (sobol_g, known.SOBOL_G, (0, 1), 600)],
 )
 def test_chaos_gives_the_closed_forms_of_the_indices(function, truth, span, rows, rng):
     points = rng.uniform(*span, (rows, truth.shape[1]))
