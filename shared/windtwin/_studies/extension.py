@@ -48,7 +48,7 @@ def study_extension(
     turbines = {}
     for asset in assets:
         standing, target = knowledge.monitored(asset), knowledge.farm.target_annual_pf
-        ahead = max(math.ceil(asset.design_life_years - standing.age_years), 0) + years
+        ahead = max(math.ceil(asset.design_life_years - standing.age_years - 0.01), 0) + years
         cases = {
             name: _outcomes(standing, change, ahead, target) for name, change in changes.items()
         }

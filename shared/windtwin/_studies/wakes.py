@@ -24,12 +24,7 @@ def study_wakes(plant: Plant, free: FreeWind, clusters: int | None) -> dict[str,
     if runs.sum() < 30:
         raise InputError(f"The rotors hardly run in {free.source}. Check its unit and height.")
     weather = free.speed[runs], free.std[runs], free.direction_deg[runs]
-    met = np.array(
-        [
-            (weather[0] * (1 - wakes.deficit(*weather)), wakes.turbulence(*weather))
-            for wakes in wakes_in(plant.positions_m, plant.discs)
-        ]
-    )
+    met = np.array([wakes.met(*weather) for wakes in wakes_in(plant.positions_m, plant.discs)])
     scaled = met / np.maximum(met.std(axis=(0, 2)), 1e-9)[:, None]
     distances = np.sqrt(squared_discrepancies(list(scaled.mT)))
     added = _effective(met[:, 1]) / _effective(weather[1])

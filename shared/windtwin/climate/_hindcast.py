@@ -49,8 +49,7 @@ class Hindcast:
         free, rotor = self.at_hub(turbine.model.rotor.hub_height_m), turbine.rotor
         ambient, aimed = filled(std, design.turbulence(free)), np.isfinite(direction)
         all_round = ambient * waked.turbulence(free) / design.turbulence(free)
-        std = np.where(aimed, wakes.turbulence(free, ambient, direction), all_round)
-        wind = free * (1 - np.where(aimed, wakes.deficit(free, ambient, direction), 0.0))
+        wind, std = np.where(aimed, wakes.met(free, ambient, direction), (free, all_round))
         hs = np.minimum(filled(hs, design.wave_height(free)), DEPTH_LIMIT * design.water_depth_m)
         runs = (wind >= rotor.cut_in) & (wind <= rotor.cut_out)
         conditions = Conditions(

@@ -20,6 +20,8 @@ _MOST_NEIGHBOURS = 100
 _ROTOR_SPREAD = 1 / 16
 #: A wake is a degree or two wide at the least, so these directions miss none.
 ALL_ROUND = np.arange(0.0, 360, 2.5)
+#: The share of a turbine's loss of wind that the rotors before it are taken to have too.
+_UPWIND_LOSS = 0.75
 #: The slope at which turbulence is averaged over directions.
 _SLOPE = 4
 
@@ -55,9 +57,26 @@ class Wakes:
 
     def turbulence(self, wind: Floats, ambient_std: Floats, direction_deg: Floats) -> Floats:
         """The wind's deviation with the strongest wake in it. The directions must be known."""
+        return self._turbulence(wind, wind, ambient_std, direction_deg)
+
+    def met(
+        self, free: Floats, ambient_std: Floats, direction_deg: Floats
+    ) -> tuple[Floats, Floats]:
+        """What is left of a free wind over the rotor, and its deviation."""
+        if not len(self):
+            return free, ambient_std
+        # The rotors upwind stand in wakes too, which raises their thrust above rated wind.
+        lost = self._deficit(free, free, ambient_std, direction_deg)
+        upwind = np.maximum(free * (1 - _UPWIND_LOSS * lost), np.minimum(free, 7.0))
+        lost = self._deficit(free, upwind, ambient_std, direction_deg)
+        return free * (1 - lost), self._turbulence(free, upwind, ambient_std, direction_deg)
+
+    def _turbulence(
+        self, wind: Floats, upwind: Floats, ambient_std: Floats, direction_deg: Floats
+    ) -> Floats:
         if not len(self):
             return ambient_std
-        root = np.sqrt(self._thrust(wind))
+        root = np.sqrt(self._thrust(upwind))
         added = wind[:, None] * root / (1.5 * root + 0.8 * self.distance)
         width = (np.degrees(np.arctan(1 / self.distance)) + 10) / 2
         bell = np.exp(-((self._off_line(direction_deg) / width) ** 2))
@@ -73,20 +92,14 @@ class Wakes:
         )
         return (waked.reshape(len(wind), -1) ** _SLOPE).mean(axis=1) ** (1 / _SLOPE)
 
-    def deficit(self, wind: Floats, ambient_std: Floats, direction_deg: Floats) -> Floats:
-        """The share of the free wind that is lost over the rotor."""
-        if not len(self):
-            return np.zeros_like(wind)
+    def _deficit(
+        self, wind: Floats, upwind: Floats, ambient_std: Floats, direction_deg: Floats
+    ) -> Floats:
         angle = np.radians(self._off_line(direction_deg))
         along, across = self.distance * np.cos(angle), self.distance * np.sin(angle)
         growth = 0.3837 * (ambient_std / np.maximum(wind, 1.0)).clip(0.03, 0.2)[:, None] + 0.0037
-
-        def summed(wind_upwind: Floats) -> Floats:
-            each = _gaussian(self._thrust(wind_upwind), growth * along, across, self.size)
-            return np.sqrt((np.where(along > 0, each, 0.0) ** 2).sum(axis=1))
-
-        # The rotors upwind stand in wakes too, which raises their thrust above rated wind.
-        return summed(np.maximum(wind * (1 - summed(wind) / 2), np.minimum(wind, 7.0)))
+        each = _gaussian(self._thrust(upwind), growth * along, across, self.size)
+        return np.minimum(np.sqrt((np.where(along > 0, each, 0.0) ** 2).sum(axis=1)), 0.9)
 
     def _thrust(self, wind: Floats) -> Floats:
         return np.array([disc.thrust_at(wind) for disc in self.discs]).T[:, self.kind]

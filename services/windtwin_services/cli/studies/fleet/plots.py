@@ -115,6 +115,6 @@ def futures(turbine: Document, cases: Document, names: dict[str, str], target: f
         opacity=0.1,
         line_width=0,
         annotation_text="Extension",
-        annotation_position="bottom right",
+        annotation_position="top right",
     )
-    return figure.update_yaxes(type="log", exponentformat="e")
+    return figure.update_yaxes(type="log", dtick=1, tickformat=".0e")
