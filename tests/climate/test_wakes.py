@@ -23,7 +23,7 @@ def test_straight_behind_a_rotor_the_published_formulas_hold(diameters):
     width = (0.3837 * 0.08 + 0.003678) * diameters + 0.2 * math.sqrt(beta)
     radii = np.sqrt(np.linspace(0, 0.25, 1000))
     over_disc = (1 - math.sqrt(1 - 0.8 / (8 * width**2))) * np.exp(-(radii**2) / (2 * width**2))
-    assert 1 - wind / 8 == pytest.approx(over_disc.mean(), rel=0.05)
+    assert 1 - wind / 8 == pytest.approx(over_disc.mean(), rel=0.002)
 
 
 @pytest.mark.parametrize("case", [{"direction": 90}, {"direction": 200}, {"wind": 2}, {"wind": 30}])
@@ -40,7 +40,8 @@ def test_positions_in_degrees_cast_no_wakes_and_are_refused_by_the_study(tmp_pat
 
 def test_wakes_add_to_turbulence_only_where_none_was_measured(tmp_path):
     def modelled(farm, std, direction):
-        rows = f"time,turbine,wind_speed,wind_speed_std,wind_direction\n2026-03-01T00:00Z,B,9,{std},{direction}\n"
+        rows = "time,turbine,wind_speed,wind_speed_std,wind_direction\n"
+        rows += f"2026-03-01T00:00Z,B,9,{std},{direction}\n"
         folder = tmp_path / f"{len(farm)}-{std}-{direction}"
         status = run(
             write(folder / "farm.yaml", farm), [write(folder / "s.csv", rows)], folder / "s"

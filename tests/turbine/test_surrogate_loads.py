@@ -9,7 +9,7 @@ import pytest
 from support import T0, by_heading, run, table, windtwin, write
 from windtwin._time import WINDOW
 
-OUTPUTS = "Ch 17", "Ch 18", "Ch 28", "Ch 27"
+OUTPUTS = "Ch 17", "Ch 18", "Ch 27", "Ch 28"
 FARM = """
 name: tabled
 site: {iec_class: IB, water_depth_m: 30}
@@ -33,7 +33,7 @@ turbines:
         diameter_m: 5.2
         wall_mm: 100
         curve: {m1: 10, log_a1: 24}
-        loads: {flapwise: Ch 28, edgewise: Ch 27, slope: 10}
+        loads: {flapwise: Ch 27, edgewise: Ch 28, slope: 10}
 """
 
 

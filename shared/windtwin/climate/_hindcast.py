@@ -67,8 +67,8 @@ class Hindcast:
 
 
 def _unknown_offsets(count: int) -> Floats:
-    """The design climate's angles between wind and waves, in turn."""
-    return np.resize([10.0, 30.0, 60.0], count)
+    """The design climate's angles between wind and waves, in turn and to either side."""
+    return np.resize([10.0, -30.0, 60.0, -10.0, 30.0, -60.0], count)
 
 
 def _with_downtime(conditions: Conditions, shares: Floats) -> tuple[Conditions, Floats]:

@@ -16,8 +16,6 @@ from windtwin._arrays import Floats, Ints
 #: In diameters of the rotor upwind. Nearer than one, rotors would touch: the positions are wrong.
 NEAREST, REACH = 1.0, 30.0
 _MOST_NEIGHBOURS = 100
-#: The rings of a rotor, over which a narrow wake is averaged, add this to its width squared.
-_ROTOR_SPREAD = 1 / 16
 #: A wake is a degree or two wide at the least, so these directions miss none.
 ALL_ROUND = np.arange(0.0, 360, 2.5)
 #: The share of a turbine's loss of wind that the rotors before it are taken to have too.
@@ -115,7 +113,8 @@ def _gaussian(thrust: Floats, grown: Floats, across: Floats, size: Floats) -> Fl
     rest = np.sqrt(1 - thrust)
     width = (np.maximum(grown, 0.0) + 0.2 * np.sqrt((1 + rest) / (2 * rest))) ** 2
     centre = 1 - np.sqrt(np.maximum(1 - thrust / (8 * width), 0.0))
-    averaged = width + _ROTOR_SPREAD * size**2
+    # The wider Gaussian that has, on its axis, this one's mean over the rotor.
+    averaged = size**2 / 8 / -np.expm1(-(size**2) / (8 * width))
     return centre * width / averaged * np.exp(-(across**2) / (2 * averaged))
 
 

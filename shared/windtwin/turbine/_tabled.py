@@ -26,6 +26,8 @@ FIELDS = {
     "yaw_misalignment": "misalignment_deg",
     "wave_misalignment": "wave_offset_deg",
 }
+#: Gauss and Hermite's three points, for a deviation of 0.1.
+_SHEAR_NODES = ((-0.1732, 1 / 6), (0.0, 2 / 3), (0.1732, 1 / 6))
 
 
 @dataclass(frozen=True)
@@ -77,11 +79,22 @@ class Tabled:
         factors = np.ones((2, *moments.shape[1:3]))
         for entry in self.channels:
             for plane, (output, unit) in enumerate(zip(entry.outputs, entry.factors, strict=True)):
-                load = unit * np.maximum(self.surrogate.predict(points, output, entry.slope), 0.0)
+                load = unit * self._over_shear(points, output, entry.slope)
                 load *= (self.equivalent_cycles / WINDOW_S) ** (1 / entry.slope)
                 built_in = equivalent_load(moments[plane, entry.weld], entry.slope)
                 factors[plane, entry.weld] = (load / built_in) ** 2
         return factors
+
+    def _over_shear(self, points: Floats, output: int, slope: float) -> Floats:
+        """SCADA does not tell the shear, and its scatter does a blade more harm than its mean."""
+        along = np.array([feed.quantity == "shear" for feed in self.feeds])
+        nodes = _SHEAR_NODES if along.any() else ((0.0, 1.0),)
+        bounds = np.array([(entry.low, entry.high) for entry in self.surrogate.inputs]).T
+        power = np.zeros(len(points))
+        for offset, weight in nodes:
+            load = self.surrogate.predict(np.clip(points + offset * along, *bounds), output, slope)
+            power += weight * np.maximum(load, 0.0) ** slope
+        return power ** (1 / slope)
 
 
 def _value(feed: Feed, conditions: Conditions) -> Floats:
