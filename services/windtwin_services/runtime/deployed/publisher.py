@@ -15,8 +15,10 @@ from windtwin._messages import (
     Quiet,
     Rejected,
     Scada,
+    ScadaSamples,
     SeaState,
     Signals,
+    Stop,
     Window,
 )
 from windtwin._results import Alert, Assessment
@@ -30,6 +32,8 @@ from windtwin_services.runtime.deployed.topics import (
 
 _TOPICS: dict[type[Message], str] = {
     Scada: "observations",
+    ScadaSamples: "observations",
+    Stop: "observations",
     SeaState: "observations",
     Signals: "observations",
     Quiet: "observations",
