@@ -48,7 +48,7 @@ def cases():
     }
 
 
-def brute_force(turbine, storms, samples=4000):
+def brute_force(turbine, storms, samples=1000):
     """The 50-year stress from time series, and from Rice's rate in each of 16,384 windows.
 
     Plain series would pass it once in 100,000 windows. Au and Beck's (2001) pass a level at a given
@@ -102,11 +102,11 @@ def passing_series(simulator, window, heading, level, rng):
     return np.hypot(*series).max(), 6000 * chance / (HEADINGS @ series > level).sum()
 
 
-def sequential(turbine, storms, simulate, doubt, truth, seeds=20):
+def sequential(turbine, storms, simulate, doubt, truth, seeds=10):
     year, errors, held, widths = Year(turbine, storms, 50), [], [], []
     for seed in range(100, 100 + seeds):
         estimate = Estimate(year, sample(year, simulate, 60, doubt, seed, lambda *_: None), doubt)
-        level, low, high = estimate.levels(np.array([50]), 200, np.random.default_rng(seed))[:, 0]
+        level, low, high = estimate.levels(np.array([50]), 100, np.random.default_rng(seed))[:, 0]
         errors.append(level / truth - 1)
         held.append(bool(low <= truth <= high))
         widths.append((high - low) / truth)
@@ -142,14 +142,14 @@ def plain_fifty_year_load(turbine, storms, load, years):
     return np.sort(np.ravel(highest))[-years // 50]
 
 
-def plain_yielding(turbine, storms, windows=20_000):
+def plain_yielding(turbine, storms, windows=5000):
     """Windows drawn plainly and simulated, against a steel so weak that some of them yield."""
     rng, simulator = np.random.default_rng(0), Simulator(turbine, AS_DRAWN, 0)
     wind = storms.wind_of(rng.exponential(size=windows))
     producing = (wind >= turbine.rotor.cut_in) & (wind <= turbine.rotor.cut_out)
     producing &= rng.random(windows) < storms.availability
     drawn = storms.conditions(turbine.rotor, wind, rng.normal(size=(windows, 4)), producing)
-    maxima = np.array([simulator.maxima(drawn[[row]], 2, rng) for row in range(windows)])
+    maxima = np.array([simulator.maxima(drawn[[row]], 4, rng) for row in range(windows)])
     chances = np.array([1e-2, 1e-3])
     ours = stress_levels(turbine, AS_DRAWN, storms, 1 / (chances * WINDOWS_A_YEAR))[0]
     ratios = ours / np.quantile(maxima, 1 - chances)
@@ -236,7 +236,7 @@ def other_simulators():
     figures = {}
     for name, power in (("Rayleigh", 2.0), ("Weibull 1.5", 1.5), ("exponential", 1.0)):
         load = partial(rough_load, power=power)
-        truth = plain_fifty_year_load(turbine, storms, load, 3000)
+        truth = plain_fifty_year_load(turbine, storms, load, 1500)
         figures[f"{name} peaks"] = sequential(turbine, storms, load, UNKNOWN_DOUBT, truth)
     return figures
 

@@ -80,16 +80,18 @@ class Record:
         if joint:
             once = joint.second_exceeds(float(values.max()))
         else:
-            once = math.exp(-self.marginal(name).rarity_of(values.max()))
+            # A fit for the tail bends towards that very value, so it is left out.
+            rest = fit_marginal(np.delete(values, values.argmax()))
+            once = math.exp(-rest.rarity_of(values.max()))
         return -math.expm1(-len(values) * once)
 
     def doubts(self, name: str, chance: float, years: float) -> Iterator[str]:
         """About one quantity's tail, given `chance_of_greatest`."""
         if chance < _UNLIKELY:
             yield (
-                f"The fitted tail of {name} is unsafe: it gives the record's own greatest value, "
+                f"The fitted tail of {name} is unsafe: the other rows give the greatest value, "
                 f"{np.nanmax(self.values[name]):.3g} {UNITS[name]}, a chance of {chance:.1g}. "
-                "Check that value. If it is real, the true extremes lie above these."
+                "Check that value. If it is real, the true extremes may lie above these."
             )
         held = self.years(name)
         if held < 0.9:

@@ -45,7 +45,7 @@ def return_levels(document: Document) -> Figure:
     figure, years = _figure("Return period, years", axis, 420), [e["years"] for e in levels]
     bands = (
         ("interval", "95 %, from the runs", "rgba(0, 114, 178, 0.2)"),
-        ("climate_interval", "95 %, from the record", "rgba(0, 158, 115, 0.25)"),
+        ("climate_interval", "95 %, from the record", "rgba(230, 159, 0, 0.45)"),
     )
     for key, name, colour in bands:
         if levels[0][key]:
