@@ -30,15 +30,19 @@ def rms(misses):
     return np.sqrt(np.mean(misses**2))
 
 
-@pytest.mark.parametrize(
-    ("function", "truth", "span", "rows"),
-    [(ishigami, known.ISHIGAMI, (-np.pi, np.pi), 400), (sobol_g, known.SOBOL_G, (0, 1), 600)],
-)
-def test_chaos_gives_the_closed_forms_of_the_indices(function, truth, span, rows, rng):
-    points = rng.uniform(*span, (rows, truth.shape[1]))
-    _, report = fitted(points, function(points), ["pce"])
+def test_chaos_gives_ishigamis_indices(rng):
+    points = rng.uniform(-np.pi, np.pi, (400, 3))
+    _, report = fitted(points, ishigami(points), ["pce"])
     assert report["q2"]["value"] > 0.99
-    assert indices_of(report) == pytest.approx(truth, abs=0.015)
+    assert indices_of(report) == pytest.approx(known.ISHIGAMI, abs=0.015)
+
+
+def test_chaos_gives_the_indices_of_sobols_g_function(rng):
+    points = rng.random((600, 8))
+    pce = fit_pce(points, sobol_g(points))
+    assert pce.q2 > 0.99
+    found = shares(pce.predict, Spread.of(points), 8192, rng)
+    assert found[:, 0] == pytest.approx(known.SOBOL_G, abs=0.015)
 
 
 def test_chaos_is_as_good_as_the_sparse_chaos_of_openturns(rng):
