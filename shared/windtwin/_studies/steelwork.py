@@ -1,0 +1,46 @@
+"""What the design studies take from a farm file: a turbine's steel, on its site."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from windtwin._errors import InputError
+from windtwin._farm.farm import Asset, Farm
+from windtwin._studies.subject import Subject
+from windtwin.reliability._stochastic import StochasticModel
+from windtwin.turbine._turbine import Weld
+
+
+@dataclass(frozen=True, eq=False)
+class Steelwork:
+    farm: Farm
+    asset: Asset
+    #: Without the blades' roots.
+    welds: tuple[Weld, ...]
+    stochastic: tuple[StochasticModel, ...]
+
+    @classmethod
+    def of(cls, subject: Subject) -> "Steelwork":
+        farm, asset = subject.farm, subject.asset
+        if farm is None or asset is None:
+            raise InputError(f"'{subject.model.name}' is a model, which has no site. Give a farm.")
+        pairs = zip(asset.turbine.welds, asset.stochastic, strict=True)
+        if not (steel := [pair for pair in pairs if not pair[0].blade]):
+            raise InputError(f"{asset.id} has no weld on its tower or pile. Add one under 'welds'.")
+        return cls(farm, asset, *zip(*steel, strict=True))
+
+    def entry(self, weld: Weld) -> dict[str, Any]:
+        """What the farm file gives of it."""
+        return self.asset.basis["welds"][weld.name]
+
+    def heading(self) -> dict[str, Any]:
+        return {
+            "version": 1,
+            "farm": self.farm.name,
+            "turbine": self.asset.id,
+            "climate": self.asset.prior.source,
+            "target_annual_pf": self.farm.target_annual_pf,
+        }
+
+    def warnings(self) -> list[str]:
+        unused = "The turbine's surrogate is not used here. The loads are the built-in model's."
+        return [unused] if self.asset.turbine.tabled else []
