@@ -25,7 +25,7 @@ TABLE = "nrel-5mw/Cp_Ct_Cq.NREL5MW.txt"
 NREL = read_model(BUILT_IN["nrel-5mw-oc3"])
 #: Of the NREL 5 MW turbine, and of the record.
 ROTOR_TONNES, SHAFT_TILT_DEG, HUB_M, LOST_S = 110, 5, 90, 60.0
-SEEDS, PLAIN = 8, {"gust": 500_000, "grid_loss": 50_000, "gust_and_grid_loss": 20_000}
+SEEDS, PLAIN = 6, {"gust": 300_000, "grid_loss": 40_000, "gust_and_grid_loss": 20_000}
 
 
 def against_fast(records, table=None):

@@ -5,23 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
-from windtwin._arrays import Floats
 from windtwin._errors import InputError
+from windtwin._farm.farm import Asset
 from windtwin._farm.schema import WeldEntry
 from windtwin._studies.steelwork import Steelwork
+from windtwin.assimilation._state import prior_ensemble, summarise
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.reliability._fatigue import fatigue_risk
 from windtwin.reliability._outcrossing import weight_mpa
-from windtwin.reliability._outlook import _prior_error
+from windtwin.reliability._outlook import Outlook, outlook
 from windtwin.reliability._overload import storms_of, yield_errors
-from windtwin.reliability._posterior import Doubt
-from windtwin.reliability._stochastic import StochasticModel, log_spread
+from windtwin.reliability._stochastic import StochasticModel
 from windtwin.reliability._uncertainty import ModelError, damage_terms
-from windtwin.reliability._yearly import yearly_damage
 from windtwin.reliability._yielding import YieldRisk, yield_risk
 from windtwin.turbine import _buckling
 from windtwin.turbine._beam import Parameters
-from windtwin.turbine._conditions import NO_FAULTS
 from windtwin.turbine._scaling import factor_at, scaled
 from windtwin.turbine._turbine import Turbine, Weld
 
@@ -96,30 +94,13 @@ class Design:
 
     @cached_property
     def fatigue(self) -> Check:
-        farm, asset = self._steel.farm, self._steel.asset
-        headings = tuple(farm.headings_deg.tolist())
-        yearly, _ = yearly_damage(self.turbine, asset.prior.climate, headings, (0, 0, 0), NO_FAULTS)
-        worst = [weld[weld[:, NOMINAL].argmax()] for weld in yearly]
-        pfs = list(map(self._last_year_pf, worst, self._steel.stochastic))
+        """As the twin would give it for a turbine that never sent data."""
+        farm = self._steel.farm
+        asset = replace(self._steel.asset, turbine=self.turbine, stochastic=self._steel.stochastic)
+        prior = summarise(prior_ensemble(asset.generic), asset, 0)
+        years = outlook(asset, farm.headings_deg, prior, None)
+        pfs = [_last_year_pf(asset, weld, year) for weld, year in enumerate(years)]
         return _worst(pfs, farm.target_annual_pf, self.turbine)
-
-    def _last_year_pf(self, per_year: Floats, stochastic: StochasticModel) -> float:
-        """Of the design life, as the twin would give it for a turbine that never sent data."""
-        asset, none = self._steel.asset, np.zeros_like(per_year)
-        variance, guessed = _prior_error(asset.prior, log_spread(stochastic.assumed_cov))
-        error = ModelError(0.0, log_spread(stochastic.model_cov(asset.generic)), 0.0)
-        terms = damage_terms(
-            measured=none,
-            modelled=none,
-            assumed=max(asset.design_life_years - 1, 0) * per_year,
-            per_year=per_year,
-            stochastic=stochastic,
-            model_errors=(error, error),
-            parameters=Doubt(0.0, 0.0, None),
-            guessed_shares=(0.0, guessed),
-            climate_spread=variance**0.5,
-        )
-        return fatigue_risk(terms, stochastic.resistance).annual_pf
 
     @cached_property
     def _extremes(self) -> dict[str, Check]:
@@ -168,3 +149,20 @@ class Design:
 
 def _worst(values: list[float], limit: float, turbine: Turbine) -> Check:
     return Check(float(max(values)), limit, turbine.welds[int(np.argmax(values))].name)
+
+
+def _last_year_pf(asset: Asset, weld: int, year: Outlook) -> float:
+    per_year = year.per_year[year.per_year[:, NOMINAL].argmax()]
+    error, none = ModelError(0.0, asset.model_spread(weld), 0.0), np.zeros_like(per_year)
+    terms = damage_terms(
+        measured=none,
+        modelled=none,
+        assumed=max(asset.design_life_years - 1, 0) * per_year,
+        per_year=per_year,
+        stochastic=asset.stochastic[weld],
+        model_errors=(error, error),
+        parameters=year.parameters,
+        guessed_shares=(0.0, year.guessed_share),
+        climate_spread=year.climate_spread,
+    )
+    return fatigue_risk(terms, asset.stochastic[weld].resistance).annual_pf
