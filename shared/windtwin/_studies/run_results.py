@@ -14,7 +14,7 @@ from windtwin._readers.numeric import column_named, open_numeric, read_numbers
 from windtwin._readers.table import Column, Table, find_column, fold
 from windtwin._studies.cases import FEWEST_CASES, MOST_CASES
 
-_MOST_OUTPUTS = 100
+_MOST_OUTPUTS, _LARGEST = 100, 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +38,10 @@ def read_results(
     table = open_numeric(path, [*METOCEAN, *mapped.values(), *outputs])
     columns = _outputs(table, outputs)
     given, conditions = read_numbers(table, columns), read_metocean(path, mapped)
-    for row, column in np.argwhere(given.values < 0):
+    for row, column in np.argwhere((given.values < 0) | (given.values > _LARGEST)):
         raise InputError(
             f"{path}, {table.row_word} {given.lines[row]}: '{columns[column].title}' is "
-            f"{given.values[row, column]:g}, but neither damage nor a range is ever negative. "
+            f"{given.values[row, column]:g}, which no damage or range is. "
             "Correct it, or empty the cell."
         )
     known = {name: v for name, v in conditions.values.items() if np.isfinite(v).any()}
