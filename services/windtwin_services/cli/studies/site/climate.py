@@ -11,7 +11,7 @@ from windtwin_services.cli.options import Json
 from windtwin_services.cli.studies.options import Page
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
 from windtwin_services.cli.studies.site import tables
-from windtwin_services.cli.terminal import Document, show
+from windtwin_services.cli.terminal import Document, note, show
 
 _COPULOGRAM = "Copulogram"
 _ROWS, _MOST_ROWS = 10_000, 500_000
@@ -57,6 +57,7 @@ def command(
         raise InputError(f"--model is {drawn}. {reason}")
     if sample:
         tables.write_table(sample, climate.sample(drawn, count))
+        note(f"It is drawn from the {drawn} model. For damage, the record itself is the truer.")
     if out:
         from windtwin_services.cli.studies.page import write_page
         from windtwin_services.cli.studies.site.plots import copulogram
