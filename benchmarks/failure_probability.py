@@ -73,6 +73,7 @@ def measure() -> dict:
     return figures | {
         "exact": exact(),
         "ratio": min(seconds[1:]) / seconds[0],
+        "ratio_same_function": seconds[1] / seconds[0],
         "agree": all(side["rms_error"] < 2 * COV for side in figures.values()),
     }
 

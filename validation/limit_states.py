@@ -165,11 +165,14 @@ def perturbations(seeds, **options):
 def study(records: Path) -> dict:
     deep = AWKWARD["lognormals at 1e-12"]
     return {
-        "perturbations": perturbations(100),
-        "subset": {
-            "1e-12": repeated(deep, 20, method="subset"),
-            "four-branch": repeated(PUBLISHED["four-branch"], 20, method="subset"),
+        "perturbations": perturbations(200),
+        "about_one_point": {
+            name: repeated(PUBLISHED[name], 500) for name in ("axial beam", "RP8", "RP22", "RP107")
         },
-        "published": {name: repeated(problem, 100) for name, problem in PUBLISHED.items()},
-        "awkward": {name: repeated(problem, 20) for name, problem in AWKWARD.items()},
+        "subset": {
+            "1e-12": repeated(deep, 10, method="subset", target_cov=0.05),
+            "four-branch": repeated(PUBLISHED["four-branch"], 10, method="subset", target_cov=0.05),
+        },
+        "published": {name: repeated(problem, 40) for name, problem in PUBLISHED.items()},
+        "awkward": {name: repeated(problem, 6) for name, problem in AWKWARD.items()},
     }

@@ -5,6 +5,7 @@ share of them, in any dimension. One that fails, but not behind a known design p
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -39,12 +40,13 @@ def survey(space: Space, rng: np.random.Generator) -> Survey:
     first = search(space, np.zeros((1, space.dimensions)))[0]
     found, lost = [first] if first.converged else [], []
     failing = _scout(space, rng, abs(first.beta) if found else _BLIND_REACH)
-    for _ in range(_ROUNDS):
+    for round_ in range(_ROUNDS):
         failing = _unexplained(failing, found)
         if not len(failing):
             break
-        starts = _spread_out(_pulled_in(space, failing[:_RAYS]))
-        known, failing = len(found), rng.permutation(failing)
+        # The nearest matter most, but later rounds must get past those that led nowhere new.
+        failing = rng.permutation(failing) if round_ else _nearest_first(failing)
+        known, starts = len(found), _spread_out(_pulled_in(space, failing[:_RAYS]))
         for start, end in zip(starts, search(space, starts), strict=True):
             if not end.converged:
                 lost.append(start)
@@ -57,10 +59,18 @@ def survey(space: Space, rng: np.random.Generator) -> Survey:
 
 
 def _scout(space: Space, rng: np.random.Generator, beta: float) -> Floats:
-    """Scattered points that fail, the nearest first."""
-    widths = np.linspace(1, 1.5 + 0.7 * min(beta, FURTHEST), _SCOUTS)[:, None]
-    points = widths * even_normals(rng, 1, _SCOUTS, space.dimensions)[0]
-    return _nearest_first(points[space(points) < 0])
+    """Scattered points that fail."""
+    usual, further = _scouts(space.dimensions)
+    points = usual + (0.5 + 0.7 * min(beta, FURTHEST)) * further
+    # Scouts estimate nothing, so it is enough that another seed mirrors them.
+    points *= np.sign(rng.random(space.dimensions) - 0.5)
+    return points[space(points) < 0]
+
+
+@lru_cache(maxsize=4)
+def _scouts(dimensions: int) -> tuple[Floats, Floats]:
+    usual = np.asfortranarray(even_normals(np.random.default_rng(0), 1, _SCOUTS, dimensions)[0])
+    return usual, usual * np.linspace(0, 1, _SCOUTS)[:, None]
 
 
 def _nearest_first(points: Floats) -> Floats:

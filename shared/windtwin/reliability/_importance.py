@@ -23,7 +23,7 @@ def about(landmarks: Floats) -> list[Bell]:
     squares, dimensions = (landmarks**2).sum(axis=1), landmarks.shape[1]
     shares = np.exp((squares.min() - squares) / 2) + 0.02 / len(squares)
     near = [Bell(share, point) for share, point in zip(shares, landmarks, strict=True)]
-    reaches = sorted({squares.min(), np.sort(squares)[len(squares) // 2], squares.max()})
+    reaches = sorted(set(np.sort(squares)[[0, len(squares) // 2, -1]].tolist()))
     wide = [Bell(1, np.zeros(dimensions), math.sqrt(1 + r / dimensions)) for r in reaches]
     return scaled(near, 7 / 8) + scaled(wide, 1 / 8)
 
@@ -36,11 +36,20 @@ def draw(space: Space, bells: Sequence[Bell], count: int, rng: np.random.Generat
     together = SETS if drawn * space.dimensions <= _NUMBERS_AT_ONCE else 1
     parts = []
     for first in range(0, SETS, together):
-        normals = (even_normals(rng, together, n, space.dimensions) for n in counts)
-        points = np.hstack([bell.place(own) for bell, own in zip(bells, normals, strict=True)])
-        values = space(points)
-        unsafe = ~(values >= 0)
-        parts.append((points[unsafe], values[unsafe] < 0, first + unsafe.nonzero()[0]))
+        # Any stretch of a Sobol' sequence is even in itself.
+        points, start = even_normals(rng, together, sum(counts), space.dimensions), 0
+        for bell, own in zip(bells, counts, strict=True):
+            points[:, start : start + own] = bell.place(points[:, start : start + own])
+            start += own
+        values = space(points).ravel()
+        rows = np.flatnonzero(~(values >= 0))
+        parts.append(
+            (
+                points.reshape(len(values), -1).take(rows, axis=0),
+                values[rows] < 0,
+                first + rows // sum(counts),
+            )
+        )
     points, failed, set_of = map(np.concatenate, zip(*parts, strict=True))
     weights = np.exp(log_ratio(bells, points)) / drawn
     if not failed.all():
@@ -53,15 +62,16 @@ def draw(space: Space, bells: Sequence[Bell], count: int, rng: np.random.Generat
 def draw_enough(
     space: Space, bells: Sequence[Bell], pilot: Sample, cov: float, rng: np.random.Generator
 ) -> Sample:
-    """The pilot only sets the size. To stop on a sample that looks good would flatter its error."""
+    """A sample that falls short only sets the next one's size, so its luck is not carried on."""
     most = min(_MOST_POINTS, _MOST_NUMBERS // space.dimensions) // SETS
     sample = pilot
-    while True:
+    while sample.cov > cov:
         wanted = sample.drawn / SETS * np.clip(1.3 * (sample.cov / cov) ** 2, 1, 64)
         count = min(1 << math.ceil(math.log2(wanted) - 0.1), most)
         sample = draw(space, bells, count, rng)
-        if sample.cov <= cov or count == most:
-            return sample
+        if count == most:
+            break
+    return sample
 
 
 def learn(

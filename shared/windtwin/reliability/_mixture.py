@@ -11,6 +11,8 @@ from windtwin._arrays import Floats
 #: A bell is fitted only to this many effective points.
 _FEWEST_POINTS = 12
 _NARROWEST = 1e-4
+#: Up to so many dimensions, a whole matrix is quicker than its two factors.
+_SMALL = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +26,10 @@ class Bell:
     axes: tuple[Floats, Floats] | None = None
 
     def place(self, normals: Floats) -> Floats:
+        if not self.centre.any() and self.axes is None:
+            return self.width * normals
         normals = _turned_towards(self.centre, normals)
-        points = self.centre + self.width * normals
+        points = self.centre + (normals if self.width == 1 else self.width * normals)
         if self.axes is not None:
             axes, widths = self.axes
             points += (normals @ axes * (widths - self.width)) @ axes.T
@@ -33,7 +37,9 @@ class Bell:
 
     def log_density(self, points: Floats, squares: Floats) -> Floats:
         """Times its share, and less the constant that all normal laws have."""
-        distance = (squares - 2 * points @ self.centre + self.centre @ self.centre) / self.width**2
+        distance = (
+            squares - points @ (2 * self.centre) + self.centre @ self.centre
+        ) / self.width**2
         log_volume = len(self.centre) * math.log(self.width)
         if self.axes is not None:
             axes, widths = self.axes
@@ -53,6 +59,8 @@ def _turned_towards(centre: Floats, normals: Floats) -> Floats:
         return normals
     mirror = centre / np.linalg.norm(centre)
     mirror[0] += math.copysign(1, mirror[0])
+    if len(centre) <= _SMALL:
+        return normals @ (np.eye(len(centre)) - np.outer(mirror, mirror / abs(mirror[0])))
     return normals - (normals @ mirror)[..., None] * (mirror / abs(mirror[0]))
 
 
@@ -66,7 +74,9 @@ def log_ratio(bells: Sequence[Bell], points: Floats) -> Floats:
     squares = np.einsum("pd,pd->p", points, points)
     total = bells[0].log_density(points, squares)
     for bell in bells[1:]:
-        total = np.logaddexp(total, bell.log_density(points, squares))
+        other = bell.log_density(points, squares)
+        # Several times as fast as numpy's logaddexp, which works number by number.
+        total = np.maximum(total, other) + np.log(1 + np.exp(-np.abs(total - other)))
     return -squares / 2 - total
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import stdtrit
@@ -23,22 +24,22 @@ class Sample:
     #: How many points were drawn, failed or not.
     drawn: int
 
-    @property
+    @cached_property
     def probability(self) -> float:
         return float(self.weights.sum())
 
-    @property
+    @cached_property
     def shares(self) -> Floats:
         return self.weights / self.probability
 
-    @property
+    @cached_property
     def cov(self) -> float:
         return self.error_of(self.shares) if self.probability else math.inf
 
     @property
     def effective_size(self) -> float:
         """How many points of equal weight it is worth."""
-        return float(1 / (self.shares**2).sum()) if self.probability else 0.0
+        return float(1 / (self.shares @ self.shares)) if self.probability else 0.0
 
     @property
     def waste(self) -> float:
@@ -56,7 +57,8 @@ class Sample:
         Even sets can agree by chance, so it is never less than what one point more would change.
         """
         totals = np.bincount(self.set_of, terms, self.sets)
-        return math.hypot(totals.std(ddof=1) * math.sqrt(self.sets), np.abs(terms).max() / 2)
+        scatter = math.dist(totals.tolist(), [totals.sum() / self.sets] * self.sets)
+        return math.hypot(scatter * math.sqrt(self.sets / (self.sets - 1)), np.abs(terms).max() / 2)
 
 
 def refuse_undefined(undefined: float, probability: float, example: Floats) -> None:

@@ -1,7 +1,8 @@
 """A limit state seen from standard normal space, where every method works."""
 
+import math
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from numbers import Integral
 from typing import Any
 
@@ -21,6 +22,7 @@ MOST_DIMENSIONS = 1000
 #: The normal tail beyond this underflows.
 FURTHEST = 37.5
 _BITS = 30
+_A_LAW = "a frozen continuous scipy.stats distribution, such as norm(10, 2)"
 
 
 class Space:
@@ -33,21 +35,25 @@ class Space:
             raise InputError(f"Give 1 to {MOST_DIMENSIONS} inputs, not {self.dimensions}.")
         self.evaluations = 0
         self._limit_state = limit_state
-        self._maps = [_from_normal(law) for law in self.laws]
+        self._maps = [_from_normal(number, law) for number, law in enumerate(self.laws)]
 
     def physical(self, points: Floats) -> Floats:
         """Points as the limit state takes them. Always a copy, which it is free to change."""
-        if not self._maps:
-            return points.copy()
         with np.errstate(all="ignore"):
-            return np.array([to(row) for to, row in zip(self._maps, points.T, strict=True)]).T
+            return self._mapped(points)
+
+    def _mapped(self, points: Floats) -> Floats:
+        rows = points.T.copy()
+        for to_law, row in zip(self._maps, rows, strict=False):
+            to_law(row)
+        return rows.T
 
     def __call__(self, points: Floats) -> Floats:
         """Any leading shape is kept. Searches go far out, where overflow is no fault."""
         flat = points.reshape(-1, self.dimensions)
         self.evaluations += len(flat)
         with np.errstate(all="ignore"):
-            values = np.asarray(self._limit_state(self.physical(flat)))
+            values = np.asarray(self._limit_state(self._mapped(flat)))
         if values.shape not in ((len(flat),), (len(flat), 1)) or values.dtype.kind not in "fi":
             raise InputError(
                 f"The limit state got points of shape {flat.shape} and returned {values.dtype} of "
@@ -59,14 +65,11 @@ class Space:
 def _laws(inputs: Any) -> tuple[Any, ...]:
     if isinstance(inputs, Integral):
         return ()
-    mend = "a frozen continuous scipy.stats distribution, such as norm(10, 2)"
     if not isinstance(inputs, Sequence | np.ndarray) or not len(inputs):
-        raise InputError(f"Give the number of inputs, or a list that has for each {mend}.")
+        raise InputError(f"Give the number of inputs, or a list that has for each {_A_LAW}.")
     for number, law in enumerate(inputs):
         if not hasattr(getattr(law, "dist", None), "pdf"):
-            raise InputError(f"Input {number} is a {type(law).__name__}. Give {mend}.")
-        if np.ndim(ends := law.support()) != 1 or np.isnan(ends).any():
-            raise InputError(f"Input {number} has impossible or several parameters. Give {mend}.")
+            raise InputError(f"Input {number} is a {type(law).__name__}. Give {_A_LAW}.")
     return tuple(inputs)
 
 
@@ -76,28 +79,32 @@ def parameters_of(law: Any) -> dict[str, float]:
     return {"loc": 0.0, "scale": 1.0} | dict(zip(names, law.args, strict=False)) | law.kwds
 
 
-def _from_normal(law: Any) -> Callable[[Floats], Floats]:
-    given = parameters_of(law)
-    loc, scale = given["loc"], given["scale"]
-    if law.dist.name == "norm":
-        return lambda normal: loc + scale * normal
-    if law.dist.name == "lognorm":
-        return lambda normal: loc + scale * np.exp(given["s"] * normal)
+def _from_normal(number: int, law: Any) -> Callable[[Floats], None]:
+    """A map in place. The two commonest laws go round scipy, whose checks cost far more."""
+    given, name = parameters_of(law), law.dist.name
+    loc, scale, spread = given["loc"], given["scale"], given.get("s", 1.0)
+    if name in ("norm", "lognorm") and all(isinstance(x, int | float) for x in given.values()):
+        if math.isfinite(loc + scale + spread) and min(scale, spread) > 0:
+            return partial(_stretch, loc, scale, spread if name == "lognorm" else None)
+    elif np.ndim(ends := law.support()) == 1 and not np.isnan(ends).any():
+        # Rounding must not put a point on or past a bound, where the density may be zero.
+        low, high = (4 * math.ulp(abs(end) + abs(loc)) if math.isfinite(end) else 0 for end in ends)
+        return partial(_by_the_nearer_tail, law, (ends[0] + low, ends[1] - high))
+    raise InputError(f"Input {number} has impossible or several parameters. Give {_A_LAW}.")
 
-    # Rounding must not put a point on or past a bound, where the density may be zero.
-    low, high = law.support()
-    margin = [
-        4 * np.spacing(max(abs(end), abs(loc))) if np.isfinite(end) else 0 for end in (low, high)
-    ]
-    inside = low + margin[0], high - margin[1]
 
-    def by_the_nearer_tail(normal: Floats) -> Floats:
-        tail, upper = ndtr(-np.minimum(np.abs(normal), FURTHEST)), normal > 0
-        values = np.empty_like(normal)
-        values[upper], values[~upper] = law.isf(tail[upper]), law.ppf(tail[~upper])
-        return values.clip(*inside)
+def _stretch(loc: float, scale: float, log_spread: float | None, normals: Floats) -> None:
+    if log_spread:
+        np.exp(log_spread * normals, out=normals)
+    normals *= scale
+    if loc:
+        normals += loc
 
-    return by_the_nearer_tail
+
+def _by_the_nearer_tail(law: Any, inside: tuple[float, float], normals: Floats) -> None:
+    tail, upper = ndtr(-np.minimum(np.abs(normals), FURTHEST)), normals > 0
+    normals[upper], normals[~upper] = law.isf(tail[upper]), law.ppf(tail[~upper])
+    normals.clip(*inside, out=normals)
 
 
 def even_normals(rng: np.random.Generator, sets: int, count: int, dimensions: int) -> Floats:
@@ -106,7 +113,9 @@ def even_normals(rng: np.random.Generator, sets: int, count: int, dimensions: in
     # Only the small nets, which every call needs, are worth their memory.
     net = (_net if dimensions << power <= 1 << 16 else _net.__wrapped__)(dimensions, power)
     shifts = rng.integers(1 << _BITS, size=(sets, 1, dimensions), dtype=np.int32)
-    return ndtri(((net[:count] ^ shifts) + 0.5) / (1 << _BITS))
+    shares = (net[:count] ^ shifts) + 0.5
+    shares *= 0.5**_BITS
+    return ndtri(shares, out=shares)
 
 
 @cache
