@@ -1,5 +1,6 @@
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -81,20 +82,20 @@ def test_mean_and_extreme_stress_match_openfast(oc3):
 
 
 def test_the_wind_spectrum_holds_the_windows_variance():
-    wind = Turbulence(np.array([[10.0]]), np.array([[1.5]]), 90)
+    wind = partial(Turbulence, np.array([[10.0]]), np.array([[1.5]]), 90)
     f = np.geomspace(LOWEST_HZ, 1e5, 20_000)
-    assert np.trapezoid(wind.along(f)[0], f) == pytest.approx(1.5**2, rel=1e-3)
+    assert np.trapezoid(wind(f).along[0], f) == pytest.approx(1.5**2, rel=1e-3)
 
 
 @pytest.mark.parametrize(("order", "hz"), [(0, 0.02), (1, 0.02), (3, 0.02), (0, 0.25)])
 def test_averaging_over_the_disc_agrees_with_sampling_pairs_of_points(order, hz):
     rng, f = np.random.default_rng(order), np.array([hz])
-    wind = Turbulence(np.array([[10.0]]), np.array([[1.0]]), 90)
+    wind = partial(Turbulence, np.array([[10.0]]), np.array([[1.0]]), 90)
     points = 63 * np.sqrt(rng.random((2, 10**6))) * np.exp(2j * np.pi * rng.random((2, 10**6)))
     apart = np.abs(points[0] - points[1])
-    coherence = np.exp(-wind.decay(f)[0, 0] * np.where(apart < 6.3, 0, apart))
+    coherence = np.exp(-wind(f).decay[0, 0] * np.where(apart < 6.3, 0, apart))
     expected = np.mean(coherence * np.cos(order * np.angle(points[0] / points[1])))
-    share = wind.over_disc(f, 63, order)[0] / wind.along(f)
+    share = wind(f).over_disc(63, order)[0] / wind(f).along
     assert share[0, 0] == pytest.approx(expected, rel=0.05)
 
 

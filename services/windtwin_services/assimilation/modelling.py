@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin._arrays import Floats, Ints
 from windtwin._farm.farm import Asset, Farm
 from windtwin._messages import Operation, Posterior, Window
 from windtwin._time import WINDOW_S
@@ -16,10 +16,9 @@ from windtwin.assimilation._virtual import Sensed
 from windtwin.climate._site import Model, Seen, SiteRecord, rows_of
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.fatigue._slow import no_residues, slow_damage
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._regimes import AS_BOOKED, regimes_of
-from windtwin.turbine._turbine import Turbine
+from windtwin.turbine._turbine import Loading, Turbine
 from windtwin_services.assimilation.state import AssimilationState
 
 _PASSING = ("starting", "stopping")
@@ -85,7 +84,7 @@ def model_windows(
 
     # A start or a stop goes by its running part.
     mains = np.flatnonzero(~stopped)
-    _classify(asset.turbine, jobs, spells[mains], parameters)
+    _classify(asset.turbine, jobs, spells, loading, mains)
     rates = loading.damage_per_second[mains, ..., NOMINAL].mean(axis=2)
     _record(asset, state.record, jobs, conditions, rates, model)
 
@@ -101,17 +100,14 @@ def guessed_inputs(asset: Asset, window: Window) -> tuple[bool, bool]:
 
 
 def _classify(
-    turbine: Turbine, jobs: Sequence[Job], conditions: Conditions, parameters: Parameters
+    turbine: Turbine, jobs: Sequence[Job], spells: Conditions, loading: Loading, mains: Ints
 ) -> None:
-    regimes = regimes_of(conditions, turbine.rotor.rated_wind).tolist()
-    outside = turbine.outside_surrogate(conditions).tolist()
+    regimes = regimes_of(spells, turbine.rotor.rated_wind)[mains].tolist()
+    outside = turbine.outside_surrogate(spells)[mains].tolist()
     for job, regime, beyond in zip(jobs, regimes, outside, strict=True):
         job.regime, job.outside_surrogate = regime, beyond
-    steady = [i for i, job in enumerate(jobs) if job.gauged and job.operation not in _PASSING]
-    if steady:
-        for index, power in zip(
-            steady, turbine.range_power(conditions[steady], parameters), strict=True
-        ):
+    if steady := [i for i, job in enumerate(jobs) if job.gauged and job.operation not in _PASSING]:
+        for index, power in zip(steady, loading.range_power(mains[steady]), strict=True):
             jobs[index].range_power = power
 
 

@@ -13,7 +13,6 @@ from windtwin.assimilation import _priors
 from windtwin.assimilation._state import MEMBERS
 from windtwin.climate import _design, _seasons
 from windtwin.fatigue._curves import branches
-from windtwin.reliability._overload import yield_errors
 from windtwin.turbine import _beam, _waves, _wind
 from windtwin.turbine._turbine import Weld
 from windtwin_services.dashboard.grouping import grouped
@@ -80,7 +79,7 @@ def _stochastic_model(asset: Asset) -> Document:
     for index, model in enumerate(asset.stochastic):
         described[asset.turbine.welds[index].name] = model.model_dump() | {
             "modelled_cov": model.model_cov(asset.is_generic_at(index)),
-            "extreme_load_cov": yield_errors(model, asset.generic).load_cov,
+            "extreme_load_cov": model.load_cov(asset.generic),
         }
     return described
 

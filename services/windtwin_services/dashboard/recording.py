@@ -3,7 +3,9 @@
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -39,12 +41,17 @@ def record_farm(connection: Connection, farm: Farm, deployment: str | None) -> N
 
 def record(connection: Connection, farm: Farm, messages: Iterable[Message]) -> None:
     # PostgreSQL takes no key twice in one statement. As in the table, the last row stands.
-    rows: dict[Table, dict[tuple[Any, ...], dict[str, Any]]] = defaultdict(dict)
+    rows: dict[Table, dict[Any, dict[str, Any]]] = defaultdict(dict)
     for message in messages:
         for table, row in _rows(farm, message):
-            rows[table][tuple(row[column.name] for column in table.primary_key)] = row
+            rows[table][_key_of(table)(row)] = row
     for table, batch in rows.items():
         tables.upsert(connection, table, list(batch.values()))
+
+
+@cache
+def _key_of(table: Table) -> Callable[[dict[str, Any]], Any]:
+    return itemgetter(*(column.name for column in table.primary_key))
 
 
 def _rows(farm: Farm, message: Message) -> Iterator[_Row]:

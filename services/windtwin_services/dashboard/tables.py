@@ -5,6 +5,8 @@ little-endian float32.
 """
 
 from collections.abc import Sequence
+from functools import cache
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from sqlalchemy import (
     Connection,
     Double,
     Index,
+    Insert,
     Integer,
     LargeBinary,
     MetaData,
@@ -133,11 +136,21 @@ def stored_columns(connection: Connection, table: Table) -> list[Column[Any]]:
 
 def upsert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
     """Write rows, replacing those with the same key, so that writing twice does no harm."""
-    if rows:
-        statement = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table)
-        changes = {c.name: statement.excluded[c.name] for c in table.columns if not c.primary_key}
-        replacing = statement.on_conflict_do_update(index_elements=table.primary_key, set_=changes)
-        connection.execute(replacing, rows)
+    if not rows:
+        return
+    if connection.dialect.name == "sqlite" and rows[0].keys() >= set(table.columns.keys()):
+        # SQLAlchemy's handling of each row's values would take longer than SQLite's writing.
+        text = _replacing(table, "sqlite").compile(connection).string
+        connection.exec_driver_sql(text, list(map(itemgetter(*table.columns.keys()), rows)))
+    else:
+        connection.execute(_replacing(table, connection.dialect.name), rows)
+
+
+@cache
+def _replacing(table: Table, dialect: str) -> Insert:
+    statement = (sqlite if dialect == "sqlite" else postgresql).insert(table)
+    changes = {c.name: statement.excluded[c.name] for c in table.columns if not c.primary_key}
+    return statement.on_conflict_do_update(index_elements=table.primary_key, set_=changes)
 
 
 def migrate(connection: Connection) -> None:

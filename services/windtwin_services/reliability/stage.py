@@ -33,6 +33,8 @@ def step(
     upgrade(state)
     outputs: list[Assessment | Alert] = []
     fleet = Fleet(farm, state.pairs_of)
+    # What every turbine is known to be up to date with. Looking each time would cost their square.
+    level: tuple[Fleet, int | None] | None = None
     for estimate in estimates:
         if not _same(estimate.ledger.pairs, state.pairs_of(estimate.turbine)):
             fleet = Fleet(farm, state.pairs_of)
@@ -46,14 +48,15 @@ def step(
         new_signs = watch.signs.take(asset, estimate, behind=(state.as_of or 0) - heard)
         if estimate.window is None:
             # A silent turbine ages too, so a pause brings the whole farm to the same time.
-            for other in state.turbines.values():
+            for other in state.turbines.values() if level != (fleet, state.as_of) else [watch]:
                 taught = other.corrections != fleet.corrections(farm.assets[other.latest.turbine])
                 if other is watch or taught or other.assessed_at != state.as_of:
                     outputs += _refresh(farm, fleet, other, state.as_of)
+            level = fleet, state.as_of
         elif new_signs or _has_moved(watch):
-            outputs += _refresh(
-                farm, fleet, watch, max(estimate.as_of or 0, watch.assessed_at or 0)
-            )
+            as_of = max(estimate.as_of or 0, watch.assessed_at or 0)
+            outputs += _refresh(farm, fleet, watch, as_of)
+            level = level if as_of == state.as_of else None
     return outputs
 
 
@@ -65,7 +68,9 @@ def _has_moved(watch: Watch) -> bool:
     old, new = watch.assessed, watch.latest
     if old is None or (new.as_of or 0) // DAY > (old.as_of or 0) // DAY:
         return True
-    if new.forecast != old.forecast or _kinds(new) != _kinds(old):
+    if new.forecast is not old.forecast and new.forecast != old.forecast:
+        return True
+    if _kinds(new) != _kinds(old):
         return True
     pairs = zip(old.posterior.log_mean, new.posterior.log_mean, strict=True)
     if any(abs(after - before) > _PARAMETER_MOVED for before, after in pairs):

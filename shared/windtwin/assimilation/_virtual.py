@@ -72,7 +72,9 @@ def sense(
     if not (channels := joint.trusted(whole)):
         return None
     moments = joint.moments(channels, rng)
-    to_headings = plane_section(headings_deg)[:, 1:] @ rotation(motion.facing_deg)
+    # Opposite sides of the wall see the same stress with the other sign.
+    axes, side = np.unique(np.round(headings_deg % 180, 9), return_inverse=True)
+    to_headings = plane_section(axes)[:, 1:] @ rotation(motion.facing_deg)
     damage, extremes, power = [], [], []
     for weld, moment in zip(asset.turbine.welds, moments, strict=True):
         stress = to_headings @ moment * weld.mpa_per_nm * (not weld.blade)
@@ -80,7 +82,9 @@ def sense(
         damage.append([[curve.damage(at_heading) for curve in curves] for at_heading in ranges])
         power.append(np.mean([power_sum(at_heading, DEL_SLOPE) for at_heading in ranges]))
         extremes.append(np.column_stack([stress.min(axis=1), stress.max(axis=1)]))
-    return Sensed(np.array(damage), np.array(extremes), channels[0].is_ring, np.array(power))
+    found = np.array(extremes)[:, side]
+    found = np.where(headings_deg[:, None] >= 180, -found[..., ::-1], found)
+    return Sensed(np.array(damage)[:, side], found, channels[0].is_ring, np.array(power))
 
 
 class _Joint:
@@ -94,12 +98,11 @@ class _Joint:
         )
         self._hz, self._weights = response.frequency_hz, response.weights
         self._first_hz, self._welds = self._modes[0].frequency_hz[0], len(turbine.welds)
-        loads = list(response.excitations(conditions))
-        self._real_loads = len(loads)
+        loads = list(response.excitations(conditions, (0.0, 90.0)))
+        self._real_loads = len(loads) - bool(turbine.model.pile)
         if turbine.model.pile:
-            turned = replace(conditions, wave_offset_deg=conditions.wave_offset_deg + 90)
-            *_, sea = response.excitations(turned)
-            loads.append(replace(sea, spectrum=_STRAY_SEA * sea.spectrum))
+            loads[-1] = replace(loads[-1], spectrum=_STRAY_SEA * loads[-1].spectrum)
+        self._known_doubts: dict[tuple[int, bool, tuple[float, float]], Floats] = {}
         #: (frequencies, outputs, planes, loads).
         self._effects = np.zeros((len(self._hz), len(self._outputs), 2, len(loads)), complex)
         for index, load in enumerate(loads):
@@ -118,17 +121,18 @@ class _Joint:
 
     def _doubts(self, channels: list[Channel]) -> Floats:
         """The root of the spectrum that the model does not explain, (frequencies, channels)."""
-        ratio, doubts = self._hz / self._first_hz, []
+        keys = [(channel.output, channel.is_ring, channel.direction) for channel in channels]
+        self._known_doubts |= {k: self._doubt(*k) for k in keys if k not in self._known_doubts}
+        return np.array([self._known_doubts[key] for key in keys]).T
+
+    def _doubt(self, output: int, is_ring: bool, direction: tuple[float, float]) -> Floats:
+        ratio = self._hz / self._first_hz
         beyond = np.maximum(np.maximum(ratio / 1.5, 0.5 / ratio), 1.0) ** 4
-        for channel in channels:
-            tilt = tilt_share(self._modes[0], self._outputs[channel.output], self._hz)
-            share = np.hypot(
-                _RING_DOUBT if channel.is_ring else _ACCELEROMETER_DOUBT * beyond, tilt
-            )
-            planes = (np.abs(self._effects[:, channel.output]) ** 2).sum(axis=2)
-            own = planes @ np.square(channel.direction)
-            doubts.append(np.sqrt(share**2 * own + _LEAK**2 * planes.sum(axis=1) + 1e-30))
-        return np.array(doubts).T
+        tilt = tilt_share(self._modes[0], self._outputs[output], self._hz)
+        share = np.hypot(_RING_DOUBT if is_ring else _ACCELEROMETER_DOUBT * beyond, tilt)
+        planes = (np.abs(self._effects[:, output]) ** 2).sum(axis=2)
+        own = planes @ np.square(direction)
+        return np.sqrt(share**2 * own + _LEAK**2 * planes.sum(axis=1) + 1e-30)
 
     def trusted(self, channels: list[Channel]) -> list[Channel]:
         """Rings first. An accelerometer's sign and gain are taken from the sensors before it."""

@@ -14,7 +14,6 @@ from windtwin.reliability._yielding import YieldErrors, YieldRisk, yield_risk
 
 #: Of log soil, thickness and damping. Half a step moves the 50-year stress by about 1 %.
 _LATTICE = np.array([0.1, 0.05, 0.2])
-_GENERIC_LOAD_COV = 0.25
 
 _yield_risk = lru_cache(maxsize=4096)(yield_risk)
 
@@ -25,8 +24,7 @@ def storms_of(asset: Asset, site: Site | None) -> StormClimate:
 
 
 def yield_errors(model: StochasticModel, generic: bool) -> YieldErrors:
-    usual = _GENERIC_LOAD_COV if generic else YieldErrors.load_cov
-    load_cov = usual if model.extreme_load_cov is None else model.extreme_load_cov
+    load_cov = model.load_cov(generic)
     return YieldErrors(model.yield_cov, model.yield_bias, load_cov, model.extreme_climate_cov)
 
 

@@ -15,6 +15,7 @@ from windtwin._schema import Section, Word, mistake
 
 Method = Literal["integration", "form", "form_is", "subset"]
 MODEL_COV, GENERIC_MODEL_COV = 0.12, 0.25
+_EXTREME_LOAD_COV = 0.15
 #: With less, failure is so nearly a step in stress that the integration would need too many nodes.
 _LEAST_RESISTANCE_SPREAD = 0.2
 _Cov = Annotated[float, Field(ge=0, le=0.6)]
@@ -71,6 +72,9 @@ class StochasticModel(Section):
 
     def model_cov(self, generic: bool) -> float:
         return self.modelled_cov or (GENERIC_MODEL_COV if generic else MODEL_COV)
+
+    def load_cov(self, generic: bool) -> float:
+        return self.extreme_load_cov or (GENERIC_MODEL_COV if generic else _EXTREME_LOAD_COV)
 
     @property
     def resistance(self) -> "Resistance":

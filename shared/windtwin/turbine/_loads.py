@@ -1,7 +1,7 @@
 """The spectra of the wind's loads on rotor and tower, 1P and 3P included."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,15 +38,16 @@ def wind_loads(
     speed = np.maximum(conditions.wind_speed, 0.1)[:, None]
     std, producing = conditions.wind_speed_std[:, None], conditions.producing[:, None]
     one_p = conditions.rotor_speed_rpm[:, None] / 60 * producing
-    wind = Turbulence(speed, std, model.rotor.hub_height_m)
+    wind = Turbulence(speed, std, model.rotor.hub_height_m, frequency_hz)
     gains = rotor.gains(frequency_hz, conditions)
 
     radius = rotor.radius_m
-    mean, gradient = wind.over_disc(frequency_hz, radius, 0, 1)
+    mean, gradient = wind.over_disc(radius, 0, 1)
     # Blades that stand still do not sweep the disc, and meet the wind along their own length.
-    mean = np.where(producing, mean, wind.over_line(frequency_hz, 2 * radius))
-    second, third, fourth = wind.over_disc(_from(frequency_hz, 3 * one_p), radius, 2, 3, 4)
-    (sixth,) = wind.over_disc(_from(frequency_hz, 6 * one_p), radius, 6)
+    mean = mean if producing.all() else np.where(producing, mean, wind.over_line(2 * radius))
+    at_3p, at_6p = (replace(wind, frequency_hz=_from(frequency_hz, n * one_p)) for n in (3, 6))
+    second, third, fourth = at_3p.over_disc(radius, 2, 3, 4)
+    (sixth,) = at_6p.over_disc(radius, 6)
     three_p = speed**2 / 2 * _line(frequency_hz, 3 * one_p) * producing
     shadow = _TOWER_SHADOW**2 * three_p
     # The curvature of the wind's profile, which a blade meets twice in a turn.
@@ -55,7 +56,7 @@ def wind_loads(
     uneven = gradient / 2 + (second + fourth) / 4 + shadow + curved**2 / 4 * three_p
     # Lateral turbulence has no standard coherence, so it borrows that of the wind along.
     skew = np.sin(np.radians(conditions.misalignment_deg))[:, None] ** 2
-    lateral = mean * ((1 - skew) * wind.across_over_along(frequency_hz) + skew)
+    lateral = mean * ((1 - skew) * wind.across_over_along() + skew)
     given = conditions.imbalance_kg_m[:, None]
     spinning = (
         np.where(np.isnan(given), model.rotor.imbalance_kg_m, given) * (2 * math.pi * one_p) ** 2
@@ -72,7 +73,7 @@ def wind_loads(
         + gains.side**2 * lateral
         + spinning**2 / 2 * _line(frequency_hz, one_p),
         roll_moment=gains.torque_squared * mean,
-        tower_drag=tower_gain**2 * wind.over_line(frequency_hz, tower_height),
+        tower_drag=tower_gain**2 * wind.over_line(tower_height),
     )
 
 

@@ -94,7 +94,10 @@ class Response:
             self._wave_inertia = [(strip * inertia).sum(axis=1) for strip in strips]
             self._wave_drag = [strip * self._velocity for strip in strips]
 
-    def excitations(self, conditions: Conditions) -> Iterator[Excitation]:
+    def excitations(
+        self, conditions: Conditions, seas_deg: Sequence[float] = (0.0,)
+    ) -> Iterator[Excitation]:
+        """The wind's loads, and then the whole sea once for each angle that it is turned by."""
         wind = wind_loads(self._model, self._rotor, conditions, self.frequency_hz)
         fore_aft, side_side = self._planes
         dashpots = self._dashpots(wind.gains, conditions)
@@ -112,8 +115,10 @@ class Response:
                 inertia[:, None] + np.einsum("wz,ozf->owf", drag, per_strip)
                 for inertia, per_strip in zip(self._wave_inertia, self._wave_drag, strict=True)
             )
-            offset = np.radians(conditions.wave_offset_deg)[:, None]
-            yield Excitation(sea, along(head_on) * np.cos(offset), across(abeam) * np.sin(offset))
+            head_on, abeam = along(head_on), across(abeam)
+            for turn in seas_deg:
+                offset = np.radians(conditions.wave_offset_deg + turn)[:, None]
+                yield Excitation(sea, head_on * np.cos(offset), abeam * np.sin(offset))
 
     def _dashpots(self, gains: RotorGains, conditions: Conditions) -> tuple[Complexes, Floats]:
         """The air's force against the hub's velocity, fore-aft and side-side."""

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from windtwin._arrays import Floats, Mask
+from windtwin._arrays import Floats, Ints, Mask
 from windtwin._time import WINDOW_S
 from windtwin.fatigue._curves import SNCurve
 from windtwin.fatigue._rainflow import DEL_SLOPE
@@ -56,6 +56,13 @@ class Loading:
     mean_mpa: Floats
     #: How far the stress is expected to go from its mean within the window.
     swing_mpa: Floats
+    #: Of the stress spectra, (fore-aft, side-side and cross; welds; windows; MOMENT_ORDERS).
+    moments: Floats
+
+    def range_power(self, windows: Ints) -> Floats:
+        """Their expected sum of n x range^4, as the mean round the wall, (windows, welds)."""
+        turned = _turned(self.moments[:, :, windows], ROSE_DEG[None])
+        return WINDOW_S * (equivalent_load(turned, DEL_SLOPE) ** DEL_SLOPE).mean(axis=2).T
 
 
 class Turbine:
@@ -99,14 +106,20 @@ class Turbine:
     def loading(
         self, conditions: Conditions, parameters: Parameters, headings_deg: Floats
     ) -> Loading:
-        shape = len(conditions), len(self.welds), len(headings_deg)
+        # Opposite sides of the wall see the same ranges.
+        axes, side = np.unique(np.round(headings_deg % 180, 9), return_inverse=True)
+        shape = len(conditions), len(self.welds), len(axes)
+        every = np.empty((3, len(self.welds), len(conditions), len(MOMENT_ORDERS)))
         rates, swing = np.empty((*shape, len(STRESS_SCALES))), np.empty(shape)
         response = self.response(parameters, self._moments)
         known = np.isfinite(conditions.facing_deg)
-        angles = np.where(known[:, None], headings_deg - conditions.facing_deg[:, None], _ROSE_AXIS)
+        angles, round_the_wall = (
+            np.where(known[:, None], each - conditions.facing_deg[:, None], _ROSE_AXIS)
+            for each in (axes, headings_deg)
+        )
         for start in range(0, len(conditions), _WINDOWS_AT_ONCE):
             rows = slice(start, start + _WINDOWS_AT_ONCE)
-            moments = self._stress_moments(parameters, conditions[rows])
+            moments = every[:, :, rows] = self._stress_moments(parameters, conditions[rows])
             turned = _turned(moments, angles[rows])
             swing[rows] = expected_swing(turned, WINDOW_S).swapaxes(0, 1)
             if (facing := known[rows]).any():
@@ -115,16 +128,12 @@ class Turbine:
                 rose = self._damage(_turned(moments[:, :, ~facing], ROSE_DEG[None]))
                 rates[rows][~facing] = (rose * ROSE[:, None]).sum(axis=2, keepdims=True)
             if self.blades.any():
-                on_blades = self._damage(_turned(moments, headings_deg[None]))
+                on_blades = self._damage(_turned(moments, axes[None]))
                 rates[rows][:, self.blades] = on_blades[:, self.blades]
         swing[:, self.blades] = 0.0
         upwind = response.means(conditions).T * self._mpa_per_nm * ~self.blades
-        return Loading(rates, upwind[..., None] * np.cos(np.radians(angles))[:, None], swing)
-
-    def range_power(self, conditions: Conditions, parameters: Parameters) -> Floats:
-        """A window's expected sum of n x range^4, as the mean round the wall, (windows, welds)."""
-        turned = _turned(self._stress_moments(parameters, conditions), ROSE_DEG[None])
-        return WINDOW_S * (equivalent_load(turned, DEL_SLOPE) ** DEL_SLOPE).mean(axis=2).T
+        mean = upwind[..., None] * np.cos(np.radians(round_the_wall))[:, None]
+        return Loading(rates[:, :, side], mean, swing[:, :, side], every)
 
     def outside_surrogate(self, conditions: Conditions) -> Mask:
         """The windows for which it is asked, and was not trained."""

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -27,42 +27,49 @@ class Turbulence:
     speed: Floats
     std: Floats
     hub_height_m: float
+    frequency_hz: Floats
 
     @property
     def _scale_m(self) -> float:
         return 0.7 * min(self.hub_height_m, 60.0)
 
-    def along(self, frequency_hz: Floats) -> Floats:
+    @cached_property
+    def along(self) -> Floats:
         """The spectrum at a point, scaled so that a window's own variance is `std` squared."""
-        return self.std**2 * self._kaimal(frequency_hz, 8.1 * self._scale_m)
+        return self.std**2 * self._unit
 
-    def across_over_along(self, frequency_hz: Floats) -> Floats:
-        across = 0.8**2 * self._kaimal(frequency_hz, 2.7 * self._scale_m)
-        return across / self._kaimal(frequency_hz, 8.1 * self._scale_m)
+    def across_over_along(self) -> Floats:
+        return 0.8**2 * self._kaimal(2.7 * self._scale_m) / self._unit
 
-    def _kaimal(self, frequency_hz: Floats, length_m: float) -> Floats:
+    @cached_property
+    def _unit(self) -> Floats:
+        return self._kaimal(8.1 * self._scale_m)
+
+    def _kaimal(self, length_m: float) -> Floats:
         time = length_m / self.speed
         within_window = (1 + 6 * LOWEST_HZ * time) ** (-2 / 3)
-        return 4 * time / within_window * (1 + 6 * frequency_hz * time) ** (-5 / 3)
+        return 4 * time / within_window * (1 + 6 * time * self.frequency_hz) ** (-5 / 3)
 
-    def decay(self, frequency_hz: Floats) -> Floats:
+    @cached_property
+    def decay(self) -> Floats:
         """Coherence falls as exp(-decay x distance)."""
         floor = 0.12 / (8.1 * self._scale_m)
-        return 12 * np.sqrt((frequency_hz / self.speed) ** 2 + floor**2)
+        return 12 * np.sqrt((self.frequency_hz / self.speed) ** 2 + floor**2)
 
-    def over_disc(self, frequency_hz: Floats, radius_m: float, *orders: int) -> list[Floats]:
+    def over_disc(self, radius_m: float, *orders: int) -> list[Floats]:
         """The spectra of the wind's azimuthal Fourier components over the rotor disc.
 
         Order 0 is the disc's mean. A turning blade meets order n at n times the rotor's speed.
         """
-        point = self.along(frequency_hz)
-        log_decay = np.log(self.decay(frequency_hz) * radius_m)
-        return [point * np.exp(np.interp(log_decay, _LOG_DECAYS, _log_share(n))) for n in orders]
+        log_decay = np.log(self.decay * radius_m)
+        return [
+            self.along * np.exp(np.interp(log_decay, _LOG_DECAYS, _log_share(n))) for n in orders
+        ]
 
-    def over_line(self, frequency_hz: Floats, length_m: float) -> Floats:
+    def over_line(self, length_m: float) -> Floats:
         """The spectrum of the mean wind along a line."""
-        x = self.decay(frequency_hz) * length_m
-        return self.along(frequency_hz) * 2 * (x + np.expm1(-x)) / x**2
+        x = self.decay * length_m
+        return self.along * 2 * (x + np.expm1(-x)) / x**2
 
 
 @cache
