@@ -42,6 +42,7 @@ def test_the_worked_example_of_transients(tmp_path, monkeypatch):
         printed = float(re.search(rf"^{label} +([\d.]+) \(", MANUAL, re.M)[1])
         found = weld["by_event"][kind]["return_levels_mpa"]["50"]
         assert found["value"] == pytest.approx(printed, rel=0.06)
+    assert weld["by_event"]["gust_and_grid_loss"]["return_levels_mpa"]["1"] is None
     parts = [own["annual_pf"]["value"] for own in weld["by_event"].values()]
     assert max(parts) < weld["annual_pf"]["value"] < sum(parts)
     producing = 0.95 * np.diff(stats.rayleigh(scale=8.5 / math.sqrt(math.pi / 2)).cdf([3, 25]))

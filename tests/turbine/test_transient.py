@@ -83,8 +83,10 @@ def test_any_rotor_holds_its_speed_and_then_stops(turbine, sheet):
     sheet = Datasheet(**dict(zip(Datasheet.model_fields, sheet, strict=False)))
     model = generic_model(sheet, 0.0)
     wind = np.interp(np.arange(2500), (100, 200), (9, 18))[None]
-    history = Transient(Turbine(model, turbine.welds[:1])).respond(wind, np.array([150.0]))
-    rated = steady_curves(model.rotor)[1].max()
+    transient = Transient(Turbine(model, turbine.welds[:1]))
+    history = transient.respond(wind, np.array([150.0]))
+    winds, (*_, rated), thrust, _ = steady_curves(model.rotor)
+    assert transient.steady(winds)[2] == pytest.approx(thrust, abs=0.1 * thrust.max())
     assert history.speed_rad_s[0, 1600:1850] == pytest.approx(rated, rel=0.01)
     assert history.speed_rad_s[0, -1] < 0.05 * rated
     assert history.pitch_deg[0, -1] == 90

@@ -31,6 +31,7 @@ LOSS_RUNS, GUST_RUNS = 3000, 15000
 _RETURN_YEARS = (1, 2, 5, 10, 20, 50, 100)
 #: Of the steady thrust from the model's curve, over its peak: to warn of, and to refuse in a table.
 _DOUBTFUL_MISFIT, _OTHER_ROTOR = 0.15, 0.4
+_TOO_RARE = "such events come less often than once in so short a period"
 _WEAK = np.arange(-12.0, 6.1, 0.25)
 
 Document = dict[str, Any]
@@ -171,8 +172,16 @@ def _weld(peaks: dict[str, Peaks], column: int, weight: float, steel: Steelwork)
             bending, lambda _, rates: np.array([annual_probability(yields, rates)])
         )
         stresses = weight + own.estimate(bending, partial(passed_once_in, _RETURN_YEARS))
-        levels = {str(n): _interval(*row) for n, row in zip(_RETURN_YEARS, stresses, strict=True)}
-        return {"annual_pf": _interval(*np.minimum(pf, 1)), "return_levels_mpa": levels}
+        levels = {
+            str(years): _interval(*row) if years * own.per_year.sum() > 1 else None
+            for years, row in zip(_RETURN_YEARS, stresses, strict=True)
+        }
+        unknown = {"return_levels_mpa": _TOO_RARE} if None in levels.values() else {}
+        return {
+            "annual_pf": _interval(*np.minimum(pf, 1)),
+            "return_levels_mpa": levels,
+            "unknown": unknown,
+        }
 
     by_event = {name: figures(own) for name, own in peaks.items()}
     total = by_event.pop("all")

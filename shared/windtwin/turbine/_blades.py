@@ -80,7 +80,9 @@ def generic_table(rotor: Rotor) -> RotorTable:
     wind, speed, thrust, torque = steady_curves(rotor)
     radius, rated = rotor.diameter_m / 2, thrust.argmax()
     ratios = speed * radius / wind
-    blade = _blade_table(float(ratios[(torque * speed / wind**3).argmax()]))
+    # A curve may have its best efficiency over many winds, as a generic one does.
+    captured = torque * speed / wind**3
+    blade = _blade_table(float(np.median(ratios[captured > 0.999 * captured.max()])))
     wanted = np.array([thrust[rated], torque[rated] / radius]) / (disc_n(rotor) * wind[rated] ** 2)
     factors = wanted / blade.at(ratios[[rated]], np.array([blade.fine_pitch_deg]))[:, 0]
     return RotorTable(RATIOS, PITCHES_DEG, factors[0] * blade.thrust, factors[1] * blade.torque)

@@ -16,12 +16,7 @@ _LEAST_SHOWN = 1e-12
 def return_levels(weld: Document, labels: dict[str, str]) -> Figure:
     figure = Figure(layout={"height": 380})
     for (kind, own), colour in zip(weld["by_event"].items(), _COLOURS, strict=False):
-        # A period shorter than the time between such events has no level.
-        levels = {
-            int(years): level
-            for years, level in own["return_levels_mpa"].items()
-            if level["value"] > weld["weight_mpa"] + 1e-6
-        }
+        levels = {int(n): level for n, level in own["return_levels_mpa"].items() if level}
         errors = {
             "array": [level["high"] - level["value"] for level in levels.values()],
             "arrayminus": [level["value"] - level["low"] for level in levels.values()],

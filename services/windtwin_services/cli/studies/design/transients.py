@@ -54,7 +54,7 @@ def command(
 def _outline(document: Document) -> Outline:
     lead = [
         f"The model as given, producing in the {document['climate'].replace('_', ' ')}'s climate, "
-        f"with {document['grid_losses_per_year']:g} losses of the grid a year. The target annual "
+        f"with grid losses of {document['grid_losses_per_year']:g} a year. The target annual "
         f"probability is {document['target_annual_pf']:g}.",
         "Brackets are 95 % intervals of the sampling alone. The probabilities hold the errors of "
         "strength and load; the stresses do not.",
@@ -69,7 +69,9 @@ def _title(weld: str) -> str:
     return f"Weld {weld}"
 
 
-def _within(figure: Document, form: str, factor: float = 1.0) -> str:
+def _within(figure: Document | None, form: str, factor: float = 1.0) -> str:
+    if figure is None:
+        return "too rare to have one"
     value, low, high = (format(factor * figure[key], form) for key in ("value", "low", "high"))
     return f"{value} ({low} to {high})"
 
@@ -93,7 +95,7 @@ def _typical(document: Document) -> Section:
             own[key] for key in ("wind_speed_m_s", "gust_m_s", "rise_s", "loss_after_gust_s")
         )
         cells = ("-" if not figure else f"{figure:.1f}" for figure in figures)
-        rows.append((EVENTS[kind], own["weld"], f"{event['per_year']:,.1f}", *cells))
+        rows.append((EVENTS[kind], own["weld"], f"{event['per_year']:,.2f}", *cells))
     headers = ("Event", "Weld", "A year", "Wind, m/s", "Gust, m/s", "Rise, s", "Loss after gust, s")
     note = "These are medians. Turbulence and waves add to such an event, and its plot has neither."
     return Section(_TYPICAL, [Grid(headers, rows, names=2), note])
