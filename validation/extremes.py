@@ -104,7 +104,7 @@ def passing_series(simulator, window, heading, level, rng):
 
 def sequential(turbine, storms, simulate, doubt, truth, seeds=10):
     year, errors, held, widths = Year(turbine, storms, 50), [], [], []
-    for seed in range(100, 100 + seeds):
+    for seed in range(200, 200 + seeds):
         estimate = Estimate(year, sample(year, simulate, 60, doubt, seed, lambda *_: None), doubt)
         level, low, high = estimate.levels(np.array([50]), 100, np.random.default_rng(seed))[:, 0]
         errors.append(level / truth - 1)

@@ -155,3 +155,10 @@ def test_too_few_runs_give_no_level_and_a_filled_table_is_never_overwritten(tmp_
     assert "1 rows have no maximum" in found["warnings"][0]
     assert "exists" in windtwin("study", "extremes", farm, "--ask", runs).err
     assert runs.read_text() == text
+
+
+def test_a_record_whose_wind_never_turns_the_rotor_is_refused(tmp_path):
+    winds = 0.3 * np.random.default_rng(0).weibull(2, 600)
+    site = write(tmp_path / "site.csv", "wind_speed\n" + "\n".join(map("{:.3f}".format, winds)))
+    found = windtwin("study", "extremes", write(tmp_path / "farm.yaml", ON_LAND), "--site", site)
+    assert "working range" in found.err

@@ -25,6 +25,8 @@ METHODS = {"iform": iform, "direct_sampling": direct_sampling}
 #: A contour leaves out the scatter of the maximum. A high quantile is the usual allowance for it.
 QUANTILES = {"median_mpa": 0.5, "p90_mpa": 0.9}
 _REPLICATES = 100
+#: Even a one-year contour leaves out a smaller share of the rows.
+_STRAYS = 0.01
 
 
 def study_contours(record: Record, years: float, asset: Asset | None, seed: int) -> dict[str, Any]:
@@ -53,6 +55,11 @@ def study_contours(record: Record, years: float, asset: Asset | None, seed: int)
 
 
 def _beyond_nature(pair: dict[str, Any], asset: Asset | None) -> Iterator[str]:
+    if (strays := pair["contours"]["iform"]["rows_outside"]) > 10 + _STRAYS * pair["rows"]:
+        yield (
+            f"{strays:,} rows lie outside the contour of {' and '.join(pair['quantities'])}. The "
+            "fit does not describe the record: look at the plot for faults, or for two climates."
+        )
     reached = np.concatenate([line["points"] for line in pair["contours"].values()]).max(axis=0)
     for name, greatest in zip(pair["quantities"], reached.tolist(), strict=True):
         if greatest > METOCEAN[name].high:
@@ -87,6 +94,7 @@ def _pair(
 ) -> dict[str, Any]:
     joint, rows = record.joint(*names), record.rows_with(*names)
     seen = np.column_stack([record.values[name][rows] for name in names])
+    seen = seen[(seen > 0).all(axis=1)]
     chance = record.state_s(*names) / (years * YEAR_S)
     lines = {method: draw(joint, chance) for method, draw in METHODS.items()}
     tails = {
@@ -100,7 +108,7 @@ def _pair(
     return {
         "quantities": list(names),
         "units": [UNITS[name] for name in names],
-        "rows": len(rows),
+        "rows": len(seen),
         "record_years": record.years(*names),
         "state_minutes": record.state_s(*names) / 60,
         "distribution": asdict(joint),

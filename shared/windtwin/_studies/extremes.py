@@ -18,6 +18,7 @@ from windtwin.reliability._seeds import fit_seeds
 from windtwin.reliability._sequential import (
     BATCH,
     FEWEST_IN_A_STATE,
+    FIRST_BATCH,
     LINEAR_DOUBT,
     SEEDS,
     UNKNOWN_DOUBT,
@@ -38,6 +39,7 @@ _DRAWS, _REPLICATES = 200, 60
 _INTERVAL = (0.025, 0.975)
 #: The two methods differ by less than this where both are sound.
 _AGREEMENT = 0.05
+_HEAVY = -0.05
 _WEATHER = ("wind_speed", "wind_speed_std", "hs", "tp", "wave_offset_deg")
 
 
@@ -53,7 +55,13 @@ class Setting:
     def of(cls, asset: Asset, record: Record | None, years: float, seed: int) -> "Setting":
         design = StormClimate.of_design(asset.climate)
         storms = fit_storms(record, design) if record else design
-        return cls(asset, record, storms, Year(asset.turbine.built_in, storms, years), seed)
+        year = Year(asset.turbine.built_in, storms, years)
+        if record and min((state & year.runnable).sum() for state in year.states) < FIRST_BATCH:
+            raise InputError(
+                f"{record.path}: the wind all but never reaches the turbine's working range. "
+                "Check its column and its unit."
+            )
+        return cls(asset, record, storms, year, seed)
 
     @property
     def periods(self) -> Floats:
@@ -189,7 +197,13 @@ def _document(
         "level_if_gumbel": year.level(estimate.maxima(0.0), year.years),
         "producing_share": float(shares @ year.conditions.producing),
     }
-    return _heading(setting, runs) | {"return_levels": levels, "tail": tail}
+    document = _heading(setting, runs) | {"return_levels": levels, "tail": tail}
+    if estimate.shape > _HEAVY:
+        document["warnings"].append(
+            "The maxima have a heavy tail, for which levels tend to come out low. Take the top of "
+            "the interval, and look for outliers among the runs."
+        )
+    return document
 
 
 def _interval(values: Floats) -> dict[str, float]:

@@ -23,7 +23,7 @@ SEEDS, FIRST_BATCH, BATCH = 20, 20, 8
 FEWEST_IN_A_STATE = 6
 #: The shape of a Gaussian response whose peaks come in some twenty groups a window, as the model's
 #: do, and the deviation of the prior about it for the model and for any other simulator.
-USUAL_SHAPE, LINEAR_DOUBT, UNKNOWN_DOUBT = -0.165, 0.015, 0.1
+USUAL_SHAPE, LINEAR_DOUBT, UNKNOWN_DOUBT = -0.175, 0.02, 0.1
 _WINDOWS = 4096
 #: Windows that stand for less than this in a return period are not run, and far less, not summed.
 _TOO_RARE, _NEGLIGIBLE = 1e-4, 1e-12
@@ -73,7 +73,7 @@ class Year:
     def level(self, maxima: Maxima, years: float, per_year: Floats | None = None) -> float:
         """That which is passed in one window in so many years."""
         counts = years * (self.per_year if per_year is None else per_year)
-        # No window passes the level by itself more than once, and all together do so once.
+        # The highest level that one window passes once by itself lies a little below.
         alone = maxima.level(np.log(np.maximum(counts, 1e-300)))
         low = float(np.log(max(alone[counts > 1].max(initial=0.0), 1e-30))) - 0.5
 
@@ -81,6 +81,8 @@ class Year:
             return float(np.log(maxima.exceeded(np.exp(log_level)) @ counts + 1e-300))
 
         high = low + 1
+        while excess(low) < 0 and low > -100:
+            low -= 1
         while excess(high) > 0:
             high += 1
         return float(np.exp(brentq(excess, low, high, xtol=1e-4)))
