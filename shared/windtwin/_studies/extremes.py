@@ -197,7 +197,8 @@ def _document(
         "level_if_gumbel": year.level(estimate.maxima(0.0), year.years),
         "producing_share": float(shares @ year.conditions.producing),
     }
-    document = _heading(setting, runs) | {"return_levels": levels, "tail": tail}
+    document = _heading(setting, runs)
+    document |= {"return_levels": levels, "tail": tail}
     if estimate.shape > _HEAVY:
         document["warnings"].append(
             "The maxima have a heavy tail, for which levels tend to come out low. Take the top of "
