@@ -62,6 +62,11 @@ def test_one_storm_or_one_calm_is_not_a_climate(farm, wind):
     assert rates[1] == pytest.approx(rates[0], rel=0.15)
 
 
+def test_an_outage_is_not_a_climate(farm):
+    after = assessed(farm, windows([10.0] * 5 * 144, power=0.0))
+    assert (after.climate.days, after.welds["tower_base"].site_weight) == (0, 0)
+
+
 def test_a_record_outweighs_the_prior_as_it_covers_the_seasons():
     def weight(days, conflict=0.0):
         return blend(0.12**2, record_variance(np.array(days, float)), conflict).weight

@@ -118,6 +118,19 @@ def test_a_surrogate_that_does_not_fit_is_refused_with_its_place(farm, tmp_path,
     assert said in outcome.err
 
 
+def test_days_in_which_a_blade_has_no_load_leave_its_assumed_damage_standing(farm, tmp_path):
+    before, after = (
+        by_heading(
+            twin(farm, tmp_path / str(n), *np.repeat([[1.0], [0.3], [1], [6]], n, axis=1)),
+            "T",
+            "root",
+            "assumed",
+        )
+        for n in (1, 5 * 144)
+    )
+    assert after == pytest.approx(before, rel=0.2)
+
+
 def test_a_store_refuses_other_loads(farm, tmp_path):
     twin(farm, tmp_path, [9.0], [1.5], [2.0], [8.0])
     other = write(tmp_path / "other.yaml", farm.replace("cycles: 1", "cycles: 600"))

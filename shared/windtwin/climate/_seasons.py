@@ -18,6 +18,8 @@ SEASON_SPREAD, WEATHER_SPREAD = 0.10, 0.15
 LASTING_SPREAD = 0.03
 #: Of a hindcast's wind and sea against the site's.
 HINDCAST_SPREAD = 0.06
+#: No class is further off than this. More tells of a spell without load.
+_MOST_CONFLICT = 0.7
 
 
 def coverage(days: Floats) -> Floats:
@@ -34,7 +36,7 @@ def record_variance(days: Floats) -> float:
 
 @dataclass(frozen=True)
 class Blend:
-    #: The record's share in the logarithm of the yearly damage.
+    #: The record's share in the stress that does the yearly damage.
     weight: float
     variance: float
 
@@ -45,6 +47,7 @@ def blend(prior_variance: float, record_variance: float, conflict: float) -> Ble
     A site can lie far from its design class. Once a record has some weight, a conflict that chance
     does not explain is put down to the prior. A short record cannot do that, however wild.
     """
+    conflict = min(abs(conflict), _MOST_CONFLICT)
     trust = prior_variance / (prior_variance + record_variance)
     prior_variance += trust**2 * max(conflict**2 - prior_variance - record_variance, 0.0)
     weight = prior_variance / (prior_variance + record_variance)

@@ -19,10 +19,12 @@ from windtwin.climate._seasons import coverage
 from windtwin.fatigue._scales import NOMINAL, local_slopes, rescaled
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import COLUMNS, Conditions, RotorFaults
-from windtwin.turbine._regimes import REGIMES, regimes_of
+from windtwin.turbine._regimes import PRODUCING, REGIMES, regimes_of
 from windtwin.turbine._turbine import Turbine
 
 _KEPT_A_MONTH = 24
+#: A month starts to count, and counts in full, at these shares of the windy time spent producing.
+_AVAILABLE = (0.5, 0.8)
 #: The columns of a window's row. Then come each weld's damage as booked, and by the row's model.
 _CASE = slice(0, COLUMNS)
 _GUESSED = slice(COLUMNS, COLUMNS + 2)
@@ -62,7 +64,7 @@ def rows_of(
 
 @dataclass
 class Month:
-    #: All, those without turbulence, and those without waves.
+    #: All, those without turbulence and without waves, those producing, and those that could have.
     windows: Packed
     damage: Packed
     #: The nominal damage's mean round the wall, (regimes, welds).
@@ -73,14 +75,23 @@ class Month:
     rows: Packed
 
     def add(self, rows: Floats, damage: Floats, regimes: Ints, weather: Floats) -> None:
+        producing = (regimes < PRODUCING).sum()
+        counts = len(rows), *rows[:, _GUESSED].sum(axis=0), producing, (regimes != PRODUCING).sum()
         self.weather = self.weather + weather.sum(axis=0)
-        self.windows = self.windows + np.append(len(rows), rows[:, _GUESSED].sum(axis=0))
+        self.windows = self.windows + np.array(counts)
         self.damage = self.damage + damage.sum(axis=0)
         self.regimes = self.regimes.copy()
         np.add.at(self.regimes, regimes, damage[..., NOMINAL].mean(axis=2))
         rows = np.concatenate([self.rows, rows])
         order = np.argsort(-_importance(rows) / rows[:, _LOT], kind="stable")
         self.rows = rows[order[: _KEPT_A_MONTH + 1]]
+
+    @property
+    def days(self) -> float:
+        """Of data. They do not count if an outage filled them, which other years lacked."""
+        everything, _, _, producing, windy = self.windows.tolist()
+        available = producing / windy if windy else 1.0
+        return float(np.interp(available, _AVAILABLE, (0, everything * WINDOW / DAY)))
 
     def weights(self) -> Floats:
         """How many windows each row stands for."""
@@ -118,7 +129,7 @@ class SiteRecord:
             rows = np.array([window.row for window in seen])
             damage = np.array([window.damage for window in seen], np.float64)
             by_regime = np.zeros((REGIMES, damage.shape[1]))
-            empty = Month(np.zeros(3), 0 * damage[0], by_regime, np.zeros(TERMS), rows[:0])
+            empty = Month(np.zeros(5), 0 * damage[0], by_regime, np.zeros(TERMS), rows[:0])
             cases = Conditions.of_table(rows[:, _CASE])
             std, hs = np.where(rows[:, _GUESSED].T, np.nan, [cases.wind_speed_std, cases.hs])
             weather = weather_terms(design, cases.wind_speed, std, hs)
@@ -128,7 +139,7 @@ class SiteRecord:
     def summary(self, turbine: Turbine, headings_deg: Floats, model: Model) -> Site | None:
         """A year of the months seen so far, each counted by its coverage and not by its data."""
         days = np.zeros(12)
-        days[list(self.months)] = [m.windows[0] * WINDOW / DAY for m in self.months.values()]
+        days[list(self.months)] = [month.days for month in self.months.values()]
         if not (covered := coverage(days)).any():
             return None
         months = {n: self.months[n] for n in np.flatnonzero(covered).tolist()}
@@ -148,7 +159,7 @@ class SiteRecord:
             per_year=np.array([rescaled(*pair) for pair in zip(booked, shift, strict=True)]),
             regimes=regimes,
             weather=tuple(mean(lambda month: month.weather).tolist()),
-            guessed=tuple(mean(lambda month: month.windows[1:]).tolist()),
+            guessed=tuple(mean(lambda month: month.windows[1:3]).tolist()),
             log_mean=model.log_mean,
             imbalance_kg_m=model.faults.imbalance_kg_m,
             yaw_misalignment_deg=model.faults.yaw_misalignment_deg,

@@ -62,15 +62,16 @@ def outlook(
 def _outweighed(
     prior: Prior, site: Site, before: Outlook, own: Floats, regimes: Floats, spread: float
 ) -> Outlook:
-    conflict = np.log(own[:, NOMINAL].max() / before.per_year[:, NOMINAL].max())
-    conflict /= local_slopes(before.per_year.sum(axis=0))
+    slope = float(local_slopes(before.per_year.sum(axis=0)))
+    conflict = np.log(own[:, NOMINAL].max() / before.per_year[:, NOMINAL].max()) / slope
     lacks, has = _differences(prior, site, spread)
     variances = before.climate_spread**2 + has, record_variance(np.array(site.days)) + lacks
     mix = blend(*variances, float(conflict))
     share, rest = mix.weight, 1 - mix.weight
     return replace(
         before,
-        per_year=own**share * before.per_year**rest,
+        # In stress. In logarithms a record without damage would wipe out the prior at any weight.
+        per_year=(share * own ** (1 / slope) + rest * before.per_year ** (1 / slope)) ** slope,
         regimes=share * regimes + rest * before.regimes,
         site_weight=share,
         # What is guessed is an error of its own.
