@@ -10,7 +10,21 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from validation import detection, gauges, inflow, intervals, lorenz, openfast
+from validation import (
+    detection,
+    extremes,
+    gauges,
+    inflow,
+    intervals,
+    learning,
+    limit_states,
+    lorenz,
+    openfast,
+    quadrature,
+    seasons,
+    surrogates,
+    wakes,
+)
 
 ROOT = Path(__file__).parents[1]
 RECORDS = Path(os.environ.get("WINDTWIN_SHARED", ROOT.parent / "shared")) / "records"
@@ -65,6 +79,10 @@ STUDIES = {
     "years": of_healthy_years,
     "alerts": of_alerts,
     "gauges": lambda _: gauges.study(RECORDS / "oc3"),
+    **{
+        module.__name__.rpartition(".")[2]: lambda _, module=module: module.study(RECORDS)
+        for module in (seasons, learning, wakes, surrogates, quadrature, limit_states, extremes)
+    },
 }
 
 if __name__ == "__main__":

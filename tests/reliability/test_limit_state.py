@@ -185,3 +185,15 @@ def test_a_model_without_scatter_is_refused(tmp_path):
     text = FARM + "reliability: {curve_scatter: 0, critical_damage_cov: 0.05}\n"
     outcome = windtwin("study", "robustness", write(tmp_path / "farm.yaml", text))
     assert (outcome.code, "which no weld does" in outcome.err) == (1, True)
+
+
+def test_a_generic_tower_is_as_safe_from_yielding_as_the_standard_intends_and_does_not_alert(
+    tmp_path,
+):
+    sheet = "{rated_power_kw: 2000, rotor_diameter_m: 82, hub_height_m: 80}"
+    text = f"name: g\nsite: {{iec_class: IIA}}\nturbines: [{{id: B, commissioned: 2026-01-01, model: {sheet}}}]"
+    status = run(
+        write(tmp_path / "farm.yaml", text), [write(tmp_path / "s.csv", SCADA)], tmp_path / "s"
+    )
+    assert 2e-4 < status["turbines"]["B"]["welds"]["tower_base"]["extreme_annual_pf"] < 1e-3
+    assert status["alerts"] == []

@@ -70,7 +70,7 @@ def test_the_climate_is_that_of_the_class(odd):
 def test_the_stochastic_model_and_the_priors_are_those_of_the_manual(odd):
     scatter = [row[-1].split()[-1] for row in odd.rows("stochastic-model")]
     usual = ["0.3", "0.2", "0.1", "0.05", "0.12", "0.12", "0.07", "0.15", "0.1"]
-    generic = ["0.3", "0.2", "0.1", "0.05", "0.25", "0.12", "0.07", "0.25", "0.1"]
+    generic = ["0.3", "0.2", "0.1", "0.05", "0.25", "0.12", "0.07", "0.15", "0.1"]
     assert scatter == usual + generic
     assert odd.rows("priors")[0] == ["Soil stiffness", "0.3", "0.4", "1"]
 

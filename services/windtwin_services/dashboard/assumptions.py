@@ -79,7 +79,9 @@ def _stochastic_model(asset: Asset) -> Document:
     for index, model in enumerate(asset.stochastic):
         described[asset.turbine.welds[index].name] = model.model_dump() | {
             "modelled_cov": model.model_cov(asset.is_generic_at(index)),
-            "extreme_load_cov": model.load_cov(asset.generic),
+            "extreme_load_cov": model.load_cov(
+                asset.generic and not asset.turbine.welds[index].sized
+            ),
         }
     return described
 

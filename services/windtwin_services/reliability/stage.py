@@ -109,9 +109,10 @@ def _verdicts(
     farm: Farm, asset: Asset, watch: Watch, assessment: Assessment, as_of: int
 ) -> Iterator[Verdict]:
     estimate, before = watch.latest, watch.assessed.ledger if watch.assessed else None
-    for name, weld in assessment.welds.items():
+    for (name, weld), built in zip(assessment.welds.items(), asset.turbine.welds, strict=True):
         yield from risk_verdicts(farm, asset, name, weld, watch.open)
-        yield from yield_verdicts(asset, name, weld)
+        if not built.sized:  # Such a wall is sized to be near the target.
+            yield from yield_verdicts(asset, name, weld)
     yield from consumption_verdicts(asset, watch.marks, before, estimate.ledger, assessment)
     yield from change_verdicts(asset, estimate)
     yield from watch.signs.verdicts(asset, estimate.as_of)

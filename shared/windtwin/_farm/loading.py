@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import UTC, date, datetime, time
 from functools import cache, lru_cache
 from pathlib import Path
@@ -250,6 +251,7 @@ class _Assembly:
                 wall_mm = _sized_wall_mm(entry, diameter_m, model, climate, life)
             except InputError as error:
                 raise self._error(str(error), "welds", name) from None
+            return replace(_weld(name, entry, model, diameter_m, wall_mm), sized=True)
         return _weld(name, entry, model, diameter_m, wall_mm)
 
     def _check_sensor(

@@ -14,6 +14,7 @@ from windtwin._readers.names import Names, squash, time_columns
 from windtwin._readers.numeric import column_named, open_numeric, read_numbers
 from windtwin._readers.table import Column, Table, titles
 from windtwin._text import misreadings
+from windtwin._time import DAY
 
 #: What papers, hindcasts and load tables call them, beside the names that SCADA may have.
 _SYMBOLS = {
@@ -27,6 +28,8 @@ _SYMBOLS = {
 }
 #: More values than this out of range mean a wrong column or unit, not a few codes for "missing".
 _IMPOSSIBLE_SHARE = 0.2
+#: A count of rows, hours or days is read as seconds since 1970, and so ends before this.
+_COUNTED_UNTIL = 100 * DAY
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +86,11 @@ def read_metocean(
         for (name, column), given in zip(columns.items(), read.values.T, strict=True)
     }
     named = {name: column.title for name, column in columns.items()}
-    return Metocean(values, named, read.times, read.lines, notes)
+    times = read.times
+    if times is not None and len(times) and 0 <= times.min() <= times.max() < _COUNTED_UNTIL:
+        notes.append(f"{table.path}: its times are plain numbers, not dates, and are not used.")
+        times = None
+    return Metocean(values, named, times, read.lines, notes)
 
 
 def _standard(

@@ -1,5 +1,6 @@
 """A turbine's yielding as the twin publishes it: the updated model, in the site's storms."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -11,9 +12,12 @@ from windtwin.climate._harshness import site_storms
 from windtwin.climate._storms import StormClimate
 from windtwin.reliability._stochastic import StochasticModel
 from windtwin.reliability._yielding import YieldErrors, YieldRisk, yield_risk
+from windtwin.turbine._beam import Parameters
 
 #: Of log soil, thickness and damping. Half a step moves the 50-year stress by about 1 %.
 _LATTICE = np.array([0.1, 0.05, 0.2])
+#: IEC 61400-1's, on the load and on the material.
+_PARTIAL_FACTORS = 1.35 * 1.1
 
 _yield_risk = lru_cache(maxsize=4096)(yield_risk)
 
@@ -35,6 +39,20 @@ def overloads(asset: Asset, posterior: Posterior, storms: StormClimate) -> list[
     strengths = tuple(asset.stochastic[weld].yield_mpa for weld in steel)
     found: list[YieldRisk | None] = [None] * len(asset.turbine.welds)
     for index, weld in enumerate(steel):
-        errors = yield_errors(asset.stochastic[weld], asset.generic)
-        found[weld] = _yield_risk(turbine, parameters, storms, strengths, errors)[index]
+        sized = turbine.welds[index].sized
+        # A wall that the model has sized has the model's own error in it, which then cancels.
+        errors = yield_errors(asset.stochastic[weld], asset.generic and not sized)
+        more = _strengthened(asset, strengths, errors, index) if sized else 1.0
+        stronger = tuple(more * strength for strength in strengths)
+        risk = _yield_risk(turbine, parameters, storms, stronger, errors)[index]
+        found[weld] = replace(risk, fifty_year_mpa=risk.fifty_year_mpa / more)
     return found
+
+
+def _strengthened(
+    asset: Asset, strengths: tuple[float, ...], errors: YieldErrors, weld: int
+) -> float:
+    """How much more section the class's storms need than its fatigue does."""
+    designed = StormClimate.of_design(asset.climate)
+    risk = _yield_risk(asset.turbine.built_in, Parameters(), designed, strengths, errors)[weld]
+    return max(_PARTIAL_FACTORS * risk.fifty_year_mpa / strengths[weld], 1.0)

@@ -167,8 +167,10 @@ def slow_deviation(turbine: Turbine, wind: Floats, std: Floats) -> Floats:
 
 
 def _disc_spectrum(turbine: Turbine, wind: Floats, std: Floats, frequency_hz: Floats) -> Floats:
-    turbulence = Turbulence(wind[:, None], std[:, None], turbine.model.rotor.hub_height_m)
-    return turbulence.over_disc(frequency_hz, turbine.rotor.radius_m, 0)[0]
+    turbulence = Turbulence(
+        wind[:, None], std[:, None], turbine.model.rotor.hub_height_m, frequency_hz
+    )
+    return turbulence.over_disc(turbine.rotor.radius_m, 0)[0]
 
 
 def _amplitudes(spectrum: Floats, normals: Floats) -> Complexes:

@@ -41,6 +41,8 @@ class Weld:
     curve: SNCurve
     #: A blade's root, which only a surrogate knows. Its headings turn with it: 0 is flapwise.
     blade: bool = False
+    #: Whether its wall was sized by rule, for fatigue alone.
+    sized: bool = False
 
     @property
     def mpa_per_nm(self) -> float:
