@@ -23,6 +23,7 @@ from validation import (
     quadrature,
     seasons,
     surrogates,
+    transients,
     wakes,
 )
 
@@ -81,7 +82,16 @@ STUDIES = {
     "gauges": lambda _: gauges.study(RECORDS / "oc3"),
     **{
         module.__name__.rpartition(".")[2]: lambda _, module=module: module.study(RECORDS)
-        for module in (seasons, learning, wakes, surrogates, quadrature, limit_states, extremes)
+        for module in (
+            seasons,
+            learning,
+            wakes,
+            surrogates,
+            quadrature,
+            limit_states,
+            extremes,
+            transients,
+        )
     },
 }
 

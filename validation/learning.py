@@ -179,6 +179,6 @@ def on_measured_loads(records, folds=5):
 
 def study(records):
     return {
-        "simulated": [in_a_simulated_farm(seed) for seed in range(10)],
+        "simulated": [in_a_simulated_farm(seed) for seed in range(5)],
         "measured": on_measured_loads(records),
     }

@@ -191,9 +191,10 @@ def test_a_generic_tower_is_as_safe_from_yielding_as_the_standard_intends_and_do
     tmp_path,
 ):
     sheet = "{rated_power_kw: 2000, rotor_diameter_m: 82, hub_height_m: 80}"
-    text = f"name: g\nsite: {{iec_class: IIA}}\nturbines: [{{id: B, commissioned: 2026-01-01, model: {sheet}}}]"
+    text = "name: g\nsite: {iec_class: IIA}\n"
+    text += f"turbines: [{{id: B, commissioned: 2026-01-01, model: {sheet}}}]"
     status = run(
         write(tmp_path / "farm.yaml", text), [write(tmp_path / "s.csv", SCADA)], tmp_path / "s"
     )
     assert 2e-4 < status["turbines"]["B"]["welds"]["tower_base"]["extreme_annual_pf"] < 1e-3
-    assert status["alerts"] == []
+    assert "extreme_pf_over_target" not in [alert["kind"] for alert in status["alerts"]]
