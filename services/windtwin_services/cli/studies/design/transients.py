@@ -56,8 +56,8 @@ def _outline(document: Document) -> Outline:
         f"The model as given, producing in the {document['climate'].replace('_', ' ')}'s climate, "
         f"with grid losses of {document['grid_losses_per_year']:g} a year. The target annual "
         f"probability is {document['target_annual_pf']:g}.",
-        "Brackets are 95 % intervals of the sampling alone. The probabilities hold the errors of "
-        "strength and load; the stresses do not.",
+        "Brackets are 95 % intervals of the sampling alone. For gusts they run narrow, so try a "
+        "second --seed. The probabilities hold the errors of strength and load; stresses do not.",
     ]
     welds = [_weld(name, weld) for name, weld in document["welds"].items()]
     sections = [*welds, _typical(document), _process(document), _rotor(document["rotor"])]
