@@ -1,5 +1,7 @@
 import doctest
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import openturns as ot
@@ -142,6 +144,13 @@ def test_nan_is_refused_only_where_it_could_matter():
 def test_mistakes_are_named(arguments, words):
     with pytest.raises(InputError, match=words):
         failure_probability(*arguments)
+
+
+def test_the_manuals_example_prints_what_it_says(capsys):
+    manual = (Path(__file__).parents[2] / "docs/reliability-methods.md").read_text()
+    example = re.search(r"```python\n(.*?)```", manual, re.S)[1]
+    exec(example, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"^# (.*)", example, re.M)
 
 
 def test_the_docstring_runs():
