@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from windtwin import InputError
 from windtwin.fatigue import count_cycles, equivalent_range, sn_curve
+from windtwin.fatigue._running import RunningCount
 
 
 def tally(count):
@@ -103,3 +104,29 @@ def test_long_signals_agree_with_the_reference(size, slope):
 def test_a_signal_that_only_reverses_and_diverges_fits_the_buffers():
     signal = np.arange(5000.0) * (-1) ** np.arange(5000)
     assert count_cycles(signal).residue.tolist() == signal.tolist()
+
+
+def awkward_signals():
+    rng, swing = np.random.default_rng(0), (-1.0) ** np.arange(7000)
+    noise = rng.normal(size=7000)
+    yield np.round(2 * noise) * 20
+    yield np.where(rng.random(7000) < 0.3, rng.choice([np.nan, np.inf], 7000), 40 * noise)
+    yield np.concatenate([np.full(2500, np.nan), np.zeros(2500), 40 * noise])
+    yield 50 * swing
+    yield np.abs(np.arange(7000) - 3000) * swing
+    yield np.append(np.arange(7000, 0, -1) * swing, [-1e4, 1e4])
+
+
+@pytest.mark.parametrize("signal", list(awkward_signals()))
+def test_ties_gaps_and_nested_cycles_are_counted_whole_and_in_blocks(signal):
+    curve, valid = sn_curve("ec3-2005/90"), signal[np.isfinite(signal)]
+    expected = reference(valid.tolist())
+    assert tally(count_cycles(signal)) == expected
+    damage = np.sum(list(expected.values()) / curve.cycles_to_failure(list(expected)))
+    for size in (1, 50, 3000, len(signal)):
+        running = RunningCount(curve)
+        for block in np.split(signal, range(0, len(signal), size)):
+            running.add(block)
+        assert running.damage == pytest.approx(damage, rel=1e-12, abs=0)
+        assert running.count == sum(expected.values())
+        assert running.missing == len(signal) - len(valid)

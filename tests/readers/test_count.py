@@ -4,6 +4,7 @@ import pytest
 import rainflow
 
 from support import T0, table, windtwin
+from windtwin._readers import parquet
 
 ASTM = [-2, 1, -3, 5, -1, 3, -4, 4, -2]
 
@@ -106,6 +107,17 @@ def test_the_first_sample_is_not_taken_for_a_name_or_unit(count, header, first, 
 )
 def test_the_duration_is_what_the_samples_cover(count, any_chunks, text, seconds):
     assert count(text).json["equivalent_cycles"] == seconds
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_long_even_chunks_cover_their_time_across_a_gap(tmp_path, monkeypatch, direction):
+    monkeypatch.setattr(parquet, "_CHUNK_VALUES", 600)
+    rows = np.arange(1000)
+    times = (rows / 2 + 5000 * (rows >= 300))[::direction]
+    pl.DataFrame({"time": times, "load": rows % 2}).write_parquet(path := tmp_path / "a.parquet")
+    for options in ([], ["--rate", 2]):
+        found = windtwin("count", path, "--slope", 3, "--json", *options).json
+        assert (found["equivalent_cycles"], found["cycles"]) == (500, 499.5)
 
 
 def test_a_dead_stretch_does_not_dilute_the_equivalent_load(count):

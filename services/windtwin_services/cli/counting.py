@@ -11,8 +11,8 @@ from windtwin._arrays import Ints
 from windtwin._errors import InputError
 from windtwin._readers.channel import Channel
 from windtwin._time import SECOND
-from windtwin.fatigue import count_cycles, equivalent_range
-from windtwin.fatigue._rainflow import power_sum
+from windtwin.fatigue import SNCurve, equivalent_range
+from windtwin.fatigue._running import RunningCount
 from windtwin_services.cli.terminal import note
 
 #: A jump of more steps than this is a gap between records, and not part of their duration.
@@ -32,30 +32,30 @@ def count_file(
     source = Channel(path, channel, turbine, timed=rate_hz is None)
     for text in source.notes:
         note(text)
-    clock, tail = _Clock(path), count_cycles([])
-    rows = missing = closed = 0
-    total = 0.0
+    # With an intercept of 1, Miner's sum is the sum of n x range^slope.
+    clock, count = _Clock(path), RunningCount(SNCurve(m1=slope, log_a1=0))
+    rows = missing = 0
     for values, times, share in source:
         with np.errstate(over="ignore"):
-            count = count_cycles(values * scale)
-        if count.missing > np.count_nonzero(~np.isfinite(values)):
-            raise InputError(f"{path}: the scaled values are too large. Give a smaller --scale.")
+            count.add(values if scale == 1 else values * scale)
         # With --rate the clock runs in rows, so that missing samples count as they do with times.
-        ticks = rows + np.arange(len(values)) if times is None else times
-        clock.advance(ticks[np.isfinite(values)])
-        joined = tail + count
-        total += power_sum(joined.closed, slope)
-        rows, missing, closed = (
-            rows + len(values),
-            missing + count.missing,
-            closed + joined.closed.size,
-        )
-        tail = count_cycles(joined.residue)
+        if count.missing > missing:
+            known = np.flatnonzero(np.isfinite(values))
+            if count.missing - missing > len(values) - len(known):
+                raise InputError(
+                    f"{path}: the scaled values are too large. Give a smaller --scale."
+                )
+            clock.advance(rows + known if times is None else times[known])
+        elif times is None:
+            clock.advance_evenly(rows, 1, len(values))
+        else:
+            clock.advance(times)
+        rows, missing = rows + len(values), count.missing
         progress("Counting", share)
     if rows == missing:
         whose = f" for turbine {turbine}" if turbine else ""
         raise InputError(f"{path}: the column has no values{whose}. Check the file and --channel.")
-    total += tail.sum_range_power(slope)
+    total = count.damage
     if not math.isfinite(total):
         raise InputError(f"{path}: range^{slope:g} is too large a number. Reduce it with --scale.")
     covered = clock.covered(source.has_both_ends)
@@ -67,7 +67,7 @@ def count_file(
         "channel": source.column.title or None,
         "samples": rows - missing,
         "missing": missing,
-        "cycles": closed + tail.count,
+        "cycles": count.count,
         "slope": int(slope) if slope.is_integer() else slope,
         "sum_range_power": total,
         "equivalent_cycles": seconds,
@@ -84,6 +84,20 @@ class _Clock:
         self._within = self._step = self._direction = 0
 
     def advance(self, times: Ints) -> None:
+        steps = np.diff(times)
+        if len(steps) > _GAP_STEPS and steps[0] and (steps == steps[0]).all():
+            self.advance_evenly(int(times[0]), int(steps[0]), len(times))
+        else:
+            self._advance(times)
+
+    def advance_evenly(self, first: int, step: int, samples: int) -> None:
+        # The first few settle the usual step, and the rest only add to the time.
+        few = min(samples, _GAP_STEPS + 1)
+        self._advance(first + step * np.arange(few))
+        self._within += abs(step) * (samples - few)
+        self._last = self._last + step * (samples - few)
+
+    def _advance(self, times: Ints) -> None:
         times = np.concatenate([self._last, times])
         steps, self._last = np.diff(times), times[-1:]
         moving = steps[steps != 0]

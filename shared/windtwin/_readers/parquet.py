@@ -38,7 +38,7 @@ class ParquetTable:
                 rows = frame.slice(start, step)
                 picked = [rows.select(pl.nth(c.index)).collect().to_series() for c in columns]
                 end = start + len(picked[0])
-                yield Chunk(picked, np.arange(start, end) + 1, [], end / self._height)
+                yield Chunk(picked, np.arange(start + 1, end + 1), [], end / self._height)
 
     @contextmanager
     def _scanned(self) -> Iterator[pl.LazyFrame]:

@@ -1,4 +1,4 @@
-"""The compiled loops of counting. Nothing else in the library needs numba."""
+"""The compiled loops of counting."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -12,6 +12,10 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 #: Samples reduced to reversals at a time, so that both passes stay in the first-level cache.
 _STRETCH = 2048
+#: Fewer reversals than this are not worth a sweep.
+_FEW = 12
+#: Places in a running count's state. It begins with a curve, as `miner_sum` takes one.
+DAMAGE, CLOSED, MISSING, DEPTH, RESIDUE = range(6, 11)
 
 
 def _compiled(**options: Any) -> Callable[[_Function], _Function]:
@@ -31,77 +35,151 @@ def four_point(samples: Floats) -> tuple[Floats, Floats, int]:
     The residue keeps both end samples. An end may stop being a reversal once more signal is
     joined, but it can only move outwards, so no cycle closed here is ever reopened.
     """
-    size = samples.size
-    closed = np.empty(size // 2 + 1)
-    stack = np.empty(size + 1)
-    turns = np.empty(_STRETCH + 2)
-    cycles = depth = missing = 0
-    last = 0.0
-    direction = 0  # Zero until the signal first moves, which makes the first sample a reversal.
-    first = 0
-    while first < size and not np.isfinite(samples[first]):
-        first += 1
-    if first == size:
-        return closed[:0], stack[:0].copy(), size
-    last = samples[first]
-
-    for start in range(first, size, _STRETCH):
-        found = 0
-        for value in samples[start : start + _STRETCH]:
-            if not np.isfinite(value):
-                missing += 1
-                continue
-            if value == last:
-                continue
-            # Noise makes reversals unpredictable, so always write and advance by a comparison.
-            heading = 2 * (value > last) - 1
-            turns[np.uint64(found)] = last
-            found += heading != direction
-            direction = heading
-            last = value
-        if start + _STRETCH >= size:
-            turns[found] = last
-            found += 1
-
-        for point in turns[:found]:
-            while depth >= 3:
-                near = stack[np.uint64(depth - 1)]
-                far = stack[np.uint64(depth - 2)]
-                inner = abs(near - far)
-                if inner > min(abs(point - near), abs(far - stack[np.uint64(depth - 3)])):
-                    break
-                closed[np.uint64(cycles)] = inner
-                cycles += 1
-                depth -= 2
-            stack[np.uint64(depth)] = point
-            depth += 1
-    return closed[:cycles], stack[:depth].copy(), missing + first
-
-
-@_compiled(inline="always")
-def _power(value: float, slope: float) -> float:
-    # The usual slopes avoid pow(), which would cost more than the counting.
-    square = value * value
-    if slope == 3.0:
-        return square * value
-    if slope == 4.0:
-        return square * square
-    if slope == 5.0:
-        return square * square * value
-    return value**slope
+    closed, stack = np.empty(samples.size // 2 + 1), np.empty(samples.size + 1)
+    depth, cycles, missing = count_into(samples, stack, np.int64(0), closed)
+    return closed[:cycles], stack[:depth].copy(), missing
 
 
 @_compiled()
+def count_into(
+    samples: Floats, stack: Floats, depth: np.int64, closed: Floats
+) -> tuple[np.int64, np.int64, int]:
+    """Counts on from the residue `stack[:depth]`. Returns its new length, that of `closed`, and
+    the samples missing. `stack` has room for all the samples, and `closed` for half of both."""
+    cycles, missing = np.int64(0), 0
+    for start in range(0, samples.size, _STRETCH):
+        top, skipped = _reversals(samples[start : start + _STRETCH], stack, depth)
+        depth, cycles = _close(stack, depth, top, closed, cycles)
+        missing += skipped
+    return depth, cycles, missing
+
+
+@_compiled()
+def count_on(samples: Floats, state: Floats) -> bool:
+    """Adds samples to a running count. False, with nothing done, if `state` has too little room.
+
+    All is in one array, since passing another takes as long as counting fifty samples.
+    """
+    depth = np.int64(state[DEPTH])
+    if state.size < RESIDUE + 2 * (depth + samples.size + 1):
+        return False
+    end = RESIDUE + depth + samples.size + 1
+    stack, closed = state[RESIDUE:end], state[end:]
+    for start in range(0, samples.size, _STRETCH):
+        depth, cycles, skipped = count_into(samples[start : start + _STRETCH], stack, depth, closed)
+        state[DAMAGE] += miner_sum(closed[:cycles], state)
+        state[CLOSED] += cycles
+        state[MISSING] += skipped
+    state[DEPTH] = depth
+    return True
+
+
+# Noise makes reversals and cycles unpredictable, so these loops always write, and advance by a
+# comparison. Unsigned indices spare them the test for a negative one.
+@_compiled()
+def _reversals(samples: Floats, stack: Floats, depth: np.int64) -> tuple[np.int64, int]:
+    """Continues the residue `stack[:depth]` with the reversals and the last sample. Returns the
+    new length, and how many samples were not finite."""
+    index = missing = 0
+    # Until the signal first moves it has no direction.
+    while depth < 2 and index < samples.size:
+        if not np.isfinite(samples[index]):
+            missing += 1
+        elif depth == 0 or samples[index] != stack[0]:
+            stack[depth] = samples[index]
+            depth += 1
+        index += 1
+    if depth < 2:
+        return depth, missing
+    at, last = np.uint64(depth - 1), stack[depth - 1]
+    rising = np.uint64(last > stack[depth - 2])
+    for position in range(np.uint64(index), np.uint64(samples.size)):
+        value = samples[position]
+        if not abs(value) < np.inf:
+            missing += 1
+            continue
+        # An equal value, common from a converter of few bits, keeps the direction.
+        now = np.uint64(value > last) | (rising & np.uint64(value >= last))
+        stack[at] = last
+        at += now ^ rising
+        rising, last = now, value
+    stack[at] = last
+    return np.int64(at) + 1, missing
+
+
+@_compiled()
+def _close(
+    stack: Floats, depth: np.int64, top: np.int64, closed: Floats, cycles: np.int64
+) -> tuple[np.int64, np.int64]:
+    """Moves the cycles of `stack[:top]` to `closed[cycles:]`, and returns both new lengths. The
+    first `depth` points were a residue, whose last may since have moved."""
+    depth = max(depth - 1, np.int64(0))
+    while top - depth >= _FEW:
+        before = top
+        top, cycles = _sweep(stack, depth, top, closed, cycles)
+        if 4 * (before - top) < before - depth:  # Nested cycles, which go one to a sweep.
+            break
+    for position in range(np.uint64(depth), np.uint64(top)):
+        point = stack[position]
+        while depth >= 3:
+            near, far = stack[np.uint64(depth - 1)], stack[np.uint64(depth - 2)]
+            inner = abs(near - far)
+            if inner > min(abs(point - near), abs(far - stack[np.uint64(depth - 3)])):
+                break
+            closed[np.uint64(cycles)] = inner
+            cycles += 1
+            depth -= 2
+        stack[np.uint64(depth)] = point
+        depth += 1
+    return depth, cycles
+
+
+@_compiled(inline="always")
+def _sweep(
+    stack: Floats, first: np.int64, top: np.int64, closed: Floats, cycles: np.int64
+) -> tuple[np.int64, np.int64]:
+    """Takes out at once each range that lies within both its neighbours: two thirds of the points
+    of noise. That only widens the others, so the count is the same as in any other order."""
+    kept, found = np.uint64(first + 3), np.uint64(cycles)
+    last = stack[first + 2]
+    earlier, inner = abs(stack[first + 1] - stack[first]), abs(last - stack[first + 1])
+    for position in range(np.uint64(first + 3), np.uint64(top)):
+        point = stack[position]
+        later = abs(point - last)
+        # Strict on one side, or two equal ranges would both claim the point between them.
+        shut = np.uint64((inner <= earlier) & (inner < later))
+        closed[found] = inner
+        found += shut
+        kept -= shut + shut
+        stack[kept] = point
+        kept += np.uint64(1)
+        earlier, inner, last = inner, later, point
+    return np.int64(kept), np.int64(found)
+
+
+@_compiled(inline="always")
+def _usual_power(value: float, slope: float) -> float:
+    return value * value * value * (value if slope > 3 else 1.0) * (value if slope > 4 else 1.0)
+
+
+@_compiled(fastmath={"reassoc"})
 def branch_sums(
     ranges: Floats, cutoff: float, knee: float, upper_slope: float, lower_slope: float
 ) -> tuple[float, float]:
     """Sums of range^slope above the knee, and between the cut-off and the knee."""
     upper = lower = 0.0
+    # The usual slopes avoid pow(), which would cost more than the counting.
+    if upper_slope in (3.0, 4.0, 5.0) and lower_slope in (3.0, 4.0, 5.0):
+        for index in range(ranges.size):
+            value = ranges[index]
+            upper += _usual_power(value, upper_slope) if value >= knee else 0.0
+            lower += _usual_power(value, lower_slope) if (value >= cutoff) & (value < knee) else 0.0
+        return upper, lower
     for value in ranges:
         if value >= knee:
-            upper += _power(value, upper_slope)
+            upper += value**upper_slope
         elif value >= cutoff:
-            lower += _power(value, lower_slope)
+            lower += value**lower_slope
     return upper, lower
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from windtwin._arrays import Floats
 from windtwin._errors import InputError
 from windtwin.fatigue._curves import SNCurve
-from windtwin.fatigue._kernels import branch_sums, four_point
+from windtwin.fatigue._kernels import branch_sums, count_into
 
 #: The slope of the damage-equivalent range that each window reports.
 DEL_SLOPE = 4
@@ -53,10 +53,15 @@ class Cycles:
 
 def count_cycles(signal: ArrayLike) -> Cycles:
     """Count a signal by the four-point rule, in float64, joining it across missing samples."""
-    samples = np.asarray(np.ma.filled(np.asanyarray(signal, dtype=np.float64), np.nan))
+    samples = np.asanyarray(signal, dtype=np.float64)
+    if type(samples) is not np.ndarray:
+        samples = np.asarray(np.ma.filled(samples, np.nan))
     if samples.ndim != 1:
         raise InputError(f"A signal has one dimension, but this one has shape {samples.shape}.")
-    return Cycles(*four_point(np.ascontiguousarray(samples)))
+    # numpy asks for huge pages. In the kernel's own arrays, page faults take a third of the time.
+    closed, stack = np.empty(samples.size // 2 + 1), np.empty(samples.size + 1)
+    depth, cycles, missing = count_into(np.ascontiguousarray(samples), stack, np.int64(0), closed)
+    return Cycles(closed[:cycles], stack[:depth].copy(), missing)
 
 
 def power_sum(ranges: Floats, slope: float) -> float:
