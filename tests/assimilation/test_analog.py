@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.spatial import KDTree
 
+from benchmarks.filtering import plain_forecast
 from validation import lorenz
 from windtwin.assimilation._analog import analog_forecast
 
@@ -19,6 +21,15 @@ def test_a_linear_process_is_forecast_with_its_own_spread(cell):
     )
     assert errors.mean(axis=0) == pytest.approx([0, 0], abs=0.02)
     assert errors.std(axis=0) == pytest.approx([0.3, 0.1], rel=0.08)
+
+
+def test_the_forecast_equals_a_plain_loop_over_members():
+    rng = np.random.default_rng(0)
+    analogs, (states, noise) = rng.normal(size=(2000, 3)), 2 * rng.normal(size=(2, 100, 3))
+    analogs /= analogs.std(axis=0)
+    successors = np.sin(analogs) + 0.1 * rng.normal(size=analogs.shape)
+    expected = plain_forecast(states, analogs, successors, noise, KDTree(analogs))
+    assert analog_forecast(states, analogs, successors, noise) == pytest.approx(expected, abs=1e-9)
 
 
 def test_lorenz_63_is_forecast_far_better_than_by_persistence():

@@ -64,3 +64,27 @@ def test_nothing_observed_changes_nothing():
     rng = np.random.default_rng(0)
     forecast = rng.normal(size=(50, 2))
     assert (enkf_update(forecast, forecast, [np.nan, np.nan], 1.0, rng) == forecast).all()
+
+
+@pytest.mark.parametrize("observations", [1, 3, 8])
+@pytest.mark.parametrize("bend", [0.0, 1e-12, 1e-8, 1e-4, 1.0])
+def test_any_predictions_give_kalmans_mean_and_covariance(observations, bend):
+    rng = np.random.default_rng(observations)
+    forecast = np.column_stack([rng.normal(size=(300, 2)) + 100, np.full(300, 0.1)])
+    predicted = forecast @ rng.normal(size=(3, observations))
+    predicted += bend * rng.normal(size=predicted.shape)
+    observed, variance = predicted[0], rng.uniform(0.1, 2, observations)
+    joint = np.cov(forecast.T, predicted.T)
+    gain = joint[:3, 3:] @ np.linalg.inv(joint[3:, 3:] + np.diag(variance))
+    analysis = enkf_update(forecast, predicted, observed, variance, rng)
+    mean = forecast.mean(axis=0) + gain @ (observed - predicted.mean(axis=0))
+    assert analysis.mean(axis=0) == pytest.approx(mean, abs=1e-11)
+    assert np.cov(analysis.T) == pytest.approx(joint[:3, :3] - gain @ joint[3:, :3], abs=1e-11)
+
+
+def test_the_draws_are_those_of_a_qr_factorisation():
+    others = np.random.default_rng(0).normal(size=(100, 4)) * [1, 1e-6, 1e6, 1] + 5
+    draws = np.random.default_rng(1).standard_normal((100, 2))
+    basis, triangle = np.linalg.qr(np.column_stack([np.ones(100), others, draws]))
+    expected = (basis * np.sign(np.diag(triangle)))[:, -2:] * 99**0.5
+    assert unit_noise(np.random.default_rng(1), 2, others) == pytest.approx(expected, abs=1e-8)

@@ -6,9 +6,9 @@ The three operators are those of Lguensat et al. (2017), as in Hirvoas's algorit
 from typing import Literal
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from windtwin._arrays import Floats, Ints
+from windtwin.assimilation._neighbours import Neighbours
 
 Operator = Literal["constant", "incremental", "linear"]
 
@@ -29,15 +29,13 @@ class AnalogIndex:
         spread = analogs.std(axis=0)
         # The deviation of a stuck value is rounding error, and must not set the distances.
         self.scale: Floats = np.where(spread > 1e-9 * np.abs(analogs).max(axis=0), spread, 1.0)
-        self._tree = KDTree(analogs / self.scale, leafsize=32, balanced_tree=False)
+        self._tree = Neighbours(analogs / self.scale)
 
     def nearest(self, states: Floats, neighbours: int) -> tuple[Ints, Floats]:
         """Rows of the catalogue and their Gaussian kernel weights, each (members, neighbours)."""
-        count = min(neighbours, self._tree.n)
-        found = self._tree.query(states / self.scale, k=count)
-        distance, rows = (part.reshape(len(states), count) for part in found)
-        median = np.maximum(distance[:, [count // 2]], _NEGLIGIBLE)
-        weight = np.exp(-((distance / median) ** 2))
+        squares, rows = self._tree.nearest(states / self.scale, neighbours)
+        median = np.maximum(squares[:, [squares.shape[1] // 2]], _NEGLIGIBLE**2)
+        weight = np.exp(squares / -median)
         return rows, weight / weight.sum(axis=1, keepdims=True)
 
 
@@ -73,7 +71,10 @@ def analog_forecast(
 
 def _pooled(states: Floats, cell: float) -> tuple[Floats, Ints]:
     """The mean of the members in each cell that has any, and each member's cell."""
-    own = np.unique(np.floor(states / cell), axis=0, return_inverse=True)[1].ravel()
+    cells = np.floor(states / cell)
+    # np.unique on rows would take longer than the forecast.
+    order, own = np.lexsort(cells.T), np.zeros(len(states), np.int64)
+    own[order[1:]] = np.diff(cells[order], axis=0).any(axis=1).cumsum()
     sums = np.column_stack([np.bincount(own, column) for column in states.T])
     return sums / np.bincount(own)[:, None], own
 

@@ -1,0 +1,39 @@
+"""One row of the table, and the timing of its sides."""
+
+import math
+import time
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Row:
+    case: str
+    peer: str
+    our_seconds: float
+    peer_seconds: float
+    target: float
+    agree: bool
+    #: How the answers compare, and what else was measured.
+    note: str
+    #: For a case that has a target beside its speed.
+    meets_other_target: bool = True
+
+    @property
+    def ratio(self):
+        return self.peer_seconds / self.our_seconds
+
+    @property
+    def met(self):
+        return self.agree and self.meets_other_target and self.ratio >= self.target
+
+
+def in_turn(sides, rounds, clock=time.process_time):
+    """Each side's best time and last answer, by name. The sides take turns, so that a busy spell
+    slows all alike. The best time leaves out compiling, which a first call may include."""
+    seconds, answers = dict.fromkeys(sides, math.inf), {}
+    for _ in range(rounds):
+        for name, side in sides.items():
+            start = clock()
+            answers[name] = side()
+            seconds[name] = min(seconds[name], clock() - start)
+    return seconds, answers
