@@ -4,7 +4,7 @@ import codecs
 import unicodedata
 from contextlib import suppress
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from windtwin._errors import InputError
 
@@ -74,3 +74,8 @@ def _encoding(head: bytes) -> str:
         if text[high::2].count(0) > max(len(text) / 8, 8 * text[low::2].count(0)):
             return encoding
     return "utf-8-sig"
+
+
+def as_text(cell: Any) -> Any:
+    """For CSV. A spreadsheet would run text that starts like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell

@@ -11,6 +11,7 @@ from typing import Any
 
 from sqlalchemy import Connection, select
 
+from windtwin._text import as_text
 from windtwin._time import from_datetime
 from windtwin_services.dashboard import alerts, queries, tables
 from windtwin_services.dashboard.overview import SOURCES, years_to_target
@@ -119,17 +120,10 @@ def _window_shares(shares: Document) -> Document:
 
 
 def _csv(columns: tuple[str, ...], rows: Iterable[Document]) -> Iterator[str]:
-    cells = ([_cell(row.get(column)) for column in columns] for row in rows)
+    cells = ([as_text(row.get(column)) for column in columns] for row in rows)
     piece: list[Any] = [columns]
     while piece:
         text = io.StringIO()
         csv.writer(text).writerows(piece)
         yield text.getvalue()
         piece = list(islice(cells, _PIECE))
-
-
-def _cell(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")):
-        return f"'{value}"
-    return value

@@ -1,12 +1,11 @@
 """Options that the studies share."""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from windtwin._errors import InputError
+from windtwin_services.cli.outputs import check_out
 from windtwin_services.cli.terminal import note
 
 if TYPE_CHECKING:
@@ -14,15 +13,8 @@ if TYPE_CHECKING:
 
 
 def _writable_page(path: Path | None) -> Path | None:
-    """Checked first, so that a long study is not lost and no input is overwritten."""
-    if path is None:
-        return None
-    if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
-        raise InputError(f"--out is {path}. Give the name of a file that ends in .html.")
-    if not path.parent.is_dir():
-        raise InputError(f"--out is {path}, but there is no folder {path.parent}. Create it.")
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise InputError(f"--out is {path}, which may not be written. Choose another place.")
+    if path is not None:
+        check_out(path, suffixes=(".html", ".htm"))
     return path
 
 

@@ -9,8 +9,9 @@ from typing import Annotated
 import typer
 
 from windtwin_services.cli.options import Json
+from windtwin_services.cli.outputs import check_out, write_whole
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
-from windtwin_services.cli.surrogate.files import check_out, rows_of, write_whole
+from windtwin_services.cli.surrogate.wording import rows_of
 from windtwin_services.cli.terminal import Document, note, progress_bars, show
 
 _POOR_Q2, _VARIANCE_RATIO = 0.8, 1.5

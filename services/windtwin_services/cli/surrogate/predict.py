@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from windtwin._errors import InputError
+from windtwin._text import as_text
 from windtwin_services.cli.options import Json
-from windtwin_services.cli.surrogate.files import check_out, rows_of, write_whole
+from windtwin_services.cli.outputs import check_out, write_whole
 from windtwin_services.cli.surrogate.fit import poor_fit
+from windtwin_services.cli.surrogate.wording import rows_of
 from windtwin_services.cli.terminal import Document, note, progress_bars, show
 
 if TYPE_CHECKING:
@@ -69,7 +71,7 @@ def _csv(surrogate: "Surrogate", numbers: "Numbers", slope: float) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     # A spreadsheet would run a name that starts like a formula.
-    writer.writerow("'" * (o.name.lstrip()[:1] in "=+-@") + o.name for o in surrogate.outputs)
+    writer.writerow(as_text(output.name) for output in surrogate.outputs)
     writer.writerows(
         ["" if math.isnan(v) else v for v in row] for row in zip(*columns, strict=True)
     )

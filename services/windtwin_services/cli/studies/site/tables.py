@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from windtwin._errors import InputError
+from windtwin_services.cli.outputs import check_out, write_whole
 from windtwin_services.cli.studies.options import subject_of
-from windtwin_services.cli.surrogate.files import check_out, write_whole
 from windtwin_services.cli.terminal import Document, note
 
 if TYPE_CHECKING:
@@ -51,12 +51,7 @@ def turbine_of(
 
 
 def check_table(option: str, out: Path, *given: Path | None) -> None:
-    if out.suffix.lower() != ".csv":
-        raise InputError(f"{option} is {out}. Give the name of a file that ends in .csv.")
-    try:
-        check_out(out, *(path for path in given if path))
-    except InputError as error:
-        raise InputError(str(error).replace("--out", option, 1)) from None
+    check_out(out, *given, option=option, suffixes=(".csv",))
 
 
 def write_table(out: Path, columns: Mapping[str, "Floats"]) -> None:
