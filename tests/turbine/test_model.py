@@ -13,8 +13,10 @@ from windtwin.fatigue._scales import NOMINAL
 from windtwin.turbine import _waves
 from windtwin.turbine._beam import Beam, Parameters
 from windtwin.turbine._conditions import Conditions
+from windtwin.turbine._generic import Datasheet, generic_model
 from windtwin.turbine._model import Can, Foundation, TopMass, second_moment_m4
 from windtwin.turbine._response import Output, Response
+from windtwin.turbine._rotor import design_tip_ratio
 from windtwin.turbine._simulation import simulate_window
 from windtwin.turbine._turbine import Turbine
 from windtwin.turbine._wind import LOWEST_HZ, Turbulence
@@ -216,3 +218,14 @@ def test_any_accepted_conditions_give_finite_damage(turbine, wind, std, producin
         rates = turbine.damage_per_second(window, Parameters(), HEADINGS)
         assert np.isfinite(rates).all()
         assert (rates >= 0).all()
+
+
+@pytest.mark.parametrize(
+    "sheet", [(1500, 77, 80), (2050, 82, 80), (4000, 150, 120), (15000, 240, 150)]
+)
+def test_a_generic_rotor_s_blades_are_designed_for_its_own_tip_speed_ratio(sheet):
+    keys = dict(zip(("rated_power_kw", "rotor_diameter_m", "hub_height_m"), sheet, strict=True))
+    rotor = generic_model(Datasheet(**keys), 0.0).rotor
+    wind, power, rpm = np.array([(p.wind_m_s, p.power_kw, p.speed_rpm) for p in rotor.curve]).T
+    tip_speed = rpm * math.pi / 60 * rotor.diameter_m
+    assert design_tip_ratio(power, tip_speed, wind) == pytest.approx(8, rel=0.15)

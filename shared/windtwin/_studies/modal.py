@@ -39,7 +39,7 @@ def study_model(subject: Subject) -> dict[str, Any]:
         "tuned_to_hz": datasheet.get("first_frequency_hz"),
         "water_depth_m": model.water_depth_m,
         "rotor_speed_rpm": {"low": slowest, "high": fastest},
-        "mass_kg": _masses(model),
+        "mass_kg": masses_kg(model),
         "elevations_m": planes["fore_aft"].nodes_m.tolist(),
         "modes": [_mode(plane, planes[plane], index) for index in (0, 1) for plane in planes],
         "margins": margins,
@@ -59,7 +59,7 @@ def _mode(plane: str, modes: Modes, index: int) -> dict[str, Any]:
     }
 
 
-def _masses(model: TurbineModel) -> dict[str, float]:
+def masses_kg(model: TurbineModel) -> dict[str, float]:
     masses = {
         "rotor_and_nacelle": model.top.mass_kg,
         "tower": model.density_kg_m3 * _volume_m3(model.tower),

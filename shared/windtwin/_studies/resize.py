@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any
 
 from windtwin._errors import InputError
-from windtwin._studies.modal import _masses
+from windtwin._studies.modal import masses_kg
 from windtwin._studies.sizing_checks import Design
 from windtwin._studies.steelwork import Steelwork
 from windtwin._studies.subject import Subject
@@ -86,7 +86,7 @@ def _if_waived(design: DesignAt) -> dict[str, float]:
 
 
 def _figures(design: Design) -> Document:
-    masses, hz = _masses(design.model), design.frequencies_hz
+    masses, hz = masses_kg(design.model), design.frequencies_hz
     checks = design.checks if hz else {}
     return {
         "scale": design.scale,

@@ -7,6 +7,7 @@ from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular
 from scipy.spatial.distance import cdist
 
 from windtwin._arrays import Floats, Ints
+from windtwin.surrogates import _process
 
 #: The prior variance of a constant and of each slope, in units of the kernel's own.
 _TREND = 10.0
@@ -14,8 +15,7 @@ _TREND = 10.0
 
 def matern(first: Floats, second: Floats) -> Floats:
     """Of order 5/2, for points in units of their lengths."""
-    r = math.sqrt(5) * cdist(first, second)
-    return (1 + r + r * r / 3) * np.exp(-r)
+    return _process.matern(math.sqrt(5) * cdist(first, second))
 
 
 def kernel(first: Floats, second: Floats) -> Floats:

@@ -13,6 +13,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 from windtwin._arrays import Floats
 from windtwin.turbine._model import Rotor
+from windtwin.turbine._rotor import design_tip_ratio
 from windtwin.turbine._wind import AIR_DENSITY
 
 #: Shaft power to electrical power, which is what a model's curve gives.
@@ -80,9 +81,7 @@ def generic_table(rotor: Rotor) -> RotorTable:
     wind, speed, thrust, torque = steady_curves(rotor)
     radius, rated = rotor.diameter_m / 2, thrust.argmax()
     ratios = speed * radius / wind
-    # A curve may have its best efficiency over many winds, as a generic one does.
-    captured = torque * speed / wind**3
-    blade = _blade_table(float(np.median(ratios[captured > 0.999 * captured.max()])))
+    blade = _blade_table(design_tip_ratio(torque * speed, speed * radius, wind))
     wanted = np.array([thrust[rated], torque[rated] / radius]) / (disc_n(rotor) * wind[rated] ** 2)
     factors = wanted / blade.at(ratios[[rated]], np.array([blade.fine_pitch_deg]))[:, 0]
     return RotorTable(RATIOS, PITCHES_DEG, factors[0] * blade.thrust, factors[1] * blade.torque)

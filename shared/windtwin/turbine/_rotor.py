@@ -44,6 +44,12 @@ class RotorGains:
     side: Floats
 
 
+def design_tip_ratio(power: Floats, tip_speed: Floats, wind: Floats) -> float:
+    """Where the rotor is most efficient. A generic one is so over many winds."""
+    captured = power / wind**3
+    return float(np.median((tip_speed / wind)[captured > (1 - 1e-6) * captured.max()]))
+
+
 class RotorCurves:
     def __init__(self, rotor: Rotor) -> None:
         self._rotor = rotor
@@ -57,8 +63,9 @@ class RotorCurves:
         ).T
         self._torque = self._power / self._speed
         self.rated_wind = float(self._wind[self._thrust.argmax()])
-        best = (self._power / self._wind**3).argmax()
-        self._design_tip_ratio = self._speed[best] * self.radius_m / self._wind[best]
+        self._design_tip_ratio = design_tip_ratio(
+            self._power, self._speed * self.radius_m, self._wind
+        )
         self.cut_in, self.cut_out = float(self._wind[0]), float(self._wind[-1])
         self.rated_power_kw = float(self._power.max() / 1e3)
         self.speed_range_rpm = (self._speed.min() * 30 / math.pi, self._speed.max() * 30 / math.pi)
