@@ -1,9 +1,11 @@
 """`windtwin count` on 1e8 Parquet rows beside a pylife script, each from its start to its end.
 
 Both are told the rate, and read only the column of values. The file is in the system's cache.
+The script is run in two ways, whole and streaming, and is credited with the faster.
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -18,7 +20,6 @@ from benchmarks.counting import SAMPLES, tower_like_signal
 
 ROWS = 100_000_000
 WINDTWIN = [sys.executable, "-c", "from windtwin_services.cli.app import main; main()"]
-# In slices, which is quicker for pylife than the whole column, and needs less memory.
 SCRIPT = """
 import json, sys
 import numpy as np, polars as pl
@@ -34,7 +35,8 @@ class Sums(AbstractRecorder):
 
 sums = Sums()
 detector = FourPointDetector(recorder=sums)
-for batch in pl.scan_parquet(sys.argv[1]).select("stress").collect_batches():
+column = pl.scan_parquet(sys.argv[1]).select("stress")
+for batch in column.collect_batches() if sys.argv[2] == "streaming" else [column.collect()]:
     detector.process(batch["stress"].to_numpy())
 sums.record_values(detector.residuals[:-1], detector.residuals[1:], 0.5)
 print(json.dumps({"cycles": sums.cycles, "sum_range_power": sums.total}))
@@ -46,21 +48,27 @@ def write(path, rows):
     pl.concat([signal] * (rows // SAMPLES)).sink_parquet(path)
 
 
-def _run(*command):
-    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+def _run(folder, *command):
+    # Both keep their bytecode, as an installed package does, whatever this shell says.
+    settings = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, env=settings)
+    return json.loads(done.stdout)
 
 
 def command(rows=ROWS):
+    ways = "streaming", "whole"
     with tempfile.TemporaryDirectory() as folder:
         write(path := Path(folder) / "stress.parquet", rows)
         sides = {
-            "ours": partial(_run, *WINDTWIN, "count", path, "--slope=4", "--rate=50", "--json"),
-            "pylife": partial(_run, sys.executable, "-c", SCRIPT, path),
+            way: partial(_run, folder, sys.executable, "-c", SCRIPT, path, way) for way in ways
         }
+        options = "--slope=4", "--rate=50", "--json"
+        sides["ours"] = partial(_run, folder, *WINDTWIN, "count", path, *options)
         seconds, found = in_turn(sides, rounds=4, clock=time.perf_counter)
-    off = abs(found["pylife"]["sum_range_power"] / found["ours"]["sum_range_power"] - 1)
-    cycles = [side["cycles"] for side in found.values()]
-    note = f"wall time; {cycles[0]:,} and {cycles[1]:,} cycles, sums differ by {off:.0e}"
-    agree = off < 1e-9 and cycles[0] == cycles[1]
+    ours, best = found["ours"], min(ways, key=seconds.get)
+    off = max(abs(found[way]["sum_range_power"] / ours["sum_range_power"] - 1) for way in ways)
+    agree = off < 1e-9 and all(found[way]["cycles"] == ours["cycles"] for way in ways)
+    times = ", ".join(f"{way} {seconds[way]:.2f} s" for way in ways)
+    note = f"{ours['cycles']:,} cycles, sums differ by {off:.0e}; wall time; script {times}"
     case = "`windtwin count`, 1e8 Parquet rows"
-    yield Row(case, "pylife script", *seconds.values(), 1.5, agree, note)
+    yield Row(case, f"pylife script, {best}", seconds["ours"], seconds[best], 1.5, agree, note)

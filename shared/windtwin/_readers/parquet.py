@@ -1,6 +1,7 @@
 """Parquet files."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from windtwin._readers.table import Chunk, Column
 
 MAGIC = b"PAR1"
 _CHUNK_VALUES = 2_000_000
+_LONG_PIECE = 30_000
 
 
 class ParquetTable:
@@ -32,13 +34,16 @@ class ParquetTable:
 
     def chunks(self, columns: Sequence[Column], *, steady: bool = False) -> Iterator[Chunk]:
         step = _CHUNK_VALUES // len(columns)
-        with self._scanned() as frame:
-            for start in range(0, self._height, step):
-                # A slice loads its whole row group, still packed, so take one column at a time.
-                rows = frame.slice(start, step)
-                picked = [rows.select(pl.nth(c.index)).collect().to_series() for c in columns]
-                end = start + len(picked[0])
-                yield Chunk(picked, np.arange(start + 1, end + 1), [], end / self._height)
+        with self._scanned() as frame, ThreadPoolExecutor(1) as reader:
+            # The next slice is unpacked while this one is used.
+            coming, end = reader.submit(_picked, frame.slice(0, step), columns), 0
+            for later in range(step, self._height + step, step):
+                picked = coming.result()
+                if later < self._height:
+                    coming = reader.submit(_picked, frame.slice(later, step), columns)
+                for part in _as_stored(picked):
+                    start, end = end, end + len(part[0])
+                    yield Chunk(part, np.arange(start + 1, end + 1), [], end / self._height)
 
     @contextmanager
     def _scanned(self) -> Iterator[pl.LazyFrame]:
@@ -51,3 +56,15 @@ class ParquetTable:
                 f"{self.path} is not a whole Parquet file ({str(error).splitlines()[0]}). "
                 "Copy or export it again."
             ) from None
+
+
+def _picked(rows: pl.LazyFrame, columns: Sequence[Column]) -> list[pl.Series]:
+    # A slice loads its whole row group, still packed, so take one column at a time.
+    return [rows.select(pl.nth(column.index)).collect().to_series() for column in columns]
+
+
+def _as_stored(picked: list[pl.Series]) -> list[list[pl.Series]]:
+    """A lone column in the long pieces that it was unpacked in, since joining them copies them."""
+    if len(picked) == 1 and len(picked[0]) >= _LONG_PIECE * picked[0].n_chunks():
+        return [[piece] for piece in picked[0].get_chunks()]
+    return [picked]

@@ -20,6 +20,8 @@ _RIDGE = 1e-4
 _REACH = 4.0
 #: Against the scale of a state, a spread that is as good as none.
 _NEGLIGIBLE = 1e-6
+#: Analogs fitted at a time. Larger arrays cost as much in page faults as in arithmetic.
+_BATCH = 5000
 
 
 class AnalogIndex:
@@ -59,12 +61,19 @@ def analog_forecast(
     scaled = states / index.scale
     centres, own = _pooled(scaled, cell) if cell else (scaled, np.arange(len(states)))
     rows, weight = index.nearest(centres * index.scale, neighbours)
-    before, after = (
-        np.ascontiguousarray(part.take(rows, axis=0).mT) / index.scale[:, None]
-        for part in (analogs, successors)
-    )
-    mean, gain, scatter = outcomes(centres, before, after, weight, operator)
-    root = np.linalg.cholesky(_ridged((scatter * weight[:, None]) @ scatter.mT, _NEGLIGIBLE**2))
+
+    def fitted(some: slice) -> tuple[Floats, Floats, Floats]:
+        before, after = (
+            np.divide(part.take(rows[some], axis=0).mT, index.scale[:, None], order="C")
+            for part in (analogs, successors)
+        )
+        mean, gain, scatter = outcomes(centres[some], before, after, weight[some], operator)
+        return mean, gain, (scatter * weight[some, None]) @ scatter.mT
+
+    step = max(_BATCH // rows.shape[1], 1)
+    fits = [fitted(slice(first, first + step)) for first in range(0, len(rows), step)]
+    mean, gain, covariance = map(np.concatenate, zip(*fits, strict=True))
+    root = np.linalg.cholesky(_ridged(covariance, _NEGLIGIBLE**2))
     departure = gain[own] @ (scaled - centres[own])[..., None] + root[own] @ noise[..., None]
     return (mean[own] + departure[..., 0]) * index.scale
 
