@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that the quick ones start quickly."""
 
+import gc
 import sys
 from importlib.metadata import version
 from pathlib import Path
@@ -175,6 +176,8 @@ app.add_typer(surrogate.app, name="surrogate")
 
 
 def main() -> None:
+    # Stages make millions of small objects and few cycles. The default spends a tenth on looking.
+    gc.set_threshold(100_000, 20, 20)
     try:
         app()
     except (InputError, OSError) as error:
