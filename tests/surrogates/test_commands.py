@@ -260,3 +260,20 @@ def test_other_files_are_refused_by_what_they_are(model, tmp_path, monkeypatch):
     monkeypatch.setattr(_file, "MOST_BYTES", 1000)
     with pytest.raises(InputError, match="the limit for a model file"):
         read_surrogate(model)
+
+
+@pytest.mark.parametrize(
+    ("method", "at_the_time"),
+    [
+        ("kriging", [2178.859604, 2180.010246]),
+        ("pce", [2146.627603, 2156.130034]),
+        ("quadratic", [2002.599328, 2488.811060]),
+        ("nearest", [2387.915275, 2218.829079]),
+        ("importance", [2279.468422, 2247.873520]),
+    ],
+)
+def test_a_model_file_of_version_1_predicts_what_it_did(tmp_path, method, at_the_time):
+    """The files in `stored` are never remade."""
+    stored = Path(__file__).parent / f"stored/{method}.json"
+    assert predict(stored, tmp_path, "U,SigmaU\n10,1.8\n20,3\n").code == 0
+    assert pl.read_csv(tmp_path / "out.csv")["Tower"].to_list() == pytest.approx(at_the_time)

@@ -67,7 +67,7 @@ def poor_fit(outputs: Sequence[Document], q2: Callable[[Document], float]) -> It
     for output in outputs:
         if q2(output) < _POOR_Q2:
             yield (
-                f"The fit of '{output['name']}' is poor (Q2 {q2(output):.2f}, under {_POOR_Q2}). "
+                f"The fit of '{output['name']}' is poor (Q2 {q2(output):.3f}, under {_POOR_Q2}). "
                 "It lacks an input, rows or seeds."
             )
 
