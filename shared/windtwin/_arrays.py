@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import PlainSerializer, PlainValidator
+from pydantic import PlainSerializer, PlainValidator, SerializationInfo, ValidationInfo
 
 Floats = NDArray[np.float64]
 #: Complex or real. numpy's stubs take the product of the two for real.
@@ -20,23 +20,36 @@ def filled(values: Floats, fallback: Floats | float) -> Floats:
     return np.where(np.isnan(values), fallback, values)
 
 
-def _pack(array: NDArray[Any]) -> dict[str, Any]:
+def chosen(values: NDArray[Any], mask: Mask) -> NDArray[Any]:
+    """`values[..., mask]`, but not a copy where that is all of them."""
+    return values if np.count_nonzero(mask) == len(mask) else values.compress(mask, axis=-1)
+
+
+def _pack(array: NDArray[Any], info: SerializationInfo) -> dict[str, Any]:
     little = array.astype(array.dtype.newbyteorder("<"), copy=False)
+    if isinstance(beside := info.context, bytearray):
+        at = len(beside)
+        beside += little.tobytes()
+        return {"dtype": little.dtype.str, "shape": array.shape, "bytes": (at, len(beside))}
     data = base64.b64encode(little.tobytes()).decode()
     return {"dtype": little.dtype.str, "shape": array.shape, "data": data}
 
 
-def _unpack(value: Any) -> NDArray[Any]:
+def _unpack(value: Any, info: ValidationInfo) -> NDArray[Any]:
     if isinstance(value, np.ndarray):
         return value
     if not isinstance(value, dict) or value.get("dtype") not in _STORABLE:
         raise ValueError(f"expected a packed array with a dtype among {_STORABLE}")
     try:
-        flat = np.frombuffer(base64.b64decode(value["data"]), value["dtype"])
-        return flat.reshape(value["shape"]).copy()
+        if isinstance(beside := info.context, memoryview):
+            data: bytes | memoryview = beside[slice(*value["bytes"])]
+        else:
+            data = base64.b64decode(value["data"])
+        return np.frombuffer(data, value["dtype"]).reshape(value["shape"]).copy()
     except (KeyError, TypeError):
         raise ValueError("a packed array needs its data and shape") from None
 
 
 #: An array field of a message or of stored state. It survives JSON bit for bit, NaN included.
+#: Given a bytearray as the context, its bytes go there, and come back from a memoryview of that.
 Packed = Annotated[NDArray[Any], PlainValidator(_unpack), PlainSerializer(_pack)]

@@ -1,9 +1,8 @@
 """The stage contract: order, repeats, batching and stored state change no result."""
 
-import zlib
-
 import numpy as np
 import pytest
+import zstandard
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -179,6 +178,6 @@ def test_state_stops_growing_after_the_lateness(farm):
         ]
         assimilation.step(farm, "A", states[1], windows_of(farm, observations, states[0]))
         stored = [encode(state) for state in states]
-        sizes.append([sum(map(len, stored)), sum(len(zlib.decompress(s)) for s in stored)])
+        sizes.append([sum(map(len, stored)), sum(len(zstandard.decompress(s)) for s in stored)])
     assert max(size for size, _ in sizes) < 2e6
     assert sizes[-1][1] < 1.05 * sizes[8][1]

@@ -2,27 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from windtwin._arrays import Floats, Ints, Mask, Packed
-from windtwin.fatigue import Cycles, SNCurve, count_cycles
+from windtwin.fatigue._headings import Counts, count_joined
 from windtwin_services.damage.coverage import GAP_STEPS, gaps_to_keep, join_spans
 
 #: Beyond this many gaps the shortest are sealed, which bounds the state.
 MOST_OPEN_GAPS = 256
-
-
-def count_headings(stress: Floats) -> list[Cycles]:
-    return [count_cycles(row) for row in stress]
-
-
-def residue_table(counts: Sequence[Cycles]) -> Floats:
-    """One row a heading, padded with NaN. Counting skips that, so tables join side by side."""
-    table = np.full((len(counts), max(len(count.residue) for count in counts)), np.nan)
-    for row, count in zip(table, counts, strict=True):
-        row[: len(count.residue)] = count.residue
-    return table
 
 
 @dataclass
@@ -43,17 +32,20 @@ class RunningCount:
     def add(
         self,
         spans: Ints,
-        pieces: Sequence[Sequence[Cycles]],
-        curves: Sequence[SNCurve],
+        pieces: Sequence[Counts],
+        curves: Floats,
         *,
         step: int,
         sealed_before: int,
     ) -> Floats:
-        """Take in counted stretches that overlap none so far, and return the rise in damage."""
-        closed = sum(_closed_damage(piece, curves) for piece in pieces)
-        residues = self.residues + [residue_table(piece) for piece in pieces]
+        """Take in counted stretches that overlap none so far, and return the rise in damage.
+
+        `curves` are the first of those that the pieces were counted on.
+        """
+        closed = sum(piece.closed[:, : len(curves)] for piece in pieces)
+        residues = self.residues + [piece.residues for piece in pieces]
         spans = np.concatenate([self.spans, spans])
-        order = np.argsort(spans[:, 0])
+        order = spans[:, 0].argsort()
         spans = spans[order]
         fillable = (spans[1:, 0] - spans[:-1, 1] > GAP_STEPS * step) & (
             spans[1:, 0] > sealed_before
@@ -61,20 +53,15 @@ class RunningCount:
         gaps: Mask = gaps_to_keep(spans, fillable, MOST_OPEN_GAPS)
 
         self.spans, self.residues = join_spans(spans, gaps), []
-        for run in np.split(order, np.flatnonzero(gaps) + 1):
-            if len(run) == 1:
-                self.residues.append(residues[run[0]])
-            else:
-                joined = count_headings(np.hstack([residues[index] for index in run]))
-                closed = closed + _closed_damage(joined, curves)
-                self.residues.append(residue_table(joined))
+        for first, last in pairwise([-1, *gaps.nonzero()[0].tolist(), len(gaps)]):
+            run = [residues[index] for index in order[first + 1 : last + 1].tolist()]
+            if len(run) > 1:
+                joined = count_joined(run, curves)
+                closed, run = closed + joined.closed, [joined.residues]
+            self.residues += run
 
-        across = count_headings(np.hstack(self.residues))
-        still_open = np.array([[count.damage(curve) for curve in curves] for count in across])
+        across = count_joined(self.residues, curves)
+        still_open = across.closed + across.halves
         rise = closed + (still_open - self.open)
         self.closed, self.open = self.closed + closed, still_open
         return rise
-
-
-def _closed_damage(counts: Sequence[Cycles], curves: Sequence[SNCurve]) -> Floats:
-    return np.array([[curve.damage(count.closed) for curve in curves] for count in counts])

@@ -37,7 +37,7 @@ class SeenWindows:
 
 def inside(spans: Ints, times: Ints) -> Mask:
     """Which `times` lie in one of the sorted (first, last) `spans`."""
-    if not len(spans):
+    if not len(spans) or not np.count_nonzero(times <= spans[-1, 1]):
         return np.zeros(len(times), dtype=bool)
     index = np.searchsorted(spans[:, 0], times, side="right") - 1
     return (index >= 0) & (times <= spans[index, 1])
@@ -45,14 +45,16 @@ def inside(spans: Ints, times: Ints) -> Mask:
 
 def unbroken_spans(times: Ints, step: int, others: Ints) -> Ints:
     """The (first, last) times of each run of samples with no gap, and none of `others`, in it."""
-    apart = np.diff(times) > GAP_STEPS * step
-    apart |= np.diff(np.searchsorted(others[:, 0], times)) > 0
-    cuts = np.flatnonzero(apart)
-    return np.column_stack([times[np.append(0, cuts + 1)], times[np.append(cuts, -1)]])
+    apart = times[1:] - times[:-1] > int(GAP_STEPS * step)
+    if len(others) and others[-1, 0] >= times[0]:
+        apart |= np.diff(np.searchsorted(others[:, 0], times)) > 0
+    return _between(times, times, apart)
 
 
 def gaps_to_keep(spans: Ints, wanted: Mask, most: int) -> Mask:
     """`wanted` gaps between spans, less the shortest if there are more than `most`."""
+    if len(wanted) <= most:
+        return wanted
     lengths = np.where(wanted, spans[1:, 0] - spans[:-1, 1], -1)
     kept = np.zeros_like(wanted)
     kept[np.argsort(lengths, kind="stable")[-most:]] = True
@@ -60,9 +62,16 @@ def gaps_to_keep(spans: Ints, wanted: Mask, most: int) -> Mask:
 
 
 def join_spans(spans: Ints, open_gaps: Mask) -> Ints:
-    return np.column_stack(
-        [spans[np.append(True, open_gaps), 0], spans[np.append(open_gaps, True), 1]]
-    )
+    return _between(spans[:, 0], spans[:, 1], open_gaps)
+
+
+def _between(firsts: Ints, lasts: Ints, gaps: Mask) -> Ints:
+    (cuts,) = gaps.nonzero()
+    spans = np.empty((len(cuts) + 1, 2), np.int64)
+    spans[0, 0], spans[-1, 1] = firsts[0], lasts[-1]
+    if len(cuts):
+        spans[1:, 0], spans[:-1, 1] = firsts[cuts + 1], lasts[cuts]
+    return spans
 
 
 @dataclass
@@ -71,10 +80,11 @@ class SeenSamples:
 
     def add(self, new: Ints, step: int, sealed_before: int) -> None:
         spans = np.concatenate([self.spans, new])
-        spans = spans[np.argsort(spans[:, 0])]
-        spans = join_spans(spans, spans[1:, 0] - spans[:-1, 1] > GAP_STEPS * step)
-        # Data in a span that is forgotten here is too late anyway.
-        sealed = int(np.searchsorted(spans[:, 1], sealed_before))
-        spans = spans[min(sealed, max(len(spans) - _MOST_SPANS, 0)) :]
-        every = np.ones(len(spans) - 1, dtype=bool)
-        self.spans = join_spans(spans, gaps_to_keep(spans, every, _MOST_SPANS - 1))
+        spans = spans.take(spans[:, 0].argsort(), axis=0)
+        self.spans = spans = join_spans(spans, spans[1:, 0] - spans[:-1, 1] > int(GAP_STEPS * step))
+        if len(spans) > _MOST_SPANS:
+            # Data in a span that is forgotten here is too late anyway.
+            sealed = int(np.searchsorted(spans[:, 1], sealed_before))
+            spans = spans[min(sealed, len(spans) - _MOST_SPANS) :]
+            every = np.ones(len(spans) - 1, dtype=bool)
+            self.spans = join_spans(spans, gaps_to_keep(spans, every, _MOST_SPANS - 1))

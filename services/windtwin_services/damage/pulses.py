@@ -1,27 +1,33 @@
 """Each sensor's signs of life."""
 
-import numpy as np
+import math
 
-from windtwin._arrays import Ints
-from windtwin._messages import Pulse, Signals
-from windtwin_services.damage.signals import Fate
+from windtwin._arrays import Floats, Ints, Mask
+from windtwin._messages import Pulse
+from windtwin.fatigue._kernels import _compiled
 from windtwin_services.damage.state import DamageState
 
-_ALIVE = Fate.USED, Fate.FAULTY, Fate.TOO_FEW_GAUGES, Fate.AUXILIARY
+_UNHEARD = Pulse(heard=0, moved=0), math.nan
 
 
-def take_pulses(state: DamageState, block: Signals, fates: dict[str, Ints]) -> None:
-    """A gauge is alive even while its ring has too few others to be used."""
-    for name, fate in fates.items():
-        fresh = np.isin(fate, _ALIVE)
-        times, values = block.sample_times[fresh], block.channels[name][fresh]
-        if not len(times):
-            continue
-        pulse, last = state.pulses.get(name, (Pulse(heard=0, moved=0), np.nan))
-        moved = values != np.append(last if times[0] > pulse.heard else values[0], values[:-1])
-        state.pulses[name] = (
-            Pulse(
-                heard=times.max(initial=pulse.heard), moved=times[moved].max(initial=pulse.moved)
-            ),
-            float(values[-1]) if times[-1] > pulse.heard else last,
-        )
+def take_pulse(state: DamageState, name: str, times: Ints, values: Floats, alive: Mask) -> None:
+    pulse, last = state.pulses.get(name, _UNHEARD)
+    count, heard, moved, last = _follow(times, values, alive, pulse.heard, pulse.moved, last)
+    if count:
+        state.pulses[name] = Pulse(heard=heard, moved=moved), last
+
+
+@_compiled()
+def _follow(
+    times: Ints, values: Floats, alive: Mask, heard_before: int, moved: int, last: float
+) -> tuple[int, int, int, float]:
+    """How many values are alive, and the pulse and the newest value after them."""
+    count, time, heard, previous = 0, 0, heard_before, last
+    for index in range(len(times)):
+        if alive[index]:
+            time = times[index]
+            if time > moved and values[index] != previous and (count or time > heard_before):
+                moved = time
+            heard = time if time > heard else heard
+            count, previous = count + 1, values[index]
+    return count, heard, moved, previous if time > heard_before else last

@@ -110,7 +110,8 @@ class Screen:
 
     def _corrected(self, name: str, times: Ints, logged: Floats) -> Floats:
         sensor = self._asset.sensors[name]
-        values = logged * self._gain(name) + offset_at(sensor.offsets, times)
+        values = logged * self._gain(name) if sensor.calibrations else logged
+        values = values + offset_at(sensor.offsets, times) if sensor.offsets else values
         if sensor.temperature and (last := self._state.thermometers.get(sensor.temperature.sensor)):
             known, celsius = self._warmth.get(sensor.temperature.sensor, ((), ()))
             now = np.interp(times, known, celsius) if len(known) else last.celsius
@@ -154,18 +155,23 @@ class Screen:
         """Spells in which a gauge has no value while another of its ring has."""
         if not len(times):
             return
-        follows = 0 < times[0] - track.read_until <= _DROPOUT
+        follows, is_newest = (
+            0 < times[0] - track.read_until <= _DROPOUT,
+            times[-1] > track.read_until,
+        )
         for gauge, present in zip(ring.gauges, reading, strict=True):
-            spells = runs(~present)
-            since = times[spells[:, 0]]
-            if follows and not present[0]:
-                since[0] = track.missing_since.get(gauge, since[0])
-            until = times[spells[:, 1] - 1]
+            earlier = track.missing_since.get(gauge)
+            if is_newest:
+                track.missing_since.pop(gauge, None)
+            if not len(spells := runs(~present)):
+                continue
+            since, until = times[spells[:, 0]], times[spells[:, 1] - 1]
+            if follows and not present[0] and earlier is not None:
+                since[0] = earlier
             lasted = (until - since >= _DROPOUT) & (spells[:, 1] - spells[:, 0] > 1)
             for first, last in zip(since[lasted].tolist(), until[lasted].tolist(), strict=True):
                 if not self._asset.sensors[gauge].retired:
                     self.has_news |= self.log.note(gauge, Finding(0, "dropout", first, last))
-            if times[-1] > track.read_until:
-                track.missing_since.pop(gauge, None)
-                track.missing_since |= {} if present[-1] else {gauge: int(since[-1])}
+            if is_newest and not present[-1]:
+                track.missing_since[gauge] = int(since[-1])
         track.read_until = max(track.read_until, int(times[-1]))

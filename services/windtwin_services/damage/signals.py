@@ -1,26 +1,29 @@
 """One block of samples into a turbine's counts and spectra."""
 
-from enum import IntEnum
+import math
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints, Mask
+from windtwin._arrays import Floats, Ints, Mask, chosen
 from windtwin._farm.farm import Asset, Ring
 from windtwin._messages import Signals
 from windtwin._time import SECOND, WINDOW_S
 from windtwin.assimilation._spectra import cross_spectra, deposit, principal_spectra, whole_series
-from windtwin.fatigue import Cycles
-from windtwin.fatigue._rainflow import DEL_SLOPE, power_sum
+from windtwin.fatigue._headings import RANGE_POWER, Counts, count_joined, count_section, curve_table
 from windtwin.fatigue._ring import fit_ring, plane_section
-from windtwin.fatigue._scales import NOMINAL, scaled_curves
-from windtwin_services.damage.counting import MOST_OPEN_GAPS, count_headings, residue_table
+from windtwin.fatigue._scales import NOMINAL
+from windtwin_services.damage.counting import MOST_OPEN_GAPS
 from windtwin_services.damage.coverage import (
     gaps_to_keep,
     inside,
     join_spans,
     unbroken_spans,
 )
+from windtwin_services.damage.pulses import take_pulse
 from windtwin_services.damage.screening import Screen
+from windtwin_services.damage.stamps import Stamps
 from windtwin_services.damage.state import DamageState, Draft, RingShare, RingTrack, Track
 
 #: Slower samples miss the tower's own cycles, and would pass for a measurement of little damage.
@@ -29,8 +32,11 @@ _SLOWEST_STEP = 1.05 * SECOND
 _SAMPLES_FOR_A_RATE = 8
 
 
-class Fate(IntEnum):
-    """What became of a value. A row has the best fate of its values."""
+class Fate:
+    """What became of a value. A row has the best fate of its values.
+
+    These are plain integers, since numpy takes several times as long to compare with an enum.
+    """
 
     USED = 0
     DUPLICATE = 1
@@ -49,97 +55,96 @@ class BlockIntake:
     ) -> None:
         self._asset, self._headings, self._state = asset, headings_deg, state
         self._block, self._sealed_before = block, state.sealed_before
-        self._times, self._stamp_of_row = np.unique(block.sample_times, return_inverse=True)
-        #: Each channel's fate in each of the block's rows.
-        self._fates: dict[str, Ints] = {}
+        self._rings = [r for r in asset.rings if any(name in block.channels for name in r.gauges)]
+        self._names = [gauge for ring in self._rings for gauge in ring.gauges] + [
+            name
+            for name, sensor in asset.sensors.items()
+            if sensor.kind != "strain" and name in block.channels
+        ]
+        self._stamps = Stamps(block, self._names)
+        self._times = self._stamps.times
         self.screen = Screen(asset, state, block)
 
-    def run(self) -> dict[str, Ints]:
-        for ring in self._asset.rings:
-            if any(gauge in self._block.channels for gauge in ring.gauges):
-                self._ring(ring, self._state.rings.setdefault(ring.weld.name, RingTrack()))
-        for name, sensor in self._asset.sensors.items():
-            if sensor.kind == "acceleration" and name in self._block.channels:
-                self._accelerometer(name, self._state.accelerometers.setdefault(name, Track()))
-            elif sensor.kind == "temperature":
-                self._record(name, np.full(len(self._times), Fate.AUXILIARY))
-        return self._fates
+    def run(self) -> Ints:
+        """Each channel's fate in each of the block's rows."""
+        state, values, done = self._state, self._stamps.values, 0
+        fates = np.full(values.shape, Fate.AUXILIARY, np.int8)
+        for ring in self._rings:
+            gauges, done = slice(done, done + len(ring.gauges)), done + len(ring.gauges)
+            track = state.rings.get(ring.weld.name) or RingTrack()
+            state.rings[ring.weld.name] = track
+            self._ring(ring, track, values[gauges], fates[gauges])
+        for row, name in enumerate(self._names[done:], done):
+            if self._asset.sensors[name].kind == "acceleration":
+                state.accelerometers[name] = state.accelerometers.get(name) or Track()
+                fates[row] = self._accelerometer(name, state.accelerometers[name], values[row])
+        by_row = self._stamps.to_rows(fates, Fate.DUPLICATE, Fate.ABSENT)
+        self._take_pulses(by_row)
+        return by_row
 
-    def _first_rows(self, name: str) -> Ints:
-        """The rows that hold a channel's first value for each stamp."""
-        rows = np.flatnonzero(np.isfinite(self._block.channels.get(name, ())))
-        if len(self._times) == len(self._stamp_of_row):
-            return rows
-        return rows[np.unique(self._stamp_of_row[rows], return_index=True)[1]]
+    def _take_pulses(self, fates: Ints) -> None:
+        """A gauge is alive even while its ring has too few others to be used."""
+        alive = (fates == Fate.USED) | ((fates >= Fate.FAULTY) & (fates != Fate.ABSENT))
+        for name, values, its in zip(self._names, self._stamps.by_row, alive, strict=True):
+            take_pulse(self._state, name, self._stamps.row_times, values, its)
 
-    def _values(self, name: str) -> Floats:
-        values, rows = np.full(len(self._times), np.nan), self._first_rows(name)
-        if rows.size:
-            values[self._stamp_of_row[rows]] = self._block.channels[name][rows]
-        return values
-
-    def _record(self, name: str, fates: Ints) -> None:
-        if name in self._block.channels:
-            by_row = np.where(np.isfinite(self._block.channels[name]), Fate.DUPLICATE, Fate.ABSENT)
-            rows = self._first_rows(name)
-            by_row[rows] = fates[self._stamp_of_row[rows]]
-            self._fates[name] = by_row
-
-    def _judge(self, track: Track, valid: Mask, otherwise: Fate) -> tuple[Ints, int]:
+    def _judge(self, track: Track, valid: Mask, otherwise: int) -> tuple[Ints, int]:
         """The fate of each stamp, and the time between samples."""
-        steps = np.diff(self._times[valid])
-        step = track.step
-        if len(steps) >= (_SAMPLES_FOR_A_RATE if step else 1):
-            step = int(np.quantile(steps, 0.5, method="lower"))
+        times, step = chosen(self._times, valid), track.step
+        if len(steps := times[1:] - times[:-1]) >= (_SAMPLES_FOR_A_RATE if step else 1):
+            steps.partition(middle := (len(steps) - 1) // 2)
+            step = int(steps[middle])
         fresh = Fate.TOO_LATE if self._block.time < self._sealed_before else Fate.USED
-        fates = np.where(inside(track.seen.spans, self._times), Fate.DUPLICATE, fresh)
-        if step > _SLOWEST_STEP:
-            fates[fates != Fate.DUPLICATE] = Fate.TOO_SLOW
-        return np.where(valid, fates, otherwise), step
+        fates = np.full(len(valid), Fate.TOO_SLOW if step > _SLOWEST_STEP else fresh, np.int8)
+        fates[inside(track.seen.spans, self._times)] = Fate.DUPLICATE
+        fates[~valid] = otherwise
+        return fates, step
 
-    def _accelerometer(self, name: str, track: Track) -> None:
-        values = self._values(name)
-        fates, step = self._judge(track, np.isfinite(values), Fate.ABSENT)
-        if (fresh := np.flatnonzero(fates == Fate.USED)).size:
-            times = self._times[fresh]
-            values = self.screen.accelerometer(name, track, times, values[fresh], step)
-            good = np.isfinite(values)
-            fates[fresh[~good]] = Fate.FAULTY
-            if good.any():
-                self._take(name, track, times[good], values[None, good], step)
-            self._pass_over(track, times[~good], step)
-        self._record(name, fates)
+    def _accelerometer(self, name: str, track: Track, logged: Floats) -> Ints:
+        fates, step = self._judge(track, np.isfinite(logged), Fate.ABSENT)
+        if np.count_nonzero(fresh := fates == Fate.USED):
+            times = chosen(self._times, fresh)
+            values = self.screen.accelerometer(name, track, times, chosen(logged, fresh), step)
+            if count := np.count_nonzero(good := np.isfinite(values)):
+                self._take(name, track, chosen(times, good), chosen(values, good)[None], step)
+            if count < len(good):
+                fates[np.flatnonzero(fresh)[~good]] = Fate.FAULTY
+                self._pass_over(track, times[~good], step)
+        return fates
 
-    def _ring(self, ring: Ring, track: RingTrack) -> None:
-        logged = np.array([self._values(gauge) for gauge in ring.gauges])
+    def _ring(self, ring: Ring, track: RingTrack, logged: Floats, by_gauge: Ints) -> None:
+        """Writes the fates into `by_gauge`."""
         reading = np.isfinite(logged)
-        fates, step = self._judge(track, reading.sum(axis=0) >= 3, Fate.TOO_FEW_GAUGES)
+        gauges = reading.sum(axis=0, dtype=np.int16)
+        fates, step = self._judge(track, gauges >= 3, Fate.TOO_FEW_GAUGES)
         fates[(fates == Fate.USED) & inside(track.count.spans, self._times)] = Fate.TOO_LATE
-        new = reading.any(axis=0) & np.isin(fates, (Fate.USED, Fate.TOO_FEW_GAUGES))
-        new &= ~inside(track.seen.spans, self._times) & (self._block.time >= self._sealed_before)
-        self.screen.dropouts(ring, track, self._times[new], reading[:, new])
-        faulty = np.zeros_like(reading)
-        if (fresh := np.flatnonzero(fates == Fate.USED)).size:
-            times = self._times[fresh]
-            strain = self.screen.ring(ring, track, times, logged[:, fresh], step)
-            faulty[:, fresh] = np.isnan(strain)
-            fitted = self._fit(ring, track, times, strain, step)
-            fates[fresh[~fitted]] = Fate.TOO_FEW_GAUGES
-            self._pass_over(track, times[~fitted & (faulty & reading)[:, fresh].any(axis=0)], step)
-        for gauge, left_out in zip(ring.gauges, faulty, strict=True):
-            self._record(gauge, np.where(left_out, Fate.FAULTY, fates))
+        fresh = fates == Fate.USED
+        if self._block.time >= self._sealed_before:
+            new = fresh | ((gauges > 0) & (gauges < 3) & ~inside(track.seen.spans, self._times))
+            self.screen.dropouts(ring, track, chosen(self._times, new), chosen(reading, new))
+        by_gauge[:] = fates
+        if np.count_nonzero(fresh):
+            times = chosen(self._times, fresh)
+            strain = self.screen.ring(ring, track, times, chosen(logged, fresh), step)
+            unfitted, faulty = ~self._fit(ring, track, times, strain, step), np.isnan(strain)
+            if np.count_nonzero(faulty) or np.count_nonzero(unfitted):
+                by_gauge[:, fresh] = np.where(
+                    faulty, Fate.FAULTY, np.where(unfitted, Fate.TOO_FEW_GAUGES, Fate.USED)
+                )
+                lost = unfitted & (faulty & chosen(reading, fresh)).any(axis=0)
+                self._pass_over(track, times[lost], step)
 
     def _fit(self, ring: Ring, track: RingTrack, times: Ints, strain: Floats, step: int) -> Mask:
         """Counts the samples that have enough gauges, and says which those are."""
         keys = self.screen.keys(ring)
         zeros = np.array([track.zeros.get(key, np.nan) for key in keys])
         fit = fit_ring(ring.design, strain, zeros, track.level)
-        if (fitted := np.isfinite(fit.terms[0])).any():
+        if np.count_nonzero(fitted := np.isfinite(fit.terms[0])):
             learned = zip(keys, fit.zeros.tolist(), strict=True)
-            track.zeros |= {key: zero for key, zero in learned if np.isfinite(zero)}
-            terms = fit.terms[:, fitted]
+            track.zeros |= {key: zero for key, zero in learned if math.isfinite(zero)}
+            terms = chosen(fit.terms, fitted)
             track.level = terms[:, -1].copy()
-            self._count(ring, track, times[fitted], terms * ring.mpa_per_microstrain, step)
+            self._count(ring, track, chosen(times, fitted), terms * ring.mpa_per_microstrain, step)
         return fitted
 
     def _pass_over(self, track: Track, times: Ints, step: int) -> None:
@@ -152,14 +157,13 @@ class BlockIntake:
     def _take(self, name: str, track: Track, times: Ints, values: Floats, step: int) -> Ints:
         """Mark samples as seen and add them to the window's spectrum. Returns their spans."""
         start = self._block.time
-        self._state.drafts.setdefault(start, Draft())
+        self._state.draft_of(start)
         if track.window != start:
             finish_spectrum(self._state, name, track)
             track.window, track.grid = start, None
         spans = unbroken_spans(times, step, track.seen.spans)
         track.seen.add(spans, step, self._sealed_before)
-        grid = deposit(times - start, values)
-        track.grid = grid if track.grid is None else track.grid + grid
+        track.grid = deposit(times - start, values, track.grid)
         track.step, track.grid_changed = step, True
         if _is_whole(track.grid[0].sum() * step / SECOND, step):
             finish_spectrum(self._state, name, track)
@@ -170,19 +174,22 @@ class BlockIntake:
         follows = track.window == self._block.time and track.tail_end < times[0]
         spans = self._take(ring.weld.name, track, times, terms[1:], step)
         seconds = float((spans[:, 1] - spans[:, 0] + step).sum()) / SECOND
-        # Gaps that could not stay open anyway are not worth counting apart.
-        between = np.diff(np.searchsorted(track.count.spans[:, 0], spans[:, 0])) > 0
-        spans = join_spans(spans, between | gaps_to_keep(spans, ~between, MOST_OPEN_GAPS))
+        if len(spans) > MOST_OPEN_GAPS:  # Gaps that could not stay open are not counted apart.
+            between = np.diff(np.searchsorted(track.count.spans[:, 0], spans[:, 0])) > 0
+            spans = join_spans(spans, between | gaps_to_keep(spans, ~between, MOST_OPEN_GAPS))
 
-        stress = plane_section(self._headings) @ terms
-        parts = np.split(stress, np.searchsorted(times, spans[1:, 0]), axis=1)
-        pieces = [count_headings(part) for part in parts]
-        curves = scaled_curves(ring.weld.curve)
-        rise = track.count.add(spans, pieces, curves, step=step, sealed_before=self._sealed_before)
+        section, curves = _section(self._headings.tobytes()), curve_table(ring.weld.curve)
+        edges = pairwise([*times.searchsorted(spans[:, 0]).tolist(), len(times)])
+        pieces = [count_section(section, terms[:, first:end], curves) for first, end in edges]
+        rise = track.count.add(
+            spans, pieces, curves[:-1], step=step, sealed_before=self._sealed_before
+        )
 
         power, track.tail = _range_power(track.tail if follows else None, pieces)
         track.tail_end = int(times[-1])
-        summary = np.array([power, stress.max(axis=1), stress.min(axis=1), stress.mean(axis=1)])
+        reversals = np.concatenate([piece.residues for piece in pieces], axis=1)
+        highest, lowest = np.fmax.reduce(reversals, axis=1), np.fmin.reduce(reversals, axis=1)
+        summary = np.array([power, highest, lowest, section @ terms.sum(axis=1) / len(times)])
         shares = self._state.drafts[self._block.time].rings
         share = _plus(
             shares.get(ring.weld.name), RingShare(seconds, len(times), rise[:, NOMINAL], summary)
@@ -212,15 +219,20 @@ def _is_whole(seconds: float, step: int) -> bool:
     return seconds > WINDOW_S - max(step / SECOND / 2, 0.06)
 
 
-def _range_power(tail: Floats | None, pieces: list[list[Cycles]]) -> tuple[Floats, Floats]:
+@lru_cache(maxsize=16)
+def _section(headings_deg: bytes) -> Floats:
+    return plane_section(np.frombuffer(headings_deg))
+
+
+def _range_power(tail: Floats | None, pieces: list[Counts]) -> tuple[Floats, Floats]:
     """The rise in a window's sum of n x range^4 when `pieces` follow `tail`, and the new tail."""
     earlier = [] if tail is None else [tail]
-    joined = count_headings(np.hstack([*earlier, *map(residue_table, pieces)]))
-    rise = np.array([count.sum_range_power(DEL_SLOPE) for count in joined])
-    rise += np.sum([[power_sum(c.closed, DEL_SLOPE) for c in piece] for piece in pieces], axis=0)
+    joined = count_joined([*earlier, *(piece.residues for piece in pieces)], RANGE_POWER)
+    rise = (joined.closed + joined.halves)[:, 0] + sum(piece.closed[:, -1] for piece in pieces)
     if tail is not None:
-        rise -= [count.sum_range_power(DEL_SLOPE) for count in count_headings(tail)]
-    return rise, residue_table(joined)
+        before = count_joined(earlier, RANGE_POWER)
+        rise -= (before.closed + before.halves)[:, 0]
+    return rise, joined.residues
 
 
 def _plus(old: RingShare | None, new: RingShare) -> RingShare:

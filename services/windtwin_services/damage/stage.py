@@ -27,7 +27,6 @@ from windtwin._messages import (
 from windtwin._time import HOUR, WINDOW, window_of
 from windtwin_services.damage import leaps
 from windtwin_services.damage.coverage import inside, unbroken_spans
-from windtwin_services.damage.pulses import take_pulses
 from windtwin_services.damage.scada import add_samples, add_stop, scada_of, screen_scada
 from windtwin_services.damage.screening import FlawLog, flaws_of
 from windtwin_services.damage.signals import BlockIntake, Fate, finish_spectrum
@@ -41,7 +40,7 @@ _SEA_HOLDS = 3 * HOUR
 _MOST_SEAS = 10_000
 
 _Kind = Literal["rejected", "value", "duplicate", "too_late"]
-_VERDICTS: dict[Fate, tuple[_Kind, str]] = {
+_VERDICTS: dict[int, tuple[_Kind, str]] = {
     Fate.DUPLICATE: ("duplicate", "the same time came before, and the first value stands"),
     Fate.TOO_LATE: ("too_late", "its gap is sealed: it is older than the farm's lateness"),
     Fate.FAULTY: ("rejected", "a faulty sensor leaves too little of it"),
@@ -111,7 +110,7 @@ class _Step:
             self._refuse("scada", row.time, Fate.TOO_LATE)
         else:
             state.seen_scada.add(row.time)
-            state.drafts.setdefault(row.time, Draft()).scada = row
+            state.draft_of(row.time).scada = row
             state.scada_until = max(state.scada_until, row.time + WINDOW)
             self._touch(row.time)
 
@@ -170,24 +169,24 @@ class _Step:
 
     def _signals(self, block: Signals) -> None:
         intake = BlockIntake(self._asset, self._farm.headings_deg, self._state, block)
-        fates = intake.run()
+        values = intake.run()
         self.outputs += intake.screen.log.rejections
-        take_pulses(self._state, block, fates)
-        values = np.array(list(fates.values()))
         rows = values.min(axis=0)
-        if (rows == Fate.USED).any() or intake.screen.has_news:
-            self._state.drafts.setdefault(block.time, Draft())
+        if rows.min() == Fate.USED or intake.screen.has_news:
+            self._state.draft_of(block.time)
             self._touch(block.time)
+        if values.max() == Fate.USED:
+            return
         for fate, (kind, _) in _VERDICTS.items():
             time = int(block.sample_times[0])
-            if count := int((rows == fate).sum()):
+            if count := int(np.count_nonzero(rows == fate)):
                 self._refuse("signals", time, fate, count)
             lost = kind == "rejected" and fate != Fate.FAULTY  # The screen has told of those.
-            if lost and (count := int((values[:, rows < fate] == fate).sum())):
+            if lost and (count := int(np.count_nonzero((values == fate) & (rows < fate)))):
                 self._refuse("signals", time, fate, count, "value")
 
     def _refuse(
-        self, stream: Stream, time: int, fate: Fate, count: int = 1, kind: _Kind | None = None
+        self, stream: Stream, time: int, fate: int, count: int = 1, kind: _Kind | None = None
     ) -> None:
         usual, reason = _VERDICTS[fate]
         self.outputs.append(

@@ -114,6 +114,11 @@ class DamageState:
     leap: int = 0
     held: list[Own] = field(default_factory=list)
 
+    def draft_of(self, start: int) -> Draft:
+        if start not in self.drafts:
+            self.drafts[start] = Draft()
+        return self.drafts[start]
+
     @property
     def tracks(self) -> list[Track]:
         return [*self.rings.values(), *self.accelerometers.values()]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import reduce
+from itertools import pairwise
 from operator import and_
 from typing import Any, TypeVar, cast
 
@@ -54,8 +55,9 @@ class _Screen:
         self.rejections: list[Rejected] = []
 
     def reject(self, faulty: Mask, reason: str) -> None:
-        self._report("rejected", faulty & self.kept, reason, None)
-        self.kept = self.kept & ~faulty
+        if np.count_nonzero(faulty):
+            self._report("rejected", faulty & self.kept, reason, None)
+            self.kept = self.kept & ~faulty
 
     def within_life(self, commissioned: int, last_commissioned: int) -> None:
         time = self._rows.time
@@ -65,17 +67,19 @@ class _Screen:
 
     def convert(self, name: str, quantity: Quantity, unit: str, *, needed: bool = False) -> Floats:
         """A value that cannot be real costs only itself, unless its row is useless without it."""
-        raw = self._rows.values.get(name, np.full(len(self.kept), np.nan))
+        if (raw := self._rows.values.get(name)) is None:
+            raw = np.full(len(self.kept), np.nan)
         factor, offset = quantity.conversion(unit)
         with np.errstate(over="ignore"):
             values = raw * factor + offset
         unreal = (values < quantity.low) | (values > quantity.high)
-        reason = f"{name} is outside {quantity.low:g} to {quantity.high:g} {quantity.unit}"
-        self._report("rejected" if needed else "value", unreal & self.kept, reason, raw)
+        if np.count_nonzero(unreal):
+            reason = f"{name} is outside {quantity.low:g} to {quantity.high:g} {quantity.unit}"
+            self._report("rejected" if needed else "value", unreal & self.kept, reason, raw)
+            self.kept = self.kept & ~unreal if needed else self.kept
+            values[unreal] = np.nan
         if needed:
-            self.kept = self.kept & ~unreal
             self.reject(np.isnan(values), f"{name} is missing")
-        values[unreal] = np.nan
         return values % 360 if name in BEARINGS else values
 
     def columns(self, quantities: dict[str, Quantity], needed: str) -> dict[str, Floats]:
@@ -186,6 +190,7 @@ def _by_window(rows: Rows, screen: _Screen) -> Iterator[tuple[int, Ints]]:
     """The rows that were kept, in time order."""
     kept = np.flatnonzero(screen.kept)
     kept = kept[np.argsort(rows.time[kept], kind="stable")]
-    starts = rows.time[kept] // WINDOW * WINDOW
-    for block in np.split(kept, np.flatnonzero(np.diff(starts)) + 1) if kept.size else ():
-        yield int(rows.time[block[0]] // WINDOW * WINDOW), block
+    windows = rows.time[kept] // WINDOW
+    edges = [0, *((windows[1:] != windows[:-1]).nonzero()[0] + 1).tolist(), len(kept)]
+    for first, end in pairwise(edges) if kept.size else ():
+        yield int(windows[first]) * WINDOW, kept[first:end]

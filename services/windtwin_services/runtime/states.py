@@ -1,4 +1,8 @@
-"""The stages' states in their stored form, which both runtimes share."""
+"""The stages' states in their stored form, which both runtimes share.
+
+That is one zstd frame of a line of JSON and then the bytes of its arrays. Earlier releases wrote
+JSON under zlib, with the arrays in base64.
+"""
 
 import time
 import zlib
@@ -6,6 +10,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, Generic, TypeVar
 
+import zstandard
 from pydantic import TypeAdapter, ValidationError
 
 from windtwin._errors import InputError
@@ -21,14 +26,22 @@ _adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 def encode(state: object) -> bytes:
-    return zlib.compress(_adapter(type(state)).dump_json(state), 1)
+    arrays = bytearray()
+    text = _adapter(type(state)).dump_json(state, context=arrays)
+    packer = zstandard.ZstdCompressor(level=1, write_checksum=True)
+    return packer.compress(b"".join([text, b"\n", arrays]))
 
 
 def decode(kind: type[_State], key: str, stored: bytes | None) -> _State:
     """A new state where none is stored."""
+    if stored is None:
+        return kind()
     try:
-        return kind() if stored is None else _adapter(kind).validate_json(zlib.decompress(stored))
-    except (zlib.error, ValidationError):
+        if not stored.startswith(zstandard.FRAME_HEADER):
+            return _adapter(kind).validate_json(zlib.decompress(stored))
+        text, _, arrays = zstandard.decompress(stored).partition(b"\n")
+        return _adapter(kind).validate_json(text, context=memoryview(arrays))
+    except (zlib.error, zstandard.ZstdError, ValidationError):
         raise InputError(
             f"The stored {kind.__name__} of {key} cannot be read. Restore a backup, or upgrade "
             "windtwin if a newer one wrote it."

@@ -20,24 +20,24 @@ STEP_HZ = _GRID_HZ / _SEGMENT
 FREQUENCY_HZ: Floats = np.arange(401.0) * STEP_HZ
 #: Those of the Fourier transform of a window's series.
 SERIES_HZ: Floats = np.arange(_CELLS // 2 + 1.0) / WINDOW_S
+_SINC, _SERIES_SINC = np.sinc(FREQUENCY_HZ / _GRID_HZ), np.sinc(SERIES_HZ / _GRID_HZ)
 
 
-def deposit(offsets: Ints, values: Floats) -> Floats:
-    """Samples (channels, n) spread on the window's 5 Hz grid.
+def deposit(offsets: Ints, values: Floats, grid: Floats | None = None) -> Floats:
+    """Samples (channels, n) spread on the window's 5 Hz grid, and added to `grid` in place.
 
     The rows are their weights, how far they were spread, and then their sums. Deposits add, so a
     window needs no buffer of raw samples. Sharing each sample between its two cells is also the
     filter against aliasing.
     """
-    position = offsets * (_GRID_HZ / SECOND)
-    cell = position.astype(np.int64)
-    late = position - cell
-    return np.array(
-        [
-            np.bincount(cell, row * (1 - late), _CELLS) + np.bincount(cell + 1, row * late, _CELLS)
-            for row in (np.ones(len(offsets)), late * (1 - late), *values)
-        ]
-    )
+    # Here, so that those who only read spectra do not wait for numba.
+    from windtwin.assimilation._deposit import spread
+
+    grid = np.zeros((2 + len(values), _CELLS)) if grid is None else grid
+    if values.shape != (len(grid) - 2, len(offsets)):
+        raise ValueError("the values do not fit their times or the grid")
+    spread(grid, np.ascontiguousarray(offsets), _GRID_HZ / SECOND, np.ascontiguousarray(values))
+    return grid
 
 
 def cross_spectra(grid: Floats, step: int) -> Floats | None:
@@ -46,20 +46,20 @@ def cross_spectra(grid: Floats, step: int) -> Floats | None:
     `step` is the time between samples. None where there is too little, or too slow, a signal.
     """
     filled = _filled(grid, step)
-    starts = [s for s in _STARTS if filled[s : s + _SEGMENT].mean() >= 1 - _MOST_EMPTY]
+    starts = [start for start in _STARTS if _is_full(filled[start : start + _SEGMENT])]
     if not starts:
         return None
-    return welch(_interpolated(grid, filled), starts) / _gain(grid, FREQUENCY_HZ) ** 2
+    return welch(_interpolated(grid, filled), starts) / _gain(grid, _SINC) ** 2
 
 
 def whole_series(grid: Floats, step: int) -> Floats | None:
     """The window's samples about their mean, (channels, samples). None if it has gaps."""
     filled = _filled(grid, step)
-    if filled.mean() < 1 - _MOST_EMPTY:
+    if not _is_full(filled):
         return None
     series = _interpolated(grid, filled)[:, :-1]
     ramp = joining_ramp(series)
-    series = np.fft.irfft(np.fft.rfft(series - ramp) / _gain(grid, SERIES_HZ)) + ramp
+    series = np.fft.irfft(np.fft.rfft(series - ramp) / _gain(grid, _SERIES_SINC)) + ramp
     return (series - series.mean(axis=1, keepdims=True)).astype(np.float32)
 
 
@@ -80,16 +80,22 @@ def _filled(grid: Floats, step: int) -> Mask:
     return grid[0] > 0.2 * SECOND / (_GRID_HZ * max(step, 1))
 
 
+def _is_full(filled: Mask) -> bool:
+    return np.count_nonzero(filled) / len(filled) >= 1 - _MOST_EMPTY
+
+
 def _interpolated(grid: Floats, filled: Mask) -> Floats:
-    cells = np.arange(_CELLS)
-    return np.array(
-        [np.interp(cells, cells[filled], r[filled] / grid[0, filled]) for r in grid[2:]]
-    )
+    means = grid[2:] / np.where(filled, grid[0], 1.0)
+    if len(empty := np.flatnonzero(~filled)):
+        cells = np.flatnonzero(filled)
+        for row in means:
+            row[empty] = np.interp(empty, cells, row[cells])
+    return means
 
 
-def _gain(grid: Floats, frequency_hz: Floats) -> Floats:
+def _gain(grid: Floats, sinc: Floats) -> Floats:
     """Of the deposit's triangle, whose variance is 1/6 of a cell squared for fast samples."""
-    return np.sinc(frequency_hz / _GRID_HZ) ** (12 * grid[1].sum() / grid[0].sum())
+    return sinc ** (12 * grid[1].sum() / grid[0].sum())
 
 
 def principal_spectra(cross: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """From a ring of strain gauges to the stress round the outer wall."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,7 +18,17 @@ def plane_section(headings_deg: Floats, radius: Floats | float = 1.0) -> Floats:
 
 
 def resolves_bending(design: Floats) -> bool:
-    return len(design) >= 3 and bool(np.linalg.cond(design) < _WORST_CONDITION)
+    return len(design) >= 3 and _solved(design.tobytes())[0] < _WORST_CONDITION
+
+
+def _inverse(design: Floats) -> Floats:
+    return _solved(design.tobytes())[1] if len(design) else design.T
+
+
+@lru_cache(maxsize=4096)
+def _solved(design: bytes) -> tuple[float, Floats]:
+    rows = np.frombuffer(design).reshape(-1, 3)
+    return float(np.linalg.cond(rows)), np.linalg.pinv(rows)
 
 
 @dataclass(frozen=True)
@@ -50,7 +61,7 @@ def fit_ring(design: Floats, strain: Floats, zeros: Floats, level: Floats | None
     for gauges, samples in groups:
         readings = strain[gauges][:, samples]
         _learn_zeros(design, gauges, readings, zeros, level)
-        terms[:, samples] = np.linalg.pinv(design[gauges]) @ (readings - zeros[gauges, None])
+        terms[:, samples] = _inverse(design[gauges]) @ (readings - zeros[gauges, None])
     return RingFit(terms, zeros)
 
 
@@ -75,9 +86,9 @@ def _learn_zeros(
         values = means if resolves_bending(design[anchors]) else readings[:, 0]
         level = np.zeros(3) if level is None else level
         misfit = values[known[gauges]] - zeros[anchors] - design[anchors] @ level
-        level = level + np.linalg.pinv(design[anchors]) @ misfit
+        level = level + _inverse(design[anchors]) @ misfit
         zeros[new] = values[~known[gauges]] - design[new] @ level
     if (np.isfinite(zeros) == gauges).all():
         rows = design[gauges]
         centred = means - zeros[gauges]
-        zeros[gauges] += centred - rows @ (np.linalg.pinv(rows) @ centred)
+        zeros[gauges] += centred - rows @ (_inverse(rows) @ centred)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints, Mask, Packed
+from windtwin._arrays import Floats, Ints, Mask, Packed, chosen, filled
 from windtwin._messages import Fault
 from windtwin._time import HOUR, SECOND, WINDOW
 from windtwin.health import _agreement as agreement
@@ -92,7 +92,7 @@ class RingMemory:
 
     def declare(self, offsets: Floats) -> None:
         """An offset dated in the past takes over from the correction, and so moves nothing."""
-        added = np.nan_to_num(offsets - self.declared)
+        added = filled(offsets - self.declared, 0)
         self.correction, self.unexplained = self.correction + added, self.unexplained + added
         self.declared = offsets
 
@@ -135,11 +135,12 @@ class _Block:
         backwards: bool = False,
     ) -> None:
         self._memory, self._design, self._step, self._backwards = memory, design, step, backwards
-        sign, known = -1 if backwards else 1, np.flatnonzero(memory.anchor_times)
-        order = known[np.unique(memory.anchor_times[known], return_index=True)[1]][::sign]
-        self._start, self._stamps = len(order), np.append(memory.anchor_times[order], stamps)
+        first_at = {time: n for n, time in reversed([*enumerate(memory.anchor_times.tolist())])}
+        sign = -1 if backwards else 1
+        order = np.array([first_at[time] for time in sorted(first_at) if time][::sign], np.int64)
+        self._start, self._stamps = len(order), np.concatenate([memory.anchor_times[order], stamps])
         self._times = np.minimum.accumulate(sign * self._stamps[::-1])[::-1]
-        self._strain = np.hstack([memory.anchors[:, order], strain])
+        self._strain = np.concatenate([memory.anchors.take(order, axis=1), strain], axis=1)
         #: A view, so that what is left out of it is left out of both.
         self.good = self._strain[:, self._start :]
         self.findings: list[Finding] = []
@@ -177,7 +178,8 @@ class _Block:
             return False
         steps = np.abs(np.diff(self.good))
         return bool(
-            steps.max(initial=0) < _LEAST_LONE_SPIKE and (steps == 0).sum() <= steps.size / 20
+            steps.max(initial=0) < _LEAST_LONE_SPIKE
+            and np.count_nonzero(steps == 0) <= steps.size / 20
         )
 
     def _tolerance(self) -> Tolerance:
@@ -185,16 +187,16 @@ class _Block:
         changes = np.diff(self._strain[:, max(self._start - 1, 0) :])
         if changes.size and (groups := list(agreement.by_gauges(self._design, changes))):
             checks, samples = max(groups, key=lambda group: len(group[1]))
-            noise = float(np.median(size(checks.unbent @ np.nan_to_num(changes[:, samples]))))
+            noise = agreement.median(size(checks.unbent @ filled(changes.take(samples, axis=1), 0)))
             if len(samples) >= FEWEST or not memory.noise_samples:
                 memory.noise = noise
             else:
                 weight = len(samples) / (len(samples) + min(memory.noise_samples, 4 * FEWEST))
                 memory.noise += weight * (min(noise, 3 * memory.noise + 1) - memory.noise)
             memory.noise_samples += len(samples)
-            whole = self.good[:, np.isfinite(self.good[checks.gauges]).all(axis=0)]
+            whole = chosen(self.good, np.isfinite(self.good)[checks.gauges].all(axis=0))
             if whole.shape[1] >= max(FEWEST, 5 * SECOND / max(self._step, 1)):
-                self._crosstalk = agreement.crosstalk(checks, np.nan_to_num(whole))
+                self._crosstalk = agreement.crosstalk(checks, filled(whole, 0))
         floor = max(LEAST, _TIMES_THE_NOISE * memory.noise)
         share = memory.crosstalk or self._crosstalk or MOST_CROSSTALK
         return Tolerance(self._design, floor, share, memory.noise > _LEAST_NOISE)
@@ -209,7 +211,7 @@ class _Block:
             for gauge, known in enumerate(self._memory.conditions)
             for fault, spell in flat_spells(strict, gauge, self._times, self._strain, padded, known)
         ]
-        zeros = np.count_nonzero(np.nan_to_num(logged), axis=0) == 0
+        zeros = np.count_nonzero(filled(logged, 0), axis=0) == 0
         for gauge, fault, samples in spells:
             self._leave_out(None, "padding", samples[zeros[samples]])
             self._leave_out(gauge, fault, samples)
@@ -252,13 +254,13 @@ class _Block:
             weight = min(len(stamps) * self._step / WINDOW, 0.5)
             known = self._crosstalk if memory.crosstalk is None else memory.crosstalk
             memory.crosstalk = known + weight * (self._crosstalk - known)
-        for gauge in np.flatnonzero(reading.any(axis=1)):
-            last = len(stamps) - 1 - reading[gauge, ::-1].argmax()
-            memory.anchors[:, gauge], memory.anchor_times[gauge] = self.good[:, last], stamps[last]
-        if count := int((whole := reading.all(axis=0)).sum()):
-            memory.level, time = self.good[:, whole].mean(axis=1), count * self._step
-            memory.origin = np.where(np.isnan(memory.origin), memory.level, memory.origin)
-            usual = np.where(np.isnan(memory.usual), memory.level, memory.usual)
+        read = reading.any(axis=1)
+        last = len(stamps) - 1 - reading[read, ::-1].argmax(axis=1)
+        memory.anchors[:, read], memory.anchor_times[read] = self.good[:, last], stamps[last]
+        if count := int(np.count_nonzero(whole := reading.all(axis=0))):
+            memory.level, time = chosen(self.good, whole).mean(axis=1), count * self._step
+            memory.origin = filled(memory.origin, memory.level)
+            usual = filled(memory.usual, memory.level)
             memory.usual_for = min(memory.usual_for + time, _USUAL_OVER)
             memory.usual = usual + (memory.level - usual) * time / max(memory.usual_for, time, 1)
 

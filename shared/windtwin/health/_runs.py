@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints, Mask
+from windtwin._arrays import Floats, Ints, Mask, chosen, filled
 from windtwin._messages import Fault
 from windtwin._time import SECOND
 
@@ -33,13 +33,19 @@ def finding(channel: int | None, fault: Fault, times: Ints, values: int = 1) -> 
 
 def runs(mask: Mask) -> Ints:
     """The first index of each run of True, and the one after its last, (runs, 2)."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    if not np.count_nonzero(mask):
+        return np.empty((0, 2), np.int64)
+    padded = np.zeros(len(mask) + 2, dtype=bool)
+    padded[1:-1] = mask
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 
 def plateaus(values: Floats) -> Ints:
     """The same for each run of three or more equal values."""
-    found = runs(values[1:] == values[:-1]) + np.array([0, 1])
-    return found[found[:, 1] - found[:, 0] >= 3]
+    repeats = values[1:] == values[:-1]
+    found = runs(repeats[1:] & repeats[:-1])
+    found[:, 1] += 2
+    return found
 
 
 def lone_spikes(values: Floats, least: float) -> Ints:
@@ -47,11 +53,11 @@ def lone_spikes(values: Floats, least: float) -> Ints:
 
     A real shock rings on, so it moves its neighbours too.
     """
-    known = np.flatnonzero(np.isfinite(values))
-    series = values[known]
-    steps = np.abs(np.diff(series))
+    series = chosen(values, np.isfinite(values))
+    steps = np.abs(series[1:] - series[:-1])
     if len(series) < FEWEST or steps.max() <= least:
-        return known[:0]
+        return np.empty(0, np.int64)
+    known = np.flatnonzero(np.isfinite(values))
     jumps = np.flatnonzero(steps > max(least, _TIMES_THEIR_STEPS * np.quantile(steps, 0.1)))
     near = np.unique(np.clip(jumps[:, None] + np.arange(-1, 3), 0, len(series) - 1))
     off = np.abs(series[near] - np.median(_around(series, near, _MEDIAN_OF // 2), axis=1))
@@ -74,15 +80,17 @@ class Stillness:
 
     def frozen(self, times: Ints, logged: Floats, step: int) -> Mask:
         """The samples that repeat the one before in every channel, in runs that are too long."""
-        rows = np.nan_to_num(logged, nan=np.inf)
-        follows = 0 < times[0] - self.until <= 2 * step and _plain(logged[:, 0]) == self.values
-        repeats = np.append(follows, (rows[:, 1:] == rows[:, :-1]).all(axis=0))
-        frozen, spans = np.zeros(len(times), dtype=bool), runs(repeats)
-        began = np.where(spans[:, 0] == 0, self.since, times[spans[:, 0] - 1])
-        for first, end in spans[times[spans[:, 1] - 1] - began >= FROZEN]:
-            frozen[first:end] = True
+        rows, (frozen, repeats) = filled(logged, np.inf), np.zeros((2, len(times)), dtype=bool)
+        repeats[0] = 0 < times[0] - self.until <= 2 * step and _plain(logged[:, 0]) == self.values
+        repeats[1:] = (rows[:, 1:] == rows[:, :-1]).all(axis=0)
+        since = times[-1]
+        if len(spans := runs(repeats)):
+            began = np.where(spans[:, 0] == 0, self.since, times[spans[:, 0] - 1])
+            for first, end in spans[times[spans[:, 1] - 1] - began >= FROZEN]:
+                frozen[first:end] = True
+            since = began[-1] if repeats[-1] else since
         if times[-1] > self.until:
-            self.since = int(began[-1] if repeats[-1] else times[-1])
+            self.since = int(since)
             self.values, self.until = _plain(logged[:, -1]), int(times[-1])
         return frozen
 
@@ -103,5 +111,5 @@ def screen_acceleration(
             clipped = logged == limit
             if clipped[flat[:, 0]].sum() > 2 and clipped.mean() > _CLIPPED_SHARE:
                 faults["saturated"] |= clipped & ~faults["stuck"]
-    found = [finding(0, fault, times[mask]) for fault, mask in faults.items() if mask.any()]
-    return ~np.any(list(faults.values()), axis=0), found
+    found = [finding(0, f, times[mask]) for f, mask in faults.items() if np.count_nonzero(mask)]
+    return ~(faults["stuck"] | faults["spike"] | faults["saturated"]), found

@@ -1,0 +1,42 @@
+"""A block's rows as a table with one column for each stamp, in time order."""
+
+import numpy as np
+
+from windtwin._arrays import Floats, Ints, Mask
+from windtwin._messages import Signals
+
+
+class Stamps:
+    """Where a stamp comes twice, each channel's first value stands."""
+
+    def __init__(self, block: Signals, names: list[str]) -> None:
+        self.row_times: Ints = np.ascontiguousarray(block.sample_times, np.int64)
+        #: (channels, rows).
+        self.by_row: Floats = np.full((len(names), len(self.row_times)), np.nan)
+        for row, name in zip(self.by_row, names, strict=True):
+            if name in block.channels:
+                row[:] = block.channels[name]
+        self.present: Mask = np.isfinite(self.by_row)
+        self.by_row[~self.present] = np.nan
+        #: The stamps, the values at them, and which rows those came from.
+        self.times, self.values, self.first = self.row_times, self.by_row, self.present
+        self._stamp_of_row: Ints | slice = slice(None)
+        if np.count_nonzero(self.times[1:] <= self.times[:-1]):
+            self._sort()
+
+    def _sort(self) -> None:
+        self.times, stamp_of_row = np.unique(self.row_times, return_inverse=True)
+        self.values = np.full((len(self.by_row), len(self.times)), np.nan)
+        self.first, self._stamp_of_row = np.zeros_like(self.present), stamp_of_row
+        for channel, present in enumerate(self.present):
+            rows = np.flatnonzero(present)
+            stamps, firsts = np.unique(stamp_of_row[rows], return_index=True)
+            self.values[channel, stamps] = self.by_row[channel, rows[firsts]]
+            self.first[channel, rows[firsts]] = True
+
+    def to_rows(self, by_stamp: Ints, repeated: int, absent: int) -> Ints:
+        """From (channels, stamps) to (channels, rows), with marks for rows that gave no value."""
+        by_row = by_stamp[:, self._stamp_of_row].copy()
+        by_row[~self.first] = repeated
+        by_row[~self.present] = absent
+        return by_row
