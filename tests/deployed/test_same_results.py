@@ -1,10 +1,13 @@
 import json
 import os
+from datetime import datetime
 from unittest.mock import patch
 
+import numpy as np
 import pytest
 
-from support import OC3_FILES, by_heading, start_windtwin
+from support import OC3_FILES, by_heading, start_windtwin, table, write
+from windtwin._time import SECOND, WINDOW, from_datetime, iso
 
 
 def assert_agrees(deployed, embedded):
@@ -23,7 +26,7 @@ def assert_agrees(deployed, embedded):
     assert [a["id"] for a in deployed["alerts"]] == [a["id"] for a in embedded["alerts"]]
 
 
-def test_oc3_through_kafka_is_as_in_one_process(deploy, oc3, oc3_status):
+def test_oc3_through_kafka_is_as_in_one_process(deploy, oc3, oc3_status, tmp_path):
     stack = deploy(oc3 / "farm.yaml")
     *_, dashboard = stack.start()
     sent = stack.send(*(oc3 / name for name in OC3_FILES))
@@ -34,6 +37,15 @@ def test_oc3_through_kafka_is_as_in_one_process(deploy, oc3, oc3_status):
 
     stack.send(*(oc3 / name for name in OC3_FILES))
     assert stack.settle() == status
+
+    start = from_datetime(datetime.fromisoformat(status["as_of"]))
+    wind = {"wind_speed": np.repeat([8.0, 12.0], 60)}
+    fast = table(start + 5 * SECOND * np.arange(120), "T03", wind).write_csv()
+    stops = f"turbine,start,end\nT03,{iso(start + 420 * SECOND)},{iso(start + WINDOW)}\n"
+    stack.send(write(tmp_path / "fast.csv", fast), write(tmp_path / "stops.csv", stops))
+    stack.settle()
+    *_, window = stack.windtwin("windows", "--turbine", "T03", "--json").json["windows"]
+    assert (window["wind_speed"], window["wind_speed_std"], window["stopped"]) == (10, 2, 0.3)
     stack.stop()
 
 

@@ -23,8 +23,8 @@ from windtwin_services.damage.coverage import (
 )
 from windtwin_services.damage.pulses import take_pulse
 from windtwin_services.damage.screening import Screen
-from windtwin_services.damage.stamps import Stamps
-from windtwin_services.damage.state import DamageState, Draft, RingShare, RingTrack, Track
+from windtwin_services.damage.stamps import Fates, Stamps
+from windtwin_services.damage.state import DamageState, RingShare, RingTrack, Track
 
 #: Slower samples miss the tower's own cycles, and would pass for a measurement of little damage.
 _SLOWEST_STEP = 1.05 * SECOND
@@ -65,7 +65,7 @@ class BlockIntake:
         self._times = self._stamps.times
         self.screen = Screen(asset, state, block)
 
-    def run(self) -> Ints:
+    def run(self) -> Fates:
         """Each channel's fate in each of the block's rows."""
         state, values, done = self._state, self._stamps.values, 0
         fates = np.full(values.shape, Fate.AUXILIARY, np.int8)
@@ -82,13 +82,13 @@ class BlockIntake:
         self._take_pulses(by_row)
         return by_row
 
-    def _take_pulses(self, fates: Ints) -> None:
+    def _take_pulses(self, fates: Fates) -> None:
         """A gauge is alive even while its ring has too few others to be used."""
         alive = (fates == Fate.USED) | ((fates >= Fate.FAULTY) & (fates != Fate.ABSENT))
         for name, values, its in zip(self._names, self._stamps.by_row, alive, strict=True):
             take_pulse(self._state, name, self._stamps.row_times, values, its)
 
-    def _judge(self, track: Track, valid: Mask, otherwise: int) -> tuple[Ints, int]:
+    def _judge(self, track: Track, valid: Mask, otherwise: int) -> tuple[Fates, int]:
         """The fate of each stamp, and the time between samples."""
         times, step = chosen(self._times, valid), track.step
         if len(steps := times[1:] - times[:-1]) >= (_SAMPLES_FOR_A_RATE if step else 1):
@@ -100,7 +100,7 @@ class BlockIntake:
         fates[~valid] = otherwise
         return fates, step
 
-    def _accelerometer(self, name: str, track: Track, logged: Floats) -> Ints:
+    def _accelerometer(self, name: str, track: Track, logged: Floats) -> Fates:
         fates, step = self._judge(track, np.isfinite(logged), Fate.ABSENT)
         if np.count_nonzero(fresh := fates == Fate.USED):
             times = chosen(self._times, fresh)
@@ -112,7 +112,7 @@ class BlockIntake:
                 self._pass_over(track, times[~good], step)
         return fates
 
-    def _ring(self, ring: Ring, track: RingTrack, logged: Floats, by_gauge: Ints) -> None:
+    def _ring(self, ring: Ring, track: RingTrack, logged: Floats, by_gauge: Fates) -> None:
         """Writes the fates into `by_gauge`."""
         reading = np.isfinite(logged)
         gauges = reading.sum(axis=0, dtype=np.int16)

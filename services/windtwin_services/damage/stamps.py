@@ -1,9 +1,12 @@
 """A block's rows as a table with one column for each stamp, in time order."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from windtwin._arrays import Floats, Ints, Mask
 from windtwin._messages import Signals
+
+Fates = NDArray[np.int8]
 
 
 class Stamps:
@@ -34,7 +37,7 @@ class Stamps:
             self.values[channel, stamps] = self.by_row[channel, rows[firsts]]
             self.first[channel, rows[firsts]] = True
 
-    def to_rows(self, by_stamp: Ints, repeated: int, absent: int) -> Ints:
+    def to_rows(self, by_stamp: Fates, repeated: int, absent: int) -> Fates:
         """From (channels, stamps) to (channels, rows), with marks for rows that gave no value."""
         by_row = by_stamp[:, self._stamp_of_row].copy()
         by_row[~self.first] = repeated

@@ -81,7 +81,7 @@ def _filled(grid: Floats, step: int) -> Mask:
 
 
 def _is_full(filled: Mask) -> bool:
-    return np.count_nonzero(filled) / len(filled) >= 1 - _MOST_EMPTY
+    return int(np.count_nonzero(filled)) / len(filled) >= 1 - _MOST_EMPTY
 
 
 def _interpolated(grid: Floats, filled: Mask) -> Floats:

@@ -28,7 +28,7 @@ def _inverse(design: Floats) -> Floats:
 @lru_cache(maxsize=4096)
 def _solved(design: bytes) -> tuple[float, Floats]:
     rows = np.frombuffer(design).reshape(-1, 3)
-    return float(np.linalg.cond(rows)), np.linalg.pinv(rows)
+    return float(np.linalg.cond(rows)), np.linalg.pinv(rows).astype(np.float64)
 
 
 @dataclass(frozen=True)
