@@ -51,3 +51,9 @@ def test_a_whole_window_keeps_its_series_and_one_with_a_gap_does_not():
     series = whole_series(deposit(offsets, signal[None]), 50_000)
     assert series[0, 20:-20] == pytest.approx((signal - signal.mean())[80:-80:4], abs=0.01)
     assert whole_series(deposit(offsets[400:], signal[None, 400:]), 50_000) is None
+
+
+@pytest.mark.parametrize("offset", [-1, 600_000_000])
+def test_a_sample_outside_its_window_is_not_deposited(offset):
+    with pytest.raises(ValueError, match="outside its window"):
+        deposit(np.array([0, offset]), np.ones((1, 2)))

@@ -22,7 +22,7 @@ class SeenWindows:
 
     def __contains__(self, start: int) -> bool:
         byte, bit = divmod(start // WINDOW - 8 * self.first_byte, 8)
-        return 0 <= byte < len(self.bits) and bool(self.bits[byte] >> bit & 1)
+        return 0 <= byte < len(self.bits) and bool(self.bits.item(byte) >> bit & 1)
 
     def add(self, start: int) -> None:
         byte, bit = divmod(start // WINDOW, 8)

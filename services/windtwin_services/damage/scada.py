@@ -52,6 +52,8 @@ def _statistics(samples: ScadaSamples, sums: dict[str, Floats]) -> Scada | None:
 
 def _with_offsets(asset: Asset, row: Scada) -> Scada:
     """Here and not in ingest, which a row that was sent from a file passes twice."""
+    if not asset.offsets:
+        return row
     turned = {
         name: float(value + offset_at(offsets, np.array([row.time]))[0]) % 360
         for name, offsets in asset.offsets.items()
@@ -76,7 +78,7 @@ def screen_scada(asset: Asset, state: DamageState, row: Scada, log: FlawLog) -> 
     """For a row that is newer than all before it. Returns the windows that have lost a value."""
     rated_kw, state.screened_until = asset.turbine.rotor.rated_power_kw, row.time + WINDOW
     stuck, wrong = state.anemometer.take(row, rated_kw)
-    wrong = _leave_out(state, wrong, "wind_speed")
+    wrong = wrong and _leave_out(state, wrong, "wind_speed")
     if stuck:
         since = state.anemometer.since
         log.note(
@@ -105,6 +107,8 @@ def scada_of(asset: Asset, state: DamageState, start: int) -> Scada | None:
     draft = state.drafts[start]
     if draft.scada is None or "wind_speed" in draft.left_out:
         return None
+    if not (draft.left_out or state.stops):
+        return _with_offsets(asset, draft.scada)
     changes: dict[str, float | None] = dict.fromkeys(draft.left_out)
     first = bisect_right(state.stops, start, key=itemgetter(1))
     last = bisect_left(state.stops, start + WINDOW, key=itemgetter(0))

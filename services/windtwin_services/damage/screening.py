@@ -62,6 +62,8 @@ class FlawLog:
 
 
 def flaws_of(asset: Asset, state: DamageState) -> tuple[Flaw, ...]:
+    if not (asset.rings or state.flaws or state.alignment.jump):
+        return ()
     lasting = [
         (_name(ring, found), found.fault, found.first, size)
         for ring in asset.rings
@@ -141,6 +143,8 @@ class Screen:
         )
 
         def declared() -> Floats:
+            if not any(sensors[gauge].offsets for gauge in ring.gauges):
+                return np.zeros(len(ring.gauges))
             newest = np.array([memory.newest])
             return np.concatenate([offset_at(sensors[g].offsets, newest) for g in ring.gauges])
 

@@ -75,6 +75,11 @@ class _Step:
 
     def take(self, observation: Observation) -> None:
         match observation:
+            case Scada() | Signals() | ScadaSamples():
+                admitted, refused = leaps.admit(self._state, observation, self._farm.lateness)
+                self.outputs += refused
+                for data in admitted:
+                    self._own(data)
             case SeaState():
                 self._sea(observation)
             case Stop():
@@ -85,11 +90,6 @@ class _Step:
                 self.outputs.append(
                     Pause(turbine=self._asset.id, number=self._next_number(), long=observation.long)
                 )
-            case _:
-                admitted, refused = leaps.admit(self._state, observation, self._farm.lateness)
-                self.outputs += refused
-                for data in admitted:
-                    self._own(data)
         self._issue_until(self._closed_until())
         self._forget_sealed()
 
@@ -258,7 +258,9 @@ class _Step:
 
     def _forget_sealed(self) -> None:
         state = self._state
-        oldest = min([state.sealed_before, *state.changed[:1]])
+        oldest = (
+            min(state.sealed_before, state.changed[0]) if state.changed else state.sealed_before
+        )
         if state.seas:
             del state.seas[: bisect_left(state.seas, oldest - _SEA_HOLDS, key=_START)]
         if state.stops:

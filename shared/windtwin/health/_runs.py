@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints, Mask, chosen, filled
+from windtwin._arrays import Floats, Ints, Mask, chosen
 from windtwin._messages import Fault
 from windtwin._time import SECOND
 
@@ -80,9 +80,11 @@ class Stillness:
 
     def frozen(self, times: Ints, logged: Floats, step: int) -> Mask:
         """The samples that repeat the one before in every channel, in runs that are too long."""
-        rows, (frozen, repeats) = filled(logged, np.inf), np.zeros((2, len(times)), dtype=bool)
+        frozen, repeats = np.zeros(len(times), dtype=bool), np.empty(len(times), dtype=bool)
         repeats[0] = 0 < times[0] - self.until <= 2 * step and _plain(logged[:, 0]) == self.values
-        repeats[1:] = (rows[:, 1:] == rows[:, :-1]).all(axis=0)
+        missing = np.isnan(logged)
+        same = (logged[:, 1:] == logged[:, :-1]) | (missing[:, 1:] & missing[:, :-1])
+        np.logical_and.reduce(same, out=repeats[1:])
         since = times[-1]
         if len(spans := runs(repeats)):
             began = np.where(spans[:, 0] == 0, self.since, times[spans[:, 0] - 1])

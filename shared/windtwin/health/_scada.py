@@ -30,7 +30,8 @@ class Anemometer:
         if row.wind_speed != self.wind_speed:
             self.wind_speed, self.since, self.rows = row.wind_speed, row.time, []
             self.contradicted = False
-        self.rows = [*self.rows, (row.time, (row.power or 0.0) / rated_kw)][-144:]
+        self.rows.append((row.time, (row.power or 0.0) / rated_kw))
+        del self.rows[:-144]
         calm = row.wind_speed < _CALM
         needed = _STUCK_WINDOWS if row.wind_speed % 1 or calm else _STUCK_WINDOWS_IF_ROUND
         if len(self.rows) < needed:
@@ -70,7 +71,8 @@ class Alignment:
             if len(self.recent) > _JUMP_WINDOWS:
                 before = self.recent.pop(0)
                 if self.jump is None:
-                    self.usual = [*self.usual, _turn(before[1] - before[2])][-_USUAL_WINDOWS:]
+                    self.usual.append(_turn(before[1] - before[2]))
+                    del self.usual[:-_USUAL_WINDOWS]
                 if len(self.usual) >= _JUMP_WINDOWS and self._has_jumped(before):
                     return [time for time, _, _ in self.recent]
         return [row.time] if self.jump else []
@@ -78,6 +80,8 @@ class Alignment:
     def _has_jumped(self, before: tuple[int, float, float]) -> bool:
         usual = median(self.usual)
         offs = [_turn(yaw - direction - usual) for _, yaw, direction in self.recent]
+        if self.jump is None and min(offs) > -_JUMP_DEG and max(offs) < _JUMP_DEG:
+            return False
         off = offs[-1] + median(_turn(each - offs[-1]) for each in offs)
         if self.jump is not None:
             self.jump = None if abs(off) < _BACK_DEG else self.jump

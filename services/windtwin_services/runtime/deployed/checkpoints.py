@@ -21,7 +21,8 @@ from windtwin._errors import InputError
 from windtwin_services.runtime.deployed.topics import READS, Layout, Shard, shards_of
 from windtwin_services.runtime.settings import Settings, revealed
 
-# Redis does not undo a script that fails half-way, so each checks first and writes once.
+# Redis does not undo a script that fails half-way, so each checks first and then only
+# writes. Once it has begun to write, Redis refuses it nothing. `unpack` takes under 8,000 values.
 _CLAIM = """
 if redis.call('EXISTS', KEYS[1]) == 0 then return {} end
 redis.call('HSET', KEYS[1], 'token', ARGV[1])
@@ -30,7 +31,9 @@ return redis.call('HGETALL', KEYS[1])
 _SAVE = """
 if redis.call('HGET', KEYS[2], 'revision') ~= ARGV[1] then return 0 end
 if redis.call('HGET', KEYS[1], 'token') ~= ARGV[2] then return 0 end
-redis.call('HSET', KEYS[1], unpack(ARGV, 3))
+for first = 3, #ARGV, 2000 do
+    redis.call('HSET', KEYS[1], unpack(ARGV, first, math.min(first + 1999, #ARGV)))
+end
 return 1
 """
 _STATE = "state:"

@@ -17,6 +17,8 @@ _log = logging.getLogger("windtwin")
 _MOST_RECORDS = 200
 _WAIT_MS = 200
 _JOIN_WITHIN_S = 150
+#: Blocks of signals trickle in all the time, and a round for each would cost more than its block.
+_GATHERED_BYTES = {"ingest": 2**21, "damage": 2**21}
 
 
 class Record(NamedTuple):
@@ -48,6 +50,7 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
             heartbeat_interval_ms=round(200 * session_seconds),
             max_poll_records=_MOST_RECORDS,
             fetch_max_wait_ms=_WAIT_MS,
+            fetch_min_bytes=_GATHERED_BYTES.get(service, 1),
             fetch_max_bytes=16 * 2**20,
             metrics_enabled=False,
         )
