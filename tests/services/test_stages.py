@@ -51,7 +51,11 @@ def scada(window, turbine="A", wind=10.0):
 @settings(max_examples=40)
 @given(st.sets(st.integers(1, 3599), max_size=12), st.randoms(use_true_random=False))
 def test_blocks_in_any_order_and_twice_give_the_reference_damage(farm, cuts, random):
-    strain, stress = ring_strain(len(cuts), 3600)
+    strain, _ = ring_strain(len(cuts), 3600)
+    # Its axial strain wanders so fast that a few samples after a gap would be taken for a spike.
+    axial = np.mean(list(strain.values()), axis=0)
+    strain = {name: values - axial for name, values in strain.items()}
+    stress = 0.21 * strain["N"]
     times, edges = T0 + np.arange(3600) * SECOND // 2, [0, *sorted(cuts), 3600]
     parts = [
         b for i, end in enumerate(edges[1:]) for b in piece(farm, times, strain, edges[i], end)
