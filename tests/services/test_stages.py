@@ -50,12 +50,15 @@ def scada(window, turbine="A", wind=10.0):
 
 @settings(max_examples=40)
 @given(st.sets(st.integers(1, 3599), max_size=12), st.randoms(use_true_random=False))
-def test_blocks_in_any_order_and_twice_give_the_reference_damage(farm, cuts, random):
-    strain, _ = ring_strain(len(cuts), 3600)
-    # Its axial strain wanders so fast that a few samples after a gap would be taken for a spike.
-    axial = np.mean(list(strain.values()), axis=0)
-    strain = {name: values - axial for name, values in strain.items()}
-    stress = 0.21 * strain["N"]
+@pytest.mark.parametrize("axial_wanders", [True, False])
+def test_blocks_in_any_order_and_twice_give_the_reference_damage(farm, axial_wanders, cuts, random):
+    strain, stress = ring_strain(len(cuts), 3600)
+    if axial_wanders:  # Blocks of 10 s or more: the next test has what becomes of a very short one.
+        cuts = {cut // 20 * 20 for cut in cuts} - {0}
+    else:
+        axial = np.mean(list(strain.values()), axis=0)
+        strain = {name: values - axial for name, values in strain.items()}
+        stress = 0.21 * strain["N"]
     times, edges = T0 + np.arange(3600) * SECOND // 2, [0, *sorted(cuts), 3600]
     parts = [
         b for i, end in enumerate(edges[1:]) for b in piece(farm, times, strain, edges[i], end)
@@ -66,6 +69,15 @@ def test_blocks_in_any_order_and_twice_give_the_reference_damage(farm, cuts, ran
     assert northern_damage(windows) == pytest.approx(reference_damage(stress), rel=1e-9)
     latest = {window.start: window.measured["base"].damage[0] for window in windows}
     assert sum(latest.values()) == pytest.approx(reference_damage(stress), rel=1e-9)
+
+
+def test_a_very_short_block_at_a_new_level_after_a_gap_is_reported_as_a_spike(farm):
+    strain, _ = ring_strain(0, 3600)
+    strain = {name: values + 300 * (np.arange(3600) >= 2000) for name, values in strain.items()}
+    times = T0 + np.arange(3600) * SECOND // 2
+    parts = piece(farm, times, strain, 0, 1200) + piece(farm, times, strain, 2400, 2403)
+    outputs = damage.step(farm, "A", DamageState(), [*parts, Quiet(turbine="A")])
+    assert any("spikes" in each.reason for each in outputs if type(each) is Rejected)
 
 
 def test_stamps_that_drift_are_one_unbroken_signal(farm):

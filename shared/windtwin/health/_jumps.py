@@ -75,7 +75,11 @@ class Jumps:
             back &= ~self.tolerance.exceeded(changes, self.times[ahead] - self.times[before])
             since = self.times[index] if self._doubted is None else self._doubted
             if back.any():
-                self._drop(before, ahead[: back.argmax()], gauges)
+                # Over a gap the level may have crept to the limit. A spike comes back with a jump.
+                pair = index, int(ahead[back.argmax()])
+                crept = self.tolerance.passes(self._change(*pair), self._apart(*pair))
+                if not (crept and apart > self._reach):
+                    self._drop(before, ahead[: back.argmax()], gauges)
             elif (lead := self._lead_in(index)) is not None:
                 self._drop(index, lead, np.ones_like(gauges))
                 self._inspect(index)
