@@ -2,11 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 FAULTS ?= 200
 SEED ?= 1
+TURBINES ?= 200
+MINUTES ?= 2
 
 # The pins are for Python 3.11. A later one takes the newest versions.
 PINS := $(shell $(PYTHON) -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 12)))')
 
-.PHONY: demo test lint faults bench bench-readers bench-views validation
+.PHONY: demo test lint faults bench bench-fleet bench-readers bench-views validation
 
 demo: .venv/installed
 	$(BIN)/windtwin demo
@@ -24,7 +26,11 @@ faults: .venv/installed-dev build/kafka
 	CI=true FAULTS=$(FAULTS) SEED=$(SEED) $(BIN)/pytest -s tests/deployed/test_faults.py
 
 bench: .venv/installed-dev
-	$(BIN)/python benchmarks/rainflow_speed.py
+	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS) -e ".[counters]"
+	$(BIN)/python -m benchmarks $(CASES)
+
+bench-fleet: .venv/installed-dev build/kafka
+	$(BIN)/python -m benchmarks.fleet --turbines $(TURBINES) --minutes $(MINUTES)
 
 bench-readers: .venv/installed-dev
 	$(BIN)/python benchmarks/readers.py

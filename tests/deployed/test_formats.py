@@ -2,6 +2,7 @@
 
 They hold 850 s of STRAIN at turbine A, a SCADA row for each turbine, a wave row and a rejection.
 In version 2 gauge E has taken a new zero, B's SCADA is fast, and B has a logged stop.
+In version 3 B also has three earlier days of SCADA, and so a record of its climate.
 """
 
 import base64
@@ -48,10 +49,11 @@ def holds(found, stored):
     return found == stored
 
 
-def assert_went_on(status):
+def assert_went_on(status, stored):
     expected = pytest.approx(reference_damage(STRESS), rel=1e-9)
     assert by_heading(status, "A", "base", "measured")[0] == expected
-    assert [turbine["windows"] for turbine in status["turbines"].values()] == [2, 1]
+    windows = [2, 1 if stored.name < "3" else 1 + 3 * 144]
+    assert [turbine["windows"] for turbine in status["turbines"].values()] == windows
     assert status["turbines"]["A"]["parameters"]["soil_stiffness"]["estimated"]
     assert status["rejected"] == 1
 
@@ -60,7 +62,7 @@ def assert_went_on(status):
 def test_a_store_goes_on(stored, store, later):
     found = windtwin("status", "--store", store, "--json").json
     assert holds(found, json.loads((stored / "status.json").read_text()))
-    assert_went_on(run(stored / "farm.yaml", [later], store))
+    assert_went_on(run(stored / "farm.yaml", [later], store), stored)
 
 
 def test_an_upgrade_keeps_what_the_filter_knew_and_old_windows_can_be_read(stored, store, tmp_path):
@@ -107,4 +109,4 @@ def test_redis_keys_go_on(deploy, stored, store, later):
             client.hset(f"{stack.prefix}:{key}", mapping=fields | states)
     stack.start()
     stack.send(later)
-    assert_went_on(stack.settle())
+    assert_went_on(stack.settle(), stored)

@@ -138,7 +138,7 @@ def test_what_is_unknown_tiny_or_generic_says_so(tab, twin):
     assert numbers(tab.column("pf").first) == [rounded(tiny, 2)]
 
     tab.follow("planned", "planned")
-    assert tab.page.locator(".tile .value").all_inner_texts() == ["Unknown"] * 4
+    assert tab.page.locator(".tile .value").all_inner_texts() == ["Unknown"] * 8
     expect(tab.tile("Damage")).to_contain_text("Not commissioned yet.")
     assert has_no_holes(tab.text())
     tab.page.go_back()

@@ -27,4 +27,4 @@ turbines:
     position_m: [0, 900]
   - id: T04
     position_m: [900, 900]
-    commissioned: 2019-04-01
+    commissioned: 2020-04-01

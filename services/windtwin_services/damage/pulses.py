@@ -3,8 +3,8 @@
 import math
 
 from windtwin._arrays import Floats, Ints, Mask
+from windtwin._compiling import compiled
 from windtwin._messages import Pulse
-from windtwin.fatigue._kernels import _compiled
 from windtwin_services.damage.state import DamageState
 
 _UNHEARD = Pulse(heard=0, moved=0), math.nan
@@ -17,7 +17,7 @@ def take_pulse(state: DamageState, name: str, times: Ints, values: Floats, alive
         state.pulses[name] = Pulse(heard=heard, moved=moved), last
 
 
-@_compiled()
+@compiled()
 def _follow(
     times: Ints, values: Floats, alive: Mask, heard_before: int, moved: int, last: float
 ) -> tuple[int, int, int, float]:

@@ -1,10 +1,10 @@
 """The compiled loop of `deposit`."""
 
 from windtwin._arrays import Floats, Ints
-from windtwin.fatigue._kernels import _compiled
+from windtwin._compiling import compiled
 
 
-@_compiled()
+@compiled()
 def spread(grid: Floats, offsets: Ints, cells_per_us: float, values: Floats) -> None:
     for index in range(len(offsets)):
         position = offsets[index] * cells_per_us

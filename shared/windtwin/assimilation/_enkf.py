@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from windtwin._arrays import Floats
+from windtwin._compiling import compiled
 from windtwin._errors import InputError
-from windtwin.fatigue._kernels import _compiled
 
 #: Shares of a row's sum of squares. With less than the first left, its rounding errors matter and
 #: are taken out again. With less than the second, nothing else is left.
@@ -68,7 +68,7 @@ def unit_noise(rng: np.random.Generator, columns: int, unrelated_to: Floats) -> 
     return rows[rank - columns : rank].T * math.sqrt(members - 1)
 
 
-@_compiled(fastmath={"reassoc"}, error_model="numpy")
+@compiled(fastmath={"reassoc"}, error_model="numpy")
 def _moments(rows: Floats, variance: Floats) -> tuple[Floats, Floats]:
     """Takes each row's mean from it. Returns the means, and the covariance with every row of the
     observations, which are the last rows with errors of `variance` added."""
@@ -90,7 +90,7 @@ def _moments(rows: Floats, variance: Floats) -> tuple[Floats, Floats]:
     return means, covariance
 
 
-@_compiled(fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def _orthonormalise(rows: Floats) -> int:
     """Gram-Schmidt, in place. Rows that the earlier ones span are dropped; returns how many stay.
 
@@ -118,7 +118,7 @@ def _orthonormalise(rows: Floats) -> int:
     return int(rank)
 
 
-@_compiled(fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def _dot(rows: Floats, one: int, other: int) -> float:
     total = 0.0
     for member in range(rows.shape[1]):

@@ -5,7 +5,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from windtwin._arrays import Floats, Ints
-from windtwin.fatigue._kernels import _compiled
+from windtwin._compiling import compiled
 
 _LEAF = 48
 
@@ -42,7 +42,7 @@ def _corners(ordered: Floats, edges: Ints, end: np.ufunc) -> Floats:
     return np.concatenate([levels[0], *levels])
 
 
-@_compiled()
+@compiled()
 def _search(
     columns: Floats,
     edges: Ints,
@@ -94,7 +94,7 @@ def _search(
             squares[member, rank], places[member, rank] = held[index], where[index]
 
 
-@_compiled(inline="always")
+@compiled(inline="always")
 def _gap(low: Floats, high: Floats, node: int, queries: Floats, member: int) -> float:
     """The squared distance to a node's box."""
     total = 0.0
@@ -104,7 +104,7 @@ def _gap(low: Floats, high: Floats, node: int, queries: Floats, member: int) -> 
     return total
 
 
-@_compiled()
+@compiled()
 def _below(bits: Ints, size: int | np.int64, limit: int) -> int:
     total = 0
     for index in range(size):
@@ -112,7 +112,7 @@ def _below(bits: Ints, size: int | np.int64, limit: int) -> int:
     return total
 
 
-@_compiled()
+@compiled()
 def _thin(held: Floats, bits: Ints, where: Ints, found: np.int64, count: int) -> float:
     """Moves the `count` nearest to the front, and returns the furthest of them."""
     low = high = bits[0]

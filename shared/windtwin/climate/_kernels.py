@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windtwin._arrays import Floats
-from windtwin.fatigue._kernels import _compiled
+from windtwin._compiling import compiled
 
 KERNELS = ("energy", "matern", "gaussian")
 _ENERGY, _MATERN, _GAUSSIAN = range(3)
@@ -60,7 +60,7 @@ def squared_discrepancies(samples: Sequence[Floats]) -> Floats:
     return np.maximum(own[:, None] + own - 2 * means, 0.0)
 
 
-@_compiled(fastmath=True, error_model="numpy")
+@compiled(fastmath=True, error_model="numpy")
 def matern_slopes(points: Floats, weights: Floats) -> Floats:
     """By axis, the slope of log kernel with log length, in a weighted sum over pairs."""
     slopes = np.zeros(points.shape[1])
@@ -74,7 +74,7 @@ def matern_slopes(points: Floats, weights: Floats) -> Floats:
     return slopes
 
 
-@_compiled(fastmath=True, inline="always")
+@compiled(fastmath=True, inline="always")
 def _decay(exponent: float) -> float:
     """exp(-exponent) to within 1e-13, in a form that compiles to vector instructions."""
     t = min(exponent, 40.0) * (-1 / 128)
@@ -85,7 +85,7 @@ def _decay(exponent: float) -> float:
     return value
 
 
-@_compiled(fastmath=True)
+@compiled(fastmath=True)
 def _row(kind: int, point: Floats, columns: Floats, start: int, sums: Floats, row: Floats) -> None:
     """Fills `row` with the kernel between `point` and the points from `start` on."""
     size = len(row)
@@ -109,7 +109,7 @@ def _row(kind: int, point: Floats, columns: Floats, start: int, sums: Floats, ro
             row[i] = row[i] * _decay(sums[i]) if sums[i] < 40 else 0.0
 
 
-@_compiled()
+@compiled()
 def _matrix(kind: int, first: Floats, second: Floats) -> Floats:
     matrix, sums = np.empty((first.shape[1], second.shape[1])), np.empty(second.shape[1])
     for point in range(len(matrix)):
@@ -117,7 +117,7 @@ def _matrix(kind: int, first: Floats, second: Floats) -> Floats:
     return matrix
 
 
-@_compiled(fastmath=True)
+@compiled(fastmath=True)
 def _potential(kind: int, at: Floats, columns: Floats, shares: Floats) -> Floats:
     potential, sums, row = np.zeros(at.shape[1]), np.empty(_STRETCH), np.empty(_STRETCH)
     for start in range(0, len(shares), _STRETCH):
@@ -131,7 +131,7 @@ def _potential(kind: int, at: Floats, columns: Floats, shares: Floats) -> Floats
     return potential
 
 
-@_compiled(fastmath=True)
+@compiled(fastmath=True)
 def _own_potential(kind: int, columns: Floats, shares: Floats) -> Floats:
     """Takes each pair of stretches once."""
     potential, sums, row = np.zeros(len(shares)), np.empty(_STRETCH), np.empty(_STRETCH)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from windtwin._arrays import Floats
+from windtwin._compiling import compiled
 from windtwin.fatigue._curves import SNCurve, constants
-from windtwin.fatigue._kernels import _compiled, four_point, miner_sum
+from windtwin.fatigue._kernels import four_point, miner_sum
 from windtwin.fatigue._rainflow import DEL_SLOPE
 from windtwin.fatigue._scales import scaled_curves
 
@@ -48,7 +49,7 @@ def _counts(headings: int, section: Floats, rows: Floats, curves: Floats) -> Cou
     return Counts(sums[0], sums[1], residues[:, :depth].copy())
 
 
-@_compiled()
+@compiled()
 def _count(section: Floats, rows: Floats, curves: Floats, sums: Floats, residues: Floats) -> int:
     """Returns the columns of `residues` that it has filled. Without a section, rows are stress."""
     work, deepest = np.empty(rows.shape[1]), 0

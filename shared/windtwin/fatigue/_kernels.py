@@ -1,14 +1,9 @@
 """The compiled loops of counting."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar
-
-import numba
 import numpy as np
 
 from windtwin._arrays import Floats
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+from windtwin._compiling import compiled
 
 #: Samples reduced to reversals at a time, so that both passes stay in the first-level cache.
 _STRETCH = 2048
@@ -18,17 +13,7 @@ _FEW = 12
 DAMAGE, CLOSED, MISSING, DEPTH, RESIDUE = range(6, 11)
 
 
-def _compiled(**options: Any) -> Callable[[_Function], _Function]:
-    def decorate(function: _Function) -> _Function:
-        try:
-            return numba.njit(nogil=True, cache=True, **options)(function)
-        except RuntimeError:  # No writable folder for the cache: compile at each start.
-            return numba.njit(nogil=True, **options)(function)
-
-    return decorate
-
-
-@_compiled()
+@compiled()
 def four_point(samples: Floats) -> tuple[Floats, Floats, int]:
     """Ranges of the closed cycles, the residue, and how many samples were not finite.
 
@@ -40,7 +25,7 @@ def four_point(samples: Floats) -> tuple[Floats, Floats, int]:
     return closed[:cycles], stack[:depth].copy(), missing
 
 
-@_compiled()
+@compiled()
 def count_into(
     samples: Floats, stack: Floats, depth: np.int64, closed: Floats
 ) -> tuple[np.int64, np.int64, int]:
@@ -54,7 +39,7 @@ def count_into(
     return depth, cycles, missing
 
 
-@_compiled()
+@compiled()
 def count_on(samples: Floats, state: Floats) -> bool:
     """Adds samples to a running count. False, with nothing done, if `state` has too little room.
 
@@ -76,7 +61,7 @@ def count_on(samples: Floats, state: Floats) -> bool:
 
 # Noise makes reversals and cycles unpredictable, so these loops always write, and advance by a
 # comparison. Unsigned indices spare them the test for a negative one.
-@_compiled()
+@compiled()
 def _reversals(samples: Floats, stack: Floats, depth: np.int64) -> tuple[np.int64, int]:
     """Continues the residue `stack[:depth]` with the reversals and the last sample. Returns the
     new length, and how many samples were not finite."""
@@ -107,7 +92,7 @@ def _reversals(samples: Floats, stack: Floats, depth: np.int64) -> tuple[np.int6
     return np.int64(at) + 1, missing
 
 
-@_compiled()
+@compiled()
 def _close(
     stack: Floats, depth: np.int64, top: np.int64, closed: Floats, cycles: np.int64
 ) -> tuple[np.int64, np.int64]:
@@ -134,7 +119,7 @@ def _close(
     return depth, cycles
 
 
-@_compiled(inline="always")
+@compiled(inline="always")
 def _sweep(
     stack: Floats, first: np.int64, top: np.int64, closed: Floats, cycles: np.int64
 ) -> tuple[np.int64, np.int64]:
@@ -157,12 +142,12 @@ def _sweep(
     return np.int64(kept), np.int64(found)
 
 
-@_compiled(inline="always")
+@compiled(inline="always")
 def _usual_power(value: float, slope: float) -> float:
     return value * value * value * (value if slope > 3 else 1.0) * (value if slope > 4 else 1.0)
 
 
-@_compiled(fastmath={"reassoc"})
+@compiled(fastmath={"reassoc"})
 def branch_sums(
     ranges: Floats, cutoff: float, knee: float, upper_slope: float, lower_slope: float
 ) -> tuple[float, float]:
@@ -183,14 +168,14 @@ def branch_sums(
     return upper, lower
 
 
-@_compiled()
+@compiled()
 def miner_sum(ranges: Floats, curve: Floats) -> float:
     """`curve` is the cut-off, the knee, the two slopes and the two intercepts."""
     upper, lower = branch_sums(ranges, curve[0], curve[1], curve[2], curve[3])
     return upper / curve[4] + lower / curve[5]
 
 
-@_compiled()
+@compiled()
 def _half_cycles(points: Floats, curve: Floats) -> float:
     ranges = np.empty(max(len(points) - 1, 0))
     for index in range(len(ranges)):
@@ -199,7 +184,7 @@ def _half_cycles(points: Floats, curve: Floats) -> float:
 
 
 # Array expressions would be shorter, and take five seconds to compile at the first run.
-@_compiled()
+@compiled()
 def joining_damage(residues: Floats, extremes: Floats, curves: Floats, added: Floats) -> None:
     """Fills in what each window's two extremes add to a running count, beyond their own cycle.
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windtwin._arrays import Floats
-from windtwin.fatigue._kernels import _compiled
+from windtwin._compiling import compiled
 from windtwin.turbine._conditions import FEATHERED_DEG
 from windtwin.turbine._controller import (
     HALVING_DEG,
@@ -17,7 +17,7 @@ from windtwin.turbine._controller import (
 )
 
 #: By the compiler's back end, which takes a fraction of the time that numba's own inlining does.
-_inlined = _compiled(forceinline=True, error_model="numpy")
+_inlined = compiled(forceinline=True, error_model="numpy")
 
 STEP_S = 0.08
 #: The rows of a history. Displacement and acceleration have one for each mode.
@@ -38,7 +38,7 @@ class Machine(NamedTuple):
     slope: Floats
 
 
-@_compiled(error_model="numpy")
+@compiled(error_model="numpy")
 def run(
     machine: Machine, law: Controller, start: Floats, wind: Floats, forces: Floats, lost: Floats
 ) -> Floats:
