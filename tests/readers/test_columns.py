@@ -26,6 +26,7 @@ def test_columns_are_mapped_and_converted(read):
     "header",
     [
         "time,wind_speed (km/h),power [MW]",
+        "time,wind_speed\uff08km/h\uff09,power\uff3bMW\uff3d",
         "time,wind_speed,power\n,km/h,MW",
         "time,wind_speed,power\n(UTC),(km/h),[MW]",
         "time,wind_speed,power\n\n-,km/h,MW",

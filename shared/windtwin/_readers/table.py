@@ -12,7 +12,8 @@ import polars as pl
 from windtwin._arrays import Ints
 from windtwin._errors import InputError
 
-_WITH_UNIT = re.compile(r"(.+)[(\[]([^()\[\]]*)[)\]]")
+#: East Asian keyboards type the brackets in full width.
+_WITH_UNIT = re.compile(r"(.+)[(\[\uff08\uff3b]([^()\[\]]*)[)\]\uff09\uff3d]")
 
 
 def fold(name: str) -> str:
