@@ -17,7 +17,7 @@ OFFLINE = ["--disable-background-networking", "--disable-component-update"]
 with sync_playwright() as playwright:
     browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
     for name, view, scheme, last in PICTURES:
-        page = browser.new_page(viewport={"width": WIDTH, "height": 1600}, color_scheme=scheme)
+        page = browser.new_page(viewport={"width": WIDTH, "height": 2000}, color_scheme=scheme)
         page.goto(f"{sys.argv[1].rstrip('/')}/{view}")
         page.wait_for_selector("main[aria-busy=false]")
         box = page.locator(last).bounding_box()
