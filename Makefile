@@ -13,8 +13,9 @@ PINS := $(shell $(PYTHON) -c 'import sys; print("-c constraints.txt" * (sys.vers
 demo: .venv/installed
 	$(BIN)/windtwin demo
 
+# Two workers fill two cores, and idle threads of BLAS would spin on them.
 test: .venv/installed-dev build/kafka
-	$(BIN)/pytest -n 2 --dist loadgroup
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
