@@ -16,6 +16,8 @@ from validation.transients import TABLE, plain_peaks
 from windtwin._studies import resize, transients
 from windtwin._studies.event_kinds import EventLaw, kinds
 from windtwin._studies.event_peaks import Sampler, passed_once_in
+from windtwin._studies.steelwork import Steelwork
+from windtwin._studies.subject import find_subject
 from windtwin.climate._storms import StormClimate
 from windtwin.reliability._yielding import YieldErrors
 from windtwin.turbine._transient import Transient
@@ -147,3 +149,24 @@ def test_a_guessed_tower_is_not_resized(tmp_path):
     outcome = windtwin("study", "resize", write(tmp_path / "farm.yaml", text))
     assert outcome.code
     assert "only a datasheet" in outcome.err
+
+
+def test_a_surrogate_that_goes_unused_is_a_warning(tmp_path):
+    farm = f"""
+name: tabled
+site: {{iec_class: IB}}
+defaults: {{model: nrel-5mw-oc3, commissioned: 2025-01-01}}
+turbines:
+  - id: plain
+  - id: tabled
+    surrogate:
+      file: {ROOT / "tests/surrogates/stored/pce.json"}
+      equivalent_cycles: 600
+      inputs: {{wind_speed: U, wind_speed_std: SigmaU}}
+    welds:
+      base: {{elevation_m: 10, loads: {{fore_aft: Tower, side_side: Tower, slope: 3, unit: kNm}}}}
+"""
+    path = str(write(tmp_path / "farm.yaml", farm))
+    plain, tabled = (Steelwork.of(find_subject(path, id_)) for id_ in ("plain", "tabled"))
+    assert plain.warnings() == []
+    assert "surrogate is not used" in tabled.warnings()[0]

@@ -23,10 +23,7 @@ class Steelwork:
         farm, asset = subject.farm, subject.asset
         if farm is None or asset is None:
             raise InputError(f"'{subject.model.name}' is a model, which has no site. Give a farm.")
-        pairs = zip(asset.turbine.welds, asset.stochastic, strict=True)
-        if not (steel := [pair for pair in pairs if not pair[0].blade]):
-            raise InputError(f"{asset.id} has no weld on its tower or pile. Add one under 'welds'.")
-        return cls(farm, asset, *zip(*steel, strict=True))
+        return cls(farm, asset, asset.turbine.welds, asset.stochastic)
 
     def entry(self, weld: Weld) -> dict[str, Any]:
         """What the farm file gives of it."""
@@ -43,4 +40,4 @@ class Steelwork:
 
     def warnings(self) -> list[str]:
         unused = "The turbine's surrogate is not used here. The loads are the built-in model's."
-        return [unused] if self.asset.turbine.tabled else []
+        return [unused] if "surrogate" in self.asset.basis else []
