@@ -6,16 +6,14 @@ accelerometers, sensor gains, a noisy wind vane, and another, lopsided, loss of 
 """
 
 import math
-import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 from scipy.signal import lfilter
 
-from windtwin._farm.loading import load_farm
+from validation.farms import farm_of
 from windtwin._messages import Scada, SeaState, Series, Window
 from windtwin._time import DAY, HOUR, WINDOW, WINDOW_S
 from windtwin.assimilation._motion import rotation, tilt_share
@@ -51,9 +49,7 @@ _TIDE, _SEASONS = 0.004, 0.005
 
 @cache
 def farm():
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "farm.yaml").write_text(_FARM)
-        return load_farm(path)
+    return farm_of(_FARM)
 
 
 @dataclass(frozen=True)

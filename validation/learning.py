@@ -1,12 +1,9 @@
 """Fleet learning: a simulated farm whose loads exceed the model's, and measured loads."""
 
-import tempfile
-from pathlib import Path
-
 import numpy as np
 import polars as pl
 
-from windtwin._farm.loading import load_farm
+from validation.farms import farm_of
 from windtwin._messages import Quiet, Rejected, Scada, SeaState, Signals
 from windtwin._results import Assessment
 from windtwin._time import DAY, SECOND, WINDOW
@@ -50,12 +47,6 @@ turbines:
     commissioned: 2009-01-01
     model: {rated_power_kw: 1500, rotor_diameter_m: 77, hub_height_m: 80}
 """
-
-
-def farm_of(text):
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "farm.yaml").write_text(text)
-        return load_farm(path)
 
 
 def through_the_stages(farm, observations):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from validation.learning import farm_of
+from validation.farms import farm_of
 from windtwin._readers.metocean import read_metocean
 from windtwin._time import YEAR_S, months_of
 from windtwin.climate._seasons import record_variance

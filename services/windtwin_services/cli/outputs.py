@@ -1,9 +1,13 @@
 """The files that commands write."""
 
+import csv
+import io
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from windtwin._errors import InputError
+from windtwin._text import as_text
 
 
 def check_out(
@@ -34,3 +38,11 @@ def write_whole(out: Path, text: str) -> None:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_csv(out: Path, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(as_text, header))
+    writer.writerows(rows)
+    write_whole(out, text.getvalue())

@@ -23,7 +23,7 @@ from windtwin._farm.schema import (
     WeldEntry,
 )
 from windtwin._farm.site import with_site
-from windtwin._farm.sources import Source
+from windtwin._farm.sources import STANDARD_COLUMNS, Source
 from windtwin._farm.surrogate import MisfitError, tabled_from
 from windtwin._quantities import SCADA, WAVES
 from windtwin._time import DAY, from_datetime, iso
@@ -42,8 +42,6 @@ from windtwin.turbine._tabled import Tabled
 from windtwin.turbine._turbine import Turbine, Weld
 
 BUILT_IN = {path.stem: path for path in (Path(__file__).parents[1] / "turbine/models").iterdir()}
-#: Columns that are not measurements.
-_KEY_COLUMNS = ("time", "date", "turbine")
 
 
 def load_farm(path: Path) -> Farm:
@@ -258,7 +256,7 @@ class _Assembly:
         self, name: str, sensor: Sensor, model: TurbineModel, welds: dict[str, WeldEntry]
     ) -> None:
         others = {other.casefold() for other in self._entry.sensors if other != name}
-        if name.casefold() in {*_KEY_COLUMNS, *SCADA, *WAVES, *others}:
+        if name.casefold() in {*STANDARD_COLUMNS, *others}:
             raise self._error(f"the name '{name}' is taken. Rename it.", "sensors", name)
         if sensor.elevation_m is not None:
             high = model.rotor.hub_height_m + 5
@@ -365,7 +363,7 @@ def _check_source(
         message = f"There is no turbine '{source.turbine}'. {suggest(source.turbine, assets)}"
         raise document.error(message, (*place, "turbine"))
     sensors = [name for asset in assets.values() for name in asset.sensors]
-    known = dict.fromkeys([*_KEY_COLUMNS, *SCADA, *WAVES, *sensors])
+    known = dict.fromkeys([*STANDARD_COLUMNS, *sensors])
     for name in source.columns:
         if name not in known:
             message = f"Unknown column '{name}'. {suggest(name, known)} Write ours: the file's."

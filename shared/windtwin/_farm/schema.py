@@ -28,6 +28,8 @@ from windtwin.reliability._stochastic import StochasticModel
 from windtwin.turbine._generic import Datasheet
 from windtwin.turbine._model import Diameter, Wall
 
+MOST_TURBINES = 10_000
+
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=100)]
 _NameOrKeys = Discriminator(lambda given: "<name>" if isinstance(given, str) else "<keys>")
 
@@ -316,5 +318,5 @@ class FarmFile(Section):
     alerts: Thresholds = Thresholds()
     reliability: StochasticModel = StochasticModel()
     defaults: Defaults = Defaults()
-    turbines: Annotated[tuple[TurbineEntry, ...], Field(min_length=1, max_length=10_000)]
+    turbines: Annotated[tuple[TurbineEntry, ...], Field(min_length=1, max_length=MOST_TURBINES)]
     sources: tuple[Source, ...] = ()

@@ -11,6 +11,8 @@ from windtwin._quantities import SCADA, STOP, WAVES
 from windtwin._schema import Section, Word, key_name, mistake
 from windtwin._spelling import zone_named
 
+STANDARD_COLUMNS = ("time", "date", "turbine", *SCADA, *WAVES)
+
 _Text = Annotated[str, AfterValidator(unquoted)]
 
 
@@ -31,9 +33,9 @@ def _our_names(given: Any) -> Any:
     """The standard columns may be written in any letter case."""
     if not isinstance(given, dict):
         return given
-    ours, tidy = {"time", "date", "turbine", *SCADA, *WAVES}, {}
+    tidy = {}
     for key, value in given.items():
-        name = key_name(key) if key_name(key) in ours else key
+        name = key_name(key) if key_name(key) in STANDARD_COLUMNS else key
         if name in tidy:
             raise mistake(f"The key '{name}' is given twice. Remove one.", key)
         tidy[name] = value

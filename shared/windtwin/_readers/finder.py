@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from windtwin._errors import InputError, suggest
+from windtwin._errors import InputError
 from windtwin._farm.farm import Farm
 from windtwin._farm.sources import Source
 from windtwin._quantities import SCADA, SENSORS, WAVES, Quantity
@@ -15,7 +15,7 @@ from windtwin._readers.names import (
     find_titled,
     time_columns,
 )
-from windtwin._readers.table import Column, Table, find_column, titles
+from windtwin._readers.table import Column, Table, find_column, no_column
 from windtwin._text import NotDataError, misreadings
 
 
@@ -57,8 +57,7 @@ class Finder:
             ours = [*TIME_NAMES, "date", "turbine", *SCADA, *WAVES, *self._sensors]
             fits = any(self._claimed) or find_column(table, *ours)
             raise (InputError if fits else NotDataError)(
-                f"{table.path}, header: there is no column '{title}', which the farm file maps to "
-                f"{name}. {suggest(title, titles(table))}"
+                no_column(table, title, f"which the farm file maps to {name}")
             )
         return column
 

@@ -15,7 +15,7 @@ from windtwin._readers.names import bound_columns
 from windtwin._readers.owners import other_spellings, owner_of
 from windtwin._readers.statements import Statements, statements_of, with_stamp, with_zone
 from windtwin._readers.stops import StopColumns, stop_columns
-from windtwin._readers.table import Column, Table, titles
+from windtwin._readers.table import Column, Table, listed_titles
 from windtwin._readers.units import highest_values, iec_units, sensor_conflicts, stated_units
 from windtwin._text import NotDataError
 
@@ -91,7 +91,7 @@ def _stop_log(
     if source.stops and not stops:
         raise InputError(
             f"{table.path}, header: a stop log needs a start, and an end or a duration, but has "
-            f"{', '.join(titles(table)[:20])}. Name them with 'stops' under 'sources'."
+            f"{listed_titles(table)}. Name them with 'stops' under 'sources'."
         )
     if stops and whose is None and not (source.stops or stated.turbine):
         raise _no_turbine(NotDataError, table, stated)
@@ -130,7 +130,7 @@ def _stream(
         return "waves"
     if "wind_speed" in scada:
         return "scada"
-    found = ", ".join(titles(table)[:20]) or "no names"
+    found = listed_titles(table)
     if has_time and (scada or waves):
         needed = "wind_speed" if scada else "hs"
         raise InputError(
@@ -145,7 +145,7 @@ def _stream(
 def _no_time(table: Table, stream: Stream, is_data: bool) -> InputError:
     steady = " Samples at a steady rate need --start, and 'rate_hz' under 'sources'."
     return (InputError if is_data else NotDataError)(
-        f"{table.path}, header: there is no column 'time' among {', '.join(titles(table)[:20])}. "
+        f"{table.path}, header: there is no column 'time' among {listed_titles(table)}. "
         + _MAP_IT
         + steady * (stream == "signals")
     )

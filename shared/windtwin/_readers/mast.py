@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from windtwin._arrays import Floats, Ints
-from windtwin._errors import InputError, suggest
+from windtwin._errors import InputError
 from windtwin._farm.schema import Mast, MastLevel
 from windtwin._farm.sources import Source
 from windtwin._quantities import SCADA
@@ -15,7 +15,7 @@ from windtwin._readers.names import TIME_NAMES, find_titled, time_columns
 from windtwin._readers.numbers import NumberReader, without_codes
 from windtwin._readers.stamps import NO_TIME, StampReader, joined_stamps
 from windtwin._readers.statements import statements_of, with_stamp
-from windtwin._readers.table import Column, Table, find_column, titles
+from windtwin._readers.table import Column, Table, find_column, listed_titles, no_column
 from windtwin._readers.units import stated_units
 from windtwin._time import SECOND, WINDOW
 from windtwin.assimilation._catalogue import CALM_M_S, InflowRecord, moving
@@ -91,8 +91,7 @@ def _too_large(path: Path, limit: str) -> InputError:
 def _column(table: Table, title: str) -> Column:
     if column := find_titled(table, title):
         return column
-    hint = suggest(title, titles(table)) if titles(table) else "Add a header."
-    raise InputError(f"{table.path}, header: there is no column '{title}'. {hint}")
+    raise InputError(no_column(table, title))
 
 
 def _to_m_s(path: Path, column: Column, quantity: str, source: Source) -> float:
@@ -106,7 +105,7 @@ def _time_columns(table: Table, source: Source) -> list[Column]:
     date = find_column(table, source.columns.get("date", "date"))
     time = find_column(table, source.columns.get("time", "time"), *TIME_NAMES)
     if not (date or time):
-        found = ", ".join(titles(table)[:20])
+        found = listed_titles(table)
         raise InputError(
             f"{table.path}, header: there is no column 'time' among {found}. "
             "Rename it, or map it with 'columns' under 'sources' in the farm file."
@@ -117,16 +116,7 @@ def _time_columns(table: Table, source: Source) -> list[Column]:
 def _rows(table: Table, columns: list[Column], source: Source) -> tuple[Ints, Floats]:
     """Those with a time, in the file's order."""
     time, numbers = _time_columns(table, source), NumberReader(table, source.decimal)
-    # Only the steps between stamps matter, so any zone will do.
-    stamps = StampReader(
-        table,
-        time,
-        decimal=source.decimal,
-        timezone=source.timezone or "UTC",
-        day_first=source.day_first,
-        start=0,
-        guess=True,
-    )
+    stamps = StampReader.for_steps(table, time, source)
     times, values = [np.empty(0, np.int64)], [np.empty((len(columns), 0))]
     faults: list[tuple[int, str]] = []
     count = 0

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from windtwin._arrays import Floats, Ints
-from windtwin._errors import InputError, suggest
+from windtwin._errors import InputError
 from windtwin._farm.sources import Source
 from windtwin._readers.formats import open_table
 from windtwin._readers.names import TIME_NAMES, find_titled
 from windtwin._readers.numbers import NumberReader, without_codes
 from windtwin._readers.stamps import NO_TIME, StampReader, joined_stamps
 from windtwin._readers.statements import statements_of
-from windtwin._readers.table import Column, Table, fold, titles
+from windtwin._readers.table import Column, Table, fold, no_column, wrong_row
 
 MOST_ROWS, MOST_VALUES = 2_000_000, 30_000_000
 
@@ -46,8 +46,7 @@ def column_named(table: Table, name: str) -> Column:
             f"{table.path}, header: '{name}' fits both '{found[0].title}' and '{found[1].title}'. "
             "Give more of the title."
         )
-    hint = suggest(name, titles(table)) if titles(table) else "Add a header."
-    raise InputError(f"{table.path}, header: there is no column '{name}'. {hint}")
+    raise InputError(no_column(table, name))
 
 
 def _words(title: str) -> str:
@@ -63,21 +62,13 @@ def read_numbers(
     """A cell that is neither a number nor a mark for "missing" is an error."""
     source, stated = source or Source(), statements_of(table)
     numbers = NumberReader(table, source.decimal)
-    stamps = StampReader(
-        table,
-        list(time),
-        decimal=source.decimal,
-        timezone=source.timezone or "UTC",
-        day_first=source.day_first,
-        start=0,
-        guess=True,
-    )
+    stamps = StampReader.for_steps(table, time, source)
     values, count = [np.empty((0, len(columns)))], 0
     lines, times = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
     for chunk in table.chunks([*columns, *time]):
         _check_size(table, count := count + len(chunk.lines), len(columns))
         for line, text in chunk.broken:
-            raise _error(table, line, f"'{text[:60]}' is cut short or has extra fields")
+            raise wrong_row(table, line, f"'{text[:60]}' is cut short or has extra fields")
         if not len(chunk.lines):
             continue
         cells, read = chunk.columns[: len(columns)], []
@@ -87,7 +78,7 @@ def read_numbers(
             if (wrong := unreadable | np.isinf(found)).any():
                 row = int(wrong.argmax())
                 fault = f"'{str(cell[row])[:60]}' under '{column.title}' is not a number"
-                raise _error(table, chunk.lines[row], fault)
+                raise wrong_row(table, chunk.lines[row], fault)
             read.append(without_codes(found, (*source.missing, *stated.codes(column))))
         values.append(np.column_stack(read))
         lines.append(chunk.lines)
@@ -95,7 +86,7 @@ def read_numbers(
             joined = joined_stamps(chunk.columns[len(columns) :])
             times.append(stamps.read(joined, chunk.lines, None))
             for row in np.flatnonzero(times[-1] == NO_TIME).tolist():
-                raise _error(table, chunk.lines[row], f"'{joined[row]}' is not a time")
+                raise wrong_row(table, chunk.lines[row], f"'{joined[row]}' is not a time")
     when = np.concatenate(times) if time else None
     return Numbers(np.concatenate(values), np.concatenate(lines), when)
 
@@ -106,8 +97,3 @@ def _check_size(table: Table, rows: int, columns: int) -> None:
             f"{table.path} has over {MOST_ROWS:,} rows or {MOST_VALUES:,} values, the limit for a "
             "table that is held whole. Give every n-th row, or fewer columns."
         )
-
-
-def _error(table: Table, line: int, fault: str) -> InputError:
-    place = f"{table.path}, {table.row_word} {line}"
-    return InputError(f"{place}: {fault}. Correct or remove that {table.row_word}.")

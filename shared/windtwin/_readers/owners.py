@@ -8,15 +8,13 @@ import polars as pl
 from windtwin._arrays import Ints, Mask
 from windtwin._errors import InputError
 from windtwin._farm.farm import Farm
+from windtwin._farm.schema import MOST_TURBINES
 from windtwin._farm.sources import Source
 from windtwin._farm.typed import unquoted
 from windtwin._readers.names import TURBINE_NAMES, squash
 from windtwin._readers.statements import disagreement
 from windtwin._readers.table import Column, Table, find_column
 from windtwin._text import misreadings
-
-#: As many as a farm file may list.
-_MOST_TURBINES = 10_000
 
 
 def owner_of(
@@ -61,9 +59,9 @@ def by_owner(table: Table, owners: pl.Series, usable: Mask) -> Iterator[tuple[st
     """Each name with its rows."""
     rows = pl.DataFrame({"name": owners, "row": np.arange(len(owners))}).filter(usable)
     groups = rows.group_by("name", maintain_order=True).agg("row")
-    if len(groups) > _MOST_TURBINES:
+    if len(groups) > MOST_TURBINES:
         raise InputError(
-            f"{table.path}: the turbines' column holds over {_MOST_TURBINES:,} names. "
+            f"{table.path}: the turbines' column holds over {MOST_TURBINES:,} names. "
             "Map the right one with 'columns' under 'sources' in the farm file."
         )
     for name, own in zip(groups["name"], groups["row"], strict=True):

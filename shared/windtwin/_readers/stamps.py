@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from datetime import date
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -14,6 +15,9 @@ from windtwin._readers.numbers import NumberReader
 from windtwin._readers.table import Column, Table
 from windtwin._spelling import TWO_WAY, read_date, shows_day_first, two_way_dates
 from windtwin._time import DAY, SECOND
+
+if TYPE_CHECKING:
+    from windtwin._farm.sources import Source
 
 __all__ = ["NO_TIME", "StampReader", "joined_stamps"]
 
@@ -74,6 +78,19 @@ class StampReader:
         self._day_first, self._start = day_first, start
         self._numeric: bool | None = None
         self._counting = False
+
+    @classmethod
+    def for_steps(cls, table: Table, columns: Sequence[Column], source: "Source") -> "StampReader":
+        """Where only the steps between stamps matter, so that any zone will do."""
+        return cls(
+            table,
+            columns,
+            decimal=source.decimal,
+            timezone=source.timezone or "UTC",
+            day_first=source.day_first,
+            start=0,
+            guess=True,
+        )
 
     def read(self, column: pl.Series, lines: Ints, owners: pl.Series | None) -> Ints:
         """UTC microseconds, or NO_TIME. `owners` tells apart the turbines that share a file."""

@@ -9,13 +9,13 @@ import numpy as np
 import polars as pl
 
 from windtwin._arrays import Floats, Mask
-from windtwin._errors import InputError, suggest
+from windtwin._errors import InputError
 from windtwin._farm.sources import StopLog
 from windtwin._quantities import STOP
 from windtwin._readers.names import TURBINE_NAMES, Names, bound_columns, find_titled
 from windtwin._readers.numbers import NumberReader
 from windtwin._readers.statements import disagreement
-from windtwin._readers.table import Chunk, Column, Table, find_column, titles
+from windtwin._readers.table import Chunk, Column, Table, find_column, no_column, titles
 from windtwin._text import NotDataError
 
 _STATUS_NAMES = [
@@ -63,10 +63,7 @@ def stop_columns(
     log = given or StopLog()
     for title in filter(None, (log.start, log.end, log.duration, log.status)):
         if not find_titled(table, title):
-            raise InputError(
-                f"{table.path}, header: there is no column '{title}', which the farm file names "
-                f"under 'stops'. {suggest(title, titles(table))}"
-            )
+            raise InputError(no_column(table, title, "which the farm file names under 'stops'"))
     start = bound_columns(table, "start", log.start) or time
     end = bound_columns(table, "end", log.end)
     duration = find_titled(table, log.duration or "duration") or Names(table).find("duration", STOP)

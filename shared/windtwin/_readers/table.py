@@ -10,7 +10,7 @@ from typing import Protocol
 import polars as pl
 
 from windtwin._arrays import Ints
-from windtwin._errors import InputError
+from windtwin._errors import InputError, suggest
 
 #: East Asian keyboards type the brackets in full width.
 _WITH_UNIT = re.compile(r"(.+)[(\[\uff08\uff3b]([^()\[\]]*)[)\]\uff09\uff3d]")
@@ -96,3 +96,18 @@ def _ambiguous(table: Table, name: str, found: list[Column]) -> InputError:
 
 def titles(table: Table) -> list[str]:
     return [column.title[:40] for column in table.columns if column.title]
+
+
+def listed_titles(table: Table) -> str:
+    return ", ".join(titles(table)[:20]) or "no names"
+
+
+def no_column(table: Table, title: str, role: str = "") -> str:
+    """The text of an error. `role` says what the column was wanted as."""
+    hint = suggest(title, titles(table)) if titles(table) else "Add a header."
+    return f"{table.path}, header: there is no column '{title}'{role and f', {role}'}. {hint}"
+
+
+def wrong_row(table: Table, line: int, fault: str) -> InputError:
+    place = f"{table.path}, {table.row_word} {line}"
+    return InputError(f"{place}: {fault}. Correct or remove that {table.row_word}.")

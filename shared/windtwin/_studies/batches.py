@@ -10,6 +10,7 @@ import numpy as np
 from windtwin._arrays import Floats
 from windtwin._errors import InputError
 from windtwin._readers.numeric import column_named, open_numeric, read_numbers
+from windtwin._readers.table import wrong_row
 from windtwin.climate._storms import facing_the_wind
 from windtwin.reliability._seeds import FEWEST_SEEDS, fit_seeds
 from windtwin.reliability._sequential import SEEDS, Run
@@ -87,8 +88,7 @@ def _rows(path: Path) -> Floats:
     faults.append(((rows[:, -1] <= 0) | (rows[:, -1] > 1e15), "maximum must be from 0 to 1e15"))
     for wrong, fault in faults:
         if wrong.any():
-            place = f"{table.path}, {table.row_word} {lines[wrong.argmax()]}"
-            raise InputError(f"{place}: {fault}. Correct or remove that {table.row_word}.")
+            raise wrong_row(table, lines[wrong.argmax()], fault)
     if not np.isfinite(rows[:, -1]).any():
         raise InputError(
             f"{table.path}: the column 'maximum' is empty. Fill it with the greatest size that the "

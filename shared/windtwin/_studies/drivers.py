@@ -11,13 +11,13 @@ from windtwin._farm.farm import Asset
 from windtwin._studies.lifetime import SampledYear
 from windtwin._studies.unknowns import by_name
 from windtwin.surrogates._kriging import Kriging
+from windtwin.surrogates._quality import POOR_Q2
 from windtwin.surrogates._runs import variance_of_mean
 from windtwin.surrogates._sobol import Inputs
 
 _PILOTS = 8
 #: The cost of a conditional draw grows with the cube of this.
 _MOST_ROWS = 256
-_POOR_Q2 = 0.8
 
 
 def simulate_design(
@@ -64,10 +64,10 @@ def weld_drivers(
 def fit_warning(name: str, weld: dict[str, Any]) -> str | None:
     if weld["unknown"]:
         return f"Weld {name} has no indices: {weld['unknown']}."
-    if weld["q2"] >= _POOR_Q2:
+    if weld["q2"] >= POOR_Q2:
         return None
     mend = "--seeds" if weld["noise_share"] > (1 - weld["q2"]) / 2 else "--points"
     return (
-        f"The fit at weld {name} is poor (Q2 {weld['q2']:.2f}, under {_POOR_Q2}), so its indices "
+        f"The fit at weld {name} is poor (Q2 {weld['q2']:.2f}, under {POOR_Q2}), so its indices "
         f"and their intervals may be wrong. Raise {mend}."
     )

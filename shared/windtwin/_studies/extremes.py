@@ -12,6 +12,7 @@ from windtwin._errors import InputError, suggest
 from windtwin._farm.farm import Asset
 from windtwin._studies.fitted_storms import FittedStorms, fit_storms
 from windtwin._studies.record import Record
+from windtwin._studies.reporting import Progress
 from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate
 from windtwin.reliability._maxima import Maxima
 from windtwin.reliability._seeds import fit_seeds
@@ -31,7 +32,6 @@ from windtwin.reliability._yielding import stress_levels
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 
-Progress = Callable[[str, float], None]
 Simulate = Callable[[Conditions, int, np.random.Generator], Floats]
 
 _YEARS = (1, 2, 5, 10, 20, 50, 100, 1000, 10_000)

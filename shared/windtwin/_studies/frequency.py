@@ -1,6 +1,6 @@
 """The first mode in one column of a file, ten minutes at a time, with no model."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 from windtwin._arrays import Floats
 from windtwin._errors import InputError
 from windtwin._readers.channel import Channel
+from windtwin._studies.reporting import Progress
 from windtwin._time import SECOND, WINDOW
 from windtwin.assimilation._spectra import cross_spectra, deposit
 from windtwin.assimilation._tracking import first_mode, rotor_speeds_hz
@@ -21,7 +22,7 @@ _ROTOR_SPEEDS, _WANDER = (0.083, 0.4), 0.04
 def study_frequency(
     path: Path,
     source: Channel,
-    progress: Callable[[str, float], None],
+    progress: Progress,
     *,
     rate_hz: float | None,
     band_hz: tuple[float, float],
@@ -60,7 +61,7 @@ def _window(
 
 
 def _spectra(
-    source: Channel, rate_hz: float | None, progress: Callable[[str, float], None]
+    source: Channel, rate_hz: float | None, progress: Progress
 ) -> Iterator[tuple[int, Floats]]:
     """By window since the first row. A window is done once a chunk has passed without it."""
     grids: dict[int, Floats] = {}

@@ -13,8 +13,9 @@ from windtwin.climate._design import IEC_CLASSES, DesignClimate
 from windtwin.climate._space import Values
 from windtwin.turbine._conditions import USUAL_SHEAR
 from windtwin.turbine._waves import TP_OVER_TZ
+from windtwin.turbine._wind import AIR_DENSITY
 
-_USUAL = {"shear": USUAL_SHEAR, "air_density": 1.225, "yaw_misalignment": 0.0}
+_USUAL = {"shear": USUAL_SHEAR, "air_density": AIR_DENSITY, "yaw_misalignment": 0.0}
 #: In deviations. No design has a case at the very edge of its site.
 _MARGIN = 0.25
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from windtwin._errors import InputError
+from windtwin._studies.harmonics import Band, bands
 from windtwin._studies.subject import Subject
 from windtwin.turbine._beam import Beam, Modes, Parameters
 from windtwin.turbine._model import Can, TurbineModel
@@ -25,8 +26,8 @@ def study_model(subject: Subject) -> dict[str, Any]:
     speeds = [point.speed_rpm for point in model.rotor.curve]
     slowest, fastest = min(speeds), max(speeds)
     margins = [
-        {"plane": plane} | _margin(float(modes.frequency_hz[0]), order, slowest, fastest)
-        for order in (1, 3)
+        {"plane": plane} | _margin(float(modes.frequency_hz[0]), order, band)
+        for order, band in bands(slowest, fastest).items()
         for plane, modes in planes.items()
     ]
     datasheet = asset.basis["model"] if asset and asset.generic else {}
@@ -79,16 +80,14 @@ def _volume_m3(cans: Sequence[Can]) -> float:
     return total
 
 
-def _margin(frequency_hz: float, order: int, slowest: float, fastest: float) -> dict[str, Any]:
-    """The distance to the harmonic's band, relative to the nearer edge."""
-    low, high = order * slowest / 60, order * fastest / 60
-    nearest = min(max(frequency_hz, low), high)
+def _margin(frequency_hz: float, order: int, band: Band) -> dict[str, Any]:
+    low, high = band
     side = "below" if frequency_hz < low else "above" if frequency_hz > high else "within"
     return {
         "harmonic": f"{order}P",
-        "band_hz": {"low": low, "high": high},
+        "band_hz": band._asdict(),
         "mode_lies": side,
-        "margin": abs(frequency_hz / nearest - 1),
+        "margin": max(band.margin(frequency_hz), 0.0),
         "crossing_rpm": 60 * frequency_hz / order if side == "within" else None,
     }
 

@@ -1,6 +1,6 @@
 """The twin's own model, run on a table of conditions."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from windtwin._arrays import Floats
 from windtwin._errors import InputError
 from windtwin._farm.farm import Asset
+from windtwin._studies.reporting import Progress
 from windtwin._time import WINDOW_S
 from windtwin.assimilation._inputs import feathered
 from windtwin.climate._design import AVAILABILITY, DEPTH_LIMIT, SEA_HEIGHTS, SEA_PERIODS
@@ -16,8 +17,6 @@ from windtwin.fatigue._scales import NOMINAL
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import USUAL_SHEAR, Conditions
 from windtwin.turbine._waves import TP_OVER_TZ
-
-Progress = Callable[[str, float], None]
 
 #: Enough to tell the sides of a tube apart: opposite headings have the same damage.
 _GUIDE_HEADINGS = np.arange(0.0, 180.0, 45.0)

@@ -86,9 +86,8 @@ def _instruments(asset: Asset) -> list[Instrument]:
 
 
 def _windows(asset: Asset) -> Conditions:
-    rated = max(asset.turbine.model.rotor.curve, key=lambda point: point.thrust_kn).wind_m_s
     multiples, producing = zip(*_WINDOWS, strict=True)
-    wind = rated * np.array(multiples)
+    wind = asset.turbine.rotor.rated_wind * np.array(multiples)
     hs = asset.climate.wave_height(wind)
     return Conditions(
         wind_speed=wind,

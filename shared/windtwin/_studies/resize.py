@@ -8,10 +8,11 @@ which an optimiser would not cross, so a lattice of scales is searched.
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from functools import cache
-from typing import Any
 
 from windtwin._errors import InputError
+from windtwin._studies.harmonics import bands
 from windtwin._studies.modal import masses_kg
+from windtwin._studies.reporting import Document, Progress
 from windtwin._studies.sizing_checks import Design
 from windtwin._studies.steelwork import Steelwork
 from windtwin._studies.subject import Subject
@@ -22,13 +23,10 @@ STEPS = range(100, 401)
 #: Those at which every constraint is worked out, for the table.
 SWEEP = (100, 120, 140, 160, 180, 200, 230, 260, 300, 350, 400)
 
-Document = dict[str, Any]
 DesignAt = Callable[[int], Design]
 
 
-def study_resize(
-    subject: Subject, margin: float, progress: Callable[[str, float], None]
-) -> Document:
+def study_resize(subject: Subject, margin: float, progress: Progress) -> Document:
     steel = Steelwork.of(subject)
     if steel.asset.generic:
         raise InputError(
@@ -41,10 +39,10 @@ def study_resize(
         progress("Trying scales", done / (len(SWEEP) + 4))
         sweep.append(_figures(design(step)))
     best = _search(design)
-    slowest, fastest = steel.asset.turbine.rotor.speed_range_rpm
+    excited = bands(*steel.asset.turbine.rotor.speed_range_rpm)
     document = steel.heading() | {
         "design_life_years": steel.asset.design_life_years,
-        "bands_hz": {f"{n}P": {"low": n * slowest / 60, "high": n * fastest / 60} for n in (1, 3)},
+        "bands_hz": {f"{n}P": band._asdict() for n, band in excited.items()},
         "feasible": best is not None,
         "lightest": None if best is None else _lightest(design, best),
         "unknown": {} if best else {"lightest": _why_none(design)},

@@ -1,6 +1,5 @@
 """What drives a turbine's fatigue, and which of it the turbine's sensors can tell."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,13 +9,14 @@ from windtwin._farm.farm import Asset, Farm
 from windtwin._studies.drivers import fit_warning, simulate_design, weld_drivers
 from windtwin._studies.identifiability import THRESHOLD, study_readings, verdicts
 from windtwin._studies.lifetime import WINDOWS
+from windtwin._studies.reporting import Progress
 from windtwin._studies.unknowns import prior, ranges
 
 
 def study_sensitivity(
     farm: Farm,
     asset: Asset,
-    progress: Callable[[str, float], None],
+    progress: Progress,
     *,
     points: int,
     seeds: int,

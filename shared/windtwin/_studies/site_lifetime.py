@@ -8,7 +8,8 @@ import numpy as np
 from windtwin._arrays import Floats, Mask
 from windtwin._farm.farm import Asset
 from windtwin._studies.matching import beyond, class_conditions, matched
-from windtwin._studies.own_damage import Progress, guide_of
+from windtwin._studies.own_damage import guide_of
+from windtwin._studies.reporting import Progress
 from windtwin._studies.run_results import Results
 from windtwin._studies.site_record import SiteRecord
 from windtwin._time import YEAR_S
@@ -17,13 +18,13 @@ from windtwin.climate._herding import Herd
 from windtwin.climate._integral import Integral, estimator
 from windtwin.climate._kernels import Kernel
 from windtwin.climate._space import Placed, Space, Values
+from windtwin.surrogates._quality import POOR_Q2
 
 #: A lifetime's load is also given for this many cycles, as design reports do.
 LIFETIME_CYCLES = 1e7
 _WIND_EDGES = np.arange(0.0, 78.0, 2.0)
 #: The share of the time or of the damage that may lie beyond the cases without a warning.
 _BEYOND = 0.05
-_POOR_Q2 = 0.8
 
 
 @dataclass(frozen=True)
@@ -179,10 +180,10 @@ def _doubts(outputs: dict[str, Any], climates: dict[str, _Climate]) -> list[str]
                 f"{names}. That part is a guess, which the interval may not cover. Add runs there."
             )
     if poor := [
-        t for t, each in outputs.items() if each["q2"] is not None and each["q2"] < _POOR_Q2
+        t for t, each in outputs.items() if each["q2"] is not None and each["q2"] < POOR_Q2
     ]:
         doubts.append(
-            f"The conditions explain {', '.join(poor)} poorly (Q2 under {_POOR_Q2}). Add cases or "
+            f"The conditions explain {', '.join(poor)} poorly (Q2 under {POOR_Q2}). Add cases or "
             "seeds, and check that every condition that the runs vary is among those listed."
         )
     return doubts

@@ -8,6 +8,7 @@ import numpy as np
 from windtwin._errors import InputError
 from windtwin._farm.farm import Asset
 from windtwin._farm.schema import WeldEntry
+from windtwin._studies.harmonics import bands
 from windtwin._studies.steelwork import Steelwork
 from windtwin.assimilation._state import prior_ensemble, summarise
 from windtwin.fatigue._scales import NOMINAL
@@ -82,11 +83,9 @@ class Design:
 
     @cached_property
     def frequency(self) -> Check:
-        """The least distance to a harmonic's band, over its nearer edge. It is negative inside."""
-        slowest, fastest = np.array(self.turbine.rotor.speed_range_rpm) / 60
         margins = [
-            (max(1 - hz / (order * slowest), hz / (order * fastest) - 1), f"{plane} to {order}P")
-            for order in (1, 3)
+            (band.margin(hz), f"{plane} to {order}P")
+            for order, band in bands(*self.turbine.rotor.speed_range_rpm).items()
             for plane, hz in zip(_PLANES, self.frequencies_hz or (), strict=True)
         ]
         margin, place = min(margins)

@@ -1,11 +1,10 @@
 """The stress from gusts and losses of the grid, and the probability that it yields a weld."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -15,6 +14,7 @@ from windtwin._errors import InputError
 from windtwin._readers.rosco import read_rotor_table
 from windtwin._studies.event_kinds import EventLaw, kinds
 from windtwin._studies.event_peaks import Peaks, Sampled, Sampler, passed_once_in
+from windtwin._studies.reporting import Document, Progress
 from windtwin._studies.steelwork import Steelwork
 from windtwin._studies.subject import Subject
 from windtwin.reliability._outcrossing import weight_mpa
@@ -34,15 +34,13 @@ _DOUBTFUL_MISFIT, _OTHER_ROTOR = 0.15, 0.4
 _TOO_RARE = "such events come less often than once in so short a period"
 _WEAK = np.arange(-12.0, 6.1, 0.25)
 
-Document = dict[str, Any]
-
 
 def study_transients(
     subject: Subject,
     table: Path | None,
     losses_a_year: float,
     seed: int,
-    progress: Callable[[str, float], None],
+    progress: Progress,
 ) -> Document:
     steel = Steelwork.of(subject)
     turbine, storms = _as_built(steel), storms_of(steel.asset, None)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from windtwin._arrays import Floats, Ints, Mask
-from windtwin._errors import InputError, suggest
+from windtwin._errors import InputError
 from windtwin._readers.names import find_titled
 from windtwin._readers.numeric import Numbers, column_named, open_numeric, read_numbers
-from windtwin._readers.table import Column, Table, fold, titles
+from windtwin._readers.table import Column, Table, fold, no_column, wrong_row
 from windtwin.surrogates._stored import LARGEST
 from windtwin.surrogates._surrogate import MOST_INPUTS, MOST_OUTPUTS, Input, LoadTable, Named
 
@@ -107,10 +107,7 @@ def _column_of(table: Table, one: Input) -> Column:
     """Never by a part of a title: in a table without `U`, that would find `Sigma U`."""
     column = next(filter(None, (find_titled(table, name) for name in _spellings(one))), None)
     if column is None:
-        hint = suggest(one.title, titles(table)) if titles(table) else "Add a header."
-        raise InputError(
-            f"{table.path}, header: there is no column '{one.title}', an input of the model. {hint}"
-        )
+        raise InputError(no_column(table, one.title, "an input of the model"))
     if (unit := _unit(column)) and one.unit and _bare(unit) != _bare(one.unit):
         raise InputError(
             f"{table.path}, header: '{column.title}' is in {unit}, but the model was fitted in "
@@ -133,10 +130,8 @@ def _refuse(
     table: Table, columns: Sequence[Column], numbers: Numbers, wrong: Mask, fault: str
 ) -> None:
     for row, column in np.argwhere(wrong)[:1]:
-        raise InputError(
-            f"{table.path}, {table.row_word} {numbers.lines[row]}: the value under "
-            f"'{columns[column].title}' {fault}. Correct or remove that {table.row_word}."
-        )
+        title = columns[column].title
+        raise wrong_row(table, numbers.lines[row], f"the value under '{title}' {fault}")
 
 
 def _check_enough(table: Table, loads: LoadTable, empty: Sequence[str]) -> None:

@@ -10,6 +10,7 @@ import polars as pl
 from windtwin._arrays import Ints
 from windtwin._errors import InputError
 from windtwin._farm.farm import Farm
+from windtwin._farm.schema import MOST_TURBINES
 from windtwin._farm.sources import Source
 from windtwin._readers.finder import Finder, expected_names
 from windtwin._readers.formats import open_table
@@ -19,14 +20,13 @@ from windtwin._readers.owners import owner_names
 from windtwin._readers.stamps import NO_TIME, StampReader, joined_stamps
 from windtwin._readers.statements import statements_of, with_stamp, with_zone
 from windtwin._readers.stops import stop_columns
-from windtwin._readers.table import Column, Table, find_column, titles
+from windtwin._readers.table import Column, Table, find_column, listed_titles
 from windtwin._text import NotDataError
 from windtwin._time import SECOND
 from windtwin_services.cli.drafting._hints import likely_titles, sensor_kind
 
 _NO_FARM = Farm("", False, np.empty(0), 0, 0.0, "linear", False, None, {}, ())
 _SAMPLE_ROWS = 2000
-_MOST_TURBINES = 10_000
 _MOST_GUESSED_TURBINES = 200
 
 
@@ -62,7 +62,7 @@ def survey(path: Path, turbine: str | None) -> Survey:
     found.others = [column for column in sample.numbers if column.index not in taken]
     texts = [column for column in sample.texts if column.index not in taken]
     if not (scada or waves or is_log or found.others) or (not time and (texts or scada or waves)):
-        shown = ", ".join(titles(table)[:20]) or "no names"
+        shown = listed_titles(table)
         raise NotDataError(f"{path}, header: found {shown}, but no named values over time.")
     times = sample.times(time) if time else None
     found.stream = "stops" if is_log else _stream(found.others, scada, waves, owner, times)
@@ -96,7 +96,7 @@ def _find_turbines(
     found: Survey, table: Table, owner: Column | None, given: str | None, texts: list[Column]
 ) -> None:
     if owner:
-        found.turbines = _names(table, owner, _MOST_TURBINES)
+        found.turbines = _names(table, owner, MOST_TURBINES)
     elif given:
         found.turbines = [given]
     if not found.turbines:

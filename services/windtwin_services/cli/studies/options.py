@@ -27,6 +27,7 @@ Page = Annotated[
 Studied = Annotated[
     str | None, typer.Option(metavar="ID", help="Which turbine. Without it, the farm's first.")
 ]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Fixes the random numbers.")]
 
 
 def subject_of(given: str, turbine: str | None) -> "Subject":

@@ -1,12 +1,19 @@
-"""The figures of the studies' pages."""
+"""The figures of `study model` and `study sensitivity`."""
 
 from plotly.graph_objects import Figure
 
+from windtwin_services.cli.studies.drawing import (
+    BLUE,
+    GREY,
+    SHADE,
+    SKY,
+    VERMILION,
+    error_bars,
+    titled,
+)
 from windtwin_services.cli.terminal import Document
 
-# Okabe and Ito's colours, which the colour-blind can tell apart.
-_COLOURS = {"fore_aft": "#0072b2", "side_side": "#d55e00"}
-_GREY = "#5b6773"
+_COLOURS = {"fore_aft": BLUE, "side_side": VERMILION}
 
 
 def _mode_line(mode: Document) -> Document:
@@ -23,24 +30,20 @@ def _mode_line(mode: Document) -> Document:
     }
 
 
-def _figure(x_title: str, y_title: str, height: int) -> Figure:
-    return Figure(layout={"xaxis_title": x_title, "yaxis_title": y_title, "height": height})
-
-
 def mode_shapes(document: Document) -> Figure:
-    figure = _figure("Displacement, relative to the largest", "Elevation, m", 440)
+    figure = titled("Displacement, relative to the largest", "Elevation, m", 440)
     for mode in document["modes"]:
         figure.add_scatter(x=mode["shape"], y=document["elevations_m"], **_mode_line(mode))
     if document["water_depth_m"]:
-        figure.add_hline(0, line={"color": _GREY, "width": 1}, annotation_text="Sea level")
+        figure.add_hline(0, line={"color": GREY, "width": 1}, annotation_text="Sea level")
     return figure
 
 
 def campbell(document: Document) -> Figure:
-    figure = _figure("Rotor speed, rpm", "Frequency, Hz", 520)
+    figure = titled("Rotor speed, rpm", "Frequency, Hz", 520)
     slowest, fastest = document["rotor_speed_rpm"].values()
     speeds = [0, 1.15 * fastest]
-    figure.add_vrect(slowest, fastest, fillcolor=_GREY, opacity=0.1, line_width=0)
+    figure.add_vrect(slowest, fastest, **SHADE)
     figure.add_annotation(
         x=(slowest + fastest) / 2, y=1, yref="paper", text="Operating speeds", showarrow=False
     )
@@ -51,7 +54,7 @@ def campbell(document: Document) -> Figure:
             mode="lines+text",
             text=["", f" {order}P"],
             textposition="middle right",
-            line={"color": _GREY, "width": 1},
+            line={"color": GREY, "width": 1},
             name=f"{order}P",
             showlegend=False,
         )
@@ -71,7 +74,7 @@ def campbell(document: Document) -> Figure:
 
 
 def soil(document: Document) -> Figure:
-    figure = _figure("Soil factor", "Frequency, Hz", 360)
+    figure = titled("Soil factor", "Frequency, Hz", 360)
     factors = [entry["factor"] for entry in document["soil"]]
     for plane in _COLOURS:
         frequencies = [entry["frequency_hz"][plane] for entry in document["soil"]]
@@ -81,20 +84,15 @@ def soil(document: Document) -> Figure:
     for name, band in {m["harmonic"]: m["band_hz"] for m in document["margins"]}.items():
         if band["low"] < high and band["high"] > low:
             edges = max(band["low"], low), min(band["high"], high)
-            figure.add_hrect(
-                *edges, fillcolor=_GREY, opacity=0.1, line_width=0, annotation_text=name
-            )
+            figure.add_hrect(*edges, **SHADE, annotation_text=name)
     return figure.update_xaxes(type="log", tickvals=factors).update_yaxes(range=[low, high])
 
 
 def indices(by_input: Document) -> Figure:
-    figure = _figure("Total Sobol index, with its 95 % interval", "", 300)
+    figure = titled("Total Sobol index, with its 95 % interval", "", 300)
     names = sorted(by_input, key=lambda name: by_input[name]["total"])
     entries = [by_input[name] for name in names]
-    errors = {
-        "array": [entry["high"] - entry["total"] for entry in entries],
-        "arrayminus": [entry["total"] - entry["low"] for entry in entries],
-    }
+    errors = error_bars((entry["total"], entry["low"], entry["high"]) for entry in entries)
     totals = [entry["total"] for entry in entries]
-    figure.add_bar(x=totals, y=names, orientation="h", error_x=errors, marker_color="#56b4e9")
+    figure.add_bar(x=totals, y=names, orientation="h", error_x=errors, marker_color=SKY)
     return figure.update_xaxes(range=[0, 1]).update_yaxes(ticklabelstandoff=8)

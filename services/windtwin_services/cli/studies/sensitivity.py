@@ -6,7 +6,7 @@ import typer
 
 from windtwin._errors import InputError
 from windtwin_services.cli.options import FarmFile, Json
-from windtwin_services.cli.studies.options import Page, Studied, subject_of
+from windtwin_services.cli.studies.options import Page, Seed, Studied, subject_of
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
 from windtwin_services.cli.terminal import Document, progress_bars, show
 
@@ -24,7 +24,7 @@ def command(
     seeds: Annotated[
         int, typer.Option(min=2, max=100, metavar="N", help="Simulations at each point.")
     ] = 4,
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Fixes the random numbers.")] = 0,
+    seed: Seed = 0,
     out: Page = None,
     as_json: Json = False,
 ) -> None:

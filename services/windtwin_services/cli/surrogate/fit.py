@@ -1,6 +1,6 @@
 """`windtwin surrogate fit`."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -11,10 +11,10 @@ import typer
 from windtwin_services.cli.options import Json
 from windtwin_services.cli.outputs import check_out, write_whole
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
-from windtwin_services.cli.surrogate.wording import rows_of
+from windtwin_services.cli.surrogate.wording import poor_fit, rows_of
 from windtwin_services.cli.terminal import Document, note, progress_bars, show
 
-_POOR_Q2, _VARIANCE_RATIO = 0.8, 1.5
+_VARIANCE_RATIO = 1.5
 
 
 class Method(StrEnum):
@@ -61,15 +61,6 @@ def command(
     show(document, lambda _: _outline(document).for_terminal(), as_json)
     for warning in document["warnings"]:
         note(f"WARNING: {warning}")
-
-
-def poor_fit(outputs: Sequence[Document], q2: Callable[[Document], float]) -> Iterator[str]:
-    for output in outputs:
-        if q2(output) < _POOR_Q2:
-            yield (
-                f"The fit of '{output['name']}' is poor (Q2 {q2(output):.3f}, under {_POOR_Q2}). "
-                "It lacks an input, rows or seeds."
-            )
 
 
 def _warnings(document: Document) -> Iterator[str]:

@@ -1,7 +1,5 @@
 """`windtwin surrogate predict`."""
 
-import csv
-import io
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,11 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from windtwin._errors import InputError
-from windtwin._text import as_text
 from windtwin_services.cli.options import Json
-from windtwin_services.cli.outputs import check_out, write_whole
-from windtwin_services.cli.surrogate.fit import poor_fit
-from windtwin_services.cli.surrogate.wording import rows_of
+from windtwin_services.cli.outputs import check_out, write_csv
+from windtwin_services.cli.surrogate.wording import poor_fit, rows_of
 from windtwin_services.cli.terminal import Document, note, progress_bars, show
 
 if TYPE_CHECKING:
@@ -53,7 +49,7 @@ def command(
                 "--slope, or fit the DELs to a model of their own."
             )
     numbers, word = read_points(table, surrogate.inputs)
-    write_whole(out, _csv(surrogate, numbers, slope))
+    write_csv(out, [one.name for one in surrogate.outputs], _rows(surrogate, numbers, slope))
     document: Document = {"version": 1, "out": str(out), "slope": slope}
     document |= _about(surrogate, numbers)
     document["warnings"] = list(_warnings(document, word))
@@ -62,20 +58,13 @@ def command(
     show(document, _view, as_json)
 
 
-def _csv(surrogate: "Surrogate", numbers: "Numbers", slope: float) -> str:
+def _rows(surrogate: "Surrogate", numbers: "Numbers", slope: float) -> Iterator[list[object]]:
     columns = []
     with progress_bars() as progress:
         for index in range(len(surrogate.outputs)):
             progress("Predicting", index / len(surrogate.outputs))
             columns.append(surrogate.predict(numbers.values, index, slope).tolist())
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    # A spreadsheet would run a name that starts like a formula.
-    writer.writerow(as_text(output.name) for output in surrogate.outputs)
-    writer.writerows(
-        ["" if math.isnan(v) else v for v in row] for row in zip(*columns, strict=True)
-    )
-    return text.getvalue()
+    return (["" if math.isnan(v) else v for v in row] for row in zip(*columns, strict=True))
 
 
 def _about(surrogate: "Surrogate", numbers: "Numbers") -> Document:

@@ -5,10 +5,20 @@ import math
 from plotly.graph_objects import Figure
 from plotly.subplots import make_subplots
 
+from windtwin_services.cli.studies.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PINK,
+    SHADE,
+    VERMILION,
+    error_bars,
+)
 from windtwin_services.cli.terminal import Document
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00")
-_LIMIT = {"color": "#5b6773", "width": 1, "dash": "dash"}
+_COLOURS = (BLUE, VERMILION, GREEN, PINK, ORANGE)
+_LIMIT = {"color": GREY, "width": 1, "dash": "dash"}
 _SERIES = {"wind_m_s": "Wind, m/s", "thrust_kn": "Thrust, kN", "bending_mpa": "Bending, MPa"}
 _LEAST_SHOWN = 1e-12
 
@@ -17,10 +27,7 @@ def return_levels(weld: Document, labels: dict[str, str]) -> Figure:
     figure = Figure(layout={"height": 380})
     for (kind, own), colour in zip(weld["by_event"].items(), _COLOURS, strict=False):
         levels = {int(n): level for n, level in own["return_levels_mpa"].items() if level}
-        errors = {
-            "array": [level["high"] - level["value"] for level in levels.values()],
-            "arrayminus": [level["value"] - level["low"] for level in levels.values()],
-        }
+        errors = error_bars((one["value"], one["low"], one["high"]) for one in levels.values())
         stresses = [level["value"] for level in levels.values()]
         figure.add_scatter(
             x=list(levels), y=stresses, error_y=errors, name=labels[kind], line_color=colour
@@ -55,7 +62,7 @@ def constraints(document: Document, labels: dict[str, str]) -> Figure:
         figure.add_scatter(x=scales, y=values, name=label, line_color=colour, row=row, col=1)
     margin = document["as_drawn"]["constraints"]["frequency"]["limit"]
     for name, band in document["bands_hz"].items():
-        shade = {"fillcolor": _LIMIT["color"], "opacity": 0.1, "line_width": 0, "row": 1}
+        shade = {**SHADE, "row": 1}
         figure.add_hrect(band["low"], band["high"], annotation_text=name, **shade)
         figure.add_hrect(band["low"] * (1 - margin), band["high"] * (1 + margin), **shade)
     figure.add_hline(document["target_annual_pf"], line=_LIMIT, row=2)

@@ -7,7 +7,7 @@ import typer
 
 from windtwin._errors import InputError
 from windtwin_services.cli.options import FarmFile, Json
-from windtwin_services.cli.studies.options import Page, Studied, subject_of
+from windtwin_services.cli.studies.options import Page, Seed, Studied, subject_of
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
 from windtwin_services.cli.terminal import Document, progress_bars, show
 
@@ -26,7 +26,7 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Thrust and torque coefficients in ROSCO's format."),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Fixes the random numbers.")] = 0,
+    seed: Seed = 0,
     out: Page = None,
     as_json: Json = False,
 ) -> None:

@@ -7,13 +7,12 @@ import typer
 
 from windtwin_services.cli.options import Json
 from windtwin_services.cli.studies.extreme.weather import (
-    Seed,
     StateMinutes,
     Years,
     check_years,
     record_of,
 )
-from windtwin_services.cli.studies.options import Page, Studied
+from windtwin_services.cli.studies.options import Page, Seed, Studied
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
 from windtwin_services.cli.studies.site.tables import Titles, turbine_of
 from windtwin_services.cli.terminal import Document, show
@@ -50,7 +49,7 @@ def command(
     document = study_contours(record, years, subject.asset if subject else None, seed)
     outline = _outline(document)
     if out:
-        from windtwin_services.cli.studies.extreme import level_plots as plots
+        from windtwin_services.cli.studies.extreme import plots
         from windtwin_services.cli.studies.page import write_page
 
         figures = {}

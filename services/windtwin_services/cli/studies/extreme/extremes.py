@@ -8,19 +8,19 @@ import typer
 from windtwin._errors import InputError
 from windtwin_services.cli.options import FarmFile, Json
 from windtwin_services.cli.studies.extreme.weather import (
-    Seed,
     StateMinutes,
     Years,
     check_years,
     record_of,
 )
-from windtwin_services.cli.studies.options import Page, Studied, subject_of
+from windtwin_services.cli.studies.options import Page, Seed, Studied, subject_of
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
 from windtwin_services.cli.studies.site.tables import Titles, check_table
 from windtwin_services.cli.terminal import Document, note, progress_bars, show
 
 if TYPE_CHECKING:
-    from windtwin._studies.extremes import Progress, Setting
+    from windtwin._studies.extremes import Setting
+    from windtwin._studies.reporting import Progress
 
 _LEVELS, _RUNS = "Return levels", "Conditions that were run"
 _CONDITIONS = 60
@@ -76,7 +76,7 @@ def command(
             document = study_own_model(setting, weld, conditions or _CONDITIONS, progress)
     outline = _outline(document)
     if out:
-        from windtwin_services.cli.studies.extreme import level_plots as plots
+        from windtwin_services.cli.studies.extreme import plots
         from windtwin_services.cli.studies.page import write_page
 
         drawn = {_LEVELS: plots.return_levels, _RUNS: plots.runs} if document["tail"] else {}

@@ -16,7 +16,6 @@ StateMinutes = Annotated[
     float | None,
     typer.Option(metavar="N", help="How long a row lasts. By default, the step of the times."),
 ]
-Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Fixes the random numbers.")]
 
 
 def check_years(years: float) -> None:

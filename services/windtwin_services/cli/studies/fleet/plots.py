@@ -5,10 +5,21 @@ from html import escape
 from plotly.graph_objects import Figure
 from plotly.subplots import make_subplots
 
+from windtwin_services.cli.studies.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PINK,
+    SHADE,
+    SKY,
+    VERMILION,
+    error_bars,
+    titled,
+)
 from windtwin_services.cli.terminal import Document
 
-# Okabe and Ito's colours, which the colour-blind can tell apart.
-_COLOURS = ("#0072b2", "#009e73", "#d55e00", "#5b6773", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+_COLOURS = (BLUE, GREEN, VERMILION, GREY, PINK, ORANGE, SKY, "#000000")
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross")
 
 
@@ -16,12 +27,8 @@ def _map(document: Document) -> tuple[Figure, dict[str, tuple[float, float]]]:
     """Positions are in km from the farm's south-west corner."""
     places = {name: each["position_m"] for name, each in document["turbines"].items()}
     west, south = (min(axis) for axis in zip(*places.values(), strict=True))
-    layout = {"xaxis_title": "East, km", "yaxis_title": "North, km", "height": 560}
-    figure = (
-        Figure(layout=layout)
-        .update_yaxes(scaleanchor="x", zeroline=False)
-        .update_xaxes(zeroline=False)
-    )
+    figure = titled("East, km", "North, km", 560).update_xaxes(zeroline=False)
+    figure.update_yaxes(scaleanchor="x", zeroline=False)
     return figure, {n: ((x - west) / 1e3, (y - south) / 1e3) for n, (x, y) in places.items()}
 
 
@@ -62,19 +69,15 @@ def perturbations(weld: Document) -> Figure:
     for index, (name, variable) in enumerate(weld["variables"].items()):
         for column, (kind, same) in enumerate((("shifted", 0.0), ("scattered", 1.0)), start=1):
             known = [
-                (e["by"], e["index"], e["low"], e["high"])
+                (e["by"], (100 * e["index"], 100 * e["low"], 100 * e["high"]))
                 for e in variable[kind]
                 if e["low"] is not None
             ]
-            by, change, low, high = zip(*sorted([*known, (same, 0.0, 0.0, 0.0)]), strict=True)
-            bars = {
-                "array": [100 * (b - a) for a, b in zip(change, high, strict=True)],
-                "arrayminus": [100 * (a - b) for a, b in zip(change, low, strict=True)],
-            }
+            by, changes = zip(*sorted([*known, (same, (0.0, 0.0, 0.0))]), strict=True)
             figure.add_scatter(
                 x=by,
-                y=[100 * value for value in change],
-                error_y=bars,
+                y=[change[0] for change in changes],
+                error_y=error_bars(changes),
                 name=name.replace("_", " "),
                 line_color=_COLOURS[index],
                 showlegend=column == 1,
@@ -88,12 +91,8 @@ def perturbations(weld: Document) -> Figure:
 
 
 def futures(turbine: Document, cases: Document, names: dict[str, str], target: float) -> Figure:
-    layout = {
-        "xaxis_title": "Age, years",
-        "yaxis_title": "Annual failure probability",
-        "height": 360,
-    }
-    figure, age, shown = Figure(layout=layout), turbine["age_years"], turbine["years_ahead"] + 5
+    figure = titled("Age, years", "Annual failure probability", 360)
+    age, shown = turbine["age_years"], turbine["years_ahead"] + 5
     for colour, (key, name) in zip(_COLOURS, names.items(), strict=False):
         by_year = [max(pf, 1e-12) for pf in cases[key].get("annual_pf_by_year", ())[:shown]]
         line = {"color": colour, "dash": "dot" if key == "design_only" else "solid"}
@@ -111,9 +110,7 @@ def futures(turbine: Document, cases: Document, names: dict[str, str], target: f
     figure.add_vrect(
         max(turbine["design_life_years"], age),
         end,
-        fillcolor=_COLOURS[3],
-        opacity=0.1,
-        line_width=0,
+        **SHADE,
         annotation_text="Extension",
         annotation_position="top right",
     )

@@ -7,7 +7,7 @@ import typer
 from windtwin._errors import InputError
 from windtwin_services.cli.options import FarmFile, Json
 from windtwin_services.cli.studies.fleet.options import Start
-from windtwin_services.cli.studies.options import Page, Studied
+from windtwin_services.cli.studies.options import Page, Seed, Studied
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
 from windtwin_services.cli.terminal import Document, show
 
@@ -26,7 +26,7 @@ def command(
         float | None,
         typer.Option(metavar="YEARS", help="Failure by this age. Without it, the design life."),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="For the random numbers.")] = 0,
+    seed: Seed = 0,
     out: Page = None,
     as_json: Json = False,
 ) -> None:

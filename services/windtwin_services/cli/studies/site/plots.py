@@ -11,9 +11,16 @@ from scipy.stats import rankdata
 from windtwin._arrays import Floats
 from windtwin._quantities import BEARINGS, METOCEAN
 from windtwin.climate._copulas import Marginal, some_rows
+from windtwin_services.cli.studies.drawing import (
+    BLUE,
+    GREY,
+    LEGEND_ABOVE,
+    ORANGE,
+    titled,
+)
 from windtwin_services.cli.terminal import Document
 
-_RECORD, _MODEL = "#5b6773", "#e69f00"
+_RECORD, _MODEL = GREY, ORANGE
 #: Of each sample, over all panels. A browser draws that many at once.
 _DOTS = 15_000
 
@@ -41,8 +48,7 @@ def copulogram(record: Mapping[str, Floats], sample: Mapping[str, Floats], model
                 **trace, name=label, legendgroup=label, showlegend=first, row=row, col=column
             )
     _label(figure, spans)
-    legend = {"orientation": "h", "y": 1, "yanchor": "bottom"}
-    return figure.update_layout(height=880, legend=legend, font_size=11, hovermode=False)
+    return figure.update_layout(height=880, legend=LEGEND_ABOVE, font_size=11, hovermode=False)
 
 
 def _span(name: str, values: Floats) -> tuple[float, float]:
@@ -70,10 +76,9 @@ def _label(figure: Figure, spans: Mapping[str, tuple[float, float]]) -> None:
 
 
 def damage_by_wind(output: Document) -> Figure:
-    titles = {"xaxis_title": "Wind speed, m/s", "yaxis_title": "Share of the damage, %"}
-    figure = Figure(layout=titles | {"height": 380})
+    figure = titled("Wind speed, m/s", "Share of the damage, %", 380)
     for key, name, colour in (
-        ("site", "Site", "#0072b2"),
+        ("site", "Site", BLUE),
         ("design_class", "Design class", _MODEL),
     ):
         if output[key] and (bins := output[key]["by_wind_speed"]):

@@ -1,7 +1,5 @@
 """The tables that the site's studies read and write."""
 
-import csv
-import io
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from windtwin._errors import InputError
-from windtwin_services.cli.outputs import check_out, write_whole
+from windtwin_services.cli.outputs import check_out, write_csv
 from windtwin_services.cli.studies.options import subject_of
 from windtwin_services.cli.terminal import Document, note
 
@@ -55,13 +53,8 @@ def check_table(option: str, out: Path, *given: Path | None) -> None:
 
 
 def write_table(out: Path, columns: Mapping[str, "Floats"]) -> None:
-    """No title starts with a user's text, so none can be a spreadsheet's formula."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
     cells = ([format(value, ".10g") for value in column.tolist()] for column in columns.values())
-    writer.writerows(zip(*cells, strict=True))
-    write_whole(out, text.getvalue())
+    write_csv(out, columns, zip(*cells, strict=True))
     note(f"Wrote {out}.")
 
 

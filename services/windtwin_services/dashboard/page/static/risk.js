@@ -10,7 +10,7 @@ export const RISKS = {
   unknown: "Unknown",
 };
 
-export function riskOf(pf, target) {
+function riskOf(pf, target) {
   if (pf === null) return "unknown";
   return pf > target ? "over" : pf > target / 10 ? "near" : "low";
 }
