@@ -11,8 +11,8 @@ from scipy.spatial import HalfspaceIntersection
 from scipy.special import ndtr, ndtri
 
 from windtwin._farm.loading import BUILT_IN, read_model
-from windtwin._studies.extremes import sample
-from windtwin._studies.record import read_record
+from windtwin._studies.extreme.extremes import sample
+from windtwin._studies.extreme.record import read_record
 from windtwin.climate._contours import direct_sampling, iform
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate

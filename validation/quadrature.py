@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from windtwin._studies.joint_climate import MODELS, JointClimate
-from windtwin._studies.own_damage import guide_of
-from windtwin._studies.site_record import read_site
+from windtwin._studies.site.climate import MODELS, JointClimate
+from windtwin._studies.site.own_damage import guide_of
+from windtwin._studies.site.record import read_site
 from windtwin._studies.subject import find_subject
 from windtwin.climate._herding import Herd, kernel_for
 from windtwin.climate._integral import METHODS, estimator

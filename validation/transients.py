@@ -8,9 +8,14 @@ from scipy.signal import savgol_filter
 
 from windtwin._farm.loading import BUILT_IN, load_farm, read_model
 from windtwin._readers.rosco import read_rotor_table
-from windtwin._studies.event_kinds import VARIABLES, EventLaw, kinds
-from windtwin._studies.event_peaks import Sampler, passed_once_in
-from windtwin._studies.transients import GUST_RUNS, LOSS_RUNS, annual_probability, chance_of_yield
+from windtwin._studies.design.event_kinds import VARIABLES, EventLaw, kinds
+from windtwin._studies.design.event_peaks import Sampler, passed_once_in
+from windtwin._studies.design.transients import (
+    GUST_RUNS,
+    LOSS_RUNS,
+    annual_probability,
+    chance_of_yield,
+)
 from windtwin.climate._storms import StormClimate
 from windtwin.reliability._outcrossing import weight_mpa
 from windtwin.reliability._yielding import YieldErrors

@@ -3,7 +3,7 @@ import openturns as ot
 import otkerneldesign
 import pytest
 
-from windtwin._studies.site_record import read_site
+from windtwin._studies.site.record import read_site
 from windtwin.climate import _herding
 from windtwin.climate._herding import Herd, kernel_for
 from windtwin.climate._integral import estimator

@@ -30,7 +30,7 @@ def buoy(shared, tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def few_replicates(monkeypatch):
-    monkeypatch.setattr("windtwin._studies.contours._REPLICATES", 5)
+    monkeypatch.setattr("windtwin._studies.extreme.contours._REPLICATES", 5)
 
 
 def joint_of(pair):

@@ -13,10 +13,10 @@ from scipy.integrate import quad
 
 from support import FARM, farm_in, run, windtwin, write
 from validation.transients import TABLE, plain_peaks
-from windtwin._studies import resize, transients
-from windtwin._studies.event_kinds import EventLaw, kinds
-from windtwin._studies.event_peaks import Sampler, passed_once_in
-from windtwin._studies.steelwork import Steelwork
+from windtwin._studies.design import resize, transients
+from windtwin._studies.design.event_kinds import EventLaw, kinds
+from windtwin._studies.design.event_peaks import Sampler, passed_once_in
+from windtwin._studies.design.steelwork import Steelwork
 from windtwin._studies.subject import find_subject
 from windtwin.climate._storms import StormClimate
 from windtwin.reliability._yielding import YieldErrors

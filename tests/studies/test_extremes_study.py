@@ -9,9 +9,9 @@ from scipy import stats
 
 from support import FARM, farm_in, windtwin, write
 from validation.extremes import plain_fifty_year_load, rough_load
-from windtwin._studies import extremes
-from windtwin._studies.fitted_storms import fit_storms
-from windtwin._studies.record import read_record
+from windtwin._studies.extreme import extremes
+from windtwin._studies.extreme.fitted_storms import fit_storms
+from windtwin._studies.extreme.record import read_record
 from windtwin.climate._storms import StormClimate
 from windtwin.reliability._maxima import Maxima
 from windtwin.reliability._outcrossing import weight_mpa, weld_moments

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from support import FARM, farm_in, windtwin, write
-from windtwin._studies.drivers import fit_warning, weld_drivers
-from windtwin._studies.identifiability import study_readings, verdicts
-from windtwin._studies.lifetime import SampledYear
-from windtwin._studies.unknowns import conditions_at, parameters_at, prior
+from windtwin._studies.sensitivity.drivers import fit_warning, weld_drivers
+from windtwin._studies.sensitivity.identifiability import study_readings, verdicts
+from windtwin._studies.sensitivity.sampled_year import SampledYear
+from windtwin._studies.sensitivity.unknowns import conditions_at, parameters_at, prior
 from windtwin._time import YEAR_S
 from windtwin.fatigue._scales import NOMINAL
 

@@ -12,8 +12,8 @@ from windtwin._errors import InputError
 from windtwin._farm.document import Document
 from windtwin._farm.loading import load_farm
 from windtwin._farm.site import disc_of
-from windtwin._readers.layouts import Layout
 from windtwin._readers.metocean import read_metocean
+from windtwin._readers.plant_file import PlantFile
 from windtwin.climate._design import IEC_CLASSES, DesignClimate
 from windtwin.climate._hindcast import Hindcast
 from windtwin.climate._wakes import NEAREST, Disc
@@ -51,7 +51,9 @@ class Plant:
 def read_plant(path: Path) -> Plant:
     """From a farm file, or from a layout with thrust curves."""
     document = Document(path)
-    plant = _of_layout(document.parse(Layout)) if "layout" in document.content else _of_farm(path)
+    plant = (
+        _of_layout(document.parse(PlantFile)) if "layout" in document.content else _of_farm(path)
+    )
     if not 2 <= len(plant.ids) <= MOST_TURBINES:
         raise InputError(
             f"{path} has {len(plant.ids):,} turbines. A study of wakes takes 2 to {MOST_TURBINES}."
@@ -84,7 +86,7 @@ def _of_farm(path: Path) -> Plant:
     )
 
 
-def _of_layout(file: Layout) -> Plant:
+def _of_layout(file: PlantFile) -> Plant:
     discs = {
         kind.name: Disc(kind.rotor_diameter, *zip(*kind.c_t_curve, strict=True))
         for kind in file.turbine_types

@@ -24,7 +24,7 @@ Titles = Annotated[
 
 
 def titles_for(given: list[str] | None, *paths: Path) -> list[dict[str, str]]:
-    from windtwin._studies.site_record import share_titles
+    from windtwin._studies.site.record import share_titles
 
     pairs = [
         (name.strip(), title.strip()) for name, _, title in (g.partition("=") for g in given or ())

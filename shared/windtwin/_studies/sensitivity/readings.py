@@ -8,7 +8,7 @@ from scipy.interpolate import make_interp_spline
 
 from windtwin._arrays import Floats
 from windtwin._farm.farm import Asset
-from windtwin._studies.unknowns import conditions_at, parameters_at
+from windtwin._studies.sensitivity.unknowns import conditions_at, parameters_at
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output
 

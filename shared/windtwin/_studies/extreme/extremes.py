@@ -10,8 +10,8 @@ import numpy as np
 from windtwin._arrays import Floats, Ints
 from windtwin._errors import InputError, suggest
 from windtwin._farm.farm import Asset
-from windtwin._studies.fitted_storms import FittedStorms, fit_storms
-from windtwin._studies.record import Record
+from windtwin._studies.extreme.fitted_storms import FittedStorms, fit_storms
+from windtwin._studies.extreme.record import Record
 from windtwin._studies.reporting import Progress
 from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate
 from windtwin.reliability._maxima import Maxima

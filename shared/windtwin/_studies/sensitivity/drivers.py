@@ -8,8 +8,8 @@ from scipy.stats import qmc
 
 from windtwin._arrays import Floats
 from windtwin._farm.farm import Asset
-from windtwin._studies.lifetime import SampledYear
-from windtwin._studies.unknowns import by_name
+from windtwin._studies.sensitivity.sampled_year import SampledYear
+from windtwin._studies.sensitivity.unknowns import by_name
 from windtwin.surrogates._kriging import Kriging
 from windtwin.surrogates._quality import POOR_Q2
 from windtwin.surrogates._runs import variance_of_mean

@@ -8,8 +8,8 @@ import numpy as np
 from windtwin._errors import InputError
 from windtwin._farm.farm import Asset
 from windtwin._farm.schema import WeldEntry
+from windtwin._studies.design.steelwork import Steelwork
 from windtwin._studies.harmonics import bands
-from windtwin._studies.steelwork import Steelwork
 from windtwin.assimilation._state import prior_ensemble, summarise
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.reliability._fatigue import fatigue_risk

@@ -12,7 +12,7 @@ from windtwin._quantities import METOCEAN
 from windtwin._readers.metocean import read_metocean
 from windtwin._readers.numeric import column_named, open_numeric, read_numbers
 from windtwin._readers.table import Column, Table, find_column, fold
-from windtwin._studies.cases import FEWEST_CASES, MOST_CASES
+from windtwin._studies.site.cases import FEWEST_CASES, MOST_CASES
 
 _MOST_OUTPUTS, _LARGEST = 100, 1e100
 

@@ -10,7 +10,7 @@ from scipy.stats import qmc
 from windtwin._arrays import Floats, Ints
 from windtwin._errors import InputError
 from windtwin._quantities import BEARINGS, METOCEAN
-from windtwin._studies.site_record import SiteRecord
+from windtwin._studies.site.record import SiteRecord
 from windtwin.climate._conditional import Conditional
 from windtwin.climate._copulas import Bernstein, Vine, held_out, some_rows
 from windtwin.climate._kernels import squared_discrepancies

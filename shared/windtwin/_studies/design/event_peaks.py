@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from windtwin._arrays import Floats, Ints, Mask
-from windtwin._studies.event_kinds import VARIABLES, EventLaw
-from windtwin._studies.event_learning import SEEDS, Forecast, PeakProcess, learn
+from windtwin._studies.design.event_kinds import VARIABLES, EventLaw
+from windtwin._studies.design.event_learning import SEEDS, Forecast, PeakProcess, learn
 from windtwin.turbine._transient import PHASES, Transient
 
 SETS = 10

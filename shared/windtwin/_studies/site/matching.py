@@ -7,8 +7,8 @@ import numpy as np
 from windtwin._arrays import Floats, Mask
 from windtwin._errors import InputError
 from windtwin._quantities import BEARINGS, METOCEAN
-from windtwin._studies.run_results import Results
-from windtwin._studies.site_record import SiteRecord
+from windtwin._studies.site.record import SiteRecord
+from windtwin._studies.site.run_results import Results
 from windtwin.climate._design import IEC_CLASSES, DesignClimate
 from windtwin.climate._space import Values
 from windtwin.turbine._conditions import USUAL_SHEAR

@@ -11,7 +11,7 @@ from windtwin._arrays import Floats
 from windtwin._errors import InputError
 from windtwin._farm.farm import Asset
 from windtwin._quantities import METOCEAN
-from windtwin._studies.record import FEWEST_ROWS, PERIODS, UNITS, Record
+from windtwin._studies.extreme.record import FEWEST_ROWS, PERIODS, UNITS, Record
 from windtwin._time import WINDOW_S, YEAR_S
 from windtwin.climate._contours import direct_sampling, iform, outside
 from windtwin.climate._design import DEPTH_LIMIT

@@ -7,7 +7,7 @@ import numpy as np
 
 from windtwin._arrays import Floats
 from windtwin._errors import InputError
-from windtwin._studies.record import PERIODS, Record
+from windtwin._studies.extreme.record import PERIODS, Record
 from windtwin.climate._storms import StormClimate
 from windtwin.climate._tails import Conditional, Marginal
 from windtwin.reliability._sequential import Year

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from windtwin._farm.farm import Asset, Farm
-from windtwin._studies.drivers import fit_warning, simulate_design, weld_drivers
-from windtwin._studies.identifiability import THRESHOLD, study_readings, verdicts
-from windtwin._studies.lifetime import WINDOWS
 from windtwin._studies.reporting import Progress
-from windtwin._studies.unknowns import prior, ranges
+from windtwin._studies.sensitivity.drivers import fit_warning, simulate_design, weld_drivers
+from windtwin._studies.sensitivity.identifiability import THRESHOLD, study_readings, verdicts
+from windtwin._studies.sensitivity.sampled_year import WINDOWS
+from windtwin._studies.sensitivity.unknowns import prior, ranges
 
 
 def study_sensitivity(

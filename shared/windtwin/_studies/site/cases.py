@@ -11,9 +11,9 @@ from windtwin._arrays import Floats
 from windtwin._errors import InputError
 from windtwin._quantities import BEARINGS, METOCEAN
 from windtwin._readers.metocean import read_metocean
-from windtwin._studies.own_damage import assumed, guide_of, own_damage
 from windtwin._studies.reporting import Progress
-from windtwin._studies.site_record import SiteRecord
+from windtwin._studies.site.own_damage import assumed, guide_of, own_damage
+from windtwin._studies.site.record import SiteRecord
 from windtwin._studies.subject import Subject
 from windtwin.climate._herding import Herd, kernel_for
 from windtwin.climate._space import Space, Values

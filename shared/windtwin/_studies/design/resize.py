@@ -10,11 +10,11 @@ from dataclasses import asdict
 from functools import cache
 
 from windtwin._errors import InputError
+from windtwin._studies.design.sizing_checks import Design
+from windtwin._studies.design.steelwork import Steelwork
 from windtwin._studies.harmonics import bands
 from windtwin._studies.modal import masses_kg
 from windtwin._studies.reporting import Document, Progress
-from windtwin._studies.sizing_checks import Design
-from windtwin._studies.steelwork import Steelwork
 from windtwin._studies.subject import Subject
 
 #: Scales are counted in steps of one part in so many.

@@ -7,11 +7,11 @@ import numpy as np
 
 from windtwin._arrays import Floats, Mask
 from windtwin._farm.farm import Asset
-from windtwin._studies.matching import beyond, class_conditions, matched
-from windtwin._studies.own_damage import guide_of
 from windtwin._studies.reporting import Progress
-from windtwin._studies.run_results import Results
-from windtwin._studies.site_record import SiteRecord
+from windtwin._studies.site.matching import beyond, class_conditions, matched
+from windtwin._studies.site.own_damage import guide_of
+from windtwin._studies.site.record import SiteRecord
+from windtwin._studies.site.run_results import Results
 from windtwin._time import YEAR_S
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._herding import Herd

@@ -42,7 +42,7 @@ class Metmast(_Part):
     wind_rose: list[tuple[float, Annotated[float, Field(ge=0)], Positive, Positive]] = []
 
 
-class Layout(_Part):
+class PlantFile(_Part):
     layout: Annotated[list[Place], Field(min_length=1)]
     turbine_types: Annotated[list[TurbineType], Field(min_length=1)]
     metmasts: list[Metmast] = []

@@ -1,0 +1,1 @@
+"""Transient events, and the sizing of a structure."""

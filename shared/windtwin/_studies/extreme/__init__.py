@@ -1,0 +1,1 @@
+"""Environmental contours, and the return levels of a load."""

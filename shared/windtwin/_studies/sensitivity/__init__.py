@@ -1,0 +1,1 @@
+"""`study sensitivity`: what drives fatigue, and what the sensors can tell."""

@@ -1,0 +1,1 @@
+"""From a site's record to its climate, its load cases and a life's damage."""
