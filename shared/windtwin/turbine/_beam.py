@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import eigh
 
 from windtwin._arrays import Floats
 from windtwin._errors import InputError
+from windtwin.turbine._eigen import lowest_modes
 from windtwin.turbine._model import TurbineModel, second_moment_m4
 from windtwin.turbine._waves import GRAVITY, WATER_DENSITY
 
@@ -74,6 +74,8 @@ class Beam:
         self._stiffness = np.array(list(map(_stiffness, self._lengths, bending, shear)))
         self._mass = np.array(list(map(_mass, self._lengths)))
         self._geometric = np.array(list(map(_geometric, self._lengths)))
+        #: Of each element about each node below it.
+        self._lever = np.maximum(self._middles[:, None] - self._nodes, 0.0)
 
     def modes(self, parameters: Parameters) -> tuple[Modes, Modes]:
         """Fore-aft and side-side modes."""
@@ -82,16 +84,14 @@ class Beam:
         steel = self._steel * thickness
         weights = GRAVITY * steel * self._lengths
         compression = GRAVITY * top.mass_kg + np.cumsum(weights[::-1])[::-1] - weights / 2
-        stiffness = _assemble(
-            self._stiffness * thickness[:, None, None]
-            - self._geometric * compression[:, None, None]
-        )
-        stiffness[:2, :2] += parameters.soil_stiffness * np.array(
+        stiffness = self._stiffness * thickness[:, None, None]
+        stiffness -= self._geometric * compression[:, None, None]
+        stiffness[0, :2, :2] += parameters.soil_stiffness * np.array(
             [[soil.lateral_n_m, soil.coupling_n_rad], [soil.coupling_n_rad, soil.rocking_nm_rad]]
         )
         offset = top.mass_kg * top.centre_above_top_m
-        stiffness[-1, -1] -= GRAVITY * offset
-        mass = _assemble(self._mass * (steel + self._water)[:, None, None])
+        stiffness[-1, -1, -1] -= GRAVITY * offset
+        mass = self._mass * (steel + self._water)[:, None, None]
 
         def solve(inertia: float) -> Modes:
             head = np.array([[top.mass_kg, offset], [offset, inertia]])
@@ -103,22 +103,15 @@ class Beam:
         self, stiffness: Floats, mass: Floats, head: Floats, steel: Floats, damping: float
     ) -> Modes:
         mass = mass.copy()
-        mass[-2:, -2:] += head
-        # Solved for 1 / omega^2, whose largest values stay exact on a foundation given as rigid.
-        try:
-            inverse, shapes = eigh(
-                mass, stiffness, subset_by_index=(len(mass) - _MODES, len(mass) - 1)
-            )
-        except np.linalg.LinAlgError:
+        mass[-1, 2:, 2:] += head
+        if (found := lowest_modes(stiffness, mass, _MODES)) is None:
             raise InputError(
                 f"The model '{self._model.name}' buckles under its own weight. "
                 "Check the units of its walls, masses and foundation."
-            ) from None
-        squares = 1 / inverse[::-1]
-        shapes = shapes[:, ::-1] * np.sqrt(squares)
-        displacement, tip = shapes[::2].T, shapes[-2:].T
+            )
+        (squares, shapes), lever = found, self._lever
+        displacement, tip = np.ascontiguousarray(shapes[:, ::2]), shapes[:, -2:]
         along = (displacement[:, 1:] + displacement[:, :-1]) / 2
-        lever = np.maximum(self._middles[:, None] - self._nodes, 0.0)
         head_force, head_moment = (tip @ head).T
         inertia = (along * (steel + self._water) * self._lengths) @ lever
         inertia += np.outer(head_force, self._nodes[-1] - self._nodes) + head_moment[:, None]
@@ -146,13 +139,6 @@ def _mesh(model: TurbineModel) -> Floats:
         for low, high in pairwise(corners)
     ]
     return np.concatenate([corners[:1], *runs])
-
-
-def _assemble(elements: Floats) -> Floats:
-    whole = np.zeros((2 * len(elements) + 2,) * 2)
-    for index, element in enumerate(elements):
-        whole[2 * index : 2 * index + 4, 2 * index : 2 * index + 4] += element
-    return whole
 
 
 def _with_length(length: float, rows: ArrayLike) -> Floats:
