@@ -9,19 +9,9 @@ import numpy as np
 
 from windtwin._arrays import Floats, Ints
 from windtwin.assimilation._neighbours import Neighbours
+from windtwin.assimilation._outcomes import NEGLIGIBLE, fit, fit_each
 
 Operator = Literal["constant", "incremental", "linear"]
-
-#: As a share of the analogs' own variance. Along a direction in which they do not vary, the
-#: regression then finds no slope, and the state persists.
-_RIDGE = 1e-4
-#: The regression is followed this many of the analogs' deviations from their centre. What lies
-#: beyond persists, since a slope fitted to a few noisy neighbours says nothing far from them.
-_REACH = 4.0
-#: Against the scale of a state, a spread that is as good as none.
-_NEGLIGIBLE = 1e-6
-#: Analogs fitted at a time. Larger arrays cost as much in page faults as in arithmetic.
-_BATCH = 5000
 
 
 class AnalogIndex:
@@ -31,12 +21,13 @@ class AnalogIndex:
         spread = analogs.std(axis=0)
         # The deviation of a stuck value is rounding error, and must not set the distances.
         self.scale: Floats = np.where(spread > 1e-9 * np.abs(analogs).max(axis=0), spread, 1.0)
+        self.shape = analogs.shape
         self._tree = Neighbours(analogs / self.scale)
 
     def nearest(self, states: Floats, neighbours: int) -> tuple[Ints, Floats]:
         """Rows of the catalogue and their Gaussian kernel weights, each (members, neighbours)."""
         squares, rows = self._tree.nearest(states / self.scale, neighbours)
-        median = np.maximum(squares[:, [squares.shape[1] // 2]], _NEGLIGIBLE**2)
+        median = np.maximum(squares[:, [squares.shape[1] // 2]], NEGLIGIBLE**2)
         weight = np.exp(squares / -median)
         return rows, weight / weight.sum(axis=1, keepdims=True)
 
@@ -58,69 +49,42 @@ def analog_forecast(
     the catalogue's deviation wide, have nearly the same analogs and share one search and one fit.
     """
     index = index or AnalogIndex(analogs)
-    scaled = states / index.scale
+    if not analogs.shape == successors.shape == index.shape:
+        raise ValueError("The analogs, their successors and their index differ in shape.")
+    scaled, size = states / index.scale, len(index.scale)
     centres, own = _pooled(scaled, cell) if cell else (scaled, np.arange(len(states)))
     rows, weight = index.nearest(centres * index.scale, neighbours)
-
-    def fitted(some: slice) -> tuple[Floats, Floats, Floats]:
-        before, after = (
-            np.divide(part.take(rows[some], axis=0).mT, index.scale[:, None], order="C")
-            for part in (analogs, successors)
-        )
-        mean, gain, scatter = outcomes(centres[some], before, after, weight[some], operator)
-        return mean, gain, (scatter * weight[some, None]) @ scatter.mT
-
-    step = max(_BATCH // rows.shape[1], 1)
-    fits = [fitted(slice(first, first + step)) for first in range(0, len(rows), step)]
-    mean, gain, covariance = map(np.concatenate, zip(*fits, strict=True))
-    root = np.linalg.cholesky(_ridged(covariance, _NEGLIGIBLE**2))
-    departure = gain[own] @ (scaled - centres[own])[..., None] + root[own] @ noise[..., None]
-    return (mean[own] + departure[..., 0]) * index.scale
+    fits, roots = np.empty((len(rows), size, size + 1)), np.empty((len(rows), size, size))
+    at, before, after = (np.ascontiguousarray(p, float) for p in (centres, analogs, successors))
+    fit_each(at, before, after, index.scale, rows, weight, *_traits(operator), fits, roots)
+    sources = np.column_stack([scaled - centres.take(own, axis=0), np.ones(len(own)), noise])
+    effects = np.concatenate([fits, roots], axis=2).take(own, axis=0)
+    return np.einsum("mso,mo->ms", effects, sources) * index.scale
 
 
 def _pooled(states: Floats, cell: float) -> tuple[Floats, Ints]:
     """The mean of the members in each cell that has any, and each member's cell."""
-    cells = np.floor(states / cell)
+    cells = np.floor(states / cell).T
     # np.unique on rows would take longer than the forecast.
-    order, own = np.lexsort(cells.T), np.zeros(len(states), np.int64)
-    own[order[1:]] = np.diff(cells[order], axis=0).any(axis=1).cumsum()
+    order, own = np.lexsort(cells), np.zeros(len(states), np.int64)
+    ordered = cells.take(order, axis=1)
+    own[order[1:]] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0).cumsum()
     sums = np.column_stack([np.bincount(own, column) for column in states.T])
     return sums / np.bincount(own)[:, None], own
 
 
-def outcomes(
-    states: Floats, analogs: Floats, successors: Floats, weight: Floats, operator: Operator
-) -> tuple[Floats, Floats, Floats]:
-    """What would have followed each analog, had it been the state: the mean, its change with the
-    state, and each analog's departure from it.
+def outcomes(state: Floats, paths: Floats, weight: Floats, operator: Operator) -> Floats:
+    """What would have followed each analog, had it been the state.
 
-    `analogs` is (members, states, neighbours), in like units; numpy is several times quicker with
-    the long axis last. `successors` may hold a number of later steps, one below the other.
+    `paths` is (the analogs and then each later step, states, analogs), in like units.
     """
-    repeated = np.arange(successors.shape[1]) % states.shape[1]
-    persists = operator != "constant"
-    change = successors - analogs[:, repeated] if persists else successors
-    gain = np.tile(persists * np.eye(states.shape[1])[repeated], (len(states), 1, 1))
-    mean = change @ weight[..., None]
-    scatter, absorbed = change - mean, (weight**2).sum(axis=1)
-    if operator == "linear":
-        centre = analogs @ weight[..., None]
-        offsets, own = analogs - centre, states[..., None] - centre
-        weighted = offsets * weight[:, None]
-        precision = np.linalg.inv(_ridged(weighted @ offsets.mT, _RIDGE))
-        slope = scatter @ weighted.mT @ precision
-        distance = np.sqrt(np.maximum(own.mT @ precision @ own, _REACH**2))
-        trusted = _REACH / distance * slope
-        mean += trusted @ own
-        gain += trusted
-        scatter -= slope @ offsets
-        absorbed += (precision * (weighted @ weighted.mT)).sum(axis=(1, 2))
-    # The fit absorbs part of the scatter. Without this the ensemble would shrink at every step.
-    scatter /= np.sqrt(np.maximum(1 - absorbed, 0.1))[:, None, None]
-    return mean[..., 0] + persists * states[:, repeated], gain, scatter
+    rows = np.array(paths, np.float64, order="C").reshape(-1, len(weight))
+    near, later = rows[: len(state)], rows[len(state) :]
+    found = np.empty((len(later), len(state) + 1))
+    fit(state, near, later, weight, *_traits(operator), found)
+    return (later + found[:, -1:]).reshape(-1, *paths.shape[1:])
 
 
-def _ridged(covariance: Floats, share: float) -> Floats:
-    """Positive definite, even where the analogs lie on a line or on one point."""
-    ridge = share * np.trace(covariance, axis1=1, axis2=2) + _NEGLIGIBLE**2
-    return covariance + ridge[:, None, None] * np.eye(covariance.shape[1])
+def _traits(operator: Operator) -> tuple[bool, bool]:
+    """Whether the state persists, and whether the change is regressed on it."""
+    return operator != "constant", operator == "linear"

@@ -121,10 +121,9 @@ class Catalogue:
         # always seem about to rise.
         columns = self._inflow.T[: len(state)]
         path = np.stack([np.interp(times, self._starts, column).T for column in columns], axis=1)
-        path /= index.scale[:, None]
-        after = path[1:].reshape(1, -1, len(first))
-        mean, _, scatter = outcomes(state[None] / index.scale, path[:1], after, weight, operator)
-        return (mean + scatter[0].T).reshape(len(first), windows, -1) * index.scale, weight[0]
+        scale = index.scale[:, None]
+        later = outcomes(state / index.scale, path / scale, weight[0], operator) * scale
+        return np.ascontiguousarray(later.transpose(2, 0, 1)), weight[0]
 
     def source_of_paths(self, windows: int) -> CatalogueSource:
         return "synthetic" if self._origins_for(windows, 2) is None else self.source
