@@ -16,6 +16,7 @@ from windtwin.assimilation._readings import rotor_readings
 from windtwin.assimilation._state import (
     corrections_of,
     faults_of,
+    mean_of,
     parameters_of,
     summarise,
     summarise_inflow,
@@ -113,7 +114,7 @@ class Learner:
                 learned |= filter_.learn(asset, readings, rng)
             corrections = corrections_of(filter_.members(asset), conditions)
             self._state.inflow = summarise_inflow(corrections, asset.generic)
-            inflow = tuple(corrections.mean(axis=0).tolist())
+            inflow = tuple(mean_of(corrections).tolist())
         filter_.windows += learned
         self.posterior = self._summary()
         return Lesson(inflow, mode)

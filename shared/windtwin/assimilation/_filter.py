@@ -119,7 +119,7 @@ class Filter:
     ) -> float:
         """One wild reading is ignored. Several in a row widen its first state until they are
         believed. Returns the new average of surprises."""
-        surprise += _SURPRISE_WEIGHT * (float(np.clip(seen.surprise, -_GATE, _GATE)) - surprise)
+        surprise += _SURPRISE_WEIGHT * (min(max(seen.surprise, -_GATE), _GATE) - surprise)
         if abs(surprise) <= _SURPRISE_LIMIT:
             return surprise
         self.ensemble = self.members(asset).copy()
@@ -157,16 +157,18 @@ class Filter:
 
 def _analysis(ensemble: Floats, found: list[Reading], rng: np.random.Generator) -> Floats:
     seen = found[0].states
-    states = ensemble[:, seen]
+    states = ensemble.take(seen, axis=1)
     additive = [(i, *_ADDITIVE[state]) for i, state in enumerate(seen) if state in _ADDITIVE]
     for column, sign, _, _ in additive:
         states[:, column] = np.exp(sign * states[:, column])
-    predicted = np.column_stack([reading.predicted for reading in found])
+    predicted = np.array([reading.predicted for reading in found]).T
     observed, scatter = np.array([(reading.observed, reading.scatter) for reading in found]).T
     states = enkf_update(states, predicted, observed, scatter**2, rng)
     for column, sign, *bounds in additive:
         lowest, highest = sorted(bound**sign for bound in bounds)
-        states[:, column] = sign * np.log(np.clip(states[:, column], lowest, highest))
+        states[:, column] = sign * np.log(
+            np.minimum(np.maximum(states[:, column], lowest), highest)
+        )
     updated = ensemble.copy()
     updated[:, seen] = states
     return updated

@@ -4,14 +4,14 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
-from windtwin._arrays import Floats, Ints
+from windtwin._arrays import Floats
 from windtwin._quantities import SCADA
 from windtwin._time import HOUR, WINDOW, WINDOW_S
 from windtwin.assimilation._analog import Operator
 from windtwin.assimilation._catalogue import CALM_M_S, Catalogue
+from windtwin.assimilation._spline import Spline
 from windtwin.climate._design import DesignClimate
 from windtwin.fatigue._scales import NOMINAL, damage_at
 from windtwin.turbine._beam import Parameters
@@ -32,10 +32,6 @@ _SEA_MEMORY = np.tril(np.exp((_HOURS - _HOURS[:, None]).clip(max=0) / _SEA_LAG_H
 _SEA_MEMORY *= 1 - math.exp(-_HOURS[0] / _SEA_LAG_HOURS)
 #: The model is asked for a few windows producing and a few stopped, and for more by their shares.
 _LEAST_NODES, _SHARED_NODES = 10, 30
-#: Nodes are chosen among so many windows, and so many are interpolated at once, to stay in cache.
-_CANDIDATES, _WINDOWS_AT_ONCE = 3000, 400
-#: On the square roots of wind, gustiness and wave height, so that like steps bend damage alike.
-_LENGTHS = np.array([1.0, 1.0, 2.0])
 #: Equally likely errors of the model, in deviations.
 _MODEL_ERRORS = ndtri((np.arange(30) + 0.5) / 30)
 
@@ -62,24 +58,26 @@ def forecast_damage(
     """
     wind, gustiness, weight = _inflow(climate, catalogue, operator, now, turbulence_measured)
     hs = _wave_heights(climate, now, wind, sea_measured)
-    weather, rotor = np.stack([wind, gustiness, hs], axis=2), turbine.rotor
+    weather, rotor = np.array([wind, gustiness, hs]).reshape(3, -1), turbine.rotor
     # Opposite sides of the wall see the same stress ranges.
     headings_deg = np.unique(headings_deg % 180)
     in_range = runs & (wind >= rotor.cut_in) & (wind <= rotor.cut_out)
-    totals = np.zeros((len(wind), len(turbine.welds), len(headings_deg)))
+    totals = np.zeros((len(turbine.welds), len(headings_deg), len(wind)))
     by_scale: Floats = np.zeros(1)
     for producing in (True, False):
         if (held := in_range == producing).any():
-            spline = _Spline(weather[held], _LEAST_NODES + int(_SHARED_NODES * held.mean()))
+            count = _LEAST_NODES + int(_SHARED_NODES * held.mean())
+            spline = Spline(weather.compress(held.ravel(), axis=1), count)
             conditions = _conditions(turbine, climate, now, spline.nodes, producing)
             at_nodes = turbine.damage_per_second(conditions, parameters, headings_deg)
-            paths, firsts = np.unique(np.nonzero(held)[0], return_index=True)
-            totals[paths] += np.add.reduceat(spline.between(at_nodes[..., NOMINAL]), firsts)
+            windows = held.sum(axis=1)
+            paths, between = windows.nonzero()[0], spline.between(at_nodes[..., NOMINAL])
+            totals[..., paths] += np.add.reduceat(between, (windows.cumsum() - windows)[paths], 2)
             by_scale = by_scale + np.tensordot(spline.shares * held.sum() / len(wind), at_nodes, 1)
     spreads = np.broadcast_to(model_spread, len(turbine.welds))
     quantiles = [
         _quantiles(at_weld, weight, scales[scales[:, -1].argmax()], spread)
-        for at_weld, scales, spread in zip(totals.max(axis=2).T, by_scale, spreads, strict=True)
+        for at_weld, scales, spread in zip(totals.max(axis=1), by_scale, spreads, strict=True)
     ]
     return WINDOW_S * np.array(quantiles)
 
@@ -117,7 +115,7 @@ def _wave_heights(climate: DesignClimate, now: Conditions, wind: Floats, measure
 def _conditions(
     turbine: Turbine, climate: DesignClimate, now: Conditions, weather: Floats, producing: bool
 ) -> Conditions:
-    wind, gustiness, hs = weather.T
+    wind, gustiness, hs = weather
     std = gustiness * climate.turbulence(wind)
     return replace(
         now,
@@ -129,46 +127,6 @@ def _conditions(
         hs=hs,
         tp=now.tp * climate.peak_period(hs) / climate.peak_period(now.hs),
     )
-
-
-class _Spline:
-    """A few windows that span many, and a cubic polyharmonic spline back from them."""
-
-    def __init__(self, weather: Floats, count: int) -> None:
-        points = np.sqrt(weather) * _LENGTHS
-        points -= points.mean(axis=0)
-        stride = math.ceil(len(points) / _CANDIDATES)
-        rows = stride * _far_apart(points[::stride], count)
-        self.nodes = weather[rows]
-        self._points, self._centres = points, points[rows]
-        nearest = cdist(points[::stride], self._centres).argmin(axis=1)
-        #: Of the windows, those that lie nearest to each node.
-        self.shares = np.bincount(nearest, minlength=len(rows)) / len(nearest)
-
-    def between(self, damage: Floats) -> Floats:
-        """From nodes to windows, on the first axis. The fifth root is smooth, like a stress."""
-        count, at_nodes = len(self.nodes), self._basis(self._centres)
-        system = np.vstack([at_nodes, np.hstack([at_nodes[:, count:].T, np.zeros((4, 4))])])
-        # On land the sea does not vary, which leaves the system singular.
-        inverse = np.linalg.pinv(system, 1e-12, hermitian=True)[:, :count]
-        coefficients = inverse @ damage.reshape(count, -1) ** 0.2
-        blocks = np.array_split(self._points, math.ceil(len(self._points) / _WINDOWS_AT_ONCE))
-        root = np.maximum(np.vstack([self._basis(block) @ coefficients for block in blocks]), 0.0)
-        return (np.square(root * root) * root).reshape(-1, *damage.shape[1:])
-
-    def _basis(self, points: Floats) -> Floats:
-        apart = cdist(points, self._centres)
-        return np.column_stack([apart * apart * apart, np.ones(len(points)), points])
-
-
-def _far_apart(points: Floats, count: int) -> Ints:
-    """Rows, each the furthest from all before it, so that no point lies far outside them."""
-    rows = [int((points**2).sum(axis=1).argmin())]
-    gap = cdist(points[rows], points)[0]
-    while len(rows) < count and gap.max() > 1e-3:
-        rows.append(int(gap.argmax()))
-        gap = np.minimum(gap, cdist(points[rows[-1:]], points)[0])
-    return np.array(rows)
 
 
 def _quantiles(damage: Floats, weight: Floats, by_scale: Floats, model_spread: float) -> Floats:

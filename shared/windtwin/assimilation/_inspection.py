@@ -158,8 +158,8 @@ def _line(
 def _likeliest_sizes(shapes: Floats, spectrum: Floats) -> Floats:
     """Factors that are not negative, for a spectrum whose scatter is in proportion to its level."""
     sizes = np.exp(np.log(spectrum / shapes).mean(axis=1))
+    shapes, factors = sizes[:, None] * shapes, np.ones(len(sizes))
     for _ in range(15):
-        fitted = sizes @ shapes
-        shares = sizes[:, None] * shapes / fitted
-        sizes *= shares @ (spectrum / fitted) / shares.sum(axis=1)
-    return sizes
+        shares = shapes / (fitted := factors.dot(shapes))
+        factors *= shares.dot(spectrum / fitted) / np.add.reduce(shares, axis=1)
+    return sizes * factors

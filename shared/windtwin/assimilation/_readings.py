@@ -7,6 +7,7 @@ span, and a run for each of 500 members would cost a hundred times more.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,10 +26,18 @@ from windtwin.assimilation._priors import (
     State,
 )
 from windtwin.assimilation._spectra import FREQUENCY_HZ
-from windtwin.assimilation._state import corrections_of, own_imbalance, parameters_of, rounded
+from windtwin.assimilation._state import (
+    corrections_of,
+    mean_of,
+    own_imbalance,
+    parameters_of,
+    rounded,
+)
 from windtwin.turbine._conditions import Conditions
 
 _FLEXIBLE = [State.SOIL, State.THICKNESS]
+#: Steps in log soil, thickness and damping.
+_PROBES = np.array([[0.0, 0.0, 0.0], [0.1, 0.0, 0.0], [0.0, 0.02, 0.0]])
 #: Below the waves and the first mode, where bending follows thrust.
 _THRUST_BAND = (FREQUENCY_HZ > 0.007) & (FREQUENCY_HZ < 0.062)
 
@@ -50,17 +59,17 @@ class Reading:
     #: The states that it may change.
     states: tuple[State, ...]
 
-    @property
+    @cached_property
     def surprise(self) -> float:
         """How many deviations the reading lies from the forecast."""
-        miss = self.observed - self.predicted.mean()
-        return float(miss / math.sqrt(self.scatter**2 + self.predicted.var()))
+        offsets = self.predicted - (mean := float(mean_of(self.predicted)))
+        variance = self.scatter**2 + offsets.dot(offsets) / len(offsets)
+        return float(self.observed - mean) / math.sqrt(variance)
 
 
 def period_reading(asset: Asset, mode: Mode, ensemble: Floats) -> Reading:
     """The first mode's squared period, which is linear in the flexibilities that add to it."""
-    centre = np.array(rounded(ensemble.mean(axis=0)))
-    probes = np.vstack([centre, centre + np.diag([0.1, 0.02, 0.0])[:2]])
+    probes = rounded(mean_of(ensemble)) + _PROBES
     hz = np.array([asset.turbine.frequencies_hz(parameters_of(p))[mode.plane] for p in probes])
     periods, flexibility = hz**-2.0, np.exp(-probes[:, _FLEXIBLE])
     slopes = (periods[1:] - periods[0]) / np.diag(flexibility[1:] - flexibility[0])
@@ -143,9 +152,10 @@ def _thrust_variance(
     rings = [c for c in motion.channels if c.is_ring and c.plane == FORE_AFT]
     if not rings or not (observed := rings[0].spectrum[_THRUST_BAND].mean()) > 0:
         return
-    centre, steps = corrections.mean(axis=0), np.maximum(corrections.std(axis=0), 1e-3)
+    centre = mean_of(corrections)
+    steps = np.maximum(np.sqrt(mean_of((corrections - centre) ** 2)), 1e-3)
     probes = np.vstack([centre, centre + np.diag(steps)])
-    parameters = parameters_of(rounded(ensemble.mean(axis=0)))
+    parameters = parameters_of(rounded(mean_of(ensemble)))
     response = asset.turbine.response(parameters, outputs_of(asset))
     spectra = response.spectra(with_inflow(conditions[[0] * len(probes)], probes))
     band = [

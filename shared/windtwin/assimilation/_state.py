@@ -50,7 +50,7 @@ def drift(ensemble: Floats, elapsed: int, generic: bool, rng: np.random.Generato
     The mean stays: soil that was found soft does not recover because the sensors died.
     """
     kept = np.exp(-elapsed / SECOND / _MEMORY_S)
-    mean = ensemble[:, SLOW].mean(axis=0)
+    mean = mean_of(ensemble)[SLOW]
     noise = unit_noise(rng, len(kept), ensemble) * spreads(generic)
     moved = ensemble.copy()
     moved[:, SLOW] = mean + kept * (ensemble[:, SLOW] - mean) + np.sqrt(1 - kept**2) * noise
@@ -58,7 +58,12 @@ def drift(ensemble: Floats, elapsed: int, generic: bool, rng: np.random.Generato
 
 
 def rounded(logs: Floats | Sequence[float]) -> tuple[float, ...]:
-    return tuple((np.round(np.asarray(logs)[STRUCTURE] / _LATTICE) * _LATTICE + 0.0).tolist())
+    return tuple((np.rint(np.asarray(logs)[STRUCTURE] / _LATTICE) * _LATTICE + 0.0).tolist())
+
+
+def mean_of(members: Floats) -> Floats:
+    """Over the first axis. numpy's own takes five times as long."""
+    return np.ones(len(members)).dot(members) / len(members)
 
 
 def parameters_of(logs: Floats | Sequence[float]) -> Parameters:
@@ -91,12 +96,22 @@ def corrections_of(ensemble: Floats, conditions: Conditions) -> Floats:
     return np.column_stack([true - logged_inflow(conditions), ensemble[:, State.SHEAR]])
 
 
+def moments_of(members: Floats) -> tuple[Floats, Floats]:
+    """The mean and the covariance of the columns."""
+    offsets = members - (mean := mean_of(members))
+    return mean, offsets.T.dot(offsets) / (len(members) - 1)
+
+
 def _interval(
-    members: Floats, prior_spread: float, shown: Callable[[float], float], further: float = 0.0
+    mean: float,
+    variance: float,
+    prior_spread: float,
+    shown: Callable[[float], float],
+    further: float = 0.0,
 ) -> Interval:
     """`further` is the deviation of an error that the ensemble does not hold."""
     # Rounded so that turbines which still have the prior share one model to the last bit.
-    mean, spread = round(float(members.mean()), 12) + 0.0, float(members.std(ddof=1))
+    mean, spread = round(float(mean), 12) + 0.0, math.sqrt(variance)
     reach = _REACH * math.hypot(spread, further)
     return Interval(
         mean=shown(mean),
@@ -115,26 +130,28 @@ def summarise(ensemble: Floats, asset: Asset, windows: int) -> Posterior:
         "rotor_imbalance_kg_m": (State.IMBALANCE, lambda more: unit * max(own + more, 0.0) ** 0.5),
         "yaw_misalignment_deg": (State.YAW, float),
     }
-    prior, logs = spreads(asset.generic).tolist(), rounded(ensemble.mean(axis=0))
-    line = max(own + float(ensemble[:, State.IMBALANCE].mean()), 0.0)
+    mean, covariance = moments_of(ensemble[:, : State.YAW + 1])
+    prior, logs = spreads(asset.generic).tolist(), rounded(mean)
+    line = max(own + float(mean[State.IMBALANCE]), 0.0)
     further = {State.IMBALANCE: LINE_ERROR[asset.generic] * line}
     fore_aft, side_side = asset.turbine.frequencies_hz(parameters_of(logs))
     return Posterior(
         windows=windows,
         parameters={
-            n: _interval(ensemble[:, s], prior[s], as_, further.get(s, 0.0))
+            n: _interval(mean[s], covariance[s, s], prior[s], as_, further.get(s, 0.0))
             for n, (s, as_) in shown.items()
         },
         log_mean=logs,
-        log_covariance=np.cov(ensemble[:, STRUCTURE].T),
+        log_covariance=covariance[STRUCTURE, STRUCTURE].copy(),
         frequency_hz={"fore_aft": fore_aft, "side_side": side_side},
     )
 
 
 def summarise_inflow(corrections: Floats, generic: bool) -> dict[str, Interval]:
     wind, turbulence = np.hypot(ANEMOMETER_SCATTER, spreads(generic)[BIASES]).tolist()
+    mean, covariance = moments_of(corrections)
     return {
-        "wind_speed_error": _interval(corrections[:, 0], wind, math.exp),
-        "turbulence_error": _interval(corrections[:, 1], turbulence, math.exp),
-        "shear": _interval(corrections[:, 2], SHEAR_SPREAD, float),
+        "wind_speed_error": _interval(mean[0], covariance[0, 0], wind, math.exp),
+        "turbulence_error": _interval(mean[1], covariance[1, 1], turbulence, math.exp),
+        "shear": _interval(mean[2], covariance[2, 2], SHEAR_SPREAD, float),
     }

@@ -1,6 +1,8 @@
 """Finding the tower's first mode in a spectrum, among the rotor's harmonics."""
 
+import math
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -41,7 +43,8 @@ def first_mode(
     band[:_PEAK_BINS] = band[-_PEAK_BINS:] = False
     if not band.any() or not spectrum[band].min() > 0:
         return None
-    tall = np.flatnonzero(band & (spectrum >= _LEAST_HEIGHT * np.median(spectrum[band]))).tolist()
+    least = _LEAST_HEIGHT * median(spectrum[band].tolist())
+    tall = (band & (spectrum >= least)).nonzero()[0].tolist()
     tops = sorted((top for top in tall if _stands_out(spectrum, top)), key=spectrum.take)
     centres = [_centre(spectrum, top) for top in reversed(tops)]
     low, high = one_p_hz[0] * (1 - _HARMONIC_WIDTH), one_p_hz[1] * (1 + _HARMONIC_WIDTH)
@@ -55,9 +58,12 @@ def first_mode(
 def _stands_out(spectrum: Floats, top: int) -> bool:
     """Whether it dips far enough on both sides before it rises higher. This is the prominence of
     scipy.signal, whose import would add a second to every start."""
+    height = spectrum[top]
     for side in (spectrum[top - 1 :: -1], spectrum[top + 1 :]):
-        before_higher = side[np.maximum.accumulate(side) <= spectrum[top]]
-        if not (before_higher * _LEAST_PROMINENCE <= spectrum[top]).any():
+        end = next(
+            (v for v in side if not v <= height or v * _LEAST_PROMINENCE <= height), math.inf
+        )
+        if not end <= height:
             return False
     return True
 
@@ -90,22 +96,18 @@ def peak_damping(spectrum: Floats, peak_hz: float, one_p_hz: tuple[float, float]
     drops out. Taking both shoulders cancels its slope. None where a harmonic lies on one of them.
     """
     bins = (FREQUENCY_HZ - peak_hz) / STEP_HZ
-    free = np.ones(len(bins), dtype=bool)
-    for order in HARMONICS:
-        free &= np.maximum(
-            order * one_p_hz[0] - FREQUENCY_HZ, FREQUENCY_HZ - order * one_p_hz[1]
-        ) > (1.5 * STEP_HZ)
+    low, high = (np.array(HARMONICS)[:, None] * speed for speed in one_p_hz)
+    near = np.abs(bins) <= _SHOULDER_BINS
+    bins, hz, spectrum = bins[near], FREQUENCY_HZ[near], spectrum[near]
+    free = (np.maximum(low - hz, hz - high) > 1.5 * STEP_HZ).all(axis=0)
     core = np.abs(bins) <= _CORE_BINS
-    sides = [
-        free & ~core & (np.abs(bins) <= _SHOULDER_BINS) & (sign * bins > 0) for sign in (-1, 1)
-    ]
-    if not free[core].all() or min(side.sum() for side in sides) < 3:
+    sides = free & ~core & np.array([bins < 0, bins > 0])
+    if not free[core].all() or (counts := sides.sum(axis=1)).min() < 3:
         return None
-    width = 0.0
+    # The window's own width, a third of a bin squared, lifts the shoulders as this does.
+    falling, flat = np.array([spectrum * (bins**2 - 1), spectrum]) @ sides.T / counts
+    width, half_core, area = 0.0, np.count_nonzero(core) / 2, spectrum[core].sum()
     for _ in range(4):
-        # The window's own width, a third of a bin squared, lifts the shoulders as this does.
-        falling = bins**2 + width**2 - 1
-        level = np.sqrt(np.prod([np.mean((spectrum * falling)[side]) for side in sides]))
-        within = 2 * np.arctan2(core.sum() / 2, width)
-        width = within * level / spectrum[core].sum()
+        level = math.sqrt(math.prod((falling + width**2 * flat).tolist()))
+        width = 2 * math.atan2(half_core, width) * level / area
     return float(width * STEP_HZ / peak_hz)
