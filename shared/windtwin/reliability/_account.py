@@ -11,7 +11,8 @@ from windtwin._arrays import Floats
 from windtwin._farm.farm import Asset, Farm
 from windtwin._messages import Estimate, Ledger
 from windtwin._time import YEAR_S
-from windtwin.fatigue._scales import NOMINAL, damage_at, local_slopes, rescaled
+from windtwin.fatigue._rescaling import damage_at, rescaled
+from windtwin.fatigue._scales import NOMINAL, local_slopes
 from windtwin.reliability._fatigue import DamageTerm
 from windtwin.reliability._fleet import Correction
 from windtwin.reliability._outlook import Outlook, outlook

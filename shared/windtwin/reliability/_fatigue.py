@@ -9,15 +9,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import ndtr
 
 from windtwin._arrays import Floats
-from windtwin.fatigue._scales import damage_at, steepest_slope
+from windtwin.fatigue._rescaling import damage_at
+from windtwin.fatigue._scales import steepest_slope
 from windtwin.reliability._stochastic import Resistance
+from windtwin.reliability._survival import Nodes, log_life, survivors, yearly_shares
 
 _RADIUS = 11.0
 #: In widths of the integrand along an axis. The trapezoid rule is then good to 1e-4.
@@ -60,38 +59,17 @@ def fatigue_risk(
     terms = [term for term in terms if term.so_far.any() or term.per_year.any()]
     if not terms:
         return FatigueRisk(0.0, (0.0,) * years, (None,) * 3)
-    weight, so_far, per_year = _damage_at_nodes(terms, resistance)
-    shares = [
-        _failed_and_sound(resistance.exceedance(so_far + year * per_year))
-        for year in range(years + 1)
-    ]
-    annual = tuple(_hazard(weight, *pair) for pair in pairwise(shares))
-    failed, sound = shares[0]
-    cumulative, survival = min(float(weight @ failed), 1.0), weight @ sound
-    if survival < _NO_SURVIVOR:
-        return FatigueRisk(cumulative, annual, (0.0,) * 3)
-    likely = weight * sound > 1e-9 * survival
-    nodes = weight[likely] / survival, so_far[likely], per_year[likely]
-    life = tuple(_life_quantile(share, resistance, *nodes) for share in (0.1, 0.5, 0.9))
-    return FatigueRisk(cumulative, annual, life)
+    nodes = _damage_at_nodes(terms, resistance)
+    failing, sound = (each.tolist() for each in yearly_shares(*resistance.scores, nodes, years))
+    annual = tuple(
+        1.0 if survival < _NO_SURVIVOR else min(max(rise / survival, 0.0), 1.0)
+        for rise, survival in zip(failing[1:], sound, strict=False)
+    )
+    life = (0.0,) * 3 if sound[0] < _NO_SURVIVOR else _life_quantiles(resistance, nodes)
+    return FatigueRisk(min(failing[0], 1.0), annual, life)
 
 
-def _failed_and_sound(exceedance: Floats) -> tuple[Floats, Floats]:
-    """Two probabilities that add up to one. The smaller keeps all its digits."""
-    tail, below = ndtr(-np.abs(exceedance)), exceedance < 0
-    return np.where(below, tail, 1 - tail), np.where(below, 1 - tail, tail)
-
-
-def _hazard(weight: Floats, before: tuple[Floats, Floats], after: tuple[Floats, Floats]) -> float:
-    if (survival := weight @ before[1]) < _NO_SURVIVOR:
-        return 1.0
-    rise = np.where(before[0] < 0.5, after[0] - before[0], before[1] - after[1])
-    return float(np.clip(weight @ rise / survival, 0.0, 1.0))
-
-
-def _damage_at_nodes(
-    terms: Sequence[DamageTerm], resistance: Resistance
-) -> tuple[Floats, Floats, Floats]:
+def _damage_at_nodes(terms: Sequence[DamageTerm], resistance: Resistance) -> Nodes:
     errors = np.array([term.errors for term in terms])
     covariance = errors @ errors.T
     variances, axes = np.linalg.eigh(covariance)
@@ -103,9 +81,11 @@ def _damage_at_nodes(
     nodes, weight = _lattice(tuple(np.maximum(steps, _FINEST).tolist()))
     centres = np.array([term.bias for term in terms]) - np.diag(covariance) / 2
     logs = loadings @ nodes + centres[:, None]
-    so_far = [damage_at(term.so_far, log) for term, log in zip(terms, logs, strict=True)]
-    per_year = [damage_at(term.per_year, log) for term, log in zip(terms, logs, strict=True)]
-    return weight, np.sum(so_far, axis=0), np.sum(per_year, axis=0)
+    found = Nodes(weight, np.zeros(len(weight)), np.zeros(len(weight)))
+    for term, log in zip(terms, logs, strict=True):
+        found.so_far[:] += damage_at(term.so_far, log)
+        found.per_year[:] += damage_at(term.per_year, log)
+    return found
 
 
 @lru_cache(maxsize=64)
@@ -116,24 +96,22 @@ def _lattice(steps: tuple[float, ...]) -> tuple[Floats, Floats]:
     nodes = np.indices(shape, np.float64).reshape(len(shape), math.prod(shape))
     nodes = (nodes - np.array(counts)[:, None]) * np.array(steps)[:, None]
     squared = (nodes**2).sum(axis=0)
-    inside = squared <= _RADIUS**2
+    inside = np.argsort(squared, kind="stable")[: np.count_nonzero(squared <= _RADIUS**2)]
     weight = np.exp(-squared[inside] / 2)
     return nodes[:, inside], weight / weight.sum()
 
 
-def _life_quantile(
-    share: float, resistance: Resistance, weight: Floats, so_far: Floats, per_year: Floats
-) -> float | None:
-    def overshoot(log_years: float) -> float:
-        return (
-            1
-            - weight @ ndtr(-resistance.exceedance(so_far + per_year * math.exp(log_years)))
-            - share
-        )
+def _life_quantiles(resistance: Resistance, nodes: Nodes) -> tuple[float | None, ...]:
+    law, each = resistance.scores, np.empty_like(nodes.weight)
+    survival, _ = survivors(*law, nodes, -math.inf, each)
+    likely = each > 1e-9 * survival
+    nodes = Nodes(nodes.weight[likely] / survival, nodes.so_far[likely], nodes.per_year[likely])
+    bounds = math.log(1e-6), math.log(LONGEST_LIFE_YEARS)
+    least, most = (1 - survivors(*law, nodes, end, each)[0] for end in bounds)
 
-    shortest, longest = math.log(1e-6), math.log(LONGEST_LIFE_YEARS)
-    if overshoot(longest) < 0:
-        return None
-    if overshoot(shortest) > 0:
-        return 0.0
-    return math.exp(brentq(overshoot, shortest, longest, xtol=1e-7))
+    def quantile(share: float) -> float | None:
+        if most < share:
+            return None
+        return 0.0 if least > share else math.exp(log_life(*law, nodes, share, bounds))
+
+    return tuple(map(quantile, (0.1, 0.5, 0.9)))

@@ -20,12 +20,14 @@ _LESSONS, _CLUSTERS = 4, 8
 
 def about(landmarks: Floats) -> list[Bell]:
     """A unit bell on each, and wide ones on the origin for whatever the search has missed."""
-    squares, dimensions = (landmarks**2).sum(axis=1), landmarks.shape[1]
-    shares = np.exp((squares.min() - squares) / 2) + 0.02 / len(squares)
-    near = [Bell(share, point) for share, point in zip(shares, landmarks, strict=True)]
-    reaches = sorted(set(np.sort(squares)[[0, len(squares) // 2, -1]].tolist()))
-    wide = [Bell(1, np.zeros(dimensions), math.sqrt(1 + r / dimensions)) for r in reaches]
-    return scaled(near, 7 / 8) + scaled(wide, 1 / 8)
+    squares, dimensions = np.vecdot(landmarks, landmarks).tolist(), landmarks.shape[1]
+    ranked = sorted(squares)
+    shares = [math.exp((ranked[0] - square) / 2) + 0.02 / len(squares) for square in squares]
+    near, reaches = 7 / 8 / sum(shares), sorted({ranked[0], ranked[len(ranked) // 2], ranked[-1]})
+    widths = [math.sqrt(1 + reach / dimensions) for reach in reaches]
+    return [Bell(share * near, point) for share, point in zip(shares, landmarks, strict=True)] + [
+        Bell(1 / 8 / len(widths), np.zeros(dimensions), width) for width in widths
+    ]
 
 
 def draw(space: Space, bells: Sequence[Bell], count: int, rng: np.random.Generator) -> Sample:

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from windtwin._arrays import Floats
-from windtwin.fatigue._scales import damage_at
+from windtwin.fatigue._rescaling import damage_at
 from windtwin.reliability._failure import Failure, failure_probability
 from windtwin.reliability._fatigue import DamageTerm, FatigueRisk
 from windtwin.reliability._form import form
@@ -38,11 +39,16 @@ class FailsWithin:
         """The terms as they will be by that time."""
         return [replace(t, so_far=t.so_far + self.years * t.per_year) for t in self.terms]
 
+    @cached_property
+    def _stresses(self) -> tuple[Floats, Floats]:
+        """Of the logarithm of each term's stress factor: its weights, and its mean."""
+        errors = np.reshape([term.errors for term in self.terms], (-1, len(ERRORS)))
+        means = [term.bias for term in self.terms] - np.vecdot(errors, errors) / 2
+        return errors, means[:, None]
+
     def __call__(self, points: Floats) -> Floats:
-        damage = np.full(len(points), 1e-300)
-        for term in self.terms:
-            errors = np.array(term.errors)
-            logs = points[:, 2:] @ errors + term.bias - errors @ errors / 2
+        damage, (errors, means) = np.full(len(points), 1e-300), self._stresses
+        for term, logs in zip(self.terms, errors @ points[:, 2:].T + means, strict=True):
             damage += damage_at(term.so_far, logs) + self.years * damage_at(term.per_year, logs)
         curve = self.resistance.curve_mean + self.resistance.curve_spread * points[:, 1]
         return self.resistance.log_critical(points[:, 0]) + curve - np.log(damage)

@@ -26,9 +26,10 @@ class Bell:
     axes: tuple[Floats, Floats] | None = None
 
     def place(self, normals: Floats) -> Floats:
-        if not self.centre.any() and self.axes is None:
+        length = math.sqrt(self.centre @ self.centre)
+        if not length and self.axes is None:
             return self.width * normals
-        normals = _turned_towards(self.centre, normals)
+        normals = _turned_towards(self.centre / length, normals) if length else normals
         points = self.centre + (normals if self.width == 1 else self.width * normals)
         if self.axes is not None:
             axes, widths = self.axes
@@ -53,15 +54,14 @@ class Bell:
         return replace(self, width=max(self.width, 1.0), axes=axes)
 
 
-def _turned_towards(centre: Floats, normals: Floats) -> Floats:
-    """Reflects the first coordinate, the most even of a Sobol' net, on to the way to failure."""
-    if not centre.any():
-        return normals
-    mirror = centre / np.linalg.norm(centre)
-    mirror[0] += math.copysign(1, mirror[0])
-    if len(centre) <= _SMALL:
-        return normals @ (np.eye(len(centre)) - np.outer(mirror, mirror / abs(mirror[0])))
-    return normals - (normals @ mirror)[..., None] * (mirror / abs(mirror[0]))
+def _turned_towards(way: Floats, normals: Floats) -> Floats:
+    """Reflects the first coordinate, the most even of a Sobol' net, on to the `way` to failure."""
+    mirror = way.copy()
+    mirror[0] += math.copysign(1, way[0])
+    across = mirror / abs(mirror[0])
+    if len(way) <= _SMALL:
+        return normals @ (np.eye(len(way)) - mirror[:, None] * across)
+    return normals - (normals @ mirror)[..., None] * across
 
 
 def scaled(bells: Sequence[Bell], total: float) -> list[Bell]:

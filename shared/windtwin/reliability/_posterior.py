@@ -4,6 +4,7 @@ Damage bends with the soil and is least at no yaw error, so a Gaussian process c
 Tower thickness and damping go by their gradients.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -15,7 +16,7 @@ from windtwin._messages import Posterior
 from windtwin.assimilation._state import faults_of
 from windtwin.climate._design import DesignClimate
 from windtwin.fatigue._scales import NOMINAL, local_slopes
-from windtwin.reliability._process import interpolate
+from windtwin.reliability._process import fit, interpolate
 from windtwin.reliability._yearly import yearly_damage
 from windtwin.turbine._conditions import RotorFaults
 from windtwin.turbine._turbine import Turbine
@@ -29,7 +30,9 @@ _REACH, _LENGTHS = np.array([1.7, 24.0]), np.array([2.0, 50.0])
 _DESIGN = (np.outer(np.arange(21), [1, 13]) % 21 / 10 - 1) * _REACH
 _NUGGET = 1e-8
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
-_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+#: The rule in two dimensions.
+_SOIL_NODES, _YAW_NODES = (grid.ravel() for grid in np.meshgrid(_NODES, _NODES))
+_SHARES = np.outer(_WEIGHTS, _WEIGHTS).ravel() / _WEIGHTS.sum() ** 2
 
 
 @dataclass(frozen=True)
@@ -44,30 +47,27 @@ class Doubt:
 
 @dataclass(frozen=True, eq=False)
 class _Process:
-    points: Floats
-    #: The logarithm of equivalent stress, (points, welds).
-    values: Floats
+    #: To the logarithm of equivalent stress, (points, welds).
+    mean: Callable[[Floats], Floats]
     q2: list[float | None]
 
     def at(self, soil: Floats, yaw_deg: Floats) -> Floats:
-        wanted = np.column_stack([soil, yaw_deg]) / _LENGTHS
-        return interpolate(self.points, self.values, wanted, _NUGGET)
+        return self.mean(np.array([soil, yaw_deg]).T / _LENGTHS)
 
 
 def doubts(turbine: Turbine, climate: DesignClimate, posterior: Posterior) -> list[Doubt]:
     mean, covariance = np.array(posterior.log_mean), posterior.log_covariance
     process = _process(turbine, climate, _nearest(mean, _LATTICE))
     yaw = posterior.parameters.get("yaw_misalignment_deg")
-    yaws = (yaw.mean + (yaw.high - yaw.low) / 3.92 * _NODES) if yaw else 0 * _NODES
-    offsets, yaws = (grid.ravel() for grid in np.meshgrid(covariance[0, 0] ** 0.5 * _NODES, yaws))
-    weights = np.outer(_WEIGHTS, _WEIGHTS).ravel()
+    yaws = (yaw.mean + (yaw.high - yaw.low) / 3.92 * _YAW_NODES) if yaw else 0 * _YAW_NODES
+    offsets = covariance[0, 0] ** 0.5 * _SOIL_NODES
     used = faults_of(posterior).yaw_misalignment_deg
     found = process.at(mean[0] + np.append(offsets, 0.0), np.append(yaws, used))
-    bias = weights @ (found[:-1] - found[-1])
+    bias = _SHARES @ (found[:-1] - found[-1])
     moved = found[:-1] - found[-1] - bias
     # Soil and thickness are correlated, so the straight part of the soil's effect joins the others.
-    slope = (weights * offsets) @ moved / covariance[0, 0]
-    bent = weights @ (moved - offsets[:, None] * slope) ** 2
+    slope = (_SHARES * offsets) @ moved / covariance[0, 0]
+    bent = _SHARES @ (moved - offsets[:, None] * slope) ** 2
     gradient = np.column_stack([slope, _gradient(turbine, climate, _nearest(mean, _PROBE))])
     variance = np.einsum("wa,ab,wb->w", gradient, covariance, gradient) + bent
     return list(map(Doubt, bias.tolist(), np.sqrt(variance).tolist(), process.q2))
@@ -97,7 +97,7 @@ def _process(turbine: Turbine, climate: DesignClimate, centre: tuple[float, ...]
     predicted = [interpolate(scaled[kept], values[kept], scaled[~kept], _NUGGET) for kept in others]
     misses, whole = ((np.concatenate(predicted) - values) ** 2).mean(axis=0), values.var(axis=0)
     q2 = [round(1 - m / w, 4) if w > 1e-8 else None for m, w in zip(misses, whole, strict=True)]
-    return _Process(scaled, values, q2)
+    return _Process(fit(scaled, values, _NUGGET), q2)
 
 
 @lru_cache(maxsize=256)

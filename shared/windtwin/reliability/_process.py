@@ -1,6 +1,7 @@
 """A Gaussian process over conditions, light enough for a stage to fit for every turbine."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular
@@ -23,12 +24,17 @@ def kernel(first: Floats, second: Floats) -> Floats:
     return matern(first, second) + _TREND * (1 + first @ second.T)
 
 
-def interpolate(points: Floats, values: Floats, wanted: Floats, nugget: float) -> Floats:
-    """The process's mean at `wanted`, for each column of `values`."""
+def fit(points: Floats, values: Floats, nugget: float) -> Callable[[Floats], Floats]:
+    """From points to the process's mean at them, for each column of `values`."""
     centre, level = points.mean(axis=0), values.mean(axis=0)
-    own = kernel(points - centre, points - centre) + nugget * np.eye(len(points))
+    known = points - centre
+    own = kernel(known, known) + nugget * np.eye(len(points))
     weights = cho_solve(cho_factor(own), values - level)
-    return level + kernel(wanted - centre, points - centre) @ weights
+    return lambda wanted: level + kernel(wanted - centre, known) @ weights
+
+
+def interpolate(points: Floats, values: Floats, wanted: Floats, nugget: float) -> Floats:
+    return fit(points, values, nugget)(wanted)
 
 
 def most_telling(

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from windtwin._arrays import Floats
+from windtwin._compiling import compiled
 from windtwin._errors import InputError
+from windtwin.reliability._quantiles import BITS, shifted_normals
 
 #: From (points, dimensions) to (points,). It fails below zero.
 LimitState = Callable[[Floats], Floats]
@@ -21,7 +23,6 @@ Inputs = int | Sequence[Any]
 MOST_DIMENSIONS = 1000
 #: The normal tail beyond this underflows.
 FURTHEST = 37.5
-_BITS = 30
 _A_LAW = "a frozen continuous scipy.stats distribution, such as norm(10, 2)"
 
 
@@ -35,7 +36,13 @@ class Space:
             raise InputError(f"Give 1 to {MOST_DIMENSIONS} inputs, not {self.dimensions}.")
         self.evaluations = 0
         self._limit_state = limit_state
-        self._maps = [_from_normal(number, law) for number, law in enumerate(self.laws)]
+        stretches = [_stretch(number, law) for number, law in enumerate(self.laws)]
+        self._stretches = np.array([each or (0.0, 1.0, 0.0) for each in stretches], np.float64)
+        self._by_scipy = [
+            (number, law, _inside(number, law))
+            for number, law in enumerate(self.laws)
+            if stretches[number] is None
+        ]
 
     def physical(self, points: Floats) -> Floats:
         """Points as the limit state takes them. Always a copy, which it is free to change."""
@@ -43,9 +50,11 @@ class Space:
             return self._mapped(points)
 
     def _mapped(self, points: Floats) -> Floats:
-        rows = points.T.copy()
-        for to_law, row in zip(self._maps, rows, strict=False):
-            to_law(row)
+        rows = np.array(points.T, np.float64, order="C")
+        if self.laws:
+            _stretched(self._stretches, rows)
+        for number, law, inside in self._by_scipy:
+            _by_the_nearer_tail(law, inside, rows[number])
         return rows.T
 
     def __call__(self, points: Floats) -> Floats:
@@ -79,26 +88,42 @@ def parameters_of(law: Any) -> dict[str, float]:
     return {"loc": 0.0, "scale": 1.0} | dict(zip(names, law.args, strict=False)) | law.kwds
 
 
-def _from_normal(number: int, law: Any) -> Callable[[Floats], None]:
-    """A map in place. The two commonest laws go round scipy, whose checks cost far more."""
+def _stretch(number: int, law: Any) -> tuple[float, float, float] | None:
+    """A normal or lognormal law's place and scale, and the spread of the latter's logarithm.
+
+    These two commonest laws go round scipy, whose checks cost far more.
+    """
     given, name = parameters_of(law), law.dist.name
+    if name not in ("norm", "lognorm") or not all(
+        isinstance(x, int | float) for x in given.values()
+    ):
+        return None
     loc, scale, spread = given["loc"], given["scale"], given.get("s", 1.0)
-    if name in ("norm", "lognorm") and all(isinstance(x, int | float) for x in given.values()):
-        if math.isfinite(loc + scale + spread) and min(scale, spread) > 0:
-            return partial(_stretch, loc, scale, spread if name == "lognorm" else None)
-    elif np.ndim(ends := law.support()) == 1 and not np.isnan(ends).any():
-        # Rounding must not put a point on or past a bound, where the density may be zero.
-        low, high = (4 * math.ulp(abs(end) + abs(loc)) if math.isfinite(end) else 0 for end in ends)
-        return partial(_by_the_nearer_tail, law, (ends[0] + low, ends[1] - high))
-    raise InputError(f"Input {number} has impossible or several parameters. Give {_A_LAW}.")
+    if not math.isfinite(loc + scale + spread) or min(scale, spread) <= 0:
+        raise _impossible(number)
+    return loc, scale, spread if name == "lognorm" else 0.0
 
 
-def _stretch(loc: float, scale: float, log_spread: float | None, normals: Floats) -> None:
-    if log_spread:
-        np.exp(log_spread * normals, out=normals)
-    normals *= scale
-    if loc:
-        normals += loc
+def _inside(number: int, law: Any) -> tuple[float, float]:
+    """Rounding must not put a point on or past a bound, where the density may be zero."""
+    if np.ndim(ends := law.support()) != 1 or np.isnan(ends).any():
+        raise _impossible(number)
+    loc = parameters_of(law)["loc"]
+    low, high = (4 * math.ulp(abs(end) + abs(loc)) if math.isfinite(end) else 0 for end in ends)
+    return ends[0] + low, ends[1] - high
+
+
+def _impossible(number: int) -> InputError:
+    return InputError(f"Input {number} has impossible or several parameters. Give {_A_LAW}.")
+
+
+@compiled()
+def _stretched(stretches: Floats, rows: Floats) -> None:
+    for row in range(len(rows)):
+        loc, scale, spread = stretches[row, 0], stretches[row, 1], stretches[row, 2]
+        for point in range(rows.shape[1]):
+            normal = rows[row, point]
+            rows[row, point] = (math.exp(spread * normal) if spread else normal) * scale + loc
 
 
 def _by_the_nearer_tail(law: Any, inside: tuple[float, float], normals: Floats) -> None:
@@ -112,15 +137,13 @@ def even_normals(rng: np.random.Generator, sets: int, count: int, dimensions: in
     power = max(count - 1, 1).bit_length()
     # Only the small nets, which every call needs, are worth their memory.
     net = (_net if dimensions << power <= 1 << 16 else _net.__wrapped__)(dimensions, power)
-    shifts = rng.integers(1 << _BITS, size=(sets, 1, dimensions), dtype=np.int32)
-    shares = (net[:count] ^ shifts) + 0.5
-    shares *= 0.5**_BITS
-    return ndtri(shares, out=shares)
+    shifts = rng.integers(1 << BITS, size=(sets, dimensions), dtype=np.int32)
+    return shifted_normals(net[:count], shifts)
 
 
 @cache
 def _net(dimensions: int, power: int) -> NDArray[np.int32]:
     from scipy.stats import qmc  # Half a second to import, which FORM alone need not pay.
 
-    points = qmc.Sobol(dimensions, bits=_BITS, seed=0).random_base2(power)
-    return (points * (1 << _BITS)).astype(np.int32)
+    points = qmc.Sobol(dimensions, bits=BITS, seed=0).random_base2(power)
+    return (points * (1 << BITS)).astype(np.int32)

@@ -105,13 +105,18 @@ class Resistance:
         own = self.cov / (1 + 3 * self.cov) if self.truncated else log_spread(self.cov)
         return math.hypot(own, self.curve_spread)
 
-    def exceedance(self, damage: Floats) -> Floats:
-        """The normal score of the chance that this damage breaks the weld."""
-        logs = np.log(np.maximum(damage, 1e-300))
+    @cached_property
+    def scores(self) -> tuple[Floats, Floats]:
+        """The normal score of the chance that a damage breaks the weld, from its logarithm.
+
+        Knots, and the cubic that starts at each but the last. Beyond them the ends hold.
+        """
         if self.truncated:
-            return self._scores(np.clip(logs, _LOG_DAMAGES[0], _LOG_DAMAGES[-1]))
+            return _LOG_DAMAGES, np.ascontiguousarray(self._truncated_scores().c.T)
         median = math.log(self.mean) - log_spread(self.cov) ** 2 / 2 + self.curve_mean
-        return (logs - median) / self.spread
+        # Forty deviations leave no probability that a float holds.
+        knots = median + self.spread * np.array([-40.0, 40.0])
+        return knots, np.array([[0.0, 0.0, 1 / self.spread, -40.0]])
 
     def log_critical(self, score: Floats) -> Floats:
         """The logarithm of the critical sum that has this normal score."""
@@ -125,8 +130,7 @@ class Resistance:
         logs = np.where(near < -12, near, np.log(np.maximum(above, 1e-300)))
         return logs + math.log(self.mean * self.cov)
 
-    @cached_property
-    def _scores(self) -> CubicSpline:
+    def _truncated_scores(self) -> CubicSpline:
         nodes = np.arange(-12, 12.01, 0.02)
         weights = -(nodes**2) / 2 - logsumexp(-(nodes**2) / 2)
         logs = _LOG_DAMAGES[:, None] - self.curve_mean - self.curve_spread * nodes

@@ -1,0 +1,63 @@
+"""Damage at any error in stress, from what was booked at the few scales.
+
+Its logarithm is the cubic through the four, and goes on straight beyond them.
+"""
+
+import math
+
+import numpy as np
+
+from windtwin._arrays import Floats
+from windtwin._compiling import compiled
+from windtwin.fatigue._scales import STRESS_SCALES
+
+_LOG_SCALES = np.log(STRESS_SCALES)
+
+
+def damage_at(booked: Floats, log_factor: Floats) -> Floats:
+    """Damage with the stress multiplied by exp(`log_factor`), from its value at each scale."""
+    factors = np.array(log_factor, np.float64, order="C")
+    _to_damage(np.array(booked, np.float64), _LOG_SCALES, factors.reshape(-1))
+    return factors
+
+
+def rescaled(booked: Floats, log_factor: float) -> Floats:
+    """What would have been booked at a greater stress. `booked` is (headings, scales)."""
+    if not log_factor:
+        return booked
+    factors = _LOG_SCALES + log_factor
+    return np.array([damage_at(row, factors) for row in booked])
+
+
+@compiled(error_model="numpy")
+def _to_damage(booked: Floats, knots: Floats, factors: Floats) -> None:
+    if not (booked[0] and booked[1] and booked[2] and booked[3]):
+        _straight(booked, knots, factors)
+        return
+    # Newton's divided differences.
+    a, b, c, d = knots[0], knots[1], knots[2], knots[3]
+    first, second, third = math.log(booked[0]), math.log(booked[1]), math.log(booked[2])
+    low, middle = (second - first) / (b - a), (third - second) / (c - b)
+    high = (math.log(booked[3]) - third) / (d - c)
+    bend = (middle - low) / (c - a)
+    twist = ((high - middle) / (d - b) - bend) / (d - a)
+    for index in range(len(factors)):
+        factor = factors[index]
+        x = a if factor < a else d if factor > d else factor
+        cubic = first + (x - a) * (low + (x - b) * (bend + (x - c) * twist))
+        factors[index] = math.exp(cubic + (low if factor < a else high) * (factor - x))
+
+
+@compiled(error_model="numpy")
+def _straight(booked: Floats, knots: Floats, factors: Floats) -> None:
+    """A cut-off hides every cycle at the lower scales, where there is then no logarithm."""
+    for index in range(len(factors)):
+        factor = factors[index]
+        if factor <= knots[0]:
+            factors[index] = booked[0]
+        elif factor >= knots[3]:
+            factors[index] = booked[3] * math.exp(5 * (factor - knots[3])) if booked[3] else 0.0
+        else:
+            at = 0 if factor < knots[1] else 1 if factor < knots[2] else 2
+            share = (factor - knots[at]) / (knots[at + 1] - knots[at])
+            factors[index] = booked[at] + share * (booked[at + 1] - booked[at])
