@@ -6,20 +6,22 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-WIDTH = 1280
-#: The file, the view, the colour scheme, and the last element to show.
+WIDTH, MARGIN = 1280, 13
+#: The file, the view, the colour scheme, the last element to show, and whether only its row.
 PICTURES = (
-    ("page.png", "#/turbine?turbine=T02", "light", '[data-key="Soil stiffness"]'),
-    ("page-farm.png", "#/", "dark", '[data-key="Inspection order"]'),
+    ("page.png", "#/turbine?turbine=T02", "light", '[data-key="Soil stiffness"]', False),
+    ("page-scour.png", "#/turbine?turbine=T02", "light", '[data-key="Soil stiffness"]', True),
+    ("page-farm.png", "#/", "dark", '[data-key="Inspection order"]', False),
 )
 OFFLINE = ["--disable-background-networking", "--disable-component-update"]
 
 with sync_playwright() as playwright:
     browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
-    for name, view, scheme, last in PICTURES:
+    for name, view, scheme, last, alone in PICTURES:
         page = browser.new_page(viewport={"width": WIDTH, "height": 2000}, color_scheme=scheme)
         page.goto(f"{sys.argv[1].rstrip('/')}/{view}")
         page.wait_for_selector("main[aria-busy=false]")
         box = page.locator(last).bounding_box()
-        clip = {"x": 0, "y": 0, "width": WIDTH, "height": box["y"] + box["height"] + 13}
+        top, bottom = (box["y"] - MARGIN if alone else 0), box["y"] + box["height"] + MARGIN
+        clip = {"x": 0, "y": top, "width": WIDTH, "height": bottom - top}
         page.screenshot(path=Path(__file__).with_name(name), clip=clip)
