@@ -1,0 +1,133 @@
+"""A gauged turbine's day through all stages, beside the same job written plainly."""
+
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import gateway
+from benchmarks.comparison import Row, in_turn
+from windtwin._farm.loading import load_farm
+from windtwin._inbound import read_message
+from windtwin._results import Assessment
+from windtwin._time import DAY, WINDOW, WINDOW_S, YEAR_S
+from windtwin.fatigue._scales import NOMINAL
+from windtwin.reliability._account import accounts
+from windtwin.turbine._turbine import Turbine
+from windtwin_services.assimilation import stage as assimilation
+from windtwin_services.assimilation.state import AssimilationState
+from windtwin_services.damage import stage as damage
+from windtwin_services.damage.state import DamageState
+from windtwin_services.ingest.stage import ingest
+from windtwin_services.reliability import stage as reliability
+
+TURBINE, START, WINDOWS = "T01", 20_500 * DAY, DAY // WINDOW
+#: The simulated foundation, as a factor on the model's. Neither side is told.
+TRUE_SOIL = 0.7
+#: How far the answers may differ, as shares: the measured damage at any heading, the other weld's
+#: at its worst, and the failure probability where OpenTURNS is given the twin's damage and errors.
+MEASURED, SENSED, SAME_INPUTS = 1e-9, 0.15, 0.05
+#: The same as a factor, from end to end. Only the twin lets the gauges correct the model.
+END_TO_END = 2.0
+
+
+def the_farm():
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "farm.yaml")).write_text(gateway.farm_file([TURBINE]))
+        return load_farm(path)
+
+
+def with_model(farm, model):
+    """Its turbine is a new object, of which no cache knows."""
+    asset = farm.assets[TURBINE]
+    turbine = Turbine(model, asset.turbine.welds)
+    return replace(farm, assets={TURBINE: replace(asset, turbine=turbine)})
+
+
+def simulated(farm, windows):
+    """Each window's rows of SCADA and of signals. The wind rises through rated and falls again."""
+    turbine, rng = farm.assets[TURBINE].turbine, np.random.default_rng(0)
+    drawn = turbine.model.foundation
+    soft = drawn.model_copy(update={name: TRUE_SOIL * value for name, value in drawn})
+    truth = with_model(farm, turbine.model.model_copy(update={"foundation": soft}))
+    wind = 10 - 3.5 * np.cos(2 * np.pi * np.arange(windows) / WINDOWS) + rng.normal(0, 0.4, windows)
+    curves = (
+        curve(wind, 0.15 * wind) for curve in (turbine.rotor.power_kw, turbine.rotor.speed_rpm)
+    )
+    for index, state in enumerate(zip(wind, *curves, strict=True)):
+        window, start = gateway.Variant(truth.assets[TURBINE], state, rng), START + index * WINDOW
+        scada, block = window.row(TURBINE, start).encode(), window.block(TURBINE, start, WINDOW_S)
+        yield [
+            *read_message(farm, "scada", scada, "day", index),
+            *read_message(farm, "signals", block, "day", index),
+        ]
+
+
+def ours(farm, rows):
+    """Every stage takes each window in turn. Returns the assessments and the last state."""
+    counts, filter_, risks = DamageState(), AssimilationState(), reliability.ReliabilityState()
+    published = []
+    for batch in rows:
+        observations = [found for each in batch for found in ingest(farm, each)]
+        windows = damage.step(farm, TURBINE, counts, observations)
+        estimates = assimilation.step(farm, TURBINE, filter_, windows)
+        published += reliability.step(farm, risks, estimates)
+    return [found for found in published if isinstance(found, Assessment)], risks.turbines[TURBINE]
+
+
+def day(windows=WINDOWS):
+    """Every run starts with a new model, or it would find the same day's modes in the caches."""
+    from benchmarks.plain_day import plain_day
+
+    farm = the_farm()
+    model, rows = farm.assets[TURBINE].turbine.model, list(simulated(farm, windows))
+    scada = [row for logged, _ in rows for row in ingest(farm, logged)]
+    channels = {
+        n: np.concatenate([block.values[n] for _, block in rows]) for n in rows[0][1].values
+    }
+    side = {"ours": lambda: ours(with_model(farm, model), rows)}
+    # The plain job takes a minute, so it runs once, between ours.
+    before, _ = in_turn(side, rounds=3)
+    asset, start = with_model(farm, model).assets[TURBINE], time.process_time()
+    plain = plain_day(asset, farm.headings_deg, scada, channels)
+    seconds = time.process_time() - start
+    after, found = in_turn(side, rounds=2)
+    agree, note = _compared(farm, *found["ours"], plain)
+    parts = ", ".join(
+        f"{name} {spent / seconds:.0%}" for name, spent in plain.seconds.most_common()
+    )
+    times = min(before["ours"], after["ours"]), seconds
+    case, peer = "A gauged turbine's day, all stages", "rainflow, filterpy, OpenTURNS"
+    yield Row(case, peer, *times, 50, agree, f"{note}. The peer's time: {parts}")
+
+
+def _compared(farm, assessments, watch, plain):
+    last, ledger = assessments[-1], watch.latest.ledger
+    measured = np.abs(plain.damage[0] / ledger.measured[0, :, NOMINAL] - 1).max()
+    sensed = abs(plain.damage[1].max() / ledger.modelled[1, :, NOMINAL].max() - 1)
+    soil, (mean, low, high) = last.parameters["soil_stiffness"], plain.soil
+    pf = np.array([(weld.cumulative_pf, weld.annual_pf) for weld in last.welds.values()])
+    factor = np.exp(np.abs(np.log(plain.pf / pf)).max())
+    solved = np.abs(_on_our_inputs(farm, watch, last.age_years) / pf[:, 0] - 1).max()
+    agree = measured < MEASURED and sensed < SENSED and solved < SAME_INPUTS and factor < END_TO_END
+    agree &= soil.low < mean < soil.high and low < soil.mean < high
+    agree &= soil.low < TRUE_SOIL < soil.high
+    return bool(agree), (
+        f"measured damage to {measured:.0e}, the other weld's to {sensed:.1%}; "
+        f"soil {soil.mean:.2f} ({soil.low:.2f} to {soil.high:.2f}), the peer's {mean:.2f}, the "
+        f"truth {TRUE_SOIL}; failure probabilities to {solved:.1%} on the same inputs, and to a "
+        f"factor of {factor:.1f} from end to end; {len(assessments)} assessments"
+    )
+
+
+def _on_our_inputs(farm, watch, age_years):
+    """Each weld's probability of failure so far, by the plain job's solver."""
+    from benchmarks.plain_day import failure_probability
+
+    asset, found = farm.assets[TURBINE], []
+    for account in accounts(farm, asset, watch.assessed, age_years * YEAR_S, watch.corrections):
+        terms = [(t.so_far, t.errors, t.bias) for t in account.terms() if t.so_far.any()]
+        found.append(failure_probability(terms, account.stochastic))
+    return np.array(found)
