@@ -16,7 +16,7 @@ from windtwin._farm.farm import Asset
 from windtwin._time import WINDOW_S
 from windtwin.assimilation._motion import Channel, Motion, outputs_of, rotation, tilt_share
 from windtwin.assimilation._spectra import FREQUENCY_HZ, SERIES_HZ, STEP_HZ, joining_ramp
-from windtwin.assimilation._wiener import filtered, regression
+from windtwin.assimilation._wiener import filtered, random_phases, regression
 from windtwin.fatigue._headings import count_joined, curve_table
 from windtwin.fatigue._ring import plane_section
 from windtwin.turbine._beam import Modes, Parameters
@@ -78,10 +78,8 @@ def sense(
     to_headings = plane_section(axes)[:, 1:] @ rotation(motion.facing_deg)
     sums, extremes = [], []
     for weld, moment in zip(asset.turbine.welds, joint.moments(kept, rng), strict=True):
-        stress, curves = (
-            to_headings * weld.mpa_per_nm * (not weld.blade) @ moment,
-            curve_table(weld.curve),
-        )
+        curves = curve_table(weld.curve)
+        stress = to_headings * weld.mpa_per_nm * (not weld.blade) @ moment
         count = count_joined([stress], curves)
         # Among other windows like it, its residue closes too.
         sums.append(count.closed + count_joined([count.residues] * 2, curves).closed)
@@ -174,8 +172,8 @@ class _Joint:
         # Doubt of a share n in variance shrinks a regression's variance by 2 n. Give that back.
         lost = _power(gain * np.sqrt(noise)) / (_power(passed) + 1e-300)
         gain *= np.minimum(np.sqrt(1 + 2 * lost), _MOST_RESTORED)[:, None]
-        phases = np.exp(2j * math.pi * rng.random((len(SERIES_HZ), self._real_loads)))
-        inputs = np.concatenate([self._transforms[kept], phases.T])
+        phases = random_phases(rng, self._real_loads, len(SERIES_HZ))
+        inputs = np.concatenate([self._transforms[kept], phases])
         transforms = filtered(np.concatenate([gain, unseen], axis=1), self._hz, inputs, SERIES_HZ)
         transforms[:, 0] = 0.0
         moments = np.fft.irfft(transforms, _SAMPLES, norm="forward")

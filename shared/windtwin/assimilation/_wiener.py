@@ -1,9 +1,14 @@
 """A Wiener filter on a model's frequencies, and its use on those of a series."""
 
+import math
+
 import numpy as np
 
 from windtwin._arrays import Complexes, Floats
 from windtwin._compiling import compiled
+
+_STEPS = 4096
+_CIRCLE = np.exp(2j * math.pi * np.arange(_STEPS) / _STEPS)
 
 
 def regression(wanted: Complexes, seen: Complexes, noise: Floats) -> tuple[Complexes, Complexes]:
@@ -24,6 +29,24 @@ def filtered(gain: Complexes, gain_hz: Floats, transforms: Complexes, hz: Floats
     outputs = np.empty((len(gain), len(hz)), complex)
     _filter(np.ascontiguousarray(gain), place, np.ascontiguousarray(transforms), outputs)
     return outputs
+
+
+def random_phases(rng: np.random.Generator, rows: int, frequencies: int) -> Complexes:
+    """Of unit size. numpy's exponential would take as long as all the filtering."""
+    phases = np.empty((rows, frequencies), complex)
+    _turn(rng.random((frequencies, rows)), _CIRCLE, phases)
+    return phases
+
+
+@compiled()
+def _turn(turns: Floats, circle: Complexes, phases: Complexes) -> None:
+    for row in range(len(phases)):
+        for index in range(len(turns)):
+            place = turns[index, row] * _STEPS
+            # From the step before, Taylor's series is exact to rounding.
+            x = (place - int(place)) * (2 * math.pi / _STEPS)
+            rest = complex(1 - x * x * (1 / 2 - x * x * (1 / 24)), x * (1 - x * x * (1 / 6)))
+            phases[row, index] = circle[int(place)] * rest
 
 
 @compiled(fastmath={"contract"}, error_model="numpy")
