@@ -47,29 +47,29 @@ class Answers:
     seconds: Counter
 
 
+@contextmanager
+def timed(seconds, part):
+    start = time.process_time()
+    yield
+    seconds[part] += time.process_time() - start
+
+
 def plain_day(asset, headings_deg, scada, channels):
     """`scada` has a row a window, and `channels` each sensor's samples of the whole day."""
     seconds, (gauged, other) = Counter(), asset.turbine.welds
-
-    @contextmanager
-    def part(name):
-        start = time.process_time()
-        yield
-        seconds[name] += time.process_time() - start
-
     angles = np.radians(headings_deg)
     round_the_wall = np.column_stack([np.cos(angles), np.sin(angles)])
-    with part("rainflow"):
+    with timed(seconds, "rainflow"):
         (ring,) = asset.rings
         strain = np.array([channels[name] for name in ring.gauges])
         terms = np.linalg.pinv(ring.design) @ strain * ring.mpa_per_microstrain
         stresses = (terms[0] + heading @ terms[1:] for heading in round_the_wall)
         measured = [counted(stress, gauged.curve, len(scada)) for stress in stresses]
-    with part("spectra"):
+    with timed(seconds, "spectra"):
         peaks_hz = first_mode_hz(asset, channels["TOP_side_side"].reshape(len(scada), -1))
-    with part("the filter"):
+    with timed(seconds, "the filter"):
         ensembles = list(filtered(asset, scada, peaks_hz))
-    with part("the weld without gauges"):
+    with timed(seconds, "the weld without gauges"):
         moments = signal.resample_poly(terms[1:], SLOW_HZ, RATE_HZ, axis=1, padtype="line")
         windows = np.split(moments / gauged.mpa_per_nm, len(scada), axis=1)
         rng = np.random.default_rng(0)
@@ -80,7 +80,7 @@ def plain_day(asset, headings_deg, scada, channels):
         stresses = round_the_wall[: len(angles) // 2] @ bending * other.mpa_per_nm
         sensed = 2 * [counted(stress, other.curve, len(scada)) for stress in stresses]
     so_far = np.cumsum([measured, sensed], axis=2)
-    with part("OpenTURNS and a year's damage"):
+    with timed(seconds, "OpenTURNS and a year's damage"):
         for last in range(WINDOWS_AN_HOUR - 1, len(scada), WINDOWS_AN_HOUR):
             pf = assessed(asset, scada[0].time, so_far[:, :, last], ensembles[last])
     soil = ensembles[-1][:, 0]

@@ -1,14 +1,17 @@
 """A gauged turbine's day through all stages, beside the same job written plainly."""
 
 import tempfile
-import time
+from collections import Counter
 from dataclasses import replace
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import gateway
-from benchmarks.comparison import Row, in_turn
+from benchmarks.comparison import Row
+from benchmarks.plain_day import failure_probability, plain_day, timed
 from windtwin._farm.loading import load_farm
 from windtwin._inbound import read_message
 from windtwin._results import Assessment
@@ -23,7 +26,7 @@ from windtwin_services.damage.state import DamageState
 from windtwin_services.ingest.stage import ingest
 from windtwin_services.reliability import stage as reliability
 
-TURBINE, START, WINDOWS = "T01", 20_500 * DAY, DAY // WINDOW
+TURBINE, START, WINDOWS, ROUNDS = "T01", 20_500 * DAY, DAY // WINDOW, 4
 #: The simulated foundation, as a factor on the model's. Neither side is told.
 TRUE_SOIL = 0.7
 #: How far the answers may differ, as shares: the measured damage at any heading, the other weld's
@@ -65,42 +68,61 @@ def simulated(farm, windows):
         ]
 
 
-def ours(farm, rows):
-    """Every stage takes each window in turn. Returns the assessments and the last state."""
-    counts, filter_, risks = DamageState(), AssimilationState(), reliability.ReliabilityState()
-    published = []
-    for batch in rows:
-        observations = [found for each in batch for found in ingest(farm, each)]
-        windows = damage.step(farm, TURBINE, counts, observations)
-        estimates = assimilation.step(farm, TURBINE, filter_, windows)
-        published += reliability.step(farm, risks, estimates)
-    return [found for found in published if isinstance(found, Assessment)], risks.turbines[TURBINE]
+class Stages:
+    """The twin's four, in memory. Each takes every window in turn."""
+
+    def __init__(self, farm):
+        self._farm, self.assessments = farm, []
+        self._states = DamageState(), AssimilationState(), reliability.ReliabilityState()
+
+    def feed(self, rows):
+        """Returns each stage's processor time."""
+        farm, (counts, filter_, risks), seconds = self._farm, self._states, Counter()
+        stages = {
+            "ingest": lambda batch: [found for each in batch for found in ingest(farm, each)],
+            "damage": partial(damage.step, farm, TURBINE, counts),
+            "assimilation": partial(assimilation.step, farm, TURBINE, filter_),
+            "reliability": partial(reliability.step, farm, risks),
+        }
+        for messages in rows:
+            for name, stage in stages.items():
+                with timed(seconds, name):
+                    messages = stage(messages)
+            self.assessments += [each for each in messages if isinstance(each, Assessment)]
+        return seconds
+
+    @property
+    def watch(self):
+        return self._states[-1].turbines[TURBINE]
 
 
 def day(windows=WINDOWS):
     """Every run starts with a new model, or it would find the same day's modes in the caches."""
-    from benchmarks.plain_day import plain_day
-
     farm = the_farm()
-    model, rows = farm.assets[TURBINE].turbine.model, list(simulated(farm, windows))
-    scada = [row for logged, _ in rows for row in ingest(farm, logged)]
-    channels = {
-        n: np.concatenate([block.values[n] for _, block in rows]) for n in rows[0][1].values
-    }
-    side = {"ours": lambda: ours(with_model(farm, model), rows)}
-    # The plain job takes a minute, so it runs once, between ours.
-    before, _ = in_turn(side, rounds=3)
-    asset, start = with_model(farm, model).assets[TURBINE], time.process_time()
-    plain = plain_day(asset, farm.headings_deg, scada, channels)
-    seconds = time.process_time() - start
-    after, found = in_turn(side, rounds=2)
-    agree, note = _compared(farm, *found["ours"], plain)
-    parts = ", ".join(
-        f"{name} {spent / seconds:.0%}" for name, spent in plain.seconds.most_common()
-    )
-    times = min(before["ours"], after["ours"]), seconds
+    model, days = farm.assets[TURBINE].turbine.model, simulated(farm, 2 * windows)
+    rows, runs = list(islice(days, windows)), []
+    for run in range(ROUNDS):
+        twin = Stages(with_model(farm, model))
+        runs.append(twin.feed(rows))
+        if run == ROUNDS // 2:  # It takes a minute, and so runs once.
+            plain = _plainly(with_model(farm, model), rows)
+    agree, note = _compared(farm, twin.assessments, twin.watch, plain)
+    ours, next_day = min(runs, key=Counter.total), twin.feed(days).total()
+    note += f". The peer's time: {_shares(plain.seconds)}. Ours: {_shares(ours)}. "
+    note += f"Our next day, with the model's tables built, takes {next_day:.2g} s"
     case, peer = "A gauged turbine's day, all stages", "rainflow, filterpy, OpenTURNS"
-    yield Row(case, peer, *times, 50, agree, f"{note}. The peer's time: {parts}")
+    yield Row(case, peer, ours.total(), plain.seconds.total(), 50, agree, note)
+
+
+def _plainly(farm, rows):
+    scada = [row for logged, _ in rows for row in ingest(farm, logged)]
+    blocks = [block.values for _, block in rows]
+    channels = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    return plain_day(farm.assets[TURBINE], farm.headings_deg, scada, channels)
+
+
+def _shares(seconds):
+    return ", ".join(f"{part} {s / seconds.total():.0%}" for part, s in seconds.most_common())
 
 
 def _compared(farm, assessments, watch, plain):
@@ -124,8 +146,6 @@ def _compared(farm, assessments, watch, plain):
 
 def _on_our_inputs(farm, watch, age_years):
     """Each weld's probability of failure so far, by the plain job's solver."""
-    from benchmarks.plain_day import failure_probability
-
     asset, found = farm.assets[TURBINE], []
     for account in accounts(farm, asset, watch.assessed, age_years * YEAR_S, watch.corrections):
         terms = [(t.so_far, t.errors, t.bias) for t in account.terms() if t.so_far.any()]
