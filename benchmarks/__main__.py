@@ -7,7 +7,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import count_command, counting, filtering
+from benchmarks import count_command, counting, filtering, start
 from benchmarks.comparison import Row
 
 
@@ -42,6 +42,7 @@ CASES = {
     "analog": filtering.analog,
     "probability": probability,
     "herding": herding,
+    "start": start.commands,
 }
 HEADER = ("Case", "Peer", "Ours", "Peer's", "Ratio", "Target", "Met", "Answers")
 

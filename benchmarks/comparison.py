@@ -1,8 +1,13 @@
 """One row of the table, and the timing of its sides."""
 
 import math
+import os
+import subprocess
+import sys
 import time
 from dataclasses import dataclass
+
+WINDTWIN = [sys.executable, "-c", "from windtwin_services.cli.app import main; main()"]
 
 
 @dataclass(frozen=True)
@@ -37,3 +42,9 @@ def in_turn(sides, rounds, clock=time.process_time):
             answers[name] = side()
             seconds[name] = min(seconds[name], clock() - start)
     return seconds, answers
+
+
+def output_of(folder, *command):
+    """It keeps its bytecode in `folder`, as an installed package does, whatever this shell says."""
+    settings = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+    return subprocess.check_output(command, env=settings, text=True)

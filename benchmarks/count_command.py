@@ -5,8 +5,6 @@ The script is run in two ways, whole and streaming, and is credited with the fas
 """
 
 import json
-import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -15,11 +13,10 @@ from pathlib import Path
 
 import polars as pl
 
-from benchmarks.comparison import Row, in_turn
+from benchmarks.comparison import WINDTWIN, Row, in_turn, output_of
 from benchmarks.counting import SAMPLES, tower_like_signal
 
 ROWS = 100_000_000
-WINDTWIN = [sys.executable, "-c", "from windtwin_services.cli.app import main; main()"]
 SCRIPT = """
 import json, sys
 import numpy as np, polars as pl
@@ -49,10 +46,7 @@ def write(path, rows):
 
 
 def _run(folder, *command):
-    # Both keep their bytecode, as an installed package does, whatever this shell says.
-    settings = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
-    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, env=settings)
-    return json.loads(done.stdout)
+    return json.loads(output_of(folder, *command))
 
 
 def command(rows=ROWS):

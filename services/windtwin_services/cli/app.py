@@ -1,8 +1,8 @@
 """The commands. Each imports what it needs when it runs, so that the quick ones start quickly."""
 
+import atexit
 import gc
 import sys
-from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated
 
@@ -46,6 +46,8 @@ app = typer.Typer(
 
 def _print_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         print(f"windtwin {version('windtwin')}")
         raise typer.Exit
 
@@ -82,10 +84,13 @@ def run(
 @app.command()
 def status(store: Store = None, as_json: Json = False) -> None:
     """Print each weld's damage, failure probability and remaining life, and the open alerts."""
-    from windtwin_services.dashboard import queries
+    from windtwin_services.runtime.glance import glance
 
-    with viewer(store)() as connection:
-        document = queries.status(connection)
+    if not (document := store and glance(store)):
+        from windtwin_services.dashboard import queries
+
+        with viewer(store)() as connection:
+            document = queries.status(connection)
     show(document, views.status, as_json)
 
 
@@ -178,6 +183,8 @@ app.add_typer(surrogate.app, name="surrogate")
 def main() -> None:
     # Stages make millions of small objects and few cycles. The default spends a tenth on looking.
     gc.set_threshold(100_000, 20, 20)
+    # Python's last search for garbage takes as long as a quick command's work.
+    atexit.register(gc.freeze)
     try:
         app()
     except (InputError, OSError) as error:

@@ -1,7 +1,5 @@
 """The count of one column of a file of any length."""
 
-import atexit
-import gc
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -19,9 +17,6 @@ from windtwin_services.cli.terminal import note
 
 #: A jump of more steps than this is a gap between records, and not part of their duration.
 _GAP_STEPS = 100
-
-# Python's last search for garbage among numba's objects takes as long as counting 1e8 samples.
-atexit.register(gc.freeze)
 
 
 def count_file(

@@ -2,7 +2,8 @@
 
 import json
 import struct
-from operator import attrgetter, itemgetter
+from functools import partial
+from operator import attrgetter
 from typing import Any
 
 from sqlalchemy import Connection, Row, Table, func, select
@@ -11,6 +12,7 @@ from windtwin._errors import InputError, suggest
 from windtwin._time import iso, iso_or_none
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.alerts import changes, last_numbers, open_in
+from windtwin_services.dashboard.status import entry_of, farm_of, status_of
 
 Document = dict[str, Any]
 
@@ -20,26 +22,7 @@ class UnknownTurbineError(InputError):
 
 
 def status(connection: Connection) -> Document:
-    name, farm = farm_record(connection)
-    stored = {
-        row.turbine: json.loads(row.document) for row in connection.execute(select(tables.latest))
-    }
-    times = [turbine["as_of"] for turbine in stored.values() if turbine["as_of"] is not None]
-    rejected = tables.rejected.c
-    count = connection.scalar(
-        select(func.sum(rejected["count"])).where(rejected.kind == "rejected")
-    )
-    alerts = [alert for assessment in stored.values() for alert in open_in(connection, assessment)]
-    return {
-        "version": 1,
-        "farm": name,
-        "simulated": farm["simulated"],
-        "as_of": max(times, default=None),
-        "target_annual_pf": farm["target_annual_pf"],
-        "rejected": int(count or 0),
-        "turbines": {id_: _turbine(stored[id_]) for id_ in farm["turbines"] if id_ in stored},
-        "alerts": sorted(alerts, key=itemgetter("id")),
-    }
+    return status_of(connection.exec_driver_sql, partial(open_in, connection))
 
 
 def turbine_status(connection: Connection, turbine: str) -> Document:
@@ -53,26 +36,18 @@ def turbine_status(connection: Connection, turbine: str) -> Document:
         "simulated": farm["simulated"],
         "target_annual_pf": farm["target_annual_pf"],
         "turbine": turbine,
-        "status": assessment and _turbine(assessment),
+        "status": assessment and entry_of(assessment),
         "alerts": open_in(connection, assessment) if assessment else [],
     }
 
 
 def farm_record(connection: Connection, turbine: str | None = None) -> tuple[str, Document]:
     """The farm's name and what `record_farm` wrote. It must have `turbine`, if that is given."""
-    if (row := connection.execute(select(tables.farms)).one_or_none()) is None:
-        raise InputError("The history is empty. Start the dashboard service, which fills it.")
-    farm = json.loads(row.document)
+    name, farm = farm_of(connection.exec_driver_sql)
     if turbine is not None and turbine not in farm["turbines"]:
         hint = suggest(turbine, farm["turbines"])
         raise UnknownTurbineError(f"The store has no turbine '{turbine}'. {hint}")
-    return row.name, farm
-
-
-def _turbine(assessment: Document) -> Document:
-    return {
-        k: value for k, value in assessment.items() if k not in ("version", "turbine", "alerts")
-    }
+    return name, farm
 
 
 def windows(

@@ -25,9 +25,7 @@ from sqlalchemy.exc import DatabaseError
 
 from windtwin._errors import InputError
 from windtwin_services.dashboard.tables import migrate, upsert
-
-_VERSION = 1
-_DATABASE = "windtwin.sqlite"
+from windtwin_services.runtime.glance import DATABASE, VERSION
 
 _runtime = MetaData()
 _notes = Table("notes", _runtime, Column("name", Text, primary_key=True), Column("value", Text))
@@ -74,7 +72,7 @@ def reading(folder: Path) -> Iterator[Connection]:
     missing = NoStoreError(
         f"{folder} holds no store. Check the path, or make one with 'windtwin run'."
     )
-    if not (folder / _DATABASE).is_file():
+    if not (folder / DATABASE).is_file():
         raise missing
     with _connected(folder) as connection:
         if not _is_set_up(connection, folder):
@@ -94,7 +92,7 @@ def writing(folder: Path) -> Iterator[Connection]:
     with _locked(folder), _connected(folder) as connection:
         if not _is_set_up(connection, folder):
             _runtime.create_all(connection)
-            write_note(connection, "version", _VERSION)
+            write_note(connection, "version", VERSION)
         migrate(connection)
         yield connection
 
@@ -102,9 +100,9 @@ def writing(folder: Path) -> Iterator[Connection]:
 def _is_set_up(connection: Connection, folder: Path) -> bool:
     if not inspect(connection).has_table(_notes.name):
         return False
-    if (version := read_note(connection, "version")) != _VERSION:
+    if (version := read_note(connection, "version")) != VERSION:
         raise InputError(
-            f"{folder} is a store of format {version}, and this windtwin reads format {_VERSION}. "
+            f"{folder} is a store of format {version}, and this windtwin reads format {VERSION}. "
             "Upgrade windtwin."
         )
     return True
@@ -114,7 +112,7 @@ def _is_set_up(connection: Connection, folder: Path) -> bool:
 def _connected(folder: Path) -> Iterator[Connection]:
     # The driver would start transactions late, and never for reads or for creating tables.
     engine = create_engine(
-        URL.create("sqlite", database=str(folder / _DATABASE)),
+        URL.create("sqlite", database=str(folder / DATABASE)),
         poolclass=NullPool,
         connect_args={"isolation_level": None, "timeout": 60},
     )
@@ -124,7 +122,7 @@ def _connected(folder: Path) -> Iterator[Connection]:
             yield connection
     except DatabaseError as error:
         raise InputError(
-            f"The store {folder / _DATABASE} cannot be used: {error.orig}. Check the disk and the "
+            f"The store {folder / DATABASE} cannot be used: {error.orig}. Check the disk and the "
             "file's permissions, or restore the file from a copy."
         ) from None
 

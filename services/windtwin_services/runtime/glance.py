@@ -1,0 +1,36 @@
+"""A store's status straight from its file, which takes less time than importing SQLAlchemy."""
+
+import json
+import sqlite3
+from contextlib import closing, suppress
+from pathlib import Path
+
+from windtwin_services.dashboard.status import Document, status_of
+
+#: The store's format, and its file.
+VERSION, DATABASE = 1, "windtwin.sqlite"
+
+
+class _EarlierReleaseError(Exception):
+    pass
+
+
+def glance(folder: Path) -> Document | None:
+    """None if the store is missing, busy, damaged or old. Its full reader deals with those."""
+    if not (folder / DATABASE).is_file():
+        return None
+    with (
+        suppress(sqlite3.Error, _EarlierReleaseError),
+        closing(sqlite3.connect(folder / DATABASE, timeout=0, isolation_level=None)) as file,
+    ):
+        file.execute("BEGIN")
+        versions = file.execute("SELECT value FROM notes WHERE name = 'version'").fetchall()
+        if versions == [(json.dumps(VERSION),)]:
+            return status_of(file.execute, _listed_alerts)
+    return None
+
+
+def _listed_alerts(assessment: Document) -> list[Document]:
+    if assessment.get("alerts") is None:
+        raise _EarlierReleaseError
+    return [alert | {"turbine": assessment["turbine"]} for alert in assessment["alerts"]]
