@@ -18,11 +18,11 @@ OBSERVED = _RNG.normal(size=(STEPS, OBSERVATIONS))
 
 
 def our_filter():
-    rng = np.random.default_rng(1)
+    rng, root = np.random.default_rng(1), np.diag(np.sqrt(Q))
     ensemble = unit_noise(rng, STATES, np.empty((MEMBERS, 0)))
     for observed in OBSERVED:
-        ensemble = ensemble @ F.T + unit_noise(rng, STATES, ensemble) * np.sqrt(Q)
-        ensemble = enkf_update(ensemble, ensemble @ H.T, observed, R, rng)
+        ensemble = ensemble.dot(F.T) + unit_noise(rng, STATES, ensemble).dot(root)
+        ensemble = enkf_update(ensemble, ensemble.dot(H.T), observed, R, rng)
     return ensemble.mean(axis=0), np.cov(ensemble.T)
 
 

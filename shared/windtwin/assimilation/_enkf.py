@@ -8,10 +8,8 @@ from numpy.typing import ArrayLike
 from windtwin._arrays import Floats
 from windtwin._compiling import compiled
 from windtwin._errors import InputError
-
-#: Shares of a row's sum of squares. With less than the first left, its rounding errors matter and
-#: are taken out again. With less than the second, nothing else is left.
-_CANCELLED, _ROUNDING = 1e-6, 1e-26
+from windtwin.assimilation._normals import standard_normals
+from windtwin.assimilation._rows import eliminate, orthonormalise, products, subtract
 
 
 def enkf_update(
@@ -34,21 +32,16 @@ def enkf_update(
         y, r, predicted = y[seen], r[seen], predicted[:, seen]
     if not y.size:
         return ensemble.copy()
-    members, states = ensemble.shape
-    # A row for each quantity, since the kernels are quicker with the long axis last.
-    rows = np.empty((states + y.size, members))
-    rows[:states], rows[states:] = ensemble.T, predicted.T
-    means, covariance = _moments(rows, r)
-    gain = np.linalg.solve(covariance[:, states:], covariance[:, :states])
-    analysis = rows[:states] - gain.T.dot(rows[states:])
-    spread = np.sqrt(r) * gain.T
+    states = ensemble.shape[1]
+    rows, means = _centred(_plain(ensemble), _plain(predicted))
+    if not eliminate(system := _covariance(rows, r)):
+        raise InputError("Some observations repeat others exactly. Give variances above zero.")
+    analysis, spread, shift = _corrected(rows, means, system, y, r)
     if y.size > states:
         # The errors reach the states along so many directions at most, and so need fewer draws.
         directions = spread.copy()
-        spread, rows = spread.dot(directions[: _orthonormalise(directions)].T), analysis
-    analysis += spread.dot(unit_noise(rng, spread.shape[1], rows.T).T)
-    analysis += (means[:states] + (y - means[states:]).dot(gain))[:, None]
-    return np.ascontiguousarray(analysis.T)
+        spread, rows = spread.dot(directions[: orthonormalise(directions)].T), analysis
+    return _perturbed(analysis, shift, spread, _noise(rng, spread.shape[1], rows))
 
 
 def unit_noise(rng: np.random.Generator, columns: int, unrelated_to: Floats) -> Floats:
@@ -58,69 +51,107 @@ def unit_noise(rng: np.random.Generator, columns: int, unrelated_to: Floats) -> 
     Plain draws correlate with the ensemble by chance. Each step then takes a little variance from
     states that nothing observed, and over years of windows the filter grows falsely sure of them.
     """
-    members, others = unrelated_to.shape
-    draws = rng.standard_normal((members, columns))
-    if members <= 2 * (1 + others + columns):  # Too few members to leave the draws any freedom.
-        return draws - draws.mean(axis=0)
-    rows = np.empty((1 + others + columns, members))
-    rows[0], rows[1 : 1 + others], rows[1 + others :] = 1.0, unrelated_to.T, draws.T
-    rank = _orthonormalise(rows)
-    return rows[rank - columns : rank].T * math.sqrt(members - 1)
+    return _noise(rng, columns, _plain(unrelated_to.T)).T
+
+
+def _plain(array: Floats) -> Floats:
+    """One type and layout, so that the kernels are compiled once."""
+    return np.ascontiguousarray(array, np.float64)
+
+
+def _noise(rng: np.random.Generator, count: int, others: Floats) -> Floats:
+    """Each quantity is a row, since the kernels are quicker with the long axis last."""
+    draws = standard_normals(rng, others.shape[1] * count).reshape(others.shape[1], count)
+    if len(draws) <= 2 * (1 + len(others) + count):  # Too few members to leave them any freedom.
+        return _plain((draws - draws.mean(axis=0)).T)
+    return _unrelated(draws, others)
+
+
+@compiled()
+def _unrelated(draws: Floats, others: Floats) -> Floats:
+    (members, count), first = draws.shape, 1 + len(others)
+    rows = np.empty((first + count, members))
+    for member in range(members):
+        rows[0, member] = 1.0
+    for row in range(len(others)):
+        for member in range(members):
+            rows[1 + row, member] = others[row, member]
+    for row in range(count):
+        for member in range(members):
+            rows[first + row, member] = draws[member, row]
+    rank, size = orthonormalise(rows), math.sqrt(members - 1)
+    noise = rows[rank - count : rank]
+    for row in range(count):
+        for member in range(members):
+            noise[row, member] *= size
+    return noise
 
 
 @compiled(fastmath={"reassoc"}, error_model="numpy")
-def _moments(rows: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """Takes each row's mean from it. Returns the means, and the covariance with every row of the
-    observations, which are the last rows with errors of `variance` added."""
-    (size, members), first = rows.shape, len(rows) - len(variance)
-    means, covariance = np.empty(size), np.empty((len(variance), size))
+def _centred(ensemble: Floats, predicted: Floats) -> tuple[Floats, Floats]:
+    """The states and then the predictions, as rows less their means, and the means."""
+    members, states = ensemble.shape
+    size = states + predicted.shape[1]
+    rows, means = np.empty((size, members)), np.empty(size)
     for row in range(size):
+        source, column = (ensemble, row) if row < states else (predicted, row - states)
         total = 0.0
+        for member in range(members):
+            rows[row, member] = source[member, column]
         for member in range(members):
             total += rows[row, member]
         means[row] = mean = total / members
         for member in range(members):
             rows[row, member] -= mean
-    for row in range(first, size):
-        for other in range(row + 1):
-            covariance[row - first, other] = _dot(rows, row, other) / (members - 1)
-            if other >= first:
-                covariance[other - first, row] = covariance[row - first, other]
-        covariance[row - first, row] += variance[row - first]
-    return means, covariance
+    return rows, means
 
 
-@compiled(fastmath={"reassoc", "contract"})
-def _orthonormalise(rows: Floats) -> int:
-    """Gram-Schmidt, in place. Rows that the earlier ones span are dropped; returns how many stay.
+@compiled(error_model="numpy")
+def _covariance(rows: Floats, variance: Floats) -> Floats:
+    """Of the observations, which are the last rows with errors of `variance`, with every row."""
+    (size, members), first = rows.shape, len(rows) - len(variance)
+    covariance = np.empty((len(variance), size))
+    for row in range(len(variance)):
+        products(rows[first + row], rows[: first + row + 1], covariance[row])
+        for other in range(first + row + 1):
+            covariance[row, other] /= members - 1
+        for other in range(row):
+            covariance[other, first + row] = covariance[row, first + other]
+        covariance[row, first + row] += variance[row]
+    return covariance
 
-    Predictions are often nearly linear in the states, which Cholesky's method could not resolve.
+
+@compiled()
+def _corrected(
+    rows: Floats, means: Floats, system: Floats, observed: Floats, variance: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The states about their new means, the gain times each error's deviation, and those means.
+
+    The first columns of `system` hold the gain.
     """
-    rank, members = np.int64(0), rows.shape[1]
-    for row in range(len(rows)):
-        whole = left = _dot(rows, row, row)
-        for _ in range(2):
-            for earlier in range(rank):
-                share = _dot(rows, row, earlier)
-                for member in range(members):
-                    rows[row, member] -= share * rows[earlier, member]
-            left = _dot(rows, row, row)
-            if not _ROUNDING * whole < left < _CANCELLED * whole:
-                break
-        if left <= _ROUNDING * whole:
-            continue
-        factor = 1 / math.sqrt(left)
+    states, members = len(rows) - len(observed), rows.shape[1]
+    analysis, shift = np.empty((states, members)), np.empty(states)
+    spread, gain = np.empty((states, len(observed))), np.empty(len(observed))
+    for state in range(states):
+        shift[state] = means[state]
+        for seen in range(len(observed)):
+            gain[seen] = system[seen, state]
+            spread[state, seen] = gain[seen] * math.sqrt(variance[seen])
+            shift[state] += gain[seen] * (observed[seen] - means[states + seen])
         for member in range(members):
-            rows[row, member] *= factor
-        for member in range(members if rank < row else 0):
-            rows[rank, member] = rows[row, member]
-        rank += 1
-    return int(rank)
+            analysis[state, member] = rows[state, member]
+        subtract(analysis[state], rows[states:], gain)
+    return analysis, spread, shift
 
 
-@compiled(fastmath={"reassoc", "contract"})
-def _dot(rows: Floats, one: int, other: int) -> float:
-    total = 0.0
-    for member in range(rows.shape[1]):
-        total += rows[one, member] * rows[other, member]
-    return total
+@compiled()
+def _perturbed(analysis: Floats, shift: Floats, spread: Floats, noise: Floats) -> Floats:
+    (states, members), factors = analysis.shape, np.empty(len(noise))
+    ensemble = np.empty((members, states))
+    for state in range(states):
+        for draw in range(len(noise)):
+            factors[draw] = -spread[state, draw]
+        subtract(analysis[state], noise, factors)
+        for member in range(members):
+            ensemble[member, state] = analysis[state, member] + shift[state]
+    return ensemble
