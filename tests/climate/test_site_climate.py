@@ -101,7 +101,7 @@ def test_months_count_alike_however_much_data_they_have(two_months):
 
 def test_the_record_follows_a_change_of_the_model(farm, two_months):
     state, *_, months = two_months
-    state, asset = decode(AssimilationState, "T", encode(state)), farm.assets["T"]
+    state, asset = decode(AssimilationState, "T", encode("T", state).get), farm.assets["T"]
     site = state.record.summary(asset.turbine, farm.headings_deg, Model((-0.7, 0, 0), NO_FAULTS))
 
     def everything(soil):

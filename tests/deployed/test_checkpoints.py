@@ -25,7 +25,8 @@ def test_one_partition_saves_the_largest_fleet(stack):
         deployment = Deployment(id="a", revision="b", basis={}, layout={})
         assert redis.install(deployment, None, {owner: Checkpoint(Place(offset=0))})
         token = redis.claim(*owner).token
-        assert redis.save(*owner, "b", token, Checkpoint(Place(offset=7), states))
+        token = redis.save(*owner, "b", token, Checkpoint(Place(offset=3), states | {"old": b"1"}))
+        assert redis.save(*owner, "b", token, Checkpoint(Place(offset=7), {"old": b""}))
         saved = redis.claim(*owner)
     assert (saved.place.offset, saved.states) == (7, states)
 
@@ -33,9 +34,9 @@ def test_one_partition_saves_the_largest_fleet(stack):
 def test_a_state_comes_back_bit_for_bit_or_not_at_all():
     grid = np.random.default_rng(0).normal(size=(3, 3001))
     grid[1, 5] = np.nan
-    stored = encode(DamageState(accelerometers={"two\nlines": Track(grid=grid)}))
-    back = decode(DamageState, "A", stored).accelerometers["two\nlines"].grid
+    stored = encode("A", DamageState(accelerometers={"two\nlines": Track(grid=grid)}))["A"]
+    back = decode(DamageState, "A", {"A": stored}.get).accelerometers["two\nlines"].grid
     assert (back.shape, back.tobytes()) == (grid.shape, grid.tobytes())
     for spoilt in (stored[:-100], stored[:9000] + bytes(8) + stored[9008:]):
         with pytest.raises(InputError, match="DamageState of A cannot be read"):
-            decode(DamageState, "A", spoilt)
+            decode(DamageState, "A", {"A": spoilt}.get)

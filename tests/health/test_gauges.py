@@ -108,7 +108,7 @@ def test_faulty_data_that_comes_again_changes_nothing(t01):
     channels["SG_230"][30_000:] += 400
     first = count(farm, "T01", blocks(farm, "T01", times, channels), state)
     assert first.seconds == 2950
-    stored = decode(DamageState, "T01", encode(state))
+    stored = decode(DamageState, "T01", encode("T01", state).get)
     again = blocks(farm, "T01", times, channels)
     assert {(type(o), o.kind) for o in step(farm, "T01", stored, again)} == {
         (Rejected, "duplicate")

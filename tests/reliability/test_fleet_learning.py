@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from validation import learning
-from windtwin.reliability._fleet import PAIR_SUMS, Teacher, learn, pair_sums
+from windtwin.reliability._fleet import PAIR_SUMS, Teachers, learn, pair_sums
 from windtwin.turbine._regimes import REGIMES
 
 
@@ -13,11 +13,11 @@ def teacher(name, log_error, rng, windows=400, regimes=range(6)):
         scatter = rng.lognormal(-(0.4**2) / 2, 0.4, windows)
         error = np.broadcast_to(log_error, REGIMES)[regime]
         sums[regime] = pair_sums(modelled * scatter * np.exp(4 * error), modelled).sum(axis=0)
-    return Teacher(name, sums, sensed=False)
+    return name, (sums, False)
 
 
 def learned(teachers, pupil=None):
-    return learn(teachers, pupil, 0.12, 0.05)
+    return learn(Teachers(dict(teachers)), pupil, 0.12, 0.05)
 
 
 def test_turbines_without_gauges_end_within_5_percent_of_the_true_stress():
@@ -61,6 +61,17 @@ def test_teachers_that_disagree_widen_the_interval():
     rng = np.random.default_rng(0)
     alike, apart = (learned([teacher(n, n * by, rng) for n in (-1, 0, 1)]) for by in (0, 0.2))
     assert apart.spread[2] > 2 * alike.spread[2]
+
+
+def test_a_teacher_that_has_seen_more_teaches_as_if_it_had_from_the_start():
+    rng = np.random.default_rng(0)
+    other, early, (_, (later, _)) = (
+        teacher(n, e, rng) for n, e in zip("BAA", (0, 0.2, 0.1), strict=True)
+    )
+    teachers = Teachers(dict([other, early]))
+    teachers.update("A", later)
+    assert learn(teachers, "A", 0.12, 0.05) == learned([other, ("A", (later, False))], "A")
+    assert learn(teachers, "A", 0.12, 0.05) != learned([other, early], "A")
 
 
 def test_a_gauge_in_the_wrong_unit_teaches_nobody():

@@ -93,4 +93,6 @@ def test_whatever_ingest_accepts_goes_through_every_stage(tmp_path, seed):
         assert min(weld.seconds.values()) >= 0
         assert all(0 <= h.measured < np.inf and 0 <= h.modelled < np.inf for h in weld.headings)
     for state in states:
-        assert encode(decode(type(state), "A", encode(state))) == encode(state)
+        back = decode(type(state), "A", (stored := encode("A", state)).get)
+        back.shelf.values()  # Or its pages would be written back unread.
+        assert encode("A", back) == stored

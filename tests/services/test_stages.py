@@ -166,7 +166,7 @@ def through_all_stages(farm, batches, between):
 
 def test_batching_and_storing_change_no_message(farm):
     def stored(state):
-        return decode(type(state), "A", encode(state))
+        return decode(type(state), "A", encode("A", state).get)
 
     observations = mixed_day(farm)
     at_once = through_all_stages(farm, [observations], lambda state: state)
@@ -193,7 +193,7 @@ def test_state_stops_growing_after_the_lateness(farm):
             for observation in (scada(window, wind=rng.uniform(3, 25)), block)
         ]
         assimilation.step(farm, "A", states[1], windows_of(farm, observations, states[0]))
-        stored = [encode(state) for state in states]
+        stored = [frame for state in states for frame in encode("A", state).values()]
         sizes.append([sum(map(len, stored)), sum(len(zstandard.decompress(s)) for s in stored)])
     assert max(size for size, _ in sizes) < 2e6
     assert sizes[-1][1] < 1.05 * sizes[8][1]

@@ -9,6 +9,7 @@ import numpy as np
 
 from windtwin._arrays import Floats, Packed
 from windtwin._messages import Axis, Ledger, Operation, SensedBy
+from windtwin._shelves import WindowShelf
 from windtwin._time import WINDOW_S
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.turbine._regimes import AS_BOOKED
@@ -82,13 +83,17 @@ def _plus(total: Floats | None, more: Floats | None) -> Floats | None:
     )
 
 
+class Entries(WindowShelf[Entry]):
+    kind = dict[int, Entry]
+
+
 @dataclass
 class Bookings:
     measured: Packed
     total: Entry
     #: The sum of the windows that can no longer be revised, and each of those that can.
     sealed: Entry
-    recent: dict[int, Entry] = field(default_factory=dict)
+    recent: Entries = field(default_factory=Entries)
     #: In the newest window with SCADA.
     operation: Operation | None = None
 
@@ -103,10 +108,10 @@ class Bookings:
         self.recent[start] = entry
         # Subtracting the old entry would leave a crumb of rounding where there must be none.
         self.total = (
-            reduce(add, self.recent.values(), self.sealed) if revised else self.total + entry
+            reduce(add, self.recent.peek_all(), self.sealed) if revised else self.total + entry
         )
-        while (oldest := next(iter(self.recent))) < sealed_before:
-            self.sealed += self.recent.pop(oldest)
+        self.sealed = reduce(add, self.recent.ended_by(sealed_before), self.sealed)
+        self.recent.drop(sealed_before)
 
     def set_measured(self, weld: int, total: Floats) -> None:
         self.measured = self.measured.copy()  # Ledgers already sent hold the old array.

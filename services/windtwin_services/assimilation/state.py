@@ -18,12 +18,12 @@ from windtwin.assimilation._state import prior_ensemble
 from windtwin.climate._site import SiteRecord
 from windtwin.turbine._conditions import USUAL_SHEAR
 from windtwin.turbine._regimes import AS_BOOKED
-from windtwin_services.assimilation.bookings import Bookings, Entry, in_regimes
+from windtwin_services.assimilation.bookings import Bookings, Entries, Entry, in_regimes
 
 
 @dataclass
 class AssimilationState:
-    version: Literal[1, 2, 3] = 3
+    version: Literal[1, 2, 3, 4] = 4
     issued: int = 0
     as_of: int | None = None
     filter: Filter = field(default_factory=Filter)
@@ -46,12 +46,17 @@ class AssimilationState:
     #: Its summary, as of the start of the day.
     site: Site | None = None
 
+    @property
+    def shelf(self) -> Entries | None:
+        return self.bookings.recent if self.bookings else None
+
 
 def upgrade(state: AssimilationState, asset: Asset) -> None:
     if state.version == 1:
         _from_version_1(state, asset)
     if state.version == 2:
         _from_version_2(state)
+    state.version = 4  # Version 3 differs only in having no pages.
 
 
 def _entries(bookings: Bookings | None) -> list[Entry]:

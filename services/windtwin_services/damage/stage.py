@@ -64,7 +64,7 @@ class _Step:
     def __init__(self, farm: Farm, asset: Asset, state: DamageState) -> None:
         self._farm, self._asset, self._state = farm, asset, state
         self.outputs: list[Window | Pause | Rejected] = []
-        state.version = 2
+        state.version = 3
         # Windows wait for the sensors that the turbine starts with. One added later is awaited once
         # it has spoken, so that a replay closes the same windows under either farm file.
         if not state.newest:
@@ -129,7 +129,8 @@ class _Step:
             spans = unbroken_spans(times[fresh], rows.period, seen.spans)
             seen.add(spans, rows.period, state.sealed_before)
             state.seen_scada.add(rows.time)
-            add_samples(state.drafts.setdefault(rows.time, draft), rows, fresh)
+            state.drafts[rows.time] = draft
+            add_samples(draft, rows, fresh)
             state.scada_until = max(state.scada_until, int(times[-1] + 1.1 * rows.period))
             if draft.scada is not None:
                 self._touch(rows.time)
@@ -265,8 +266,7 @@ class _Step:
             del state.seas[: bisect_left(state.seas, oldest - _SEA_HOLDS, key=_START)]
         if state.stops:
             del state.stops[: bisect_left(state.stops, oldest, key=itemgetter(1))]
-        if len(state.drafts) > self._farm.lateness // WINDOW + 32:  # Not at every window.
-            state.drafts = {start: d for start, d in state.drafts.items() if start >= oldest}
+        state.drafts.drop(oldest)
 
 
 def _passed(track: Track) -> int:

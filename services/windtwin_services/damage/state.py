@@ -5,6 +5,7 @@ from typing import Literal
 
 from windtwin._arrays import Packed
 from windtwin._messages import Flaw, Own, Pulse, Scada, Series
+from windtwin._shelves import WindowShelf
 from windtwin.health._ring import RingMemory
 from windtwin.health._runs import Stillness
 from windtwin.health._scada import Alignment, Anemometer
@@ -39,6 +40,10 @@ class Draft:
     acceleration: dict[str, Packed] = field(default_factory=dict)
     bending: dict[str, Packed] = field(default_factory=dict)
     series: Series = field(default_factory=Series)
+
+
+class Drafts(WindowShelf[Draft]):
+    kind = dict[int, Draft]
 
 
 @dataclass
@@ -81,8 +86,8 @@ class Thermometer:
 
 @dataclass
 class DamageState:
-    #: Version 1 differs only in lacking fields.
-    version: Literal[1, 2] = 2
+    #: Version 1 lacks fields, and up to 2 the drafts had no pages.
+    version: Literal[1, 2, 3] = 3
     issued: int = 0
     #: The start of the newest window with data.
     newest: int = 0
@@ -94,7 +99,7 @@ class DamageState:
     seen_waves: SeenWindows = field(default_factory=SeenWindows)
     #: (start, hs, tp, direction), oldest first.
     seas: list[tuple[int, float, float | None, float | None]] = field(default_factory=list)
-    drafts: dict[int, Draft] = field(default_factory=dict)
+    drafts: Drafts = field(default_factory=Drafts)
     #: The starts of drafts that changed since they were last issued, oldest first.
     changed: list[int] = field(default_factory=list)
     rings: dict[str, RingTrack] = field(default_factory=dict)
@@ -115,9 +120,13 @@ class DamageState:
     held: list[Own] = field(default_factory=list)
 
     def draft_of(self, start: int) -> Draft:
-        if start not in self.drafts:
-            self.drafts[start] = Draft()
-        return self.drafts[start]
+        if (draft := self.drafts.get(start)) is None:
+            draft = self.drafts[start] = Draft()
+        return draft
+
+    @property
+    def shelf(self) -> Drafts:
+        return self.drafts
 
     @property
     def tracks(self) -> list[Track]:

@@ -33,13 +33,16 @@ def step(
     upgrade(state)
     outputs: list[Assessment | Alert] = []
     fleet = Fleet(farm, state.pairs_of)
-    # What every turbine is known to be up to date with. Looking each time would cost their square.
-    level: tuple[Fleet, int | None] | None = None
+    # The time that every turbine is known to be up to. Looking each time would cost their square.
+    level: int | None = None
     for estimate in estimates:
-        if not _same(estimate.ledger.pairs, state.pairs_of(estimate.turbine)):
-            fleet = Fleet(farm, state.pairs_of)
-        watch = state.turbines.setdefault(estimate.turbine, Watch(estimate))
+        teaches = not _same(estimate.ledger.pairs, state.pairs_of(estimate.turbine))
+        if (watch := state.turbines.get(estimate.turbine)) is None:
+            watch = state.turbines[estimate.turbine] = Watch(estimate)
         watch.latest = estimate
+        if teaches:
+            fleet.taught_by(estimate.turbine)
+            level = None
         if estimate.as_of is not None:
             state.began = state.began or estimate.as_of
             state.as_of = max(state.as_of or 0, estimate.as_of)
@@ -48,11 +51,12 @@ def step(
         new_signs = watch.signs.take(asset, estimate, behind=(state.as_of or 0) - heard)
         if estimate.window is None:
             # A silent turbine ages too, so a pause brings the whole farm to the same time.
-            for other in state.turbines.values() if level != (fleet, state.as_of) else [watch]:
-                taught = other.corrections != fleet.corrections(farm.assets[other.latest.turbine])
-                if other is watch or taught or other.assessed_at != state.as_of:
-                    outputs += _refresh(farm, fleet, other, state.as_of)
-            level = fleet, state.as_of
+            for other in [watch] if level == (state.as_of or 0) else state.turbines.peek_all():
+                asset = farm.assets[other.latest.turbine]
+                behind = other is watch or other.assessed_at != state.as_of
+                if behind or other.corrections != fleet.corrections(asset):
+                    outputs += _refresh(farm, fleet, state.turbines[asset.id], state.as_of)
+            level = state.as_of or 0
         elif new_signs or _has_moved(watch):
             as_of = max(estimate.as_of or 0, watch.assessed_at or 0)
             outputs += _refresh(farm, fleet, watch, as_of)

@@ -5,6 +5,7 @@ from typing import Literal
 
 from windtwin._arrays import Floats
 from windtwin._messages import Estimate
+from windtwin._shelves import Shelf
 from windtwin.reliability._fleet import Correction
 from windtwin_services.reliability.alerting import Book, Sent
 from windtwin_services.reliability.consumption import Mark
@@ -29,24 +30,33 @@ class Watch:
     firing: dict[str, str] = field(default_factory=dict)
 
 
+class Watches(Shelf[str, Watch]):
+    kind = dict[str, Watch]
+
+
 @dataclass
 class ReliabilityState:
-    version: Literal[1, 2, 3] = 3
+    version: Literal[1, 2, 3, 4] = 4
     #: The ends of the farm's first window to come, and of its newest.
     began: int | None = None
     as_of: int | None = None
-    turbines: dict[str, Watch] = field(default_factory=dict)
+    turbines: Watches = field(default_factory=Watches)
+
+    @property
+    def shelf(self) -> Watches:
+        return self.turbines
 
     def pairs_of(self, turbine: str) -> Floats | None:
-        return watch.latest.ledger.pairs if (watch := self.turbines.get(turbine)) else None
+        return watch.latest.ledger.pairs if (watch := self.turbines.peek(turbine)) else None
 
 
 def upgrade(state: ReliabilityState) -> None:
-    """Version 2 lacked only what starts empty."""
-    version, state.version = state.version, 3
+    """Versions 2 and 3 lacked only pages, and what starts empty."""
+    version, state.version = state.version, 4
     if version > 1:
         return
     state.began = state.as_of
-    for turbine, watch in state.turbines.items():
+    for watch in state.turbines.values():
+        turbine = watch.latest.turbine
         watch.open = {f"annual_pf/{turbine}/{w}": Sent(text) for w, text in watch.firing.items()}
         watch.firing = {}

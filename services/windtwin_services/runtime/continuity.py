@@ -1,6 +1,6 @@
 """Whether a farm file may continue stored state."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ from windtwin._errors import InputError
 from windtwin._farm.farm import Farm
 from windtwin._time import WINDOW, from_datetime, iso
 from windtwin_services.damage.state import DamageState
+from windtwin_services.runtime.states import Loader, decode_head
 
 Basis = dict[str, Any]
 _Place = tuple[str, ...]
@@ -18,9 +19,7 @@ def basis_of(farm: Farm) -> Basis:
     return {"name": farm.name, "turbines": {id_: a.basis for id_, a in farm.assets.items()}}
 
 
-def check_continues(
-    stored: Basis, farm: Farm, path: Path, state_of: Callable[[str], DamageState], rebuild: str
-) -> None:
+def check_continues(stored: Basis, farm: Farm, path: Path, load: Loader, rebuild: str) -> None:
     """Turbines, sensors and calibrations may be added. Nothing booked may be falsified."""
     for place, old, new in _changes(stored, basis_of(farm), ()):
         where = ".".join(place)
@@ -28,7 +27,7 @@ def check_continues(
             case None, ("turbines", _) | ("turbines", _, "sensors", _):
                 continue
             case _, ("turbines", turbine, "sensors", _, "calibrations", since):
-                booked_until = state_of(turbine).newest + WINDOW
+                booked_until = decode_head(DamageState, turbine, load(turbine)).newest + WINDOW
                 if from_datetime(datetime.fromisoformat(since)) >= booked_until:
                     continue
                 change = f"{where} lies before the end of the data, {iso(booked_until)}"

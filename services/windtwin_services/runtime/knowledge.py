@@ -1,10 +1,10 @@
 """What a store knows, for the studies that start from it."""
 
+from functools import partial
 from pathlib import Path
 
 from windtwin._farm.loading import load_farm
 from windtwin._studies.standing import Knowledge
-from windtwin_services.damage.state import DamageState
 from windtwin_services.reliability.state import ReliabilityState
 from windtwin_services.runtime import store
 from windtwin_services.runtime.continuity import check_continues
@@ -17,13 +17,10 @@ def read_knowledge(farm_path: Path, folder: Path | None) -> Knowledge:
     if folder is None:
         return Knowledge(farm, {}, None)
     with store.reading(folder) as connection:
-
-        def damage_of(turbine: str) -> DamageState:
-            return decode(DamageState, turbine, store.read_state(connection, "damage", turbine))
-
+        damage = partial(store.read_state, connection, "damage")
         if basis := store.read_note(connection, "basis"):
-            check_continues(basis, farm, farm_path, damage_of, "give the store's own farm file")
-        stored = store.read_state(connection, "reliability", farm.name)
-    state = decode(ReliabilityState, farm.name, stored)
-    estimates = {id_: watch.latest for id_, watch in state.turbines.items()}
+            check_continues(basis, farm, farm_path, damage, "give the store's own farm file")
+        load = partial(store.read_state, connection, "reliability")
+        state = decode(ReliabilityState, farm.name, load)
+    estimates = {watch.latest.turbine: watch.latest for watch in state.turbines.peek_all()}
     return Knowledge(farm, estimates, state.as_of)

@@ -4,6 +4,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +14,13 @@ from threadpoolctl import threadpool_limits
 from windtwin._farm.farm import Farm
 from windtwin._farm.loading import load_farm
 from windtwin._messages import Observation, Quiet, Rejected, Signals
-from windtwin_services.damage.state import DamageState
 from windtwin_services.dashboard import queries
 from windtwin_services.dashboard.recording import record, record_farm
 from windtwin_services.runtime import store
 from windtwin_services.runtime.continuity import basis_of, check_continues
 from windtwin_services.runtime.files import Listener, Losses, spool_files
 from windtwin_services.runtime.spool import Spool, Spooled
-from windtwin_services.runtime.states import decode, next_save
+from windtwin_services.runtime.states import next_save
 from windtwin_services.runtime.twin import Twin
 
 #: A batch ends at this many SCADA rows, where a hundred values of signal count as one.
@@ -67,11 +67,9 @@ def adopt(connection: Connection, farm: Farm, farm_path: Path) -> None:
 
 
 def check_store(connection: Connection, farm: Farm, farm_path: Path) -> None:
-    def state_of(turbine: str) -> DamageState:
-        return decode(DamageState, turbine, store.read_state(connection, "damage", turbine))
-
+    load = partial(store.read_state, connection, "damage")
     if basis := store.read_note(connection, "basis"):
-        check_continues(basis, farm, farm_path, state_of, "run all the data into a new store")
+        check_continues(basis, farm, farm_path, load, "run all the data into a new store")
 
 
 def _feed(farm: Farm, spool: Spool, connection: Connection, listener: Listener) -> Counter[str]:

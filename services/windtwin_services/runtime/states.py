@@ -1,51 +1,64 @@
 """The stages' states in their stored form, which both runtimes share.
 
-That is one zstd frame of a line of JSON and then the bytes of its arrays. Earlier releases wrote
-JSON under zlib, with the arrays in base64.
+A state is one frame under its key, and one for each page of its shelf under a key of the page's
+own. An empty frame deletes its key.
 """
 
+import json
 import time
-import zlib
-from collections.abc import Callable
-from functools import cache
-from typing import Any, Generic, TypeVar
+from collections.abc import Callable, Iterable
+from typing import Any, Generic, Protocol, TypeVar
 
-import zstandard
-from pydantic import TypeAdapter, ValidationError
+from windtwin._frames import from_frame, to_frame
+from windtwin._shelves import Shelf
 
-from windtwin._errors import InputError
 
-_State = TypeVar("_State")
+class Shelved(Protocol):
+    @property
+    def shelf(self) -> Shelf[Any, Any] | None: ...
+
+
+_State = TypeVar("_State", bound=Shelved)
+#: From a key to its frame.
+Loader = Callable[[str], bytes | None]
 
 _SAVE_EVERY_S = 1.0
 #: Large states are saved less often, so that saving takes no more than this share of the time.
-_SAVING_SHARE = 0.1
+_SAVING_SHARE = 0.05
 _SAVE_WITHIN_S = 30.0
-
-_adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
-
-
-def encode(state: object) -> bytes:
-    arrays = bytearray()
-    text = _adapter(type(state)).dump_json(state, context=arrays)
-    packer = zstandard.ZstdCompressor(level=1, write_checksum=True)
-    return packer.compress(b"".join([text, b"\n", arrays]))
+#: No name in a farm file begins with it.
+_PAGE_MARK = "\t"
 
 
-def decode(kind: type[_State], key: str, stored: bytes | None) -> _State:
+def _page_key(key: str, page: int | str) -> str:
+    return _PAGE_MARK.join(["", json.dumps(page), key])
+
+
+def owner_of(stored_key: str) -> str:
+    """The key of the state that a frame belongs to."""
+    return stored_key.split(_PAGE_MARK, 2)[2] if stored_key.startswith(_PAGE_MARK) else stored_key
+
+
+def keys_among(stored_keys: Iterable[str]) -> list[str]:
+    return [key for key in stored_keys if key == owner_of(key)]
+
+
+def encode(key: str, state: Shelved) -> dict[str, bytes]:
+    pages = {} if state.shelf is None else state.shelf.pack()
+    return {key: to_frame(type(state), state)} | {_page_key(key, p): f for p, f in pages.items()}
+
+
+def decode(kind: type[_State], key: str, load: Loader) -> _State:
     """A new state where none is stored."""
-    if stored is None:
-        return kind()
-    try:
-        if not stored.startswith(zstandard.FRAME_HEADER):
-            return _adapter(kind).validate_json(zlib.decompress(stored))
-        text, _, arrays = zstandard.decompress(stored).partition(b"\n")
-        return _adapter(kind).validate_json(text, context=memoryview(arrays))
-    except (zlib.error, zstandard.ZstdError, ValidationError):
-        raise InputError(
-            f"The stored {kind.__name__} of {key} cannot be read. Restore a backup, or upgrade "
-            "windtwin if a newer one wrote it."
-        ) from None
+    state = decode_head(kind, key, load(key))
+    if state.shelf is not None:
+        state.shelf.fill(lambda page: load(_page_key(key, page)), f"{kind.__name__} of {key}")
+    return state
+
+
+def decode_head(kind: type[_State], key: str, frame: bytes | None) -> _State:
+    """Without the pages of its shelf."""
+    return kind() if frame is None else from_frame(kind, frame, f"{kind.__name__} of {key}")
 
 
 def next_save(began: float) -> float:
@@ -57,10 +70,12 @@ def next_save(began: float) -> float:
 class States(Generic[_State]):
     """One stage's states by key, loaded when first needed."""
 
-    def __init__(self, kind: type[_State], load: Callable[[str], bytes | None]) -> None:
+    def __init__(self, kind: type[_State], load: Loader) -> None:
         self._kind, self._load = kind, load
         self._loaded: dict[str, _State] = {}
         self._used: set[str] = set()
+        #: By state, its pages as they are stored.
+        self._pages: dict[str, dict[str, bytes]] = {}
 
     def __getitem__(self, key: str) -> _State:
         self._used.add(key)
@@ -69,10 +84,24 @@ class States(Generic[_State]):
     def peek(self, key: str) -> _State:
         """Not to be changed."""
         if key not in self._loaded:
-            self._loaded[key] = decode(self._kind, key, self._load(key))
+            pages = self._pages[key] = {}
+
+            def noting(stored_key: str) -> bytes | None:
+                if (frame := self._load(stored_key)) and stored_key != key:
+                    pages[stored_key] = frame
+                return frame
+
+            self._loaded[key] = decode(self._kind, key, noting)
         return self._loaded[key]
 
     def take_changed(self) -> dict[str, bytes]:
-        """Those handed out since the last call."""
+        """Of the states handed out since the last call, the frames that differ from the stored."""
         used, self._used = self._used, set()
-        return {key: encode(self._loaded[key]) for key in sorted(used)}
+        changed: dict[str, bytes] = {}
+        for key in sorted(used):
+            frames, stored = encode(key, self._loaded[key]), self._pages[key]
+            changed |= {name: frame for name, frame in frames.items() if frame != stored.get(name)}
+            changed |= {name: b"" for name in stored if name not in frames}
+            del frames[key]
+            self._pages[key] = frames
+        return changed

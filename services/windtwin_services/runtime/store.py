@@ -58,8 +58,11 @@ def read_states(connection: Connection, stage: str) -> dict[str, bytes]:
 
 
 def write_states(connection: Connection, stage: str, states: dict[str, bytes]) -> None:
-    rows = [{"stage": stage, "key": key, "state": state} for key, state in states.items()]
+    """An empty one is deleted."""
+    rows = [{"stage": stage, "key": key, "state": state} for key, state in states.items() if state]
     upsert(connection, _states, rows)
+    if gone := [(stage, key) for key, state in states.items() if not state]:
+        connection.exec_driver_sql("DELETE FROM states WHERE stage = ? AND key = ?", gone)
 
 
 class NoStoreError(InputError):

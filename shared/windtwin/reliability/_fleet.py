@@ -4,7 +4,7 @@ The error is the logarithm of a factor on stress. It is smooth over the regimes,
 the gauges have not seen borrows from those that they have.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,13 +47,18 @@ def pair_sums(measured: Floats, modelled: Floats) -> Floats:
     return np.stack([measured, modelled, measured**2, modelled**2, measured * modelled], axis=-1)
 
 
-@dataclass(frozen=True, eq=False)
-class Teacher:
-    turbine: str
-    #: (regimes, PAIR_SUMS).
-    sums: Floats
-    #: Whether its gauges are at another height than the weld.
-    sensed: bool
+class Teachers:
+    """The turbines whose gauges have seen one place. Arrays have a row for each."""
+
+    def __init__(self, taught: Mapping[str, tuple[Floats, bool]]) -> None:
+        """Each has its sums, (regimes, PAIR_SUMS), and whether it sensed from another height."""
+        self.rows = {turbine: row for row, turbine in enumerate(taught)}
+        self.sensed = np.array([sensed for _, sensed in taught.values()], dtype=bool)
+        sums = np.array([sums for sums, _ in taught.values()]).reshape(-1, REGIMES, PAIR_SUMS)
+        self.errors, self.variances = _errors(sums)
+
+    def update(self, turbine: str, sums: Floats) -> None:
+        self.errors[self.rows[turbine]], self.variances[self.rows[turbine]] = _errors(sums)
 
 
 @dataclass(frozen=True)
@@ -69,19 +74,16 @@ class Correction:
 
 
 def learn(
-    teachers: Sequence[Teacher], pupil: str | None, model_spread: float, gauge_spread: float
+    teachers: Teachers, pupil: str | None, model_spread: float, gauge_spread: float
 ) -> Correction | None:
     """`pupil` is the turbine that it is for, if that is a teacher too."""
-    if not teachers:
-        return None
-    errors, variances = _errors(np.array([teacher.sums for teacher in teachers]))
+    errors, variances = teachers.errors, teachers.variances
     kept = np.abs(_mean(errors, variances, 1)) < _PLAUSIBLE * model_spread
     kept &= np.isfinite(variances).any(axis=1)
     if not kept.any():
         return None
-    teachers = [teacher for teacher, keep in zip(teachers, kept, strict=True) if keep]
     errors, variances = errors[kept], variances[kept]
-    own = np.array([teacher.turbine == pupil for teacher in teachers])
+    own = np.flatnonzero(kept) == teachers.rows.get(pupil or "", -1)
     apart = max(TURBINE_SPREAD**2 + gauge_spread**2, _disagreement(errors, variances))
     weights = 1 / (variances + apart * ~own[:, None])
     seen = weights.sum(axis=0) > 0
@@ -92,11 +94,11 @@ def learn(
     parts = weights @ gain.T
     lent = parts[~own].sum(axis=0)
     left += apart * (parts[~own] ** 2).sum(axis=0) + (apart - gauge_spread**2) * lent**2
-    left += (SENSING_SPREAD * parts[[teacher.sensed for teacher in teachers]].sum(axis=0)) ** 2
+    left += (SENSING_SPREAD * parts[teachers.sensed[kept]].sum(axis=0)) ** 2
     factor = gain @ (weights * errors[:, seen]).sum(axis=0)
     found = factor, np.sqrt(left + _REGIME_SPREAD**2), parts[own].sum(axis=0)
     log_factor, spread, own_share = (np.round(np.array(found) / _STEP) * _STEP + 0.0).tolist()
-    return Correction(tuple(log_factor), tuple(spread), tuple(own_share), len(teachers))
+    return Correction(tuple(log_factor), tuple(spread), tuple(own_share), len(errors))
 
 
 def _errors(sums: Floats) -> tuple[Floats, Floats]:

@@ -6,11 +6,13 @@ from functools import cache, lru_cache
 
 from windtwin._arrays import Floats
 from windtwin._farm.farm import Asset, Farm
-from windtwin.reliability._fleet import Correction, Teacher, learn
+from windtwin.reliability._fleet import Correction, Teachers, learn
 from windtwin.reliability._stochastic import log_spread
 
 #: A weld learns from those within this distance of its elevation.
 _SAME_PLACE_M = 2.0
+#: By teacher, its weld, and whether that is sensed from gauges at another height.
+_Places = dict[str, tuple[int, bool]]
 
 
 def _kind(asset: Asset, weld: int) -> Hashable:
@@ -26,8 +28,8 @@ def _kind(asset: Asset, weld: int) -> Hashable:
 
 
 @lru_cache(maxsize=4)
-def _places(farm: Farm) -> dict[str, list[tuple[tuple[str, int, bool], ...]]]:
-    """For each weld of each turbine, its teachers: their ids, their welds, and whether sensed."""
+def _places(farm: Farm) -> dict[str, list[_Places]]:
+    """For each weld of each turbine, its teachers."""
     kinds = {
         id_: [_kind(a, w) for w in range(len(a.turbine.welds))] for id_, a in farm.assets.items()
     }
@@ -38,10 +40,10 @@ def _places(farm: Farm) -> dict[str, list[tuple[tuple[str, int, bool], ...]]]:
             gauged[kinds[asset.id][index]].append((asset.id, index, sensed, weld.elevation_m))
 
     @cache
-    def teachers(kind: Hashable, elevation_m: float) -> tuple[tuple[str, int, bool], ...]:
+    def teachers(kind: Hashable, elevation_m: float) -> _Places:
         near = [entry for entry in gauged[kind] if abs(entry[3] - elevation_m) <= _SAME_PLACE_M]
         near.sort(key=lambda entry: (entry[2], abs(entry[3] - elevation_m)), reverse=True)
-        return tuple(sorted({entry[0]: entry[:3] for entry in near}.values()))
+        return dict(sorted({entry[0]: entry[1:3] for entry in near}.items()))
 
     return {
         id_: [teachers(k, w.elevation_m) for k, w in zip(kinds[id_], a.turbine.welds, strict=True)]
@@ -50,11 +52,23 @@ def _places(farm: Farm) -> dict[str, list[tuple[tuple[str, int, bool], ...]]]:
 
 
 class Fleet:
-    """What the farm's gauges have taught so far. It must be made anew when they teach more."""
+    """What the farm's gauges have taught so far."""
 
     def __init__(self, farm: Farm, pairs_of: Callable[[str], Floats | None]) -> None:
         self._farm, self._pairs_of, self._places = farm, pairs_of, _places(farm)
         self._known: dict[Hashable, Correction | None] = {}
+        self._teachers: dict[int, tuple[_Places, Teachers]] = {}
+
+    def taught_by(self, turbine: str) -> None:
+        """To be called when its pairs have changed."""
+        self._known = {}
+        for key, (places, teachers) in list(self._teachers.items()):
+            if turbine not in places:
+                continue
+            if turbine in teachers.rows and (pairs := self._pairs_of(turbine)) is not None:
+                teachers.update(turbine, pairs[:, places[turbine][0]])
+            else:
+                del self._teachers[key]
 
     def corrections(self, asset: Asset) -> tuple[Correction | None, ...]:
         return tuple(self._correction(asset, weld) for weld in range(len(asset.turbine.welds)))
@@ -65,10 +79,15 @@ class Fleet:
         pupil = asset.id if asset.rings else None
         spreads = asset.model_spread(weld), log_spread(asset.stochastic[weld].measured_cov)
         if (key := (id(places), pupil, spreads)) not in self._known:
-            teachers = [
-                Teacher(turbine, pairs[:, index], sensed)
-                for turbine, index, sensed in places
-                if (pairs := self._pairs_of(turbine)) is not None
-            ]
-            self._known[key] = learn(teachers, pupil, *spreads)
+            self._known[key] = learn(self._teachers_at(places), pupil, *spreads)
         return self._known[key]
+
+    def _teachers_at(self, places: _Places) -> Teachers:
+        if id(places) not in self._teachers:
+            taught = {
+                turbine: (pairs[:, weld], sensed)
+                for turbine, (weld, sensed) in places.items()
+                if (pairs := self._pairs_of(turbine)) is not None
+            }
+            self._teachers[id(places)] = places, Teachers(taught)
+        return self._teachers[id(places)][1]

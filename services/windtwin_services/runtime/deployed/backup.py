@@ -27,7 +27,7 @@ from windtwin_services.runtime.deployed.topics import (
     Shard,
 )
 from windtwin_services.runtime.settings import Settings
-from windtwin_services.runtime.states import decode
+from windtwin_services.runtime.states import decode, keys_among
 
 STAGES = ("damage", "assimilation", "reliability")
 #: By stage and key.
@@ -74,14 +74,15 @@ def _states_in(snapshot: Snapshot) -> StoredStates:
 
 def issued_by(states: StoredStates) -> Numbers:
     numbers: Numbers = {}
-    for turbine, stored in states["damage"].items():
-        numbers["windows", turbine] = decode(DamageState, turbine, stored).issued
-    for turbine, stored in states["assimilation"].items():
-        numbers["estimates", turbine] = decode(AssimilationState, turbine, stored).issued
-    for name, stored in states["reliability"].items():
-        for turbine, watch in decode(ReliabilityState, name, stored).turbines.items():
-            numbers["reliability", turbine] = watch.assessments
-            numbers["alerts", turbine] = watch.alerts
+    damage, assimilation, reliability = (states[stage] for stage in STAGES)
+    for turbine in keys_among(damage):
+        numbers["windows", turbine] = decode(DamageState, turbine, damage.get).issued
+    for turbine in keys_among(assimilation):
+        numbers["estimates", turbine] = decode(AssimilationState, turbine, assimilation.get).issued
+    for name in keys_among(reliability):
+        for watch in decode(ReliabilityState, name, reliability.get).turbines.peek_all():
+            numbers["reliability", watch.latest.turbine] = watch.assessments
+            numbers["alerts", watch.latest.turbine] = watch.alerts
     return {key: number for key, number in numbers.items() if number}
 
 

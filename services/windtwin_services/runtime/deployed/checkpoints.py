@@ -22,7 +22,7 @@ from windtwin_services.runtime.deployed.topics import READS, Layout, Shard, shar
 from windtwin_services.runtime.settings import Settings, revealed
 
 # Redis does not undo a script that fails half-way, so each checks first and then only
-# writes. Once it has begun to write, Redis refuses it nothing. `unpack` takes under 8,000 values.
+# writes. Once it has begun to write, Redis refuses it nothing.
 _CLAIM = """
 if redis.call('EXISTS', KEYS[1]) == 0 then return {} end
 redis.call('HSET', KEYS[1], 'token', ARGV[1])
@@ -31,8 +31,12 @@ return redis.call('HGETALL', KEYS[1])
 _SAVE = """
 if redis.call('HGET', KEYS[2], 'revision') ~= ARGV[1] then return 0 end
 if redis.call('HGET', KEYS[1], 'token') ~= ARGV[2] then return 0 end
-for first = 3, #ARGV, 2000 do
-    redis.call('HSET', KEYS[1], unpack(ARGV, first, math.min(first + 1999, #ARGV)))
+for name = 3, #ARGV, 2 do
+    if ARGV[name + 1] == '' then
+        redis.call('HDEL', KEYS[1], ARGV[name])
+    else
+        redis.call('HSET', KEYS[1], ARGV[name], ARGV[name + 1])
+    end
 end
 return 1
 """

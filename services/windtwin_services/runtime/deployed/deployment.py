@@ -8,7 +8,6 @@ from pathlib import Path
 
 from windtwin._errors import InputError
 from windtwin._farm.farm import Farm
-from windtwin_services.damage.state import DamageState
 from windtwin_services.runtime.continuity import basis_of, check_continues
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.checkpoints import (
@@ -21,7 +20,6 @@ from windtwin_services.runtime.deployed.checkpoints import (
 )
 from windtwin_services.runtime.deployed.topics import NUMBERED, PLANS, Layout, shard_for, shards_of
 from windtwin_services.runtime.settings import Settings
-from windtwin_services.runtime.states import decode
 
 _START_S = 180
 _REBUILD = "send all the data to a new deployment, with another WINDTWIN_PREFIX and database"
@@ -77,11 +75,11 @@ def new_deployment(farm: Farm, layout: Layout) -> Deployment:
 
 
 def _check_farm(stored: Deployment, farm: Farm, path: Path, checkpoints: Checkpoints) -> None:
-    def state_of(turbine: str) -> DamageState:
+    def load(turbine: str) -> bytes | None:
         shard = shard_for(stored.layout, "observations", turbine)
-        return decode(DamageState, turbine, checkpoints.state("damage", shard, turbine))
+        return checkpoints.state("damage", shard, turbine)
 
-    check_continues(stored.basis, farm, path, state_of, _REBUILD)
+    check_continues(stored.basis, farm, path, load, _REBUILD)
 
 
 def wait_for_farm(settings: Settings, farm: Farm, note: Callable[[str], None]) -> None:

@@ -1,5 +1,6 @@
 """The dashboard stage on Kafka. Its rows commit in PostgreSQL with the numbers they came under."""
 
+import time
 from collections.abc import Sequence
 
 from sqlalchemy import Connection, select
@@ -14,11 +15,15 @@ from windtwin_services.runtime.deployed.database import changing, open_database,
 from windtwin_services.runtime.deployed.receiving import Receiving
 from windtwin_services.runtime.deployed.roles import Context, Held
 
+#: A large fleet's numbers are read back less often. A lost row is also noticed by the next one.
+_CHECKED_A_SECOND = 300
+
 
 class Recording(Receiving):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._engine = open_database(context.settings)
+        self._check_due = 0.0
         self._idle_s = 3 * context.settings.session_seconds
         with changing(self._engine, self._idle_s) as connection:
             set_up(connection)
@@ -45,9 +50,12 @@ class Recording(Receiving):
         return []
 
     def tick(self, partitions: Sequence[Held[Message]]) -> list[Message]:
+        if time.monotonic() < self._check_due:
+            return []
         with self._engine.connect() as connection:
             self._check_owner(connection)
             numbers = recorded(connection)
+        self._check_due = time.monotonic() + len(numbers) / _CHECKED_A_SECOND
         for held in partitions:
             for turbine, number in held.place.taken.items():
                 _check_has(

@@ -44,6 +44,7 @@ from windtwin_services.runtime.deployed.topics import (
 )
 from windtwin_services.runtime.run import check_store
 from windtwin_services.runtime.settings import Settings
+from windtwin_services.runtime.states import owner_of
 
 
 def restore(
@@ -110,7 +111,7 @@ def _snapshot(
     snapshot = {own: Checkpoint(Place(offset=offsets[own[1]])) for own in every_checkpoint(layout)}
     for stage, by_key in states.items():
         for key, state in by_key.items():
-            snapshot[stage, shard_for(layout, READS[stage][0], key)].states[key] = state
+            snapshot[stage, shard_for(layout, READS[stage][0], owner_of(key))].states[key] = state
     for (topic, turbine), number in issued.items():
         shard = shard_for(layout, topic, key_for(topic, turbine, farm.name))
         for service in (service for service, topics in READS.items() if topic in topics):

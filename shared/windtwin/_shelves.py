@@ -1,0 +1,144 @@
+"""The bulk of a state, in pages that are stored apart, so that a save writes only what changed."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+from pydantic import GetCoreSchemaHandler
+from pydantic_core import CoreSchema, core_schema
+
+from windtwin._frames import from_frame, to_frame, unreadable
+from windtwin._time import HOUR
+
+_Key = TypeVar("_Key", int, str)
+_Value = TypeVar("_Value")
+
+#: Stored pages are named by their number, so changing this needs a migration.
+_PAGE = 4 * HOUR
+
+
+class Shelf(Generic[_Key, _Value]):
+    """A mapping with a page for each key. In its state's own frame it is the list of its pages.
+
+    Earlier releases wrote the mapping itself there, which is read too.
+    """
+
+    #: Of a page, as `dict[key, value]`.
+    kind: ClassVar[Any]
+
+    def __init__(self) -> None:
+        #: Each page's frame as last packed, which is empty for a new one.
+        self._frames: dict[_Key, bytes] = {}
+        self._open: dict[_Key, dict[_Key, _Value]] = {}
+        #: The open pages that may have changed since.
+        self._used: dict[_Key, dict[_Key, _Value]] = {}
+        self._whose = ""
+
+    def _page_of(self, key: _Key) -> _Key:
+        return key
+
+    def _read(self, page: _Key) -> dict[_Key, _Value]:
+        if page not in self._open:
+            self._open[page] = from_frame(self.kind, self._frames[page], self._whose)
+        return self._open[page]
+
+    def _holding(self, key: _Key) -> dict[_Key, _Value]:
+        if (page := self._page_of(key)) not in self._used:
+            if page not in self._frames:
+                return {}
+            self._used[page] = self._read(page)
+        return self._used[page]
+
+    def _add(self, page: _Key) -> None:
+        self._frames[page], self._open[page] = b"", {}
+
+    def __contains__(self, key: _Key) -> bool:
+        return key in self._holding(key)
+
+    def __getitem__(self, key: _Key) -> _Value:
+        return self._holding(key)[key]
+
+    def __setitem__(self, key: _Key, value: _Value) -> None:
+        if (page := self._page_of(key)) not in self._frames:
+            self._add(page)
+        self._holding(key)[key] = value
+
+    def get(self, key: _Key) -> _Value | None:
+        return self._holding(key).get(key)
+
+    def peek(self, key: _Key) -> _Value | None:
+        """Not to be changed."""
+        page = self._page_of(key)
+        return self._read(page).get(key) if page in self._frames else None
+
+    def peek_all(self) -> Iterator[_Value]:
+        for page in self._frames:
+            yield from self._read(page).values()
+
+    def values(self) -> list[_Value]:
+        self._used = {page: self._read(page) for page in self._frames}
+        return list(self.peek_all())
+
+    def pack(self) -> dict[_Key, bytes]:
+        """Every page's frame."""
+        for page, values in self._used.items():
+            self._frames[page] = to_frame(self.kind, values)
+        self._used = {}
+        return dict(self._frames)
+
+    def fill(self, load: Callable[[_Key], bytes | None], whose: str) -> None:
+        """Fetches the frames of a shelf that has just been read."""
+        self._whose = whose
+        for page in [page for page in self._frames if page not in self._open]:
+            if not (frame := load(page)):
+                raise unreadable(whose)
+            self._frames[page] = frame
+
+    @classmethod
+    def _read_back(cls, stored: list[_Key] | dict[_Key, _Value]) -> Self:
+        shelf = cls()
+        if isinstance(stored, list):
+            shelf._frames = dict.fromkeys(stored, b"")
+        else:
+            for key, value in stored.items():
+                shelf[key] = value
+        return shelf
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, _: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        pages = core_schema.plain_serializer_function_ser_schema(lambda shelf: list(shelf._frames))
+        stored = handler.generate_schema(list[int | str] | cls.kind)
+        return core_schema.no_info_after_validator_function(
+            cls._read_back, stored, serialization=pages
+        )
+
+
+class WindowShelf(Shelf[int, _Value]):
+    """By the start of a window, with the pages in time order. One out of use is kept only as its
+    frame, which takes a tenth of the memory."""
+
+    def _page_of(self, key: int) -> int:
+        return key // _PAGE
+
+    def _add(self, page: int) -> None:
+        super()._add(page)
+        self._frames = dict(sorted(self._frames.items()))
+
+    def pack(self) -> dict[int, bytes]:
+        self._open = dict(self._used)
+        return super().pack()
+
+    def ended_by(self, time: int) -> Iterator[_Value]:
+        """What `drop` would drop."""
+        for page in self._pages_ended_by(time):
+            yield from self._read(page).values()
+
+    def drop(self, time: int) -> None:
+        """The pages that have ended by then."""
+        for page in self._pages_ended_by(time):
+            for kept in (self._frames, self._open, self._used):
+                kept.pop(page, None)
+
+    def _pages_ended_by(self, time: int) -> list[int]:
+        if next(iter(self._frames), time) >= (first := time // _PAGE):
+            return []
+        return [page for page in self._frames if page < first]
