@@ -68,6 +68,15 @@ def run(
     store: Annotated[Path, typer.Option(metavar="DIR", help="The folder that keeps the twin.")],
     turbine: Owner = None,
     start: Start = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=64,
+            metavar="N",
+            help="Processes that share the turbines. A long run takes one a core, up to 4.",
+        ),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Feed files through all stages in time order. A later run continues the store."""
@@ -77,7 +86,7 @@ def run(
     zero = time_of("--start", start)
     with progress_bars() as progress:
         listener = Listener(progress, note)
-        document = run_files(farm, files, store, listener, turbine=turbine, start=zero)
+        document = run_files(farm, files, store, listener, turbine=turbine, start=zero, jobs=jobs)
     show(document, views.status, as_json)
 
 

@@ -21,6 +21,8 @@ from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.provenance import provenance
 
 _Row = tuple[Table, dict[str, Any]]
+#: By the name of their table.
+Rows = dict[str, list[dict[str, Any]]]
 
 
 def record_farm(connection: Connection, farm: Farm, deployment: str | None) -> None:
@@ -40,13 +42,23 @@ def record_farm(connection: Connection, farm: Farm, deployment: str | None) -> N
 
 
 def record(connection: Connection, farm: Farm, messages: Iterable[Message]) -> None:
+    write_rows(connection, rows_of(farm, messages))
+
+
+def rows_of(farm: Farm, messages: Iterable[Message]) -> Rows:
     # PostgreSQL takes no key twice in one statement. As in the table, the last row stands.
     rows: dict[Table, dict[Any, dict[str, Any]]] = defaultdict(dict)
     for message in messages:
         for table, row in _rows(farm, message):
             rows[table][_key_of(table)(row)] = row
-    for table, batch in rows.items():
-        tables.upsert(connection, table, list(batch.values()))
+    return {table.name: list(batch.values()) for table, batch in rows.items()}
+
+
+def write_rows(connection: Connection, *parts: Rows) -> None:
+    """No key may be in two of the parts."""
+    for name in dict.fromkeys(name for part in parts for name in part):
+        rows = [row for part in parts for row in part.get(name, ())]
+        tables.upsert(connection, tables.history.tables[name], rows)
 
 
 @cache

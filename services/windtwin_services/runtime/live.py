@@ -26,7 +26,7 @@ from windtwin_services.runtime.monitor import Monitor
 from windtwin_services.runtime.run import adopt, rows_refused
 from windtwin_services.runtime.settings import read_settings
 from windtwin_services.runtime.silences import Silences
-from windtwin_services.runtime.twin import Twin
+from windtwin_services.runtime.twin import Twin, turbines_in
 from windtwin_services.runtime.web import serving, web_app
 
 _WAIT_S = 0.2
@@ -70,7 +70,12 @@ class _Engine:
     def __init__(
         self, farm: Farm, connection: Connection, silences: Silences, monitor: Monitor
     ) -> None:
-        self._farm, self._connection, self._twin = farm, connection, Twin(farm, connection)
+        self._farm, self._connection, self._turbines = (
+            farm,
+            connection,
+            turbines_in(farm, connection),
+        )
+        self._twin = Twin(farm, connection, self._turbines)
         self._silences, self._monitor = silences, monitor
         for turbine in farm.assets:
             silences.watch(turbine)
@@ -82,8 +87,7 @@ class _Engine:
         receipts: list[tuple[Future[Receipt], Receipt]] = [
             (delivery.answer, self._take(delivery.stream, delivery.bodies)) for delivery in wanted
         ]
-        self._feed(self._silences.markers(began, self._twin.damage_state))
-        self._twin.save()
+        self._feed(self._silences.markers(began, self._turbines.damage.peek), save=True)
         self._connection.commit()
         self._monitor.saved()
         self._monitor.beat()
@@ -113,11 +117,11 @@ class _Engine:
         unused = rows_refused(refused, len(farm.assets))
         return _receipt(used, unused, screened, refused)
 
-    def _feed(self, observations: Sequence[Observation]) -> list[Rejected]:
+    def _feed(self, observations: Sequence[Observation], save: bool = False) -> list[Rejected]:
         for observation in observations:
             self._silences.heard(observation.turbine, [observation])
         self._monitor.beat()
-        return self._twin.feed(observations)
+        return self._twin.feed(observations, save)
 
 
 def _receipt(

@@ -1,30 +1,37 @@
 """One run: files through all stages into a store."""
 
 import time
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, suppress
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from joblib import cpu_count
 from sqlalchemy import Connection
 from threadpoolctl import threadpool_limits
 
 from windtwin._farm.farm import Farm
 from windtwin._farm.loading import load_farm
-from windtwin._messages import Observation, Quiet, Rejected, Signals
+from windtwin._messages import Quiet, Rejected
 from windtwin_services.dashboard import queries
 from windtwin_services.dashboard.recording import record, record_farm
 from windtwin_services.runtime import store
 from windtwin_services.runtime.continuity import basis_of, check_continues
+from windtwin_services.runtime.crew import Crew, Edition, edition_of, shared_out
 from windtwin_services.runtime.files import Listener, Losses, spool_files
-from windtwin_services.runtime.spool import Spool, Spooled
+from windtwin_services.runtime.spool import Spool, Spooled, values_in
 from windtwin_services.runtime.states import next_save
-from windtwin_services.runtime.twin import Twin
+from windtwin_services.runtime.turbines import STAGES, Advance, Turbines
+from windtwin_services.runtime.twin import Twin, turbines_in
 
 #: A batch ends at this many SCADA rows, where a hundred values of signal count as one.
 _BATCH_ROWS = 4000
+#: Fewer rows are done sooner than other processes have started.
+_WORTH_A_CREW = 30_000
+#: More would only wait for the run's own process, which assesses and writes.
+_MOST_JOBS = 4
 RUNNING = "Running"
 
 
@@ -36,9 +43,10 @@ def run(
     *,
     turbine: str | None = None,
     start: int | None = None,
+    jobs: int | None = None,
 ) -> dict[str, Any]:
     """Returns the status, with this run's `rows`."""
-    farm = load_farm(farm_path)
+    edition, farm = edition_of(farm_path), load_farm(farm_path)
     with suppress(store.NoStoreError), store.reading(folder) as connection:
         check_store(connection, farm, farm_path)
     # The matrices are small: more threads only wait for each other, and change the last bits.
@@ -46,7 +54,8 @@ def run(
         read, rejected = spool_files(farm, paths, spool, listener, turbine=turbine, start=start)
         with store.writing(folder) as connection:
             adopt(connection, farm, farm_path)
-            unused = _feed(farm, spool, connection, listener)
+            with _turbines(farm, edition, spool, connection, jobs) as turbines:
+                unused = _feed(farm, spool, connection, Twin(farm, connection, turbines), listener)
             status = queries.status(connection)
     rows = {kind: unused[kind] for kind in ("duplicate", "too_late", "rejected")}
     rows["rejected"] += rejected
@@ -72,7 +81,25 @@ def check_store(connection: Connection, farm: Farm, farm_path: Path) -> None:
         check_continues(basis, farm, farm_path, load, "run all the data into a new store")
 
 
-def _feed(farm: Farm, spool: Spool, connection: Connection, listener: Listener) -> Counter[str]:
+@contextmanager
+def _turbines(
+    farm: Farm, edition: Edition | None, spool: Spool, connection: Connection, jobs: int | None
+) -> Iterator[Turbines | Crew]:
+    if jobs is None:
+        jobs = min(cpu_count(), _MOST_JOBS) if spool.costs.total() >= _WORTH_A_CREW else 1
+    if (jobs := min(jobs, len(spool.costs))) < 2 or edition is None:
+        yield turbines_in(farm, connection)
+        return
+    places = shared_out({turbine: spool.costs[turbine] for turbine in farm.assets}, jobs)
+    stored = {stage: store.read_states(connection, stage) for stage in STAGES}
+    with closing(Crew(edition, basis_of(farm), places, stored)) as crew:
+        del stored
+        yield crew
+
+
+def _feed(
+    farm: Farm, spool: Spool, connection: Connection, twin: Twin, listener: Listener
+) -> Counter[str]:
     """Returns the rows that the stages did not use, by kind."""
     position, unused = 0, Counter[str]()
     progress = store.read_note(connection, "progress")
@@ -81,35 +108,47 @@ def _feed(farm: Farm, spool: Spool, connection: Connection, listener: Listener) 
         listener.note("Continuing a run of the same data that was interrupted.")
     for rejections in spool.rejections():
         record(connection, farm, rejections)
-    twin, losses, total = Twin(farm, connection), Losses(), len(spool)
+    losses, total = Losses(), len(spool)
 
-    def commit(progress: dict[str, Any] | None) -> float:
-        began = time.monotonic()
-        twin.save()
-        store.write_note(connection, "progress", progress)
-        connection.commit()
-        return next_save(began)
-
-    def feed(observations: Iterable[Observation]) -> None:
-        refused = twin.feed(observations)
+    def tally(refused: list[Rejected]) -> None:
         unused.update(rows_refused(refused, len(farm.assets)))
         for rejection in refused:
             if rejection.kind in ("rejected", "value"):
                 losses.add(rejection)
 
-    due = next_save(time.monotonic())
-    for batch, entries in batches(spool, position):
-        feed(batch)
+    def commit(progress: dict[str, Any] | None) -> None:
+        store.write_note(connection, "progress", progress)
+        connection.commit()
+
+    for refused, entries, saved in _fed(twin, batches(spool, position)):
+        tally(refused)
         position += entries
+        if saved:
+            commit({"fingerprint": spool.fingerprint, "position": position, "unused": unused})
         listener.progress(RUNNING, position / total)
-        if time.monotonic() >= due:
-            due = commit({"fingerprint": spool.fingerprint, "position": position, "unused": unused})
     for long in (False, True):  # Who is silent can be told once every window has closed.
-        feed(Quiet(turbine=turbine, long=long) for turbine in farm.assets)
+        tally(twin.feed((Quiet(turbine=turbine, long=long) for turbine in farm.assets), save=long))
     commit(None)
     for note in losses.notes():
         listener.note(note)
     return unused
+
+
+def _fed(
+    twin: Twin, batches: Iterable[tuple[list[Spooled], int]]
+) -> Iterator[tuple[list[Rejected], int, bool]]:
+    """What each batch left unused, its entries, and whether the states were saved after it."""
+    begun: deque[tuple[Callable[[], Advance], int, bool]] = deque()
+    due = next_save(time.monotonic())
+    for batch, entries in batches:
+        if save := time.monotonic() >= due:
+            due = next_save(time.monotonic() - twin.saving_s)
+        begun.append((twin.begin(batch, save), entries, save))
+        if len(begun) > twin.lead:
+            oldest, entries, save = begun.popleft()
+            yield twin.finish(oldest), entries, save
+    for oldest, entries, save in begun:
+        yield twin.finish(oldest), entries, save
 
 
 def batches(spool: Spool, position: int) -> Iterator[tuple[list[Spooled], int]]:
@@ -118,18 +157,12 @@ def batches(spool: Spool, position: int) -> Iterator[tuple[list[Spooled], int]]:
     for group, count in spool.groups(position):
         batch += group
         entries += count
-        weight += sum(map(_weight, group))
+        weight += sum(1 + values_in(observation) // 100 for observation in group)
         if weight >= _BATCH_ROWS:
             yield batch, entries
             batch, entries, weight = [], 0, 0
     if batch:
         yield batch, entries
-
-
-def _weight(observation: Spooled) -> int:
-    if isinstance(observation, Signals):
-        return 1 + len(observation.sample_times) * len(observation.channels) // 100
-    return 1
 
 
 def rows_refused(refused: list[Rejected], turbines: int) -> Counter[str]:

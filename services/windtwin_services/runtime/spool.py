@@ -7,6 +7,7 @@ disk takes files in any order, and rows in any order within them, in bounded mem
 import hashlib
 import io
 import sqlite3
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 from operator import itemgetter
@@ -24,9 +25,19 @@ Spooled = Own | Stop | SeaState
 #: Within a window the sea comes first and signals last, so that it closes once, complete.
 _WAVES, _STOPS, _SCADA, _SIGNALS = range(4)
 _KINDS = {SeaState: _WAVES, Stop: _STOPS, Scada: _SCADA, ScadaSamples: _SCADA}
+_VALUES_A_ROW = 2500
 _ROW: TypeAdapter[Spooled] = TypeAdapter(
     Annotated[Scada | ScadaSamples | Stop, Field(discriminator="type")]
 )
+
+
+def values_in(observation: Spooled) -> int:
+    """Of signals."""
+    return (
+        len(observation.sample_times) * len(observation.channels)
+        if isinstance(observation, Signals)
+        else 0
+    )
 
 
 class Spool:
@@ -42,6 +53,8 @@ class Spool:
             """
         )
         self._digest = hashlib.blake2b(digest_size=16)
+        #: By turbine, how many SCADA rows would take the stages as long.
+        self.costs = Counter[str]()
 
     def close(self) -> None:
         self._database.close()
@@ -67,6 +80,7 @@ class Spool:
                 self._database.execute("INSERT INTO rejections VALUES (?)", [body])
                 continue
             kind, body = _packed(message)
+            self.costs[message.turbine] += 1 + values_in(message) // _VALUES_A_ROW
             self._digest.update(message.turbine.encode() + body)
             row = window_of(message.time), kind, message.turbine, body
             self._database.execute("INSERT INTO observations VALUES (?, ?, ?, ?)", row)

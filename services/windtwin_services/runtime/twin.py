@@ -1,8 +1,8 @@
-"""The stages joined in one process, with their states."""
+"""The stages joined, with one store for their states and their history."""
 
 import time
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 from sqlalchemy import Connection
@@ -10,52 +10,56 @@ from sqlalchemy import Connection
 from windtwin._farm.farm import Farm
 from windtwin._messages import Message, Observation, Rejected
 from windtwin._time import SECOND
-from windtwin_services.assimilation import stage as assimilation
-from windtwin_services.assimilation.state import AssimilationState
-from windtwin_services.damage import stage as damage
-from windtwin_services.damage.state import DamageState
-from windtwin_services.dashboard.recording import record
+from windtwin_services.dashboard.recording import record, write_rows
 from windtwin_services.ingest.stage import against_clock
 from windtwin_services.reliability import stage as reliability
+from windtwin_services.runtime.crew import Crew
 from windtwin_services.runtime.states import States
 from windtwin_services.runtime.store import read_state, write_states
+from windtwin_services.runtime.turbines import Advance, Turbines
+
+
+def turbines_in(farm: Farm, connection: Connection) -> Turbines:
+    return Turbines(farm, lambda stage: partial(read_state, connection, stage))
 
 
 class Twin:
-    """Every batch goes through all stages before the next, so no message is ever in flight."""
+    """A batch is begun and then finished, and batches are finished in the order that they began."""
 
-    def __init__(self, farm: Farm, connection: Connection) -> None:
-        self._farm, self._connection = farm, connection
-        self._damage = States(DamageState, partial(read_state, connection, "damage"))
-        self._assimilation = States(
-            AssimilationState, partial(read_state, connection, "assimilation")
-        )
+    def __init__(self, farm: Farm, connection: Connection, turbines: Turbines | Crew) -> None:
+        self._farm, self._connection, self._turbines = farm, connection, turbines
         self._reliability = States(
             reliability.ReliabilityState, partial(read_state, connection, "reliability")
         )
+        #: How many batches are best begun ahead, so that no process waits.
+        self.lead = 2 if isinstance(turbines, Crew) else 0
+        #: How long the last save took.
+        self.saving_s = 0.0
 
-    def feed(self, observations: Iterable[Observation]) -> list[Rejected]:
-        """Writes history, and returns what was not used."""
-        farm, by_turbine = self._farm, defaultdict(list)
-        now = int(time.time()) * SECOND
+    def begin(self, observations: Iterable[Observation], save: bool) -> Callable[[], Advance]:
+        by_turbine, now = defaultdict(list), int(time.time()) * SECOND
         for observation in observations:
-            by_turbine[observation.turbine].append(against_clock(farm, observation, now))
+            by_turbine[observation.turbine].append(against_clock(self._farm, observation, now))
+        return self._turbines.begin(by_turbine, save)
+
+    def finish(self, begun: Callable[[], Advance]) -> list[Rejected]:
+        """Writes history, and if asked the states as this batch left them. Returns what was not
+        used."""
+        farm, advance = self._farm, begun()
         refused: list[Rejected] = []
-        results: list[Message] = []
-        for turbine, batch in by_turbine.items():
-            outputs = damage.step(farm, turbine, self._damage[turbine], batch)
-            refused += [output for output in outputs if isinstance(output, Rejected)]
-            if windows := [output for output in outputs if not isinstance(output, Rejected)]:
-                estimates = assimilation.step(farm, turbine, self._assimilation[turbine], windows)
-                figures = reliability.step(farm, self._reliability[farm.name], estimates)
-                results += [*windows, *estimates, *figures]
-        record(self._connection, farm, [*results, *refused])
+        figures: list[Message] = []
+        for outcome in advance.outcomes.values():
+            refused += outcome.refused
+            if outcome.estimates:
+                figures += reliability.step(farm, self._reliability[farm.name], outcome.estimates)
+        write_rows(self._connection, *(outcome.rows for outcome in advance.outcomes.values()))
+        record(self._connection, farm, [*figures, *refused])
+        if advance.frames is not None:
+            began, own = time.monotonic(), {"reliability": self._reliability.take_changed()}
+            for stage, frames in (advance.frames | own).items():
+                write_states(self._connection, stage, frames)
+            self.saving_s = advance.saving_s + time.monotonic() - began
         return refused
 
-    def damage_state(self, turbine: str) -> DamageState:
-        return self._damage.peek(turbine)
-
-    def save(self) -> None:
-        write_states(self._connection, "damage", self._damage.take_changed())
-        write_states(self._connection, "assimilation", self._assimilation.take_changed())
-        write_states(self._connection, "reliability", self._reliability.take_changed())
+    def feed(self, observations: Iterable[Observation], save: bool = False) -> list[Rejected]:
+        return self.finish(self.begin(observations, save))

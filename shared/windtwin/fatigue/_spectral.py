@@ -55,7 +55,14 @@ def _weibull_damage(scale: Floats, shape: int, curve: SNCurve) -> Floats:
     total = np.zeros_like(scale)
     for low, high, slope, log_a in branches(curve):
         order = 1 + slope / shape
-        below_high = 1.0 if high == math.inf else gammainc(order, (high / scale) ** shape)
-        below_low = 0.0 if low == 0 else gammainc(order, (low / scale) ** shape)
+        below_high = 1.0 if high == math.inf else _share_below(order, (high / scale) ** shape)
+        below_low = 0.0 if low == 0 else _share_below(order, (low / scale) ** shape)
         total += scale**slope * (math.gamma(order) / 10**log_a) * (below_high - below_low)
     return total
+
+
+def _share_below(order: float, x: Floats) -> Floats:
+    """The incomplete gamma function, which is slow to find that it has reached one."""
+    shares, short = np.ones_like(x), ~(x > 40 + 3 * order)
+    shares[short] = gammainc(order, x[short])
+    return shares

@@ -61,14 +61,14 @@ def wind_loads(
     spinning = (
         np.where(np.isnan(given), model.rotor.imbalance_kg_m, given) * (2 * math.pi * one_p) ** 2
     )
-    frozen = np.abs(gains.frozen_thrust)
+    frozen_squared = gains.frozen_thrust.real**2 + gains.frozen_thrust.imag**2
     passing = (third + sixth) * producing + shadow
     tower_height = model.tower[-1].elevation_m - model.tower[0].elevation_m
     tower_gain = tower_drag_per_wind(speed)
     return WindLoads(
         gains=gains,
-        thrust=gains.thrust_squared * mean + frozen**2 * passing,
-        tilt_moment=(frozen * radius * 2 / 3) ** 2 * uneven,
+        thrust=gains.thrust_squared * mean + frozen_squared * passing,
+        tilt_moment=frozen_squared * (radius * 2 / 3) ** 2 * uneven,
         side_force=gains.frozen_in_plane**2 * uneven
         + gains.side**2 * lateral
         + spinning**2 / 2 * _line(frequency_hz, one_p),

@@ -1,14 +1,15 @@
 """The rotor and its controller, linearised about each window from the steady curves alone."""
 
 import math
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
 
 from windtwin._arrays import Complexes, Floats, Mask
 from windtwin.turbine._conditions import USUAL_SHEAR, Conditions
+from windtwin.turbine._gains import AboveRated, BelowRated, mix_gains
 from windtwin.turbine._model import Rotor
 from windtwin.turbine._wind import AIR_DENSITY
 
@@ -20,10 +21,6 @@ _FEATHERED_THRUST = 0.004
 _FLAT_BLADE_DRAG = 1.3
 #: Power falls with this power of the cosine of the misalignment.
 YAW_EXPONENT = 2.0
-#: The controller sees the rotor's speed through a low-pass filter, whose lag weakens its damping.
-_SPEED_FILTER_HZ = 0.25
-#: Means of a blade's flap mode and of its square, weighted by load, for a shape of radius^2.7.
-_FLAP_MEAN, _FLAP_SQUARE = 2 / 4.7, 2 / 7.4
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 
 
@@ -114,77 +111,72 @@ class RotorCurves:
 
     def gains(self, frequency_hz: Floats, conditions: Conditions) -> RotorGains:
         """A window near rated wind is a mix of time below and time above it."""
-        wind, std = self.felt_wind(conditions)[:, None], conditions.wind_speed_std[:, None]
-        producing = conditions.producing[:, None]
-        s = 2j * math.pi * frequency_hz
-        spread = np.maximum(_ROTOR_TURBULENCE * std, 0.05)
+        wind, producing = self.felt_wind(conditions), conditions.producing
+        spread = np.maximum(_ROTOR_TURBULENCE * conditions.wind_speed_std, 0.05)
         z = np.clip((wind - self.rated_wind) / spread, -6, 6)
         above, density = ndtr(z), np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
-        low = self._below_rated(s, wind - spread * density / ndtr(-z), spread)
-        high = self._above_rated(s, wind + spread * density / above, spread)
-        stopped = self._stopped(
-            wind, conditions.pitch_deg[:, None], conditions.rotor_speed_rpm[:, None]
+        slack = np.clip(wind - spread * density / ndtr(-z), self.cut_in, self.rated_wind)
+        strong = np.clip(wind + spread * density / above, self.rated_wind, self.cut_out)
+        shares, frozen = (
+            producing * np.array([1 - above, above]),
+            self._frozen(np.array([slack, strong])),
         )
-        shares = (producing * (1 - above), producing * above, ~producing)
-        parts = list(zip(shares, (low, high, stopped), strict=True))
-        mixed: list[Any] = [
-            sum(share * getattr(part, field.name) for share, part in parts)
-            for field in fields(RotorGains)
-        ]
-        return self._with_flexible_blades(s, RotorGains(*mixed))
-
-    def _with_flexible_blades(self, s: Complexes, rigid: RotorGains) -> RotorGains:
-        """Blades give way to a quick gust. To the tower's motion they are a spring behind the
-        air's dashpot, which raises its fore-aft frequency by a per cent or two."""
+        low = self._below_rated(shares[0], slack, spread, frozen[0][0], frozen[1][0])
+        high = self._above_rated(shares[1], strong, spread, frozen[0][1], frozen[1][1])
+        along, across = self._stopped(wind, conditions.pitch_deg, conditions.rotor_speed_rpm)
+        shape = 2, len(wind), len(frequency_hz)
+        thrusts, squares = np.empty(shape, complex), np.empty(shape)
         tip_per_newton = self._rotor.tip_deflection * self.radius_m / self._thrust.max()
-        yielding = s * rigid.frozen_thrust * tip_per_newton / _FLAP_MEAN
-        passed = 1 - yielding * _FLAP_MEAN**2 / (1 + yielding * _FLAP_SQUARE)
-        return replace(
-            rigid,
-            thrust=rigid.thrust * passed,
-            thrust_squared=rigid.thrust_squared * _squared(passed),
-            frozen_thrust=rigid.frozen_thrust * passed,
+        frequency_hz = np.ascontiguousarray(frequency_hz)
+        mix_gains(frequency_hz, low, high, along * ~producing, tip_per_newton, thrusts, squares)
+        in_plane = (shares * (2 * frozen[1] / self.radius_m)).sum(axis=0)[:, None]
+        side = ((shares * frozen[2]).sum(axis=0) + across * ~producing)[:, None]
+        return RotorGains(thrusts[0], squares[0], squares[1], thrusts[1], in_plane, side)
+
+    def _below_rated(
+        self, share: Floats, wind: Floats, spread: Floats, thrust: Floats, torque: Floats
+    ) -> BelowRated:
+        """`thrust` and `torque` are the frozen gains."""
+        span = np.maximum(wind - spread, self.cut_in), np.minimum(wind + spread, self.rated_wind)
+        lag_s = self._rotor.inertia_kg_m2 * self._slope(self._speed, *span) / torque
+        slopes = self._slope(self._thrust, *span), self._slope(self._torque, *span)
+        return BelowRated(share, thrust, *slopes, np.maximum(lag_s, 0.0))
+
+    def _above_rated(
+        self, share: Floats, wind: Floats, spread: Floats, thrust: Floats, torque: Floats
+    ) -> AboveRated:
+        span = np.maximum(wind - spread, self.rated_wind), np.minimum(wind + spread, self.cut_out)
+        loop = 2 * math.pi * self._rotor.pitch_loop_hz
+        scheduled = self._loop_gain(wind, torque) / self._usual_loop_gain
+        speed, inertia = self._speed[-1], self._rotor.inertia_kg_m2
+        steady = np.interp(wind, self._wind, self._thrust)
+        return AboveRated(
+            share,
+            quick=thrust,
+            slow=self._slope(self._thrust, *span),
+            proportional=2 * self._rotor.pitch_loop_damping * loop * scheduled,
+            integral=loop**2 * scheduled,
+            # Blades brake a rotor that speeds up; a generator at constant power does the reverse.
+            braking=np.maximum(wind * torque - 3 * self._torque[-1], 0.0) / (speed * inertia),
+            driving=torque / inertia,
+            thrust_per_speed=(2 * steady - wind * thrust) / speed,
+            torque_per_speed=np.full(len(wind), self._torque[-1] / speed),
         )
 
-    def _below_rated(self, s: Complexes, wind: Floats, spread: Floats) -> RotorGains:
-        """The rotor's speed follows the wind with the lag of its inertia."""
-        wind = np.clip(wind, self.cut_in, self.rated_wind)
-        span = np.maximum(wind - spread, self.cut_in), np.minimum(wind + spread, self.rated_wind)
-        thrust, torque, side = self._frozen(wind)
-        lag_s = self._rotor.inertia_kg_m2 * self._slope(self._speed, *span) / torque
-        follows = 1 / (1 + s * np.maximum(lag_s, 0.0))
-        gain = thrust + (self._slope(self._thrust, *span) - thrust) * follows
-        passed = _squared(self._slope(self._torque, *span) * follows)
-        return RotorGains(gain, _squared(gain), passed, thrust, 2 * torque / self.radius_m, side)
+    @cached_property
+    def _usual_loop_gain(self) -> Floats:
+        wind = np.array(1.3 * self.rated_wind)
+        return self._loop_gain(wind, self._frozen(wind)[1])
 
-    def _above_rated(self, s: Complexes, wind: Floats, spread: Floats) -> RotorGains:
-        """A proportional-integral loop pitches the blades to hold the rotor's speed."""
-        wind = np.clip(wind, self.rated_wind, self.cut_out)
-        span = np.maximum(wind - spread, self.rated_wind), np.minimum(wind + spread, self.cut_out)
-        thrust, torque, side = self._frozen(wind)
-        loop = 2 * math.pi * self._rotor.pitch_loop_hz
-        control = 2 * self._rotor.pitch_loop_damping * loop * s + loop**2
-        control = control / (1 + s / (2 * math.pi * _SPEED_FILTER_HZ))
-        control = control * self._loop_gain(wind) / self._loop_gain(np.array(1.3 * self.rated_wind))
-        # The blades brake a rotor that speeds up; a generator at constant power does the reverse.
-        speed, inertia = self._speed[-1], self._rotor.inertia_kg_m2
-        braking = np.maximum(wind * torque - 3 * self._torque[-1], 0.0) / (speed * inertia)
-        settles = 1 / (s**2 + braking * s + control)
-        gain = thrust + (self._slope(self._thrust, *span) - thrust) * control * settles
-        speeding = torque / inertia * s * settles
-        gain += (2 * np.interp(wind, self._wind, self._thrust) - wind * thrust) / speed * speeding
-        passed = _squared(self._torque[-1] / speed * speeding)
-        return RotorGains(gain, _squared(gain), passed, thrust, 2 * torque / self.radius_m, side)
-
-    def _loop_gain(self, wind: Floats) -> Floats:
+    def _loop_gain(self, wind: Floats, torque: Floats) -> Floats:
         """Pitch rises with the root of the wind above rated, so at first it has little effect on
         torque. The usual gain schedule, 1 / (1 + pitch / 6.3 degrees), only partly makes up for it.
         """
         root = np.sqrt(np.maximum(wind - self.rated_wind, 0.1))
-        return self._frozen(wind)[1] * root / (1 + root)
+        return torque * root / (1 + root)
 
-    def _stopped(self, wind: Floats, pitch_deg: Floats, rpm: Floats) -> RotorGains:
-        """Feathered blades have only drag along the wind, but lift across it.
+    def _stopped(self, wind: Floats, pitch_deg: Floats, rpm: Floats) -> tuple[Floats, Floats]:
+        """Along the wind and across it. Feathered blades have only drag along, but lift across.
 
         Flat ones are the other way round, and have lift along the wind too while they freewheel.
         """
@@ -193,8 +185,7 @@ class RotorCurves:
         along = self._disc * (2 * _drag_coefficient(pitch_deg) * wind + flat * turning)
         # A lift slope of 2 pi, on half the blades.
         across = self._disc * _SOLIDITY * math.pi * wind * (1 - flat)
-        nothing = np.zeros_like(wind)
-        return RotorGains(along + 0j, along**2, nothing, along, nothing, across)
+        return along, across
 
     def _frozen(self, wind: Floats) -> tuple[Floats, Floats, Floats]:
         """dThrust/dWind and dTorque/dWind at fixed speed and pitch, and the side gain.
@@ -220,7 +211,3 @@ class RotorCurves:
 def _drag_coefficient(pitch_deg: Floats) -> Floats:
     """Of a rotor that stands still, on its swept area."""
     return _FEATHERED_THRUST + _SOLIDITY * _FLAT_BLADE_DRAG * np.cos(np.radians(pitch_deg)) ** 2
-
-
-def _squared(gain: Complexes) -> Floats:
-    return gain.real**2 + gain.imag**2

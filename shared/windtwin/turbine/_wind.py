@@ -7,6 +7,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from windtwin._arrays import Floats
+from windtwin._compiling import compiled
 from windtwin._time import WINDOW_S
 
 AIR_DENSITY = 1.225
@@ -36,19 +37,19 @@ class Turbulence:
     @cached_property
     def along(self) -> Floats:
         """The spectrum at a point, scaled so that a window's own variance is `std` squared."""
-        return self.std**2 * self._unit
+        return self.std**2 * np.exp(self._log_unit)
 
     def across_over_along(self) -> Floats:
-        return 0.8**2 * self._kaimal(2.7 * self._scale_m) / self._unit
+        return 0.8**2 * np.exp(self._log_kaimal(2.7 * self._scale_m) - self._log_unit)
 
     @cached_property
-    def _unit(self) -> Floats:
-        return self._kaimal(8.1 * self._scale_m)
+    def _log_unit(self) -> Floats:
+        return self._log_kaimal(8.1 * self._scale_m)
 
-    def _kaimal(self, length_m: float) -> Floats:
+    def _log_kaimal(self, length_m: float) -> Floats:
         time = length_m / self.speed
         within_window = (1 + 6 * LOWEST_HZ * time) ** (-2 / 3)
-        return 4 * time / within_window * (1 + 6 * time * self.frequency_hz) ** (-5 / 3)
+        return np.log(4 * time / within_window) - 5 / 3 * np.log(1 + 6 * time * self.frequency_hz)
 
     @cached_property
     def decay(self) -> Floats:
@@ -61,15 +62,34 @@ class Turbulence:
 
         Order 0 is the disc's mean. A turning blade meets order n at n times the rotor's speed.
         """
-        log_decay = np.log(self.decay * radius_m)
-        return [
-            self.along * np.exp(np.interp(log_decay, _LOG_DECAYS, _log_share(n))) for n in orders
-        ]
+        spectra = np.empty((len(orders), *self._log_unit.shape))
+        _add_shares(self._log_unit, np.log(self.decay * radius_m), _log_shares(orders), spectra)
+        return list(np.multiply(np.exp(spectra, out=spectra), self.std**2, out=spectra))
 
     def over_line(self, length_m: float) -> Floats:
         """The spectrum of the mean wind along a line."""
         x = self.decay * length_m
         return self.along * 2 * (x + np.expm1(-x)) / x**2
+
+
+@compiled()
+def _add_shares(log_unit: Floats, log_decay: Floats, log_shares: Floats, sums: Floats) -> None:
+    """Interpolates on the even grid of decays, where a place needs no search."""
+    last = len(_LOG_DECAYS) - 1
+    per_step = last / (_LOG_DECAYS[last] - _LOG_DECAYS[0])
+    for w in range(log_unit.shape[0]):
+        for f in range(log_unit.shape[1]):
+            place = (log_decay[w, f] - _LOG_DECAYS[0]) * per_step
+            cell = int(min(place, last - 1)) if place > 0 else 0
+            beyond = min(max(place - cell, 0.0), 1.0)
+            for order in range(len(log_shares)):
+                low, high = log_shares[order, cell], log_shares[order, cell + 1]
+                sums[order, w, f] = log_unit[w, f] + low + beyond * (high - low)
+
+
+@cache
+def _log_shares(orders: tuple[int, ...]) -> Floats:
+    return np.array([_log_share(order) for order in orders])
 
 
 @cache

@@ -1,0 +1,134 @@
+"""A run's turbines spread over processes. Each turbine stays with one, which holds its states."""
+
+import gc
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from windtwin._errors import InputError
+from windtwin._farm.loading import load_farm
+from windtwin_services.runtime.continuity import Basis, basis_of
+from windtwin_services.runtime.states import owner_of
+from windtwin_services.runtime.turbines import STAGES, Advance, Batches, Turbines
+
+#: By stage and key.
+_Frames = Mapping[str, Mapping[str, bytes]]
+
+
+class Edition(NamedTuple):
+    """A farm file as the run read it. Each process reads it again, and must find the same."""
+
+    path: Path
+    modified_ns: int
+
+
+def edition_of(farm_path: Path) -> Edition | None:
+    """None for what cannot be read twice, such as a pipe."""
+    return Edition(farm_path, farm_path.stat().st_mtime_ns) if farm_path.is_file() else None
+
+
+def shared_out(loads: Mapping[str, int], processes: int) -> dict[str, int]:
+    """Each turbine's process: the heaviest first, to the one that has least."""
+    totals, places = [0] * processes, {}
+    for turbine in sorted(loads, key=loads.__getitem__, reverse=True):
+        places[turbine] = least = totals.index(min(totals))
+        totals[least] += loads[turbine] + 1
+    return places
+
+
+class Crew:
+    def __init__(
+        self, edition: Edition, basis: Basis, places: Mapping[str, int], stored: _Frames
+    ) -> None:
+        # A forked process would inherit the locks of the readers' threads.
+        context, self._places = multiprocessing.get_context("spawn"), places
+        count = max(places.values()) + 1
+        self._members = [
+            ProcessPoolExecutor(1, context, _set_up, gc.get_threshold()) for _ in range(count)
+        ]
+        shares: list[dict[str, dict[str, bytes]]] = [{s: {} for s in STAGES} for _ in range(count)]
+        for stage, frames in stored.items():
+            for key, frame in frames.items():
+                shares[places[owner_of(key)]][stage][key] = frame
+        self._starts = [
+            member.submit(_start, edition, basis, share)
+            for member, share in zip(self._members, shares, strict=True)
+        ]
+
+    def close(self) -> None:
+        for member in self._members:
+            member.shutdown(cancel_futures=True)
+
+    def begin(self, batches: Batches, save: bool) -> Callable[[], Advance]:
+        with _explained():
+            futures = [
+                member.submit(_advance, self._own(batches, number), save)
+                for number, member in enumerate(self._members)
+            ]
+        return lambda: self._joined(futures, list(batches), save)
+
+    def _own(self, batches: Batches, number: int) -> Batches:
+        return {id_: batch for id_, batch in batches.items() if self._places[id_] == number}
+
+    def _joined(self, futures: list[Future[Advance]], order: list[str], save: bool) -> Advance:
+        with _explained():
+            for start in self._starts:
+                start.result()
+            parts = [future.result() for future in futures]
+        whole = Advance({id_: parts[self._places[id_]].outcomes[id_] for id_ in order})
+        if save:
+            whole.frames = {stage: {} for stage in STAGES}
+            whole.saving_s = max(part.saving_s for part in parts)
+            for part in parts:
+                for stage, frames in (part.frames or {}).items():
+                    whole.frames[stage] |= frames
+        return whole
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except BrokenExecutor:
+        raise InputError(
+            "A process of this run was killed, perhaps for want of memory. Run the same command "
+            "again, with fewer --jobs: it goes on from its last commit."
+        ) from None
+
+
+# The rest runs in a member's process.
+
+_turbines: Turbines
+
+
+def _set_up(*collecting: int) -> None:
+    gc.set_threshold(*collecting)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The run decides when its members end.
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _start(edition: Edition, basis: Basis, stored: dict[str, dict[str, bytes]]) -> None:
+    global _turbines
+    farm = load_farm(edition.path)
+    if edition_of(edition.path) != edition or basis_of(farm) != basis:
+        raise InputError(f"{edition.path} was changed during the run. Run the same command again.")
+    threadpool_limits(1)
+    _turbines = Turbines(farm, lambda stage: lambda key: stored[stage].pop(key, None))
+
+
+def _advance(batches: Batches, save: bool) -> Advance:
+    return _turbines.advance(batches, save)
