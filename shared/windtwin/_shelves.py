@@ -127,18 +127,11 @@ class WindowShelf(Shelf[int, _Value]):
         self._open = dict(self._used)
         return super().pack()
 
-    def ended_by(self, time: int) -> Iterator[_Value]:
-        """What `drop` would drop."""
-        for page in self._pages_ended_by(time):
-            yield from self._read(page).values()
-
-    def drop(self, time: int) -> None:
-        """The pages that have ended by then."""
-        for page in self._pages_ended_by(time):
+    def drop(self, time: int, each: Callable[[_Value], None] | None = None) -> None:
+        """The pages that have ended by then. `each` is shown their values, oldest page first."""
+        while (page := next(iter(self._frames), time)) < time // _PAGE:
+            if each is not None:
+                for value in self._read(page).values():
+                    each(value)
             for kept in (self._frames, self._open, self._used):
                 kept.pop(page, None)
-
-    def _pages_ended_by(self, time: int) -> list[int]:
-        if next(iter(self._frames), time) >= (first := time // _PAGE):
-            return []
-        return [page for page in self._frames if page < first]

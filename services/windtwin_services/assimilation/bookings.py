@@ -22,10 +22,11 @@ def tally(operation: Operation | None) -> tuple[int, ...]:
     return tuple(int(name == operation) for name in _OPERATIONS)
 
 
-def in_regimes(modelled: Floats, regime: int) -> Floats:
-    """Damage of one regime, as the ledger has it for all."""
-    by_regime = np.zeros((AS_BOOKED + 1, len(modelled)), modelled.dtype)
-    by_regime[regime] = modelled[..., NOMINAL].sum(axis=1) / modelled.shape[1]
+def in_regimes(modelled: Floats, regimes: list[int]) -> Floats:
+    """Each window's damage in its one regime, as the ledger has it for all."""
+    windows, welds, headings, _ = modelled.shape
+    by_regime = np.zeros((windows, AS_BOOKED + 1, welds), modelled.dtype)
+    by_regime[np.arange(windows), regimes] = modelled[..., NOMINAL].sum(axis=2) / headings
     return by_regime
 
 
@@ -110,8 +111,10 @@ class Bookings:
         self.total = (
             reduce(add, self.recent.peek_all(), self.sealed) if revised else self.total + entry
         )
-        self.sealed = reduce(add, self.recent.ended_by(sealed_before), self.sealed)
-        self.recent.drop(sealed_before)
+        self.recent.drop(sealed_before, self._seal)
+
+    def _seal(self, entry: Entry) -> None:
+        self.sealed += entry
 
     def set_measured(self, weld: int, total: Floats) -> None:
         self.measured = self.measured.copy()  # Ledgers already sent hold the old array.

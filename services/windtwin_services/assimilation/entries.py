@@ -1,4 +1,7 @@
-"""What one window adds to the ledger, from the best that any of its revisions brought."""
+"""What each window adds to the ledger, from the best that any of its revisions brought."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,44 +19,65 @@ from windtwin_services.assimilation.modelling import Job, guessed_inputs
 _TEACHES_FROM_S = 0.9 * WINDOW_S
 
 
-def entry_of(
-    asset: Asset,
-    shape: tuple[int, int, int],
-    window: Window,
-    lesson: Lesson,
-    job: Job | None,
-    earlier: Entry | None,
-) -> Entry:
-    welds, shares = asset.turbine.welds, window.measured
+class Booking(NamedTuple):
+    """A window that waits to be booked."""
+
+    window: Window
+    lesson: Lesson
+    job: Job | None
+    #: Of its last revision.
+    earlier: Entry | None
+
+
+def entries_of(
+    asset: Asset, shape: tuple[int, int, int], bookings: Sequence[Booking]
+) -> list[Entry]:
+    whole, slow = np.zeros((2, len(bookings), *shape))
+    entries = [_entry(asset, each, whole[n], slow[n]) for n, each in enumerate(bookings)]
+    seconds = np.array([entry.modelled_s for entry in entries])[..., None, None]
+    # A week of windows is kept for revision, and the model is not good to seven digits.
+    modelled = (np.maximum(whole + slow, 0.0) * seconds / WINDOW_S).astype(np.float32)
+    regimes = [
+        each.job.regime if each.job and not entry.sensed_by else AS_BOOKED
+        for each, entry in zip(bookings, entries, strict=True)
+    ]
+    arrays = modelled, slow.astype(np.float32), in_regimes(modelled, regimes)
+    for entry, own, joining, by_regime in zip(entries, *arrays, strict=True):
+        entry.modelled, entry.by_regime = own, by_regime
+        entry.slow = None if entry.slow is None else joining
+    return entries
+
+
+def _entry(asset: Asset, booking: Booking, whole: Floats, slow: Floats) -> Entry:
+    """All but its damage, whose two parts for the whole window go into `whole` and `slow`."""
+    (window, lesson, job, earlier), welds = booking, asset.turbine.welds
     within, sensed_by = _within(lesson, job, earlier)
-    measured_s = tuple(shares[w.name].seconds if w.name in shares else 0.0 for w in welds)
-    modelled_s = tuple(0.0 if within is None else WINDOW_S - s for s in measured_s)
-    whole, sensed_s = np.zeros(shape) if within is None else within, (0.0,) * len(welds)
+    measured_s = sensed_s = modelled_s = (0.0,) * len(welds)
+    if shares := window.measured:
+        measured_s = tuple(shares[w.name].seconds if w.name in shares else 0.0 for w in welds)
+    if within is not None:
+        whole[:], modelled_s = within, tuple([WINDOW_S - s for s in measured_s])
     if sensed_by:  # Sensors on the tower tell nothing of a blade.
         blades = asset.turbine.blades
         sensed_s = tuple(np.where(blades, 0.0, modelled_s).tolist())
         modelled_s = modelled_s if job else sensed_s
-        whole = np.where(
-            blades[:, None, None], job.within if job and job.within is not None else 0.0, whole
-        )
-    slow = job.slow if job and job.in_order else earlier.slow if earlier else None
-    whole = whole if slow is None else np.maximum(whole + slow, 0.0)
-    # A week of windows is kept for revision, and the model is not good to seven digits.
-    modelled = (whole * np.array(modelled_s)[:, None, None] / WINDOW_S).astype(np.float32)
+        whole[blades] = job.within[blades] if job and job.within is not None else 0.0
+    joining = job.slow if job and job.in_order else earlier.slow if earlier else None
+    if joining is not None:
+        slow[:] = joining
     mode, sensed_power = lesson.mode, _sensed_power(lesson, earlier)
     guessed = guessed_inputs(asset, window) if within is not None else (False, False)
     outside = bool(job and job.outside_surrogate)
     return Entry(
-        modelled=modelled,
+        modelled=whole,
         measured_s=measured_s,
         modelled_s=modelled_s,
         counts=tuple(map(int, (1, within is not None, *guessed, outside))),
         inflow=job.inflow if job else (),
         sensed_s=sensed_s,
         operations=tally(job and job.operation),
-        by_regime=in_regimes(modelled, job.regime if job and not sensed_by else AS_BOOKED),
         pairs=_pairs(asset, window, job, sensed_power) if job else None,
-        slow=None if slow is None else slow.astype(np.float32),
+        slow=joining,
         sensed_by=sensed_by,
         peak=(mode.peak.frequency_hz, mode.axis) if mode else earlier.peak if earlier else None,
         sensed_power=sensed_power,

@@ -14,8 +14,8 @@ from windtwin.assimilation._state import faults_of, parameters_of
 from windtwin.fatigue._scales import NOMINAL, STRESS_SCALES
 from windtwin.reliability._loads import worst_load
 from windtwin.turbine._conditions import USUAL_SHEAR
-from windtwin_services.assimilation.bookings import Bookings
-from windtwin_services.assimilation.entries import entry_of
+from windtwin_services.assimilation.bookings import Bookings, Entry
+from windtwin_services.assimilation.entries import Booking, entries_of
 from windtwin_services.assimilation.learning import Learner, Lesson
 from windtwin_services.assimilation.modelling import Job, model_of, model_windows
 from windtwin_services.assimilation.state import AssimilationState, upgrade
@@ -45,7 +45,7 @@ class _Step:
         self._shape = len(self._welds), len(farm.headings_deg), len(STRESS_SCALES)
         self._bookings = state.bookings = state.bookings or Bookings.empty(self._shape)
         self._learner = Learner(farm, asset, state)
-        self._waiting: dict[int, tuple[Window, Lesson, Job | None]] = {}
+        self._waiting: dict[int, Booking] = {}
         self._refresh()
         self.outputs: list[Estimate] = []
 
@@ -65,7 +65,9 @@ class _Step:
         lesson = self._learner.study(window) if has_signals else _NO_SIGNALS
         if has_signals or new_day:
             self._refresh()
-        self._waiting[window.start] = window, lesson, self._job(window, lesson)
+        earlier = self._bookings.recent.get(window.start)
+        job = self._job(window, lesson, earlier)
+        self._waiting[window.start] = Booking(window, lesson, job, earlier)
         if has_signals:
             # A turbine that streams signals is never quiet, so it has no pause to wait for.
             self.book_waiting(forecast=(window.start + WINDOW) % HOUR == 0)
@@ -77,8 +79,8 @@ class _Step:
         model = model_of(self._learner.posterior)
         state.site = state.record.summary(turbine, self._farm.headings_deg, model)
 
-    def _job(self, window: Window, lesson: Lesson) -> Job | None:
-        state, earlier = self._state, self._bookings.recent.get(window.start)
+    def _job(self, window: Window, lesson: Lesson, earlier: Entry | None) -> Job | None:
+        state = self._state
         if window.scada is None:
             return None
         in_order = state.scada is None or window.start > state.scada.time
@@ -96,17 +98,16 @@ class _Step:
         return Job(window, inflow, lesson.sensed, in_order, recorded, gauged, operation, slow)
 
     def book_waiting(self, forecast: bool = False) -> None:
-        waiting, self._waiting = self._waiting.values(), {}
-        if jobs := [job for _, _, job in waiting if job]:
+        waiting, self._waiting = list(self._waiting.values()), {}
+        if jobs := [booking.job for booking in waiting if booking.job]:
             model_windows(self._farm, self._asset, self._state, self._learner.posterior, jobs)
         if forecast:
             self._forecast()
-        for window, lesson, job in waiting:
-            self._book(window, lesson, job)
+        entries = entries_of(self._asset, self._shape, waiting) if waiting else []
+        for booking, entry in zip(waiting, entries, strict=True):
+            self._book(booking.window, booking.job, entry)
 
-    def _book(self, window: Window, lesson: Lesson, job: Job | None) -> None:
-        earlier = self._bookings.recent.get(window.start)
-        entry = entry_of(self._asset, self._shape, window, lesson, job, earlier)
+    def _book(self, window: Window, job: Job | None, entry: Entry) -> None:
         self._bookings.book(window.start, entry, window.sealed_before)
         if job and job.in_order:
             self._bookings.operation = job.operation

@@ -70,7 +70,7 @@ def _from_version_2(state: AssimilationState) -> None:
     state.version = 3
     for entry in _entries(state.bookings):
         entry.counts = (*entry.counts, 0)
-        entry.by_regime = in_regimes(entry.modelled, AS_BOOKED)
+        entry.by_regime = in_regimes(entry.modelled[None], [AS_BOOKED])[0]
 
 
 def _from_version_1(state: AssimilationState, asset: Asset) -> None:

@@ -74,14 +74,15 @@ def _has_moved(watch: Watch) -> bool:
         return True
     if new.forecast is not old.forecast and new.forecast != old.forecast:
         return True
-    if _kinds(new) != _kinds(old):
+    if new.changes is not old.changes and _kinds(new) != _kinds(old):
         return True
-    pairs = zip(old.posterior.log_mean, new.posterior.log_mean, strict=True)
-    if any(abs(after - before) > _PARAMETER_MOVED for before, after in pairs):
+    if (now := new.posterior.log_mean) != (then := old.posterior.log_mean) and any(
+        abs(after - before) > _PARAMETER_MOVED for before, after in zip(then, now, strict=True)
+    ):
         return True
     rise = new.ledger.measured + new.ledger.modelled - old.ledger.measured - old.ledger.modelled
-    worst = rise[..., NOMINAL].max(axis=1).tolist()
-    return any(more > _DAMAGE_MOVED * had for more, had in zip(worst, watch.damage, strict=True))
+    by_weld = zip(rise[..., NOMINAL].tolist(), watch.damage, strict=True)
+    return any(max(more) > _DAMAGE_MOVED * had for more, had in by_weld)
 
 
 def _kinds(estimate: Estimate) -> set[str]:

@@ -74,6 +74,12 @@ class Spool:
             ) from None
 
     def _insert(self, messages: Iterable[Spooled | Rejected]) -> None:
+        rows = self._rows(messages)
+        self._database.executemany("INSERT INTO observations VALUES (?, ?, ?, ?)", rows)
+
+    def _rows(
+        self, messages: Iterable[Spooled | Rejected]
+    ) -> Iterator[tuple[int, int, str, bytes]]:
         for message in messages:
             if isinstance(message, Rejected):
                 body = message.model_dump_json().encode()
@@ -82,8 +88,7 @@ class Spool:
             kind, body = _packed(message)
             self.costs[message.turbine] += 1 + values_in(message) // _VALUES_A_ROW
             self._digest.update(message.turbine.encode() + body)
-            row = window_of(message.time), kind, message.turbine, body
-            self._database.execute("INSERT INTO observations VALUES (?, ?, ?, ?)", row)
+            yield window_of(message.time), kind, message.turbine, body
 
     def rejections(self) -> Iterator[list[Rejected]]:
         cursor = self._database.execute("SELECT body FROM rejections ORDER BY rowid")

@@ -176,8 +176,8 @@ def miner_sum(ranges: Floats, curve: Floats) -> float:
 
 
 @compiled()
-def _half_cycles(points: Floats, curve: Floats) -> float:
-    ranges = np.empty(max(len(points) - 1, 0))
+def _half_cycles(points: Floats, curve: Floats, work: Floats) -> float:
+    ranges = work[: max(len(points) - 1, 0)]
     for index in range(len(ranges)):
         ranges[index] = abs(points[index + 1] - points[index])
     return miner_sum(ranges, curve) / 2
@@ -191,6 +191,7 @@ def joining_damage(residues: Floats, extremes: Floats, curves: Floats, added: Fl
     `extremes` is (points, windows, 2) and `added` (points, windows, curves). `residues`, a row for
     each point, padded with NaN, is advanced in place. Its oldest reversals make room for new ones.
     """
+    work = np.empty(residues.shape[1])
     for point in range(len(residues)):
         row, depth = residues[point], 0
         while np.isfinite(row[depth]):
@@ -200,8 +201,8 @@ def joining_damage(residues: Floats, extremes: Floats, curves: Floats, added: Fl
             closed, after, _ = four_point(row[: depth + 2])
             for index in range(len(curves)):
                 curve = curves[index]
-                own = _half_cycles(row[depth : depth + 2], curve) * (2 if depth else 1)
-                rise = _half_cycles(after, curve) - _half_cycles(row[:depth], curve)
+                own = _half_cycles(row[depth : depth + 2], curve, work) * (2 if depth else 1)
+                rise = _half_cycles(after, curve, work) - _half_cycles(row[:depth], curve, work)
                 added[point, window, index] = miner_sum(closed, curve) + rise - own
             depth = min(len(after), len(row) - 2)
             for index in range(len(row)):
