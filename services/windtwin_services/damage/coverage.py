@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from windtwin._arrays import Ints, Mask, Packed
+from windtwin._compiling import compiled
 from windtwin._time import WINDOW
 
 #: Samples further apart than this many steps have a gap between them.
@@ -35,20 +36,55 @@ class SeenWindows:
         self.bits[byte - self.first_byte] |= 1 << bit
 
 
+@compiled()
 def inside(spans: Ints, times: Ints) -> Mask:
     """Which `times` lie in one of the sorted (first, last) `spans`."""
-    if not len(spans) or not np.count_nonzero(times <= spans[-1, 1]):
-        return np.zeros(len(times), dtype=bool)
-    index = np.searchsorted(spans[:, 0], times, side="right") - 1
-    return (index >= 0) & (times <= spans[index, 1])
+    found = np.zeros(len(times), np.bool_)
+    for index in range(len(times) if len(spans) else 0):
+        if spans[0, 0] <= times[index] <= spans[-1, 1]:
+            found[index] = times[index] <= spans[_begun_by(spans, times[index]) - 1, 1]
+    return found
 
 
+@compiled()
+def _begun_by(spans: Ints, time: int) -> int:
+    low, high = 0, len(spans)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if spans[middle, 0] <= time else (low, middle)
+    return low
+
+
+@compiled()
 def unbroken_spans(times: Ints, step: int, others: Ints) -> Ints:
     """The (first, last) times of each run of samples with no gap, and none of `others`, in it."""
-    apart = times[1:] - times[:-1] > int(GAP_STEPS * step)
-    if len(others) and others[-1, 0] >= times[0]:
-        apart |= np.diff(np.searchsorted(others[:, 0], times)) > 0
-    return _between(times, times, apart)
+    spans, count, widest = np.empty((len(times), 2), np.int64), 0, int(GAP_STEPS * step)
+    other = _begun_by(others, times[0] - 1)
+    for index in range(len(times)):
+        apart = index == 0 or times[index] - times[index - 1] > widest
+        while other < len(others) and others[other, 0] < times[index]:
+            apart, other = True, other + 1
+        if apart:
+            spans[count, 0] = times[index]
+            count += 1
+        spans[count - 1, 1] = times[index]
+    return spans[:count].copy()
+
+
+@compiled()
+def _merged(old: Ints, new: Ints, widest: int) -> Ints:
+    """Two sorted lists of spans as one, in which those within `widest` are joined."""
+    spans, count, taken = np.empty((len(old) + len(new), 2), np.int64), 0, 0
+    for index in range(len(spans)):
+        rest = index - taken
+        from_old = rest == len(new) or (taken < len(old) and old[taken, 0] <= new[rest, 0])
+        span = old[taken] if from_old else new[rest]
+        taken += from_old
+        if count == 0 or span[0] - spans[count - 1, 1] > widest:
+            spans[count, 0] = span[0]
+            count += 1
+        spans[count - 1, 1] = span[1]
+    return spans[:count].copy()
 
 
 def gaps_to_keep(spans: Ints, wanted: Mask, most: int) -> Mask:
@@ -62,16 +98,12 @@ def gaps_to_keep(spans: Ints, wanted: Mask, most: int) -> Mask:
 
 
 def join_spans(spans: Ints, open_gaps: Mask) -> Ints:
-    return _between(spans[:, 0], spans[:, 1], open_gaps)
-
-
-def _between(firsts: Ints, lasts: Ints, gaps: Mask) -> Ints:
-    (cuts,) = gaps.nonzero()
-    spans = np.empty((len(cuts) + 1, 2), np.int64)
-    spans[0, 0], spans[-1, 1] = firsts[0], lasts[-1]
+    (cuts,) = open_gaps.nonzero()
+    joined = np.empty((len(cuts) + 1, 2), np.int64)
+    joined[0, 0], joined[-1, 1] = spans[0, 0], spans[-1, 1]
     if len(cuts):
-        spans[1:, 0], spans[:-1, 1] = firsts[cuts + 1], lasts[cuts]
-    return spans
+        joined[1:, 0], joined[:-1, 1] = spans[cuts + 1, 0], spans[cuts, 1]
+    return joined
 
 
 @dataclass
@@ -79,9 +111,7 @@ class SeenSamples:
     spans: Packed = field(default_factory=lambda: np.empty((0, 2), np.int64))
 
     def add(self, new: Ints, step: int, sealed_before: int) -> None:
-        spans = np.concatenate([self.spans, new])
-        spans = spans.take(spans[:, 0].argsort(), axis=0)
-        self.spans = spans = join_spans(spans, spans[1:, 0] - spans[:-1, 1] > int(GAP_STEPS * step))
+        self.spans = spans = _merged(self.spans, new, int(GAP_STEPS * step))
         if len(spans) > _MOST_SPANS:
             # Data in a span that is forgotten here is too late anyway.
             sealed = int(np.searchsorted(spans[:, 1], sealed_before))

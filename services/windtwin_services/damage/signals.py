@@ -90,10 +90,8 @@ class BlockIntake:
 
     def _judge(self, track: Track, valid: Mask, otherwise: int) -> tuple[Fates, int]:
         """The fate of each stamp, and the time between samples."""
-        times, step = chosen(self._times, valid), track.step
-        if len(steps := times[1:] - times[:-1]) >= (_SAMPLES_FOR_A_RATE if step else 1):
-            steps.partition(middle := (len(steps) - 1) // 2)
-            step = int(steps[middle])
+        count, step = self._stamps.usual_step(valid)
+        step = step if count >= (_SAMPLES_FOR_A_RATE if track.step else 1) else track.step
         fresh = Fate.TOO_LATE if self._block.time < self._sealed_before else Fate.USED
         fates = np.full(len(valid), Fate.TOO_SLOW if step > _SLOWEST_STEP else fresh, np.int8)
         fates[inside(track.seen.spans, self._times)] = Fate.DUPLICATE

@@ -26,7 +26,7 @@ from windtwin._messages import (
 )
 from windtwin._time import HOUR, WINDOW, window_of
 from windtwin_services.damage import leaps
-from windtwin_services.damage.coverage import inside, unbroken_spans
+from windtwin_services.damage.coverage import SeenWindows, inside, unbroken_spans
 from windtwin_services.damage.scada import add_samples, add_stop, scada_of, screen_scada
 from windtwin_services.damage.screening import FlawLog, flaws_of
 from windtwin_services.damage.signals import BlockIntake, Fate, finish_spectrum
@@ -102,14 +102,17 @@ class _Step:
             case Signals():
                 self._signals(data)
 
+    def _admit(self, stream: Stream, seen: SeenWindows, time: int) -> bool:
+        """Marks a row as seen, or refuses it."""
+        if time in seen or time < self._state.sealed_before:
+            self._refuse(stream, time, Fate.DUPLICATE if time in seen else Fate.TOO_LATE)
+            return False
+        seen.add(time)
+        return True
+
     def _scada(self, row: Scada) -> None:
         state = self._state
-        if row.time in state.seen_scada:
-            self._refuse("scada", row.time, Fate.DUPLICATE)
-        elif row.time < state.sealed_before:
-            self._refuse("scada", row.time, Fate.TOO_LATE)
-        else:
-            state.seen_scada.add(row.time)
+        if self._admit("scada", state.seen_scada, row.time):
             state.draft_of(row.time).scada = row
             state.scada_until = max(state.scada_until, row.time + WINDOW)
             self._touch(row.time)
@@ -149,12 +152,7 @@ class _Step:
 
     def _sea(self, row: SeaState) -> None:
         state = self._state
-        if row.time in state.seen_waves:
-            self._refuse("waves", row.time, Fate.DUPLICATE)
-        elif row.time < state.sealed_before:
-            self._refuse("waves", row.time, Fate.TOO_LATE)
-        else:
-            state.seen_waves.add(row.time)
+        if self._admit("waves", state.seen_waves, row.time):
             insort(state.seas, (row.time, row.hs, row.tp, row.wave_direction), key=_START)
             del state.seas[:-_MOST_SEAS]
             for start in range(row.time, row.time + _SEA_HOLDS, WINDOW):
@@ -273,7 +271,7 @@ def _passed(track: Track) -> int:
     """The time that a sensor's samples have reached, with half a step for jitter."""
     if not len(track.seen.spans):
         return 0
-    return int(track.seen.spans[-1, 1] + 1.5 * track.step)
+    return int(track.seen.spans.item(-1) + 1.5 * track.step)
 
 
 def _measured(share: RingShare) -> Measured:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from windtwin._arrays import Floats, Ints, Mask
+from windtwin._arrays import Floats, Ints, Mask, chosen
 from windtwin._messages import Signals
 
 Fates = NDArray[np.int8]
@@ -24,6 +24,7 @@ class Stamps:
         #: The stamps, the values at them, and which rows those came from.
         self.times, self.values, self.first = self.row_times, self.by_row, self.present
         self._stamp_of_row: Ints | slice = slice(None)
+        self._steps: dict[bytes, tuple[int, int]] = {}
         if np.count_nonzero(self.times[1:] <= self.times[:-1]):
             self._sort()
 
@@ -36,6 +37,16 @@ class Stamps:
             stamps, firsts = np.unique(stamp_of_row[rows], return_index=True)
             self.values[channel, stamps] = self.by_row[channel, rows[firsts]]
             self.first[channel, rows[firsts]] = True
+
+    def usual_step(self, valid: Mask) -> tuple[int, int]:
+        """How many steps lie between the valid stamps, and their median. Channels mostly agree."""
+        if (key := valid.tobytes()) not in self._steps:
+            times = chosen(self.times, valid)
+            steps = times[1:] - times[:-1]
+            if len(steps):
+                steps.partition(middle := (len(steps) - 1) // 2)
+            self._steps[key] = len(steps), steps.item(middle) if len(steps) else 0
+        return self._steps[key]
 
     def to_rows(self, by_stamp: Fates, repeated: int, absent: int) -> Fates:
         """From (channels, stamps) to (channels, rows), with marks for rows that gave no value."""

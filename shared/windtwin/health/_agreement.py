@@ -64,7 +64,7 @@ def by_gauges(design: Floats, strain: Floats) -> Iterator[tuple[Checks, Ints]]:
 
 
 def size(strain: Floats) -> Floats:
-    return np.sqrt((strain**2).sum(axis=0))
+    return np.sqrt(np.einsum("g...,g...->...", strain, strain))
 
 
 def typical(values: Floats) -> Floats:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from windtwin._arrays import Floats, Ints, Mask, Packed, chosen, filled
+from windtwin._compiling import compiled
 from windtwin._messages import Fault
 from windtwin._time import HOUR, SECOND, WINDOW
 from windtwin.health import _agreement as agreement
@@ -176,18 +177,21 @@ class _Block:
             max(LEAST / 5, 10 * self._memory.noise), LEAST
         ):
             return False
-        steps = np.abs(np.diff(self.good))
-        return bool(
-            steps.max(initial=0) < _LEAST_LONE_SPIKE
-            and np.count_nonzero(steps == 0) <= steps.size / 20
-        )
+        return _moves_gently(self._strain, self._start, _LEAST_LONE_SPIKE)
 
     def _tolerance(self) -> Tolerance:
         memory = self._memory
         changes = np.diff(self._strain[:, max(self._start - 1, 0) :])
         if changes.size and (groups := list(agreement.by_gauges(self._design, changes))):
             checks, samples = max(groups, key=lambda group: len(group[1]))
-            noise = agreement.median(size(checks.unbent @ filled(changes.take(samples, axis=1), 0)))
+            noise = agreement.median(
+                size(
+                    checks.unbent
+                    @ filled(
+                        changes if len(samples) == changes.shape[1] else changes[:, samples], 0
+                    )
+                )
+            )
             if len(samples) >= FEWEST or not memory.noise_samples:
                 memory.noise = noise
             else:
@@ -263,6 +267,19 @@ class _Block:
             usual = filled(memory.usual, memory.level)
             memory.usual_for = min(memory.usual_for + time, _USUAL_OVER)
             memory.usual = usual + (memory.level - usual) * time / max(memory.usual_for, time, 1)
+
+
+@compiled()
+def _moves_gently(strain: Floats, start: int, limit: float) -> bool:
+    """Whether every step from `start` on is under the limit, and few are nothing at all."""
+    within = still = 0
+    for gauge in range(len(strain)):
+        for index in range(start + 1, strain.shape[1]):
+            step = abs(strain[gauge, index] - strain[gauge, index - 1])
+            within += step < limit
+            still += step == 0
+    steps = len(strain) * max(strain.shape[1] - start - 1, 0)
+    return within == steps and 20 * still <= steps
 
 
 def lasting_faults(memory: RingMemory, design: Floats) -> list[tuple[Finding, float]]:

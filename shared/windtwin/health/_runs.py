@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints, Mask, chosen
+from windtwin._arrays import Floats, Ints, Mask
+from windtwin._compiling import compiled
 from windtwin._messages import Fault
 from windtwin._time import SECOND
 
@@ -40,12 +41,29 @@ def runs(mask: Mask) -> Ints:
     return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 
+@compiled()
 def plateaus(values: Floats) -> Ints:
     """The same for each run of three or more equal values."""
-    repeats = values[1:] == values[:-1]
-    found = runs(repeats[1:] & repeats[:-1])
-    found[:, 1] += 2
-    return found
+    found, count, first = np.empty((len(values) // 3, 2), np.int64), 0, 0
+    for end in range(1, len(values) + 1):
+        if end == len(values) or values[end] != values[first]:
+            if end - first >= 3:
+                found[count, 0], found[count, 1] = first, end
+                count += 1
+            first = end
+    return found[:count]
+
+
+@compiled()
+def _ever_steps(values: Floats, least: float) -> bool:
+    """By more than `least`, from one finite value to the next."""
+    last = np.nan
+    for value in values:
+        if abs(value) < np.inf:
+            if abs(value - last) > least:
+                return True
+            last = value
+    return False
 
 
 def lone_spikes(values: Floats, least: float) -> Ints:
@@ -53,11 +71,9 @@ def lone_spikes(values: Floats, least: float) -> Ints:
 
     A real shock rings on, so it moves its neighbours too.
     """
-    series = chosen(values, np.isfinite(values))
-    steps = np.abs(series[1:] - series[:-1])
-    if len(series) < FEWEST or steps.max() <= least:
+    if not _ever_steps(values, least) or len(known := np.flatnonzero(np.isfinite(values))) < FEWEST:
         return np.empty(0, np.int64)
-    known = np.flatnonzero(np.isfinite(values))
+    steps = np.abs(np.diff(series := values[known]))
     jumps = np.flatnonzero(steps > max(least, _TIMES_THEIR_STEPS * np.quantile(steps, 0.1)))
     near = np.unique(np.clip(jumps[:, None] + np.arange(-1, 3), 0, len(series) - 1))
     off = np.abs(series[near] - np.median(_around(series, near, _MEDIAN_OF // 2), axis=1))
@@ -80,21 +96,32 @@ class Stillness:
 
     def frozen(self, times: Ints, logged: Floats, step: int) -> Mask:
         """The samples that repeat the one before in every channel, in runs that are too long."""
-        frozen, repeats = np.zeros(len(times), dtype=bool), np.empty(len(times), dtype=bool)
-        repeats[0] = 0 < times[0] - self.until <= 2 * step and _plain(logged[:, 0]) == self.values
-        missing = np.isnan(logged)
-        same = (logged[:, 1:] == logged[:, :-1]) | (missing[:, 1:] & missing[:, :-1])
-        np.logical_and.reduce(same, out=repeats[1:])
-        since = times[-1]
-        if len(spans := runs(repeats)):
-            began = np.where(spans[:, 0] == 0, self.since, times[spans[:, 0] - 1])
-            for first, end in spans[times[spans[:, 1] - 1] - began >= FROZEN]:
-                frozen[first:end] = True
-            since = began[-1] if repeats[-1] else since
-        if times[-1] > self.until:
-            self.since = int(since)
-            self.values, self.until = _plain(logged[:, -1]), int(times[-1])
+        first, last = times.item(0), times.item(-1)
+        goes_on = 0 < first - self.until <= 2 * step and _plain(logged[:, 0]) == self.values
+        frozen, since = _frozen(times, np.ascontiguousarray(logged), goes_on, self.since)
+        if last > self.until:
+            self.since, self.values, self.until = since, _plain(logged[:, -1]), last
         return frozen
+
+
+@compiled()
+def _frozen(times: Ints, logged: Floats, goes_on: bool, since: int) -> tuple[Mask, int]:
+    """Also when the last run began. The first began at `since` if it `goes_on` from before."""
+    frozen, first = np.zeros(len(times), np.bool_), 0 if goes_on else 1
+    since = since if goes_on else times[0]
+    for end in range(1, len(times) + 1):
+        repeats = end < len(times)
+        for row in range(len(logged)):
+            if not repeats:
+                break
+            now, before = logged[row, end], logged[row, end - 1]
+            repeats = now == before or (now != now and before != before)
+        if not repeats:
+            for index in range(first, end if times[end - 1] - since >= FROZEN else 0):
+                frozen[index] = True
+            if end < len(times):
+                first, since = end + 1, times[end]
+    return frozen, since
 
 
 def _plain(values: Floats) -> tuple[float | None, ...]:
