@@ -6,6 +6,7 @@ from contextlib import closing
 
 import numpy as np
 import polars as pl
+import psutil
 import pytest
 
 from support import (
@@ -85,6 +86,35 @@ def test_a_killed_run_ends_as_a_clean_one(tmp_path):
 
     assert "interrupted" in resumed.err
     assert resumed.json == run(farm, [data], tmp_path / "clean")
+
+
+def history_of(folder):
+    with closing(sqlite3.connect(folder / "windtwin.sqlite")) as database:
+        return sorted(database.iterdump())
+
+
+def test_a_run_in_two_processes_that_is_killed_ends_as_a_clean_run_in_one(tmp_path):
+    farm, rng = write(tmp_path / "farm.yaml", FARM), np.random.default_rng(0)
+    times = T0 + 600_000_000 * np.arange(8000)
+    files = [
+        write(tmp_path / f"{id_}.csv", table(times, id_, {"wind_speed": wind}).write_csv())
+        for id_, wind in zip("AB", 9 * rng.weibull(2, (2, len(times))), strict=True)
+    ]
+    shared = ("--store", tmp_path / "two", "--jobs", 2, "--json")
+    process = start_windtwin("run", farm, *files, *shared)
+    while not has_progress(tmp_path / "two"):
+        assert process.poll() is None, process.communicate()
+        time.sleep(0.02)
+    members = psutil.Process(process.pid).children()
+    process.kill()
+    process.communicate()  # It returns once the members too have closed its pipes.
+
+    resumed = windtwin("run", farm, *files, *shared)
+
+    assert len(members) >= 2
+    assert "interrupted" in resumed.err
+    assert resumed.json == run(farm, files, tmp_path / "one", "--jobs", 1)
+    assert history_of(tmp_path / "two") == history_of(tmp_path / "one")
 
 
 @pytest.fixture
