@@ -3,12 +3,12 @@ BIN := .venv/bin
 FAULTS ?= 200
 SEED ?= 1
 TURBINES ?= 200
-MINUTES ?= 2
+MINUTES ?= 10
 
 # The pins are for Python 3.11. A later one takes the newest versions.
 PINS := $(shell $(PYTHON) -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 12)))')
 
-.PHONY: demo test lint faults bench bench-fleet bench-readers bench-views validation
+.PHONY: demo test lint faults bench bench-replay bench-ageing bench-fleet bench-readers bench-views validation
 
 demo: .venv/installed
 	$(BIN)/windtwin demo
@@ -29,6 +29,12 @@ faults: .venv/installed-dev build/kafka
 bench: .venv/installed-dev
 	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS) -e ".[counters]"
 	$(BIN)/python -m benchmarks $(CASES)
+
+bench-replay: .venv/installed-dev
+	$(BIN)/python -m benchmarks.replay
+
+bench-ageing: .venv/installed-dev
+	$(BIN)/python -m benchmarks.ageing
 
 bench-fleet: .venv/installed-dev build/kafka
 	$(BIN)/python -m benchmarks.fleet --turbines $(TURBINES) --minutes $(MINUTES)

@@ -33,8 +33,8 @@ from windtwin._farm.loading import load_farm
 from windtwin._time import SECOND, WINDOW, WINDOW_S, iso, window_of
 from windtwin_services.runtime.deployed.topics import READS
 
-#: Away from midnight, when every turbine is assessed whether or not its figures have moved.
-BEGIN = T0 + 6 * WINDOW
+#: The timed window ends on the hour, when every turbine gets a forecast and so an assessment.
+BEGIN = T0 + 4 * WINDOW
 SETTINGS = {
     "WINDTWIN_PARTITIONS": "12",
     "WINDTWIN_QUIET_SECONDS": "86400",

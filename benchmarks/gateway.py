@@ -36,6 +36,7 @@ def farm_file(turbines):
     return json.dumps(
         {
             "name": "fleet",
+            "simulated": True,
             "site": {"iec_class": "IB", "water_depth_m": 20},
             "defaults": defaults | {"sensors": _SENSORS},
             "turbines": [{"id": turbine} for turbine in turbines],
