@@ -27,7 +27,10 @@ def herding():
 
     found = measure()
     same, memory = found["same_points"], found["memory_share"]
-    note = f"{same} of {CASES} points the same, in {memory:.1%} of the memory (target 10%)"
+    note = (
+        f"{same} of {CASES} points the same; the process peaks at {memory:.1%} of the peer's "
+        f"memory (target 10%), and adds {found['added_memory_share']:.1%} of what the peer adds"
+    )
     times = found["ours"]["seconds"], found["otkerneldesign"]["seconds"]
     case = "Herding 200 of 8,192"
     yield Row(case, "otkerneldesign", *times, 100, same == CASES, note, memory <= 0.1)

@@ -1,7 +1,7 @@
 """Kernel herding, 200 of 8,192 points in 6 dimensions, beside otkerneldesign.
 
 Fails below 100 times its speed, above a tenth of its memory, or with other points. Each side runs
-in a process of its own, so that its peak memory is its own.
+in a process of its own, and is judged by the peak memory of that whole process.
 """
 
 import json
@@ -61,7 +61,8 @@ def measure() -> dict:
         "ours": mine,
         "otkerneldesign": theirs,
         "speed_ratio": theirs["seconds"] / mine["seconds"],
-        "memory_share": mine["added_mb"] / theirs["added_mb"],
+        "memory_share": mine["process_mb"] / theirs["process_mb"],
+        "added_memory_share": mine["added_mb"] / theirs["added_mb"],
         "same_points": int((chosen == expected).all(axis=1).sum()),
         "ours_of_200_000": _alone(ours, MANY)[0],
     }

@@ -91,9 +91,11 @@ class _Clock:
             self._advance(times)
 
     def advance_evenly(self, first: int, step: int, samples: int) -> None:
-        # The first few settle the usual step, and the rest only add to the time.
-        few = min(samples, _GAP_STEPS + 1)
-        self._advance(first + step * np.arange(few))
+        few = 0
+        if step != self._direction * self._step or self._last.tolist() != [first - step]:
+            # The first few settle the usual step, and the rest only add to the time.
+            few = min(samples, _GAP_STEPS + 1)
+            self._advance(first + step * np.arange(few))
         self._within += abs(step) * (samples - few)
         self._last = self._last + step * (samples - few)
 

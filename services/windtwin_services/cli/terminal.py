@@ -60,6 +60,8 @@ def progress_bars() -> Iterator[Callable[[str, float], None]]:
     with Progress(console=_errors, transient=True, disable=not _errors.is_terminal) as bars:
 
         def report(task: str, share: float) -> None:
+            if bars.disable:
+                return
             if task not in tasks:
                 tasks[task] = bars.add_task(task, total=1.0)
             bars.update(tasks[task], completed=share)
