@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from windtwin._arrays import Floats
+from windtwin._arrays import Floats, Mask
 from windtwin._quantities import SCADA
 from windtwin._time import HOUR, WINDOW, WINDOW_S
 from windtwin.assimilation._analog import Operator
@@ -64,22 +64,30 @@ def forecast_damage(
     in_range = runs & (wind >= rotor.cut_in) & (wind <= rotor.cut_out)
     totals = np.zeros((len(turbine.welds), len(headings_deg), len(wind)))
     by_scale: Floats = np.zeros(1)
-    for producing in (True, False):
-        if (held := in_range == producing).any():
-            count = _LEAST_NODES + int(_SHARED_NODES * held.mean())
-            spline = Spline(weather.compress(held.ravel(), axis=1), count)
-            conditions = _conditions(turbine, climate, now, spline.nodes, producing)
-            at_nodes = turbine.damage_per_second(conditions, parameters, headings_deg)
-            windows = held.sum(axis=1)
-            paths, between = windows.nonzero()[0], spline.between(at_nodes[..., NOMINAL])
-            totals[..., paths] += np.add.reduceat(between, (windows.cumsum() - windows)[paths], 2)
-            by_scale = by_scale + np.tensordot(spline.shares * held.sum() / len(wind), at_nodes, 1)
+    regimes = [(held, _spline(weather, held)) for held in (in_range, ~in_range) if held.any()]
+    # The model is asked once for both, since a call costs as much as dozens of windows.
+    counts = [len(spline.shares) for _, spline in regimes]
+    producing = np.repeat([in_range[held][0] for held, _ in regimes], counts)
+    nodes = np.hstack([spline.nodes for _, spline in regimes])
+    rates = turbine.damage_per_second(
+        _conditions(turbine, climate, now, nodes, producing), parameters, headings_deg
+    )
+    for (held, spline), at_nodes in zip(regimes, np.split(rates, counts[:-1]), strict=True):
+        windows = held.sum(axis=1)
+        paths, between = windows.nonzero()[0], spline.between(at_nodes[..., NOMINAL])
+        totals[..., paths] += np.add.reduceat(between, (windows.cumsum() - windows)[paths], 2)
+        by_scale = by_scale + np.tensordot(spline.shares * held.sum() / len(wind), at_nodes, 1)
     spreads = np.broadcast_to(model_spread, len(turbine.welds))
     quantiles = [
         _quantiles(at_weld, weight, scales[scales[:, -1].argmax()], spread)
         for at_weld, scales, spread in zip(totals.max(axis=1), by_scale, spreads, strict=True)
     ]
     return WINDOW_S * np.array(quantiles)
+
+
+def _spline(weather: Floats, held: Mask) -> Spline:
+    count = _LEAST_NODES + int(_SHARED_NODES * held.mean())
+    return Spline(weather.compress(held.ravel(), axis=1), count)
 
 
 def _inflow(
@@ -113,7 +121,7 @@ def _wave_heights(climate: DesignClimate, now: Conditions, wind: Floats, measure
 
 
 def _conditions(
-    turbine: Turbine, climate: DesignClimate, now: Conditions, weather: Floats, producing: bool
+    turbine: Turbine, climate: DesignClimate, now: Conditions, weather: Floats, producing: Mask
 ) -> Conditions:
     wind, gustiness, hs = weather
     std = gustiness * climate.turbulence(wind)
@@ -121,7 +129,7 @@ def _conditions(
         now,
         wind_speed=wind,
         wind_speed_std=std,
-        producing=np.array([producing]),
+        producing=producing,
         rotor_speed_rpm=turbine.rotor.speed_rpm(wind, std) * producing,
         pitch_deg=np.array([FEATHERED_DEG]),
         hs=hs,

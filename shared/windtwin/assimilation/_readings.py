@@ -156,7 +156,7 @@ def _thrust_variance(
     steps = np.maximum(np.sqrt(mean_of((corrections - centre) ** 2)), 1e-3)
     probes = np.vstack([centre, centre + np.diag(steps)])
     parameters = parameters_of(rounded(mean_of(ensemble)))
-    response = asset.turbine.response(parameters, outputs_of(asset))
+    response = asset.turbine.response(parameters, outputs_of(asset)[: len(asset.turbine.welds)])
     spectra = response.spectra(with_inflow(conditions[[0] * len(probes)], probes))
     band = [
         np.interp(FREQUENCY_HZ[_THRUST_BAND], response.frequency_hz, spectrum)
