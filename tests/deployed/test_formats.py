@@ -1,8 +1,9 @@
 """What each version stored must open whole and go on. The files in tests/formats are never remade.
 
 They hold 850 s of STRAIN at turbine A, a SCADA row for each turbine, a wave row and a rejection.
-In version 2 gauge E has taken a new zero, B's SCADA is fast, and B has a logged stop.
-In version 3 B also has three earlier days of SCADA, and so a record of its climate.
+From version 2 gauge E has taken a new zero, B's SCADA is fast, and B has a logged stop.
+From version 3 B also has three earlier days of SCADA, and so a record of its climate.
+Version 4 has its states in pages.
 """
 
 import base64
