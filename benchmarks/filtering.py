@@ -46,7 +46,7 @@ def enkf():
     exact = KalmanFilter(STATES, OBSERVATIONS)
     exact.F, exact.H = F, H
     mean, covariance = _finished(exact)
-    seconds, found = in_turn({"ours": our_filter, "filterpy": theirs}, rounds=15)
+    seconds, found = in_turn({"ours": our_filter, "filterpy": theirs}, rounds=40)
     deviation = np.sqrt(np.diag(covariance))
     ours, peer = (
         max(

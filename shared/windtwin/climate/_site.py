@@ -16,7 +16,8 @@ from windtwin._time import DAY, WINDOW, WINDOW_S, YEAR_S, months_of
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._harshness import TERMS, weather_terms
 from windtwin.climate._seasons import coverage
-from windtwin.fatigue._scales import NOMINAL, local_slopes, rescaled
+from windtwin.fatigue._rescaling import rescaled
+from windtwin.fatigue._scales import NOMINAL, local_slopes
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import COLUMNS, Conditions, RotorFaults
 from windtwin.turbine._regimes import PRODUCING, REGIMES, regimes_of
