@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import gamma
@@ -40,18 +41,10 @@ def site_storms(
 
     A few years say little of the 50-year wind, so no record lowers that.
     """
-    design, variance = StormClimate.of_design(prior.design), _PRIOR_VARIANCE
-    near_rated = np.array([10.0])
-    wakes = float((prior.waked.turbulence(near_rated) / prior.design.turbulence(near_rated))[0])
-    start = np.log([design.wind_scale, design.wind_shape, 1.0, 1.0])
-    logs = start
-    if hindcast := prior.hindcast:
-        std, hs = hindcast.hours[:, 1], hindcast.hours[:, 3]
-        terms = weather_terms(prior.design, hindcast.at_hub(hub_height_m), std, hs)
-        logs, variance = _logs(hindcast.shares @ terms, logs), hindcast_variance(hindcast.months)
-    logs = logs + np.log([1, 1, wakes, 1])
+    design, start, logs, variance = _expected(prior, hub_height_m)
     if means is not None and days is not None:
-        logs += blend(variance, record_variance(days), 0.0).weight * (_logs(means, logs) - logs)
+        weight = blend(variance, record_variance(days), 0.0).weight
+        logs = logs + weight * (_logs(means, logs) - logs)
     scale, shape, turbulence, waves = np.exp(
         start + np.round((logs - start) / _STEPS) * _STEPS
     ).tolist()
@@ -64,6 +57,20 @@ def site_storms(
         turbulence_factor=turbulence,
         wave_factor=waves,
     )
+
+
+@lru_cache(maxsize=16_384)
+def _expected(prior: Prior, hub_height_m: float) -> tuple[StormClimate, Floats, Floats, float]:
+    """The class's storms, their four logarithms, the prior's, and the variance of those."""
+    design, variance = StormClimate.of_design(prior.design), _PRIOR_VARIANCE
+    near_rated = np.array([10.0])
+    wakes = float((prior.waked.turbulence(near_rated) / prior.design.turbulence(near_rated))[0])
+    logs = start = np.log([design.wind_scale, design.wind_shape, 1.0, 1.0])
+    if hindcast := prior.hindcast:
+        std, hs = hindcast.hours[:, 1], hindcast.hours[:, 3]
+        terms = weather_terms(prior.design, hindcast.at_hub(hub_height_m), std, hs)
+        logs, variance = _logs(hindcast.shares @ terms, logs), hindcast_variance(hindcast.months)
+    return design, start, logs + np.log([1, 1, wakes, 1]), variance
 
 
 def _logs(means: Floats, otherwise: Floats) -> Floats:

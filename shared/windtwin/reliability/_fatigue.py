@@ -56,11 +56,11 @@ def fatigue_risk(
     terms: Sequence[DamageTerm], resistance: Resistance, years: int = 1
 ) -> FatigueRisk:
     """At most three terms."""
-    terms = [term for term in terms if term.so_far.any() or term.per_year.any()]
+    terms = [term for term in terms if np.count_nonzero(term.so_far + term.per_year)]
     if not terms:
         return FatigueRisk(0.0, (0.0,) * years, (None,) * 3)
     nodes = _damage_at_nodes(terms, resistance)
-    failing, sound = (each.tolist() for each in yearly_shares(*resistance.scores, nodes, years))
+    failing, sound = (each.tolist() for each in yearly_shares(resistance.scores, nodes, years))
     annual = tuple(
         1.0 if survival < _NO_SURVIVOR else min(max(rise / survival, 0.0), 1.0)
         for rise, survival in zip(failing[1:], sound, strict=False)
@@ -79,7 +79,7 @@ def _damage_at_nodes(terms: Sequence[DamageTerm], resistance: Resistance) -> Nod
     sharpness = np.abs(slopes[:, None] * loadings).max(axis=0) / resistance.spread
     steps = np.floor(20 * np.minimum(_STEP / np.hypot(1, sharpness), 0.9)) / 20
     nodes, weight = _lattice(tuple(np.maximum(steps, _FINEST).tolist()))
-    centres = np.array([term.bias for term in terms]) - np.diag(covariance) / 2
+    centres = np.array([term.bias for term in terms]) - covariance.diagonal() / 2
     logs = loadings @ nodes + centres[:, None]
     found = Nodes(weight, np.zeros(len(weight)), np.zeros(len(weight)))
     for term, log in zip(terms, logs, strict=True):
@@ -103,15 +103,15 @@ def _lattice(steps: tuple[float, ...]) -> tuple[Floats, Floats]:
 
 def _life_quantiles(resistance: Resistance, nodes: Nodes) -> tuple[float | None, ...]:
     law, each = resistance.scores, np.empty_like(nodes.weight)
-    survival, _ = survivors(*law, nodes, -math.inf, each)
+    survival, _ = survivors(law, nodes, -math.inf, each)
     likely = each > 1e-9 * survival
     nodes = Nodes(nodes.weight[likely] / survival, nodes.so_far[likely], nodes.per_year[likely])
     bounds = math.log(1e-6), math.log(LONGEST_LIFE_YEARS)
-    least, most = (1 - survivors(*law, nodes, end, each)[0] for end in bounds)
+    least, most = (1 - survivors(law, nodes, end, each)[0] for end in bounds)
 
     def quantile(share: float) -> float | None:
         if most < share:
             return None
-        return 0.0 if least > share else math.exp(log_life(*law, nodes, share, bounds))
+        return 0.0 if least > share else math.exp(log_life(law, nodes, share, bounds))
 
     return tuple(map(quantile, (0.1, 0.5, 0.9)))

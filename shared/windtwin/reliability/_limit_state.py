@@ -40,16 +40,20 @@ class FailsWithin:
         return [replace(t, so_far=t.so_far + self.years * t.per_year) for t in self.terms]
 
     @cached_property
-    def _stresses(self) -> tuple[Floats, Floats]:
-        """Of the logarithm of each term's stress factor: its weights, and its mean."""
-        errors = np.reshape([term.errors for term in self.terms], (-1, len(ERRORS)))
-        means = [term.bias for term in self.terms] - np.vecdot(errors, errors) / 2
-        return errors, means[:, None]
+    def _parts(self) -> list[tuple[Floats, Floats, float]]:
+        """Each damage there is by then, with the weights and the mean of its log stress factor."""
+        parts = []
+        for term in self.terms:
+            errors = np.array(term.errors)
+            mean = term.bias - float(errors @ errors) / 2
+            damages = term.so_far, self.years * term.per_year
+            parts += [(damage, errors, mean) for damage in damages if np.count_nonzero(damage)]
+        return parts
 
     def __call__(self, points: Floats) -> Floats:
-        damage, (errors, means) = np.full(len(points), 1e-300), self._stresses
-        for term, logs in zip(self.terms, errors @ points[:, 2:].T + means, strict=True):
-            damage += damage_at(term.so_far, logs) + self.years * damage_at(term.per_year, logs)
+        damage = np.full(len(points), 1e-300)
+        for booked, errors, mean in self._parts:
+            damage += damage_at(booked, points[:, 2:].dot(errors) + mean)
         curve = self.resistance.curve_mean + self.resistance.curve_spread * points[:, 1]
         return self.resistance.log_critical(points[:, 0]) + curve - np.log(damage)
 

@@ -12,6 +12,7 @@ from scipy.special import log_ndtr, logsumexp, ndtr, ndtri_exp
 
 from windtwin._arrays import Floats
 from windtwin._schema import Section, Word, mistake
+from windtwin.reliability._survival import Law
 
 Method = Literal["integration", "form", "form_is", "subset"]
 MODEL_COV, GENERIC_MODEL_COV = 0.12, 0.25
@@ -106,17 +107,13 @@ class Resistance:
         return math.hypot(own, self.curve_spread)
 
     @cached_property
-    def scores(self) -> tuple[Floats, Floats]:
-        """The normal score of the chance that a damage breaks the weld, from its logarithm.
-
-        Knots, and the cubic that starts at each but the last. Beyond them the ends hold.
-        """
+    def scores(self) -> Law:
         if self.truncated:
-            return _LOG_DAMAGES, np.ascontiguousarray(self._truncated_scores().c.T)
+            return Law(_LOG_DAMAGES, np.ascontiguousarray(self._truncated_scores().c.T))
         median = math.log(self.mean) - log_spread(self.cov) ** 2 / 2 + self.curve_mean
         # Forty deviations leave no probability that a float holds.
         knots = median + self.spread * np.array([-40.0, 40.0])
-        return knots, np.array([[0.0, 0.0, 1 / self.spread, -40.0]])
+        return Law(knots, np.array([[0.0, 0.0, 1 / self.spread, -40.0]]))
 
     def log_critical(self, score: Floats) -> Floats:
         """The logarithm of the critical sum that has this normal score."""

@@ -4,14 +4,28 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from windtwin._arrays import Floats
 from windtwin._compiling import compiled
 
-#: A sum ends when all nodes that are left cannot move it by this share.
+#: All nodes that a sum leaves out cannot together move it by this share.
 _NEGLIGIBLE = 1e-9
 #: In the logarithm of a life. Newton's next step would be about the square of it.
-_LAST_STEP = 1e-5
+_LAST_STEP = 1e-4
+#: The normal tail and density at so many scores to a unit, as far as a float holds them.
+_CELLS, _FURTHEST = 256, 37.5
+_SCORES = np.arange(_CELLS * _FURTHEST + 1) / _CELLS
+_NORMAL = np.column_stack([ndtr(-_SCORES), np.exp(-(_SCORES**2) / 2) / math.sqrt(2 * math.pi)])
+
+
+class Law(NamedTuple):
+    """The normal score of the chance that a damage breaks the weld, by its logarithm."""
+
+    knots: Floats
+    #: One starts at each knot but the last. Beyond the knots the ends hold.
+    cubics: Floats
+    normal: Floats = _NORMAL
 
 
 class Nodes(NamedTuple):
@@ -20,65 +34,78 @@ class Nodes(NamedTuple):
     per_year: Floats
 
 
-@compiled(error_model="numpy")
-def _score(knots: Floats, cubics: Floats, damage: float) -> tuple[float, float]:
-    """The normal score of the chance that this damage breaks the weld, and its slope in logs."""
-    log, piece, end = min(math.log(max(damage, 1e-300)), knots[-1]), 0, len(knots) - 1
-    log = max(log, knots[0])
+@compiled(error_model="numpy", inline="always")
+def _chances(
+    knots: Floats, cubics: Floats, normal: Floats, damage: float
+) -> tuple[float, float, float]:
+    """That this damage breaks the weld, that it does not, and the density in its logarithm."""
+    log, piece, end = math.log(max(damage, 1e-300)), 0, len(knots) - 1
+    within = min(max(log, knots[0]), knots[end])
     while end - piece > 1:
         middle = (piece + end) // 2
-        piece, end = (middle, end) if knots[middle] <= log else (piece, middle)
-    x, a, b, c = log - knots[piece], cubics[piece, 0], cubics[piece, 1], cubics[piece, 2]
-    return ((a * x + b) * x + c) * x + cubics[piece, 3], (3 * a * x + 2 * b) * x + c
+        piece, end = (middle, end) if knots[middle] <= within else (piece, middle)
+    x, a, b, c = within - knots[piece], cubics[piece, 0], cubics[piece, 1], cubics[piece, 2]
+    score = ((a * x + b) * x + c) * x + cubics[piece, 3]
+    tail = density = 0.0
+    if abs(score) < _FURTHEST:
+        # Taylor's series, good to 1e-11 for a tail of 1e-15, takes a quarter of erfc's time.
+        cell = int(abs(score) * _CELLS + 0.5)
+        step = abs(score) - cell / _CELLS
+        u, square = step * cell / _CELLS, step * step
+        series = 1 - u / 2 + (u * u - square) * (1 / 6) - u * (u * u - 3 * square) * (1 / 24)
+        tail = normal[cell, 0] - normal[cell, 1] * step * series
+        density = normal[cell, 1] * (1 - u) * ((3 * a * x + 2 * b) * x + c) * (within == log)
+    # Of two probabilities that add up to one, the smaller keeps all its digits.
+    return (tail, 1 - tail, density) if score < 0 else (1 - tail, tail, density)
 
 
 @compiled(error_model="numpy")
-def yearly_shares(knots: Floats, cubics: Floats, nodes: Nodes, years: int) -> tuple[Floats, Floats]:
+def yearly_shares(law: Law, nodes: Nodes, years: int) -> tuple[Floats, Floats]:
     """For now and for the end of each year: the share that failed since the one before, and the
-    share that is sound. The heaviest node comes first."""
-    weight, so_far, per_year = nodes
-    failing, sound = np.zeros(years + 1), np.zeros(years + 1)
+    share that is sound. It is quickest if the heaviest nodes come first."""
+    (knots, cubics, normal), (weight, so_far, per_year) = law, nodes
+    failing, sound, lasting, floor = np.zeros(years + 1), np.zeros(years + 1), 0.0, 0.0
     for node in range(len(weight)):
+        damage, rate, share = so_far[node], per_year[node], weight[node]
+        if (
+            share < floor
+            or share * _chances(knots, cubics, normal, damage + years * rate)[0] < floor
+        ):
+            lasting += share
+            continue
         was_failed, was_sound, least = 0.0, 1.0, 1.0
         for year in range(years + 1):
-            score = _score(knots, cubics, so_far[node] + year * per_year[node])[0]
-            # Of two probabilities that add up to one, the smaller keeps all its digits.
-            tail = math.erfc(abs(score) * 0.5**0.5) / 2
-            is_failed, is_sound = (tail, 1 - tail) if score < 0 else (1 - tail, tail)
+            is_failed, is_sound, _ = _chances(knots, cubics, normal, damage + year * rate)
             rise = is_failed - was_failed if was_failed < 0.5 else was_sound - is_sound
-            failing[year] += weight[node] * rise
-            sound[year] += weight[node] * is_sound
+            failing[year] += share * rise
+            sound[year] += share * is_sound
             was_failed, was_sound, least = is_failed, is_sound, min(least, failing[year])
-        if weight[node] * (len(weight) - node) < _NEGLIGIBLE * min(least, sound[years]):
-            break
+        floor = _NEGLIGIBLE / len(weight) * min(least, sound[years])
+    for year in range(years + 1):
+        sound[year] += lasting
     return failing, sound
 
 
 @compiled(error_model="numpy")
-def survivors(
-    knots: Floats, cubics: Floats, nodes: Nodes, log_years: float, each: Floats
-) -> tuple[float, float]:
+def survivors(law: Law, nodes: Nodes, log_years: float, each: Floats) -> tuple[float, float]:
     """The share that is sound by then, and its fall with `log_years`. Fills in `each` node's."""
-    weight, so_far, per_year = nodes
+    (knots, cubics, normal), (weight, so_far, per_year) = law, nodes
     years, sound, fall = math.exp(log_years), 0.0, 0.0
     for node in range(len(weight)):
         more = years * per_year[node]
-        score, slope = _score(knots, cubics, so_far[node] + more)
-        each[node] = weight[node] * math.erfc(score * 0.5**0.5) / 2
+        _, is_sound, density = _chances(knots, cubics, normal, so_far[node] + more)
+        each[node] = weight[node] * is_sound
         sound += each[node]
-        density = math.exp(-score * score / 2) / math.sqrt(2 * math.pi)
-        fall += weight[node] * density * slope * more / (so_far[node] + more + 1e-300)
+        fall += weight[node] * density * more / (so_far[node] + more + 1e-300)
     return sound, fall
 
 
-def log_life(
-    knots: Floats, cubics: Floats, nodes: Nodes, share: float, bounds: tuple[float, float]
-) -> float:
+def log_life(law: Law, nodes: Nodes, share: float, bounds: tuple[float, float]) -> float:
     """When `share` has failed. Newton's method on the log odds, which are nearly straight in it."""
     (low, high), each, longest = bounds, np.empty_like(nodes.weight), math.inf
     guess = min(max(math.log(30), low), high)
     while high - low > _LAST_STEP**2:
-        sound, fall = survivors(knots, cubics, nodes, guess, each)
+        sound, fall = survivors(law, nodes, guess, each)
         low, high = (guess, high) if 1 - sound < share else (low, guess)
         step = math.inf
         if 0 < sound < 1 and fall > 0:
