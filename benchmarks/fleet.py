@@ -41,8 +41,8 @@ SETTINGS = {
     "WINDTWIN_SESSION_SECONDS": "10",
 }
 #: A service keeps up if, within the last stretch, it was once less than this far behind.
-BEHIND_S, LAST_STRETCH_S = 2, 20
-SAMPLE_EVERY_S, PATIENCE_S = 2, 1800
+BEHIND_S, LAST_STRETCH_S = 2, 30
+SAMPLE_EVERY_S, PATIENCE_S = 5, 1800
 
 
 class DurableRedis(Redis):

@@ -16,9 +16,8 @@ from windtwin._messages import Series, Window
 from windtwin.assimilation._motion import motion_of, rotation
 from windtwin.assimilation._spectra import cross_spectra, deposit, principal_spectra, whole_series
 from windtwin.assimilation._virtual import sense
-from windtwin.fatigue import SNCurve
+from windtwin.fatigue import SNCurve, count_cycles
 from windtwin.fatigue._scales import NOMINAL
-from windtwin.fatigue._slow import ranges_in_a_row
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output
@@ -41,6 +40,12 @@ ACCELEROMETERS = {
 }
 _SAMPLES, _STEP = 12_000, 50_000
 _PLANES = np.array([0.0, 90.0])
+
+
+def ranges_in_a_row(stress):
+    """The full cycles of a window among others like it, in which its residue closes too."""
+    count = count_cycles(stress)
+    return np.concatenate([count.closed, count_cycles(np.tile(count.residue, 2)).closed])
 
 
 def read_openfast(path):

@@ -11,17 +11,10 @@ import numpy as np
 from windtwin._arrays import Floats
 from windtwin.fatigue._curves import SNCurve, constants
 from windtwin.fatigue._kernels import joining_damage
-from windtwin.fatigue._rainflow import count_cycles
 from windtwin.fatigue._scales import STRESS_SCALES, scaled_curves
 
 #: Open reversals kept at a point. Their number grows with the logarithm of the age.
 _DEPTH = 48
-
-
-def ranges_in_a_row(stress: Floats) -> Floats:
-    """The full cycles of a window among others like it, in which its residue closes too."""
-    count = count_cycles(stress)
-    return np.concatenate([count.closed, count_cycles(np.tile(count.residue, 2)).closed])
 
 
 def no_residues(welds: int, headings: int) -> Floats:
@@ -29,8 +22,9 @@ def no_residues(welds: int, headings: int) -> Floats:
 
 
 def slow_damage(residues: Floats, extremes_mpa: Floats, curves: Sequence[SNCurve]) -> Floats:
-    """The damage that joining adds to `ranges_in_a_row`, (windows, welds, headings, scales).
+    """The damage that joining adds, (windows, welds, headings, scales).
 
+    A window's own damage is that among others like it, in which its residue closes too.
     `extremes_mpa` is (windows, welds, headings, lowest and highest), in time order. `residues` is
     advanced in place. One window's share can be below zero, where its next one makes up for it.
     """

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from windtwin._arrays import Complexes, Floats
+from windtwin._compiling import compiled
+from windtwin.fatigue._spectral import MOMENT_ORDERS
 from windtwin.turbine import _waves
 from windtwin.turbine._beam import Modes
 from windtwin.turbine._conditions import USUAL_SHEAR, Conditions
@@ -92,7 +95,13 @@ class Response:
             )
             strips = [plane.force_at(heights) * lengths[:, None] for plane in self._planes]
             self._wave_inertia = [(strip * inertia).sum(axis=1) for strip in strips]
-            self._wave_drag = [strip * self._velocity for strip in strips]
+            # As pairs of reals, or each real drag would be multiplied as a complex number.
+            self._wave_drag = [(strip * self._velocity).copy().view(float) for strip in strips]
+
+    @cached_property
+    def moment_weights(self) -> Floats:
+        """From a spectrum to its moments, (MOMENT_ORDERS, frequencies)."""
+        return np.array([self.weights * self.frequency_hz**k for k in MOMENT_ORDERS])
 
     def excitations(
         self, conditions: Conditions, seas_deg: Sequence[float] = (0.0,)
@@ -112,7 +121,7 @@ class Response:
             variance = np.einsum("wf,zf->wz", sea * self.weights, self._velocity**2)
             drag = _waves.drag_per_velocity(np.sqrt(variance), self._pile_diameters)
             head_on, abeam = (
-                inertia[:, None] + np.einsum("wz,ozf->owf", drag, per_strip)
+                inertia[:, None] + np.einsum("wz,ozf->owf", drag, per_strip).view(complex)
                 for inertia, per_strip in zip(self._wave_inertia, self._wave_drag, strict=True)
             )
             head_on, abeam = along(head_on), across(abeam)
@@ -162,8 +171,17 @@ class Response:
             pairs = ((along, along), (across, across), (along, across))
             for total, (first, second) in zip(totals, pairs, strict=True):
                 if first is not None and second is not None:
-                    total += load.spectrum * (first.real * second.real + first.imag * second.imag)
+                    _add_product(total, load.spectrum, first, second)
         return Spectra(*totals)
+
+
+@compiled()
+def _add_product(total: Floats, spectrum: Floats, first: Complexes, second: Complexes) -> None:
+    for o in range(total.shape[0]):
+        for w in range(total.shape[1]):
+            for f in range(total.shape[2]):
+                a, b = first[o, w, f], second[o, w, f]
+                total[o, w, f] += spectrum[w, f] * (a.real * b.real + a.imag * b.imag)
 
 
 class _Plane:

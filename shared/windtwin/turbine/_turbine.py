@@ -157,7 +157,7 @@ class Turbine:
     def _bending_moments(self, parameters: Parameters, conditions: Conditions) -> Floats:
         response = self.response(parameters, self._moments)
         spectra = response.spectra(conditions)
-        kernel = np.array([response.weights * response.frequency_hz**k for k in MOMENT_ORDERS])
+        kernel = response.moment_weights
         # einsum, unlike a BLAS product, gives a window the same bits in a batch of any size.
         planes = (spectra.fore_aft, spectra.side_side, spectra.cross)
         moments = np.array([np.einsum("owf,kf->owk", plane, kernel) for plane in planes])

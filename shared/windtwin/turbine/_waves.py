@@ -21,9 +21,10 @@ def jonswap(frequency_hz: Floats, hs: Floats, tp: Floats) -> Floats:
     """The one-sided spectrum of the sea surface, in m2/Hz."""
     x = np.maximum(frequency_hz * tp, 0.2)
     width = np.where(x <= 1, 0.07, 0.09)
-    peak = PEAK_FACTOR ** np.exp(-0.5 * ((x - 1) / width) ** 2)
+    log_peak = math.log(PEAK_FACTOR) * np.exp(-0.5 * np.minimum(((x - 1) / width) ** 2, 100.0))
     scale = 5 / 16 * (1 - 0.287 * math.log(PEAK_FACTOR))
-    return scale * hs**2 * tp * x**-5 * np.exp(-1.25 * x**-4) * peak
+    tail = 1 / (x**2) ** 2
+    return scale * hs**2 * tp * tail / x * np.exp(log_peak - 1.25 * tail)
 
 
 def wave_number(frequency_hz: Floats, depth_m: float) -> Floats:
