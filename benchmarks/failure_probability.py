@@ -16,7 +16,7 @@ from scipy.special import ndtr
 
 from windtwin.reliability import failure_probability
 
-COV, DAMAGE, SLOPE, SEEDS = 0.01, 1 / 3, 3, 15
+COV, DAMAGE, SLOPE, SEEDS = 0.01, 1 / 3, 3, 45
 #: Of the logarithm of each lognormal variable: the mean and the deviation.
 CRITICAL, FACTOR = ((-math.log1p(c**2) / 2, math.sqrt(math.log1p(c**2))) for c in (0.3, 0.1))
 LOGS = [CRITICAL, (0.4 * math.log(10), 0.2 * math.log(10)), FACTOR, FACTOR]

@@ -54,7 +54,7 @@ def survey(space: Space, rng: np.random.Generator) -> Survey:
                 found.append(end)
         if len(found) == known:
             break
-    landmarks = np.reshape([end.point for end in found] + lost, (-1, space.dimensions))
+    landmarks = np.array([end.point for end in found] + lost).reshape(-1, space.dimensions)
     return Survey(_that_matter(space, found), landmarks, first.converged and not lost)
 
 

@@ -16,6 +16,7 @@ from windtwin.reliability._space import FURTHEST, Inputs, LimitState, Space
 from windtwin.reliability._subset import descend, subset_simulation
 
 Method = Literal["auto", "form", "form_is", "subset"]
+_METHODS = get_args(Method)
 
 _SCOUTING_CHAINS = 400
 #: A learned law that needs more points than this for each effective one has not found the domain.
@@ -62,8 +63,8 @@ def failure_probability(
     >>> f"{failure.probability:.0e}"
     '1e-09'
     """
-    if method not in get_args(Method):
-        raise InputError(f"There is no method '{method}'. {suggest(str(method), get_args(Method))}")
+    if method not in _METHODS:
+        raise InputError(f"There is no method '{method}'. {suggest(str(method), _METHODS)}")
     if not 0 < target_cov < 1:
         raise InputError(f"target_cov is {target_cov}. Give a share between 0 and 1, such as 0.01.")
     sample: Sample | None
@@ -158,7 +159,7 @@ def _sampled(
     elif cov > target_cov:
         notes.append(f"Sampling ended at a coefficient of variation of {cov:.2g}, over the target.")
     reach = math.exp(sample.student * cov)
-    points = np.reshape([end.point for end in found.design_points], (-1, space.dimensions))
+    points = np.array([end.point for end in found.design_points]).reshape(-1, space.dimensions)
     return Failure(
         probability=probability,
         method=method,

@@ -44,7 +44,7 @@ def draw(space: Space, bells: Sequence[Bell], count: int, rng: np.random.Generat
             points[:, start : start + own] = bell.place(points[:, start : start + own])
             start += own
         values = space(points).ravel()
-        rows = np.flatnonzero(~(values >= 0))
+        rows = (~(values >= 0)).nonzero()[0]
         parts.append(
             (
                 points.reshape(len(values), -1).take(rows, axis=0),
@@ -52,7 +52,9 @@ def draw(space: Space, bells: Sequence[Bell], count: int, rng: np.random.Generat
                 first + rows // sum(counts),
             )
         )
-    points, failed, set_of = map(np.concatenate, zip(*parts, strict=True))
+    points, failed, set_of = (
+        map(np.concatenate, zip(*parts, strict=True)) if parts[1:] else parts[0]
+    )
     weights = np.exp(log_ratio(bells, points)) / drawn
     if not failed.all():
         example = space.physical(points[~failed])[weights[~failed].argmax()]

@@ -71,7 +71,7 @@ def scaled(bells: Sequence[Bell], total: float) -> list[Bell]:
 
 def log_ratio(bells: Sequence[Bell], points: Floats) -> Floats:
     """Of the standard normal density to the mixture's."""
-    squares = np.einsum("pd,pd->p", points, points)
+    squares = (points * points).dot(np.ones(points.shape[1]))
     total = bells[0].log_density(points, squares)
     for bell in bells[1:]:
         other = bell.log_density(points, squares)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -46,23 +45,19 @@ class Space:
 
     def physical(self, points: Floats) -> Floats:
         """Points as the limit state takes them. Always a copy, which it is free to change."""
-        with np.errstate(all="ignore"):
-            return self._mapped(points)
-
-    def _mapped(self, points: Floats) -> Floats:
-        rows = np.array(points.T, np.float64, order="C")
-        if self.laws:
-            _stretched(self._stretches, rows)
+        if not self.laws:
+            return points.T.copy().T
+        rows = _stretched(self._stretches, np.ascontiguousarray(points))
         for number, law, inside in self._by_scipy:
             _by_the_nearer_tail(law, inside, rows[number])
         return rows.T
 
+    @np.errstate(all="ignore")
     def __call__(self, points: Floats) -> Floats:
         """Any leading shape is kept. Searches go far out, where overflow is no fault."""
         flat = points.reshape(-1, self.dimensions)
         self.evaluations += len(flat)
-        with np.errstate(all="ignore"):
-            values = np.asarray(self._limit_state(self._mapped(flat)))
+        values = np.asarray(self._limit_state(self.physical(flat)))
         if values.shape not in ((len(flat),), (len(flat), 1)) or values.dtype.kind not in "fi":
             raise InputError(
                 f"The limit state got points of shape {flat.shape} and returned {values.dtype} of "
@@ -72,9 +67,9 @@ class Space:
 
 
 def _laws(inputs: Any) -> tuple[Any, ...]:
-    if isinstance(inputs, Integral):
+    if isinstance(inputs, int | np.integer):
         return ()
-    if not isinstance(inputs, Sequence | np.ndarray) or not len(inputs):
+    if not isinstance(inputs, list | np.ndarray | Sequence) or not len(inputs):
         raise InputError(f"Give the number of inputs, or a list that has for each {_A_LAW}.")
     for number, law in enumerate(inputs):
         if not hasattr(getattr(law, "dist", None), "pdf"):
@@ -118,14 +113,18 @@ def _impossible(number: int) -> InputError:
 
 
 @compiled()
-def _stretched(stretches: Floats, rows: Floats) -> None:
+def _stretched(stretches: Floats, points: Floats) -> Floats:
+    """A row for each input."""
+    rows = np.empty((len(stretches), len(points)))
     for row in range(len(rows)):
         loc, scale, spread = stretches[row, 0], stretches[row, 1], stretches[row, 2]
-        for point in range(rows.shape[1]):
-            normal = rows[row, point]
+        for point in range(len(points)):
+            normal = points[point, row]
             rows[row, point] = (math.exp(spread * normal) if spread else normal) * scale + loc
+    return rows
 
 
+@np.errstate(all="ignore")
 def _by_the_nearer_tail(law: Any, inside: tuple[float, float], normals: Floats) -> None:
     tail, upper = ndtr(-np.minimum(np.abs(normals), FURTHEST)), normals > 0
     normals[upper], normals[~upper] = law.isf(tail[upper]), law.ppf(tail[~upper])
