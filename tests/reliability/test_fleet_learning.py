@@ -2,8 +2,16 @@ import numpy as np
 import pytest
 
 from validation import learning
+from windtwin._messages import Quiet
+from windtwin._results import Assessment
 from windtwin.reliability._fleet import PAIR_SUMS, Teachers, learn, pair_sums
 from windtwin.turbine._regimes import REGIMES
+from windtwin_services.assimilation import stage as assimilation
+from windtwin_services.assimilation.state import AssimilationState
+from windtwin_services.damage import stage as damage
+from windtwin_services.damage.state import DamageState
+from windtwin_services.reliability import stage as reliability
+from windtwin_services.reliability.state import ReliabilityState
 
 
 def teacher(name, log_error, rng, windows=400, regimes=range(6)):
@@ -92,3 +100,17 @@ def test_only_turbines_of_the_same_model_learn_and_only_if_the_farm_wants_it():
         assert {
             id_ for id_, a in latest.items() if a.welds["tower_base"].model_correction
         } == taught
+
+
+def test_gauges_that_come_last_still_teach_and_batching_changes_no_message():
+    farm, by_turbine = learning.farm_of(learning.FARM), {}
+    for id_, asset in farm.assets.items():
+        logged = [*learning.simulate(asset, 0, 3, 1.2)[0], Quiet(turbine=id_)]
+        windows = damage.step(farm, id_, DamageState(), logged)
+        by_turbine[id_] = assimilation.step(farm, id_, AssimilationState(), windows)
+    estimates = [*by_turbine["bare"], *by_turbine["gauged"]]
+    at_once, state = reliability.step(farm, ReliabilityState(), estimates), ReliabilityState()
+    assert [out for each in estimates for out in reliability.step(farm, state, [each])] == at_once
+    first, *_, last = (a for a in at_once if isinstance(a, Assessment) and a.turbine == "bare")
+    assert first.welds["tower_base"].model_correction is None
+    assert last.welds["tower_base"].model_correction.factor > 1.05

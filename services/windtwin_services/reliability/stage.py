@@ -31,37 +31,58 @@ def step(
 ) -> list[Assessment | Alert]:
     """Advances `state` in place."""
     upgrade(state)
-    outputs: list[Assessment | Alert] = []
-    fleet = Fleet(farm, state.pairs_of)
-    # The time that every turbine is known to be up to. Looking each time would cost their square.
-    level: int | None = None
+    stage = _Step(farm, state)
     for estimate in estimates:
-        teaches = not _same(estimate.ledger.pairs, state.pairs_of(estimate.turbine))
-        if (watch := state.turbines.get(estimate.turbine)) is None:
-            watch = state.turbines[estimate.turbine] = Watch(estimate)
-        watch.latest = estimate
-        if teaches:
-            fleet.taught_by(estimate.turbine)
-            level = None
+        stage.take(estimate)
+    return stage.outputs
+
+
+class _Step:
+    def __init__(self, farm: Farm, state: ReliabilityState) -> None:
+        self._farm, self._state, self._fleet = farm, state, Fleet(farm, state.pairs_of)
+        # Whether all turbines are known to be assessed at the farm's time, and with all that the
+        # gauges have taught. Looking at each pause would cost the square of their number.
+        self._timely = self._taught = False
+        self.outputs: list[Assessment | Alert] = []
+
+    def take(self, estimate: Estimate) -> None:
+        state, asset = self._state, self._farm.assets[estimate.turbine]
+        watch = self._watch(estimate)
         if estimate.as_of is not None:
+            self._timely &= estimate.as_of <= (state.as_of or 0)
             state.began = state.began or estimate.as_of
             state.as_of = max(state.as_of or 0, estimate.as_of)
-        asset = farm.assets[estimate.turbine]
         heard = estimate.as_of or max(asset.commissioned, state.began or 0)
         new_signs = watch.signs.take(asset, estimate, behind=(state.as_of or 0) - heard)
         if estimate.window is None:
-            # A silent turbine ages too, so a pause brings the whole farm to the same time.
-            for other in [watch] if level == (state.as_of or 0) else state.turbines.peek_all():
-                asset = farm.assets[other.latest.turbine]
-                behind = other is watch or other.assessed_at != state.as_of
-                if behind or other.corrections != fleet.corrections(asset):
-                    outputs += _refresh(farm, fleet, state.turbines[asset.id], state.as_of)
-            level = state.as_of or 0
+            self._pause(watch)
         elif new_signs or _has_moved(watch):
             as_of = max(estimate.as_of or 0, watch.assessed_at or 0)
-            outputs += _refresh(farm, fleet, watch, as_of)
-            level = level if as_of == state.as_of else None
-    return outputs
+            self.outputs += _refresh(self._farm, self._fleet, watch, as_of)
+            self._timely &= as_of == state.as_of
+
+    def _watch(self, estimate: Estimate) -> Watch:
+        state, turbine = self._state, estimate.turbine
+        teaches = not _same(estimate.ledger.pairs, state.pairs_of(turbine))
+        if (watch := state.turbines.get(turbine)) is None:
+            watch = state.turbines[turbine] = Watch(estimate)
+        watch.latest = estimate
+        if teaches:
+            self._fleet.taught_by(turbine)
+            self._taught = False
+        return watch
+
+    def _pause(self, watch: Watch) -> None:
+        """A silent turbine ages too, so a pause brings the whole farm to the same time. That of a
+        turbine with gauges also passes on what they have taught."""
+        farm, state, fleet = self._farm, self._state, self._fleet
+        passes_on = watch.latest.ledger.pairs is not None and not self._taught
+        for other in [watch] if self._timely and not passes_on else state.turbines.peek_all():
+            asset = farm.assets[other.latest.turbine]
+            behind = other is watch or other.assessed_at != state.as_of
+            if behind or (passes_on and other.corrections != fleet.corrections(asset)):
+                self.outputs += _refresh(farm, fleet, state.turbines[asset.id], state.as_of)
+        self._timely, self._taught = True, self._taught or passes_on
 
 
 def _same(new: Floats | None, old: Floats | None) -> bool:

@@ -46,13 +46,12 @@ class Twin:
         """Writes history, and if asked the states as this batch left them. Returns what was not
         used."""
         farm, advance = self._farm, begun()
-        refused: list[Rejected] = []
+        outcomes = advance.outcomes.values()
+        refused = [rejection for outcome in outcomes for rejection in outcome.refused]
         figures: list[Message] = []
-        for outcome in advance.outcomes.values():
-            refused += outcome.refused
-            if outcome.estimates:
-                figures += reliability.step(farm, self._reliability[farm.name], outcome.estimates)
-        write_rows(self._connection, *(outcome.rows for outcome in advance.outcomes.values()))
+        if estimates := [estimate for outcome in outcomes for estimate in outcome.estimates]:
+            figures += reliability.step(farm, self._reliability[farm.name], estimates)
+        write_rows(self._connection, *(outcome.rows for outcome in outcomes))
         record(self._connection, farm, [*figures, *refused])
         if advance.frames is not None:
             began, own = time.monotonic(), {"reliability": self._reliability.take_changed()}
