@@ -3,6 +3,7 @@ BIN := .venv/bin
 FAULTS ?= 200
 SEED ?= 1
 TURBINES ?= 200
+UNGAUGED ?= 0
 MINUTES ?= 10
 
 # The pins are for Python 3.11. A later one takes the newest versions.
@@ -37,7 +38,7 @@ bench-ageing: .venv/installed-dev
 	$(BIN)/python -m benchmarks.ageing
 
 bench-fleet: .venv/installed-dev build/kafka
-	$(BIN)/python -m benchmarks.fleet --turbines $(TURBINES) --minutes $(MINUTES)
+	$(BIN)/python -m benchmarks.fleet --turbines $(TURBINES) --ungauged $(UNGAUGED) --minutes $(MINUTES)
 
 bench-readers: .venv/installed-dev
 	$(BIN)/python benchmarks/readers.py

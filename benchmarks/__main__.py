@@ -36,6 +36,12 @@ def herding():
     yield Row(case, "otkerneldesign", *times, 100, same == CASES, note, memory <= 0.1)
 
 
+def day():
+    from benchmarks import turbine_day
+
+    yield from turbine_day.day()
+
+
 #: Each yields its rows of the table.
 CASES = {
     "rainflow": counting.whole,
@@ -45,6 +51,7 @@ CASES = {
     "analog": filtering.analog,
     "probability": probability,
     "herding": herding,
+    "day": day,
     "start": start.commands,
 }
 HEADER = ("Case", "Peer", "Ours", "Peer's", "Ratio", "Target", "Met", "Answers")

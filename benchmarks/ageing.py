@@ -23,7 +23,7 @@ from scipy.special import ndtr
 from benchmarks.gateway import BLOCK_S, farm_file, variants
 from windtwin._farm.loading import load_farm
 from windtwin._inbound import read_message
-from windtwin._messages import Scada, SeaState
+from windtwin._messages import Quiet, Scada, SeaState
 from windtwin._time import DAY, HOUR, SECOND, WINDOW, WINDOW_S
 from windtwin_services.dashboard.tables import history
 from windtwin_services.ingest.stage import ingest
@@ -61,8 +61,8 @@ class Life:
         parts = [part for each in bodies for part in read_message(self.farm, *each, "", 0)]
         return [observation for part in parts for observation in ingest(self.farm, part)]
 
-    def day(self, gauged_windows):
-        """Gauges see its last windows."""
+    def day(self, gauged_windows, live=False):
+        """Gauges see its last windows. Live, a turbine is quiet after each row of SCADA."""
         noise = self._rng.normal(0, np.sqrt(1 - 0.99**2), WINDOWS_A_DAY)
         weather, self._weather = lfilter([1], [1, -0.99], noise, zi=self._weather)
         observations, own = [], {"turbine": self._asset.id}
@@ -75,6 +75,7 @@ class Life:
                 bearing = (self.now / DAY * 37 + wind) % 360
                 row = {"wind_speed": wind, "wind_speed_std": 0.5 + wind / 10, "yaw": bearing}
                 observations.append(Scada(**own, time=self.now, wind_direction=bearing, **row))
+                observations += [Quiet(**own)] * live
             self.now += WINDOW
         self.twin.feed(observations)
 
@@ -153,12 +154,17 @@ def history_rates(postgres):
         pages, size = (source.exec_driver_sql(f"PRAGMA {name}").scalar() for name in pragmas)
         return np.array([pages * size, deployed])
 
-    for kind, windows, days in (("SCADA", 0, 60), ("signals", WINDOWS_A_DAY, 4)):
+    kinds = {
+        "SCADA, replayed": (60, 0, False),
+        "SCADA, live": (4, 0, True),
+        "signals": (4, WINDOWS_A_DAY, False),
+    }
+    for kind, (days, *day) in kinds.items():
         with life() as turbine:  # It never saves, so the file holds only history.
-            turbine.day(windows)
+            turbine.day(*day)
             before = sizes(turbine.connection)
             for _ in range(days):
-                turbine.day(windows)
+                turbine.day(*day)
             embedded, deployed = (sizes(turbine.connection) - before) / days * 365 / 1e6
         print(f"A year of {kind}: {embedded:.0f} MB in SQLite, {deployed:.0f} MB in PostgreSQL")
 

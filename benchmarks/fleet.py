@@ -7,7 +7,8 @@ and a SCADA row every ten minutes. All windows end at the same time, as they do 
 
 Before the clock starts, the services are sent one whole window and most of the next, and are given
 time to catch up. So every turbine has a state, and a window soon ends. The stamps are therefore not
-the clock's, and quiet markers, which a streaming turbine never gets, are turned off.
+the clock's, and quiet markers, which a streaming turbine never gets, are turned off. A turbine with
+SCADA alone gets one after each row, which the gateway writes in place of the damage service.
 """
 
 import argparse
@@ -18,6 +19,7 @@ import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from zlib import crc32
 
 import numpy as np
 import psutil
@@ -30,6 +32,7 @@ from deployed.servers import Kafka, Postgres, Redis, wait_for
 from deployed.stack import SERVICES, Servers, Stack
 from support import T0, write
 from windtwin._farm.loading import load_farm
+from windtwin._messages import Quiet
 from windtwin._time import SECOND, WINDOW, WINDOW_S, iso, window_of
 from windtwin_services.runtime.deployed.topics import READS
 
@@ -53,8 +56,9 @@ class DurableRedis(Redis):
 
 
 class Gateway:
-    def __init__(self, stack, turbines, kinds):
-        self._stack = stack
+    def __init__(self, stack, turbines, ungauged, kinds):
+        self._stack, self._ungauged = stack, set(ungauged)
+        turbines = sorted([*turbines, *ungauged], key=lambda name: crc32(name.encode()))
         self._fleet = [(name, kinds[n % len(kinds)]) for n, name in enumerate(turbines)]
         options = {"enable.idempotence": True, "partitioner": "murmur2", "linger.ms": 20}
         options |= {"message.max.bytes": 2**23, "queue.buffering.max.kbytes": 2**16}
@@ -73,7 +77,10 @@ class Gateway:
         """Whether it ends its window, whose SCADA row then goes with it."""
         if is_last := (start + seconds * SECOND) % WINDOW == 0:
             self._send("scada", turbine, variant.row(turbine, window_of(start)))
-        self._send("signals", turbine, variant.block(turbine, start, seconds))
+        if turbine not in self._ungauged:
+            self._send("signals", turbine, variant.block(turbine, start, seconds))
+        elif start % WINDOW == 0 and seconds == BLOCK_S:
+            self._send("observations", turbine, Quiet(turbine=turbine).model_dump_json())
         return is_last
 
     def at_once(self, start, seconds):
@@ -165,9 +172,9 @@ def in_background(stack, work, *arguments):
     stack.callback(stopping.set)
 
 
-def measure(stack, turbines, options):
+def measure(stack, turbines, ungauged, options):
     one = write(stack.folder / "one.yaml", farm_file(turbines[:1]))
-    gateway = Gateway(stack, turbines, variants(load_farm(one).assets[turbines[0]]))
+    gateway = Gateway(stack, turbines, ungauged, variants(load_farm(one).assets[turbines[0]]))
     meter, lead_in_s = Meter(stack), WINDOW_S - options.first_end
     for start, seconds in ((BEGIN, WINDOW_S), (BEGIN + WINDOW, lead_in_s)):
         began = time.monotonic()
@@ -223,6 +230,7 @@ def main():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--turbines", type=int, default=200)
+    parser.add_argument("--ungauged", type=int, default=0, help="more, with SCADA alone")
     parser.add_argument("--minutes", type=float, default=10)
     parser.add_argument(
         "--first-end",
@@ -241,19 +249,20 @@ def main():
     )
     options = parser.parse_args()
     turbines = [f"T{number:05}" for number in range(options.turbines)]
+    ungauged = [f"U{number:05}" for number in range(options.ungauged)]
     with (
         Kafka() as kafka,
         DurableRedis() as redis,
         Postgres() as postgres,
         TemporaryDirectory() as folder,
     ):
-        farm = write(Path(folder) / "farm.yaml", farm_file(turbines))
+        farm = write(Path(folder) / "farm.yaml", farm_file(turbines, ungauged))
         with Stack(Servers(kafka, redis, postgres), folder, farm) as stack:
             stack.environment |= SETTINGS
             began, replicas = time.monotonic(), [stack.launch(service) for service in SERVICES]
             wait_for(lambda: all(r.is_ready() for r in replicas), "the services", PATIENCE_S)
             note(f"The services were ready after {time.monotonic() - began:.0f} s.")
-            measure(stack, turbines, options)
+            measure(stack, turbines, ungauged, options)
 
 
 if __name__ == "__main__":

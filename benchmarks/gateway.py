@@ -27,7 +27,7 @@ _SENSORS = {
 }
 
 
-def farm_file(turbines):
+def farm_file(turbines, ungauged=()):
     welds = {
         "base": {"elevation_m": 10, "curve": "dnv-2016/D/air", "scf": 1.1},
         "mudline": {"elevation_m": -20, "curve": "dnv-2016/D/cathodic"},
@@ -39,7 +39,8 @@ def farm_file(turbines):
             "simulated": True,
             "site": {"iec_class": "IB", "water_depth_m": 20},
             "defaults": defaults | {"sensors": _SENSORS},
-            "turbines": [{"id": turbine} for turbine in turbines],
+            "turbines": [{"id": turbine} for turbine in turbines]
+            + [{"id": turbine, "sensors": {}} for turbine in ungauged],
         }
     )
 
