@@ -15,12 +15,13 @@ from windtwin._studies.site.own_damage import guide_of
 from windtwin._studies.site.record import read_site
 from windtwin._studies.subject import find_subject
 from windtwin.climate._herding import Herd, kernel_for
-from windtwin.climate._integral import METHODS, estimator
+from windtwin.climate._integral import estimator
 from windtwin.climate._kernels import KERNELS
 from windtwin.climate._space import Space
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._turbine import Turbine
 
+METHODS = ("quadrature", "pce", "bootstrap")
 RECORDS = {"anemoc": "wind_waves_ANEMOC_1H.csv", "coastdat2": "coastDat2_oneyear.csv"}
 CASES, REPEATS = 200, 20
 #: The deviation of the logarithm of one seed's damage.

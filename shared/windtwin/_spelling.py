@@ -28,7 +28,7 @@ _MONTH_NAMES = (
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]*\s+")
 _OFFSET = re.compile(r"(?:utc|gmt|z)? ?(?:([-+]) ?([01]?\d)(?::?([0-5]\d))?)?")
-_SPACERS = "' \xa0\u202f\u2019"
+SPACERS = "' \xa0\u202f\u2019"
 
 
 def read_date(text: str, day_first: bool | None) -> date | None:
@@ -97,7 +97,7 @@ def plain_number(text: str) -> str:
             f"Write {signed.replace(',', '.')} or {signed.replace(',', '')}."
         )
     for thousands, decimal in (",.", ".,"):
-        marks = f"[{thousands}{_SPACERS}]"
+        marks = f"[{thousands}{SPACERS}]"
         if re.fullmatch(rf"[-+]?([1-9]\d{{0,2}}({marks}\d{{3}})+|\d*)([{decimal}]\d+)?", signed):
             return re.sub(marks, "", signed).replace(",", ".")
     return signed.replace(",", ".")

@@ -12,6 +12,8 @@ WINDOW = WINDOW_S * SECOND
 HOUR = 3600 * SECOND
 DAY = 24 * HOUR
 YEAR_S = 365.25 * 86400
+#: A stamp this near a window's start stands for it.
+CLOCK_JITTER = 30 * SECOND
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

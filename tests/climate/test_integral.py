@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from validation.quadrature import METHODS
 from windtwin.climate._herding import Herd
-from windtwin.climate._integral import METHODS, estimator
+from windtwin.climate._integral import estimator
 from windtwin.climate._kernels import Kernel
 from windtwin.climate._process import Process
 from windtwin.climate._space import Space

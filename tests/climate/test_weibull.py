@@ -12,11 +12,9 @@ def test_the_fit_is_scipys(scale, shape):
     assert fit_weibull(values) == pytest.approx((expected_scale * scale, expected_shape), rel=1e-3)
 
 
-def test_a_weight_counts_as_repeats_and_unknowns_are_left_out():
-    random = np.random.default_rng(2)
-    values, repeats = 8 * random.weibull(2, 200), random.integers(0, 4, 200)
-    expected = fit_weibull(np.append(np.repeat(values, repeats), np.nan))
-    assert fit_weibull(values, 0.3 * repeats) == pytest.approx(expected)
+def test_unknowns_are_left_out():
+    values = 8 * np.random.default_rng(2).weibull(2, 200)
+    assert fit_weibull(np.append(values, np.nan)) == fit_weibull(values)
 
 
 def test_winds_rounded_to_whole_numbers_keep_their_calms():

@@ -10,6 +10,7 @@ from scipy.stats import multivariate_normal, norm, truncnorm
 from support import FARM, SCADA, farm_in, run, windtwin, write
 from windtwin._studies.robustness import of_limit_state
 from windtwin._studies.standing import Knowledge
+from windtwin._time import YEAR_S
 from windtwin.fatigue._rescaling import damage_at
 from windtwin.fatigue._scales import NOMINAL, STRESS_SCALES, local_slopes
 from windtwin.reliability._fatigue import DamageTerm, fatigue_risk
@@ -119,9 +120,10 @@ def test_the_process_carries_the_posterior_as_the_model_itself_would(tmp_path):
     posterior = Knowledge(farm, {}, None).monitored(asset).estimate.posterior
 
     def damage(logs, yaw):
-        return asset.climate.annual_damage(
-            asset.turbine, Parameters(*np.exp(logs)), RotorFaults(None, yaw)
-        )
+        cases, shares = asset.climate.cases(asset.turbine)
+        cases, parameters = cases.with_faults(RotorFaults(None, yaw)), Parameters(*np.exp(logs))
+        rates = asset.turbine.damage_per_second(cases, parameters, np.zeros(1))[:, :, 0]
+        return YEAR_S * np.einsum("c,cws->ws", shares, rates)
 
     draws = rng.normal(size=(20, 4))
     draws = np.vstack([draws, -draws])

@@ -146,12 +146,13 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write the assessment as one HTML file, to print or to hand over."""
+    from windtwin_services.cli.outputs import write_whole
     from windtwin_services.dashboard.report import report as render
 
     with viewer(store)() as connection:
         text = render(connection)
     try:
-        out.write_text(text, encoding="utf-8")
+        write_whole(out, text)
     except OSError as error:
         raise InputError(
             f"{out} cannot be written: {error.strerror}. Give another --out."

@@ -12,7 +12,7 @@ from windtwin._arrays import Floats, Ints, Mask
 from windtwin._farm.farm import Asset, Farm
 from windtwin._messages import Own, Rejected, Rows, Scada, ScadaSamples, SeaState, Signals, Stop
 from windtwin._quantities import BEARINGS, SCADA, SENSORS, STOP, STOPPED, WAVES, Quantity
-from windtwin._time import DAY, SECOND, WINDOW, YEAR_S, iso
+from windtwin._time import CLOCK_JITTER, DAY, SECOND, WINDOW, YEAR_S, iso
 from windtwin.turbine._waves import TP_OVER_TZ
 
 NO_VALUES = "the row has no values"
@@ -20,7 +20,6 @@ OFF_THE_GRID = "the time is not on a ten-minute boundary, and the rows are not f
 
 #: Later stamps are taken for a wrong clock. One of them would make all real data late.
 _LONGEST_LIFE_YEARS = 60
-_CLOCK_JITTER = 30 * SECOND
 
 Ingested = Own | Stop | SeaState | Rejected
 _Any = TypeVar("_Any")
@@ -147,8 +146,8 @@ def _of_turbine(asset: Asset, rows: Rows, screen: _Screen) -> Iterator[Own | Sto
 
 
 def _scada(asset: Asset, rows: Rows, screen: _Screen) -> Iterator[Scada]:
-    start = (rows.time + _CLOCK_JITTER) // WINDOW * WINDOW
-    screen.reject(np.abs(rows.time - start) > _CLOCK_JITTER, OFF_THE_GRID)
+    start = (rows.time + CLOCK_JITTER) // WINDOW * WINDOW
+    screen.reject(np.abs(rows.time - start) > CLOCK_JITTER, OFF_THE_GRID)
     columns = screen.columns(SCADA, "wind_speed")
     return (Scada(turbine=asset.id, **record) for record in _records(start, columns, screen.kept))
 
@@ -164,7 +163,7 @@ def _sea_states(farm: Farm, rows: Rows, screen: _Screen) -> Iterator[SeaState]:
     screen.within_life(min(commissioned), max(commissioned))
     columns = screen.columns(WAVES, "hs")
     columns["tp"] = np.where(np.isnan(columns["tp"]), TP_OVER_TZ * columns.pop("tz"), columns["tp"])
-    for record in _records((rows.time + _CLOCK_JITTER) // WINDOW * WINDOW, columns, screen.kept):
+    for record in _records((rows.time + CLOCK_JITTER) // WINDOW * WINDOW, columns, screen.kept):
         yield from (SeaState(turbine=turbine, **record) for turbine in farm.assets)
 
 
@@ -186,11 +185,12 @@ def _signals(asset: Asset, rows: Rows, screen: _Screen) -> Iterator[Signals]:
         )
 
 
-def _by_window(rows: Rows, screen: _Screen) -> Iterator[tuple[int, Ints]]:
+def _by_window(rows: Rows, screen: _Screen) -> Iterator[tuple[int, Ints | slice]]:
     """The rows that were kept, in time order."""
     kept = np.flatnonzero(screen.kept)
-    kept = kept[np.argsort(rows.time[kept], kind="stable")]
+    as_they_are = len(kept) == len(rows.time) and not (rows.time[1:] < rows.time[:-1]).any()
+    kept = kept if as_they_are else kept[np.argsort(rows.time[kept], kind="stable")]
     windows = rows.time[kept] // WINDOW
     edges = [0, *((windows[1:] != windows[:-1]).nonzero()[0] + 1).tolist(), len(kept)]
     for first, end in pairwise(edges) if kept.size else ():
-        yield int(windows[first]) * WINDOW, kept[first:end]
+        yield int(windows[first]) * WINDOW, slice(first, end) if as_they_are else kept[first:end]

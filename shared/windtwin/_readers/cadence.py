@@ -3,9 +3,8 @@
 import numpy as np
 
 from windtwin._arrays import Ints
-from windtwin._time import SECOND, WINDOW
+from windtwin._time import CLOCK_JITTER, SECOND, WINDOW
 
-_CLOCK_JITTER = 30 * SECOND
 #: So many steps outweigh what was found before, and need not be regular.
 _AMPLE_STEPS = 30
 _ROUND_PERIODS = np.array([WINDOW // n for n in range(2, 60_001) if WINDOW % (1000 * n) == 0])
@@ -29,9 +28,9 @@ class Cadence:
 
 def _period(stamps: Ints) -> int | None:
     steps = np.diff(stamps)
-    off_grid = np.abs((stamps + WINDOW // 2) % WINDOW - WINDOW // 2) > _CLOCK_JITTER
+    off_grid = np.abs((stamps + WINDOW // 2) % WINDOW - WINDOW // 2) > CLOCK_JITTER
     # Ten-minute rows may be doubled a second apart, or have strays among them.
-    is_burst = len(stamps) > 2 and stamps[-1] - stamps[0] <= 2 * _CLOCK_JITTER
+    is_burst = len(stamps) > 2 and stamps[-1] - stamps[0] <= 2 * CLOCK_JITTER
     if 3 * off_grid.sum() < len(stamps) and not is_burst:
         return None
     short = np.quantile(steps, 0.25, method="lower")

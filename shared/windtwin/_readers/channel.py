@@ -13,7 +13,7 @@ from windtwin._readers.names import TIME_NAMES, TURBINE_NAMES, find_titled, time
 from windtwin._readers.numbers import NumberReader, without_codes
 from windtwin._readers.stamps import NO_TIME, StampReader, joined_stamps
 from windtwin._readers.statements import is_from_fast, statements_of
-from windtwin._readers.table import Chunk, Column, find_column, titles
+from windtwin._readers.table import Chunk, Column, find_column, titles, wrong_row
 
 
 class Channel:
@@ -63,13 +63,17 @@ class Channel:
         wanted = [column for column in (self.column, *self._time, self._owner) if column]
         for chunk in self._table.chunks(wanted, steady=not self._time):
             for line, text in chunk.broken:
-                raise self._error(line, f"'{text[:60]}' is cut short or has extra fields")
+                raise wrong_row(
+                    self._table, line, f"'{text[:60]}' is cut short or has extra fields"
+                )
             if self._owner:
                 chunk = self._of_one_turbine(chunk)
             ((values, unreadable),) = self._numbers.read(chunk.columns[:1])
             if unreadable.any():
                 row = int(unreadable.argmax())
-                raise self._error(chunk.lines[row], f"'{chunk.columns[0][row]}' is not a number")
+                raise wrong_row(
+                    self._table, chunk.lines[row], f"'{chunk.columns[0][row]}' is not a number"
+                )
             values = without_codes(values, self._codes) if self._codes else values
             yield values, self._times(chunk) if self._time else None, chunk.progress
 
@@ -78,7 +82,7 @@ class Channel:
         times = self._stamps.read(stamps, chunk.lines, None)
         if (times == NO_TIME).any():
             row = int(np.argmax(times == NO_TIME))
-            raise self._error(chunk.lines[row], f"'{stamps[row]}' is not a time")
+            raise wrong_row(self._table, chunk.lines[row], f"'{stamps[row]}' is not a time")
         return times
 
     def _of_one_turbine(self, chunk: Chunk) -> Chunk:
@@ -93,7 +97,3 @@ class Channel:
             )
         columns = [column.filter(mine) for column in chunk.columns]
         return Chunk(columns, chunk.lines[mine.to_numpy()], [], chunk.progress)
-
-    def _error(self, line: int, fault: str) -> InputError:
-        place = f"{self._table.path}, {self._table.row_word} {line}"
-        return InputError(f"{place}: {fault}. Correct or remove that {self._table.row_word}.")

@@ -26,7 +26,7 @@ FEWEST_STEPS, MOST_WINDOWS = 100, 30_000
 
 #: A few garbled lines are only gaps. More is a misreading.
 _UNREADABLE_ROWS, _UNREADABLE_SHARE = 3, 0.02
-_CLOCK_JITTER = 5 * SECOND
+_STEP_JITTER = 5 * SECOND
 #: Light winds give exponents beyond these, which hold nowhere near the hub.
 _SHEAR_RANGE = (-0.5, 1.0)
 #: Medians outside these come from the wrong columns, not from a site.
@@ -148,7 +148,7 @@ def _by_window(path: Path, times: Ints, values: Floats) -> tuple[Ints, Floats]:
     distinct, first, own = np.unique(times, return_index=True, return_inverse=True)
     if len(distinct) < 2:
         raise InputError(f"{path} has fewer than two rows with a time. Give a longer record.")
-    if abs((step := np.median(np.diff(distinct))) - WINDOW) > _CLOCK_JITTER:
+    if abs((step := np.median(np.diff(distinct))) - WINDOW) > _STEP_JITTER:
         raise InputError(
             f"{path} has a row every {step / SECOND:g} s. Export ten-minute means and deviations."
         )

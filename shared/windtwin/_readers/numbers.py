@@ -9,10 +9,10 @@ import polars as pl
 from windtwin._arrays import Floats, Mask
 from windtwin._errors import InputError
 from windtwin._readers.table import Table
+from windtwin._spelling import SPACERS
 
 MISSING = ["", "-", "--", "na", "n/a", "#n/a", "#nv", "null", "none", "mm", "nan"]
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}\.\d{3}$"
-_SPACERS = "' \xa0\u202f\u2019"
 
 
 def _grouped(thousands: str, decimal: str) -> str:
@@ -22,7 +22,7 @@ def _grouped(thousands: str, decimal: str) -> str:
 def _shows_decimal_mark(cells: pl.Series, mark: str) -> pl.Series:
     """The cells in which `mark` cannot be a thousands mark."""
     other = "." if mark == "," else ","
-    groups = other + _SPACERS
+    groups = other + SPACERS
     decimal = cells.str.contains(rf"^[-+\u2212]?[\d{groups}]*[{mark}]\d+([eE][-+]?\d+)?$")
     return decimal & ~cells.str.replace("\u2212", "-").str.contains(_grouped(mark, other))
 
@@ -54,7 +54,7 @@ class NumberReader:
             if plain.null_count() == text.null_count() + (text == "").sum():
                 return _floats(plain), np.zeros(len(column), dtype=bool)
         decimal = self._decimal or "."
-        thousands = ("." if decimal == "," else ",") + _SPACERS
+        thousands = ("." if decimal == "," else ",") + SPACERS
         tidy = text.str.strip_chars().str.replace("\u2212", "-", literal=True)
         if decimal == "," and not self._stated:
             self._check_points(tidy)

@@ -61,7 +61,7 @@ def forecast_damage(
     weather, rotor = np.array([wind, gustiness, hs]).reshape(3, -1), turbine.rotor
     # Opposite sides of the wall see the same stress ranges.
     headings_deg = np.unique(headings_deg % 180)
-    in_range = runs & (wind >= rotor.cut_in) & (wind <= rotor.cut_out)
+    in_range = runs & rotor.in_range(wind)
     totals = np.zeros((len(turbine.welds), len(headings_deg), len(wind)))
     by_scale: Floats = np.zeros(1)
     regimes = [(held, _spline(weather, held)) for held in (in_range, ~in_range) if held.any()]

@@ -30,7 +30,7 @@ def running_share(
     full_power = power > _AT_SPEED * rotor.power_kw(wind, std)
     slowed = (turning < np.where(pitched, _AT_SPEED, _SLOW)) & ~full_power
     share = np.where(slowed, turning, np.where(pitched & np.isnan(speed), 1 - feathered, 1.0))
-    in_range = (wind >= rotor.cut_in) & (wind <= rotor.cut_out)
+    in_range = rotor.in_range(wind)
     stopped = (power <= 0) | (share < _HARDLY) | (~in_range & np.isnan(power) & (share < 1))
     stopped |= ~in_range & np.isnan(power) & np.isnan(speed)
     return np.where(stopped, 0.0, share)

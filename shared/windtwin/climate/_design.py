@@ -9,7 +9,7 @@ import numpy as np
 from windtwin._arrays import Floats
 from windtwin._time import YEAR_S
 from windtwin.turbine._beam import Parameters
-from windtwin.turbine._conditions import NO_FAULTS, Conditions, RotorFaults
+from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._turbine import Turbine
 from windtwin.turbine._waves import TP_OVER_TZ
 
@@ -54,12 +54,9 @@ class DesignClimate:
         """From the same hindcast."""
         return TP_OVER_TZ * np.maximum(3.5 * hs**0.4, 3.7)
 
-    def annual_damage(
-        self, turbine: Turbine, parameters: Parameters, faults: RotorFaults = NO_FAULTS
-    ) -> Floats:
+    def annual_damage(self, turbine: Turbine, parameters: Parameters) -> Floats:
         """A year's expected damage at any one heading, (welds, stress scales)."""
         conditions, shares = self.cases(turbine)
-        conditions = conditions.with_faults(faults)
         rates = turbine.damage_per_second(conditions, parameters, np.zeros(1))[:, :, 0]
         return YEAR_S * np.einsum("c,cws->ws", shares, rates)
 
@@ -72,7 +69,7 @@ class DesignClimate:
         )
         cases = []
         for wind, chance in zip((edges[1:] + edges[:-1]) / 2, -np.diff(exceeded), strict=True):
-            running = AVAILABILITY * (turbine.rotor.cut_in <= wind <= turbine.rotor.cut_out)
+            running = AVAILABILITY * bool(turbine.rotor.in_range(np.array(wind)))
             for (producing, time), sea in product(((1, running), (0, 1 - running)), seas):
                 if time:
                     cases.append((wind, producing, sea[0], *sea[1], chance * time / len(seas)))

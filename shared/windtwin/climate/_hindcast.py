@@ -51,7 +51,7 @@ class Hindcast:
         all_round = ambient * waked.turbulence(free) / design.turbulence(free)
         wind, std = np.where(aimed, wakes.met(free, ambient, direction), (free, all_round))
         hs = np.minimum(filled(hs, design.wave_height(free)), DEPTH_LIMIT * design.water_depth_m)
-        runs = (wind >= rotor.cut_in) & (wind <= rotor.cut_out)
+        runs = rotor.in_range(wind)
         conditions = Conditions(
             wind_speed=wind,
             wind_speed_std=std,

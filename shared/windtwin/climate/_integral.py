@@ -15,7 +15,6 @@ from windtwin.climate._space import Placed
 if TYPE_CHECKING:
     from windtwin.surrogates._pce import Pce
 
-METHODS = ("quadrature", "pce", "bootstrap")
 #: Surfaces are fitted to this root of damage, which is as smooth as a stress and allows a zero.
 _ROOT = 3
 _VARIANCE_POINTS, _RESAMPLES = 3000, 2000

@@ -9,15 +9,13 @@ from windtwin._arrays import Floats
 _SHAPES = (0.02, 500.0)
 
 
-def fit_weibull(values: Floats, weights: Floats | None = None) -> tuple[float, float]:
+def fit_weibull(values: Floats) -> tuple[float, float]:
     """Scale and shape. Unknown values are left out, and at least one must be above zero.
 
     A zero is a calm that the instrument could not resolve, so it counts as half the least value
     above zero: dropping calms would raise the wind.
     """
-    weights = np.ones(len(values)) if weights is None else weights
-    known = np.isfinite(values) & (weights > 0)
-    values, shares = values[known], weights[known] / weights[known].sum()
+    values = values[np.isfinite(values)]
     if not (values > 0).any():
         raise ValueError("a Weibull fit needs a value above zero")
     largest = float(values.max())
@@ -25,9 +23,9 @@ def fit_weibull(values: Floats, weights: Floats | None = None) -> tuple[float, f
 
     def slope(shape: float) -> float:
         """Of the log-likelihood, with the scale at its best for this shape."""
-        powers = shares * np.exp(shape * logs)
-        return float(1 / shape + shares @ logs - powers @ logs / powers.sum())
+        powers = np.exp(shape * logs)
+        return float(1 / shape + logs.mean() - powers @ logs / powers.sum())
 
     low, high = _SHAPES
     shape = high if slope(high) >= 0 else low if slope(low) <= 0 else brentq(slope, low, high)
-    return largest * float(shares @ np.exp(shape * logs)) ** (1 / shape), float(shape)
+    return largest * float(np.exp(shape * logs).mean()) ** (1 / shape), float(shape)

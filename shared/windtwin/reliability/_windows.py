@@ -42,7 +42,7 @@ def storm_windows(storms: StormClimate, rotor: RotorCurves, producing: bool, cou
     normals = centre + width * drawn
     ratios = width * np.exp((drawn**2 - normals**2) / 2)
     ratio = ratios.prod(axis=1) if storms.water_depth_m else ratios[:, 0]
-    running = storms.availability * ((wind >= rotor.cut_in) & (wind <= rotor.cut_out))
+    running = storms.availability * rotor.in_range(wind)
     share = chance * ratio * (running if producing else 1 - running) / count
     conditions = storms.conditions(rotor, wind, normals, np.full(count, producing))
     return Windows(conditions, WINDOWS_A_YEAR * share, normals)

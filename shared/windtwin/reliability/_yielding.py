@@ -18,7 +18,6 @@ from windtwin.reliability._windows import coordinates, storm_windows
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._turbine import Turbine
 
-DEFAULT_YIELD_MPA = 355.0
 #: For each state: the windows that the model is run in, and those that are summed over.
 _FIRST_RUNS, _FURTHER_RUNS, _SUMMED = 48, (40, 40), 2048
 _CANDIDATES = 300

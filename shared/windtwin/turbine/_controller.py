@@ -12,7 +12,6 @@ from windtwin.turbine._model import Rotor
 
 #: In operation and in a shutdown, which begins this long after the grid is lost.
 PITCH_RATE_DEG_S, REACTION_S = 8.0, 0.2
-SPEED_FILTER_HZ = 0.25
 #: The pitch over the fine one at which the gains are halved.
 HALVING_DEG = 6.3
 #: Where a curve holds the speed, the torque rises to rated over this share of it.

@@ -7,7 +7,7 @@ from windtwin._arrays import Complexes, Floats
 from windtwin._compiling import compiled
 
 #: The controller sees the rotor's speed through a low-pass filter, whose lag weakens its damping.
-_SPEED_FILTER_HZ = 0.25
+SPEED_FILTER_HZ = 0.25
 #: Means of a blade's flap mode and of its square, weighted by load, for a shape of radius^2.7.
 _FLAP_MEAN, _FLAP_SQUARE = 2 / 4.7, 2 / 7.4
 
@@ -76,7 +76,7 @@ def mix_gains(
             follows = _inverse(1 + s * low.lag_s[w])
             lower = low.quick[w] + (low.slow[w] - low.quick[w]) * follows
             control = high.proportional[w] * s + high.integral[w]
-            control *= _inverse(1 + s * (1 / (2 * math.pi * _SPEED_FILTER_HZ)))
+            control *= _inverse(1 + s * (1 / (2 * math.pi * SPEED_FILTER_HZ)))
             settles = _inverse(s * s + high.braking[w] * s + control)
             speeding = high.driving[w] * s * settles
             upper = high.quick[w] + (high.slow[w] - high.quick[w]) * control * settles

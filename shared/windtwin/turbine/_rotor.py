@@ -89,6 +89,10 @@ class RotorCurves:
     def speed_rpm(self, wind: Floats, std: Floats) -> Floats:
         return self._window_mean(self._speed, wind, std) * 30 / math.pi
 
+    def in_range(self, wind: Floats) -> Mask:
+        """From cut-in to cut-out."""
+        return (wind >= self.cut_in) & (wind <= self.cut_out)
+
     def could_run(self, wind: Floats) -> Mask:
         """Where a rotor that stands is not just waiting for the wind."""
         return (wind > self.cut_in + 1) & (wind < self.cut_out - 2)

@@ -12,9 +12,9 @@ from windtwin.turbine._controller import (
     HALVING_DEG,
     PITCH_RATE_DEG_S,
     REACTION_S,
-    SPEED_FILTER_HZ,
     Controller,
 )
+from windtwin.turbine._gains import SPEED_FILTER_HZ
 
 #: By the compiler's back end, which takes a fraction of the time that numba's own inlining does.
 _inlined = compiled(forceinline=True, error_model="numpy")

@@ -154,7 +154,7 @@ def _conditions(asset: Asset, given: dict[str, Floats], producing: bool) -> Cond
     usual = TP_OVER_TZ * given["tz"] if "tz" in given else storms.peak_period(hs, median)
     return facing_the_wind(
         rotor,
-        producing & (wind >= rotor.cut_in) & (wind <= rotor.cut_out),
+        producing & rotor.in_range(wind),
         wind_speed=wind,
         wind_speed_std=given.get("wind_speed_std", storms.turbulence(wind, median)),
         hs=hs,

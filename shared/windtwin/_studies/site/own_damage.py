@@ -103,7 +103,7 @@ def _conditions(asset: Asset, values: Values, sea: _Sea) -> Conditions:
     off_wind = values.get("yaw_misalignment", zeros)
     facing = values.get("wind_direction", zeros + np.nan) - off_wind
     offset = values.get("wave_direction", zeros + np.nan) - facing
-    runs = (wind >= rotor.cut_in) & (wind <= rotor.cut_out)
+    runs = rotor.in_range(wind)
     return Conditions(
         wind_speed=wind,
         wind_speed_std=std,
