@@ -14,7 +14,8 @@ from windtwin._studies.standing import Knowledge, Standing
 from windtwin.assimilation._state import parameters_of
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._prior import Prior
-from windtwin.fatigue._scales import NOMINAL, local_slopes, rescaled
+from windtwin.fatigue._rescaling import rescaled
+from windtwin.fatigue._scales import NOMINAL, local_slopes
 from windtwin.reliability._fatigue import fatigue_risk
 from windtwin.reliability._overload import overloads, storms_of
 from windtwin.reliability._yearly import NEXT_TO_NONE

@@ -13,7 +13,8 @@ from windtwin.assimilation._analog import Operator
 from windtwin.assimilation._catalogue import CALM_M_S, Catalogue
 from windtwin.assimilation._spline import Spline
 from windtwin.climate._design import DesignClimate
-from windtwin.fatigue._scales import NOMINAL, damage_at
+from windtwin.fatigue._rescaling import damage_at
+from windtwin.fatigue._scales import NOMINAL
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import FEATHERED_DEG, Conditions
 from windtwin.turbine._turbine import Turbine
