@@ -104,5 +104,6 @@ def test_the_normals_and_what_is_drawn_next_are_numpys(bits):
 def test_one_exact_observation_made_twice_is_refused():
     rng = np.random.default_rng(0)
     forecast = rng.normal(size=(50, 1))
-    with pytest.raises(InputError, match="variances above zero"):
+    with pytest.raises(InputError, match="variances above zero") as raised:
         enkf_update(forecast, np.tile(forecast, 2), [1.0, 2.0], 0.0, rng)
+    assert isinstance(raised.value, np.linalg.LinAlgError)

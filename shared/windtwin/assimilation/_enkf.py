@@ -12,6 +12,10 @@ from windtwin.assimilation._normals import standard_normals
 from windtwin.assimilation._rows import eliminate, orthonormalise, products, subtract
 
 
+class _SingularError(InputError, np.linalg.LinAlgError):
+    """Callers may expect either."""
+
+
 def enkf_update(
     ensemble: Floats,
     predicted: Floats,
@@ -35,7 +39,7 @@ def enkf_update(
     states = ensemble.shape[1]
     rows, means = _centred(_plain(ensemble), _plain(predicted))
     if not eliminate(system := _covariance(rows, r)):
-        raise InputError("Some observations repeat others exactly. Give variances above zero.")
+        raise _SingularError("Some observations repeat others exactly. Give variances above zero.")
     analysis, spread, shift = _corrected(rows, means, system, y, r)
     if y.size > states:
         # The errors reach the states along so many directions at most, and so need fewer draws.
