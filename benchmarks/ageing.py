@@ -27,12 +27,12 @@ from windtwin._messages import Quiet, Scada, SeaState
 from windtwin._time import DAY, HOUR, SECOND, WINDOW, WINDOW_S
 from windtwin_services.dashboard.tables import history
 from windtwin_services.ingest.stage import ingest
-from windtwin_services.runtime import store
 from windtwin_services.runtime.deployed.backup import STAGES, copy_history
 from windtwin_services.runtime.deployed.database import open_database, set_up
-from windtwin_services.runtime.run import adopt
+from windtwin_services.runtime.embedded import store
+from windtwin_services.runtime.embedded.run import adopt
+from windtwin_services.runtime.embedded.twin import Twin, turbines_in
 from windtwin_services.runtime.settings import Settings
-from windtwin_services.runtime.twin import Twin, turbines_in
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 

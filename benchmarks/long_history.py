@@ -21,7 +21,7 @@ from windtwin._time import DAY, HOUR, SECOND, WINDOW, YEAR_S, iso
 from windtwin_services.cli.demo import run_demo
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.recording import record_farm
-from windtwin_services.runtime import store
+from windtwin_services.runtime.embedded import store
 
 TURBINES = [f"T{number:03}" for number in range(1, 201)]
 VIEWED = TURBINES[0]

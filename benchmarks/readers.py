@@ -27,8 +27,8 @@ from nptdms import ChannelObject, TdmsWriter
 
 from windtwin._farm.loading import load_farm
 from windtwin_services.cli.counting import count_file
-from windtwin_services.runtime.files import Listener, spool_files
-from windtwin_services.runtime.spool import Spool
+from windtwin_services.runtime.feeding.files import Listener, spool_files
+from windtwin_services.runtime.feeding.spool import Spool
 
 RATE_HZ, USUAL_ROWS = 50, 180_000
 GAUGES = {f"SG{heading}": heading for heading in range(0, 360, 60)}

@@ -20,8 +20,8 @@ from benchmarks import long_history
 from benchmarks.long_history import BEGIN, END, VIEWED
 from windtwin._time import DAY, SECOND, iso
 from windtwin_services.cli.demo import run_demo
-from windtwin_services.runtime import store
 from windtwin_services.runtime.deployed.database import open_database, viewing
+from windtwin_services.runtime.embedded import store
 from windtwin_services.runtime.monitor import Monitor
 from windtwin_services.runtime.settings import Settings
 from windtwin_services.runtime.web import serving, web_app

@@ -20,8 +20,8 @@ from windtwin_services.damage.state import DamageState
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.recording import record
 from windtwin_services.reliability import stage as reliability
-from windtwin_services.runtime import store
 from windtwin_services.runtime.deployed.receiving import READERS
+from windtwin_services.runtime.embedded import store
 
 COUNT, SEED = int(os.environ.get("FAULTS", 12)), int(os.environ.get("SEED", 1))
 HISTORY = (

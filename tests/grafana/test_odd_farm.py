@@ -16,8 +16,8 @@ from grafana.sources import QUERIES, History, find, make_reader
 from support import run, write
 from windtwin_services.dashboard import queries, tables
 from windtwin_services.dashboard.overview import inspection_order
-from windtwin_services.runtime import store
 from windtwin_services.runtime.deployed.backup import copy_history
+from windtwin_services.runtime.embedded import store
 
 START = datetime(2026, 3, 1, tzinfo=UTC)
 WELD = "it's -- $weld"

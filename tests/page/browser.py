@@ -7,9 +7,9 @@ from functools import partial
 from fastapi import FastAPI
 from playwright.sync_api import expect
 
+from windtwin_services.runtime.embedded.store import reading
 from windtwin_services.runtime.monitor import Monitor
 from windtwin_services.runtime.settings import Settings
-from windtwin_services.runtime.store import reading
 from windtwin_services.runtime.web import serving, web_app
 
 PATIENCE_MS = 60_000

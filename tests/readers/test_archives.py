@@ -18,8 +18,8 @@ from windtwin._errors import InputError
 from windtwin._farm.sources import Source
 from windtwin._readers.formats import each_table, source_of
 from windtwin_services.runtime.bridges.growing import first_bytes
-from windtwin_services.runtime.files import Listener, spool_files
-from windtwin_services.runtime.spool import Spool
+from windtwin_services.runtime.feeding.files import Listener, spool_files
+from windtwin_services.runtime.feeding.spool import Spool
 
 SIGNALS = record(400).select("Time", N="SG0", E="SG60", S="SG180", W="SG240")
 WAVES = "time,hs,tp\n2026-03-01T00:00:00Z,1.5,7\n"

@@ -11,7 +11,7 @@ from report.reading import report_of
 from support import FARM, SCADA, farm_in, run, write
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.recording import record_farm
-from windtwin_services.runtime.store import writing
+from windtwin_services.runtime.embedded.store import writing
 
 STORED = Path(__file__).parents[1] / "formats/1"
 WELD = '"><img src=x>'

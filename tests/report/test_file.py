@@ -38,7 +38,7 @@ def test_it_needs_no_numerical_library_and_comes_the_same_again(odd_status, odd_
         import pathlib, sys
         sys.modules.update(dict.fromkeys(["numpy", "scipy", "numba", "polars"]))
         from windtwin_services.dashboard.report import report
-        from windtwin_services.runtime.store import reading
+        from windtwin_services.runtime.embedded.store import reading
         with reading(pathlib.Path(sys.argv[1])) as connection:
             sys.stdout.buffer.write(report(connection).encode())
     """

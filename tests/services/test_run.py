@@ -22,7 +22,7 @@ from support import (
     windtwin,
     write,
 )
-from windtwin_services.runtime import store as stores
+from windtwin_services.runtime.embedded import store as stores
 
 
 def cut(oc3, folder, at):

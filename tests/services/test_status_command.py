@@ -11,8 +11,8 @@ import pytest
 
 from support import FARM, SCADA, run, windtwin, write
 from windtwin_services.dashboard import queries
-from windtwin_services.runtime.glance import glance
-from windtwin_services.runtime.store import reading
+from windtwin_services.runtime.embedded.glance import glance
+from windtwin_services.runtime.embedded.store import reading
 
 
 @pytest.fixture

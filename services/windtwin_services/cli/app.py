@@ -80,8 +80,8 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Feed files through all stages in time order. A later run continues the store."""
-    from windtwin_services.runtime.files import Listener
-    from windtwin_services.runtime.run import run as run_files
+    from windtwin_services.runtime.embedded.run import run as run_files
+    from windtwin_services.runtime.feeding.files import Listener
 
     zero = time_of("--start", start)
     with progress_bars() as progress:
@@ -93,7 +93,7 @@ def run(
 @app.command()
 def status(store: Store = None, as_json: Json = False) -> None:
     """Print each weld's damage, failure probability and remaining life, and the open alerts."""
-    from windtwin_services.runtime.glance import glance
+    from windtwin_services.runtime.embedded.glance import glance
 
     if not (document := store and glance(store)):
         from windtwin_services.dashboard import queries

@@ -19,8 +19,8 @@ from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output
 from windtwin.turbine._simulation import simulate_window
-from windtwin_services.runtime.files import Listener
-from windtwin_services.runtime.run import RUNNING, run
+from windtwin_services.runtime.embedded.run import RUNNING, run
+from windtwin_services.runtime.feeding.files import Listener
 
 _FARM = Path(__file__).with_suffix(".yaml")
 _STARTS = from_datetime(datetime(2026, 3, 1, tzinfo=UTC)) + WINDOW * np.arange(144)
@@ -52,7 +52,7 @@ def send_demo(
 ) -> dict[str, Any]:
     from windtwin_services.runtime.deployed.deployment import wait_for_farm
     from windtwin_services.runtime.deployed.outages import explained
-    from windtwin_services.runtime.sending import send
+    from windtwin_services.runtime.feeding.sending import send
     from windtwin_services.runtime.settings import read_settings
 
     settings = read_settings()

@@ -23,7 +23,7 @@ Store = Annotated[
 
 def viewer(store: Path | None) -> "Viewer":
     if store is not None:
-        from windtwin_services.runtime.store import reading
+        from windtwin_services.runtime.embedded.store import reading
 
         return partial(reading, store)
     from windtwin_services.runtime.deployed.database import open_database, viewing

@@ -72,8 +72,8 @@ def _send(
     farm: Path, files: list[Path], turbine: str | None, start: int | None, url: str | None
 ) -> Document:
     from windtwin_services.runtime.deployed.outages import explained
-    from windtwin_services.runtime.files import Listener
-    from windtwin_services.runtime.sending import send as send_files
+    from windtwin_services.runtime.feeding.files import Listener
+    from windtwin_services.runtime.feeding.sending import send as send_files
     from windtwin_services.runtime.settings import read_settings
 
     settings = read_settings()

@@ -59,9 +59,9 @@ def demo(
 
 
 def _serve_page(stack: ExitStack, folder: Path, port: int | None) -> str:
+    from windtwin_services.runtime.embedded.store import reading
     from windtwin_services.runtime.monitor import Monitor
     from windtwin_services.runtime.settings import read_settings
-    from windtwin_services.runtime.store import reading
     from windtwin_services.runtime.web import PortError, serving, web_app
 
     settings, monitor, address = read_settings(), Monitor("demo", (), loops=False), None
@@ -85,6 +85,6 @@ def serve(
 ) -> None:
     """Run all stages in one process, with the page and HTTP ingest, until SIGTERM."""
     stopping = stop_on_signal()
-    from windtwin_services.runtime.live import serve as serve_farm
+    from windtwin_services.runtime.embedded.live import serve as serve_farm
 
     serve_farm(farm, store, port, stopping, note)

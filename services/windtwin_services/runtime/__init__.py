@@ -1,1 +1,1 @@
-"""Joins the stages: in one process on SQLite, or, under `deployed`, on Kafka."""
+"""Joins the stages, `embedded` or `deployed`. What both need stands here."""

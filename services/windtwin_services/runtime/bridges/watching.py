@@ -22,10 +22,10 @@ from windtwin_services.runtime.bridges.growing import (
 )
 from windtwin_services.runtime.bridges.ledger import Sent, Stamp, read_ledger, write_ledger
 from windtwin_services.runtime.bridges.link import Link, StoppedError
-from windtwin_services.runtime.files import Listener
+from windtwin_services.runtime.feeding.files import Listener
+from windtwin_services.runtime.feeding.spool import Spool, Spooled
+from windtwin_services.runtime.feeding.tables import Keep, read_whole
 from windtwin_services.runtime.settings import Settings
-from windtwin_services.runtime.spool import Spool, Spooled
-from windtwin_services.runtime.tables import Keep, read_whole
 
 #: What programs call a file until it is complete.
 _UNFINISHED = ("~", ".crdownload", ".filepart", ".part", ".partial", ".temp", ".tmp")

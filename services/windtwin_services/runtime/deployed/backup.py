@@ -13,7 +13,6 @@ from windtwin_services.assimilation.state import AssimilationState
 from windtwin_services.damage.state import DamageState
 from windtwin_services.dashboard import queries, tables
 from windtwin_services.reliability.stage import ReliabilityState
-from windtwin_services.runtime import store
 from windtwin_services.runtime.deployed.checkpoints import (
     Checkpoints,
     Deployment,
@@ -26,6 +25,7 @@ from windtwin_services.runtime.deployed.topics import (
     Layout,
     Shard,
 )
+from windtwin_services.runtime.embedded import store
 from windtwin_services.runtime.settings import Settings
 from windtwin_services.runtime.states import decode, keys_among
 

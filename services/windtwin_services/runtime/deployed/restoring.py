@@ -11,7 +11,6 @@ from windtwin._farm.farm import Farm
 from windtwin._farm.loading import load_farm
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.recording import record_farm
-from windtwin_services.runtime import store
 from windtwin_services.runtime.deployed.backup import (
     STAGES,
     LogNote,
@@ -42,7 +41,8 @@ from windtwin_services.runtime.deployed.topics import (
     shard_for,
     shards_of,
 )
-from windtwin_services.runtime.run import check_store
+from windtwin_services.runtime.embedded import store
+from windtwin_services.runtime.embedded.run import check_store
 from windtwin_services.runtime.settings import Settings
 from windtwin_services.runtime.states import owner_of
 

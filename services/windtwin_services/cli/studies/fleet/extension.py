@@ -40,7 +40,7 @@ def command(
     """What if the farm runs longer, is curtailed or scours, and what monitoring has gained."""
     from windtwin._studies.extension import study_extension
     from windtwin._studies.subject import chosen_asset
-    from windtwin_services.runtime.knowledge import read_knowledge
+    from windtwin_services.runtime.embedded.knowledge import read_knowledge
 
     for name, value in (("--curtail", curtail), ("--scour", scour)):
         if not 0.3 <= value <= 1:

@@ -33,7 +33,7 @@ def command(
     """Show which assumption a weld's probability of fatigue failure hangs on."""
     from windtwin._studies.robustness import study_robustness
     from windtwin._studies.subject import chosen_asset
-    from windtwin_services.runtime.knowledge import read_knowledge
+    from windtwin_services.runtime.embedded.knowledge import read_knowledge
 
     if age is not None and not 0 < age <= 200:
         raise InputError(f"--age is {age:g}. Give a number of years up to 200.")

@@ -12,8 +12,8 @@ from windtwin._messages import Rejected
 from windtwin._readers.formats import each_of, each_table, files_in
 from windtwin._readers.layout import Layout
 from windtwin._text import NotDataError
-from windtwin_services.runtime.files import Listener, spool_files
-from windtwin_services.runtime.spool import Spool, Spooled
+from windtwin_services.runtime.feeding.files import Listener, spool_files
+from windtwin_services.runtime.feeding.spool import Spool, Spooled
 
 Keep = Callable[[Iterable[Spooled | Rejected]], None]
 _Read = TypeVar("_Read")

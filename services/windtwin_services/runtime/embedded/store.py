@@ -25,7 +25,7 @@ from sqlalchemy.exc import DatabaseError
 
 from windtwin._errors import InputError
 from windtwin_services.dashboard.tables import migrate, upsert
-from windtwin_services.runtime.glance import DATABASE, VERSION
+from windtwin_services.runtime.embedded.glance import DATABASE, VERSION
 
 _runtime = MetaData()
 _notes = Table("notes", _runtime, Column("name", Text, primary_key=True), Column("value", Text))

@@ -6,8 +6,8 @@ from pathlib import Path
 from windtwin._farm.loading import load_farm
 from windtwin._studies.standing import Knowledge
 from windtwin_services.reliability.state import ReliabilityState
-from windtwin_services.runtime import store
 from windtwin_services.runtime.continuity import check_continues
+from windtwin_services.runtime.embedded import store
 from windtwin_services.runtime.states import decode
 
 

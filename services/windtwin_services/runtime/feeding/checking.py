@@ -23,10 +23,10 @@ from windtwin._time import SECOND, iso, iso_or_none
 from windtwin_services.damage import stage as damage
 from windtwin_services.damage.state import DamageState
 from windtwin_services.ingest.stage import against_clock
-from windtwin_services.runtime.files import Listener, Losses
-from windtwin_services.runtime.run import batches, rows_refused
-from windtwin_services.runtime.spool import Spool, Spooled
-from windtwin_services.runtime.tables import every_table, read_whole
+from windtwin_services.runtime.embedded.run import batches, rows_refused
+from windtwin_services.runtime.feeding.files import Listener, Losses
+from windtwin_services.runtime.feeding.spool import Spool, Spooled
+from windtwin_services.runtime.feeding.tables import every_table, read_whole
 
 Document = dict[str, Any]
 

@@ -15,10 +15,10 @@ from windtwin._quantities import SENSORS
 from windtwin._time import DAY
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.publisher import Publisher
-from windtwin_services.runtime.files import Listener, spool_files
-from windtwin_services.runtime.posting import Served
+from windtwin_services.runtime.feeding.files import Listener, spool_files
+from windtwin_services.runtime.feeding.posting import Served
+from windtwin_services.runtime.feeding.spool import Spool, Spooled
 from windtwin_services.runtime.settings import Settings
-from windtwin_services.runtime.spool import Spool, Spooled
 
 
 def send(

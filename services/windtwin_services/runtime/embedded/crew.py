@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 from windtwin._errors import InputError
 from windtwin._farm.loading import load_farm
 from windtwin_services.runtime.continuity import Basis, basis_of
+from windtwin_services.runtime.embedded.turbines import STAGES, Advance, Batches, Turbines
 from windtwin_services.runtime.states import owner_of
-from windtwin_services.runtime.turbines import STAGES, Advance, Batches, Turbines
 
 #: By stage and key.
 _Frames = Mapping[str, Mapping[str, bytes]]

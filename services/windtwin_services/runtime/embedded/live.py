@@ -19,14 +19,14 @@ from windtwin._inbound import read_message
 from windtwin._messages import Observation, Rejected, Rows, Stream
 from windtwin_services.dashboard.recording import record
 from windtwin_services.ingest.stage import ingest
-from windtwin_services.runtime import store
+from windtwin_services.runtime.embedded import store
+from windtwin_services.runtime.embedded.run import adopt, rows_refused
+from windtwin_services.runtime.embedded.twin import Twin, turbines_in
 from windtwin_services.runtime.forwarding import forwarding
 from windtwin_services.runtime.intake import Delivery, Receipt, RowCounts, ingest_routes
 from windtwin_services.runtime.monitor import Monitor
-from windtwin_services.runtime.run import adopt, rows_refused
 from windtwin_services.runtime.settings import read_settings
 from windtwin_services.runtime.silences import Silences
-from windtwin_services.runtime.twin import Twin, turbines_in
 from windtwin_services.runtime.web import serving, web_app
 
 _WAIT_S = 0.2

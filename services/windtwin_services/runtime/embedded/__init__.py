@@ -1,0 +1,1 @@
+"""Runs all stages together, with state and history in one SQLite file."""
