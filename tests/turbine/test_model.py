@@ -1,6 +1,5 @@
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
@@ -19,7 +18,7 @@ from windtwin.turbine._response import Output, Response
 from windtwin.turbine._rotor import design_tip_ratio
 from windtwin.turbine._simulation import simulate_window
 from windtwin.turbine._turbine import Turbine
-from windtwin.turbine._wind import LOWEST_HZ, Turbulence
+from windtwin.turbine._wind import ALONG, LOWEST_HZ, Wind, at_point, decays, log_shares, over_disc
 
 HEADINGS = np.arange(12) * 30.0
 
@@ -84,20 +83,20 @@ def test_mean_and_extreme_stress_match_openfast(oc3):
 
 
 def test_the_wind_spectrum_holds_the_windows_variance():
-    wind = partial(Turbulence, np.array([[10.0]]), np.array([[1.5]]), 90)
+    wind = Wind(10.0, 1.5, 90.0)
     f = np.geomspace(LOWEST_HZ, 1e5, 20_000)
-    assert np.trapezoid(wind(f).along[0], f) == pytest.approx(1.5**2, rel=1e-3)
+    assert np.trapezoid(at_point(wind, f, ALONG), f) == pytest.approx(1.5**2, rel=1e-3)
 
 
 @pytest.mark.parametrize(("order", "hz"), [(0, 0.02), (1, 0.02), (3, 0.02), (0, 0.25)])
 def test_averaging_over_the_disc_agrees_with_sampling_pairs_of_points(order, hz):
     rng, f = np.random.default_rng(order), np.array([hz])
-    wind = partial(Turbulence, np.array([[10.0]]), np.array([[1.0]]), 90)
+    wind = Wind(10.0, 1.0, 90.0)
     points = 63 * np.sqrt(rng.random((2, 10**6))) * np.exp(2j * np.pi * rng.random((2, 10**6)))
     apart = np.abs(points[0] - points[1])
-    coherence = np.exp(-wind(f).decay[0, 0] * np.where(apart < 6.3, 0, apart))
+    coherence = np.exp(-decays(wind, f, 1.0)[0] * np.where(apart < 6.3, 0, apart))
     expected = np.mean(coherence * np.cos(order * np.angle(points[0] / points[1])))
-    share = wind(f).over_disc(63, order)[0] / wind(f).along
+    share = over_disc(np.ones(1), decays(wind, f, 63.0), log_shares(order))
     assert share[0, 0] == pytest.approx(expected, rel=0.05)
 
 

@@ -61,9 +61,9 @@ def decode_head(kind: type[_State], key: str, frame: bytes | None) -> _State:
     return kind() if frame is None else from_frame(kind, frame, f"{kind.__name__} of {key}")
 
 
-def next_save(began: float) -> float:
+def next_save(began: float, share: float = _SAVING_SHARE) -> float:
     """On the monotonic clock, after a save that began then and has just ended."""
-    fair = (time.monotonic() - began) / _SAVING_SHARE
+    fair = (time.monotonic() - began) / share
     return began + min(max(_SAVE_EVERY_S, fair), _SAVE_WITHIN_S)
 
 

@@ -1,15 +1,28 @@
 """The spectra of the wind's loads on rotor and tower, 1P and 3P included."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin._arrays import Floats, Mask, filled
+from windtwin._compiling import compiled
+from windtwin._elementary import exp
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._model import TurbineModel
 from windtwin.turbine._rotor import RotorCurves, RotorGains
-from windtwin.turbine._wind import AIR_DENSITY, Turbulence
+from windtwin.turbine._wind import (
+    ACROSS,
+    AIR_DENSITY,
+    ALONG,
+    Wind,
+    at_point,
+    decays,
+    log_shares,
+    over_disc,
+    over_line,
+)
 
 _TOWER_DRAG_COEFFICIENT = 1.0
 #: How much the rotor's speed wanders within a window, which widens every harmonic.
@@ -32,49 +45,87 @@ class WindLoads:
     tower_drag: Floats
 
 
+class _Windows(NamedTuple):
+    speed: Floats
+    std: Floats
+    producing: Mask
+    one_p_hz: Floats
+    #: The curvature of the wind's profile, which a blade meets twice in a turn.
+    curved: Floats
+    #: The share of the wind's own variance that lies across the rotor.
+    skew: Floats
+    spinning_n: Floats
+    tower_gain: Floats
+
+
 def wind_loads(
     model: TurbineModel, rotor: RotorCurves, conditions: Conditions, frequency_hz: Floats
 ) -> WindLoads:
-    speed = np.maximum(conditions.wind_speed, 0.1)[:, None]
-    std, producing = conditions.wind_speed_std[:, None], conditions.producing[:, None]
-    one_p = conditions.rotor_speed_rpm[:, None] / 60 * producing
-    wind = Turbulence(speed, std, model.rotor.hub_height_m, frequency_hz)
-    gains = rotor.gains(frequency_hz, conditions)
+    speed, shear = np.maximum(conditions.wind_speed, 0.1), conditions.shear
+    one_p, hub_m = conditions.rotor_speed_rpm / 60 * conditions.producing, model.rotor.hub_height_m
+    windows = _Windows(
+        speed,
+        np.array(conditions.wind_speed_std, np.float64),
+        np.array(conditions.producing, bool),
+        one_p,
+        curved=shear * (shear - 1) / 8 * (rotor.radius_m / hub_m) ** 2,
+        skew=np.sin(np.radians(conditions.misalignment_deg)) ** 2,
+        spinning_n=filled(conditions.imbalance_kg_m, model.rotor.imbalance_kg_m)
+        * (2 * math.pi * one_p) ** 2,
+        tower_gain=tower_drag_per_wind(speed),
+    )
+    frequency_hz = np.ascontiguousarray(frequency_hz)
+    gains, loads = (
+        rotor.gains(frequency_hz, conditions),
+        np.empty((5, len(speed), len(frequency_hz))),
+    )
+    tower_m = model.tower[-1].elevation_m - model.tower[0].elevation_m
+    sizes = float(hub_m), rotor.radius_m, float(tower_m)
+    _fill(windows, gains, sizes, frequency_hz, log_shares(0, 1, 2, 3, 4, 6), loads)
+    return WindLoads(gains, *loads)
 
-    radius = rotor.radius_m
-    mean, gradient = wind.over_disc(radius, 0, 1)
-    # Blades that stand still do not sweep the disc, and meet the wind along their own length.
-    mean = mean if producing.all() else np.where(producing, mean, wind.over_line(2 * radius))
-    at_3p, at_6p = (replace(wind, frequency_hz=_from(frequency_hz, n * one_p)) for n in (3, 6))
-    second, third, fourth = at_3p.over_disc(radius, 2, 3, 4)
-    (sixth,) = at_6p.over_disc(radius, 6)
-    three_p = speed**2 / 2 * _line(frequency_hz, 3 * one_p) * producing
-    shadow = _TOWER_SHADOW**2 * three_p
-    # The curvature of the wind's profile, which a blade meets twice in a turn.
-    shear = conditions.shear[:, None]
-    curved = shear * (shear - 1) / 8 * (radius / model.rotor.hub_height_m) ** 2
-    uneven = gradient / 2 + (second + fourth) / 4 + shadow + curved**2 / 4 * three_p
-    # Lateral turbulence has no standard coherence, so it borrows that of the wind along.
-    skew = np.sin(np.radians(conditions.misalignment_deg))[:, None] ** 2
-    lateral = mean * ((1 - skew) * wind.across_over_along() + skew)
-    given = conditions.imbalance_kg_m[:, None]
-    spinning = (
-        np.where(np.isnan(given), model.rotor.imbalance_kg_m, given) * (2 * math.pi * one_p) ** 2
-    )
-    frozen_squared = gains.frozen_thrust.real**2 + gains.frozen_thrust.imag**2
-    passing = (third + sixth) * producing + shadow
-    tower_height = model.tower[-1].elevation_m - model.tower[0].elevation_m
-    tower_gain = tower_drag_per_wind(speed)
-    return WindLoads(
-        gains=gains,
-        thrust=gains.thrust_squared * mean + frozen_squared * passing,
-        tilt_moment=frozen_squared * (radius * 2 / 3) ** 2 * uneven,
-        side_force=gains.frozen_in_plane**2 * uneven
-        + gains.side**2 * lateral
-        + spinning**2 / 2 * _line(frequency_hz, one_p),
-        roll_moment=gains.torque_squared * mean,
-        tower_drag=tower_gain**2 * wind.over_line(tower_height),
-    )
+
+@compiled(error_model="numpy")
+def _fill(
+    windows: _Windows,
+    gains: RotorGains,
+    sizes_m: tuple[float, float, float],
+    hz: Floats,
+    shares: Floats,
+    loads: Floats,
+) -> None:
+    """`loads` are in the order of `WindLoads`."""
+    hub_m, radius, tower_m = sizes_m
+    for w in range(len(windows.speed)):
+        wind, one_p = Wind(windows.speed[w], windows.std[w], hub_m), windows.one_p_hz[w]
+        along, across = at_point(wind, hz, ALONG), at_point(wind, hz, ACROSS)
+        slow = over_disc(along, decays(wind, hz, radius), shares[:2])
+        at_3p = _swept(wind, radius, hz, 3 * one_p, shares[2:5])
+        at_6p = _swept(wind, radius, hz, 6 * one_p, shares[5:])
+        runs, mean = (1.0 if windows.producing[w] else 0.0), slow[0]
+        if not runs:  # Blades that stand still meet the wind along their own length.
+            mean = over_line(along, decays(wind, hz, 2 * radius))
+        tower = over_line(along, decays(wind, hz, tower_m))
+        one, three = _line(hz, one_p), _line(hz, 3 * one_p)
+        skew, curved, spinning = windows.skew[w], windows.curved[w], windows.spinning_n[w]
+        in_plane, side = gains.frozen_in_plane[w, 0], gains.side[w, 0]
+        tower_gain = windows.tower_gain[w]
+        for f in range(len(hz)):
+            three_p = wind.speed * wind.speed / 2 * three[f] * runs
+            shadow = _TOWER_SHADOW**2 * three_p
+            uneven = slow[1, f] / 2 + (at_3p[0, f] + at_3p[2, f]) / 4 + shadow
+            uneven += curved * curved / 4 * three_p
+            passing = (at_3p[1, f] + at_6p[0, f]) * runs + shadow
+            # Lateral turbulence has no standard coherence, so it borrows that of the wind along.
+            lateral = mean[f] * ((1 - skew) * across[f] / (along[f] + 1e-300) + skew)
+            gain = gains.frozen_thrust[w, f]
+            frozen = gain.real * gain.real + gain.imag * gain.imag
+            loads[0, w, f] = gains.thrust_squared[w, f] * mean[f] + frozen * passing
+            loads[1, w, f] = frozen * (radius * 2 / 3) ** 2 * uneven
+            loads[2, w, f] = in_plane * in_plane * uneven + side * side * lateral
+            loads[2, w, f] += spinning * spinning / 2 * one[f]
+            loads[3, w, f] = gains.torque_squared[w, f] * mean[f]
+            loads[4, w, f] = tower_gain * tower_gain * tower[f]
 
 
 def tower_drag_per_wind(wind_speed: Floats) -> Floats:
@@ -82,17 +133,25 @@ def tower_drag_per_wind(wind_speed: Floats) -> Floats:
     return AIR_DENSITY * _TOWER_DRAG_COEFFICIENT * wind_speed
 
 
-def _width(harmonic_hz: Floats) -> Floats:
-    return np.maximum(_SPEED_SCATTER * harmonic_hz, _NARROWEST_HZ)
+@compiled(forceinline=True)
+def _width(harmonic_hz: float) -> float:
+    return max(_SPEED_SCATTER * harmonic_hz, _NARROWEST_HZ)
 
 
-def _from(frequency_hz: Floats, harmonic_hz: Floats) -> Floats:
-    """The frequency of the turbulence that a blade turns into `frequency_hz`."""
-    return np.sqrt((frequency_hz - harmonic_hz) ** 2 + _width(harmonic_hz) ** 2)
+@compiled()
+def _swept(wind: Wind, radius_m: float, hz: Floats, harmonic_hz: float, shares: Floats) -> Floats:
+    """`over_disc` of the turbulence that a turning blade shifts to `hz`."""
+    width, met_hz = _width(harmonic_hz), np.empty(len(hz))
+    for f in range(len(hz)):
+        met_hz[f] = math.sqrt((hz[f] - harmonic_hz) ** 2 + width * width)
+    return over_disc(at_point(wind, met_hz, ALONG), decays(wind, met_hz, radius_m), shares)
 
 
-def _line(frequency_hz: Floats, harmonic_hz: Floats) -> Floats:
+@compiled(error_model="numpy")
+def _line(hz: Floats, harmonic_hz: float) -> Floats:
     """A spectral line of unit area."""
-    width = _width(harmonic_hz)
-    distance = np.minimum(((frequency_hz - harmonic_hz) / width) ** 2, 200.0)
-    return np.exp(-distance / 2) / (width * math.sqrt(2 * math.pi))
+    per_hz, line = 1 / _width(harmonic_hz), np.empty(len(hz))
+    for f in range(len(hz)):
+        distance = min(((hz[f] - harmonic_hz) * per_hz) ** 2, 200.0)
+        line[f] = exp(-distance / 2) * (per_hz / math.sqrt(2 * math.pi))
+    return line

@@ -1,8 +1,8 @@
 """The rotor and its controller, linearised about each window from the steady curves alone."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -24,8 +24,7 @@ YAW_EXPONENT = 2.0
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 
 
-@dataclass(frozen=True, eq=False)
-class RotorGains:
+class RotorGains(NamedTuple):
     """Loads for 1 m/s of wind. Arrays are (windows, frequencies) or (windows, 1)."""
 
     #: Thrust for a change of the mean wind over the disc, and so for the tower's own velocity.
@@ -133,8 +132,8 @@ class RotorCurves:
         tip_per_newton = self._rotor.tip_deflection * self.radius_m / self._thrust.max()
         frequency_hz = np.ascontiguousarray(frequency_hz)
         mix_gains(frequency_hz, low, high, along * ~producing, tip_per_newton, thrusts, squares)
-        in_plane = (shares * (2 * frozen[1] / self.radius_m)).sum(axis=0)[:, None]
-        side = ((shares * frozen[2]).sum(axis=0) + across * ~producing)[:, None]
+        in_plane = (shares * (2 * frozen[1] / self.radius_m)).sum(axis=0).reshape(-1, 1)
+        side = ((shares * frozen[2]).sum(axis=0) + across * ~producing).reshape(-1, 1)
         return RotorGains(thrusts[0], squares[0], squares[1], thrusts[1], in_plane, side)
 
     def _below_rated(

@@ -14,7 +14,7 @@ from windtwin.turbine._controller import controller_for, steady_states
 from windtwin.turbine._loads import tower_drag_per_wind
 from windtwin.turbine._stepping import STEP_S, Machine
 from windtwin.turbine._turbine import Turbine
-from windtwin.turbine._wind import LOWEST_HZ, Turbulence
+from windtwin.turbine._wind import ALONG, LOWEST_HZ, Wind, at_point, decays, log_shares, over_disc
 
 #: Zero is the middle of the gust. The start has died away by the time that peaks are watched.
 TIMES_S = np.arange(-475, 325) * STEP_S
@@ -167,10 +167,12 @@ def slow_deviation(turbine: Turbine, wind: Floats, std: Floats) -> Floats:
 
 
 def _disc_spectrum(turbine: Turbine, wind: Floats, std: Floats, frequency_hz: Floats) -> Floats:
-    turbulence = Turbulence(
-        wind[:, None], std[:, None], turbine.model.rotor.hub_height_m, frequency_hz
+    hub_m, hz = float(turbine.model.rotor.hub_height_m), np.ascontiguousarray(frequency_hz)
+    winds = (Wind(float(u), float(s), hub_m) for u, s in np.broadcast(wind, std))
+    radius, mean = turbine.rotor.radius_m, log_shares(0)
+    return np.concatenate(
+        [over_disc(at_point(each, hz, ALONG), decays(each, hz, radius), mean) for each in winds]
     )
-    return turbulence.over_disc(turbine.rotor.radius_m, 0)[0]
 
 
 def _amplitudes(spectrum: Floats, normals: Floats) -> Complexes:

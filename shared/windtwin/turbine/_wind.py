@@ -1,18 +1,22 @@
 """Kaimal turbulence with the coherence of IEC 61400-1, as a rotor sees it."""
 
 import math
-from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from windtwin._arrays import Floats
 from windtwin._compiling import compiled
+from windtwin._elementary import exp, log
 from windtwin._time import WINDOW_S
 
 AIR_DENSITY = 1.225
 #: Slower changes show as a difference between windows, not as turbulence within one.
 LOWEST_HZ = 0.5 / WINDOW_S
+
+#: A component's length over the scale of turbulence, and its deviation over that along the wind.
+ALONG, ACROSS = (8.1, 1.0), (2.7, 0.8)
 
 #: The wind is taken as uniform within each of so many parts of the disc, as on the grid of a design
 #: simulation. In light wind that gives the rotor several times the quick gusts of a finer one.
@@ -21,78 +25,81 @@ _DISC_CELLS = 100
 _LOG_DECAYS = np.linspace(math.log(0.02), math.log(3000), 60)
 
 
-@dataclass(frozen=True, eq=False)
-class Turbulence:
-    """The wind in a number of windows. `speed` and `std` are columns, one row a window."""
+class Wind(NamedTuple):
+    """In one window."""
 
-    speed: Floats
-    std: Floats
+    speed: float
+    std: float
     hub_height_m: float
-    frequency_hz: Floats
-
-    @property
-    def _scale_m(self) -> float:
-        return 0.7 * min(self.hub_height_m, 60.0)
-
-    @cached_property
-    def along(self) -> Floats:
-        """The spectrum at a point, scaled so that a window's own variance is `std` squared."""
-        return self.std**2 * np.exp(self._log_unit)
-
-    def across_over_along(self) -> Floats:
-        return 0.8**2 * np.exp(self._log_kaimal(2.7 * self._scale_m) - self._log_unit)
-
-    @cached_property
-    def _log_unit(self) -> Floats:
-        return self._log_kaimal(8.1 * self._scale_m)
-
-    def _log_kaimal(self, length_m: float) -> Floats:
-        time = length_m / self.speed
-        within_window = (1 + 6 * LOWEST_HZ * time) ** (-2 / 3)
-        return np.log(4 * time / within_window) - 5 / 3 * np.log(1 + 6 * time * self.frequency_hz)
-
-    @cached_property
-    def decay(self) -> Floats:
-        """Coherence falls as exp(-decay x distance)."""
-        floor = 0.12 / (8.1 * self._scale_m)
-        return 12 * np.sqrt((self.frequency_hz / self.speed) ** 2 + floor**2)
-
-    def over_disc(self, radius_m: float, *orders: int) -> list[Floats]:
-        """The spectra of the wind's azimuthal Fourier components over the rotor disc.
-
-        Order 0 is the disc's mean. A turning blade meets order n at n times the rotor's speed.
-        """
-        spectra = np.empty((len(orders), *self._log_unit.shape))
-        _add_shares(self._log_unit, np.log(self.decay * radius_m), _log_shares(orders), spectra)
-        return list(np.multiply(np.exp(spectra, out=spectra), self.std**2, out=spectra))
-
-    def over_line(self, length_m: float) -> Floats:
-        """The spectrum of the mean wind along a line."""
-        x = self.decay * length_m
-        return self.along * 2 * (x + np.expm1(-x)) / x**2
 
 
-@compiled()
-def _add_shares(log_unit: Floats, log_decay: Floats, log_shares: Floats, sums: Floats) -> None:
-    """Interpolates on the even grid of decays, where a place needs no search."""
+@compiled(error_model="numpy")
+def at_point(wind: Wind, frequency_hz: Floats, component: tuple[float, float]) -> Floats:
+    """The spectrum, scaled to the variance within a window."""
+    time = component[0] * _scale_m(wind) / wind.speed
+    within_window = (1 + 6 * LOWEST_HZ * time) ** (-2 / 3)
+    level = (component[1] * wind.std) ** 2 * 4 * time / within_window
+    spectrum = np.empty(len(frequency_hz))
+    for f in range(len(spectrum)):
+        spectrum[f] = log(1 + 6 * time * frequency_hz[f])
+    for f in range(len(spectrum)):
+        spectrum[f] = level * exp(-5 / 3 * spectrum[f])
+    return spectrum
+
+
+@compiled(forceinline=True)
+def _scale_m(wind: Wind) -> float:
+    return 0.7 * min(wind.hub_height_m, 60.0)
+
+
+@compiled(error_model="numpy")
+def decays(wind: Wind, frequency_hz: Floats, length_m: float) -> Floats:
+    """Over that length, coherence falls to exp(-decay)."""
+    floor, found = 0.12 / (ALONG[0] * _scale_m(wind)), np.empty(len(frequency_hz))
+    for f in range(len(found)):
+        waves = frequency_hz[f] / wind.speed
+        found[f] = 12 * length_m * math.sqrt(waves * waves + floor * floor)
+    return found
+
+
+@compiled(error_model="numpy")
+def over_disc(along: Floats, decay: Floats, log_shares: Floats) -> Floats:
+    """The spectra of the wind's azimuthal Fourier components, from `decay` over the disc's radius.
+
+    Order 0 is the disc's mean. A turning blade meets order n at n times the rotor's speed.
+    """
+    spectra, places = np.empty((len(log_shares), len(along))), np.empty(len(along))
     last = len(_LOG_DECAYS) - 1
     per_step = last / (_LOG_DECAYS[last] - _LOG_DECAYS[0])
-    for w in range(log_unit.shape[0]):
-        for f in range(log_unit.shape[1]):
-            place = (log_decay[w, f] - _LOG_DECAYS[0]) * per_step
-            cell = int(min(place, last - 1)) if place > 0 else 0
-            beyond = min(max(place - cell, 0.0), 1.0)
-            for order in range(len(log_shares)):
-                low, high = log_shares[order, cell], log_shares[order, cell + 1]
-                sums[order, w, f] = log_unit[w, f] + low + beyond * (high - low)
+    for f in range(len(along)):
+        places[f] = (log(decay[f]) - _LOG_DECAYS[0]) * per_step
+    for f in range(len(along)):
+        cell = int(min(places[f], last - 1)) if places[f] > 0 else 0
+        beyond = min(max(places[f] - cell, 0.0), 1.0)
+        for order in range(len(log_shares)):
+            low, high = log_shares[order, cell], log_shares[order, cell + 1]
+            spectra[order, f] = low + beyond * (high - low)
+    for order in range(len(log_shares)):
+        for f in range(len(along)):
+            spectra[order, f] = along[f] * exp(spectra[order, f])
+    return spectra
+
+
+@compiled(error_model="numpy")
+def over_line(along: Floats, decay: Floats) -> Floats:
+    """The spectrum of the mean wind along a line, from `decay` over its length."""
+    spectrum = np.empty(len(along))
+    for f in range(len(along)):
+        spectrum[f] = along[f] * 2 * (decay[f] + (exp(-decay[f]) - 1)) / (decay[f] * decay[f])
+    return spectrum
 
 
 @cache
-def _log_shares(orders: tuple[int, ...]) -> Floats:
+def log_shares(*orders: int) -> Floats:
+    """As `over_disc` takes them."""
     return np.array([_log_share(order) for order in orders])
 
 
-@cache
 def _log_share(order: int) -> Floats:
     """Coherence averaged over all pairs of points on a unit disc, times cos(order x angle)."""
     # For each separation d, sum the pairs that lie d apart. A grid that is geometric in d resolves

@@ -3,6 +3,7 @@
 import gc
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -16,11 +17,12 @@ from threadpoolctl import threadpool_limits
 from windtwin._errors import InputError
 from windtwin._farm.loading import load_farm
 from windtwin_services.runtime.continuity import Basis, basis_of
+from windtwin_services.runtime.embedded.carrying import pickled
 from windtwin_services.runtime.embedded.turbines import STAGES, Advance, Batches, Turbines
 from windtwin_services.runtime.states import owner_of
 
 #: By stage and key.
-_Frames = Mapping[str, Mapping[str, bytes]]
+_Frames = dict[str, dict[str, bytes]]
 
 
 class Edition(NamedTuple):
@@ -35,7 +37,7 @@ def edition_of(farm_path: Path) -> Edition | None:
     return Edition(farm_path, farm_path.stat().st_mtime_ns) if farm_path.is_file() else None
 
 
-def shared_out(loads: Mapping[str, int], processes: int) -> dict[str, int]:
+def _shared_out(loads: Mapping[str, int], processes: int) -> dict[str, int]:
     """Each turbine's process: the heaviest first, to the one that has least."""
     totals, places = [0] * processes, {}
     for turbine in sorted(loads, key=loads.__getitem__, reverse=True):
@@ -45,23 +47,33 @@ def shared_out(loads: Mapping[str, int], processes: int) -> dict[str, int]:
 
 
 class Crew:
-    def __init__(
-        self, edition: Edition, basis: Basis, places: Mapping[str, int], stored: _Frames
-    ) -> None:
+    def __init__(self, edition: Edition | None, basis: Basis) -> None:
+        """Without an edition it stays empty."""
+        self._edition, self._basis = edition, basis
+        self._members: list[ProcessPoolExecutor] = []
+        self._starts: list[Future[None]] = []
+        self._places: dict[str, int] = {}
+
+    def muster(self, count: int) -> None:
+        """Starts that many in all. They take seconds, which is best spent reading the files."""
         # A forked process would inherit the locks of the readers' threads.
-        context, self._places = multiprocessing.get_context("spawn"), places
-        count = max(places.values()) + 1
-        self._members = [
-            ProcessPoolExecutor(1, context, _set_up, gc.get_threshold()) for _ in range(count)
-        ]
-        shares: list[dict[str, dict[str, bytes]]] = [{s: {} for s in STAGES} for _ in range(count)]
+        context = multiprocessing.get_context("spawn")
+        while self._edition and len(self._members) < count:
+            self._members.append(ProcessPoolExecutor(1, context, _set_up, gc.get_threshold()))
+            self._starts.append(self._members[-1].submit(_start, self._edition, self._basis))
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    def assign(self, loads: Mapping[str, int], stored: _Frames) -> None:
+        self._places = _shared_out(loads, len(self))
+        shares: list[_Frames] = [{stage: {} for stage in STAGES} for _ in self._members]
         for stage, frames in stored.items():
             for key, frame in frames.items():
-                shares[places[owner_of(key)]][stage][key] = frame
-        self._starts = [
-            member.submit(_start, edition, basis, share)
-            for member, share in zip(self._members, shares, strict=True)
-        ]
+                shares[self._places[owner_of(key)]][stage][key] = frame
+        with _explained():
+            for member, share in zip(self._members, shares, strict=True):
+                self._starts.append(member.submit(_hand_over, share))
 
     def close(self) -> None:
         for member in self._members:
@@ -78,11 +90,11 @@ class Crew:
     def _own(self, batches: Batches, number: int) -> Batches:
         return {id_: batch for id_, batch in batches.items() if self._places[id_] == number}
 
-    def _joined(self, futures: list[Future[Advance]], order: list[str], save: bool) -> Advance:
+    def _joined(self, futures: list[Future[bytes]], order: list[str], save: bool) -> Advance:
         with _explained():
             for start in self._starts:
                 start.result()
-            parts = [future.result() for future in futures]
+            parts: list[Advance] = [pickle.loads(future.result()) for future in futures]
         whole = Advance({id_: parts[self._places[id_]].outcomes[id_] for id_ in order})
         if save:
             whole.frames = {stage: {} for stage in STAGES}
@@ -107,6 +119,7 @@ def _explained() -> Iterator[None]:
 # The rest runs in a member's process.
 
 _turbines: Turbines
+_stored: _Frames = {}
 
 
 def _set_up(*collecting: int) -> None:
@@ -121,14 +134,19 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _start(edition: Edition, basis: Basis, stored: dict[str, dict[str, bytes]]) -> None:
+def _start(edition: Edition, basis: Basis) -> None:
     global _turbines
     farm = load_farm(edition.path)
     if edition_of(edition.path) != edition or basis_of(farm) != basis:
         raise InputError(f"{edition.path} was changed during the run. Run the same command again.")
     threadpool_limits(1)
-    _turbines = Turbines(farm, lambda stage: lambda key: stored[stage].pop(key, None))
+    gc.freeze()
+    _turbines = Turbines(farm, lambda stage: lambda key: _stored[stage].pop(key, None))
 
 
-def _advance(batches: Batches, save: bool) -> Advance:
-    return _turbines.advance(batches, save)
+def _hand_over(stored: _Frames) -> None:
+    _stored.update(stored)
+
+
+def _advance(batches: Batches, save: bool) -> bytes:
+    return pickled(_turbines.advance(batches, save))

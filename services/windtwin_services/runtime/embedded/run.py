@@ -3,7 +3,7 @@
 import time
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from windtwin_services.dashboard import queries
 from windtwin_services.dashboard.recording import record, record_farm
 from windtwin_services.runtime.continuity import basis_of, check_continues
 from windtwin_services.runtime.embedded import store
-from windtwin_services.runtime.embedded.crew import Crew, Edition, edition_of, shared_out
+from windtwin_services.runtime.embedded.crew import Crew, edition_of
 from windtwin_services.runtime.embedded.turbines import STAGES, Advance, Turbines
 from windtwin_services.runtime.embedded.twin import Twin, turbines_in
 from windtwin_services.runtime.feeding.files import Listener, Losses, spool_files
@@ -32,6 +32,8 @@ _BATCH_ROWS = 4000
 _WORTH_A_CREW = 30_000
 #: More would only wait for the run's own process, which assesses and writes.
 _MOST_JOBS = 4
+#: Less than live, since work that is lost is only done again.
+_SAVING_SHARE = 0.02
 RUNNING = "Running"
 
 
@@ -49,13 +51,14 @@ def run(
     edition, farm = edition_of(farm_path), load_farm(farm_path)
     with suppress(store.NoStoreError), store.reading(folder) as connection:
         check_store(connection, farm, farm_path)
+    crew = Crew(edition, basis_of(farm))
     # The matrices are small: more threads only wait for each other, and change the last bits.
-    with closing(Spool()) as spool, threadpool_limits(1):
+    with closing(crew), closing(Spool(_mustering(crew, jobs))) as spool, threadpool_limits(1):
         read, rejected = spool_files(farm, paths, spool, listener, turbine=turbine, start=start)
         with store.writing(folder) as connection:
             adopt(connection, farm, farm_path)
-            with _turbines(farm, edition, spool, connection, jobs) as turbines:
-                unused = _feed(farm, spool, connection, Twin(farm, connection, turbines), listener)
+            twin = Twin(farm, connection, _turbines(farm, crew, spool, connection))
+            unused = _feed(farm, spool, connection, twin, listener)
             status = queries.status(connection)
     rows = {kind: unused[kind] for kind in ("duplicate", "too_late", "rejected")}
     rows["rejected"] += rejected
@@ -81,20 +84,23 @@ def check_store(connection: Connection, farm: Farm, farm_path: Path) -> None:
         check_continues(basis, farm, farm_path, load, "run all the data into a new store")
 
 
-@contextmanager
-def _turbines(
-    farm: Farm, edition: Edition | None, spool: Spool, connection: Connection, jobs: int | None
-) -> Iterator[Turbines | Crew]:
-    if jobs is None:
-        jobs = min(cpu_count(), _MOST_JOBS) if spool.costs.total() >= _WORTH_A_CREW else 1
-    if (jobs := min(jobs, len(spool.costs))) < 2 or edition is None:
-        yield turbines_in(farm, connection)
-        return
-    places = shared_out({turbine: spool.costs[turbine] for turbine in farm.assets}, jobs)
+def _mustering(crew: Crew, jobs: int | None) -> Callable[[Spool], None]:
+    """Starts the crew as soon as the data read so far is worth one."""
+    most = jobs or min(cpu_count(), _MOST_JOBS)
+
+    def muster(spool: Spool) -> None:
+        if (jobs or spool.cost >= _WORTH_A_CREW) and (count := min(most, len(spool.costs))) > 1:
+            crew.muster(count)
+
+    return muster
+
+
+def _turbines(farm: Farm, crew: Crew, spool: Spool, connection: Connection) -> Turbines | Crew:
+    if not crew:
+        return turbines_in(farm, connection)
     stored = {stage: store.read_states(connection, stage) for stage in STAGES}
-    with closing(Crew(edition, basis_of(farm), places, stored)) as crew:
-        del stored
-        yield crew
+    crew.assign({turbine: spool.costs[turbine] for turbine in farm.assets}, stored)
+    return crew
 
 
 def _feed(
@@ -142,7 +148,7 @@ def _fed(
     due = next_save(time.monotonic())
     for batch, entries in batches:
         if save := time.monotonic() >= due:
-            due = next_save(time.monotonic() - twin.saving_s)
+            due = next_save(time.monotonic() - twin.saving_s, _SAVING_SHARE)
         begun.append((twin.begin(batch, save), entries, save))
         if len(begun) > twin.lead:
             oldest, entries, save = begun.popleft()

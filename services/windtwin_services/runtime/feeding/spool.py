@@ -8,7 +8,7 @@ import hashlib
 import io
 import sqlite3
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
 from operator import itemgetter
 from typing import Annotated
@@ -41,7 +41,7 @@ def values_in(observation: Spooled) -> int:
 
 
 class Spool:
-    def __init__(self) -> None:
+    def __init__(self, grown: Callable[["Spool"], None] = lambda _: None) -> None:
         # An empty name makes a file in the temporary folder that vanishes even after a kill.
         self._database = sqlite3.connect("")
         self._database.executescript(
@@ -53,8 +53,8 @@ class Spool:
             """
         )
         self._digest = hashlib.blake2b(digest_size=16)
-        #: By turbine, how many SCADA rows would take the stages as long.
-        self.costs = Counter[str]()
+        #: By turbine and in all, how many SCADA rows would take the stages as long.
+        self.costs, self.cost, self._grown = Counter[str](), 0, grown
 
     def close(self) -> None:
         self._database.close()
@@ -72,6 +72,7 @@ class Spool:
                 f"The rows cannot be sorted in the temporary folder: {error}. Set TMPDIR to a disk "
                 "with more room, or give fewer files at a time."
             ) from None
+        self._grown(self)
 
     def _insert(self, messages: Iterable[Spooled | Rejected]) -> None:
         rows = self._rows(messages)
@@ -86,7 +87,8 @@ class Spool:
                 self._database.execute("INSERT INTO rejections VALUES (?)", [body])
                 continue
             kind, body = _packed(message)
-            self.costs[message.turbine] += 1 + values_in(message) // _VALUES_A_ROW
+            self.costs[message.turbine] += (cost := 1 + values_in(message) // _VALUES_A_ROW)
+            self.cost += cost
             self._digest.update(message.turbine.encode() + body)
             yield window_of(message.time), kind, message.turbine, body
 
