@@ -175,14 +175,6 @@ def miner_sum(ranges: Floats, curve: Floats) -> float:
     return upper / curve[4] + lower / curve[5]
 
 
-@compiled()
-def _half_cycles(points: Floats, curve: Floats, work: Floats) -> float:
-    ranges = work[: max(len(points) - 1, 0)]
-    for index in range(len(ranges)):
-        ranges[index] = abs(points[index + 1] - points[index])
-    return miner_sum(ranges, curve) / 2
-
-
 # Array expressions would be shorter, and take five seconds to compile at the first run.
 @compiled()
 def joining_damage(residues: Floats, extremes: Floats, curves: Floats, added: Floats) -> None:
@@ -191,19 +183,40 @@ def joining_damage(residues: Floats, extremes: Floats, curves: Floats, added: Fl
     `extremes` is (points, windows, 2) and `added` (points, windows, curves). `residues`, a row for
     each point, padded with NaN, is advanced in place. Its oldest reversals make room for new ones.
     """
-    work = np.empty(residues.shape[1])
+    room = residues.shape[1]
+    stack, closed = np.empty(room + 1), np.empty(room)
     for point in range(len(residues)):
         row, depth = residues[point], 0
         while np.isfinite(row[depth]):
+            stack[depth] = row[depth]
             depth += 1
         for window in range(extremes.shape[1]):
-            row[depth], row[depth + 1] = extremes[point, window, 0], extremes[point, window, 1]
-            closed, after, _ = four_point(row[: depth + 2])
+            pair = extremes[point, window]
+            counted = count_into(pair, stack, np.int64(depth), closed)
+            after, cycles = int(counted[0]), int(counted[1])
+            same = 0  # The half cycles between these points are as they were.
+            while same < min(depth, after) and stack[same] == row[same]:
+                same += 1
             for index in range(len(curves)):
-                curve = curves[index]
-                own = _half_cycles(row[depth : depth + 2], curve, work) * (2 if depth else 1)
-                rise = _half_cycles(after, curve, work) - _half_cycles(row[:depth], curve, work)
-                added[point, window, index] = miner_sum(closed, curve) + rise - own
-            depth = min(len(after), len(row) - 2)
-            for index in range(len(row)):
-                row[index] = after[len(after) - depth + index] if index < depth else np.nan
+                curve, first = curves[index], max(same - 1, 0)
+                rise = -_one_cycle(abs(pair[1] - pair[0]), curve) * (1.0 if depth else 0.5)
+                for cycle in range(cycles):
+                    rise += _one_cycle(closed[cycle], curve)
+                for at in range(first, after - 1):
+                    rise += _one_cycle(abs(stack[at + 1] - stack[at]), curve) / 2
+                for at in range(first, depth - 1):
+                    rise -= _one_cycle(abs(row[at + 1] - row[at]), curve) / 2
+                added[point, window, index] = rise
+            depth = min(after, room - 2)
+            for at in range(same if depth == after else 0, depth):
+                row[at] = stack[at] = stack[after - depth + at]
+        for at in range(depth, room):
+            row[at] = np.nan
+
+
+@compiled(inline="always", error_model="numpy")
+def _one_cycle(value: float, curve: Floats) -> float:
+    if not value >= curve[0]:
+        return 0.0
+    slope, intercept = (curve[2], curve[4]) if value >= curve[1] else (curve[3], curve[5])
+    return (_usual_power(value, slope) if slope in (3.0, 4.0, 5.0) else value**slope) / intercept
