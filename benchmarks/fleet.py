@@ -9,6 +9,7 @@ Before the clock starts, the services are sent one whole window and most of the 
 time to catch up. So every turbine has a state, and a window soon ends. The stamps are therefore not
 the clock's, and quiet markers, which a streaming turbine never gets, are turned off. A turbine with
 SCADA alone gets one after each row, which the gateway writes in place of the damage service.
+It can overtake its row there, and that window is then not timed.
 """
 
 import argparse
@@ -203,7 +204,9 @@ def measure(stack, turbines, ungauged, options):
 def report(turbines, samples):
     first, last = samples[0], samples[-1]
     seconds, growing = last["at"] - first["at"], []
-    print(f"{turbines} turbines, {turbines / BLOCK_S:g} blocks a second, for {seconds:.0f} s")
+    print(
+        f"{turbines} gauged turbines, {turbines / BLOCK_S:g} blocks a second, for {seconds:.0f} s"
+    )
     print(f"{'':14}{'% of a core':>12}{'peak MB':>10}{'peak lag':>10}{'last lag':>10}")
     for name, used in last["cpu"].items():
         cells = [100 * (used - first["cpu"][name]) / seconds]
