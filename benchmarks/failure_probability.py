@@ -38,11 +38,11 @@ def ours(seed):
     return failure.probability, failure.cov
 
 
-def openturns(seed, function):
+def openturns(seed, function, laws=THEIR_LAWS):
     ot.RandomGenerator.SetSeed(seed)
-    output = ot.CompositeRandomVector(function, ot.RandomVector(THEIR_LAWS))
+    output = ot.CompositeRandomVector(function, ot.RandomVector(laws))
     solver = ot.AbdoRackwitz()
-    solver.setStartingPoint(THEIR_LAWS.getMean())
+    solver.setStartingPoint(laws.getMean())
     form = ot.FORM(solver, ot.ThresholdEvent(output, ot.Less(), 0.0))
     form.run()
     sampling = ot.PostAnalyticalImportanceSampling(form.getResult())

@@ -16,6 +16,7 @@ from filterpy.kalman import EnsembleKalmanFilter
 from scipy import signal
 from scipy.spatial import KDTree
 
+from benchmarks.failure_probability import openturns
 from benchmarks.filtering import MEMBERS, plain_forecast
 from benchmarks.gateway import RATE_HZ
 from windtwin._time import SECOND, WINDOW_S, YEAR_S
@@ -28,7 +29,7 @@ from windtwin.turbine._response import Output
 
 #: The rate at which the twin too counts the weld without gauges.
 SLOW_HZ = 10
-WINDOWS_AN_HOUR, COV = 6, 0.01
+WINDOWS_AN_HOUR = 6
 #: Of log soil, log thickness and the model's error in frequency: the twin's own priors.
 SPREADS, MEMORY_YEARS = np.array([0.3, 0.03, 0.006]), np.array([1, 20, 20])
 #: Of the logarithms of the frequency, the wind and its deviation.
@@ -209,15 +210,4 @@ def failure_probability(terms, laws):
     )
     inputs = ot.Normal(2 + len(names))
     # With one seed, most of the sampling error drops out of the difference between two years.
-    ot.RandomGenerator.SetSeed(0)
-    output = ot.CompositeRandomVector(margin, ot.RandomVector(inputs))
-    solver = ot.AbdoRackwitz()
-    solver.setStartingPoint(inputs.getMean())
-    form = ot.FORM(solver, ot.ThresholdEvent(output, ot.Less(), 0.0))
-    form.run()
-    sampling = ot.PostAnalyticalImportanceSampling(form.getResult())
-    sampling.setBlockSize(1000)
-    sampling.setMaximumOuterSampling(1000)
-    sampling.setMaximumCoefficientOfVariation(COV)
-    sampling.run()
-    return sampling.getResult().getProbabilityEstimate()
+    return openturns(0, margin, inputs)[0]
