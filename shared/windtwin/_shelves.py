@@ -114,7 +114,7 @@ class Shelf(Generic[_Key, _Value]):
 
 class WindowShelf(Shelf[int, _Value]):
     """By the start of a window, with the pages in time order. One out of use is kept only as its
-    frame, which takes a tenth of the memory."""
+    frame, which takes less memory."""
 
     def _page_of(self, key: int) -> int:
         return key // _PAGE

@@ -147,6 +147,11 @@ def _usual_power(value: float, slope: float) -> float:
     return value * value * value * (value if slope > 3 else 1.0) * (value if slope > 4 else 1.0)
 
 
+@compiled(inline="always")
+def power(value: float, slope: float) -> float:
+    return _usual_power(value, slope) if slope in (3.0, 4.0, 5.0) else value**slope
+
+
 @compiled(fastmath={"reassoc"})
 def branch_sums(
     ranges: Floats, cutoff: float, knee: float, upper_slope: float, lower_slope: float
@@ -219,4 +224,4 @@ def _one_cycle(value: float, curve: Floats) -> float:
     if not value >= curve[0]:
         return 0.0
     slope, intercept = (curve[2], curve[4]) if value >= curve[1] else (curve[3], curve[5])
-    return (_usual_power(value, slope) if slope in (3.0, 4.0, 5.0) else value**slope) / intercept
+    return power(value, slope) / intercept

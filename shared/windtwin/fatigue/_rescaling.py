@@ -9,15 +9,13 @@ import numpy as np
 
 from windtwin._arrays import Floats
 from windtwin._compiling import compiled
-from windtwin.fatigue._scales import STRESS_SCALES
-
-_LOG_SCALES = np.log(STRESS_SCALES)
+from windtwin.fatigue._scales import LOG_SCALES
 
 
 def damage_at(booked: Floats, log_factor: Floats) -> Floats:
     """Damage with the stress multiplied by exp(`log_factor`), from its value at each scale."""
     factors = np.array(log_factor, np.float64, order="C")
-    _to_damage(np.array(booked, np.float64), _LOG_SCALES, factors.reshape(-1))
+    _to_damage(np.array(booked, np.float64), LOG_SCALES, factors.reshape(-1))
     return factors
 
 
@@ -25,7 +23,7 @@ def rescaled(booked: Floats, log_factor: float) -> Floats:
     """What would have been booked at a greater stress. `booked` is (headings, scales)."""
     if not log_factor:
         return booked
-    factors = _LOG_SCALES + log_factor
+    factors = LOG_SCALES + log_factor
     return np.array([damage_at(row, factors) for row in booked])
 
 

@@ -13,7 +13,7 @@ from windtwin.fatigue._curves import SNCurve, scaled
 STRESS_SCALES = (0.7, 1.0, 1.4, 2.0)
 NOMINAL = STRESS_SCALES.index(1.0)
 
-_LOG_SCALES = np.log(STRESS_SCALES)
+LOG_SCALES = np.log(STRESS_SCALES)
 
 
 def scaled_curves(curve: SNCurve) -> tuple[SNCurve, ...]:
@@ -22,12 +22,10 @@ def scaled_curves(curve: SNCurve) -> tuple[SNCurve, ...]:
 
 def steepest_slope(booked: Floats) -> float:
     """The most that damage rises for one per cent of stress, in per cent."""
-    return float(
-        min((np.diff(np.log(np.maximum(booked, 1e-200))) / np.diff(_LOG_SCALES)).max(), 25)
-    )
+    return float(min((np.diff(np.log(np.maximum(booked, 1e-200))) / np.diff(LOG_SCALES)).max(), 25))
 
 
 def local_slopes(booked: Floats) -> Floats:
     """How many per cent damage rises for one per cent of stress, just above nominal."""
     nominal, above = np.maximum([booked[..., NOMINAL], booked[..., NOMINAL + 1]], 1e-200)
-    return np.clip(np.log(above / nominal) / _LOG_SCALES[NOMINAL + 1], 1.0, 25.0)
+    return np.clip(np.log(above / nominal) / LOG_SCALES[NOMINAL + 1], 1.0, 25.0)

@@ -8,6 +8,7 @@ import numpy as np
 from windtwin._arrays import Floats
 from windtwin._compiling import compiled
 from windtwin.fatigue._curves import SNCurve, constants
+from windtwin.fatigue._kernels import power
 
 #: The moments needed are the integrals of f^k S(f) for these k, with f in Hz.
 MOMENT_ORDERS = (0, 1, 2, 4)
@@ -74,19 +75,13 @@ def _weibull_damage(
     above = gammas[0] * (1 - share_below(upper, knee, gammas[0])) / curve[4]
     between = share_below(lower, knee, gammas[1]) - share_below(lower, cutoff, gammas[1])
     below = gammas[1] * between / curve[5]
-    return _power(scale, curve[2]) * above + _power(scale, curve[3]) * below
-
-
-@compiled(inline="always")
-def _power(value: float, exponent: float) -> float:
-    whole = int(exponent)
-    return value**whole if whole == exponent else value**exponent
+    return power(scale, curve[2]) * above + power(scale, curve[3]) * below
 
 
 @compiled(error_model="numpy")
 def share_below(order: float, x: float, gamma: float) -> float:
-    """The regularised incomplete gamma function, given the complete one. For the orders that whole
-    slopes give, it takes a fifth of scipy's time."""
+    """The regularised incomplete gamma function, given the complete one. A cached kernel cannot
+    call scipy's."""
     if not 0 < x < 40 + 3 * order:
         return 1.0 if x > 0 else x
     if 2 * order == int(2 * order) and 2 * x > order:  # A finite sum gives what lies above.

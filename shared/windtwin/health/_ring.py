@@ -184,14 +184,8 @@ class _Block:
         changes = np.diff(self._strain[:, max(self._start - 1, 0) :])
         if changes.size and (groups := list(agreement.by_gauges(self._design, changes))):
             checks, samples = max(groups, key=lambda group: len(group[1]))
-            noise = agreement.median(
-                size(
-                    checks.unbent
-                    @ filled(
-                        changes if len(samples) == changes.shape[1] else changes[:, samples], 0
-                    )
-                )
-            )
+            changes = changes if len(samples) == changes.shape[1] else changes[:, samples]
+            noise = agreement.median(size(checks.unbent @ filled(changes, 0)))
             if len(samples) >= FEWEST or not memory.noise_samples:
                 memory.noise = noise
             else:
