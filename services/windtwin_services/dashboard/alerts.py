@@ -7,6 +7,7 @@ from sqlalchemy import Connection, Row, Select, func, select
 
 from windtwin._time import iso, iso_or_none
 from windtwin_services.dashboard import tables
+from windtwin_services.dashboard.status import listed_alerts
 
 _Alert = dict[str, Any]
 _CHANGE_ONLY = ("version", "number", "time", "state")
@@ -14,11 +15,10 @@ _CHANGE_ONLY = ("version", "number", "time", "state")
 
 def open_in(connection: Connection, assessment: dict[str, Any]) -> list[_Alert]:
     """A turbine's open alerts, with the figures of its latest assessment."""
-    turbine = assessment["turbine"]
-    if assessment.get("alerts") is not None:
-        return [alert | {"turbine": turbine} for alert in assessment["alerts"]]
+    if (listed := listed_alerts(assessment)) is not None:
+        return listed
     # An earlier release wrote the assessment, and left the alerts to their own table.
-    alerts = tables.alerts.c
+    alerts, turbine = tables.alerts.c, assessment["turbine"]
     last = select(func.max(alerts.number)).where(alerts.turbine == turbine).group_by(alerts.id)
     query = _select(connection).where(alerts.turbine == turbine, alerts.number.in_(last))
     firing = map(_change, connection.execute(query.where(alerts.state == "firing")))

@@ -38,6 +38,13 @@ def status_of(query: Query, open_in: Callable[[Document], list[Document]]) -> Do
     }
 
 
+def listed_alerts(assessment: Document) -> list[Document] | None:
+    """Its open alerts. None from a release that did not list them."""
+    if assessment.get("alerts") is None:
+        return None
+    return [alert | {"turbine": assessment["turbine"]} for alert in assessment["alerts"]]
+
+
 def entry_of(assessment: Document) -> Document:
     return {
         k: value for k, value in assessment.items() if k not in ("version", "turbine", "alerts")

@@ -5,7 +5,7 @@ import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
 
-from windtwin_services.dashboard.status import Document, status_of
+from windtwin_services.dashboard.status import Document, listed_alerts, status_of
 
 #: The store's format, and its file.
 VERSION, DATABASE = 1, "windtwin.sqlite"
@@ -31,6 +31,6 @@ def glance(folder: Path) -> Document | None:
 
 
 def _listed_alerts(assessment: Document) -> list[Document]:
-    if assessment.get("alerts") is None:
+    if (listed := listed_alerts(assessment)) is None:
         raise _EarlierReleaseError
-    return [alert | {"turbine": assessment["turbine"]} for alert in assessment["alerts"]]
+    return listed
