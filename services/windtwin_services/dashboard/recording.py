@@ -3,9 +3,8 @@
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from functools import cache
-from operator import itemgetter
+from collections.abc import Iterable, Iterator
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
@@ -20,9 +19,14 @@ from windtwin.fatigue._rainflow import DEL_SLOPE
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.provenance import provenance
 
-_Row = tuple[Table, dict[str, Any]]
+#: In the order of their table's columns.
+_Values = tuple[Any, ...]
+_Row = tuple[Table, _Values]
 #: By the name of their table.
-Rows = dict[str, list[dict[str, Any]]]
+Rows = dict[str, list[_Values]]
+
+_SCADA, _SEA = attrgetter(*tables.SCADA_COLUMNS), attrgetter(*tables.SEA_COLUMNS)
+_FINDINGS = attrgetter(*tables.findings.columns.keys()[2:])
 
 
 def record_farm(connection: Connection, farm: Farm, deployment: str | None) -> None:
@@ -46,37 +50,36 @@ def record(connection: Connection, farm: Farm, messages: Iterable[Message]) -> N
 
 
 def rows_of(farm: Farm, messages: Iterable[Message]) -> Rows:
-    # PostgreSQL takes no key twice in one statement. As in the table, the last row stands.
-    rows: dict[Table, dict[Any, dict[str, Any]]] = defaultdict(dict)
+    rows: dict[Table, list[_Values]] = defaultdict(list)
     for message in messages:
         for table, row in _rows(farm, message):
-            rows[table][_key_of(table)(row)] = row
-    return {table.name: list(batch.values()) for table, batch in rows.items()}
+            rows[table].append(row)
+    return {table.name: _last_of_each_key(table, batch) for table, batch in rows.items()}
+
+
+def _last_of_each_key(table: Table, rows: list[_Values]) -> list[_Values]:
+    """PostgreSQL takes no key twice in one statement."""
+    key = itemgetter(*(index for index, column in enumerate(table.columns) if column.primary_key))
+    return list(dict(zip(map(key, rows), rows, strict=True)).values())
 
 
 def write_rows(connection: Connection, *parts: Rows) -> None:
     """No key may be in two of the parts."""
     for name in dict.fromkeys(name for part in parts for name in part):
         rows = [row for part in parts for row in part.get(name, ())]
-        tables.upsert(connection, tables.history.tables[name], rows)
+        tables.upsert_values(connection, tables.history.tables[name], rows)
 
 
-@cache
-def _key_of(table: Table) -> Callable[[dict[str, Any]], Any]:
-    return itemgetter(*(column.name for column in table.primary_key))
+def _rows(farm: Farm, message: Message) -> Iterable[_Row]:
+    if type(message) is Window:  # pydantic makes `isinstance` slow, and these two are many.
+        return _window_rows(message)
+    if type(message) is Estimate:
+        return _estimate_rows(farm, message)
+    return ((table, itemgetter(*table.c.keys())(row)) for table, row in _named_rows(message))
 
 
-def _rows(farm: Farm, message: Message) -> Iterator[_Row]:
+def _named_rows(message: Message) -> Iterator[tuple[Table, dict[str, Any]]]:
     match message:
-        case Window():
-            yield from _window_rows(message)
-        case Estimate(window=window) if window is not None:
-            found = {name: getattr(window, name) for name in ("start", *tables.FINDINGS)}
-            yield tables.findings, found | {"turbine": message.turbine}
-            welds = farm.assets[message.turbine].turbine.welds
-            for weld, seconds, damage in zip(welds, window.seconds, window.damage, strict=True):
-                key = {"turbine": message.turbine, "start": window.start, "weld": weld.name}
-                yield tables.modelled, key | {"seconds": seconds, "damage": _bytes(damage)}
         case Assessment():
             document = message.model_dump_json(exclude={"number"})
             row = {"turbine": message.turbine, "document": document}
@@ -96,23 +99,26 @@ def _storable(value: Any) -> Any:
     return value.replace("\0", "\\0") if isinstance(value, str) else value
 
 
+def _estimate_rows(farm: Farm, estimate: Estimate) -> Iterator[_Row]:
+    if (window := estimate.window) is not None:
+        key = estimate.turbine, window.start
+        yield tables.findings, key + _FINDINGS(window)
+        for index, weld in enumerate(farm.assets[estimate.turbine].turbine.welds):
+            damage = _bytes(window.damage[index])
+            yield tables.modelled, (*key, weld.name, window.seconds[index], damage)
+
+
 def _window_rows(window: Window) -> Iterator[_Row]:
-    key = {"turbine": window.turbine, "start": window.start}
-    inputs = {name: getattr(window.scada, name, None) for name in tables.SCADA_COLUMNS}
-    inputs |= {name: getattr(window.sea, name, None) for name in tables.SEA_COLUMNS}
-    yield tables.windows, key | inputs | {"revision": window.revision}
+    key = window.turbine, window.start
+    scada = _SCADA(window.scada) if window.scada else (None,) * len(tables.SCADA_COLUMNS)
+    sea = _SEA(window.sea) if window.sea else (None,) * len(tables.SEA_COLUMNS)
+    yield tables.windows, (*key, window.revision, *scada, *sea)
     for weld, share in window.measured.items():
         at_one_hertz = (share.sum_range_power / max(share.seconds, 1e-6)) ** (1 / DEL_SLOPE)
-        arrays = {
-            "damage": share.damage,
-            "del_mpa": at_one_hertz,
-            "max_mpa": share.max_mpa,
-            "min_mpa": share.min_mpa,
-        }
-        packed = {name: _bytes(values) for name, values in arrays.items()}
-        yield tables.measured, key | packed | {"weld": weld, "seconds": share.seconds}
+        arrays = share.damage, at_one_hertz, share.max_mpa, share.min_mpa
+        yield tables.measured, (*key, weld, share.seconds, *map(_bytes, arrays))
     for sensor, density in window.acceleration.items():
-        yield tables.spectra, key | {"sensor": sensor, "density": _bytes(density, "<f4")}
+        yield tables.spectra, (*key, sensor, _bytes(density, "<f4"))
 
 
 def _bytes(values: Floats, dtype: str = "<f8") -> bytes:

@@ -6,7 +6,6 @@ little-endian float32.
 
 from collections.abc import Sequence
 from functools import cache
-from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -136,14 +135,18 @@ def stored_columns(connection: Connection, table: Table) -> list[Column[Any]]:
 
 def upsert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
     """Write rows, replacing those with the same key, so that writing twice does no harm."""
-    if not rows:
-        return
-    if connection.dialect.name == "sqlite" and rows[0].keys() >= set(table.columns.keys()):
-        # SQLAlchemy's handling of each row's values would take longer than SQLite's writing.
-        text = _replacing(table, "sqlite").compile(connection).string
-        connection.exec_driver_sql(text, list(map(itemgetter(*table.columns.keys()), rows)))
-    else:
+    if rows:
         connection.execute(_replacing(table, connection.dialect.name), rows)
+
+
+def upsert_values(connection: Connection, table: Table, rows: list[tuple[Any, ...]]) -> None:
+    """The same for one or more rows that have all of the table's columns, in their order."""
+    if connection.dialect.name == "sqlite":
+        # SQLAlchemy's handling of each row's values would take longer than SQLite's writing.
+        connection.exec_driver_sql(_replacing(table, "sqlite").compile(connection).string, rows)
+    else:
+        names = table.columns.keys()
+        upsert(connection, table, [dict(zip(names, row, strict=True)) for row in rows])
 
 
 @cache

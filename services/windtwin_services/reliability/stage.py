@@ -101,9 +101,13 @@ def _has_moved(watch: Watch) -> bool:
         abs(after - before) > _PARAMETER_MOVED for before, after in zip(then, now, strict=True)
     ):
         return True
-    rise = new.ledger.measured + new.ledger.modelled - old.ledger.measured - old.ledger.modelled
-    by_weld = zip(rise[..., NOMINAL].tolist(), watch.damage, strict=True)
-    return any(max(more) > _DAMAGE_MOVED * had for more, had in by_weld)
+    rise = new.ledger.modelled - old.ledger.modelled
+    if any(new.ledger.measured_s):
+        rise += new.ledger.measured - old.ledger.measured
+    for more, had in zip(rise[..., NOMINAL].tolist(), watch.damage, strict=True):
+        if max(more) > _DAMAGE_MOVED * had:
+            return True
+    return False
 
 
 def _kinds(estimate: Estimate) -> set[str]:

@@ -1,42 +1,52 @@
-"""Results from a run's processes to its own. Nothing is stored in this form.
+"""Messages between a run's processes. Nothing is stored in this form.
 
-A window's estimate is three models and three small arrays. Their own ways of being pickled would
-take a tenth of a long run.
+A window's estimate is three models and three small arrays. Pickled one by one, they would take a
+fifth of a long run, so a list of them travels as columns.
 """
 
-import io
-import pickle
-from typing import Any
+from collections.abc import Iterable, Sequence
+from itertools import repeat
+from operator import attrgetter
+from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
 
-from windtwin._messages import Estimate, Ledger, Modelled
+from windtwin._messages import Estimate, Ledger, Modelled, Scada
 
-_FIELDS: dict[type[BaseModel], set[str]] = {
-    kind: set(kind.model_fields) for kind in (Estimate, Ledger, Modelled)
+_Item = TypeVar("_Item")
+
+_FIELDS: dict[type[BaseModel], tuple[str, ...]] = {
+    kind: tuple(kind.model_fields) for kind in (Scada, Estimate, Ledger, Modelled)
 }
 
 
-def pickled(results: object) -> bytes:
-    pickler = pickle.Pickler(buffer := io.BytesIO())
-    pickler.dispatch_table = {np.ndarray: _array, **dict.fromkeys(_FIELDS, _model)}
-    pickler.dump(results)
-    return buffer.getvalue()
+class Columns(list[_Item]):
+    """Comes out of a pickle as a plain list. What its items shared, they still share."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        kind: Any = type(self[0]) if len(set(map(type, self))) == 1 else None
+        if kind in _FIELDS:
+            columns = zip(*map(attrgetter(*_FIELDS[kind]), self), strict=True)
+            return _models, (kind, [Columns(column) for column in columns])
+        if kind is np.ndarray and _stackable(self):
+            return list, (np.array(self),)
+        return list, (tuple(self),)
 
 
-def _array(array: Any) -> tuple[Any, ...]:
-    return np.ndarray, (array.shape, array.dtype, bytearray(array.tobytes()))
+def _stackable(arrays: Sequence[Any]) -> bool:
+    layouts = set(map(attrgetter("shape", "dtype"), arrays))
+    return len(layouts) == 1 and arrays[0].ndim > 0 and len(set(map(id, arrays))) == len(arrays)
 
 
-def _model(model: Any) -> tuple[Any, ...]:
-    return _revived, (type(model), model.__dict__)
-
-
-def _revived(kind: type[BaseModel], fields: dict[str, Any]) -> BaseModel:
-    model, put = kind.__new__(kind), object.__setattr__
-    put(model, "__dict__", fields)
-    put(model, "__pydantic_fields_set__", _FIELDS[kind])
-    put(model, "__pydantic_extra__", None)
-    put(model, "__pydantic_private__", None)
-    return model
+def _models(kind: type[BaseModel], columns: list[Iterable[Any]]) -> list[BaseModel]:
+    """As pydantic unpickles one, in a third of the time."""
+    names, put, models = _FIELDS[kind], object.__setattr__, []
+    given = set(names)
+    for fields in map(dict, map(zip, repeat(names), zip(*columns, strict=True))):
+        models.append(model := object.__new__(kind))
+        put(model, "__dict__", fields)
+        put(model, "__pydantic_fields_set__", given)
+        put(model, "__pydantic_extra__", None)
+        put(model, "__pydantic_private__", None)
+    return models

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from windtwin._errors import InputError
 from windtwin._farm.loading import load_farm
 from windtwin_services.runtime.continuity import Basis, basis_of
-from windtwin_services.runtime.embedded.carrying import pickled
+from windtwin_services.runtime.embedded.carrying import Columns
 from windtwin_services.runtime.embedded.turbines import STAGES, Advance, Batches, Turbines
 from windtwin_services.runtime.states import owner_of
 
@@ -88,7 +88,7 @@ class Crew:
         return lambda: self._joined(futures, list(batches), save)
 
     def _own(self, batches: Batches, number: int) -> Batches:
-        return {id_: batch for id_, batch in batches.items() if self._places[id_] == number}
+        return {id_: Columns(each) for id_, each in batches.items() if self._places[id_] == number}
 
     def _joined(self, futures: list[Future[bytes]], order: list[str], save: bool) -> Advance:
         with _explained():
@@ -149,4 +149,8 @@ def _hand_over(stored: _Frames) -> None:
 
 
 def _advance(batches: Batches, save: bool) -> bytes:
-    return pickled(_turbines.advance(batches, save))
+    """As bytes, which the run unpacks only when their turn has come."""
+    advance = _turbines.advance(batches, save)
+    for outcome in advance.outcomes.values():
+        outcome.estimates = Columns(outcome.estimates)
+    return pickle.dumps(advance)
