@@ -1,18 +1,51 @@
 """Compiling a loop with numba. Importing it is slow, so only modules with kernels do."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from typing import Any, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+#: `_LeanCache` rests on numba's insides, so it serves only the releases that it was tested with.
+_LEAN_RELEASES = {(0, 68)}
+
+
+class _LeanCache(FunctionCache):  # type: ignore[misc]
+    """numba loads its whole compiler, and scipy's linear algebra, before it looks into its cache.
+
+    That takes 40 MB and a third of a second. A kernel that is found needs only the allocator, and
+    for one that is not, compiling loads the rest.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        _offer_allocator()
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
+@cache
+def _offer_allocator() -> None:
+    from llvmlite.binding import add_symbol
+    from numba.core.runtime._nrt_python import c_helpers
+
+    for name, address in c_helpers.items():
+        add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
 
 
 def compiled(**options: Any) -> Callable[[_Function], _Function]:
     def decorate(function: _Function) -> _Function:
-        try:
-            return numba.njit(nogil=True, cache=True, **options)(function)
-        except RuntimeError:  # No writable folder for the cache: compile at each start.
-            return numba.njit(nogil=True, **options)(function)
+        kernel: Any = numba.njit(nogil=True, **options)(function)
+        if kernel is function:  # NUMBA_DISABLE_JIT is set.
+            return function
+        with suppress(RuntimeError):  # No writable folder for the cache: compile at each start.
+            if numba.version_info.short in _LEAN_RELEASES:
+                kernel._cache = _LeanCache(function)
+            else:
+                kernel.enable_caching()
+        return kernel
 
     return decorate

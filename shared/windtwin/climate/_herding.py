@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve
 
 from windtwin._arrays import Floats, Ints
 from windtwin.climate._kernels import Kernel
@@ -116,4 +115,4 @@ def _least_discrepancy(matrix: Floats, target: Floats, to_time: Floats) -> Float
     """The second sum gives way a little, since cases of one severity cannot meet both."""
     sums = np.array([np.ones(len(target)), to_time])
     system = np.block([[matrix, sums.T], [sums, np.diag([0.0, -1e-6])]])
-    return solve(system, np.append(target, [1.0, 1.0]), assume_a="sym")[:-2]
+    return np.linalg.solve(system, np.append(target, [1.0, 1.0]))[:-2]

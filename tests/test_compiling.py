@@ -1,0 +1,28 @@
+import subprocess
+import sys
+
+SCRIPT = """
+import sys
+import numpy as np
+from windtwin._compiling import compiled
+
+@compiled()
+def doubled(values):
+    found = np.empty(len(values))
+    for index in range(len(values)):
+        found[index] = 2 * values[index]
+    return found
+
+for kind in sys.argv[1:]:
+    print(doubled(np.arange(4, dtype=kind)).sum(), "numba.np.linalg" in sys.modules)
+"""
+
+
+def test_a_cached_kernel_runs_without_the_compiler_and_another_still_compiles(tmp_path):
+    (script := tmp_path / "kernels.py").write_text(SCRIPT)
+
+    def printed(*kinds):
+        return subprocess.check_output([sys.executable, script, *kinds], text=True).splitlines()
+
+    assert printed("float64") == ["12.0 True"]
+    assert printed("float64", "int64") == ["12.0 False", "12.0 True"]
