@@ -101,12 +101,10 @@ def test_averaging_over_the_disc_agrees_with_sampling_pairs_of_points(order, hz)
 
 
 def test_the_sea_spectrum_has_its_height_and_period():
-    m0, m2 = (
-        quad(
-            lambda f, k=k: f**k * _waves.jonswap(f, 3.0, 8.0), 0.02, 20, points=[0.125], limit=200
-        )[0]
-        for k in (0, 2)
-    )
+    def moment(hz, order):
+        return hz**order * _waves.jonswap([hz], [3.0], [8.0]).item()
+
+    m0, m2 = (quad(moment, 0.02, 20, (k,), points=[0.125], limit=200)[0] for k in (0, 2))
     assert 4 * math.sqrt(m0) == pytest.approx(3, rel=0.005)
     assert 8 / math.sqrt(m0 / m2) == pytest.approx(_waves.TP_OVER_TZ, rel=0.005)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -13,7 +14,10 @@ from windtwin.turbine._conditions import FEATHERED_DEG, Conditions
 
 #: A rotor does not produce this far off the wind. The vane or the yaw encoder is wrong.
 _MOST_MISALIGNED_DEG = 30.0
-_SCADA = ("wind_speed", "wind_speed_std", "wind_direction", "yaw", "pitch", "power", "rotor_speed")
+_SCADA = attrgetter(
+    "wind_speed", "wind_speed_std", "wind_direction", "yaw", "pitch", "power", "rotor_speed"
+)
+_SEA = attrgetter("hs", "tp", "wave_direction")
 #: A log is wrong if it has a turbine mostly stand while that gives this share of its power.
 _FULL_POWER = 0.9
 
@@ -26,13 +30,9 @@ def conditions_of(
     What was not measured comes from the design climate, the wakes or the rotor's curves.
     """
     rotor, climate = asset.turbine.rotor, asset.climate
-    wind, std, direction, yaw, pitch, power, speed = np.array(
-        [[getattr(row, name) for name in _SCADA] for row in scada], dtype=np.float64
-    ).T
-    hs, tp, wave_direction = np.array(
-        [(sea.hs, sea.tp, sea.wave_direction) if sea else (None,) * 3 for sea in seas],
-        dtype=np.float64,
-    ).T
+    wind, std, direction, yaw, pitch, power, speed = np.array([*map(_SCADA, scada)], np.float64).T
+    at_sea = [_SEA(sea) if sea else (np.nan,) * 3 for sea in seas]
+    hs, tp, wave_direction = np.array(at_sea, np.float64).T
     if (unmeasured := np.isnan(std)).any():  # What was measured has the wakes in it already.
         std[unmeasured] = asset.prior.turbulence(
             wind[unmeasured], filled(direction, yaw)[unmeasured]

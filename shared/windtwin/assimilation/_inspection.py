@@ -146,7 +146,7 @@ def _line(
     hz, per_force = np.maximum(FREQUENCY_HZ, STEP_HZ), on_bins(response.per_side_force())
     shapes = [per_force**2 * hz ** (-5 / 3)]
     if asset.turbine.model.pile:
-        sea = jonswap(hz, np.ones(1), conditions.tp)
+        sea = jonswap(hz, np.ones(1), conditions.tp)[0]
         shapes.append(on_bins(response.per_side_wave()) ** 2 * np.maximum(sea, 1e-6 * sea.max()))
     expected = _likeliest_sizes(np.array(shapes)[:, flanks], channel.spectrum[flanks]) @ shapes
     force = imbalance_unit_kg_m(asset.turbine.model.rotor) * (2 * math.pi * FREQUENCY_HZ[band]) ** 2

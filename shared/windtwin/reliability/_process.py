@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular
-from scipy.spatial.distance import cdist
 
 from windtwin._arrays import Floats, Ints
-from windtwin.surrogates import _process
+from windtwin._compiling import compiled
+from windtwin._elementary import exp
 
 #: The prior variance of a constant and of each slope, in units of the kernel's own.
 _TREND = 10.0
@@ -16,7 +16,22 @@ _TREND = 10.0
 
 def matern(first: Floats, second: Floats) -> Floats:
     """Of order 5/2, for points in units of their lengths."""
-    return _process.matern(math.sqrt(5) * cdist(first, second))
+    return _matern(*(np.ascontiguousarray(math.sqrt(5) * side) for side in (first, second.T)))
+
+
+@compiled(error_model="numpy")
+def _matern(points: Floats, columns: Floats) -> Floats:
+    found = np.zeros((len(points), columns.shape[1]))
+    for index in range(len(points)):
+        row = found[index]
+        for axis in range(len(columns)):
+            here, others = points[index, axis], columns[axis]
+            for i in range(len(row)):
+                row[i] += (others[i] - here) ** 2
+        for i in range(len(row)):
+            distance = math.sqrt(row[i])
+            row[i] = (1 + distance + row[i] * (1 / 3)) * exp(-distance)
+    return found
 
 
 def kernel(first: Floats, second: Floats) -> Floats:
@@ -30,7 +45,8 @@ def fit(points: Floats, values: Floats, nugget: float) -> Callable[[Floats], Flo
     known = points - centre
     own = kernel(known, known) + nugget * np.eye(len(points))
     weights = cho_solve(cho_factor(own), values - level)
-    return lambda wanted: level + kernel(wanted - centre, known) @ weights
+    level, slopes = level + _TREND * weights.sum(axis=0), _TREND * known.T @ weights
+    return lambda wanted: level + (wanted - centre) @ slopes + matern(wanted, points) @ weights
 
 
 def interpolate(points: Floats, values: Floats, wanted: Floats, nugget: float) -> Floats:

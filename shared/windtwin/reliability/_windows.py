@@ -94,7 +94,7 @@ def _shaken(turbine: Turbine, parameters: Parameters, conditions: Conditions) ->
     """The deviation of the moments that each sea would cause in still air, over its median."""
     response = turbine.response(parameters, weld_moments(turbine))
     periods = np.geomspace(conditions.tp.min(), 1.01 * conditions.tp.max(), 80)
-    seas = jonswap(response.frequency_hz, np.ones(1), periods[:, None]) * response.weights
+    seas = jonswap(response.frequency_hz, np.ones(1), periods) * response.weights
     variance = np.einsum("tf,of->t", seas, np.abs(response.per_side_wave()) ** 2)
     deviation = conditions.hs * np.interp(conditions.tp, periods, np.sqrt(variance)) + 1e-30
     return deviation / np.median(deviation)

@@ -46,7 +46,7 @@ def _squared(z: complex) -> float:
 
 
 @compiled(inline="always", error_model="numpy")
-def _inverse(z: complex) -> complex:
+def inverse(z: complex) -> complex:
     """The careful division of the language would keep the loop from using vector registers."""
     size = 1 / _squared(z)
     return complex(z.real * size, -z.imag * size)
@@ -73,16 +73,16 @@ def mix_gains(
         frozen = below * low.quick[w] + above * high.quick[w] + still
         for f in range(len(frequency_hz)):
             s = complex(0.0, 2 * math.pi * frequency_hz[f])
-            follows = _inverse(1 + s * low.lag_s[w])
+            follows = inverse(1 + s * low.lag_s[w])
             lower = low.quick[w] + (low.slow[w] - low.quick[w]) * follows
             control = high.proportional[w] * s + high.integral[w]
-            control *= _inverse(1 + s * (1 / (2 * math.pi * SPEED_FILTER_HZ)))
-            settles = _inverse(s * s + high.braking[w] * s + control)
+            control *= inverse(1 + s * (1 / (2 * math.pi * SPEED_FILTER_HZ)))
+            settles = inverse(s * s + high.braking[w] * s + control)
             speeding = high.driving[w] * s * settles
             upper = high.quick[w] + (high.slow[w] - high.quick[w]) * control * settles
             upper += high.thrust_per_speed[w] * speeding
             yielding = s * (frozen * tip_per_newton / _FLAP_MEAN)
-            passed = 1 - yielding * _FLAP_MEAN**2 * _inverse(1 + yielding * _FLAP_SQUARE)
+            passed = 1 - yielding * _FLAP_MEAN**2 * inverse(1 + yielding * _FLAP_SQUARE)
             thrusts[0, w, f] = (below * lower + above * upper + still) * passed
             thrusts[1, w, f] = frozen * passed
             rigid = below * _squared(lower) + above * _squared(upper) + still * still

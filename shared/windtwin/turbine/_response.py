@@ -1,15 +1,14 @@
 """The structure's linear response to wind and waves, frequency by frequency."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
 
 from windtwin._arrays import Complexes, Floats
-from windtwin._compiling import compiled
 from windtwin.fatigue._spectral import MOMENT_ORDERS
 from windtwin.turbine import _waves
 from windtwin.turbine._beam import Modes
@@ -17,6 +16,7 @@ from windtwin.turbine._conditions import USUAL_SHEAR, Conditions
 from windtwin.turbine._loads import tower_drag_per_wind, wind_loads
 from windtwin.turbine._model import TurbineModel
 from windtwin.turbine._rotor import RotorCurves, RotorGains
+from windtwin.turbine._transfer import add_product, damped, per_hub_displacement, with_drag
 from windtwin.turbine._wind import LOWEST_HZ
 
 HIGHEST_HZ = 2.5
@@ -110,24 +110,25 @@ class Response:
         wind = wind_loads(self._model, self._rotor, conditions, self.frequency_hz)
         fore_aft, side_side = self._planes
         dashpots = self._dashpots(wind.gains, conditions)
-        along, across = fore_aft.damped(dashpots[0]), side_side.damped(dashpots[1])
+        along, across = fore_aft.in_air(dashpots[0]), side_side.in_air(dashpots[1])
         yield Excitation(wind.thrust, fore_aft=along(fore_aft.hub_force[:, None]))
         yield Excitation(wind.tilt_moment, fore_aft=along(fore_aft.top_moment[:, None]))
         yield Excitation(wind.tower_drag, fore_aft=along(self._tower_drag[:, None]))
         yield Excitation(wind.side_force, side_side=across(side_side.hub_force[:, None]))
         yield Excitation(wind.roll_moment, side_side=across(side_side.top_moment[:, None]))
         if self._model.pile:
-            sea = _waves.jonswap(self.frequency_hz, conditions.hs[:, None], conditions.tp[:, None])
+            sea = _waves.jonswap(self.frequency_hz, conditions.hs, conditions.tp)
             variance = np.einsum("wf,zf->wz", sea * self.weights, self._velocity**2)
             drag = _waves.drag_per_velocity(np.sqrt(variance), self._pile_diameters)
             head_on, abeam = (
-                inertia[:, None] + np.einsum("wz,ozf->owf", drag, per_strip).view(complex)
+                with_drag(inertia.view(float), drag, per_strip).view(complex)
                 for inertia, per_strip in zip(self._wave_inertia, self._wave_drag, strict=True)
             )
             head_on, abeam = along(head_on), across(abeam)
             for turn in seas_deg:
                 offset = np.radians(conditions.wave_offset_deg + turn)[:, None]
-                yield Excitation(sea, head_on * np.cos(offset), abeam * np.sin(offset))
+                parts = head_on.view(float) * np.cos(offset), abeam.view(float) * np.sin(offset)
+                yield Excitation(sea, *(part.view(complex) for part in parts))
 
     def _dashpots(self, gains: RotorGains, conditions: Conditions) -> tuple[Complexes, Floats]:
         """The air's force against the hub's velocity, fore-aft and side-side."""
@@ -171,17 +172,8 @@ class Response:
             pairs = ((along, along), (across, across), (along, across))
             for total, (first, second) in zip(totals, pairs, strict=True):
                 if first is not None and second is not None:
-                    _add_product(total, load.spectrum, first, second)
+                    add_product(total, load.spectrum, first, second)
         return Spectra(*totals)
-
-
-@compiled()
-def _add_product(total: Floats, spectrum: Floats, first: Complexes, second: Complexes) -> None:
-    for o in range(total.shape[0]):
-        for w in range(total.shape[1]):
-            for f in range(total.shape[2]):
-                a, b = first[o, w, f], second[o, w, f]
-                total[o, w, f] += spectrum[w, f] * (a.real * b.real + a.imag * b.imag)
 
 
 class _Plane:
@@ -211,7 +203,7 @@ class _Plane:
         per_mode = np.where(self.is_moment[:, None], moment, self._s**2 * shape)
         per_mode[:, -1] = shape[:, -1]
         self._per_modal_force = per_mode * receptance[:, None]
-        self.hub_force = self.force_at(np.array([hub_m]))[:, 0]
+        self.hub_force = self.force_at(np.array([hub_m]))[:, 0].copy()
         self.top_moment = (
             np.einsum("mof,m->of", self._per_modal_force, modes.top_slope) + self.is_moment[:, None]
         )
@@ -222,20 +214,11 @@ class _Plane:
         modal = np.einsum("mof,mz->ozf", self._per_modal_force, self.modes.shape_at(heights_m))
         return modal + lever[..., None]
 
-    def damped(self, gain: Complexes | Floats) -> "_Feedback":
-        """Aerodynamic damping: the hub's own velocity is a wind of the opposite sign."""
-        reaction = self._s * gain
-        return _Feedback(
-            self.hub_force[:-1, None] * (reaction / (1 + reaction * self.hub_force[-1]))
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class _Feedback:
-    per_hub_displacement: Complexes
-
-    def __call__(self, in_still_air: Complexes) -> Complexes:
-        return in_still_air[:-1] - self.per_hub_displacement * in_still_air[-1]
+    def in_air(self, dashpots: Complexes) -> Callable[[Complexes], Complexes]:
+        """From a transfer in still air to the one with the air's damping."""
+        everywhere = np.empty((len(dashpots), len(self._s)), complex)
+        everywhere[:] = dashpots
+        return partial(damped, per_hub_displacement(self.hub_force, self._s, everywhere))
 
 
 def _strips(model: TurbineModel, low_m: float, high_m: float) -> tuple[Floats, Floats, Floats]:

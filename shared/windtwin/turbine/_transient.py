@@ -117,7 +117,7 @@ class Transient:
         wind = events.smooth_wind() + _series(_amplitudes(quick, of_wind))
         waves: Floats | float = 0.0
         if self._wave is not None:
-            sea = _waves.jonswap(_LINES_HZ, events.hs[:, None], events.tp[:, None])
+            sea = _waves.jonswap(_LINES_HZ, events.hs, events.tp)
             waves = _series(_amplitudes(sea, of_waves)[:, None] * self._wave)
         return self.respond(wind, events.loss_s - TIMES_S[0], waves)
 

@@ -6,6 +6,8 @@ import numpy as np
 from scipy.special import h1vp
 
 from windtwin._arrays import Complexes, Floats
+from windtwin._compiling import compiled
+from windtwin._elementary import exp
 
 GRAVITY = 9.80665
 WATER_DENSITY = 1025.0
@@ -18,13 +20,27 @@ DRAG_COEFFICIENT = 1.0
 
 
 def jonswap(frequency_hz: Floats, hs: Floats, tp: Floats) -> Floats:
-    """The one-sided spectrum of the sea surface, in m2/Hz."""
-    x = np.maximum(frequency_hz * tp, 0.2)
-    width = np.where(x <= 1, 0.07, 0.09)
-    log_peak = math.log(PEAK_FACTOR) * np.exp(-0.5 * np.minimum(((x - 1) / width) ** 2, 100.0))
-    scale = 5 / 16 * (1 - 0.287 * math.log(PEAK_FACTOR))
-    tail = 1 / (x**2) ** 2
-    return scale * hs**2 * tp * tail / x * np.exp(log_peak - 1.25 * tail)
+    """The one-sided spectrum of each sea's surface, in m2/Hz, (seas, frequencies)."""
+    hs, tp = np.array(np.broadcast_arrays(hs, tp), np.float64)
+    return _jonswap(np.ascontiguousarray(frequency_hz), hs, tp)
+
+
+@compiled(error_model="numpy")
+def _jonswap(frequency_hz: Floats, hs: Floats, tp: Floats) -> Floats:
+    spectra = np.empty((len(hs), len(frequency_hz)))
+    for sea in range(len(hs)):
+        period, row = tp[sea], spectra[sea]
+        scale = 5 / 16 * (1 - 0.287 * math.log(PEAK_FACTOR)) * hs[sea] ** 2 * period
+        for f in range(len(row)):
+            x = max(frequency_hz[f] * period, 0.2)
+            widths = (x - 1) * (1 / 0.07 if x <= 1 else 1 / 0.09)
+            row[f] = math.log(PEAK_FACTOR) * exp(-0.5 * min(widths * widths, 100.0))
+        for f in range(len(row)):
+            per_x = 1 / max(frequency_hz[f] * period, 0.2)
+            tail = (per_x * per_x) * (per_x * per_x)
+            # Far below the peak it is zero, and not so small a number that arithmetic slows down.
+            row[f] = scale * tail * per_x * exp(row[f] - 1.25 * tail) if tail < 400 else 0.0
+    return spectra
 
 
 def wave_number(frequency_hz: Floats, depth_m: float) -> Floats:

@@ -73,15 +73,16 @@ def over_disc(along: Floats, decay: Floats, log_shares: Floats) -> Floats:
     per_step = last / (_LOG_DECAYS[last] - _LOG_DECAYS[0])
     for f in range(len(along)):
         places[f] = (log(decay[f]) - _LOG_DECAYS[0]) * per_step
+    cells = np.empty(len(along), np.uint32)
     for f in range(len(along)):
-        cell = int(min(places[f], last - 1)) if places[f] > 0 else 0
-        beyond = min(max(places[f] - cell, 0.0), 1.0)
-        for order in range(len(log_shares)):
-            low, high = log_shares[order, cell], log_shares[order, cell + 1]
-            spectra[order, f] = low + beyond * (high - low)
+        cell = np.int32(min(places[f], last - 1.0) if places[f] > 0 else 0.0)
+        cells[f], places[f] = cell, min(max(places[f] - cell, 0.0), 1.0)
     for order in range(len(log_shares)):
+        lows, highs, row = log_shares[order], log_shares[order][1:], spectra[order]
         for f in range(len(along)):
-            spectra[order, f] = along[f] * exp(spectra[order, f])
+            row[f] = lows[cells[f]] + places[f] * (highs[cells[f]] - lows[cells[f]])
+        for f in range(len(along)):
+            row[f] = along[f] * exp(row[f])
     return spectra
 
 
