@@ -1,18 +1,28 @@
 """The compiled loop of `deposit`."""
 
+import numpy as np
+
 from windtwin._arrays import Floats, Ints
 from windtwin._compiling import compiled
 
 
 @compiled()
 def spread(grid: Floats, offsets: Ints, cells_per_us: float, values: Floats) -> None:
-    for index in range(len(offsets)):
-        position = offsets[index] * cells_per_us
+    first = 0
+    while first < len(offsets):
+        position = offsets[first] * cells_per_us
         if not 0 <= position < grid.shape[1] - 1:
             raise ValueError("a sample lies outside its window")
-        cell = int(position)
-        late = position - cell
+        cell, end = int(position), first + 1
+        while end < len(offsets) and cell <= offsets[end] * cells_per_us < cell + 1:
+            end += 1
+        # A cell's samples are summed in registers, in the order in which they would be one by one.
         for row in range(len(grid)):
-            value = values[row - 2, index] if row > 1 else late * (1 - late) if row else 1.0
-            grid[row, cell] += value * (1 - late)
-            grid[row, cell + 1] += value * late
+            here, there = grid[row, cell], grid[row, cell + 1]
+            for index in range(np.uint64(first), np.uint64(end)):
+                late = offsets[index] * cells_per_us - cell
+                value = values[row - 2, index] if row > 1 else late * (1 - late) if row else 1.0
+                here += value * (1 - late)
+                there += value * late
+            grid[row, cell], grid[row, cell + 1] = here, there
+        first = end

@@ -72,8 +72,15 @@ def _weibull_damage(
     if shape == 2:
         cutoff, knee = cutoff * cutoff, knee * knee
     upper, lower = 1 + curve[2] / shape, 1 + curve[3] / shape
-    above = gammas[0] * (1 - share_below(upper, knee, gammas[0])) / curve[4]
-    between = share_below(lower, knee, gammas[1]) - share_below(lower, cutoff, gammas[1])
+    under_knee, term = _share_and_term(lower, knee, gammas[1])
+    between = under_knee - share_below(lower, cutoff, gammas[1])
+    if term > 1e-200 and lower - upper == int(lower - upper) >= 0:  # As with slopes of 3 and 5.
+        for step in range(int(lower - upper)):
+            term *= (lower - step) / knee
+            under_knee += term
+    else:
+        under_knee = share_below(upper, knee, gammas[0])
+    above = gammas[0] * max(1 - under_knee, 0.0) / curve[4]
     below = gammas[1] * between / curve[5]
     return power(scale, curve[2]) * above + power(scale, curve[3]) * below
 
@@ -82,8 +89,15 @@ def _weibull_damage(
 def share_below(order: float, x: float, gamma: float) -> float:
     """The regularised incomplete gamma function, given the complete one. A cached kernel cannot
     call scipy's."""
+    return _share_and_term(order, x, gamma)[0]
+
+
+@compiled(error_model="numpy")
+def _share_and_term(order: float, x: float, gamma: float) -> tuple[float, float]:
+    """The term is x^order exp(-x) / order!, by which the share falls in the next order. It is 0
+    where x is too large to matter."""
     if not 0 < x < 40 + 3 * order:
-        return 1.0 if x > 0 else x
+        return (1.0 if x > 0 else x), 0.0
     if 2 * order == int(2 * order) and 2 * x > order:  # A finite sum gives what lies above.
         half = order != int(order)
         above = math.erfc(math.sqrt(x)) if half else 0.0
@@ -91,11 +105,12 @@ def share_below(order: float, x: float, gamma: float) -> float:
         for step in range(int(order)):
             above += term
             term *= x / (step + (1.5 if half else 1.0))
-        return 1 - above
-    term = total = 1 / order
+        return 1 - above, term
+    term = total = 1.0
     count = order
     while term > 1e-17 * total:
         count += 1
         term *= x / count
         total += term
-    return min(total * math.exp(order * math.log(x) - x) / gamma, 1.0)
+    first = math.exp(order * math.log(x) - x) / (gamma * order)
+    return min(total * first, 1.0), first

@@ -37,6 +37,10 @@ class Checks:
     def has_spare(self) -> bool:
         return bool(self.gauges.sum() > 3)
 
+    def read(self, strain: Floats) -> Floats:
+        """Samples in which all of these gauges read, with zeros for what the others miss."""
+        return strain if self.gauges.all() else filled(strain, 0)
+
 
 def checks_of(design: Floats, gauges: Mask) -> Checks:
     return _checks(design.tobytes(), gauges.tobytes())
@@ -109,7 +113,7 @@ class Tolerance:
         """
         exceeded = np.zeros(len(apart), dtype=bool)
         for checks, samples in by_gauges(self.design, changes):
-            change, hours = filled(changes.take(samples, axis=1), 0), apart[samples] / HOUR
+            change, hours = checks.read(changes.take(samples, axis=1)), apart[samples] / HOUR
             unbent = checks.unbent @ change
             allowed = self.floor + self.crosstalk * size(change - unbent)
             over = np.zeros(len(samples), dtype=bool)

@@ -185,7 +185,7 @@ class _Block:
         if changes.size and (groups := list(agreement.by_gauges(self._design, changes))):
             checks, samples = max(groups, key=lambda group: len(group[1]))
             changes = changes if len(samples) == changes.shape[1] else changes[:, samples]
-            noise = agreement.median(size(checks.unbent @ filled(changes, 0)))
+            noise = agreement.median(size(checks.unbent @ checks.read(changes)))
             if len(samples) >= FEWEST or not memory.noise_samples:
                 memory.noise = noise
             else:
@@ -194,7 +194,7 @@ class _Block:
             memory.noise_samples += len(samples)
             whole = chosen(self.good, np.isfinite(self.good)[checks.gauges].all(axis=0))
             if whole.shape[1] >= max(FEWEST, 5 * SECOND / max(self._step, 1)):
-                self._crosstalk = agreement.crosstalk(checks, filled(whole, 0))
+                self._crosstalk = agreement.crosstalk(checks, checks.read(whole))
         floor = max(LEAST, _TIMES_THE_NOISE * memory.noise)
         share = memory.crosstalk or self._crosstalk or MOST_CROSSTALK
         return Tolerance(self._design, floor, share, memory.noise > _LEAST_NOISE)

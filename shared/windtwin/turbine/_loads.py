@@ -1,7 +1,7 @@
 """The spectra of the wind's loads on rotor and tower, 1P and 3P included."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +32,7 @@ _NARROWEST_HZ = 0.008
 _TOWER_SHADOW = 0.01
 
 
-@dataclass(frozen=True, eq=False)
-class WindLoads:
+class WindLoads(NamedTuple):
     """One-sided spectra, (windows, frequencies), taken as independent of each other."""
 
     gains: RotorGains
@@ -59,6 +58,26 @@ class _Windows(NamedTuple):
 
 
 def wind_loads(
+    model: TurbineModel, rotor: RotorCurves, conditions: Conditions, frequency_hz: Floats
+) -> WindLoads:
+    if (fresh := _new_winds(conditions)) is None:
+        return _wind_loads(model, rotor, conditions, frequency_hz)
+    loads, rows = _wind_loads(model, rotor, conditions[fresh], frequency_hz), fresh.cumsum() - 1
+    return WindLoads(RotorGains(*(gain[rows] for gain in loads[0])), *(a[rows] for a in loads[1:]))
+
+
+def _new_winds(conditions: Conditions) -> Mask | None:
+    """The windows that differ from the one before in more than their sea, as a design climate's
+    mostly do not. None if there is little to gain."""
+    wind = conditions.wind_speed
+    if 2 * np.count_nonzero(wind[1:] == wind[:-1]) <= len(wind):
+        return None
+    calm = np.zeros(1)
+    bits = replace(conditions, hs=calm, tp=calm, wave_offset_deg=calm).table().view(np.int64)
+    return np.append(True, (bits[1:] != bits[:-1]).any(axis=1))
+
+
+def _wind_loads(
     model: TurbineModel, rotor: RotorCurves, conditions: Conditions, frequency_hz: Floats
 ) -> WindLoads:
     speed, shear = np.maximum(conditions.wind_speed, 0.1), conditions.shear
