@@ -15,6 +15,10 @@ Mask = NDArray[np.bool_]
 
 _STORABLE = ("<f8", "<f4", "<i8", "|u1")
 
+# glibc hands freed memory back to the system until it has freed one larger block. Fetching it
+# again for each array of a megabyte would be a sixth of the stages' time.
+np.empty(2**24, np.uint8)
+
 
 def filled(values: Floats, fallback: Floats | float) -> Floats:
     return np.where(np.isnan(values), fallback, values)

@@ -65,8 +65,9 @@ class Entry:
         return self.modelled / share - (0.0 if self.slow is None else self.slow)
 
     def __add__(self, other: "Entry") -> "Entry":
+        """To a sum, whose arrays are float64."""
         return Entry(
-            np.add(self.modelled, other.modelled, dtype=np.float64),
+            self.modelled + other.modelled,
             tuple(map(add, self.measured_s, other.measured_s)),
             tuple(map(add, self.modelled_s, other.modelled_s)),
             tuple(map(add, self.counts, other.counts)),
@@ -79,9 +80,9 @@ class Entry:
 
 def _plus(total: Floats | None, more: Floats | None) -> Floats | None:
     """An unchanged total stays the same object, by which later stages see that quickly."""
-    return (
-        total if more is None else np.add(0.0 if total is None else total, more, dtype=np.float64)
-    )
+    if more is None:
+        return total
+    return more.astype(np.float64) if total is None else total + more
 
 
 class Entries(WindowShelf[Entry]):

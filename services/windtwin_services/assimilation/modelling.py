@@ -78,15 +78,17 @@ def model_windows(
     slow = np.zeros_like(damage)
     curves = [weld.curve for weld in asset.turbine.welds]
     slow[counted] = slow_damage(state.residues, extremes[counted], curves)
-    sums = zip(np.add.reduceat(damage, firsts), np.add.reduceat(slow, firsts), strict=True)
-    for job, (within, joining) in zip(jobs, sums, strict=True):
+    damage, slow = np.add.reduceat(damage, firsts), np.add.reduceat(slow, firsts)
+    for job, within, joining in zip(jobs, damage, slow, strict=True):
         job.within, job.slow = within, joining if job.in_order else None
+        if job.slow is None and job.earlier_slow is not None:
+            joining += job.earlier_slow
 
     # A start or a stop goes by its running part.
     mains = np.flatnonzero(~stopped)
     _classify(asset.turbine, jobs, spells, loading, mains)
     rates = loading.damage_per_second[mains, ..., NOMINAL].mean(axis=2)
-    _record(asset, state.record, jobs, conditions, rates, model)
+    _record(asset, state.record, jobs, conditions, np.maximum(damage + slow, 0.0), rates, model)
 
 
 def model_of(posterior: Posterior) -> Model:
@@ -116,16 +118,16 @@ def _record(
     record: SiteRecord,
     jobs: Sequence[Job],
     conditions: Conditions,
+    damage: Floats,
     rates: Floats,
     model: Model,
 ) -> None:
     starts = np.array([job.window.start for job in jobs])
     guessed = np.array([guessed_inputs(asset, job.window) for job in jobs])
-    for job, row in zip(jobs, rows_of(starts, conditions, guessed, rates, model), strict=True):
-        if job.recorded and job.within is not None:
-            slow = job.earlier_slow if job.slow is None else job.slow
-            whole = job.within if slow is None else np.maximum(job.within + slow, 0.0)
-            record.recent[job.window.start] = Seen(row, whole.astype(np.float32))
+    rows = rows_of(starts, conditions, guessed, rates, model)
+    for job, row, own in zip(jobs, rows, damage.astype(np.float32), strict=True):
+        if job.recorded:
+            record.recent[job.window.start] = Seen(row, own)
 
 
 def _name_operations(

@@ -40,6 +40,8 @@ class SensorWatch:
     def take(
         self, asset: Asset, pulses: dict[str, Pulse], flaws: tuple[Flaw, ...], now: int
     ) -> None:
+        if not (pulses or flaws or self.pulses or self.flaws):  # As with most turbines.
+            return
         hold = asset.thresholds.sensor_hold_hours * HOUR
         # A jump that an offset has ended is over, though it has left values out of late.
         present = [

@@ -78,7 +78,7 @@ class Catalogue:
         self.source = source
         self._starts, self._inflow = starts, inflow
         paired = np.flatnonzero(np.diff(starts) == WINDOW)
-        self._analogs, self._successors = inflow[paired], inflow[paired + 1]
+        self._analogs, self._successors = (inflow.take(paired + n, axis=0) for n in (0, 1))
         self.steps = len(paired)
         self._origins: dict[tuple[int, int], tuple[Ints, AnalogIndex] | None] = {}
 

@@ -16,7 +16,7 @@ def worst_load(asset: Asset, window: Window) -> Extreme | None:
         for name, place, value, threshold in _loads(asset, window)
         if threshold is not None and value > threshold
     ]
-    return max(over, key=excess, default=None)
+    return max(over, key=excess) if over else None
 
 
 def excess(extreme: Extreme) -> float:

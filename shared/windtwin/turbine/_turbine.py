@@ -19,8 +19,8 @@ from windtwin.turbine._response import Output, Response
 from windtwin.turbine._rotor import RotorCurves
 from windtwin.turbine._tabled import Channels, Tabled, blade_moments, equivalent_load
 
-#: Windows evaluated at once, so that their spectra stay in cache.
-_WINDOWS_AT_ONCE = 64
+#: Windows evaluated at once: a day with its starts and stops, whose spectra still stay in cache.
+_WINDOWS_AT_ONCE = 176
 
 # Where the wind's direction is not known, every heading is taken to be the prevailing one, in a
 # rose with 78 % of the time within 45 degrees of that axis. An even rose would hide the worst side.
