@@ -1,6 +1,6 @@
 """exp and log for compiled loops. A call of the system's would keep a loop out of vector registers.
 
-They are good to two units in the last place, and give a value the same bits wherever it stands.
+They are good to two units in the last place.
 """
 
 import math
@@ -20,7 +20,7 @@ _BITS_OF_ROOT_HALF, _BITS_OF_ONE, _BITS_OF_ROUNDER = (
 )
 
 
-@compiled(error_model="numpy", forceinline=True)
+@compiled(error_model="numpy", forceinline=True, fastmath={"contract"})
 def exp(x: float) -> float:
     """It goes no lower than 1e-307, and no higher than 1e307."""
     x = -707.0 if x < -707.0 else 707.0 if x > 707.0 else x
@@ -36,7 +36,7 @@ def exp(x: float) -> float:
     return float(series * np.uint64(power).view(np.float64))
 
 
-@compiled(error_model="numpy", forceinline=True)
+@compiled(error_model="numpy", forceinline=True, fastmath={"contract"})
 def log(x: float) -> float:
     """NaN for what is not finite, or is under 1e-307."""
     # x is a power of two times a number between the roots of a half and of two.

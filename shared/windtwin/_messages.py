@@ -269,7 +269,10 @@ class Posterior(Part):
     frequency_hz: dict[str, float]
 
 
-class Ledger(Part):
+# This and `Modelled` are made for every window, where a model would take five times as long. They
+# are checked as any other part when a message is read, and are never changed.
+@dataclass(slots=True)
+class Ledger:
     """A turbine's booked damage, (welds, headings, stress scales), and seconds, (welds,)."""
 
     measured: Packed
@@ -284,7 +287,7 @@ class Ledger(Part):
     with_scada: int
     #: The part of `modelled_s` that rests on sensors at another height.
     sensed_s: tuple[float, ...] = ()
-    operation: dict[Operation, int] = {}
+    operation: dict[Operation, int] = field(default_factory=dict)
     #: Windows for which a surrogate was asked beyond its training.
     outside_surrogate: int = 0
     #: The mean of the nominal `modelled` round the wall, (regimes and one more, welds).
@@ -322,7 +325,8 @@ class Extreme(Part):
     threshold: float
 
 
-class Modelled(Part):
+@dataclass(slots=True)
+class Modelled:
     """The model's share of one window."""
 
     start: int

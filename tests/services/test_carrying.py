@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from windtwin._messages import Modelled, Quiet, Scada
 from windtwin_services.runtime.embedded.carrying import Columns
@@ -15,7 +16,8 @@ def test_messages_arrive_as_they_left():
     for items in (rows, [*rows, Quiet(turbine="A"), None], []):
         assert carried(items) == items
     windows = [Modelled(start=n, damage=np.full((2, 3), n / 7), seconds=(1, 2)) for n in range(3)]
-    assert [w.model_dump_json() for w in carried(windows)] == [w.model_dump_json() for w in windows]
+    written = TypeAdapter(list[Modelled]).dump_json
+    assert written(carried(windows)) == written(windows)
 
 
 def test_arrays_keep_their_types_and_what_is_shared_stays_shared():

@@ -52,7 +52,8 @@ def inverse(z: complex) -> complex:
     return complex(z.real * size, -z.imag * size)
 
 
-@compiled(error_model="numpy")
+# These flags let the compiler drop the products with zero, of which `s` and every real bring some.
+@compiled(error_model="numpy", fastmath={"nnan", "ninf", "nsz", "contract"})
 def mix_gains(
     frequency_hz: Floats,
     low: BelowRated,
@@ -69,24 +70,28 @@ def mix_gains(
     dashpot, which raises its fore-aft frequency by a per cent or two.
     """
     for w in range(len(standing)):
-        below, above, still = low.share[w], high.share[w], standing[w]
-        frozen = below * low.quick[w] + above * high.quick[w] + still
+        # Read here, or the compiler would fear that the loop's stores change them.
+        below, above, still, lag_s = low.share[w], high.share[w], standing[w], low.lag_s[w]
+        low_quick, low_slow, low_torque = low.quick[w], low.slow[w], low.torque[w]
+        high_quick, high_slow, driving = high.quick[w], high.slow[w], high.driving[w]
+        proportional, integral, braking = high.proportional[w], high.integral[w], high.braking[w]
+        thrust_per_speed, torque_per_speed = high.thrust_per_speed[w], high.torque_per_speed[w]
+        frozen = below * low_quick + above * high_quick + still
         for f in range(len(frequency_hz)):
             s = complex(0.0, 2 * math.pi * frequency_hz[f])
-            follows = inverse(1 + s * low.lag_s[w])
-            lower = low.quick[w] + (low.slow[w] - low.quick[w]) * follows
-            control = high.proportional[w] * s + high.integral[w]
+            follows = inverse(1 + s * lag_s)
+            lower = low_quick + (low_slow - low_quick) * follows
+            control = proportional * s + integral
             control *= inverse(1 + s * (1 / (2 * math.pi * SPEED_FILTER_HZ)))
-            settles = inverse(s * s + high.braking[w] * s + control)
-            speeding = high.driving[w] * s * settles
-            upper = high.quick[w] + (high.slow[w] - high.quick[w]) * control * settles
-            upper += high.thrust_per_speed[w] * speeding
+            settles = inverse(s * s + braking * s + control)
+            speeding = driving * s * settles
+            upper = high_quick + (high_slow - high_quick) * control * settles
+            upper += thrust_per_speed * speeding
             yielding = s * (frozen * tip_per_newton / _FLAP_MEAN)
             passed = 1 - yielding * _FLAP_MEAN**2 * inverse(1 + yielding * _FLAP_SQUARE)
             thrusts[0, w, f] = (below * lower + above * upper + still) * passed
             thrusts[1, w, f] = frozen * passed
             rigid = below * _squared(lower) + above * _squared(upper) + still * still
             squares[0, w, f] = rigid * _squared(passed)
-            squares[1, w, f] = below * _squared(low.torque[w] * follows) + above * _squared(
-                high.torque_per_speed[w] * speeding
-            )
+            squares[1, w, f] = below * _squared(low_torque * follows)
+            squares[1, w, f] += above * _squared(torque_per_speed * speeding)

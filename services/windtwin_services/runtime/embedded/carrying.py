@@ -1,6 +1,6 @@
 """Messages between a run's processes. Nothing is stored in this form.
 
-A window's estimate is three models and three small arrays. Pickled one by one, they would take a
+A window's estimate is three objects and three small arrays. Pickled one by one, they would take a
 fifth of a long run, so a list of them travels as columns.
 """
 
@@ -16,9 +16,9 @@ from windtwin._messages import Estimate, Ledger, Modelled, Scada
 
 _Item = TypeVar("_Item")
 
-_FIELDS: dict[type[BaseModel], tuple[str, ...]] = {
-    kind: tuple(kind.model_fields) for kind in (Scada, Estimate, Ledger, Modelled)
-}
+_FIELDS: dict[type, tuple[str, ...]] = {
+    kind: tuple(kind.__pydantic_fields__) for kind in (Scada, Estimate)
+} | {kind: kind.__match_args__ for kind in (Ledger, Modelled)}
 
 
 class Columns(list[_Item]):
@@ -28,7 +28,7 @@ class Columns(list[_Item]):
         kind: Any = type(self[0]) if len(set(map(type, self))) == 1 else None
         if kind in _FIELDS:
             columns = zip(*map(attrgetter(*_FIELDS[kind]), self), strict=True)
-            return _models, (kind, [Columns(column) for column in columns])
+            return _revived, (kind, [Columns(column) for column in columns])
         if kind is np.ndarray and _stackable(self):
             return list, (np.array(self),)
         return list, (tuple(self),)
@@ -39,8 +39,10 @@ def _stackable(arrays: Sequence[Any]) -> bool:
     return len(layouts) == 1 and arrays[0].ndim > 0 and len(set(map(id, arrays))) == len(arrays)
 
 
-def _models(kind: type[BaseModel], columns: list[Iterable[Any]]) -> list[BaseModel]:
-    """As pydantic unpickles one, in a third of the time."""
+def _revived(kind: type, columns: list[Iterable[Any]]) -> list[Any]:
+    """A model is filled as pydantic would unpickle it."""
+    if not issubclass(kind, BaseModel):
+        return list(map(kind, *columns))
     names, put, models = _FIELDS[kind], object.__setattr__, []
     given = set(names)
     for fields in map(dict, map(zip, repeat(names), zip(*columns, strict=True))):
