@@ -226,3 +226,20 @@ def test_a_generic_rotor_s_blades_are_designed_for_its_own_tip_speed_ratio(sheet
     wind, power, rpm = np.array([(p.wind_m_s, p.power_kw, p.speed_rpm) for p in rotor.curve]).T
     tip_speed = rpm * math.pi / 60 * rotor.diameter_m
     assert design_tip_ratio(power, tip_speed, wind) == pytest.approx(8, rel=0.15)
+
+
+def test_windows_that_share_a_wind_are_each_as_they_would_be_alone(turbine):
+    changes = [
+        {},
+        {"hs": 4},
+        {"tp": 9},
+        {"offset": 50},
+        {"std": 2},
+        {"rpm": 9},
+        {"rpm": 9, "hs": 1},
+    ]
+    windows = [one_window(**change) for change in [*changes, {"producing": False, "rpm": 9}]]
+    together = Conditions.of_table(np.vstack([window.table() for window in windows]))
+    found = turbine.damage_per_second(together, Parameters(), HEADINGS)
+    alone = [turbine.damage_per_second(window, Parameters(), HEADINGS)[0] for window in windows]
+    assert np.array_equal(found, alone)
