@@ -82,7 +82,7 @@ def model_windows(
     for job, within, joining in zip(jobs, damage, slow, strict=True):
         job.within, job.slow = within, joining if job.in_order else None
         if job.slow is None and job.earlier_slow is not None:
-            joining += job.earlier_slow
+            joining += job.earlier_slow  # For the climate's record, which takes the whole window.
 
     # A start or a stop goes by its running part.
     mains = np.flatnonzero(~stopped)
