@@ -14,10 +14,12 @@ It can overtake its row there, and that window is then not timed.
 
 import argparse
 import json
+import re
 import sys
 import threading
 import time
 from contextlib import ExitStack, suppress
+from itertools import groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from zlib import crc32
@@ -47,6 +49,7 @@ SETTINGS = {
 #: A service keeps up if, within the last stretch, it was once less than this far behind.
 BEHIND_S, LAST_STRETCH_S = 2, 30
 SAMPLE_EVERY_S, PATIENCE_S = 5, 1800
+_MESSAGES_READ = re.compile(r"^windtwin_messages_read_total\S* (\S+)$", re.MULTILINE)
 
 
 class DurableRedis(Redis):
@@ -129,7 +132,9 @@ class Meter:
         read = {}
         for replica in self._stack.replicas:
             replica.check_running()
-            read[replica.service] = sum(replica.metric("windtwin_messages_read_total"))
+            # Parsing every turbine's gauges would take a tenth of a core from the services.
+            counts = _MESSAGES_READ.findall(replica.get("/metrics")[1])
+            read[replica.service] = sum(map(float, counts))
         ends = self._stack.ends(*{topic for topics in READS.values() for topic in topics})
         return {
             name: int(sum(end for (topic, _), end in ends.items() if topic in READS[name]) - done)
@@ -221,6 +226,9 @@ def report(turbines, samples):
     peak = max(sum(sample["memory"].values()) for sample in samples) / 1e6
     print(f"{'all':16}{share:10.0f}{peak:10.0f}")
     print(f"Lag is in records, and the last is the least of the last {LAST_STRETCH_S} s.")
+    minutes = [list(each) for _, each in groupby(samples, lambda s: (s["at"] - first["at"]) // 60)]
+    least = [min(sample["lag"]["damage"] for sample in minute) for minute in minutes]
+    print(f"The least lag at damage, minute by minute: {least}.")
     print(f"Lag grew, at {' and '.join(growing)}." if growing else "Lag did not grow.")
 
 

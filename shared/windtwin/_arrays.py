@@ -1,9 +1,9 @@
 """Array types, and their exact form in JSON."""
 
-import base64
 from typing import Annotated, Any
 
 import numpy as np
+import pybase64
 from numpy.typing import NDArray
 from pydantic import PlainSerializer, PlainValidator, SerializationInfo, ValidationInfo
 
@@ -35,7 +35,7 @@ def _pack(array: NDArray[Any], info: SerializationInfo) -> dict[str, Any]:
         at = len(beside)
         beside += little.tobytes()
         return {"dtype": little.dtype.str, "shape": array.shape, "bytes": (at, len(beside))}
-    data = base64.b64encode(little.tobytes()).decode()
+    data = pybase64.b64encode_as_string(little.tobytes())
     return {"dtype": little.dtype.str, "shape": array.shape, "data": data}
 
 
@@ -48,7 +48,7 @@ def _unpack(value: Any, info: ValidationInfo) -> NDArray[Any]:
         if isinstance(beside := info.context, memoryview):
             data: bytes | memoryview = beside[slice(*value["bytes"])]
         else:
-            data = base64.b64decode(value["data"])
+            data = pybase64.b64decode(value["data"], validate=True)
         return np.frombuffer(data, value["dtype"]).reshape(value["shape"]).copy()
     except (KeyError, TypeError):
         raise ValueError("a packed array needs its data and shape") from None

@@ -131,7 +131,8 @@ class Screen:
         good, findings = screen_acceleration(track.stillness, times, logged, step)
         for found in findings:
             self.has_news |= self.log.note(name, found)
-        return np.where(good, self._corrected(name, times, logged), np.nan)
+        values = self._corrected(name, times, logged)
+        return np.where(good, values, np.nan) if findings else values
 
     def ring(self, ring: Ring, track: RingTrack, times: Ints, logged: Floats, step: int) -> Floats:
         memory, keys, sensors = track.memory, self.keys(ring), self._asset.sensors

@@ -132,10 +132,14 @@ def screen_acceleration(
     stillness: Stillness, times: Ints, logged: Floats, step: int
 ) -> tuple[Mask, list[Finding]]:
     """Which samples are good. An accelerometer has no ring to vouch for it."""
-    faults: dict[Fault, Mask] = {"stuck": stillness.frozen(times, logged[None], step)}
+    stuck = stillness.frozen(times, logged[None], step)
+    spikes, flat = lone_spikes(logged, _LEAST_ACCELERATION), plateaus(logged)
+    if not (len(spikes) or len(flat) > 2 or np.count_nonzero(stuck)):
+        return ~stuck, []
+    faults: dict[Fault, Mask] = {"stuck": stuck}
     faults["spike"], faults["saturated"] = np.zeros((2, len(times)), dtype=bool)
-    faults["spike"][lone_spikes(logged, _LEAST_ACCELERATION)] = True
-    if len(flat := plateaus(logged)) > 2 and len(np.unique(logged)) > _LEVELS:
+    faults["spike"][spikes] = True
+    if len(flat) > 2 and len(np.unique(logged)) > _LEVELS:
         for limit in (logged.min(), logged.max()):
             clipped = logged == limit
             if clipped[flat[:, 0]].sum() > 2 and clipped.mean() > _CLIPPED_SHARE:
