@@ -48,7 +48,7 @@ SETTINGS = {
 }
 #: A service keeps up if, within the last stretch, it was once less than this far behind.
 BEHIND_S, LAST_STRETCH_S = 2, 30
-SAMPLE_EVERY_S, PATIENCE_S = 5, 1800
+SAMPLE_EVERY_S, SCRAPE_EVERY_S, PATIENCE_S = 5, 15, 1800
 _MESSAGES_READ = re.compile(r"^windtwin_messages_read_total\S* (\S+)$", re.MULTILINE)
 
 
@@ -127,11 +127,13 @@ class Meter:
         owners |= {name: server.process.pid for name, server in stack.servers._asdict().items()}
         self._processes = {name: psutil.Process(pid) for name, pid in owners.items()}
 
-    def lags(self):
+    def lags(self, skipped=None):
         """Records that have been written and not read. A checkpoint may be older than that."""
         read = {}
         for replica in self._stack.replicas:
             replica.check_running()
+            if replica.service == skipped:
+                continue
             # Parsing every turbine's gauges would take a tenth of a core from the services.
             counts = _MESSAGES_READ.findall(replica.get("/metrics")[1])
             read[replica.service] = sum(map(float, counts))
@@ -162,8 +164,10 @@ class Meter:
                 with suppress(psutil.NoSuchProcess):
                     memory[name] += member.memory_full_info().pss  # Shared pages count once.
                     seconds[name] += sum(member.cpu_times()[:2]) if member is not process else 0
-        now = time.monotonic()
-        self.samples.append({"at": now, "cpu": seconds, "memory": memory, "lag": self.lags()})
+        # Its answer is costly, so it is asked as often as the deployed Prometheus would.
+        skipped = "dashboard" if len(self.samples) % (SCRAPE_EVERY_S // SAMPLE_EVERY_S) else None
+        now, lags = time.monotonic(), self.lags(skipped)
+        self.samples.append({"at": now, "cpu": seconds, "memory": memory, "lag": lags})
 
     def run(self, stopping):
         while not stopping.wait(SAMPLE_EVERY_S):
@@ -218,8 +222,9 @@ def report(turbines, samples):
         if name in last["memory"]:
             cells.append(max(sample["memory"][name] for sample in samples) / 1e6)
         if name in SERVICES:
-            late = [s["lag"][name] for s in samples if s["at"] > last["at"] - LAST_STRETCH_S]
-            cells += [max(sample["lag"][name] for sample in samples), min(late)]
+            lags = {s["at"]: s["lag"][name] for s in samples if name in s["lag"]}
+            late = [lag for at, lag in lags.items() if at > last["at"] - LAST_STRETCH_S]
+            cells += [max(lags.values()), min(late)]
             growing += [name] * (min(late) > max(BEHIND_S * turbines / BLOCK_S, 10))
         print(f"{name:16}" + "".join(f"{cell:10.0f}" for cell in cells))
     share = 100 * (sum(last["cpu"].values()) - sum(first["cpu"].values())) / seconds

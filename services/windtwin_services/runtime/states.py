@@ -25,7 +25,7 @@ Loader = Callable[[str], bytes | None]
 _SAVE_EVERY_S = 1.0
 #: Large states are saved less often, so that saving takes no more than this share of the time.
 _SAVING_SHARE = 0.1
-_SAVE_WITHIN_S = 30.0
+_SAVE_WITHIN_S = 60.0
 #: No name in a farm file begins with it.
 _PAGE_MARK = "\t"
 
