@@ -10,7 +10,7 @@ from numba.core.caching import FunctionCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-#: `_LeanCache` rests on numba's insides, so it serves only the releases that it was tested with.
+#: What rests on numba's insides serves only the releases that it was tested with.
 _LEAN_RELEASES = {(0, 68)}
 
 
@@ -36,13 +36,18 @@ def _offer_allocator() -> None:
         add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
 
 
-def compiled(**options: Any) -> Callable[[_Function], _Function]:
+def compiled(*, allocates: bool = True, **options: Any) -> Callable[[_Function], _Function]:
+    """A kernel that makes no array, and calls none that does, need not count references."""
+    is_lean = numba.version_info.short in _LEAN_RELEASES
+    if is_lean and not allocates:
+        options["_nrt"] = False
+
     def decorate(function: _Function) -> _Function:
         kernel: Any = numba.njit(nogil=True, **options)(function)
         if kernel is function:  # NUMBA_DISABLE_JIT is set.
             return function
         with suppress(RuntimeError):  # No writable folder for the cache: compile at each start.
-            if numba.version_info.short in _LEAN_RELEASES:
+            if is_lean:
                 kernel._cache = _LeanCache(function)
             else:
                 kernel.enable_caching()

@@ -25,7 +25,7 @@ def four_point(samples: Floats) -> tuple[Floats, Floats, int]:
     return closed[:cycles], stack[:depth].copy(), missing
 
 
-@compiled()
+@compiled(allocates=False)
 def count_into(
     samples: Floats, stack: Floats, depth: np.int64, closed: Floats
 ) -> tuple[np.int64, np.int64, int]:
@@ -39,7 +39,7 @@ def count_into(
     return depth, cycles, missing
 
 
-@compiled()
+@compiled(allocates=False)
 def count_on(samples: Floats, state: Floats) -> bool:
     """Adds samples to a running count. False, with nothing done, if `state` has too little room.
 
@@ -61,7 +61,7 @@ def count_on(samples: Floats, state: Floats) -> bool:
 
 # Noise makes reversals and cycles unpredictable, so these loops always write, and advance by a
 # comparison. Unsigned indices spare them the test for a negative one.
-@compiled()
+@compiled(allocates=False)
 def _reversals(samples: Floats, stack: Floats, depth: np.int64) -> tuple[np.int64, int]:
     """Continues the residue `stack[:depth]` with the reversals and the last sample. Returns the
     new length, and how many samples were not finite."""
@@ -92,7 +92,7 @@ def _reversals(samples: Floats, stack: Floats, depth: np.int64) -> tuple[np.int6
     return np.int64(at) + 1, missing
 
 
-@compiled()
+@compiled(allocates=False)
 def _close(
     stack: Floats, depth: np.int64, top: np.int64, closed: Floats, cycles: np.int64
 ) -> tuple[np.int64, np.int64]:
@@ -152,7 +152,7 @@ def power(value: float, slope: float) -> float:
     return _usual_power(value, slope) if slope in (3.0, 4.0, 5.0) else value**slope
 
 
-@compiled(fastmath={"reassoc"})
+@compiled(allocates=False, fastmath={"reassoc"})
 def branch_sums(
     ranges: Floats, cutoff: float, knee: float, upper_slope: float, lower_slope: float
 ) -> tuple[float, float]:
@@ -173,7 +173,7 @@ def branch_sums(
     return upper, lower
 
 
-@compiled()
+@compiled(allocates=False)
 def miner_sum(ranges: Floats, curve: Floats) -> float:
     """`curve` is the cut-off, the knee, the two slopes and the two intercepts."""
     upper, lower = branch_sums(ranges, curve[0], curve[1], curve[2], curve[3])
