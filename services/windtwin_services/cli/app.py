@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -171,6 +172,8 @@ def count(
     as_json: Json = False,
 ) -> None:
     """Count one column's cycles and damage-equivalent load, with no screening for faults."""
+    # Counting needs no BLAS, whose idle threads would spin when numpy loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from windtwin_services.cli.counting import count_file
 
     check_positive({"--slope": slope, "--rate": rate, "--scale": abs(scale)})

@@ -1,20 +1,18 @@
 """Telling a file's format from its content, and finding the tables in folders and archives."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from fnmatch import fnmatchcase
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
 from windtwin._errors import InputError
-from windtwin._farm.sources import Source
-from windtwin._readers import hawc2, limits, parquet, tdms
+from windtwin._readers import hawc2, limits, parquet
 from windtwin._readers.archives import GZIP_MAGIC, ZIP_MAGIC, Zip, gunzipped, without_gz
 from windtwin._readers.delimited import DelimitedTable
 from windtwin._readers.names import TIME_NAMES
 from windtwin._readers.openfast import OpenFastTable, is_openfast
-from windtwin._readers.parts import content_of, names_of
+from windtwin._readers.parts import content_of
 from windtwin._readers.sheets import Sheet, SheetTable, opened_zip, sheets_of
 from windtwin._readers.table import Table, fold
 from windtwin._readers.workbook import is_workbook
@@ -24,6 +22,7 @@ from windtwin._text import NotDataError, read_head
 _NOT_TABLES = {".html", ".json", ".log", ".md", ".py", ".xml", ".yaml", ".yml"}
 #: Of Excel 97 to 2003, and of any workbook with a password.
 _OLD_OFFICE_MAGIC = b"\xd0\xcf\x11\xe0"
+_TDMS_MAGIC = b"TDSm"
 _OFFICE_MEMBERS = {"[Content_Types].xml", "mimetype"}
 
 _Read = TypeVar("_Read")
@@ -62,21 +61,9 @@ def each_table(
         yield from each_of(parts, read, skipped)
 
 
-def source_of(path: Path, sources: Sequence[Source]) -> Source:
-    """The first that matches. A packed file answers to the name that it would have unpacked."""
-    names = [name.lower() for name in (*names_of(path), without_gz(path.name))]
-    for source in sources:
-        for pattern in map(str.lower, source.files):
-            pattern += "/*" * pattern.endswith(".zip")
-            # Or "scada*" would take every member of scada-and-waves.zip.
-            if any(fnmatchcase(n, pattern) for n in names if ("/" in n) == ("/" in pattern)):
-                return source
-    return Source()
-
-
 def notes_of(table: Table) -> list[str]:
     """What a binary file lacks, or has to spare."""
-    return table.notes if isinstance(table, tdms.TdmsTable | OpenFastTable) else []
+    return getattr(table, "notes", [])
 
 
 def each_of(
@@ -151,8 +138,10 @@ def _table(path: Path, expected: set[str]) -> Table:
         return hawc2.Hawc2Table(path)
     if head.startswith(parquet.MAGIC):
         return parquet.ParquetTable(path)
-    if head.startswith(tdms.MAGIC):
-        return tdms.TdmsTable(path)
+    if head.startswith(_TDMS_MAGIC):
+        from windtwin._readers.tdms import TdmsTable  # Its library is slow to import.
+
+        return TdmsTable(path)
     if is_openfast(path, head):
         return OpenFastTable(path)
     if head.startswith(_OLD_OFFICE_MAGIC):

@@ -10,7 +10,8 @@ from windtwin._messages import Stream
 from windtwin._quantities import SCADA, SENSORS, WAVES
 from windtwin._readers.codes import impossible_codes
 from windtwin._readers.finder import Finder, expected_names, sensor_kinds
-from windtwin._readers.formats import open_table, source_of
+from windtwin._readers.formats import open_table
+from windtwin._readers.matching import source_of
 from windtwin._readers.names import bound_columns
 from windtwin._readers.owners import other_spellings, owner_of
 from windtwin._readers.statements import Statements, statements_of, with_stamp, with_zone

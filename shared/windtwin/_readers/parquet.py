@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 
 from windtwin._errors import InputError
@@ -43,7 +42,7 @@ class ParquetTable:
                     coming = reader.submit(_picked, frame.slice(later, step), columns)
                 for part in _as_stored(picked):
                     start, end = end, end + len(part[0])
-                    yield Chunk(part, np.arange(start + 1, end + 1), [], end / self._height)
+                    yield Chunk(part, range(start + 1, end + 1), [], end / self._height)
 
     @contextmanager
     def _scanned(self) -> Iterator[pl.LazyFrame]:

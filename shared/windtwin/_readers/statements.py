@@ -2,17 +2,19 @@
 
 import re
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import polars as pl
 
 from windtwin._errors import InputError
-from windtwin._farm.sources import Source
 from windtwin._readers.header import TOA5, Header
 from windtwin._readers.names import is_end_of_window
 from windtwin._readers.openfast import OpenFastTable
 from windtwin._readers.table import Column, Table, fold
 from windtwin._spelling import are_one_clock, zone_named
+
+if TYPE_CHECKING:
+    from windtwin._farm.sources import Source
 
 _STAMPS = re.compile(r"time ?stamps (?:indicate|mark) the (beginning|start|middle|end)\b", re.I)
 _FAST = re.compile(r"generated .*\b(Open)?FAST\b")
@@ -71,7 +73,7 @@ def _plain_zone(text: str | None) -> str | None:
     return zone if zone and ("/" in zone or "UTC" in zone) else None
 
 
-def with_zone(table: Table, source: Source, stated: Statements, time: list[Column]) -> Source:
+def with_zone(table: Table, source: "Source", stated: Statements, time: list[Column]) -> "Source":
     """The source with the file's own zone, which it must not contradict."""
     zoned = next((column for column in reversed(time) if _plain_zone(column.unit)), None)
     zone = _plain_zone(zoned.unit) if zoned else stated.timezone
@@ -88,7 +90,7 @@ def _has_local_stamps(table: Table, time: list[Column]) -> bool:
     return bool(chunk and not chunk.columns[0].cast(pl.String).str.contains(_ABSOLUTE).any())
 
 
-def with_stamp(table: Table, source: Source, stated: Statements, time: list[Column]) -> Source:
+def with_stamp(table: Table, source: "Source", stated: Statements, time: list[Column]) -> "Source":
     """The source with the end of the window that the file says its stamps are."""
     if stated.stamp == "middle":
         raise InputError(

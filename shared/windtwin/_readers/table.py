@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
 import polars as pl
 
 from windtwin._arrays import Ints
@@ -52,11 +53,17 @@ class Chunk:
     #: The columns asked for, in that order.
     columns: list[pl.Series]
     #: Each row's line in a text file, or its number in a binary one.
-    lines: Ints
+    places: Ints | range
     #: Lines that do not have the header's fields, with their text.
     broken: list[tuple[int, str]]
     #: The share of the file read so far.
     progress: float
+
+    @cached_property
+    def lines(self) -> Ints:
+        """`places` as an array, which a plain count of a long file never needs."""
+        places = self.places
+        return np.arange(places.start, places.stop) if isinstance(places, range) else places
 
 
 class Table(Protocol):

@@ -18,7 +18,6 @@ from windtwin._readers.tdms_segments import segments
 from windtwin._text import NotDataError
 from windtwin._time import SECOND
 
-MAGIC = b"TDSm"
 _CHUNK_VALUES = 1_000_000
 #: A batch spans so many of the channels' stretches in segments, which are held until all read them.
 _CHUNK_EXTENTS = 20_000
