@@ -48,6 +48,8 @@ SETTINGS = {
 }
 #: A service keeps up if, within the last stretch, it was once less than this far behind.
 BEHIND_S, LAST_STRETCH_S = 2, 30
+#: Of all processes, and the delay at the 99th percentile for a fleet of up to so many turbines.
+MOST_MB, MOST_DELAY_S, PROMPT_TURBINES = 6000, 5, 200
 SAMPLE_EVERY_S, SCRAPE_EVERY_S, PATIENCE_S = 5, 15, 1800
 _MESSAGES_READ = re.compile(r"^windtwin_messages_read_total\S* (\S+)$", re.MULTILINE)
 
@@ -183,6 +185,7 @@ def in_background(stack, work, *arguments):
 
 
 def measure(stack, turbines, ungauged, options):
+    """Whether the fleet met its targets."""
     one = write(stack.folder / "one.yaml", farm_file(turbines[:1]))
     gateway = Gateway(stack, turbines, ungauged, variants(load_farm(one).assets[turbines[0]]))
     meter, lead_in_s = Meter(stack), WINDOW_S - options.first_end
@@ -201,13 +204,18 @@ def measure(stack, turbines, ungauged, options):
             gateway.by_the_clock(start, seconds, options.spread)
         meter.sample()
         meter.catch_up()
-    report(len(turbines), meter.samples)
+    held, is_small = (
+        report(len(turbines), meter.samples),
+        len(turbines + ungauged) <= PROMPT_TURBINES,
+    )
     for topic, arrived in arrivals.items():
         delays = [arrived[key] - due for key, due in gateway.closed.items() if key in arrived]
         figures = "{:.2f} s at the median, {:.2f} s at the 99th percentile"
         figures = figures.format(*np.quantile(delays, [0.5, 0.99])) if delays else "no time"
         print(f"To {topic}: {len(delays)} of {len(gateway.closed)} windows, {figures}.")
+        held &= not is_small or (bool(delays) and np.quantile(delays, 0.99) < MOST_DELAY_S)
     print(f"Records on rejected: {sum(stack.ends('rejected').values())}.")
+    return held
 
 
 def report(turbines, samples):
@@ -235,6 +243,7 @@ def report(turbines, samples):
     least = [min(sample["lag"]["damage"] for sample in minute) for minute in minutes]
     print(f"The least lag at damage, minute by minute: {least}.")
     print(f"Lag grew, at {' and '.join(growing)}." if growing else "Lag did not grow.")
+    return not growing and peak < MOST_MB
 
 
 def note(text):
@@ -278,7 +287,8 @@ def main():
             began, replicas = time.monotonic(), [stack.launch(service) for service in SERVICES]
             wait_for(lambda: all(r.is_ready() for r in replicas), "the services", PATIENCE_S)
             note(f"The services were ready after {time.monotonic() - began:.0f} s.")
-            measure(stack, turbines, ungauged, options)
+            if not measure(stack, turbines, ungauged, options):
+                sys.exit("The fleet missed a target: lag, memory or delay.")
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import typer
 from windtwin._errors import InputError
 from windtwin_services.cli import views
 from windtwin_services.cli.options import FarmFile, Json
-from windtwin_services.cli.stopping import stop_on_signal
+from windtwin_services.cli.stopping import until_signal
 from windtwin_services.cli.terminal import show
 from windtwin_services.runtime.logs import log_as_json
 
@@ -38,7 +38,7 @@ def service(
 ) -> None:
     """Run one stage on Kafka, until SIGTERM."""
     log_as_json(name)
-    stopping = stop_on_signal()
+    stopping = until_signal()
     from windtwin_services.runtime.deployed.service import run_service
 
     try:

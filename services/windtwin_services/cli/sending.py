@@ -18,7 +18,7 @@ from windtwin_services.cli.options import (
     check_positive,
     time_of,
 )
-from windtwin_services.cli.stopping import stop_on_signal
+from windtwin_services.cli.stopping import until_signal
 from windtwin_services.cli.terminal import Document, note, plain, progress_bars, show
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ def _follow(farm: Path, asked: "Watch", as_json: bool) -> None:
     from windtwin_services.runtime.settings import read_settings
 
     with explained():
-        for document in watch(read_settings(), farm, asked, stop_on_signal(), note):
+        for document in watch(read_settings(), farm, asked, until_signal(), note):
             print(json.dumps(document) if as_json else plain(_round(document)), flush=True)
 
 
@@ -111,7 +111,7 @@ def mqtt(
     ] = None,
 ) -> None:
     """Pass messages from WINDTWIN_MQTT to WINDTWIN_KAFKA or to a served twin, until SIGTERM."""
-    stopping = stop_on_signal()
+    stopping = until_signal()
     from windtwin_services.runtime.bridges.mqtt import bridge
     from windtwin_services.runtime.deployed.outages import explained
     from windtwin_services.runtime.settings import read_settings

@@ -10,7 +10,7 @@ import typer
 
 from windtwin_services.cli import views
 from windtwin_services.cli.options import FarmFile
-from windtwin_services.cli.stopping import stop_on_signal
+from windtwin_services.cli.stopping import until_signal
 from windtwin_services.cli.terminal import note, progress_bars, show
 
 app = typer.Typer()
@@ -53,7 +53,7 @@ def demo(
                 document = run_demo(folder, progress, note, _WATCH_S if address else 0)
         show(document, views.sent if send else views.status, as_json)
         if address:
-            stopping = stop_on_signal()
+            stopping = until_signal()
             note(f"\nThe day is over. The page stays at {address} until you press Ctrl-C.")
             stopping.wait()
 
@@ -84,7 +84,7 @@ def serve(
     ] = _PORT,
 ) -> None:
     """Run all stages in one process, with the page and HTTP ingest, until SIGTERM."""
-    stopping = stop_on_signal()
+    stopping = until_signal()
     from windtwin_services.runtime.embedded.live import serve as serve_farm
 
     serve_farm(farm, store, port, stopping, note)

@@ -1,5 +1,6 @@
-"""Ending a long-running command in good order."""
+"""A command that runs until it is told to stop, and then ends in good order."""
 
+import gc
 import logging
 import os
 import signal
@@ -9,7 +10,11 @@ _log = logging.getLogger("windtwin")
 _STOP_WITHIN_S = 20
 
 
-def stop_on_signal() -> threading.Event:
+def until_signal() -> threading.Event:
+    """Readies the process to run for long. SIGTERM or Ctrl-C sets the event."""
+    # Each poll of Kafka that times out leaves a cycle, which holds what its caller fetched.
+    # At the threshold that `main` sets, a busy service would gather gigabytes of them.
+    gc.set_threshold(2000, 10, 10)
     stopping = threading.Event()
 
     def give_up() -> None:
