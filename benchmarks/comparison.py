@@ -44,7 +44,9 @@ def in_turn(sides, rounds, clock=time.process_time):
     return seconds, answers
 
 
-def output_of(folder, *command):
+def output_of(folder, *command, **settings):
     """It keeps its bytecode in `folder`, as an installed package does, whatever this shell says."""
-    settings = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+    settings = (
+        os.environ | settings | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+    )
     return subprocess.check_output(command, env=settings, text=True)

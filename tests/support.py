@@ -54,6 +54,15 @@ time,turbine,wind_speed,wind_speed_std,yaw,power
 2026-03-13T13:20:00Z,B,15.5,2.5,260,5000.5
 """
 
+#: `windtwin status`, in a process that fails if it has imported a slow library.
+QUICK_STATUS = [
+    sys.executable,
+    "-c",
+    "import sys; from windtwin_services.cli.app import app; app(standalone_mode=False)\n"
+    "sys.exit(' '.join({'sqlalchemy', 'numpy'} & set(sys.modules)) or 0)",
+    "status",
+]
+
 
 def lacking(reason):
     (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)

@@ -3,13 +3,12 @@
 import lzma
 import sqlite3
 import subprocess
-import sys
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 
-from support import FARM, SCADA, run, windtwin, write
+from support import FARM, QUICK_STATUS, SCADA, run, windtwin, write
 from windtwin_services.dashboard import queries
 from windtwin_services.runtime.embedded.glance import glance
 from windtwin_services.runtime.embedded.store import reading
@@ -30,12 +29,7 @@ def in_full(store):
 def test_it_gives_what_the_api_gives_without_the_slow_libraries(store):
     assert in_full(store)["alerts"]
     assert glance(store) == in_full(store)
-    script = (
-        "import sys; from windtwin_services.cli.app import app\n"
-        "app(standalone_mode=False)\n"
-        "sys.exit(' '.join({'sqlalchemy', 'numpy'} & set(sys.modules)) or 0)"
-    )
-    command = [sys.executable, "-c", script, "status", "--store", store]
+    command = [*QUICK_STATUS, "--store", store]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert (done.returncode, done.stderr) == (0, "")
 

@@ -20,7 +20,7 @@ from windtwin_services.cli import (
     surrogate,
     views,
 )
-from windtwin_services.cli.history import Store, viewer
+from windtwin_services.cli.history import Store, status_in, viewer
 from windtwin_services.cli.options import (
     Column,
     FarmFile,
@@ -94,14 +94,7 @@ def run(
 @app.command()
 def status(store: Store = None, as_json: Json = False) -> None:
     """Print each weld's damage, failure probability and remaining life, and the open alerts."""
-    from windtwin_services.runtime.embedded.glance import glance
-
-    if not (document := store and glance(store)):
-        from windtwin_services.dashboard import queries
-
-        with viewer(store)() as connection:
-            document = queries.status(connection)
-    show(document, views.status, as_json)
+    show(status_in(store), views.status, as_json)
 
 
 @app.command()

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from windtwin._errors import InputError
+from windtwin_services.dashboard.status import Document
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -19,6 +20,26 @@ Store = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="The twin's folder. Without it, WINDTWIN_DATABASE is read."),
 ]
+
+
+def status_in(store: Path | None) -> Document:
+    if document := _glance(store):
+        return document
+    from windtwin_services.dashboard import queries
+
+    with viewer(store)() as connection:
+        return queries.status(connection)
+
+
+def _glance(store: Path | None) -> Document | None:
+    if store is not None:
+        from windtwin_services.runtime.embedded.glance import glance as at_store
+
+        return at_store(store)
+    from windtwin_services.runtime.deployed.glance import glance
+    from windtwin_services.runtime.settings import read_settings
+
+    return glance(read_settings())
 
 
 def viewer(store: Path | None) -> "Viewer":

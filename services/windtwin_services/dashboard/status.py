@@ -12,6 +12,10 @@ Document = dict[str, Any]
 Query = Callable[[str], Iterable[Sequence[Any]]]
 
 
+class _EarlierReleaseError(Exception):
+    pass
+
+
 def farm_of(query: Query) -> tuple[str, Document]:
     if not (rows := list(query("SELECT name, document FROM farms"))):
         raise InputError("The history is empty. Start the dashboard service, which fills it.")
@@ -36,6 +40,20 @@ def status_of(query: Query, open_in: Callable[[Document], list[Document]]) -> Do
         "turbines": {id_: entry_of(stored[id_]) for id_ in farm["turbines"] if id_ in stored},
         "alerts": sorted(alerts, key=itemgetter("id")),
     }
+
+
+def listed_status(query: Query) -> Document | None:
+    """None if an assessment is from a release that did not list its open alerts."""
+
+    def open_in(assessment: Document) -> list[Document]:
+        if (listed := listed_alerts(assessment)) is None:
+            raise _EarlierReleaseError
+        return listed
+
+    try:
+        return status_of(query, open_in)
+    except _EarlierReleaseError:
+        return None
 
 
 def listed_alerts(assessment: Document) -> list[Document] | None:

@@ -5,14 +5,10 @@ import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
 
-from windtwin_services.dashboard.status import Document, listed_alerts, status_of
+from windtwin_services.dashboard.status import Document, listed_status
 
 #: The store's format, and its file.
 VERSION, DATABASE = 1, "windtwin.sqlite"
-
-
-class _EarlierReleaseError(Exception):
-    pass
 
 
 def glance(folder: Path) -> Document | None:
@@ -20,17 +16,11 @@ def glance(folder: Path) -> Document | None:
     if not (folder / DATABASE).is_file():
         return None
     with (
-        suppress(sqlite3.Error, _EarlierReleaseError),
+        suppress(sqlite3.Error),
         closing(sqlite3.connect(folder / DATABASE, timeout=0, isolation_level=None)) as file,
     ):
         file.execute("BEGIN")
         versions = file.execute("SELECT value FROM notes WHERE name = 'version'").fetchall()
         if versions == [(json.dumps(VERSION),)]:
-            return status_of(file.execute, _listed_alerts)
+            return listed_status(file.execute)
     return None
-
-
-def _listed_alerts(assessment: Document) -> list[Document]:
-    if (listed := listed_alerts(assessment)) is None:
-        raise _EarlierReleaseError
-    return listed
