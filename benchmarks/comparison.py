@@ -46,7 +46,5 @@ def in_turn(sides, rounds, clock=time.process_time):
 
 def output_of(folder, *command, **settings):
     """It keeps its bytecode in `folder`, as an installed package does, whatever this shell says."""
-    settings = (
-        os.environ | settings | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
-    )
-    return subprocess.check_output(command, env=settings, text=True)
+    settings |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+    return subprocess.check_output(command, env=os.environ | settings, text=True)

@@ -204,10 +204,8 @@ def measure(stack, turbines, ungauged, options):
             gateway.by_the_clock(start, seconds, options.spread)
         meter.sample()
         meter.catch_up()
-    held, is_small = (
-        report(len(turbines), meter.samples),
-        len(turbines + ungauged) <= PROMPT_TURBINES,
-    )
+    held = report(len(turbines), meter.samples)
+    is_small = len(turbines + ungauged) <= PROMPT_TURBINES
     for topic, arrived in arrivals.items():
         delays = [arrived[key] - due for key, due in gateway.closed.items() if key in arrived]
         figures = "{:.2f} s at the median, {:.2f} s at the 99th percentile"
@@ -219,6 +217,7 @@ def measure(stack, turbines, ungauged, options):
 
 
 def report(turbines, samples):
+    """Prints the table, and returns whether lag and memory met their targets."""
     first, last = samples[0], samples[-1]
     seconds, growing = last["at"] - first["at"], []
     print(
