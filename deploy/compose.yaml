@@ -1,4 +1,4 @@
-# The whole twin on one host. Run ./prepare.sh first; see ../docs/deploy.md.
+# The whole twin on one host. Run ./prepare.sh first; see ../docs/operations/deploy.md.
 
 x-container: &container
   restart: unless-stopped

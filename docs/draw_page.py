@@ -24,4 +24,4 @@ with sync_playwright() as playwright:
         box = page.locator(last).bounding_box()
         top, bottom = (box["y"] - MARGIN if alone else 0), box["y"] + box["height"] + MARGIN
         clip = {"x": 0, "y": top, "width": WIDTH, "height": bottom - top}
-        page.screenshot(path=Path(__file__).with_name(name), clip=clip)
+        page.screenshot(path=Path(__file__).with_name("images") / name, clip=clip)

@@ -141,7 +141,7 @@ def table(times, turbine, columns):
 
 
 def binary_block(header, channels, dtype="float32"):
-    """Written from docs/messages.md."""
+    """Written from docs/reference/messages.md."""
     table = np.array(list(channels.values()), np.dtype(dtype).newbyteorder("<"))
     header = header | {"channels": list(channels), "samples": table.shape[1], "dtype": dtype}
     text = json.dumps(header).encode()

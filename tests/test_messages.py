@@ -40,7 +40,9 @@ def test_the_published_schema_is_the_models(name):
 
 
 def test_the_examples_fit_their_schemas():
-    examples = re.findall(r"```json\n(.*?)```", (DOCS / "messages.md").read_text(), re.DOTALL)
+    examples = re.findall(
+        r"```json\n(.*?)```", (DOCS / "reference/messages.md").read_text(), re.DOTALL
+    )
     for name, example in zip(EXAMPLES, examples, strict=True):
         jsonschema.validate(json.loads(example), windtwin("schema", name).json)
 

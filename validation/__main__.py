@@ -1,4 +1,4 @@
-"""Makes the figures and plots of docs/validation.md: `python -m validation [STUDY...]`."""
+"""Makes the figures and plots of docs/methods/validation.md: `python -m validation [STUDY...]`."""
 
 import json
 import os
@@ -100,5 +100,5 @@ if __name__ == "__main__":
         sys.exit(f"There is no study {', '.join(unknown)}. Choose from: {', '.join(STUDIES)}.")
     for name in sys.argv[1:] or STUDIES:
         with threadpool_limits(1):
-            figures = STUDIES[name](ROOT / f"docs/validation/{name}.png")
+            figures = STUDIES[name](ROOT / f"docs/images/validation/{name}.png")
         print(json.dumps({name: figures}, default=lambda array: array.tolist()), flush=True)

@@ -42,7 +42,7 @@ def study(line):
 
 
 def test_the_manuals_examples_run():
-    manual = (Path(__file__).parents[2] / "docs/site-studies.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/reference/studies/site.md").read_text()
     lines = re.findall(r"^windtwin study ([^#\n]*)", manual, re.MULTILINE)
     assert {line.split()[0] for line in lines} == {"climate", "cases", "lifetime"}
     record(150).with_columns(

@@ -46,7 +46,7 @@ def test_the_builder_sees_what_the_wheel_needs_and_no_more(root):
         "deploy/kubernetes/base/every-deployment.yaml",
         "deploy/kubernetes/example/kustomization.yaml",
         "docker/build-without-registry.sh",
-        "docs/deploy.md",
+        "docs/operations/deploy.md",
     ],
 )
 def test_the_image_is_tagged_with_the_projects_version(root, name):

@@ -147,7 +147,7 @@ def test_mistakes_are_named(arguments, words):
 
 
 def test_the_manuals_example_prints_what_it_says(capsys):
-    manual = (Path(__file__).parents[2] / "docs/reliability-methods.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/reference/reliability-methods.md").read_text()
     example = re.search(r"```python\n(.*?)```", manual, re.S)[1]
     exec(example, {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"^# (.*)", example, re.M)

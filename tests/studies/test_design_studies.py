@@ -24,7 +24,7 @@ from windtwin.turbine._transient import Transient
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "docs/examples/design.yaml"
-MANUAL = (ROOT / "docs/design-studies.md").read_text()
+MANUAL = (ROOT / "docs/reference/studies/design.md").read_text()
 GENERIC = "{rated_power_kw: 2050, rotor_diameter_m: 82, hub_height_m: 80}"
 
 

@@ -65,7 +65,7 @@ def test_the_manuals_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     saved(tmp_path, runs().rename({"Blade, flap": "Blade"}))
     write(tmp_path / "site.csv", HEADER + "10,1.8,2\n20,3,3\n")
-    manual = (Path(__file__).parents[2] / "docs/surrogates.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/reference/studies/surrogates.md").read_text()
     lines = re.findall(r"^windtwin (surrogate .*)", manual, re.M)
     outcomes = [windtwin(*shlex.split(line)) for line in lines]
     assert [outcome.code for outcome in outcomes] == [0, 0, 0]

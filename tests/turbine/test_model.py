@@ -148,7 +148,7 @@ def test_counting_simulated_series_gives_the_spectral_damage(turbine):
 
 
 def test_dirliks_formula_errs_on_the_safe_side_at_the_mudline_below_rated_wind(turbine):
-    """Wind, waves and the second mode make three bands there. docs/methods.md states the limit."""
+    """Wind, waves and the second mode make three bands there. The methods state the limit."""
     for window in (one_window(5, 0.8, rpm=7.4, hs=0.7), one_window(8, 1.2, rpm=9, hs=1)):
         assert 1 < spectral_over_counted(turbine, 1, window) < 1.15
 

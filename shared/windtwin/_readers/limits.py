@@ -1,4 +1,4 @@
-"""How large a data file may be: far above real use, and as docs/formats.md states."""
+"""How large a data file may be: far above real use, and as docs/reference/formats.md states."""
 
 from pathlib import Path
 

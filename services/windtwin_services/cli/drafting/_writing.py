@@ -14,7 +14,7 @@ from windtwin_services.cli.drafting._survey import Survey
 
 _TOP = f"""\
 # Drafted by 'windtwin init'. The data does not tell what is marked {TODO}, and no command takes
-# this file until each is filled in. docs/farm-file.md explains the keys.
+# this file until each is filled in. docs/reference/farm-file.md explains the keys.
 name: {{name}}
 site:
   iec_class: {TODO}  # from the type certificate: I, II or III, then A+, A, B or C

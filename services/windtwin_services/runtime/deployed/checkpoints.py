@@ -41,7 +41,7 @@ end
 return 1
 """
 _STATE = "state:"
-RESTORE = "Restore a backup with 'windtwin restore' (see docs/operations.md)."
+RESTORE = "Restore a backup with 'windtwin restore' (see docs/operations/running.md)."
 
 
 class Deployment(BaseModel):

@@ -25,7 +25,7 @@ _START_S = 180
 _REBUILD = "send all the data to a new deployment, with another WINDTWIN_PREFIX and database"
 _MOVE = (
     "Stop the services, then move the state to the new topics with 'windtwin backup' and "
-    "'windtwin restore --replace' (see docs/operations.md)."
+    "'windtwin restore --replace' (see docs/operations/running.md)."
 )
 
 

@@ -101,7 +101,8 @@ class Worker:
                     f"Offset {held.position} of {broker.name(shard.topic)}, partition "
                     f"{shard.number}, {fault}: Kafka holds {starts[shard]} to {ends[shard]}, and "
                     "data is missing. Use 'windtwin backup' and 'windtwin restore --replace "
-                    "--accept-gap', and send the missing data again (see docs/operations.md)."
+                    "--accept-gap', and send the missing data again "
+                    "(see docs/operations/running.md)."
                 )
 
     def _step(self) -> list[Message]:
