@@ -5,9 +5,9 @@ import struct
 
 import numpy as np
 
-from windtwin._messages import Scada
-from windtwin._time import SECOND, WINDOW, WINDOW_S, iso
 from windtwin.assimilation._inputs import conditions_of
+from windtwin.core.messages import Scada
+from windtwin.core.time import SECOND, WINDOW, WINDOW_S, iso
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._response import Output
 from windtwin.turbine._simulation import simulate_window

@@ -17,7 +17,7 @@ import numpy as np
 from sqlalchemy import create_engine, make_url, select, text
 
 from windtwin._farm.loading import load_farm
-from windtwin._time import DAY, HOUR, SECOND, WINDOW, YEAR_S, iso
+from windtwin.core.time import DAY, HOUR, SECOND, WINDOW, YEAR_S, iso
 from windtwin_services.cli.demo import run_demo
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.recording import record_farm

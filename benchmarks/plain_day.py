@@ -19,9 +19,9 @@ from scipy.spatial import KDTree
 from benchmarks.failure_probability import openturns
 from benchmarks.filtering import MEMBERS, plain_forecast
 from benchmarks.gateway import RATE_HZ
-from windtwin._time import SECOND, WINDOW_S, YEAR_S
 from windtwin.assimilation._catalogue import _synthetic
 from windtwin.assimilation._inputs import conditions_of, with_inflow
+from windtwin.core.time import SECOND, WINDOW_S, YEAR_S
 from windtwin.fatigue._scales import NOMINAL, STRESS_SCALES
 from windtwin.reliability._stochastic import log_spread
 from windtwin.turbine._beam import Parameters

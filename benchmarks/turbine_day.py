@@ -15,7 +15,7 @@ from benchmarks.plain_day import failure_probability, plain_day, timed
 from windtwin._farm.loading import load_farm
 from windtwin._inbound import read_message
 from windtwin._results import Assessment
-from windtwin._time import DAY, WINDOW, WINDOW_S, YEAR_S
+from windtwin.core.time import DAY, WINDOW, WINDOW_S, YEAR_S
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.reliability._account import accounts
 from windtwin.turbine._turbine import Turbine

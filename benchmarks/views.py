@@ -18,7 +18,7 @@ from sqlalchemy import make_url
 
 from benchmarks import long_history
 from benchmarks.long_history import BEGIN, END, VIEWED
-from windtwin._time import DAY, SECOND, iso
+from windtwin.core.time import DAY, SECOND, iso
 from windtwin_services.cli.demo import run_demo
 from windtwin_services.runtime.deployed.database import open_database, viewing
 from windtwin_services.runtime.embedded import store

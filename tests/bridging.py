@@ -12,7 +12,7 @@ from paho.mqtt.publish import multiple
 
 from deployed.servers import PASSWORD, Server, free_port, wait_for
 from support import T0, program
-from windtwin._time import WINDOW, iso
+from windtwin.core.time import WINDOW, iso
 
 
 class Mosquitto(Server):

@@ -19,7 +19,7 @@ import pytest
 import rainflow
 
 from windtwin._farm.loading import load_farm
-from windtwin._time import from_datetime
+from windtwin.core.time import from_datetime
 from windtwin_services.cli.app import main
 
 OC3_FILES = ("scada.csv", "waves.csv", "signals-T01.csv", "signals-T02.csv")

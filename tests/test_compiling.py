@@ -4,7 +4,7 @@ import sys
 SCRIPT = """
 import sys
 import numpy as np
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
 
 @compiled()
 def doubled(values):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from windtwin._elementary import exp, log
+from windtwin.core._elementary import exp, log
 
 
 def test_exp_and_log_are_numpy_s_to_the_last_places():

@@ -14,11 +14,11 @@ import numpy as np
 from scipy.signal import lfilter
 
 from validation.farms import farm_of
-from windtwin._messages import Scada, SeaState, Series, Window
-from windtwin._time import DAY, HOUR, WINDOW, WINDOW_S
 from windtwin.assimilation._motion import rotation, tilt_share
 from windtwin.assimilation._priors import imbalance_unit_kg_m
 from windtwin.assimilation._spectra import SERIES_HZ, principal_spectra, welch
+from windtwin.core.messages import Scada, SeaState, Series, Window
+from windtwin.core.time import DAY, HOUR, WINDOW, WINDOW_S
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output

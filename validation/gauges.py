@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from windtwin._farm.loading import load_farm
-from windtwin._messages import Quiet, Rejected, Rows, Window
+from windtwin.core.messages import Quiet, Rejected, Rows, Window
 from windtwin.fatigue._scales import NOMINAL
 from windtwin_services.damage import stage
 from windtwin_services.damage.state import DamageState

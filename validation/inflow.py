@@ -11,17 +11,17 @@ import polars as pl
 from matplotlib.figure import Figure
 from scipy.special import ndtr
 
-from windtwin._arrays import Floats, Ints, Mask
 from windtwin._farm.farm import Asset
 from windtwin._farm.loading import load_farm
 from windtwin._farm.schema import Mast, MastLevel
 from windtwin._farm.sources import Source
 from windtwin._readers.mast import read_mast
-from windtwin._time import DAY, HOUR, WINDOW, WINDOW_S, from_datetime
 from windtwin.assimilation._analog import Operator
 from windtwin.assimilation._catalogue import History, InflowRecord, catalogue_for
 from windtwin.assimilation._enkf import unit_noise
 from windtwin.assimilation._forecast import HORIZON_HOURS, forecast_damage
+from windtwin.core.arrays import Floats, Ints, Mask
+from windtwin.core.time import DAY, HOUR, WINDOW, WINDOW_S, from_datetime
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions

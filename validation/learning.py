@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 
 from validation.farms import farm_of
-from windtwin._messages import Quiet, Rejected, Scada, SeaState, Signals
 from windtwin._results import Assessment
-from windtwin._time import DAY, SECOND, WINDOW
 from windtwin.assimilation._inputs import conditions_of
+from windtwin.core.messages import Quiet, Rejected, Scada, SeaState, Signals
+from windtwin.core.time import DAY, SECOND, WINDOW
 from windtwin.fatigue import count_cycles
 from windtwin.fatigue._ring import plane_section
 from windtwin.reliability._fleet import PAIR_SUMS, Teachers, learn, pair_sums

@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from scipy.signal import welch
 
 from windtwin._farm.loading import load_farm
-from windtwin._messages import Series, Window
 from windtwin.assimilation._motion import motion_of, rotation
 from windtwin.assimilation._spectra import cross_spectra, deposit, principal_spectra, whole_series
 from windtwin.assimilation._virtual import sense
+from windtwin.core.messages import Series, Window
 from windtwin.fatigue import SNCurve, count_cycles
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.turbine._beam import Parameters

@@ -4,6 +4,6 @@ The public names are those in the `__all__` of this package and of its subpackag
 package whose name starts with an underscore is private and may change in any release.
 """
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 
 __all__ = ["InputError"]

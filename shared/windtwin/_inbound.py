@@ -9,12 +9,21 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from windtwin._arrays import Floats, Ints
-from windtwin._errors import InputError, suggest
 from windtwin._farm.farm import Farm
-from windtwin._messages import Rejected, Rows, Scada, ScadaSamples, SeaState, Signals, Stop, Stream
-from windtwin._quantities import SCADA, SENSORS, STOP, STOPPED, WAVES
-from windtwin._time import DAY, SECOND, WINDOW_S, from_datetime, iso, to_datetime
+from windtwin.core.arrays import Floats, Ints
+from windtwin.core.errors import InputError, suggest
+from windtwin.core.messages import (
+    Rejected,
+    Rows,
+    Scada,
+    ScadaSamples,
+    SeaState,
+    Signals,
+    Stop,
+    Stream,
+)
+from windtwin.core.quantities import SCADA, SENSORS, STOP, STOPPED, WAVES
+from windtwin.core.time import DAY, SECOND, WINDOW_S, from_datetime, iso, to_datetime
 
 LARGEST_BYTES = 4 * 2**20
 _MAGIC = b"WTSB"

@@ -4,7 +4,16 @@ from typing import Any, Literal
 
 from pydantic import ConfigDict
 
-from windtwin._messages import Fault, Forecast, Inflow, Interval, Moment, Numbered, Operation, Part
+from windtwin.core.messages import (
+    Fault,
+    Forecast,
+    Inflow,
+    Interval,
+    Moment,
+    Numbered,
+    Operation,
+    Part,
+)
 
 Severity = Literal["warning", "critical"]
 Evidence = dict[str, float | str | None]

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from pydantic import TypeAdapter
 
-from windtwin._time import DAY, WINDOW
 from windtwin.assimilation import _catalogue
 from windtwin.assimilation._catalogue import History, InflowRecord, catalogue_for
 from windtwin.assimilation._priors import SHEAR_MEAN, SHEAR_SPREAD
+from windtwin.core.time import DAY, WINDOW
 
 STORED = TypeAdapter(History)
 FIRST = 20_000 * DAY

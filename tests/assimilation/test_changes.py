@@ -5,10 +5,10 @@ import pytest
 
 from validation import detection
 from validation.fleet import FIRST_DAY, farm
-from windtwin._time import DAY, HOUR, WINDOW
 from windtwin.assimilation._changes import Baselines
 from windtwin.assimilation._inspection import Findings, Mode
 from windtwin.assimilation._tracking import Peak
+from windtwin.core.time import DAY, HOUR, WINDOW
 
 
 def raised(baselines, start, hz, asset=None, step=WINDOW):

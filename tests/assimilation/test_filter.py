@@ -5,12 +5,12 @@ import pytest
 
 from validation import intervals
 from validation.fleet import FIRST_DAY, SimulatedTurbine, farm
-from windtwin._time import DAY, WINDOW
 from windtwin.assimilation._filter import Filter
 from windtwin.assimilation._inspection import Findings, Line, Mode
 from windtwin.assimilation._priors import imbalance_unit_kg_m
 from windtwin.assimilation._state import summarise
 from windtwin.assimilation._tracking import Peak
+from windtwin.core.time import DAY, WINDOW
 from windtwin.turbine._beam import Parameters
 from windtwin_services.assimilation import stage
 from windtwin_services.assimilation.state import AssimilationState

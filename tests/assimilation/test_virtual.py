@@ -7,10 +7,10 @@ import pytest
 
 from validation import openfast
 from validation.openfast import ACCELEROMETERS, ranges_in_a_row
-from windtwin._messages import Series
 from windtwin.assimilation._motion import motion_of, rotation
 from windtwin.assimilation._spectra import welch
 from windtwin.assimilation._virtual import sense
+from windtwin.core.messages import Series
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.turbine._response import Output
 from windtwin.turbine._simulation import simulate_window

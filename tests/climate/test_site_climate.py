@@ -6,10 +6,10 @@ import pytest
 
 from support import T0, farm_in, windtwin, write
 from validation import seasons
-from windtwin._messages import Pause, Scada, Window
-from windtwin._time import DAY, WINDOW, YEAR_S
 from windtwin.climate._seasons import blend, record_variance
 from windtwin.climate._site import Model
+from windtwin.core.messages import Pause, Scada, Window
+from windtwin.core.time import DAY, WINDOW, YEAR_S
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import NO_FAULTS, Conditions

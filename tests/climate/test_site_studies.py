@@ -10,7 +10,7 @@ import pytest
 
 from support import FARM, windtwin, write
 from windtwin._farm.loading import load_farm
-from windtwin._time import YEAR_S
+from windtwin.core.time import YEAR_S
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.turbine._beam import Parameters
 

@@ -15,7 +15,7 @@ from deployed.servers import wait_for
 from deployed.stack import SERVICES
 from deployed.trap import STEPS
 from support import T0, binary_block
-from windtwin._time import WINDOW, to_datetime
+from windtwin.core.time import WINDOW, to_datetime
 
 KILLS = [("kill", service, step) for service, step in product(SERVICES, STEPS)]
 PAUSES = [("pause", service, step) for service, step in product(SERVICES, ("step", "confirm"))]

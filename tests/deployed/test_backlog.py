@@ -9,7 +9,7 @@ from confluent_kafka import Producer
 
 from deployed.servers import wait_for
 from support import FARM, T0, binary_block, by_heading, reference_damage, ring_strain, write
-from windtwin._time import DAY, HOUR, iso
+from windtwin.core.time import DAY, HOUR, iso
 
 
 def test_a_backlog_does_not_make_its_own_signals_late(stack, tmp_path):

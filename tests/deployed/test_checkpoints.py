@@ -5,7 +5,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin_services.damage.state import DamageState, Track
 from windtwin_services.runtime.deployed.checkpoints import (
     Checkpoint,

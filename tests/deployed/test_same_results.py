@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from support import OC3_FILES, by_heading, start_windtwin, table, write
-from windtwin._time import SECOND, WINDOW, from_datetime, iso
+from windtwin.core.time import SECOND, WINDOW, from_datetime, iso
 
 
 def assert_agrees(deployed, embedded):

@@ -9,8 +9,8 @@ import pytest
 
 from support import GAUGES, T0, farm_in, reference_damage
 from validation.gauges import FAULTS, WINDOW_SAMPLES, blocks, clean, count, record, trial
-from windtwin._messages import Rejected, Rows
-from windtwin._time import DAY, HOUR, SECOND
+from windtwin.core.messages import Rejected, Rows
+from windtwin.core.time import DAY, HOUR, SECOND
 from windtwin_services.damage.stage import step
 from windtwin_services.damage.state import DamageState
 from windtwin_services.ingest.stage import ingest

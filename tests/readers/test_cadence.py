@@ -3,7 +3,7 @@ import pytest
 
 from support import T0, table
 from windtwin._readers.cadence import Cadence
-from windtwin._time import SECOND
+from windtwin.core.time import SECOND
 
 JITTER = np.random.default_rng(1).uniform(-0.02, 0.02, 900)
 

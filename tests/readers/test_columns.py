@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from support import FARM, SCADA, T0, table, windtwin, write
-from windtwin._time import SECOND, WINDOW
+from windtwin.core.time import SECOND, WINDOW
 
 AT = "2026-03-01T00:00Z"
 

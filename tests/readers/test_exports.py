@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from support import FARM, T0, table
-from windtwin._time import WINDOW
+from windtwin.core.time import WINDOW
 
 AT = "2026-03-01T00:00Z"
 TOA5 = """\

@@ -1,8 +1,8 @@
 import pytest
 
 from support import write
-from windtwin._errors import InputError
 from windtwin._readers.rosco import read_rotor_table
+from windtwin.core.errors import InputError
 
 TABLE = """\
 # ----- Rotor performance tables -----

@@ -2,8 +2,8 @@ import pytest
 
 from support import T0, farm_in, write
 from windtwin._readers.layout import find_layout
-from windtwin._text import NotDataError
-from windtwin._time import SECOND
+from windtwin.core.text import NotDataError
+from windtwin.core.time import SECOND
 
 FROM, TO = "2026-03-01T00:07Z", "2026-03-01T00:12Z"
 GREENBYTE = """\

@@ -10,7 +10,7 @@ from scipy.stats import weibull_min
 
 from support import run, windtwin, write
 from windtwin._readers.channel import Channel
-from windtwin._time import from_datetime
+from windtwin.core.time import from_datetime
 
 FARM = """\
 name: records

@@ -1,7 +1,7 @@
 import pytest
 
 from support import T0
-from windtwin._time import SECOND
+from windtwin.core.time import SECOND
 
 BERLIN = "timezone: Europe/Berlin"
 

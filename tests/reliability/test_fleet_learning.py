@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from validation import learning
-from windtwin._messages import Quiet
 from windtwin._results import Assessment
+from windtwin.core.messages import Quiet
 from windtwin.reliability._fleet import PAIR_SUMS, Teachers, learn, pair_sums
 from windtwin.turbine._regimes import REGIMES
 from windtwin_services.assimilation import stage as assimilation

@@ -10,7 +10,7 @@ from scipy.stats import multivariate_normal, norm, truncnorm
 from support import FARM, SCADA, farm_in, run, windtwin, write
 from windtwin._studies.robustness import of_limit_state
 from windtwin._studies.standing import Knowledge
-from windtwin._time import YEAR_S
+from windtwin.core.time import YEAR_S
 from windtwin.fatigue._rescaling import damage_at
 from windtwin.fatigue._scales import NOMINAL, STRESS_SCALES, local_slopes
 from windtwin.reliability._fatigue import DamageTerm, fatigue_risk

@@ -13,7 +13,7 @@ from scipy.integrate import quad
 from scipy.special import ndtr
 
 from validation.limit_states import AWKWARD, PUBLISHED, Problem, lognormal_pair, repeated
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin.reliability import _failure, failure_probability, form, perturbed, perturbed_moments
 
 SLOW = ("outside a sphere", "paraboloid in 100", "plane or sphere in 50", "twenty in series")

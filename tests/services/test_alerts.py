@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support import FARM, T0, reference_damage, ring_strain, run, table, windtwin, write
-from windtwin._time import DAY, HOUR, SECOND, WINDOW, iso
+from windtwin.core.time import DAY, HOUR, SECOND, WINDOW, iso
 from windtwin_services.reliability.alerting import Verdict, judge
 
 

@@ -14,7 +14,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from support import FARM, T0, results, ring_strain, run, table, write
-from windtwin._time import DAY, HOUR, SECOND, iso
+from windtwin.core.time import DAY, HOUR, SECOND, iso
 from windtwin_services.runtime.embedded.store import reading
 from windtwin_services.runtime.monitor import Monitor
 from windtwin_services.runtime.settings import Settings

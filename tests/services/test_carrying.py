@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 from pydantic import TypeAdapter
 
-from windtwin._messages import Modelled, Quiet, Scada
+from windtwin.core.messages import Modelled, Quiet, Scada
 from windtwin_services.runtime.embedded.carrying import Columns
 
 

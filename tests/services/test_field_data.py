@@ -8,7 +8,7 @@ import pytest
 
 from served import Served
 from support import FARM, T0, by_heading, reference_damage, ring_strain, run, table, windtwin, write
-from windtwin._time import DAY, HOUR, SECOND, WINDOW, iso
+from windtwin.core.time import DAY, HOUR, SECOND, WINDOW, iso
 
 LAX = """target_annual_pf: 0.5
 alerts:

@@ -10,7 +10,7 @@ import httpx
 from deployed.servers import Server, wait_for
 from served import Served
 from support import FARM, program, write
-from windtwin._time import DAY, HOUR, SECOND, WINDOW, iso
+from windtwin.core.time import DAY, HOUR, SECOND, WINDOW, iso
 
 LIMITS = "target_annual_pf: 0.5\nalerts: {extreme_hold_hours: 1, silent_hours: 8000}\n"
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from support import T0, farm_in, reference_damage
 from validation import openfast
 from validation.openfast import ranges_in_a_row
-from windtwin._messages import Quiet, Scada, SeaState, Window
-from windtwin._time import WINDOW
+from windtwin.core.messages import Quiet, Scada, SeaState, Window
+from windtwin.core.time import WINDOW
 from windtwin.fatigue import sn_curve
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.fatigue._slow import no_residues, slow_damage

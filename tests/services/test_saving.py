@@ -3,9 +3,9 @@
 import pytest
 
 from support import T0, farm_in
-from windtwin._errors import InputError
-from windtwin._messages import Quiet, Scada
-from windtwin._time import WINDOW
+from windtwin.core.errors import InputError
+from windtwin.core.messages import Quiet, Scada
+from windtwin.core.time import WINDOW
 from windtwin_services.assimilation import stage as assimilation
 from windtwin_services.assimilation.state import AssimilationState
 from windtwin_services.damage import stage as damage

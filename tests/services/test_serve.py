@@ -18,7 +18,7 @@ from support import (
     windtwin,
     write,
 )
-from windtwin._time import HOUR, SECOND, iso
+from windtwin.core.time import HOUR, SECOND, iso
 
 ROW = {"time": iso(T0), "turbine": "B", "wind_speed": 9}
 

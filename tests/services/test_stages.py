@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support import GAUGES, T0, farm_in, reference_damage, ring_strain
-from windtwin._messages import Quiet, Rejected, Rows, Scada, SeaState, Signals, Window
-from windtwin._time import DAY, HOUR, SECOND, WINDOW
+from windtwin.core.messages import Quiet, Rejected, Rows, Scada, SeaState, Signals, Window
+from windtwin.core.time import DAY, HOUR, SECOND, WINDOW
 from windtwin.fatigue._scales import NOMINAL
 from windtwin_services.assimilation import stage as assimilation
 from windtwin_services.assimilation.state import AssimilationState

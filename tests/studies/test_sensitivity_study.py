@@ -6,7 +6,7 @@ from windtwin._studies.sensitivity.drivers import fit_warning, weld_drivers
 from windtwin._studies.sensitivity.identifiability import study_readings, verdicts
 from windtwin._studies.sensitivity.sampled_year import SampledYear
 from windtwin._studies.sensitivity.unknowns import conditions_at, parameters_at, prior
-from windtwin._time import YEAR_S
+from windtwin.core.time import YEAR_S
 from windtwin.fatigue._scales import NOMINAL
 
 SMALL = ("--points", 20, "--seeds", 2)

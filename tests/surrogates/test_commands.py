@@ -12,7 +12,7 @@ import pytest
 
 from support import windtwin, write
 from validation import surrogates as known
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin.surrogates import _file, _fitting
 from windtwin.surrogates._file import read_surrogate
 

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from support import T0, by_heading, run, table, windtwin, write
-from windtwin._time import WINDOW
+from windtwin.core.time import WINDOW
 
 OUTPUTS = "Ch 17", "Ch 18", "Ch 27", "Ch 28"
 FARM = """

@@ -7,7 +7,7 @@ from grafana_foundation_sdk.models.dashboard import Dashboard
 from deploy.grafana.source import styles
 from deploy.grafana.source.history import LINK_COLUMNS, TURBINE, TURBINE_CHOICES, latest, span
 from deploy.grafana.source.panels import Content, Panel, Sql, assemble, choice, lines, rows
-from windtwin._messages import Fault
+from windtwin.core.messages import Fault
 
 #: In microseconds.
 _WINDOW = "600000000::bigint"

@@ -7,10 +7,10 @@ from typing import get_args
 
 import numpy as np
 
-from windtwin._arrays import Floats, Packed
-from windtwin._messages import Axis, Ledger, Operation, SensedBy
-from windtwin._shelves import WindowShelf
-from windtwin._time import WINDOW_S
+from windtwin.core._pages import WindowShelf
+from windtwin.core.arrays import Floats, Packed
+from windtwin.core.messages import Axis, Ledger, Operation, SensedBy
+from windtwin.core.time import WINDOW_S
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.turbine._regimes import AS_BOOKED
 

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin_services.cli import views
 from windtwin_services.cli.history import Store, viewer
 from windtwin_services.cli.options import Url

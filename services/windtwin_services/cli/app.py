@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin_services.cli import (
     alerts,
     deployed,

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._arrays import Ints
-from windtwin._errors import InputError
 from windtwin._readers.channel import Channel
-from windtwin._time import SECOND
+from windtwin.core.arrays import Ints
+from windtwin.core.errors import InputError
+from windtwin.core.time import SECOND
 from windtwin.fatigue import SNCurve, equivalent_range
 from windtwin.fatigue._running import RunningCount
 from windtwin_services.cli.terminal import note

@@ -11,10 +11,10 @@ import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from windtwin._arrays import Floats, Ints
 from windtwin._farm.farm import Asset, Farm
 from windtwin._farm.loading import load_farm
-from windtwin._time import HOUR, SECOND, WINDOW, WINDOW_S, from_datetime
+from windtwin.core.arrays import Floats, Ints
+from windtwin.core.time import HOUR, SECOND, WINDOW, WINDOW_S, from_datetime
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output

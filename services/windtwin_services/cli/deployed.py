@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin_services.cli import views
 from windtwin_services.cli.options import FarmFile, Json
 from windtwin_services.cli.stopping import until_signal
@@ -106,8 +106,8 @@ def schema(
     from pydantic import BaseModel
 
     from windtwin._inbound import BlockHeader, ScadaRow, SignalBlock, StopRow, WaveRow
-    from windtwin._messages import Rejected
     from windtwin._results import Alert, Assessment
+    from windtwin.core.messages import Rejected
 
     taken: dict[str, type[BaseModel]] = {
         "scada": ScadaRow,

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from windtwin._errors import InputError
-from windtwin._time import from_datetime
+from windtwin.core.errors import InputError
+from windtwin.core.time import from_datetime
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 FarmFile = Annotated[Path, typer.Argument(metavar="FARM", help="The farm file.")]

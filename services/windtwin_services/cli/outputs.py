@@ -6,8 +6,8 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from windtwin._errors import InputError
-from windtwin._text import as_text
+from windtwin.core.errors import InputError
+from windtwin.core.text import as_text
 
 
 def check_out(

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints, Mask, Packed
+from windtwin.core.arrays import Floats, Ints, Mask, Packed
 from windtwin.fatigue._headings import Counts, count_joined
 from windtwin_services.damage.coverage import GAP_STEPS, gaps_to_keep, join_spans
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from windtwin._arrays import Ints, Mask, Packed
-from windtwin._compiling import compiled
-from windtwin._time import WINDOW
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Ints, Mask, Packed
+from windtwin.core.time import WINDOW
 
 #: Samples further apart than this many steps have a gap between them.
 GAP_STEPS = 1.5

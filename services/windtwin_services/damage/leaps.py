@@ -1,7 +1,7 @@
 """Data from the future waits for more of its kind: one wrong stamp would seal all before it."""
 
-from windtwin._messages import Own, Rejected, Scada, Signals
-from windtwin._time import DAY
+from windtwin.core.messages import Own, Rejected, Scada, Signals
+from windtwin.core.time import DAY
 from windtwin_services.damage.state import DamageState
 
 _REASON = "the time is ahead of the clock, and no other window lies near it"

@@ -2,9 +2,9 @@
 
 import math
 
-from windtwin._arrays import Floats, Ints, Mask
-from windtwin._compiling import compiled
-from windtwin._messages import Pulse
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats, Ints, Mask
+from windtwin.core.messages import Pulse
 from windtwin_services.damage.state import DamageState
 
 _UNHEARD = Pulse(heard=0, moved=0), math.nan

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from windtwin._farm.farm import Asset, Farm
-from windtwin._messages import (
+from windtwin.core.messages import (
     Measured,
     Observation,
     Own,
@@ -24,7 +24,7 @@ from windtwin._messages import (
     Stream,
     Window,
 )
-from windtwin._time import HOUR, WINDOW, window_of
+from windtwin.core.time import HOUR, WINDOW, window_of
 from windtwin_services.damage import leaps
 from windtwin_services.damage.coverage import SeenWindows, inside, unbroken_spans
 from windtwin_services.damage.scada import add_samples, add_stop, scada_of, screen_scada

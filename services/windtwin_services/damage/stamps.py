@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from windtwin._arrays import Floats, Ints, Mask, chosen
-from windtwin._messages import Signals
+from windtwin.core.arrays import Floats, Ints, Mask, chosen
+from windtwin.core.messages import Signals
 
 Fates = NDArray[np.int8]
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from windtwin._arrays import Packed
-from windtwin._messages import Flaw, Own, Pulse, Scada, Series
-from windtwin._shelves import WindowShelf
+from windtwin.core._pages import WindowShelf
+from windtwin.core.arrays import Packed
+from windtwin.core.messages import Flaw, Own, Pulse, Scada, Series
 from windtwin.health._ring import RingMemory
 from windtwin.health._runs import Stillness
 from windtwin.health._scada import Alignment, Anemometer

@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, Select, func, select
 
-from windtwin._time import iso, iso_or_none
+from windtwin.core.time import iso, iso_or_none
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.status import listed_alerts
 

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query
 from fastapi.responses import HTMLResponse, JSONResponse, StreamingResponse
 from pydantic import AwareDatetime
 
-from windtwin._time import from_datetime
+from windtwin.core.time import from_datetime
 from windtwin_services.dashboard import documents, exports, queries, trends
 from windtwin_services.dashboard.exports import Viewer
 from windtwin_services.dashboard.overview import overview

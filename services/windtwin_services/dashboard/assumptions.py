@@ -8,10 +8,10 @@ import numpy as np
 
 from windtwin._farm.farm import Asset, Farm
 from windtwin._farm.schema import WeldEntry
-from windtwin._time import DAY, iso
 from windtwin.assimilation import _priors
 from windtwin.assimilation._state import MEMBERS
 from windtwin.climate import _design, _seasons
+from windtwin.core.time import DAY, iso
 from windtwin.fatigue._curves import branches
 from windtwin.turbine import _beam, _waves, _wind
 from windtwin.turbine._turbine import Weld

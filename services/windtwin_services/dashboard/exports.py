@@ -11,8 +11,8 @@ from typing import Any
 
 from sqlalchemy import Connection, select
 
-from windtwin._text import as_text
-from windtwin._time import from_datetime
+from windtwin.core.text import as_text
+from windtwin.core.time import from_datetime
 from windtwin_services.dashboard import alerts, queries, tables
 from windtwin_services.dashboard.overview import SOURCES, years_to_target
 from windtwin_services.dashboard.queries import Document

@@ -12,7 +12,7 @@ from sqlalchemy import Connection, column, inspect, select, table
 
 from windtwin._farm.farm import Farm
 from windtwin._farm.schema import FarmFile
-from windtwin._messages import Message
+from windtwin.core.messages import Message
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.assumptions import assumptions
 from windtwin_services.dashboard.grouping import ungrouped

@@ -8,8 +8,8 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, Table, func, select
 
-from windtwin._errors import InputError, suggest
-from windtwin._time import iso, iso_or_none
+from windtwin.core.errors import InputError, suggest
+from windtwin.core.time import iso, iso_or_none
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.alerts import changes, last_numbers, open_in
 from windtwin_services.dashboard.status import entry_of, farm_of, status_of

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Table
 
-from windtwin._arrays import Floats
 from windtwin._farm.farm import Farm
-from windtwin._messages import Estimate, Message, Rejected, Window
 from windtwin._results import Alert, Assessment
 from windtwin.assimilation._spectra import STEP_HZ
+from windtwin.core.arrays import Floats
+from windtwin.core.messages import Estimate, Message, Rejected, Window
 from windtwin.fatigue._rainflow import DEL_SLOPE
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.provenance import provenance

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from operator import itemgetter
 from typing import Any
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 
 Document = dict[str, Any]
 #: Runs a query on the history.

@@ -25,7 +25,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects import postgresql, sqlite
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 
 history = MetaData()
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from sqlalchemy import BigInteger, Column, ColumnElement, Connection, Row, cast, func, select
 
-from windtwin._time import iso
+from windtwin.core.time import iso
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.overview import SOURCES, damage_by_source
 from windtwin_services.dashboard.queries import Document, farm_record

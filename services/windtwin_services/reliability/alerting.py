@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from windtwin._results import Concern, Evidence, Severity
-from windtwin._time import DAY
+from windtwin.core.time import DAY
 
 #: New figures alone are sent no more often than this.
 _REPEAT = DAY

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from windtwin._farm.farm import Asset, Farm
-from windtwin._messages import Estimate, Site
 from windtwin._results import (
     Assessment,
     Climate,
     System,
     WeldAssessment,
 )
-from windtwin._time import HOUR, SECOND, YEAR_S
 from windtwin.climate._seasons import coverage
 from windtwin.climate._storms import StormClimate
+from windtwin.core.messages import Estimate, Site
+from windtwin.core.time import HOUR, SECOND, YEAR_S
 from windtwin.reliability._account import accounts
 from windtwin.reliability._fleet import Correction
 from windtwin.reliability._overload import overloads, storms_of

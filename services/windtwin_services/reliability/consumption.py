@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats, Packed
 from windtwin._farm.farm import Asset
-from windtwin._messages import Ledger
 from windtwin._results import Assessment
-from windtwin._time import DAY, SECOND, YEAR_S, iso
+from windtwin.core.arrays import Floats, Packed
+from windtwin.core.messages import Ledger
+from windtwin.core.time import DAY, SECOND, YEAR_S, iso
 from windtwin.fatigue._scales import NOMINAL
 from windtwin_services.reliability.alerting import Verdict
 

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from windtwin._arrays import Floats
 from windtwin._farm.farm import Asset, Farm
-from windtwin._messages import Estimate
 from windtwin._results import Alert, Assessment
-from windtwin._time import DAY
+from windtwin.core.arrays import Floats
+from windtwin.core.messages import Estimate
+from windtwin.core.time import DAY
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.reliability._teaching import Fleet
 from windtwin_services.reliability.alerting import Verdict, judge

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from windtwin._arrays import Floats
-from windtwin._messages import Estimate
-from windtwin._shelves import Shelf
+from windtwin.core._pages import Shelf
+from windtwin.core.arrays import Floats
+from windtwin.core.messages import Estimate
 from windtwin.reliability._fleet import Correction
 from windtwin_services.reliability.alerting import Book, Sent
 from windtwin_services.reliability.consumption import Mark

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from windtwin._arrays import Floats
 from windtwin._farm.farm import Asset, Farm
 from windtwin._results import (
     HeadingDamage,
@@ -14,7 +13,8 @@ from windtwin._results import (
     WeldAssessment,
     Yielding,
 )
-from windtwin._time import SECOND, YEAR_S, to_datetime
+from windtwin.core.arrays import Floats
+from windtwin.core.time import SECOND, YEAR_S, to_datetime
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.reliability._account import BOUNDS, Account
 from windtwin.reliability._fatigue import LONGEST_LIFE_YEARS, fatigue_risk

@@ -5,9 +5,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from windtwin._errors import InputError
 from windtwin._farm.farm import Farm
-from windtwin._time import WINDOW, from_datetime, iso
+from windtwin.core.errors import InputError
+from windtwin.core.time import WINDOW, from_datetime, iso
 from windtwin_services.damage.state import DamageState
 from windtwin_services.runtime.states import Loader, decode_head
 

@@ -15,7 +15,7 @@ from datetime import UTC, datetime, timedelta
 import httpx
 from sqlalchemy.exc import SQLAlchemyError
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin_services.dashboard import queries
 from windtwin_services.dashboard.exports import Viewer
 from windtwin_services.dashboard.queries import Document

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from starlette.requests import ClientDisconnect
 
 from windtwin._inbound import LARGEST_BYTES, ScadaRow, SignalBlock, StopRow, WaveRow
-from windtwin._messages import Rejected, Stream
+from windtwin.core.messages import Rejected, Stream
 
 MOST_MESSAGES = 10_000
 #: Requests that may wait for the stages at once. It bounds the memory that their bodies take.

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, FilePath, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 
 _ANY_CASE = BeforeValidator(str.upper)
 _FORMS = {

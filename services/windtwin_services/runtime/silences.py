@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable, Sequence
 
 from windtwin._farm.farm import Farm
-from windtwin._messages import Observation, Quiet, SeaState
-from windtwin._time import SECOND
+from windtwin.core.messages import Observation, Quiet, SeaState
+from windtwin.core.time import SECOND
 from windtwin_services.damage.state import DamageState
 
 #: A sensor whose last sample is this near the clock is streaming, and between two blocks.

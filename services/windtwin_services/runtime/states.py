@@ -9,8 +9,7 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any, Generic, Protocol, TypeVar
 
-from windtwin._frames import from_frame, to_frame
-from windtwin._shelves import Shelf
+from windtwin.core._pages import Shelf, from_frame, to_frame
 
 
 class Shelved(Protocol):

@@ -17,7 +17,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from sqlalchemy.exc import SQLAlchemyError
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin_services.dashboard import queries
 from windtwin_services.dashboard.exports import Viewer
 from windtwin_services.dashboard.gauges import Figures

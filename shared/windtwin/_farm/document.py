@@ -11,10 +11,10 @@ import yaml
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from windtwin._errors import InputError
 from windtwin._farm.typed import plain_text, split_number, whole_pairs, without_tabs
-from windtwin._schema import key_name
-from windtwin._text import open_text
+from windtwin.core._schema import key_name
+from windtwin.core.errors import InputError
+from windtwin.core.text import open_text
 
 Place = tuple[str | int, ...]
 _Model = TypeVar("_Model", bound=BaseModel)

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import ValidationError
 
-from windtwin._errors import InputError, suggest
 from windtwin._farm.document import Document, Place, interpret
 from windtwin._farm.farm import Asset, Farm, Ring
 from windtwin._farm.schema import (
@@ -25,11 +24,12 @@ from windtwin._farm.schema import (
 from windtwin._farm.site import with_site
 from windtwin._farm.sources import STANDARD_COLUMNS, Source
 from windtwin._farm.surrogate import MisfitError, tabled_from
-from windtwin._quantities import SCADA, WAVES
-from windtwin._time import DAY, from_datetime, iso
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._prior import Prior
 from windtwin.climate._wakes import NO_WAKES
+from windtwin.core.errors import InputError, suggest
+from windtwin.core.quantities import SCADA, WAVES
+from windtwin.core.time import DAY, from_datetime, iso
 from windtwin.fatigue._curves import curve_name
 from windtwin.fatigue._ring import plane_section, resolves_bending
 from windtwin.fatigue._scales import NOMINAL

@@ -16,13 +16,13 @@ from pydantic import (
     model_validator,
 )
 
-from windtwin._arrays import Floats, Ints
-from windtwin._errors import InputError
 from windtwin._farm.sources import Source
-from windtwin._quantities import SENSORS
-from windtwin._schema import Positive, Section, Word, mistake
-from windtwin._time import WINDOW, from_datetime
 from windtwin.climate._design import IEC_CLASSES
+from windtwin.core._schema import Positive, Section, Word, mistake
+from windtwin.core.arrays import Floats, Ints
+from windtwin.core.errors import InputError
+from windtwin.core.quantities import SENSORS
+from windtwin.core.time import WINDOW, from_datetime
 from windtwin.fatigue import SNCurve, sn_curve
 from windtwin.reliability._stochastic import StochasticModel
 from windtwin.turbine._generic import Datasheet

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from windtwin._errors import InputError
 from windtwin._farm.document import Document
 from windtwin._farm.farm import Farm
 from windtwin._farm.schema import HindcastEntry, Mast, Site
@@ -12,6 +11,7 @@ from windtwin.assimilation._catalogue import InflowRecord
 from windtwin.climate._hindcast import Hindcast, reduce_hindcast
 from windtwin.climate._prior import Prior
 from windtwin.climate._wakes import NO_WAKES, Disc, Wakes, wakes_in
+from windtwin.core.errors import InputError
 from windtwin.turbine._turbine import Turbine
 
 

@@ -5,11 +5,11 @@ from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from windtwin._errors import InputError, suggest
 from windtwin._farm.typed import unquoted
-from windtwin._quantities import SCADA, STOP, WAVES
-from windtwin._schema import Section, Word, key_name, mistake
-from windtwin._spelling import zone_named
+from windtwin.core._schema import Section, Word, key_name, mistake
+from windtwin.core._spelling import zone_named
+from windtwin.core.errors import InputError, suggest
+from windtwin.core.quantities import SCADA, STOP, WAVES
 
 STANDARD_COLUMNS = ("time", "date", "turbine", *SCADA, *WAVES)
 

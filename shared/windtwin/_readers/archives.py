@@ -12,7 +12,6 @@ from functools import partial
 from pathlib import Path
 from typing import IO, cast
 
-from windtwin._errors import InputError
 from windtwin._readers import limits
 from windtwin._readers.parts import (
     BLOCK_BYTES,
@@ -23,6 +22,7 @@ from windtwin._readers.parts import (
     content_of,
     names_of,
 )
+from windtwin.core.errors import InputError
 
 GZIP_MAGIC = b"\x1f\x8b"
 #: The second is an archive without members.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from windtwin._arrays import Ints
-from windtwin._time import CLOCK_JITTER, SECOND, WINDOW
+from windtwin.core.arrays import Ints
+from windtwin.core.time import CLOCK_JITTER, SECOND, WINDOW
 
 #: So many steps outweigh what was found before, and need not be regular.
 _AMPLE_STEPS = 30

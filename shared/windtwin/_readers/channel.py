@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from windtwin._arrays import Floats, Ints
-from windtwin._errors import InputError, suggest
 from windtwin._readers.formats import notes_of, open_table
 from windtwin._readers.names import TIME_NAMES, TURBINE_NAMES, find_titled, time_columns
 from windtwin._readers.numbers import NumberReader, without_codes
 from windtwin._readers.stamps import NO_TIME, StampReader, joined_stamps
 from windtwin._readers.statements import is_from_fast, statements_of
 from windtwin._readers.table import Chunk, Column, find_column, titles, wrong_row
+from windtwin.core.arrays import Floats, Ints
+from windtwin.core.errors import InputError, suggest
 
 
 class Channel:

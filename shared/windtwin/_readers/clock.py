@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from windtwin._arrays import Ints, Mask
-from windtwin._spelling import fixed_offset_minutes
-from windtwin._time import DAY, SECOND
+from windtwin.core._spelling import fixed_offset_minutes
+from windtwin.core.arrays import Ints, Mask
+from windtwin.core.time import DAY, SECOND
 
 #: Stands for a stamp that could not be read.
 NO_TIME = np.iinfo(np.int64).min

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from windtwin._arrays import Floats, Mask
-from windtwin._quantities import Quantity
 from windtwin._readers.numbers import without_codes
+from windtwin.core.arrays import Floats, Mask
+from windtwin.core.quantities import Quantity
 
 _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99_999, 999_999)
 #: The limits of Campbell's two-byte numbers and of 16-bit integers.

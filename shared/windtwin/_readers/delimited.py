@@ -11,7 +11,6 @@ from typing import TextIO
 import numpy as np
 import polars as pl
 
-from windtwin._errors import InputError
 from windtwin._readers.header import (
     ENTRY,
     NUMBER,
@@ -26,7 +25,8 @@ from windtwin._readers.header import (
     trimmed,
 )
 from windtwin._readers.table import Chunk, Column
-from windtwin._text import NotDataError, open_text
+from windtwin.core.errors import InputError
+from windtwin.core.text import NotDataError, open_text
 
 _CHUNK_CHARACTERS = 4_000_000
 #: Every broken row becomes a message, so short lines must not make a chunk long.

@@ -2,10 +2,8 @@
 
 from collections.abc import Mapping
 
-from windtwin._errors import InputError
 from windtwin._farm.farm import Farm
 from windtwin._farm.sources import Source
-from windtwin._quantities import SCADA, SENSORS, WAVES, Quantity
 from windtwin._readers.names import (
     END_NAMES,
     OTHER_NAMES,
@@ -16,7 +14,9 @@ from windtwin._readers.names import (
     time_columns,
 )
 from windtwin._readers.table import Column, Table, find_column, no_column
-from windtwin._text import NotDataError, misreadings
+from windtwin.core.errors import InputError
+from windtwin.core.quantities import SCADA, SENSORS, WAVES, Quantity
+from windtwin.core.text import NotDataError, misreadings
 
 
 def sensor_kinds(farm: Farm) -> dict[str, set[tuple[str, str]]]:

@@ -6,7 +6,6 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
-from windtwin._errors import InputError
 from windtwin._readers import hawc2, limits, parquet
 from windtwin._readers.archives import GZIP_MAGIC, ZIP_MAGIC, Zip, gunzipped, without_gz
 from windtwin._readers.delimited import DelimitedTable
@@ -16,7 +15,8 @@ from windtwin._readers.parts import content_of
 from windtwin._readers.sheets import Sheet, SheetTable, opened_zip, sheets_of
 from windtwin._readers.table import Table, fold
 from windtwin._readers.workbook import is_workbook
-from windtwin._text import NotDataError, read_head
+from windtwin.core.errors import InputError
+from windtwin.core.text import NotDataError, read_head
 
 #: Among other files these are skipped unread: their text may name columns without being a table.
 _NOT_TABLES = {".html", ".json", ".log", ".md", ".py", ".xml", ".yaml", ".yml"}

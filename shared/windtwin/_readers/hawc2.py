@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from windtwin._arrays import Floats, Ints
-from windtwin._errors import InputError
 from windtwin._readers import limits
 from windtwin._readers.aliases import numbered_columns
 from windtwin._readers.archives import GZIP_MAGIC, gunzipped, without_gz
 from windtwin._readers.parts import beside, seekable
 from windtwin._readers.table import Chunk, Column
-from windtwin._text import read_head
+from windtwin.core.arrays import Floats, Ints
+from windtwin.core.errors import InputError
+from windtwin.core.text import read_head
 
 _SIZES = re.compile(r"Scans +Channels.*\n *(\d{1,12}) +(\d{1,12}) +(\d+\.?\d*) +(\w+)")
 #: A channel's line has fixed widths, and its name may hold spaces.

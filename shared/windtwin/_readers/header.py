@@ -6,12 +6,12 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from windtwin._errors import InputError
-from windtwin._quantities import SCADA, SENSORS, STOP, WAVES
 from windtwin._readers.limits import MOST_CHANNELS
 from windtwin._readers.numbers import MISSING
 from windtwin._readers.table import Column
-from windtwin._text import NotDataError
+from windtwin.core.errors import InputError
+from windtwin.core.quantities import SCADA, SENSORS, STOP, WAVES
+from windtwin.core.text import NotDataError
 
 SPACES = " "
 #: A file of one column is split on a character that it cannot hold.

@@ -3,11 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from windtwin._errors import InputError
 from windtwin._farm.farm import Farm
 from windtwin._farm.sources import Source
-from windtwin._messages import Stream
-from windtwin._quantities import SCADA, SENSORS, WAVES
 from windtwin._readers.codes import impossible_codes
 from windtwin._readers.finder import Finder, expected_names, sensor_kinds
 from windtwin._readers.formats import open_table
@@ -18,7 +15,10 @@ from windtwin._readers.statements import Statements, statements_of, with_stamp, 
 from windtwin._readers.stops import StopColumns, stop_columns
 from windtwin._readers.table import Column, Table, listed_titles
 from windtwin._readers.units import highest_values, iec_units, sensor_conflicts, stated_units
-from windtwin._text import NotDataError
+from windtwin.core.errors import InputError
+from windtwin.core.messages import Stream
+from windtwin.core.quantities import SCADA, SENSORS, WAVES
+from windtwin.core.text import NotDataError
 
 _MAP_IT = "Rename it, or map it with 'columns' under 'sources' in the farm file."
 

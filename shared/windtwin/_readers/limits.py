@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 
 #: For a file, and for all that an archive unpacks to.
 LARGEST_BYTES = 20 * 10**9

@@ -5,11 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints
-from windtwin._errors import InputError
 from windtwin._farm.schema import Mast, MastLevel
 from windtwin._farm.sources import Source
-from windtwin._quantities import SCADA
 from windtwin._readers.formats import open_table
 from windtwin._readers.names import TIME_NAMES, find_titled, time_columns
 from windtwin._readers.numbers import NumberReader, without_codes
@@ -17,8 +14,11 @@ from windtwin._readers.stamps import NO_TIME, StampReader, joined_stamps
 from windtwin._readers.statements import statements_of, with_stamp
 from windtwin._readers.table import Column, Table, find_column, listed_titles, no_column
 from windtwin._readers.units import stated_units
-from windtwin._time import SECOND, WINDOW
 from windtwin.assimilation._catalogue import CALM_M_S, InflowRecord, moving
+from windtwin.core.arrays import Floats, Ints
+from windtwin.core.errors import InputError
+from windtwin.core.quantities import SCADA
+from windtwin.core.time import SECOND, WINDOW
 
 #: Every process reads the file when it starts.
 LARGEST_BYTES, MOST_ROWS = 100_000_000, 600_000

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints
-from windtwin._errors import InputError, suggest
 from windtwin._farm.sources import Source
-from windtwin._quantities import BEARINGS, METOCEAN
 from windtwin._readers.names import Names, squash, time_columns
 from windtwin._readers.numeric import column_named, open_numeric, read_numbers
 from windtwin._readers.table import Column, Table, titles
-from windtwin._text import misreadings
-from windtwin._time import DAY
+from windtwin.core.arrays import Floats, Ints
+from windtwin.core.errors import InputError, suggest
+from windtwin.core.quantities import BEARINGS, METOCEAN
+from windtwin.core.text import misreadings
+from windtwin.core.time import DAY
 
 #: What papers, hindcasts and load tables call them, beside the names that SCADA may have.
 _SYMBOLS = {

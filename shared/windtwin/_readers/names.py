@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 
-from windtwin._quantities import Quantity
 from windtwin._readers.table import Column, Table, find_column, fold
-from windtwin._text import misreadings
+from windtwin.core.quantities import Quantity
+from windtwin.core.text import misreadings
 
 
 def _listed(names: str) -> tuple[str, ...]:

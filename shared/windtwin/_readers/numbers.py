@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from windtwin._arrays import Floats, Mask
-from windtwin._errors import InputError
 from windtwin._readers.table import Table
-from windtwin._spelling import SPACERS
+from windtwin.core._spelling import SPACERS
+from windtwin.core.arrays import Floats, Mask
+from windtwin.core.errors import InputError
 
 MISSING = ["", "-", "--", "na", "n/a", "#n/a", "#nv", "null", "none", "mm", "nan"]
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}\.\d{3}$"

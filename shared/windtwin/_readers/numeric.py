@@ -6,8 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints
-from windtwin._errors import InputError
 from windtwin._farm.sources import Source
 from windtwin._readers.formats import open_table
 from windtwin._readers.names import TIME_NAMES, find_titled
@@ -15,6 +13,8 @@ from windtwin._readers.numbers import NumberReader, without_codes
 from windtwin._readers.stamps import NO_TIME, StampReader, joined_stamps
 from windtwin._readers.statements import statements_of
 from windtwin._readers.table import Column, Table, fold, no_column, wrong_row
+from windtwin.core.arrays import Floats, Ints
+from windtwin.core.errors import InputError
 
 MOST_ROWS, MOST_VALUES = 2_000_000, 30_000_000
 

@@ -11,11 +11,11 @@ from typing import IO
 import numpy as np
 import polars as pl
 
-from windtwin._arrays import Floats
-from windtwin._errors import InputError
 from windtwin._readers import limits
 from windtwin._readers.aliases import numbered_columns
 from windtwin._readers.table import Chunk, Column
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError
 
 #: Identifier 2 is the plain case: 16-bit values, a steady step, names of ten characters.
 _WITH_TIMES, _UNPACKED, _WITH_NAME_LENGTH = 1, 3, 4

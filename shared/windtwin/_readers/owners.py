@@ -5,8 +5,6 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import polars as pl
 
-from windtwin._arrays import Ints, Mask
-from windtwin._errors import InputError
 from windtwin._farm.farm import Farm
 from windtwin._farm.schema import MOST_TURBINES
 from windtwin._farm.sources import Source
@@ -14,7 +12,9 @@ from windtwin._farm.typed import unquoted
 from windtwin._readers.names import TURBINE_NAMES, squash
 from windtwin._readers.statements import disagreement
 from windtwin._readers.table import Column, Table, find_column
-from windtwin._text import misreadings
+from windtwin.core.arrays import Ints, Mask
+from windtwin.core.errors import InputError
+from windtwin.core.text import misreadings
 
 
 def owner_of(

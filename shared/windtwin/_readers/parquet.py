@@ -7,10 +7,10 @@ from pathlib import Path
 
 import polars as pl
 
-from windtwin._errors import InputError
 from windtwin._readers import limits
 from windtwin._readers.parts import content_of, seekable
 from windtwin._readers.table import Chunk, Column
+from windtwin.core.errors import InputError
 
 MAGIC = b"PAR1"
 _CHUNK_VALUES = 2_000_000

@@ -12,8 +12,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
-from windtwin._errors import InputError
 from windtwin._readers import limits
+from windtwin.core.errors import InputError
 
 Blocks = Generator[bytes, None, None]
 BLOCK_BYTES = 2**17

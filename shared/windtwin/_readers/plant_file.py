@@ -5,8 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from windtwin._errors import suggest
-from windtwin._schema import Positive, mistake
+from windtwin.core._schema import Positive, mistake
+from windtwin.core.errors import suggest
 
 _Name = Annotated[str, Field(min_length=1, max_length=100)]
 

@@ -5,10 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from windtwin._arrays import Floats, Ints, Mask
-from windtwin._errors import InputError
-from windtwin._messages import Rejected, Rows
-from windtwin._quantities import STOPPED
 from windtwin._readers.cadence import Cadence
 from windtwin._readers.codes import CodeSieve, codes_in_rows
 from windtwin._readers.layout import Layout
@@ -17,7 +13,11 @@ from windtwin._readers.owners import by_owner, owner_names
 from windtwin._readers.stamps import NO_TIME, StampReader, joined_stamps
 from windtwin._readers.stops import StopColumns, are_stops, durations_s
 from windtwin._readers.table import Chunk, Column
-from windtwin._time import DAY, SECOND, WINDOW
+from windtwin.core.arrays import Floats, Ints, Mask
+from windtwin.core.errors import InputError
+from windtwin.core.messages import Rejected, Rows
+from windtwin.core.quantities import STOPPED
+from windtwin.core.time import DAY, SECOND, WINDOW
 
 BROKEN_ROW = "the row does not have the header's fields"
 BAD_TIME = "the time cannot be read, or does not exist in its zone"

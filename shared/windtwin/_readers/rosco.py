@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._errors import InputError
-from windtwin._text import open_text
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError
+from windtwin.core.text import open_text
 from windtwin.turbine._blades import RotorTable
 
 _LARGEST_BYTES = 10**7

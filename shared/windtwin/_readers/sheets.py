@@ -9,12 +9,12 @@ from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
-from windtwin._errors import InputError
 from windtwin._readers.archives import Zip
 from windtwin._readers.delimited import DelimitedTable
 from windtwin._readers.parts import BLOCK_BYTES, Blocks, Content, Part, names_of, seekable
 from windtwin._readers.table import Chunk, Column
 from windtwin._readers.workbook import UNCALCULATED, Workbook
+from windtwin.core.errors import InputError
 
 #: The header is among so many rows, and no column to the right of them can have a name.
 _HEAD_ROWS = 200

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from windtwin._arrays import Floats, Ints, Mask
-from windtwin._errors import InputError
 from windtwin._readers.clock import NO_TIME, LocalClock, microseconds
 from windtwin._readers.numbers import NumberReader
 from windtwin._readers.table import Column, Table
-from windtwin._spelling import TWO_WAY, read_date, shows_day_first, two_way_dates
-from windtwin._time import DAY, SECOND
+from windtwin.core._spelling import TWO_WAY, read_date, shows_day_first, two_way_dates
+from windtwin.core.arrays import Floats, Ints, Mask
+from windtwin.core.errors import InputError
+from windtwin.core.time import DAY, SECOND
 
 if TYPE_CHECKING:
     from windtwin._farm.sources import Source

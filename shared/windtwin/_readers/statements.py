@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Literal
 
 import polars as pl
 
-from windtwin._errors import InputError
 from windtwin._readers.header import TOA5, Header
 from windtwin._readers.names import is_end_of_window
 from windtwin._readers.openfast import OpenFastTable
 from windtwin._readers.table import Column, Table, fold
-from windtwin._spelling import are_one_clock, zone_named
+from windtwin.core._spelling import are_one_clock, zone_named
+from windtwin.core.errors import InputError
 
 if TYPE_CHECKING:
     from windtwin._farm.sources import Source

@@ -8,15 +8,15 @@ from fnmatch import fnmatchcase
 import numpy as np
 import polars as pl
 
-from windtwin._arrays import Floats, Mask
-from windtwin._errors import InputError
 from windtwin._farm.sources import StopLog
-from windtwin._quantities import STOP
 from windtwin._readers.names import TURBINE_NAMES, Names, bound_columns, find_titled
 from windtwin._readers.numbers import NumberReader
 from windtwin._readers.statements import disagreement
 from windtwin._readers.table import Chunk, Column, Table, find_column, no_column, titles
-from windtwin._text import NotDataError
+from windtwin.core.arrays import Floats, Mask
+from windtwin.core.errors import InputError
+from windtwin.core.quantities import STOP
+from windtwin.core.text import NotDataError
 
 _STATUS_NAMES = [
     "status",

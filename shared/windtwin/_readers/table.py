@@ -10,8 +10,8 @@ from typing import Protocol
 import numpy as np
 import polars as pl
 
-from windtwin._arrays import Ints
-from windtwin._errors import InputError, suggest
+from windtwin.core.arrays import Ints
+from windtwin.core.errors import InputError, suggest
 
 #: East Asian keyboards type the brackets in full width.
 _WITH_UNIT = re.compile(r"(.+)[(\[\uff08\uff3b]([^()\[\]]*)[)\]\uff09\uff3d]")

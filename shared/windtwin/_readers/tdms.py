@@ -9,14 +9,14 @@ from typing import IO, Any
 import numpy as np
 import polars as pl
 
-from windtwin._errors import InputError
 from windtwin._readers.aliases import AliasedColumn
 from windtwin._readers.parts import seekable
 from windtwin._readers.table import Chunk, Column, fold
 from windtwin._readers.tdms_channels import SECONDS_IN, SECONDS_TO_1970, Channel, Run, survey
 from windtwin._readers.tdms_segments import segments
-from windtwin._text import NotDataError
-from windtwin._time import SECOND
+from windtwin.core.errors import InputError
+from windtwin.core.text import NotDataError
+from windtwin.core.time import SECOND
 
 _CHUNK_VALUES = 1_000_000
 #: A batch spans so many of the channels' stretches in segments, which are held until all read them.

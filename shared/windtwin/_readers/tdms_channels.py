@@ -10,10 +10,10 @@ from nptdms import scaling, types
 from nptdms.common import ObjectPath
 from nptdms.timestamp import TdmsTimestamp, TimestampArray
 
-from windtwin._errors import InputError
 from windtwin._readers import limits
 from windtwin._readers.tdms_segments import Extent, explained, segments
-from windtwin._time import SECOND
+from windtwin.core.errors import InputError
+from windtwin.core.time import SECOND
 
 #: LabVIEW counts seconds from 1904, in UTC.
 SECONDS_TO_1970 = 2_082_844_800

@@ -21,9 +21,9 @@ from nptdms.daqmx import DaqmxSegmentObject
 from nptdms.log import log_manager
 from nptdms.tdms_segment import TdmsSegment
 
-from windtwin._errors import InputError
 from windtwin._readers import limits
 from windtwin._readers.parts import BLOCK_BYTES
+from windtwin.core.errors import InputError
 
 _LEAD_IN, _NOT_STATED = 28, 2**64 - 1
 _INTERLEAVED, _BIG_ENDIAN = 1 << 5, 1 << 6

@@ -4,15 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._errors import InputError
 from windtwin._farm.farm import Farm
 from windtwin._farm.sources import Source
-from windtwin._quantities import SCADA, SENSORS, WAVES, Quantity
 from windtwin._readers.codes import COMMON_CODES
 from windtwin._readers.names import squash
 from windtwin._readers.numbers import NumberReader, without_codes
 from windtwin._readers.table import Column, Table
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError
+from windtwin.core.quantities import SCADA, SENSORS, WAVES, Quantity
 
 #: IEC 61400-25 means SI units by these names. OpenOA and most exports mean kW, rpm and Celsius.
 _IEC_NAMES = {

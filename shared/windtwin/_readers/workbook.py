@@ -13,9 +13,9 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from xml.parsers import expat
 
-from windtwin._errors import InputError
 from windtwin._readers import limits
 from windtwin._readers.archives import Zip
+from windtwin.core.errors import InputError
 
 #: Stands for a formula whose result the file lacks. It is spelled like a spreadsheet's errors.
 UNCALCULATED = "#UNCALCULATED!"

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._errors import InputError
 from windtwin._farm.farm import Asset
 from windtwin._studies.standing import Knowledge, Standing
 from windtwin.assimilation._state import parameters_of
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._prior import Prior
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError
 from windtwin.fatigue._rescaling import rescaled
 from windtwin.fatigue._scales import NOMINAL, local_slopes
 from windtwin.reliability._fatigue import fatigue_risk

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._errors import InputError
 from windtwin._studies.harmonics import Band, bands
 from windtwin._studies.subject import Subject
+from windtwin.core.errors import InputError
 from windtwin.turbine._beam import Beam, Modes, Parameters
 from windtwin.turbine._model import Can, TurbineModel
 

@@ -7,8 +7,6 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.stats import vonmises
 
-from windtwin._arrays import Floats, filled
-from windtwin._errors import InputError
 from windtwin._farm.document import Document
 from windtwin._farm.loading import load_farm
 from windtwin._farm.site import disc_of
@@ -17,6 +15,8 @@ from windtwin._readers.plant_file import PlantFile
 from windtwin.climate._design import IEC_CLASSES, DesignClimate
 from windtwin.climate._hindcast import Hindcast
 from windtwin.climate._wakes import NEAREST, Disc
+from windtwin.core.arrays import Floats, filled
+from windtwin.core.errors import InputError
 
 MOST_TURBINES = 400
 #: Fibonacci numbers, which make an even lattice of directions and speeds.

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.stats import truncnorm
 
-from windtwin._arrays import Floats
-from windtwin._errors import InputError
 from windtwin._studies.standing import Standing
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError
 from windtwin.reliability import failure_probability, perturbed
 from windtwin.reliability._fatigue import fatigue_risk
 from windtwin.reliability._limit_state import VARIABLES, FailsWithin

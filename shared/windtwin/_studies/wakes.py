@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import silhouette_score
 
-from windtwin._arrays import Floats, Ints
-from windtwin._errors import InputError
 from windtwin._studies.plant import FreeWind, Plant
 from windtwin.climate._kernels import squared_discrepancies
 from windtwin.climate._wakes import wakes_in
+from windtwin.core.arrays import Floats, Ints
+from windtwin.core.errors import InputError
 from windtwin.fatigue._rainflow import DEL_SLOPE
 
 _USUAL_CLUSTERS = range(3, 9)

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints
 from windtwin.assimilation._neighbours import Neighbours
 from windtwin.assimilation._outcomes import NEGLIGIBLE, fit, fit_each
+from windtwin.core.arrays import Floats, Ints
 
 Operator = Literal["constant", "incremental", "linear"]
 

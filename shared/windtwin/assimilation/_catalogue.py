@@ -7,11 +7,11 @@ from itertools import accumulate
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints, Mask, Packed
-from windtwin._messages import CatalogueSource
-from windtwin._time import DAY, WINDOW
 from windtwin.assimilation._analog import AnalogIndex, Operator, analog_forecast, outcomes
 from windtwin.assimilation._priors import SHEAR_MEAN, SHEAR_SPREAD
+from windtwin.core.arrays import Floats, Ints, Mask, Packed
+from windtwin.core.messages import CatalogueSource
+from windtwin.core.time import DAY, WINDOW
 
 #: Below this a cup stalls, and the logarithm of its reading is noise.
 CALM_M_S = 1.0

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats, Ints
 
 
 @compiled()

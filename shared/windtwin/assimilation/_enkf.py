@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from windtwin._arrays import Floats
-from windtwin._compiling import compiled
-from windtwin._errors import InputError
 from windtwin.assimilation._normals import standard_normals
 from windtwin.assimilation._rows import eliminate, orthonormalise, products, subtract
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError
 
 
 class _SingularError(InputError, np.linalg.LinAlgError):

@@ -5,10 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats, Packed
 from windtwin._farm.farm import Asset
-from windtwin._messages import Scada
-from windtwin._time import WINDOW
 from windtwin.assimilation._analog import Operator
 from windtwin.assimilation._catalogue import CALM_M_S, Catalogue
 from windtwin.assimilation._enkf import enkf_update, unit_noise
@@ -22,6 +19,9 @@ from windtwin.assimilation._readings import (
     period_reading,
 )
 from windtwin.assimilation._state import drift, logged_inflow, prior_ensemble
+from windtwin.core.arrays import Floats, Packed
+from windtwin.core.messages import Scada
+from windtwin.core.time import WINDOW
 from windtwin.turbine._conditions import Conditions
 
 #: These are updated as exp(sign x state), within these bounds on the factor. A reading tells only

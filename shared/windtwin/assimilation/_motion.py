@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats
 from windtwin._farm.farm import Asset
-from windtwin._messages import Window
 from windtwin.assimilation._spectra import welch
+from windtwin.core.arrays import Floats
+from windtwin.core.messages import Window
 from windtwin.turbine._beam import Modes
 from windtwin.turbine._response import Output
 from windtwin.turbine._waves import GRAVITY

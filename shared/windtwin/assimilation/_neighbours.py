@@ -4,8 +4,8 @@ time on a heap of the best so far. This one gathers candidates and thins them no
 import numpy as np
 from scipy.spatial import KDTree
 
-from windtwin._arrays import Floats, Ints
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats, Ints
 
 _LEAF = 48
 

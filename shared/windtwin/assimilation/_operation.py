@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._messages import Operation
+from windtwin.core.arrays import Floats
+from windtwin.core.messages import Operation
 from windtwin.turbine._conditions import FEATHERED_DEG
 from windtwin.turbine._rotor import RotorCurves
 

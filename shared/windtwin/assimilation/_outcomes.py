@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats, Ints
 
 #: As a share of the analogs' own variance. Along a direction in which they do not vary, the
 #: regression then finds no slope, and the state persists.

@@ -9,7 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.turbine._conditions import USUAL_SHEAR
 from windtwin.turbine._model import Rotor
 

@@ -11,9 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from windtwin._arrays import Floats
 from windtwin._farm.farm import Asset
-from windtwin._messages import Scada
 from windtwin.assimilation._inputs import with_inflow
 from windtwin.assimilation._inspection import Line, Mode
 from windtwin.assimilation._motion import FORE_AFT, Motion, outputs_of
@@ -33,6 +31,8 @@ from windtwin.assimilation._state import (
     parameters_of,
     rounded,
 )
+from windtwin.core.arrays import Floats
+from windtwin.core.messages import Scada
 from windtwin.turbine._conditions import Conditions
 
 _FLEXIBLE = [State.SOIL, State.THICKNESS]

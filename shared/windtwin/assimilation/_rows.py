@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats
 
 #: Shares of a row's sum of squares. With less than the first left, its rounding errors matter and
 #: are taken out again. With less than the second, nothing else is left.

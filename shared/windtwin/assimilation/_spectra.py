@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints, Mask
-from windtwin._time import SECOND, WINDOW_S
+from windtwin.core.arrays import Floats, Ints, Mask
+from windtwin.core.time import SECOND, WINDOW_S
 
 _GRID_HZ = 5
 _CELLS = WINDOW_S * _GRID_HZ + 1

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats, Ints
 
 #: Nodes are chosen among so many windows, and so many are interpolated at once, to stay in cache.
 _CANDIDATES, _WINDOWS_AT_ONCE = 3000, 512

@@ -6,10 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from windtwin._arrays import Floats
 from windtwin._farm.farm import Asset
-from windtwin._messages import Interval, Posterior
-from windtwin._time import SECOND, YEAR_S
 from windtwin.assimilation._enkf import unit_noise
 from windtwin.assimilation._priors import (
     ANEMOMETER_SCATTER,
@@ -22,6 +19,9 @@ from windtwin.assimilation._priors import (
     imbalance_unit_kg_m,
     spreads,
 )
+from windtwin.core.arrays import Floats
+from windtwin.core.messages import Interval, Posterior
+from windtwin.core.time import SECOND, YEAR_S
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions, RotorFaults
 

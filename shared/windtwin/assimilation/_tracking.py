@@ -7,8 +7,8 @@ from statistics import median
 import numpy as np
 from scipy.ndimage import median_filter
 
-from windtwin._arrays import Floats
 from windtwin.assimilation._spectra import FREQUENCY_HZ, STEP_HZ
+from windtwin.core.arrays import Floats
 
 #: The multiples of the rotor's speed at which it shakes a tower, and those at which a faulty one
 #: may. The second kind is held against a peak only where there is another to choose.

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from windtwin._arrays import Complexes, Floats
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Complexes, Floats
 
 _STEPS = 4096
 _CIRCLE = np.exp(2j * math.pi * np.arange(_STEPS) / _STEPS)

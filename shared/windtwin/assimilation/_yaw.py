@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from windtwin._arrays import Floats
 from windtwin.assimilation._priors import YAW_STATES, State
 from windtwin.assimilation._readings import Reading
+from windtwin.core.arrays import Floats
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._rotor import YAW_EXPONENT, RotorCurves
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.stats import beta, qmc
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 
 _LEAST_WIND, _MOST_WIND = 4.0, 25.0
 #: The paper asks for more points in light winds, and does not give its parameters.

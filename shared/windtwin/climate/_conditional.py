@@ -7,10 +7,10 @@ from scipy.optimize import minimize
 from scipy.special import ndtri
 from scipy.stats import norm, weibull_min
 
-from windtwin._arrays import Floats, Ints
-from windtwin._quantities import BEARINGS
 from windtwin.climate._space import Values
 from windtwin.climate._weibull import fit_weibull
+from windtwin.core.arrays import Floats, Ints
+from windtwin.core.quantities import BEARINGS
 
 #: What each depends on, and the powers of that in its mean and in its deviation.
 _LOGNORMAL = {

@@ -8,8 +8,8 @@ from scipy.spatial import HalfspaceIntersection
 from scipy.special import log_ndtr, ndtr, ndtri
 from scipy.stats import qmc
 
-from windtwin._arrays import Floats
 from windtwin.climate._tails import Conditional, Marginal
+from windtwin.core.arrays import Floats
 
 _ANGLES = np.radians(np.arange(0, 360, 3))
 _DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.stats import beta, iqr, rankdata
 
-from windtwin._arrays import Floats, Ints
-from windtwin._quantities import BEARINGS, METOCEAN
 from windtwin.climate._space import Values
+from windtwin.core.arrays import Floats, Ints
+from windtwin.core.quantities import BEARINGS, METOCEAN
 
 _CELLS = 2048
 _ORDERS = (2, 4, 8, 12, 16, 24, 32, 48, 64, 96, 128)

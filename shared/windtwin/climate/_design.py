@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._time import YEAR_S
+from windtwin.core.arrays import Floats
+from windtwin.core.time import YEAR_S
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._turbine import Turbine

@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import gamma
 
-from windtwin._arrays import Floats
 from windtwin.climate._design import IEC_CLASSES, DesignClimate
 from windtwin.climate._prior import Prior
 from windtwin.climate._seasons import blend, hindcast_variance, record_variance
 from windtwin.climate._storms import StormClimate
+from windtwin.core.arrays import Floats
 
 #: How many `weather_terms` there are. Their sums are stored.
 TERMS = 6

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints
 from windtwin.climate._kernels import Kernel
 from windtwin.climate._space import Placed
+from windtwin.core.arrays import Floats, Ints
 
 #: Pairs of points that herding may visit: a few seconds' worth.
 _MOST_PAIRS = 3e9

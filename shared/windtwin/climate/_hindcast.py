@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints, filled
-from windtwin._errors import InputError
-from windtwin._time import DAY, months_of
 from windtwin.climate._design import AVAILABILITY, DEPTH_LIMIT, DesignClimate
 from windtwin.climate._wakes import Wakes
+from windtwin.core.arrays import Floats, Ints, filled
+from windtwin.core.errors import InputError
+from windtwin.core.time import DAY, months_of
 from windtwin.turbine._conditions import USUAL_SHEAR, Conditions
 from windtwin.turbine._turbine import Turbine
 from windtwin.turbine._waves import TP_OVER_TZ

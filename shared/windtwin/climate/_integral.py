@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 from scipy.special import stdtrit
 
-from windtwin._arrays import Floats
 from windtwin.climate._herding import drawn_evenly
 from windtwin.climate._process import Process
 from windtwin.climate._space import Placed
+from windtwin.core.arrays import Floats
 
 if TYPE_CHECKING:
     from windtwin.surrogates._pce import Pce

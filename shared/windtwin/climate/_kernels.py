@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats
 
 KERNELS = ("energy", "matern", "gaussian")
 _ENERGY, _MATERN, _GAUSSIAN = range(3)

@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from windtwin._arrays import Floats
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._hindcast import Hindcast
 from windtwin.climate._wakes import Wakes
+from windtwin.core.arrays import Floats
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._turbine import Turbine
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
-from windtwin._arrays import Floats, Ints
 from windtwin.climate._kernels import Kernel, matern_slopes
+from windtwin.core.arrays import Floats, Ints
 
 _KERNEL = Kernel("matern")
 #: The lengths and the noise are fitted on so many points at most.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 
 #: A month counts from the first number of days, and in full from the second.
 _DAYS = (2.0, 15.0)

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints, Packed
-from windtwin._messages import Site
-from windtwin._time import DAY, WINDOW, WINDOW_S, YEAR_S, months_of
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._harshness import TERMS, weather_terms
 from windtwin.climate._seasons import coverage
+from windtwin.core.arrays import Floats, Ints, Packed
+from windtwin.core.messages import Site
+from windtwin.core.time import DAY, WINDOW, WINDOW_S, YEAR_S, months_of
 from windtwin.fatigue._rescaling import rescaled
 from windtwin.fatigue._scales import NOMINAL, local_slopes
 from windtwin.turbine._beam import Parameters

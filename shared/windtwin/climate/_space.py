@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints
-from windtwin._quantities import BEARINGS
+from windtwin.core.arrays import Floats, Ints
+from windtwin.core.quantities import BEARINGS
 
 #: Columns of equal length, by the names of METOCEAN.
 Values = Mapping[str, Floats]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats, Mask
-from windtwin._time import WINDOW_S, YEAR_S
 from windtwin.climate._design import AVAILABILITY, DEPTH_LIMIT, IEC_CLASSES, DesignClimate
+from windtwin.core.arrays import Floats, Mask
+from windtwin.core.time import WINDOW_S, YEAR_S
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._rotor import RotorCurves
 

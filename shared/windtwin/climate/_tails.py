@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 
 _EXPONENTS = (math.log(0.1), math.log(100.0))
 #: A conditional law is fitted to at most so many rows from each of so many stretches of its parent.

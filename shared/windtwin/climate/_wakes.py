@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from windtwin._arrays import Floats, Ints
+from windtwin.core.arrays import Floats, Ints
 
 #: In diameters of the rotor upwind. Nearer than one, rotors would touch: the positions are wrong.
 NEAREST, REACH = 1.0, 30.0

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 
 #: Values that hardly vary would drive the shape to infinity.
 _SHAPES = (0.02, 500.0)

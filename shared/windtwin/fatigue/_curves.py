@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from windtwin._arrays import Floats
-from windtwin._errors import InputError, suggest
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError, suggest
 from windtwin.fatigue._kernels import miner_sum
 
 

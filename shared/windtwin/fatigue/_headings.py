@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats
 from windtwin.fatigue._curves import SNCurve, constants
 from windtwin.fatigue._kernels import four_point, miner_sum
 from windtwin.fatigue._rainflow import DEL_SLOPE

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats
 
 #: Samples reduced to reversals at a time, so that both passes stay in the first-level cache.
 _STRETCH = 2048

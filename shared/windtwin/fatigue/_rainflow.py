@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from windtwin._arrays import Floats
-from windtwin._errors import InputError
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError
 from windtwin.fatigue._curves import SNCurve
 from windtwin.fatigue._kernels import branch_sums, count_into
 

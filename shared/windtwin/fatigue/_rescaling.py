@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats
 from windtwin.fatigue._scales import LOG_SCALES
 
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from windtwin._arrays import Floats, Mask
+from windtwin.core.arrays import Floats, Mask
 
 #: Gauges bunched on one side multiply their noise by about this condition number.
 _WORST_CONDITION = 15.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.fatigue._curves import SNCurve, constants
 from windtwin.fatigue._kernels import CLOSED, DAMAGE, DEPTH, MISSING, RESIDUE, count_on
 from windtwin.fatigue._rainflow import Cycles

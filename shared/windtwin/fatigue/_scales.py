@@ -6,7 +6,7 @@ gone by the time reliability asks. So all damage is booked at a few multiples of
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.fatigue._curves import SNCurve, scaled
 
 #: Stored damage has one entry for each of these. Changing them needs a migration.

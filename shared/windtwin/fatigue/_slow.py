@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.fatigue._curves import SNCurve, constants
 from windtwin.fatigue._kernels import joining_damage
 from windtwin.fatigue._scales import STRESS_SCALES, scaled_curves

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats
 from windtwin.fatigue._curves import SNCurve, constants
 from windtwin.fatigue._kernels import power
 

@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints, Mask, filled
-from windtwin._time import HOUR
+from windtwin.core.arrays import Floats, Ints, Mask, filled
+from windtwin.core.time import HOUR
 
 #: No smaller change is a fault.
 LEAST = 10.0

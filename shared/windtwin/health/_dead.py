@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints, Mask
-from windtwin._messages import Fault
-from windtwin._time import SECOND
+from windtwin.core.arrays import Floats, Ints, Mask
+from windtwin.core.messages import Fault
+from windtwin.core.time import SECOND
 from windtwin.health._agreement import (
     MOST_CROSSTALK,
     Tolerance,

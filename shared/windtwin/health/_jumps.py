@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints, Mask
-from windtwin._time import SECOND
+from windtwin.core.arrays import Floats, Ints, Mask
+from windtwin.core.time import SECOND
 from windtwin.health._agreement import Tolerance, checks_of
 
 #: What comes back sooner is a spike.

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints, Mask, Packed, chosen, filled
-from windtwin._compiling import compiled
-from windtwin._messages import Fault
-from windtwin._time import HOUR, SECOND, WINDOW
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats, Ints, Mask, Packed, chosen, filled
+from windtwin.core.messages import Fault
+from windtwin.core.time import HOUR, SECOND, WINDOW
 from windtwin.health import _agreement as agreement
 from windtwin.health._agreement import LEAST, MOST_CROSSTALK, Tolerance, checks_of, size
 from windtwin.health._dead import Condition, discords, flat_spells

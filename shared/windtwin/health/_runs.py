@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints, Mask
-from windtwin._compiling import compiled
-from windtwin._messages import Fault
-from windtwin._time import SECOND
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats, Ints, Mask
+from windtwin.core.messages import Fault
+from windtwin.core.time import SECOND
 
 #: Nothing on a tower is this still for so long.
 FROZEN = 30 * SECOND

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from statistics import median
 from typing import Literal
 
-from windtwin._messages import Scada
+from windtwin.core.messages import Scada
 
 #: A wind logged in whole metres a second repeats more often.
 _STUCK_WINDOWS, _STUCK_WINDOWS_IF_ROUND = 6, 18

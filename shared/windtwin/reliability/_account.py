@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from windtwin._arrays import Floats
 from windtwin._farm.farm import Asset, Farm
-from windtwin._messages import Estimate, Ledger
-from windtwin._time import YEAR_S
+from windtwin.core.arrays import Floats
+from windtwin.core.messages import Estimate, Ledger
+from windtwin.core.time import YEAR_S
 from windtwin.fatigue._rescaling import damage_at, rescaled
 from windtwin.fatigue._scales import NOMINAL, local_slopes
 from windtwin.reliability._fatigue import DamageTerm

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.reliability._form import Form, search
 from windtwin.reliability._space import FURTHEST, Space, even_normals
 

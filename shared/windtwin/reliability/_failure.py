@@ -6,8 +6,8 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._errors import InputError, suggest
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError, suggest
 from windtwin.reliability._design_points import Survey, survey
 from windtwin.reliability._importance import FEWEST, LEARNING, about, draw, draw_enough, learn
 from windtwin.reliability._mixture import Bell

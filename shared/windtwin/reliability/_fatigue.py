@@ -12,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.fatigue._rescaling import damage_at
 from windtwin.fatigue._scales import steepest_slope
 from windtwin.reliability._stochastic import Resistance

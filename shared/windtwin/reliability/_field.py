@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.reliability._process import matern
 
 #: The prior's deviations of the constant and of each slope, for logarithms of loads.

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats, Mask
+from windtwin.core.arrays import Floats, Mask
 from windtwin.fatigue._rainflow import DEL_SLOPE
 from windtwin.turbine._regimes import PRODUCING, REGIMES
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from windtwin._arrays import Floats, Mask
-from windtwin._errors import InputError
+from windtwin.core.arrays import Floats, Mask
+from windtwin.core.errors import InputError
 from windtwin.reliability._quadratic import differences, learn, misfits, no_better, steps
 from windtwin.reliability._space import Inputs, LimitState, Space
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.reliability._mixture import Bell, fitted, log_ratio, refitted, scaled
 from windtwin.reliability._sample import Sample, refuse_undefined
 from windtwin.reliability._space import Space, even_normals

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.fatigue._rescaling import damage_at
 from windtwin.reliability._failure import Failure, failure_probability
 from windtwin.reliability._fatigue import DamageTerm, FatigueRisk

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from windtwin._farm.farm import Asset
-from windtwin._messages import Extreme, Window
+from windtwin.core.messages import Extreme, Window
 
 
 def worst_load(asset: Asset, window: Window) -> Extreme | None:

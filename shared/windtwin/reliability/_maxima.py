@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 
 #: Rice's law for a Gaussian response that crosses its mean n times has a shape of -1 / (2 ln n).
 GAUSSIAN_SHAPE = -0.1

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 
 #: A bell is fitted only to this many effective points.
 _FEWEST_POINTS = 12

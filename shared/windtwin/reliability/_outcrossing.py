@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from windtwin._arrays import Floats
-from windtwin._time import WINDOW_S
+from windtwin.core.arrays import Floats
+from windtwin.core.time import WINDOW_S
 from windtwin.reliability._maxima import LEAST_LOG, Maxima
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from windtwin._arrays import Floats
 from windtwin._farm.farm import Asset
-from windtwin._messages import Posterior, Site
 from windtwin.assimilation._state import faults_of
 from windtwin.climate._prior import Prior
 from windtwin.climate._seasons import blend, hindcast_variance, record_variance
+from windtwin.core.arrays import Floats
+from windtwin.core.messages import Posterior, Site
 from windtwin.fatigue._scales import NOMINAL, local_slopes
 from windtwin.reliability._posterior import Doubt, doubts
 from windtwin.reliability._stochastic import log_spread

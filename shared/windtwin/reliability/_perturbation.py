@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._errors import InputError
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError
 from windtwin.reliability._failure import Failure
 from windtwin.reliability._space import parameters_of
 

@@ -10,11 +10,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._errors import InputError
-from windtwin._messages import Posterior
 from windtwin.assimilation._state import faults_of
 from windtwin.climate._design import DesignClimate
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError
+from windtwin.core.messages import Posterior
 from windtwin.fatigue._scales import NOMINAL, local_slopes
 from windtwin.reliability._process import fit, interpolate
 from windtwin.reliability._yearly import yearly_damage

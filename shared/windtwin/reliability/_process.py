@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular
 
-from windtwin._arrays import Floats, Ints
-from windtwin._compiling import compiled
-from windtwin._elementary import exp
+from windtwin.core._compiling import compiled
+from windtwin.core._elementary import exp
+from windtwin.core.arrays import Floats, Ints
 
 #: The prior variance of a constant and of each slope, in units of the kernel's own.
 _TREND = 10.0

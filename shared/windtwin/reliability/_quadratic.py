@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from windtwin._arrays import Floats, Mask
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats, Mask
 
 _LONGEST_STEP = 8.0
 #: Distances from the surface, and from its normal through the origin.

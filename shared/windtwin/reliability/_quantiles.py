@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from windtwin._arrays import Floats, Ints
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats, Ints
 
 BITS, _CELLS = 30, 1024
 #: So many cells at either end are too curved for the series, and are left to scipy.

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtrit
 
-from windtwin._arrays import Floats, Ints
-from windtwin._errors import InputError
+from windtwin.core.arrays import Floats, Ints
+from windtwin.core.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.reliability._maxima import Maxima
 
 FEWEST_SEEDS = 5

@@ -8,8 +8,8 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 from scipy.special import softmax
 
-from windtwin._arrays import Floats, Ints
 from windtwin.climate._storms import StormClimate
+from windtwin.core.arrays import Floats, Ints
 from windtwin.reliability._field import Field
 from windtwin.reliability._maxima import Maxima, level_at
 from windtwin.reliability._seeds import SHAPES, Fit, from_middle

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.fft import irfft
 
-from windtwin._arrays import Floats
-from windtwin._time import WINDOW_S
+from windtwin.core.arrays import Floats
+from windtwin.core.time import WINDOW_S
 from windtwin.reliability._outcrossing import weight_mpa, weld_moments
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions

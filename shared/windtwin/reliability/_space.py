@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from windtwin._arrays import Floats
-from windtwin._compiling import compiled
-from windtwin._errors import InputError
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError
 from windtwin.reliability._quantiles import BITS, shifted_normals
 
 #: From (points, dimensions) to (points,). It fails below zero.

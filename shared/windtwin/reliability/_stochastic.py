@@ -10,8 +10,8 @@ from pydantic import Field, model_validator
 from scipy.interpolate import CubicSpline
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri_exp
 
-from windtwin._arrays import Floats
-from windtwin._schema import Section, Word, mistake
+from windtwin.core._schema import Section, Word, mistake
+from windtwin.core.arrays import Floats
 from windtwin.reliability._survival import Law
 
 Method = Literal["integration", "form", "form_is", "subset"]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.reliability._sample import Sample, refuse_undefined
 from windtwin.reliability._space import Space
 

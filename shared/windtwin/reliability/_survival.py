@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from windtwin._arrays import Floats
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats
 
 #: All nodes that a sum leaves out cannot together move it by this share.
 _NEGLIGIBLE = 1e-9

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 
 _SHARED = ("model", "parameters", "guessed_inputs", "climate")
 _COMMON = np.arange(-12, 16, 0.2)

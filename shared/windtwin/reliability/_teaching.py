@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable
 from functools import cache, lru_cache
 
-from windtwin._arrays import Floats
 from windtwin._farm.farm import Asset, Farm
+from windtwin.core.arrays import Floats
 from windtwin.reliability._fleet import Correction, Teachers, learn
 from windtwin.reliability._stochastic import log_spread
 

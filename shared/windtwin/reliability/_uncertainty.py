@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.reliability._fatigue import DamageTerm
 from windtwin.reliability._posterior import Doubt
 from windtwin.reliability._stochastic import StochasticModel, log_spread

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from windtwin._arrays import Floats
 from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate
+from windtwin.core.arrays import Floats
 from windtwin.reliability._outcrossing import weld_moments
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions

@@ -4,11 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._time import YEAR_S
 from windtwin.assimilation._state import parameters_of
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._prior import Prior
+from windtwin.core.arrays import Floats
+from windtwin.core.time import YEAR_S
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.turbine._conditions import RotorFaults
 from windtwin.turbine._regimes import REGIMES, regimes_of

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints
 from windtwin.climate._storms import StormClimate
+from windtwin.core.arrays import Floats, Ints
 from windtwin.reliability._maxima import LEAST_LOG, Maxima, level_at, log_rate_curve
 from windtwin.reliability._outcrossing import Bending, weight_mpa
 from windtwin.reliability._process import interpolate, most_telling

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.surrogates._neighbours import Neighbours
 from windtwin.surrogates._pce import Pce, fit_pce, fit_quadratic
 from windtwin.surrogates._runs import Runs, fit_scatter

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import model_validator
 from scipy.spatial import KDTree
 
-from windtwin._arrays import Floats, Mask
+from windtwin.core.arrays import Floats, Mask
 from windtwin.surrogates._stored import LARGEST, Matrix, Stored, require
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin.surrogates._surrogate import Surrogate
 
 __all__ = ["MOST_BYTES", "Surrogate", "read_surrogate"]

@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints
+from windtwin.core.arrays import Floats, Ints
 from windtwin.surrogates._contest import FOLDS, on_better_scale
 from windtwin.surrogates._coverage import Coverage
 from windtwin.surrogates._process import Process

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.surrogates._likelihood import JITTER, Evidence, Family, left_out_misses, likeliest
 from windtwin.surrogates._sobol import Indices, Inputs, total_indices
 

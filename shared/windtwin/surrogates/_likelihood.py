@@ -10,7 +10,7 @@ from scipy.linalg import cho_solve, cholesky, lapack
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.surrogates._process import Kernel, matern, stretched
 
 #: Of the values' variance. It keeps the matrices positive definite where there is no noise.

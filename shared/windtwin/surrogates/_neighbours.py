@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import model_validator
 from scipy.spatial import KDTree
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.surrogates._polynomials import blocks
 from windtwin.surrogates._stored import Matrix, Stored, Vector, require
 

@@ -10,7 +10,7 @@ from scipy.linalg import qr, solve_triangular
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lars_path_gram
 
-from windtwin._arrays import Floats, Ints
+from windtwin.core.arrays import Floats, Ints
 from windtwin.surrogates._polynomials import MOST_DEGREE, Basis, Polynomial, products
 
 _DEGREES = (1, 2, 3, 4, 6, 8, 11, 14, 17, MOST_DEGREE)

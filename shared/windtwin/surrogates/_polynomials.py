@@ -5,7 +5,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from windtwin._arrays import Floats, Ints
+from windtwin.core.arrays import Floats, Ints
 from windtwin.surrogates._stored import Matrix, Powers, Stored, Vector, require
 
 MOST_DEGREE = 20

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import model_validator
 from scipy.spatial.distance import cdist
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.surrogates._polynomials import Polynomial, blocks, row_sums
 from windtwin.surrogates._stored import Matrix, Stored, Vector, require
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.linear_model import GammaRegressor
 
-from windtwin._arrays import Floats, Ints, Mask
+from windtwin.core.arrays import Floats, Ints, Mask
 from windtwin.surrogates._pce import fit_pce
 from windtwin.surrogates._polynomials import Polynomial
 from windtwin.surrogates._scatter import Scatter

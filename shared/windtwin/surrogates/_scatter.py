@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from pydantic import Field
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.surrogates._polynomials import Polynomial, row_sums
 from windtwin.surrogates._stored import LARGEST, Stored
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints
+from windtwin.core.arrays import Floats, Ints
 from windtwin.surrogates._contest import HeldOut
 
 _RESAMPLES = 400

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import kstest, qmc, rankdata, t
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.surrogates._sobol import first_indices, total_indices
 
 #: How rarely chance may make uniform inputs look otherwise, or independent ones dependent.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import qmc
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 
 _RESAMPLES = 1000
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator, BaseModel, ConfigDict
 
-from windtwin._arrays import Packed
+from windtwin.core.arrays import Packed
 
 #: Far below the largest float, so that squares and their sums stay finite.
 LARGEST = 1e60

@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from windtwin._arrays import Floats, Mask
+from windtwin.core.arrays import Floats, Mask
 from windtwin.surrogates._coverage import Coverage
 from windtwin.surrogates._neighbours import Neighbours
 from windtwin.surrogates._polynomials import Polynomial, blocks

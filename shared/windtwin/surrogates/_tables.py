@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints, Mask
-from windtwin._errors import InputError
 from windtwin._readers.names import find_titled
 from windtwin._readers.numeric import Numbers, column_named, open_numeric, read_numbers
 from windtwin._readers.table import Column, Table, fold, no_column, wrong_row
+from windtwin.core.arrays import Floats, Ints, Mask
+from windtwin.core.errors import InputError
 from windtwin.surrogates._stored import LARGEST
 from windtwin.surrogates._surrogate import MOST_INPUTS, MOST_OUTPUTS, Input, LoadTable, Named
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.surrogates._likelihood import JITTER, Evidence, Family, left_out_misses, likeliest
 from windtwin.surrogates._pce import fit_pce
 from windtwin.surrogates._polynomials import Polynomial

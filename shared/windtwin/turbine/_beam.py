@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from windtwin._arrays import Floats
-from windtwin._errors import InputError
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError
 from windtwin.turbine._eigen import lowest_modes
 from windtwin.turbine._model import TurbineModel, second_moment_m4
 from windtwin.turbine._waves import GRAVITY, WATER_DENSITY

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.turbine._model import Rotor
 from windtwin.turbine._rotor import design_tip_ratio
 from windtwin.turbine._wind import AIR_DENSITY

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from windtwin._arrays import Floats
+from windtwin.core.arrays import Floats
 from windtwin.turbine._beam import Modes
 from windtwin.turbine._model import TurbineModel
 from windtwin.turbine._waves import GRAVITY

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints, Mask
+from windtwin.core.arrays import Floats, Ints, Mask
 
 #: The exponent of the wind's profile where nothing tells it, as in IEC 61400-3.
 USUAL_SHEAR = 0.14

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._errors import InputError
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError
 from windtwin.turbine._blades import RotorTable, disc_n, steady_curves
 from windtwin.turbine._model import Rotor
 

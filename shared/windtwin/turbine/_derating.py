@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._errors import InputError
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError
 from windtwin.turbine._model import OperatingPoint, TurbineModel
 from windtwin.turbine._wind import AIR_DENSITY
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats
 
 #: An element joins four degrees of freedom, and shares two with the next.
 _BAND = 4

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from windtwin._arrays import Complexes, Floats
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Complexes, Floats
 
 #: The controller sees the rotor's speed through a low-pass filter, whose lag weakens its damping.
 SPEED_FILTER_HZ = 0.25

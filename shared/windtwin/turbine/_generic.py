@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.optimize import brentq
 
-from windtwin._errors import InputError
-from windtwin._schema import Section, mistake
+from windtwin.core._schema import Section, mistake
+from windtwin.core.errors import InputError
 from windtwin.turbine._beam import Beam, Parameters
 from windtwin.turbine._model import (
     Can,

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windtwin._arrays import Floats, Mask, filled
-from windtwin._compiling import compiled
-from windtwin._elementary import exp
+from windtwin.core._compiling import compiled
+from windtwin.core._elementary import exp
+from windtwin.core.arrays import Floats, Mask, filled
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._model import TurbineModel
 from windtwin.turbine._rotor import RotorCurves, RotorGains

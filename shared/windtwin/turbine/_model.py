@@ -7,7 +7,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from windtwin._schema import Positive, Section, mistake
+from windtwin.core._schema import Positive, Section, mistake
 
 Diameter = Annotated[float, Field(ge=0.3, le=20)]
 Wall = Annotated[float, Field(ge=2, le=300)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windtwin._arrays import Ints
+from windtwin.core.arrays import Ints
 from windtwin.turbine._conditions import Conditions
 
 #: Wind speed over rated wind. Stored sums have an entry a regime: changing them needs a migration.

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from windtwin._arrays import Complexes, Floats
+from windtwin.core.arrays import Complexes, Floats
 from windtwin.fatigue._spectral import MOMENT_ORDERS
 from windtwin.turbine import _waves
 from windtwin.turbine._beam import Modes

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from windtwin._arrays import Complexes, Floats, Mask
+from windtwin.core.arrays import Complexes, Floats, Mask
 from windtwin.turbine._conditions import USUAL_SHEAR, Conditions
 from windtwin.turbine._gains import AboveRated, BelowRated, mix_gains
 from windtwin.turbine._model import Rotor

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._time import WINDOW_S
+from windtwin.core.arrays import Floats
+from windtwin.core.time import WINDOW_S
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import HIGHEST_HZ, Output, Response

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Floats
 from windtwin.turbine._conditions import FEATHERED_DEG
 from windtwin.turbine._controller import (
     HALVING_DEG,

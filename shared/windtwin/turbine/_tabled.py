@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from windtwin._arrays import Floats, Mask
-from windtwin._time import WINDOW_S
+from windtwin.core.arrays import Floats, Mask
+from windtwin.core.time import WINDOW_S
 from windtwin.fatigue._curves import SNCurve
 from windtwin.fatigue._spectral import MOMENT_ORDERS, damage_per_second
 from windtwin.surrogates._file import Surrogate

@@ -5,8 +5,8 @@ In still air they have one more output, the hub's displacement, and may have one
 
 import numpy as np
 
-from windtwin._arrays import Complexes, Floats
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
+from windtwin.core.arrays import Complexes, Floats
 from windtwin.turbine._gains import inverse
 
 

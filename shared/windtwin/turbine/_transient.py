@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from windtwin._arrays import Complexes, Floats
+from windtwin.core.arrays import Complexes, Floats
 from windtwin.turbine import _stepping, _waves
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._blades import RotorTable, disc_n, generic_table

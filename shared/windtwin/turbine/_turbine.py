@@ -6,8 +6,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from windtwin._arrays import Floats, Ints, Mask
-from windtwin._time import WINDOW_S
+from windtwin.core.arrays import Floats, Ints, Mask
+from windtwin.core.time import WINDOW_S
 from windtwin.fatigue._curves import SNCurve
 from windtwin.fatigue._rainflow import DEL_SLOPE
 from windtwin.fatigue._scales import STRESS_SCALES, scaled_curves

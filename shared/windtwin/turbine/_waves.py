@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.special import h1vp
 
-from windtwin._arrays import Complexes, Floats
-from windtwin._compiling import compiled
-from windtwin._elementary import exp
+from windtwin.core._compiling import compiled
+from windtwin.core._elementary import exp
+from windtwin.core.arrays import Complexes, Floats
 
 GRAVITY = 9.80665
 WATER_DENSITY = 1025.0

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._compiling import compiled
-from windtwin._elementary import exp, log
-from windtwin._time import WINDOW_S
+from windtwin.core._compiling import compiled
+from windtwin.core._elementary import exp, log
+from windtwin.core.arrays import Floats
+from windtwin.core.time import WINDOW_S
 
 AIR_DENSITY = 1.225
 #: Slower changes show as a difference between windows, not as turbulence within one.

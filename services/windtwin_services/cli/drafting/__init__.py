@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin_services.cli.drafting._survey import survey
 from windtwin_services.cli.drafting._writing import farm_lines, is_open, turbines_of
 from windtwin_services.runtime.feeding.tables import every_table

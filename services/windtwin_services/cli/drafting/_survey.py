@@ -7,8 +7,6 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from windtwin._arrays import Ints
-from windtwin._errors import InputError
 from windtwin._farm.farm import Farm
 from windtwin._farm.schema import MOST_TURBINES
 from windtwin._farm.sources import Source
@@ -21,8 +19,10 @@ from windtwin._readers.stamps import NO_TIME, StampReader, joined_stamps
 from windtwin._readers.statements import statements_of, with_stamp, with_zone
 from windtwin._readers.stops import stop_columns
 from windtwin._readers.table import Column, Table, find_column, listed_titles
-from windtwin._text import NotDataError
-from windtwin._time import SECOND
+from windtwin.core.arrays import Ints
+from windtwin.core.errors import InputError
+from windtwin.core.text import NotDataError
+from windtwin.core.time import SECOND
 from windtwin_services.cli.drafting._hints import likely_titles, sensor_kind
 
 _NO_FARM = Farm("", False, np.empty(0), 0, 0.0, "linear", False, None, {}, ())

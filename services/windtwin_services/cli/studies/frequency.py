@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from rich.console import RenderableType
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin_services.cli.options import Column, Json, Rate, SignalFile, Whose, check_positive
 from windtwin_services.cli.terminal import Document, add_row, new_table, note, progress_bars, show
 

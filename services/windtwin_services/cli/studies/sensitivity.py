@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin_services.cli.options import FarmFile, Json
 from windtwin_services.cli.studies.options import Page, Seed, Studied, subject_of
 from windtwin_services.cli.studies.outline import Grid, Outline, Section

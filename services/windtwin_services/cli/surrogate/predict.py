@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin_services.cli.options import Json
 from windtwin_services.cli.outputs import check_out, write_csv
 from windtwin_services.cli.surrogate.wording import poor_fit, rows_of

@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, func, select
 
-from windtwin._time import iso_or_none
+from windtwin.core.time import iso_or_none
 from windtwin_services.dashboard import alerts, queries, tables
 from windtwin_services.dashboard.grouping import Groups, ungrouped
 from windtwin_services.dashboard.overview import inspection_order

@@ -7,7 +7,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from windtwin._time import YEAR_S
+from windtwin.core.time import YEAR_S
 
 __all__ = [
     "alike",

@@ -9,7 +9,7 @@ from typing import Literal
 
 from pydantic import BaseModel, NonNegativeInt, ValidationError
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 
 #: A file's size, and the times of its last write and its last change of any kind.
 Stamp = tuple[int, int, int]

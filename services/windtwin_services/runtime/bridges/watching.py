@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from windtwin._errors import InputError
 from windtwin._farm.farm import Farm
 from windtwin._farm.loading import load_farm
-from windtwin._messages import Message, Rejected
 from windtwin._readers.formats import each_of, files_in
+from windtwin.core.errors import InputError
+from windtwin.core.messages import Message, Rejected
 from windtwin_services.runtime.bridges.growing import (
     digest_of,
     first_bytes,

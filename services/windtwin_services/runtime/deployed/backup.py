@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 from sqlalchemy import Connection, delete, insert, select
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin_services.assimilation.state import AssimilationState
 from windtwin_services.damage.state import DamageState
 from windtwin_services.dashboard import queries, tables

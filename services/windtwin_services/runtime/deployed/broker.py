@@ -10,7 +10,7 @@ from typing import Any
 from kafka import KafkaAdminClient, TopicPartition, errors
 from kafka.admin import OffsetSpec
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin_services.runtime.deployed.topics import (
     LARGEST_RECORD_BYTES,
     PLANS,

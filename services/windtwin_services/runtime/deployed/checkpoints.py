@@ -17,7 +17,7 @@ from redis import Redis, ResponseError, WatchError
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin_services.runtime.deployed.topics import READS, Layout, Shard, shards_of
 from windtwin_services.runtime.settings import Settings, revealed
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from sqlalchemy import Connection, Engine, create_engine, inspect, make_url, text
 from sqlalchemy.exc import ArgumentError
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin_services.dashboard import tables
 from windtwin_services.runtime.settings import Settings, revealed
 

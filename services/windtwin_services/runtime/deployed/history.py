@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from sqlalchemy import Connection, select
 from sqlalchemy.dialects.postgresql import insert
 
-from windtwin._errors import InputError
-from windtwin._messages import Message, Numbered
+from windtwin.core.errors import InputError
+from windtwin.core.messages import Message, Numbered
 from windtwin_services.dashboard.recording import record, record_farm
 from windtwin_services.dashboard.tables import farms, received, upsert
 from windtwin_services.runtime.deployed.checkpoints import RESTORE

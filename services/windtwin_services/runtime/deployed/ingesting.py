@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import cast
 
 from windtwin._inbound import read_message
-from windtwin._messages import Message, Rejected, Rows, Stream
-from windtwin._time import DAY, SECOND, WINDOW
+from windtwin.core.messages import Message, Rejected, Rows, Stream
+from windtwin.core.time import DAY, SECOND, WINDOW
 from windtwin_services.ingest.stage import against_clock, ingest
 from windtwin_services.runtime.deployed.feed import Record
 from windtwin_services.runtime.deployed.roles import Held, Role

@@ -7,7 +7,7 @@ import redis
 import sqlalchemy.exc
 from kafka import errors as kafka
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 
 OUTAGES = (kafka.KafkaError, redis.RedisError, sqlalchemy.exc.DBAPIError)
 _REFUSALS = (

@@ -8,7 +8,8 @@ from kafka import KafkaProducer
 from kafka.errors import KafkaError
 
 from windtwin._inbound import blocks_of
-from windtwin._messages import (
+from windtwin._results import Alert, Assessment
+from windtwin.core.messages import (
     Estimate,
     Message,
     Pause,
@@ -21,7 +22,6 @@ from windtwin._messages import (
     Stop,
     Window,
 )
-from windtwin._results import Alert, Assessment
 from windtwin_services.runtime.deployed.broker import TIMEOUT_MS, Broker
 from windtwin_services.runtime.deployed.topics import (
     LARGEST_RECORD_BYTES,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from windtwin._messages import Observation, Quiet
+from windtwin.core.messages import Observation, Quiet
 from windtwin_services.runtime.deployed.roles import Context, Held
 from windtwin_services.runtime.deployed.topics import INPUTS, Shard, shard_for, shards_of
 from windtwin_services.runtime.silences import Silences

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from windtwin._farm.farm import Farm
-from windtwin._messages import Message
+from windtwin.core.messages import Message
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.checkpoints import Checkpoints, Deployment, Place
 from windtwin_services.runtime.deployed.feed import Record

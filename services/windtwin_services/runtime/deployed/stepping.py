@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from windtwin._messages import Message, Rejected
+from windtwin.core.messages import Message, Rejected
 from windtwin_services.assimilation import stage as assimilation
 from windtwin_services.assimilation.state import AssimilationState
 from windtwin_services.damage import stage as damage

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from kafka.partitioner.default import murmur2
 
-from windtwin._messages import Stream
+from windtwin.core.messages import Stream
 
 #: Twice what ingest takes, so that an oversized message is rejected where its sender can see why.
 LARGEST_RECORD_BYTES = 8 * 2**20

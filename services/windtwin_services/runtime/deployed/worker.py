@@ -16,8 +16,8 @@ from typing import Any
 
 from kafka.errors import OffsetOutOfRangeError
 
-from windtwin._errors import InputError
-from windtwin._messages import Message, Rejected
+from windtwin.core.errors import InputError
+from windtwin.core.messages import Message, Rejected
 from windtwin_services.runtime.deployed.checkpoints import Checkpoint
 from windtwin_services.runtime.deployed.deployment import check_layout
 from windtwin_services.runtime.deployed.feed import Assignment, Feed

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import BaseModel
 
-from windtwin._messages import Estimate, Ledger, Modelled, Scada
+from windtwin.core.messages import Estimate, Ledger, Modelled, Scada
 
 _Item = TypeVar("_Item")
 

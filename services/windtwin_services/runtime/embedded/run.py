@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from windtwin._farm.farm import Farm
 from windtwin._farm.loading import load_farm
-from windtwin._messages import Quiet, Rejected
+from windtwin.core.messages import Quiet, Rejected
 from windtwin_services.dashboard import queries
 from windtwin_services.dashboard.recording import record, record_farm
 from windtwin_services.runtime.continuity import basis_of, check_continues

@@ -23,7 +23,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.exc import DatabaseError
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin_services.dashboard.tables import migrate, upsert
 from windtwin_services.runtime.embedded.glance import DATABASE, VERSION
 

@@ -10,16 +10,24 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from windtwin._errors import InputError
 from windtwin._farm.farm import Farm
 from windtwin._farm.loading import load_farm
-from windtwin._messages import Observation, Quiet, Rejected, ScadaSamples, SeaState, Signals, Stop
-from windtwin._quantities import SCADA, WAVES
 from windtwin._readers.layout import Layout
 from windtwin._readers.statements import statements_of
 from windtwin._readers.table import Column, Table
-from windtwin._text import NotDataError
-from windtwin._time import SECOND, iso, iso_or_none
+from windtwin.core.errors import InputError
+from windtwin.core.messages import (
+    Observation,
+    Quiet,
+    Rejected,
+    ScadaSamples,
+    SeaState,
+    Signals,
+    Stop,
+)
+from windtwin.core.quantities import SCADA, WAVES
+from windtwin.core.text import NotDataError
+from windtwin.core.time import SECOND, iso, iso_or_none
 from windtwin_services.damage import stage as damage
 from windtwin_services.damage.state import DamageState
 from windtwin_services.ingest.stage import against_clock

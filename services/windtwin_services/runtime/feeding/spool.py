@@ -16,9 +16,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, TypeAdapter
 
-from windtwin._errors import InputError
-from windtwin._messages import Own, Rejected, Scada, ScadaSamples, SeaState, Signals, Stop
-from windtwin._time import window_of
+from windtwin.core.errors import InputError
+from windtwin.core.messages import Own, Rejected, Scada, ScadaSamples, SeaState, Signals, Stop
+from windtwin.core.time import window_of
 
 Spooled = Own | Stop | SeaState
 

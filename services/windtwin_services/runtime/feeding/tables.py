@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from windtwin._errors import InputError
 from windtwin._farm.farm import Farm
-from windtwin._messages import Rejected
 from windtwin._readers.formats import each_of, each_table, files_in
 from windtwin._readers.layout import Layout
-from windtwin._text import NotDataError
+from windtwin.core.errors import InputError
+from windtwin.core.messages import Rejected
+from windtwin.core.text import NotDataError
 from windtwin_services.runtime.feeding.files import Listener, spool_files
 from windtwin_services.runtime.feeding.spool import Spool, Spooled
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from windtwin._arrays import Floats
-from windtwin._time import WINDOW_S
 from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate
+from windtwin.core.arrays import Floats
+from windtwin.core.time import WINDOW_S
 from windtwin.reliability._space import even_normals
 from windtwin.turbine._transient import Events, slow_deviation
 from windtwin.turbine._turbine import Turbine

@@ -14,8 +14,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
-from windtwin._arrays import Floats, Ints
 from windtwin._studies.design.event_kinds import Candidates
+from windtwin.core.arrays import Floats, Ints
 from windtwin.reliability._process import most_telling
 
 #: From events' standard normals to the logarithm of each one's peak.

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from windtwin._arrays import Floats, Ints, Mask
 from windtwin._studies.design.event_kinds import VARIABLES, EventLaw
 from windtwin._studies.design.event_learning import SEEDS, Forecast, PeakProcess, learn
+from windtwin.core.arrays import Floats, Ints, Mask
 from windtwin.turbine._transient import PHASES, Transient
 
 SETS = 10

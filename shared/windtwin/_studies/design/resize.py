@@ -9,13 +9,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from functools import cache
 
-from windtwin._errors import InputError
 from windtwin._studies.design.sizing_checks import Design
 from windtwin._studies.design.steelwork import Steelwork
 from windtwin._studies.harmonics import bands
 from windtwin._studies.modal import masses_kg
 from windtwin._studies.reporting import Document, Progress
 from windtwin._studies.subject import Subject
+from windtwin.core.errors import InputError
 
 #: Scales are counted in steps of one part in so many.
 _PARTS = 200

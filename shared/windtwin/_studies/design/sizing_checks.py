@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from windtwin._errors import InputError
 from windtwin._farm.farm import Asset
 from windtwin._farm.schema import WeldEntry
 from windtwin._studies.design.steelwork import Steelwork
 from windtwin._studies.harmonics import bands
 from windtwin.assimilation._state import prior_ensemble, summarise
+from windtwin.core.errors import InputError
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.reliability._fatigue import fatigue_risk
 from windtwin.reliability._outcrossing import weight_mpa

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._errors import InputError
 from windtwin._farm.farm import Asset
-from windtwin._quantities import METOCEAN
 from windtwin._studies.extreme.record import FEWEST_ROWS, PERIODS, UNITS, Record
-from windtwin._time import WINDOW_S, YEAR_S
 from windtwin.climate._contours import direct_sampling, iform, outside
 from windtwin.climate._design import DEPTH_LIMIT
 from windtwin.climate._storms import STEEPEST, StormClimate, facing_the_wind
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError
+from windtwin.core.quantities import METOCEAN
+from windtwin.core.time import WINDOW_S, YEAR_S
 from windtwin.reliability._outcrossing import Bending, weight_mpa
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions

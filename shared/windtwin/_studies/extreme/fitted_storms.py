@@ -5,11 +5,11 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._errors import InputError
 from windtwin._studies.extreme.record import PERIODS, Record
 from windtwin.climate._storms import StormClimate
 from windtwin.climate._tails import Conditional, Marginal
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError
 from windtwin.reliability._sequential import Year
 from windtwin.turbine._waves import TP_OVER_TZ
 

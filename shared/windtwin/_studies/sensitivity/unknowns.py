@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import truncnorm
 
-from windtwin._arrays import Floats
 from windtwin._farm.farm import Asset
 from windtwin.assimilation._priors import (
     SHEAR_MEAN,
@@ -14,6 +13,7 @@ from windtwin.assimilation._priors import (
     imbalance_unit_kg_m,
     spreads,
 )
+from windtwin.core.arrays import Floats
 from windtwin.surrogates._sobol import Indices, Inputs
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions, RotorFaults

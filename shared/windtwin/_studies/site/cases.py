@@ -7,9 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._arrays import Floats
-from windtwin._errors import InputError
-from windtwin._quantities import BEARINGS, METOCEAN
 from windtwin._readers.metocean import read_metocean
 from windtwin._studies.reporting import Progress
 from windtwin._studies.site.own_damage import assumed, guide_of, own_damage
@@ -17,6 +14,9 @@ from windtwin._studies.site.record import SiteRecord
 from windtwin._studies.subject import Subject
 from windtwin.climate._herding import Herd, kernel_for
 from windtwin.climate._space import Space, Values
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError
+from windtwin.core.quantities import BEARINGS, METOCEAN
 
 FEWEST_CASES, MOST_CASES, MOST_HALTON = 10, 5000, 100_000
 UNITS = {name: quantity.unit for name, quantity in METOCEAN.items()} | {

@@ -7,15 +7,15 @@ import numpy as np
 from scipy.special import stdtrit
 from scipy.stats import qmc
 
-from windtwin._arrays import Floats, Ints
-from windtwin._errors import InputError
-from windtwin._quantities import BEARINGS, METOCEAN
 from windtwin._studies.site.record import SiteRecord
 from windtwin.climate._conditional import Conditional
 from windtwin.climate._copulas import Bernstein, Vine, held_out, some_rows
 from windtwin.climate._kernels import squared_discrepancies
 from windtwin.climate._space import Space, Values
 from windtwin.climate._weibull import fit_weibull
+from windtwin.core.arrays import Floats, Ints
+from windtwin.core.errors import InputError
+from windtwin.core.quantities import BEARINGS, METOCEAN
 
 Model = Conditional | Bernstein | Vine
 MODELS: dict[str, type[Model]] = {"conditional": Conditional, "bernstein": Bernstein, "vine": Vine}

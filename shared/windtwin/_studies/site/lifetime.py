@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._arrays import Floats, Mask
 from windtwin._farm.farm import Asset
 from windtwin._studies.reporting import Progress
 from windtwin._studies.site.matching import beyond, class_conditions, matched
 from windtwin._studies.site.own_damage import guide_of
 from windtwin._studies.site.record import SiteRecord
 from windtwin._studies.site.run_results import Results
-from windtwin._time import YEAR_S
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._herding import Herd
 from windtwin.climate._integral import Integral, estimator
 from windtwin.climate._kernels import Kernel
 from windtwin.climate._space import Placed, Space, Values
+from windtwin.core.arrays import Floats, Mask
+from windtwin.core.time import YEAR_S
 from windtwin.surrogates._quality import POOR_Q2
 
 #: A lifetime's load is also given for this many cycles, as design reports do.

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from windtwin._arrays import Floats, Mask
-from windtwin._errors import InputError
-from windtwin._quantities import BEARINGS, METOCEAN
 from windtwin._studies.site.record import SiteRecord
 from windtwin._studies.site.run_results import Results
 from windtwin.climate._design import IEC_CLASSES, DesignClimate
 from windtwin.climate._space import Values
+from windtwin.core.arrays import Floats, Mask
+from windtwin.core.errors import InputError
+from windtwin.core.quantities import BEARINGS, METOCEAN
 from windtwin.turbine._conditions import USUAL_SHEAR
 from windtwin.turbine._waves import TP_OVER_TZ
 from windtwin.turbine._wind import AIR_DENSITY

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin_services.cli.options import FarmFile, Json
 from windtwin_services.cli.studies.extreme.weather import (
     StateMinutes,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin_services.cli.studies.site.tables import titles_for
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin_services.cli.options import Json
 from windtwin_services.cli.studies.options import Page
 from windtwin_services.cli.studies.outline import Grid, Outline, Section

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from windtwin._errors import InputError, suggest
+from windtwin.core.errors import InputError, suggest
 from windtwin_services.cli.options import Json
 from windtwin_services.cli.studies.options import Page, Studied
 from windtwin_services.cli.studies.outline import Grid, Outline, Section

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 from windtwin_services.cli.outputs import check_out, write_csv
 from windtwin_services.cli.studies.options import subject_of
 from windtwin_services.cli.terminal import Document, note
 
 if TYPE_CHECKING:
-    from windtwin._arrays import Floats
     from windtwin._studies.subject import Subject
+    from windtwin.core.arrays import Floats
 
 Titles = Annotated[
     list[str] | None,

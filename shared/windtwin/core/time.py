@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from windtwin._arrays import Ints
+    from windtwin.core.arrays import Ints
 
 SECOND = 1_000_000
 WINDOW_S = 600

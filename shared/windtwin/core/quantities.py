@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 
-from windtwin._errors import InputError, suggest
-from windtwin._text import misreadings
+from windtwin.core.errors import InputError, suggest
+from windtwin.core.text import misreadings
 
 #: A unit's name, with the factor and then the offset that give the first unit of its table.
 Units = Mapping[str, tuple[float, float]]

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from windtwin._compiling import compiled
+from windtwin.core._compiling import compiled
 
 #: ln 2 in two parts, of which the first can be multiplied by any exponent exactly.
 _LN2_HIGH, _LN2_LOW = math.floor(math.log(2) * 2**32) / 2**32, 1.9082149292705877e-10

@@ -15,8 +15,8 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
-from windtwin._errors import suggest
-from windtwin._spelling import plain_number, read_date, shows_day_first
+from windtwin.core._spelling import plain_number, read_date, shows_day_first
+from windtwin.core.errors import suggest
 
 Positive = Annotated[float, Field(gt=0)]
 Word = BeforeValidator(lambda word: key_name(word) if type(word) is str else word)

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, WithJsonSchema
 
-from windtwin._arrays import Packed
-from windtwin._time import from_datetime, iso_or_none
+from windtwin.core.arrays import Packed
+from windtwin.core.time import from_datetime, iso_or_none
 
 Stream = Literal["scada", "signals", "waves"]
 Operation = Literal["producing", "idling", "parked", "starting", "stopping"]

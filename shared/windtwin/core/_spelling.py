@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
-from windtwin._errors import InputError
+from windtwin.core.errors import InputError
 
 #: A date of three numbers whose first two may be the day and the month in either order.
 TWO_WAY = r"(\d\d?)([-/. ]) ?(\d\d?)[-/. ] ?(\d{4}|\d\d)"
