@@ -21,10 +21,10 @@ from scipy.signal import lfilter
 from scipy.special import ndtr
 
 from benchmarks.gateway import BLOCK_S, farm_file, variants
-from windtwin._farm.loading import load_farm
-from windtwin._inbound import read_message
 from windtwin.core.messages import Quiet, Scada, SeaState
 from windtwin.core.time import DAY, HOUR, SECOND, WINDOW, WINDOW_S
+from windtwin.io.farm_file.loading import load_farm
+from windtwin.io.inbound import read_message
 from windtwin_services.dashboard.tables import history
 from windtwin_services.ingest.stage import ingest
 from windtwin_services.runtime.deployed.backup import STAGES, copy_history

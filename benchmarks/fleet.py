@@ -34,9 +34,9 @@ from benchmarks.gateway import BLOCK_S, farm_file, variants
 from deployed.servers import Kafka, Postgres, Redis, wait_for
 from deployed.stack import SERVICES, Servers, Stack
 from support import T0, write
-from windtwin._farm.loading import load_farm
 from windtwin.core.messages import Quiet
 from windtwin.core.time import SECOND, WINDOW, WINDOW_S, iso, window_of
+from windtwin.io.farm_file.loading import load_farm
 from windtwin_services.runtime.deployed.topics import READS
 
 #: The timed window ends on the hour, when every turbine gets a forecast and so an assessment.

@@ -16,8 +16,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from sqlalchemy import create_engine, make_url, select, text
 
-from windtwin._farm.loading import load_farm
 from windtwin.core.time import DAY, HOUR, SECOND, WINDOW, YEAR_S, iso
+from windtwin.io.farm_file.loading import load_farm
 from windtwin_services.cli.demo import run_demo
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.recording import record_farm

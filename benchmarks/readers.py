@@ -25,7 +25,7 @@ import polars as pl
 import xlsxwriter
 from nptdms import ChannelObject, TdmsWriter
 
-from windtwin._farm.loading import load_farm
+from windtwin.io.farm_file.loading import load_farm
 from windtwin_services.cli.counting import count_file
 from windtwin_services.runtime.feeding.files import Listener, spool_files
 from windtwin_services.runtime.feeding.spool import Spool

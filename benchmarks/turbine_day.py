@@ -12,11 +12,11 @@ import numpy as np
 from benchmarks import gateway
 from benchmarks.comparison import Row
 from benchmarks.plain_day import failure_probability, plain_day, timed
-from windtwin._farm.loading import load_farm
-from windtwin._inbound import read_message
 from windtwin._results import Assessment
 from windtwin.core.time import DAY, WINDOW, WINDOW_S, YEAR_S
 from windtwin.fatigue._scales import NOMINAL
+from windtwin.io.farm_file.loading import load_farm
+from windtwin.io.inbound import read_message
 from windtwin.reliability._account import accounts
 from windtwin.turbine._turbine import Turbine
 from windtwin_services.assimilation import stage as assimilation

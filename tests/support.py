@@ -18,8 +18,8 @@ import polars as pl
 import pytest
 import rainflow
 
-from windtwin._farm.loading import load_farm
 from windtwin.core.time import from_datetime
+from windtwin.io.farm_file.loading import load_farm
 from windtwin_services.cli.app import main
 
 OC3_FILES = ("scada.csv", "waves.csv", "signals-T01.csv", "signals-T02.csv")

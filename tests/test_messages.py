@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support import T0, binary_block, farm_in, windtwin
-from windtwin._inbound import blocks_of, read_message
 from windtwin.core.messages import Rejected, Signals
+from windtwin.io.inbound import blocks_of, read_message
 from windtwin_services.ingest.stage import ingest
 
 DOCS = Path(__file__).parents[1] / "docs"

@@ -10,12 +10,12 @@ from scipy.optimize import brentq
 from scipy.spatial import HalfspaceIntersection
 from scipy.special import ndtr, ndtri
 
-from windtwin._farm.loading import BUILT_IN, read_model
 from windtwin._studies.extreme.extremes import sample
 from windtwin._studies.extreme.record import read_record
 from windtwin.climate._contours import direct_sampling, iform
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate
+from windtwin.io.farm_file.loading import BUILT_IN, read_model
 from windtwin.reliability._outcrossing import Bending, weight_mpa
 from windtwin.reliability._sequential import LINEAR_DOUBT, UNKNOWN_DOUBT, Estimate, Year, joined
 from windtwin.reliability._simulated import Simulator

@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from windtwin._farm.loading import load_farm
+from windtwin.io.farm_file.loading import load_farm
 
 
 def farm_of(text):

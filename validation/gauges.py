@@ -7,9 +7,9 @@ from itertools import product
 import numpy as np
 import polars as pl
 
-from windtwin._farm.loading import load_farm
 from windtwin.core.messages import Quiet, Rejected, Rows, Window
 from windtwin.fatigue._scales import NOMINAL
+from windtwin.io.farm_file.loading import load_farm
 from windtwin_services.damage import stage
 from windtwin_services.damage.state import DamageState
 from windtwin_services.ingest.stage import ingest

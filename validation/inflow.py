@@ -12,10 +12,8 @@ from matplotlib.figure import Figure
 from scipy.special import ndtr
 
 from windtwin._farm.farm import Asset
-from windtwin._farm.loading import load_farm
 from windtwin._farm.schema import Mast, MastLevel
 from windtwin._farm.sources import Source
-from windtwin._readers.mast import read_mast
 from windtwin.assimilation._analog import Operator
 from windtwin.assimilation._catalogue import History, InflowRecord, catalogue_for
 from windtwin.assimilation._enkf import unit_noise
@@ -23,6 +21,8 @@ from windtwin.assimilation._forecast import HORIZON_HOURS, forecast_damage
 from windtwin.core.arrays import Floats, Ints, Mask
 from windtwin.core.time import DAY, HOUR, WINDOW, WINDOW_S, from_datetime
 from windtwin.fatigue._scales import NOMINAL
+from windtwin.io._readers.mast import read_mast
+from windtwin.io.farm_file.loading import load_farm
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 

@@ -11,13 +11,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.signal import welch
 
-from windtwin._farm.loading import load_farm
 from windtwin.assimilation._motion import motion_of, rotation
 from windtwin.assimilation._spectra import cross_spectra, deposit, principal_spectra, whole_series
 from windtwin.assimilation._virtual import sense
 from windtwin.core.messages import Series, Window
 from windtwin.fatigue import SNCurve, count_cycles
 from windtwin.fatigue._scales import NOMINAL
+from windtwin.io.farm_file.loading import load_farm
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output

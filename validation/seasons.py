@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from validation.farms import farm_of
-from windtwin._readers.metocean import read_metocean
 from windtwin.climate._seasons import record_variance
 from windtwin.core.time import YEAR_S, months_of
 from windtwin.fatigue._scales import NOMINAL, local_slopes
+from windtwin.io._readers.metocean import read_metocean
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._waves import TP_OVER_TZ

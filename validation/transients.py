@@ -6,8 +6,6 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import savgol_filter
 
-from windtwin._farm.loading import BUILT_IN, load_farm, read_model
-from windtwin._readers.rosco import read_rotor_table
 from windtwin._studies.design.event_kinds import VARIABLES, EventLaw, kinds
 from windtwin._studies.design.event_peaks import Sampler, passed_once_in
 from windtwin._studies.design.transients import (
@@ -17,6 +15,8 @@ from windtwin._studies.design.transients import (
     chance_of_yield,
 )
 from windtwin.climate._storms import StormClimate
+from windtwin.io._readers.rosco import read_rotor_table
+from windtwin.io.farm_file.loading import BUILT_IN, load_farm, read_model
 from windtwin.reliability._outcrossing import weight_mpa
 from windtwin.reliability._yielding import YieldErrors
 from windtwin.turbine._beam import Parameters

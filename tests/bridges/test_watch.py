@@ -15,9 +15,9 @@ import pytest
 from deployed.servers import wait_for
 from served import Served
 from support import FARM, T0, reference_damage, ring_strain, start_windtwin, table, windtwin, write
-from windtwin._farm.loading import load_farm
 from windtwin.core.errors import InputError
 from windtwin.core.time import WINDOW, iso
+from windtwin.io.farm_file.loading import load_farm
 from windtwin_services.runtime.bridges.link import Link, StoppedError
 from windtwin_services.runtime.bridges.watching import Watch, Watcher
 from windtwin_services.runtime.settings import Settings

@@ -9,9 +9,9 @@ import polars as pl
 import pytest
 
 from support import FARM, windtwin, write
-from windtwin._farm.loading import load_farm
 from windtwin.core.time import YEAR_S
 from windtwin.fatigue._scales import NOMINAL
+from windtwin.io.farm_file.loading import load_farm
 from windtwin.turbine._beam import Parameters
 
 

@@ -5,8 +5,8 @@ import pytest
 import windtwin
 from support import FARM, farm_in, write
 from windtwin import InputError
-from windtwin._farm.loading import load_farm
 from windtwin.fatigue._scales import NOMINAL
+from windtwin.io.farm_file.loading import load_farm
 from windtwin.turbine._beam import Parameters
 
 BUILT_IN = (Path(windtwin.__file__).parent / "turbine/models/nrel-5mw-oc3.yaml").read_text()

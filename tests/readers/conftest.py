@@ -5,12 +5,12 @@ import polars as pl
 import pytest
 
 from support import FARM, farm_in, write
-from windtwin._readers import delimited, parquet
-from windtwin._readers.layout import find_layout
-from windtwin._readers.records import RecordReader
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Rejected, Rows
 from windtwin.core.time import iso
+from windtwin.io._readers import delimited, parquet
+from windtwin.io._readers.layout import find_layout
+from windtwin.io._readers.records import RecordReader
 from windtwin_services.ingest.stage import ingest
 
 

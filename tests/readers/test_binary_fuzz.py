@@ -18,11 +18,11 @@ from nptdms.test.scenarios import get_scenarios
 
 from benchmarks.readers import record, write_hawc2, write_openfast, write_tdms, zipped
 from support import T0, farm_in, write
-from windtwin._readers.channel import Channel
-from windtwin._readers.formats import each_table, open_table
-from windtwin._readers.layout import find_layout
-from windtwin._readers.records import RecordReader
 from windtwin.core.errors import InputError
+from windtwin.io._readers.channel import Channel
+from windtwin.io._readers.formats import each_table, open_table
+from windtwin.io._readers.layout import find_layout
+from windtwin.io._readers.records import RecordReader
 
 CASES = 25 * int(os.environ.get("WINDTWIN_FUZZ", "1"))
 SIGNALS = record(6).select("Time", N="SG0", E="SG60")

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from support import T0, table
-from windtwin._readers.cadence import Cadence
 from windtwin.core.time import SECOND
+from windtwin.io._readers.cadence import Cadence
 
 JITTER = np.random.default_rng(1).uniform(-0.02, 0.02, 900)
 

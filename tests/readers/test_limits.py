@@ -17,7 +17,7 @@ from nptdms import ChannelObject, TdmsWriter
 from benchmarks.readers import record, write_hawc2, write_openfast, write_xlsx, zipped
 from readers.whole import count, refusal_of
 from support import write
-from windtwin._readers import limits
+from windtwin.io._readers import limits
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the cap needs Linux's RLIMIT_DATA")
 

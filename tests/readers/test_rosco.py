@@ -1,8 +1,8 @@
 import pytest
 
 from support import write
-from windtwin._readers.rosco import read_rotor_table
 from windtwin.core.errors import InputError
+from windtwin.io._readers.rosco import read_rotor_table
 
 TABLE = """\
 # ----- Rotor performance tables -----

@@ -8,11 +8,11 @@ from contextlib import suppress
 import pytest
 
 from support import FARM, SCADA, T0, farm_in, write
-from windtwin._readers.channel import Channel
-from windtwin._readers.layout import find_layout
-from windtwin._readers.records import RecordReader
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Rows
+from windtwin.io._readers.channel import Channel
+from windtwin.io._readers.layout import find_layout
+from windtwin.io._readers.records import RecordReader
 from windtwin_services.ingest.stage import ingest
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -9,8 +9,8 @@ import rainflow
 from scipy.stats import weibull_min
 
 from support import run, windtwin, write
-from windtwin._readers.channel import Channel
 from windtwin.core.time import from_datetime
+from windtwin.io._readers.channel import Channel
 
 FARM = """\
 name: records

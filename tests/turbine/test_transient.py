@@ -5,8 +5,8 @@ import pytest
 
 from support import farm_in
 from validation.transients import NREL, TABLE, against_fast, against_rosco
-from windtwin._readers.rosco import read_rotor_table
 from windtwin.climate._storms import facing_the_wind
+from windtwin.io._readers.rosco import read_rotor_table
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._blades import disc_n, steady_curves
 from windtwin.turbine._generic import Datasheet, generic_model

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._readers.channel import Channel
 from windtwin.core.arrays import Ints
 from windtwin.core.errors import InputError
 from windtwin.core.time import SECOND
 from windtwin.fatigue import SNCurve, equivalent_range
 from windtwin.fatigue._running import RunningCount
+from windtwin.io._readers.channel import Channel
 from windtwin_services.cli.terminal import note
 
 #: A jump of more steps than this is a gap between records, and not part of their duration.

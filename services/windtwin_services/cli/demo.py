@@ -12,9 +12,9 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from windtwin._farm.farm import Asset, Farm
-from windtwin._farm.loading import load_farm
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.time import HOUR, SECOND, WINDOW, WINDOW_S, from_datetime
+from windtwin.io.farm_file.loading import load_farm
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output

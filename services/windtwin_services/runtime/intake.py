@@ -11,8 +11,8 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel
 from starlette.requests import ClientDisconnect
 
-from windtwin._inbound import LARGEST_BYTES, ScadaRow, SignalBlock, StopRow, WaveRow
 from windtwin.core.messages import Rejected, Stream
+from windtwin.io.inbound import LARGEST_BYTES, ScadaRow, SignalBlock, StopRow, WaveRow
 
 MOST_MESSAGES = 10_000
 #: Requests that may wait for the stages at once. It bounds the memory that their bodies take.

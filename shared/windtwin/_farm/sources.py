@@ -5,9 +5,8 @@ from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from windtwin._farm.typed import unquoted
 from windtwin.core._schema import Section, Word, key_name, mistake
-from windtwin.core._spelling import zone_named
+from windtwin.core._spelling import unquoted, zone_named
 from windtwin.core.errors import InputError, suggest
 from windtwin.core.quantities import SCADA, STOP, WAVES
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._readers.channel import Channel
 from windtwin._studies.reporting import Progress
 from windtwin.assimilation._spectra import cross_spectra, deposit
 from windtwin.assimilation._tracking import first_mode, rotor_speeds_hz
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.core.time import SECOND, WINDOW
+from windtwin.io._readers.channel import Channel
 
 #: Of 1P in Hz, from 5 to 24 rpm, and how far it may have wandered in a window.
 _ROTOR_SPEEDS, _WANDER = (0.083, 0.4), 0.04

@@ -7,16 +7,16 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.stats import vonmises
 
-from windtwin._farm.document import Document
-from windtwin._farm.loading import load_farm
-from windtwin._farm.site import disc_of
-from windtwin._readers.metocean import read_metocean
-from windtwin._readers.plant_file import PlantFile
 from windtwin.climate._design import IEC_CLASSES, DesignClimate
 from windtwin.climate._hindcast import Hindcast
 from windtwin.climate._wakes import NEAREST, Disc
 from windtwin.core.arrays import Floats, filled
 from windtwin.core.errors import InputError
+from windtwin.io._readers.metocean import read_metocean
+from windtwin.io._readers.plant_file import PlantFile
+from windtwin.io.farm_file._document import Document
+from windtwin.io.farm_file._site import disc_of
+from windtwin.io.farm_file.loading import load_farm
 
 MOST_TURBINES = 400
 #: Fibonacci numbers, which make an even lattice of directions and speeds.

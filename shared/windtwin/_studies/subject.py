@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from windtwin._farm.document import Document
 from windtwin._farm.farm import Asset, Farm
-from windtwin._farm.loading import BUILT_IN, load_farm, read_model
 from windtwin._farm.schema import FarmFile
 from windtwin.core.errors import InputError, suggest
+from windtwin.io.farm_file._document import Document
+from windtwin.io.farm_file.loading import BUILT_IN, load_farm, read_model
 from windtwin.turbine._model import TurbineModel
 
 _MODEL_KEYS = set(TurbineModel.model_fields) - set(FarmFile.model_fields)

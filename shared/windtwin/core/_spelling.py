@@ -136,3 +136,19 @@ def _offset(zone: str, moment: datetime) -> timedelta | None:
 def _zones() -> dict[str, str]:
     # Two names in the system's list are no places, and mean what this machine is set to.
     return {name.casefold(): name for name in available_timezones() - {"localtime", "Factory"}}
+
+
+#: Only a pair round a whole key or value: an apostrophe within a name is part of it.
+SMART_QUOTES = re.compile(
+    r"(^|[:,-][ \t]|[\[{,])([ \t]{0,80})"
+    r"(?:[\u201c-\u201e]([^\u201c-\u201e\n]{0,500})[\u201c\u201d]"
+    r"|[\u2018-\u201a]([^\u2018-\u201a\n]{0,500})[\u2018\u2019])"
+    r"(?=[ \t]*(?:$|[,\]}#:]))",
+    re.MULTILINE,
+)
+
+
+def unquoted(value: str) -> str:
+    """Without the curly quotes and hard spaces round it, which YAML takes for part of a value."""
+    found = SMART_QUOTES.fullmatch(bare := value.strip())
+    return (found[3] or found[4] or "") if found and not found[1] else bare

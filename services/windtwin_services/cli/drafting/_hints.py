@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable
 
-from windtwin._readers.names import squash
-from windtwin._readers.table import Column
 from windtwin.core.quantities import SENSORS
+from windtwin.io._readers.names import squash
+from windtwin.io._readers.table import Column
 
 _MEAN = "(avg|mean|average)?"
 _WIND = r"(ws|wspd|wind|.*wind(speed|spd|geschw).*?)"

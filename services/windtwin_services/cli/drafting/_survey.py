@@ -10,19 +10,19 @@ import polars as pl
 from windtwin._farm.farm import Farm
 from windtwin._farm.schema import MOST_TURBINES
 from windtwin._farm.sources import Source
-from windtwin._readers.finder import Finder, expected_names
-from windtwin._readers.formats import open_table
-from windtwin._readers.names import TURBINE_NAMES, bound_columns
-from windtwin._readers.numbers import NumberReader
-from windtwin._readers.owners import owner_names
-from windtwin._readers.stamps import NO_TIME, StampReader, joined_stamps
-from windtwin._readers.statements import statements_of, with_stamp, with_zone
-from windtwin._readers.stops import stop_columns
-from windtwin._readers.table import Column, Table, find_column, listed_titles
 from windtwin.core.arrays import Ints
 from windtwin.core.errors import InputError
 from windtwin.core.text import NotDataError
 from windtwin.core.time import SECOND
+from windtwin.io._readers.finder import Finder, expected_names
+from windtwin.io._readers.formats import open_table
+from windtwin.io._readers.names import TURBINE_NAMES, bound_columns
+from windtwin.io._readers.numbers import NumberReader
+from windtwin.io._readers.owners import owner_names
+from windtwin.io._readers.stamps import NO_TIME, StampReader, joined_stamps
+from windtwin.io._readers.statements import statements_of, with_stamp, with_zone
+from windtwin.io._readers.stops import stop_columns
+from windtwin.io._readers.table import Column, Table, find_column, listed_titles
 from windtwin_services.cli.drafting._hints import likely_titles, sensor_kind
 
 _NO_FARM = Farm("", False, np.empty(0), 0, 0.0, "linear", False, None, {}, ())

@@ -4,11 +4,11 @@ import glob
 import re
 from collections.abc import Iterable, Iterator
 
-from windtwin._farm.document import TODO
-from windtwin._readers.parts import names_of
-from windtwin._readers.sheets import Sheet
-from windtwin._readers.table import Column
 from windtwin.core.quantities import SCADA, SENSORS, WAVES
+from windtwin.io._readers.parts import names_of
+from windtwin.io._readers.sheets import Sheet
+from windtwin.io._readers.table import Column
+from windtwin.io.farm_file._document import TODO
 from windtwin_services.cli.drafting._hints import likely_titles, sensor_kind
 from windtwin_services.cli.drafting._survey import Survey
 

@@ -14,7 +14,7 @@ from windtwin_services.cli.surrogate.wording import poor_fit, rows_of
 from windtwin_services.cli.terminal import Document, note, progress_bars, show
 
 if TYPE_CHECKING:
-    from windtwin._readers.numeric import Numbers
+    from windtwin.io._readers.numeric import Numbers
     from windtwin.surrogates._surrogate import Surrogate
 
 _STEEPEST = 20
@@ -35,8 +35,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Write a model's outputs for each row of a table, and warn of rows that it does not cover."""
+    from windtwin.io.load_tables import read_points
     from windtwin.surrogates._file import read_surrogate
-    from windtwin.surrogates._tables import read_points
 
     if not 1 <= slope <= _STEEPEST:
         raise InputError(f"--slope is {slope:g}. Give an S-N slope from 1 to {_STEEPEST}.")
@@ -70,7 +70,7 @@ def _rows(surrogate: "Surrogate", numbers: "Numbers", slope: float) -> Iterator[
 def _about(surrogate: "Surrogate", numbers: "Numbers") -> Document:
     import numpy as np
 
-    from windtwin.surrogates._tables import listed
+    from windtwin.io.load_tables import listed
 
     points, lines = numbers.values, numbers.lines
     gaps, outside = np.isnan(points), surrogate.outside(points)

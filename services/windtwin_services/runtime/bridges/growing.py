@@ -6,10 +6,10 @@ import re
 from functools import partial
 from pathlib import Path
 
-from windtwin._readers.limits import allowance
-from windtwin._readers.parts import BLOCK_BYTES, Blocks, Content, Part
 from windtwin.core.errors import InputError
 from windtwin.core.text import open_text
+from windtwin.io._readers.limits import allowance
+from windtwin.io._readers.parts import BLOCK_BYTES, Blocks, Content, Part
 
 _NOT_IN_TEXT = re.compile("[\x01-\x08\x0e-\x19\x1c-\x1f]")
 

@@ -10,10 +10,10 @@ from pathlib import Path
 from paho.mqtt.client import MQTTMessage
 
 from windtwin._farm.farm import Farm
-from windtwin._farm.loading import load_farm
-from windtwin._inbound import read_message
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Rejected, Rows
+from windtwin.io.farm_file.loading import load_farm
+from windtwin.io.inbound import read_message
 from windtwin_services.runtime.bridges.link import Link, Patience, StoppedError
 from windtwin_services.runtime.bridges.subscription import STREAMS, Subscription, access_of
 from windtwin_services.runtime.settings import Settings

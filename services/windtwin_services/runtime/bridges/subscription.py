@@ -14,9 +14,9 @@ from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from windtwin._inbound import LARGEST_BYTES
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Stream
+from windtwin.io.inbound import LARGEST_BYTES
 from windtwin_services.runtime.settings import Settings, revealed
 
 STREAMS: tuple[Stream, ...] = get_args(Stream)

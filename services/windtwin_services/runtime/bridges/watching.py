@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from windtwin._farm.farm import Farm
-from windtwin._farm.loading import load_farm
-from windtwin._readers.formats import each_of, files_in
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Message, Rejected
+from windtwin.io._readers.formats import each_of, files_in
+from windtwin.io.farm_file.loading import load_farm
 from windtwin_services.runtime.bridges.growing import (
     digest_of,
     first_bytes,

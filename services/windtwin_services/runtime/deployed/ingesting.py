@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
-from windtwin._inbound import read_message
 from windtwin.core.messages import Message, Rejected, Rows, Stream
 from windtwin.core.time import DAY, SECOND, WINDOW
+from windtwin.io.inbound import read_message
 from windtwin_services.ingest.stage import against_clock, ingest
 from windtwin_services.runtime.deployed.feed import Record
 from windtwin_services.runtime.deployed.roles import Held, Role

@@ -7,8 +7,8 @@ from typing import Any
 from sqlalchemy import Connection, delete, select
 
 from windtwin._farm.farm import Farm
-from windtwin._farm.loading import load_farm
 from windtwin.core.errors import InputError
+from windtwin.io.farm_file.loading import load_farm
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.recording import record_farm
 from windtwin_services.runtime.deployed.backup import (

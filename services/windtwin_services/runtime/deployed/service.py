@@ -11,7 +11,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from windtwin._farm.loading import load_farm
+from windtwin.io.farm_file.loading import load_farm
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.checkpoints import Checkpoints, Deployment
 from windtwin_services.runtime.deployed.database import open_database, viewing

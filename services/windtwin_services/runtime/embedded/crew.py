@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from windtwin._farm.loading import load_farm
 from windtwin.core.errors import InputError
+from windtwin.io.farm_file.loading import load_farm
 from windtwin_services.runtime.continuity import Basis, basis_of
 from windtwin_services.runtime.embedded.carrying import Columns
 from windtwin_services.runtime.embedded.turbines import STAGES, Advance, Batches, Turbines

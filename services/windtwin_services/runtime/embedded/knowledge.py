@@ -3,8 +3,8 @@
 from functools import partial
 from pathlib import Path
 
-from windtwin._farm.loading import load_farm
 from windtwin._studies.standing import Knowledge
+from windtwin.io.farm_file.loading import load_farm
 from windtwin_services.reliability.state import ReliabilityState
 from windtwin_services.runtime.continuity import check_continues
 from windtwin_services.runtime.embedded import store

@@ -14,9 +14,9 @@ from sqlalchemy import Connection
 from threadpoolctl import threadpool_limits
 
 from windtwin._farm.farm import Farm
-from windtwin._farm.loading import load_farm
-from windtwin._inbound import read_message
 from windtwin.core.messages import Observation, Rejected, Rows, Stream
+from windtwin.io.farm_file.loading import load_farm
+from windtwin.io.inbound import read_message
 from windtwin_services.dashboard.recording import record
 from windtwin_services.ingest.stage import ingest
 from windtwin_services.runtime.embedded import store

@@ -13,8 +13,8 @@ from sqlalchemy import Connection
 from threadpoolctl import threadpool_limits
 
 from windtwin._farm.farm import Farm
-from windtwin._farm.loading import load_farm
 from windtwin.core.messages import Quiet, Rejected
+from windtwin.io.farm_file.loading import load_farm
 from windtwin_services.dashboard import queries
 from windtwin_services.dashboard.recording import record, record_farm
 from windtwin_services.runtime.continuity import basis_of, check_continues

@@ -11,10 +11,6 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from windtwin._farm.farm import Farm
-from windtwin._farm.loading import load_farm
-from windtwin._readers.layout import Layout
-from windtwin._readers.statements import statements_of
-from windtwin._readers.table import Column, Table
 from windtwin.core.errors import InputError
 from windtwin.core.messages import (
     Observation,
@@ -28,6 +24,10 @@ from windtwin.core.messages import (
 from windtwin.core.quantities import SCADA, WAVES
 from windtwin.core.text import NotDataError
 from windtwin.core.time import SECOND, iso, iso_or_none
+from windtwin.io._readers.layout import Layout
+from windtwin.io._readers.statements import statements_of
+from windtwin.io._readers.table import Column, Table
+from windtwin.io.farm_file.loading import load_farm
 from windtwin_services.damage import stage as damage
 from windtwin_services.damage.state import DamageState
 from windtwin_services.ingest.stage import against_clock

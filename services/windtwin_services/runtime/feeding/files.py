@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from windtwin._farm.farm import Farm
-from windtwin._readers.formats import each_table, notes_of
-from windtwin._readers.layout import Layout, find_layout
-from windtwin._readers.records import BAD_TIME, BROKEN_ROW, NOT_A_NUMBER, RecordReader
 from windtwin.core.errors import InputError, suggest
 from windtwin.core.messages import Rejected, Rows
+from windtwin.io._readers.formats import each_table, notes_of
+from windtwin.io._readers.layout import Layout, find_layout
+from windtwin.io._readers.records import BAD_TIME, BROKEN_ROW, NOT_A_NUMBER, RecordReader
 from windtwin_services.ingest.stage import NO_VALUES, OFF_THE_GRID, ingest
 from windtwin_services.runtime.feeding.spool import Spool
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import httpx
 
-from windtwin._inbound import LARGEST_BYTES
 from windtwin.core.errors import InputError
+from windtwin.io.inbound import LARGEST_BYTES
 from windtwin_services.runtime.intake import MOST_MESSAGES, Receipt
 from windtwin_services.runtime.settings import Settings, revealed
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TypeVar
 
 from windtwin._farm.farm import Farm
-from windtwin._readers.formats import each_of, each_table, files_in
-from windtwin._readers.layout import Layout
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Rejected
 from windtwin.core.text import NotDataError
+from windtwin.io._readers.formats import each_of, each_table, files_in
+from windtwin.io._readers.layout import Layout
 from windtwin_services.runtime.feeding.files import Listener, spool_files
 from windtwin_services.runtime.feeding.spool import Spool, Spooled
 

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 from scipy.special import ndtr
 
-from windtwin._readers.rosco import read_rotor_table
 from windtwin._studies.design.event_kinds import EventLaw, kinds
 from windtwin._studies.design.event_peaks import Peaks, Sampled, Sampler, passed_once_in
 from windtwin._studies.design.steelwork import Steelwork
@@ -17,6 +16,7 @@ from windtwin._studies.reporting import Document, Progress
 from windtwin._studies.subject import Subject
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
+from windtwin.io._readers.rosco import read_rotor_table
 from windtwin.reliability._outcrossing import weight_mpa
 from windtwin.reliability._overload import storms_of, yield_errors
 from windtwin.reliability._stochastic import log_spread

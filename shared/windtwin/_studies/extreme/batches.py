@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from windtwin._readers.numeric import column_named, open_numeric, read_numbers
-from windtwin._readers.table import wrong_row
 from windtwin.climate._storms import facing_the_wind
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
+from windtwin.io._readers.numeric import column_named, open_numeric, read_numbers
+from windtwin.io._readers.table import wrong_row
 from windtwin.reliability._seeds import FEWEST_SEEDS, fit_seeds
 from windtwin.reliability._sequential import SEEDS, Run
 from windtwin.turbine._conditions import Conditions

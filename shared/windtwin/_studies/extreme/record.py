@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from windtwin._readers.metocean import read_metocean
 from windtwin.climate._contours import Joint
 from windtwin.climate._tails import Marginal, fit_conditional, fit_marginal
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.errors import InputError
 from windtwin.core.time import DAY, SECOND, YEAR_S
+from windtwin.io._readers.metocean import read_metocean
 
 UNITS = {"wind_speed": "m/s", "wind_speed_std": "m/s", "hs": "m", "tp": "s", "tz": "s"}
 PERIODS = ("tp", "tz")

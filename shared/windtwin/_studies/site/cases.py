@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._readers.metocean import read_metocean
 from windtwin._studies.reporting import Progress
 from windtwin._studies.site.own_damage import assumed, guide_of, own_damage
 from windtwin._studies.site.record import SiteRecord
@@ -17,6 +16,7 @@ from windtwin.climate._space import Space, Values
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.core.quantities import BEARINGS, METOCEAN
+from windtwin.io._readers.metocean import read_metocean
 
 FEWEST_CASES, MOST_CASES, MOST_HALTON = 10, 5000, 100_000
 UNITS = {name: quantity.unit for name, quantity in METOCEAN.items()} | {

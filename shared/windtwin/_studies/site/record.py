@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._readers.metocean import read_metocean
-from windtwin._readers.names import find_titled
-from windtwin._readers.numeric import open_numeric
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.errors import InputError
 from windtwin.core.quantities import METOCEAN
 from windtwin.core.time import iso, months_of
+from windtwin.io._readers.metocean import read_metocean
+from windtwin.io._readers.names import find_titled
+from windtwin.io._readers.numeric import open_numeric
 
 FEWEST_ROWS, MOST_ROWS = 100, 600_000
 #: A column is left out if it would leave less than this share of the fullest one's rows.

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from windtwin._readers.metocean import read_metocean
-from windtwin._readers.numeric import column_named, open_numeric, read_numbers
-from windtwin._readers.table import Column, Table, find_column, fold
 from windtwin._studies.site.cases import FEWEST_CASES, MOST_CASES
 from windtwin.core.arrays import Floats, Ints, Mask
 from windtwin.core.errors import InputError
 from windtwin.core.quantities import METOCEAN
+from windtwin.io._readers.metocean import read_metocean
+from windtwin.io._readers.numeric import column_named, open_numeric, read_numbers
+from windtwin.io._readers.table import Column, Table, find_column, fold
 
 _MOST_OUTPUTS, _LARGEST = 100, 1e100
 

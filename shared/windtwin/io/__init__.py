@@ -1,0 +1,1 @@
+"""Reading what users give: data files, inbound messages and the farm file."""

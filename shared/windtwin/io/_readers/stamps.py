@@ -1,0 +1,282 @@
+"""Cells to UTC times. What is ambiguous is refused, with the setting that decides it."""
+
+import re
+from collections.abc import Iterable, Sequence
+from datetime import date
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from windtwin.core._spelling import TWO_WAY, read_date, shows_day_first, two_way_dates
+from windtwin.core.arrays import Floats, Ints, Mask
+from windtwin.core.errors import InputError
+from windtwin.core.time import DAY, SECOND
+from windtwin.io._readers.clock import NO_TIME, LocalClock, microseconds
+from windtwin.io._readers.numbers import NumberReader
+from windtwin.io._readers.table import Column, Table
+
+if TYPE_CHECKING:
+    from windtwin._farm.sources import Source
+
+__all__ = ["NO_TIME", "StampReader", "joined_stamps"]
+
+_STAMP = (
+    r"(?i)^(?<date>.+?)"
+    r"(?:,?[t\s_]+(?<hour>[01]?\d|2[0-4])[:.](?<minute>[0-5]\d)"
+    r"(?:[:.](?<second>[0-5]\d)(?:[.,](?<fraction>\d+))?)?\s*(?:(?<half>[ap])\.? ?m\.?)?"
+    r"\s*(?<utc>z|utc|gmt)?(?:(?<sign>[-+])(?<ahead>[01]?\d)(?::?(?<ahead_minutes>[0-5]\d))?)?)?$"
+)
+#: Larger numbers count from 1970; smaller ones from the start of the record.
+_EPOCH_FROM_S = 3e8
+_SECONDS_IN = {
+    name: seconds
+    for names, seconds in (
+        ("s sec secs second seconds", 1),
+        ("ms msec milliseconds", 1e-3),
+        ("us \u03bcs microseconds", 1e-6),
+        ("ns nanoseconds", 1e-9),
+        ("min minutes", 60),
+        ("h hr hours", 3600),
+    )
+    for name in names.split()
+}
+#: The years 2000 to 2099 as a spreadsheet counts days.
+_SERIAL_DAYS = (36_526, 73_051)
+_DAY_DIGITS = r"((?:19|20)\d\d)-?(0[1-9]|1[0-2])-?([0-2]\d|3[01])"
+#: 2026030114, 20260301143000, 20260301T143000Z and 2026-03-01-14.
+_COMPACT = rf"^{_DAY_DIGITS}[-T_ ]?([01]\d|2[0-4])([0-5]\d)?([0-5]\d)?(Z?)$"
+#: A header may spell out the form of its dates: time (DD/MM/YYYY).
+_ORDER_IN_HEADER = re.compile(r"\b(?:(dd\Wmm)|mm\Wdd)\Wyy")
+
+
+class StampReader:
+    """Remembers a file's order of day and month, and where it stands in a repeated hour."""
+
+    def __init__(
+        self,
+        table: Table,
+        columns: Sequence[Column],
+        *,
+        decimal: str | None = None,
+        timezone: str | None,
+        day_first: bool | None,
+        start: int | None,
+        guess: bool = False,
+    ) -> None:
+        """`columns` are those that `joined_stamps` takes."""
+        self._columns, self._guess = columns, guess
+        self._table, self._numbers = table, NumberReader(table, decimal)
+        unit = (columns[-1].unit or "").casefold() if columns else ""
+        self._unit_s = _SECONDS_IN.get(unit) if len(columns) <= 2 else None
+        if unit in ("utc", "gmt"):
+            timezone = "UTC"
+        form = _ORDER_IN_HEADER.search((columns[0].unit or "").lower()) if columns else None
+        if day_first is None and form:
+            day_first = bool(form[1])
+        self._clock = LocalClock(timezone) if timezone else None
+        self._day_first, self._start = day_first, start
+        self._numeric: bool | None = None
+        self._counting = False
+
+    @classmethod
+    def for_steps(cls, table: Table, columns: Sequence[Column], source: "Source") -> "StampReader":
+        """Where only the steps between stamps matter, so that any zone will do."""
+        return cls(
+            table,
+            columns,
+            decimal=source.decimal,
+            timezone=source.timezone or "UTC",
+            day_first=source.day_first,
+            start=0,
+            guess=True,
+        )
+
+    def read(self, column: pl.Series, lines: Ints, owners: pl.Series | None) -> Ints:
+        """UTC microseconds, or NO_TIME. `owners` tells apart the turbines that share a file."""
+        if isinstance(column.dtype, pl.Datetime | pl.Date):
+            naive = np.full(len(column), getattr(column.dtype, "time_zone", None) is None)
+            times = microseconds(column.dt.epoch("us"))
+        elif isinstance(column.dtype, pl.Duration):
+            return self._from_numbers(column.dt.total_microseconds(), lines, 1e-6)
+        elif self._holds_numbers(column):
+            return self._from_numbers(column, lines, self._unit_s)
+        else:
+            times, naive = self._from_text(_digits(column), lines)
+        naive &= times != NO_TIME
+        if naive.any():
+            if self._clock is None:
+                first = int(naive.argmax())
+                raise self._error(
+                    lines[first],
+                    f"'{column[first]}' has no time zone. In the farm file, add under 'sources': "
+                    f'- {{files: "{self._table.path.name}", timezone: UTC}}, or the zone it is in.',
+                )
+            whose = None if owners is None else owners.filter(naive)
+            times[naive] = self._clock.to_utc(times[naive], whose)
+        return times
+
+    def _error(self, line: int, message: str) -> InputError:
+        return InputError(f"{self._table.path}, {self._table.row_word} {line}: {message}")
+
+    def _holds_numbers(self, column: pl.Series) -> bool:
+        if self._numeric is None and len(column):
+            head = column.head(100)
+            ((values, unreadable),) = self._numbers.read([head])
+            compact = int(_digits(head).str.contains(_COMPACT).sum()) if not self._unit_s else 0
+            numbers = int(np.isfinite(values).sum())
+            if numbers or unreadable.any():
+                self._numeric = bool(numbers > unreadable.sum()) and compact <= 0.9 * numbers
+        return bool(self._numeric)
+
+    def _from_numbers(self, column: pl.Series, lines: Ints, unit_s: float | None) -> Ints:
+        ((values, _),) = self._numbers.read([column])
+        known = np.isfinite(values)
+        if not known.any():
+            return np.full(len(values), NO_TIME)
+        typical, origin = float(np.median(values[known])), 0
+        first = int(known.argmax())
+        if typical * (unit_s or 1) < _EPOCH_FROM_S:
+            if unit_s is None and not self._counting and _are_serial_days(values[known]):
+                raise self._error(
+                    lines[first],
+                    f"the time '{column[first]}' looks like a spreadsheet's count of days. Format "
+                    "the column as dates and export it again. If it counts seconds, name the "
+                    "column 'time (s)'.",
+                )
+            self._counting = True
+            if self._start is None:
+                raise self._error(
+                    lines[first],
+                    f"the time '{column[first]}' is a plain number. If it counts "
+                    "seconds, say from when with --start. Otherwise write dates such as "
+                    "2026-03-01T00:00:00Z.",
+                )
+            origin = self._start
+        # Since 1970 in seconds, milli-, micro- or nanoseconds: the size tells which.
+        per_second = next((k for k in (1, 1e3, 1e6) if typical / k < 1e10), 1e9)
+        per_second = 1 / unit_s if unit_s else per_second
+        known &= np.abs(values) / per_second < 1e11
+        elapsed = np.round(np.where(known, values, 0) * (SECOND / per_second)).astype(np.int64)
+        return np.where(known, origin + elapsed, NO_TIME)
+
+    def _from_text(self, text: pl.Series, lines: Ints) -> tuple[Ints, Mask]:
+        for pattern, naive in (("%Y-%m-%dT%H:%M:%S%.f%#z", False), ("%Y-%m-%d %H:%M:%S%.f", True)):
+            if _iso(text.head(1), pattern).null_count() == 0:
+                parsed = _iso(text, pattern)
+                # The parser takes 13-03-26 for the year 13.
+                if parsed.null_count() == 0 and text.str.contains(r"^\d{4}").all():
+                    return microseconds(parsed.dt.epoch("us")), np.full(len(text), naive)
+        parts = _spelled_out(text.str.strip_chars()).str.extract_groups(_STAMP).struct.unnest()
+        midnights = self._midnights(parts["date"], lines)
+
+        def number(name: str) -> pl.Expr:
+            return pl.col(name).cast(pl.Int64, strict=False).fill_null(0)
+
+        half = pl.col("half").str.to_lowercase()
+        hour = pl.when(half.is_null()).then(number("hour"))
+        hour_of_day = hour.otherwise(number("hour") % 12 + 12 * (half == "p"))
+        ahead = number("ahead") * 60 + number("ahead_minutes")
+        minutes = hour_of_day * 60 + number("minute")
+        minutes -= pl.when(pl.col("sign") == "-").then(-ahead).otherwise(ahead)
+        fraction = pl.col("fraction").str.pad_end(6, "0").str.slice(0, 6)
+        times, bare = parts.select(
+            time=pl.col("date").replace_strict(midnights, default=None, return_dtype=pl.Int64)
+            + (minutes * 60 + number("second")) * SECOND
+            + fraction.cast(pl.Int64, strict=False).fill_null(0),
+            bare=pl.col("utc").is_null() & pl.col("sign").is_null(),
+        )
+        return microseconds(times), bare.to_numpy().copy()
+
+    def _midnights(self, dates: pl.Series, lines: Ints) -> dict[str, int | None]:
+        distinct = dates.drop_nulls().unique(maintain_order=True).to_list()
+        if self._day_first is None:
+            self._day_first = shows_day_first(distinct)
+        doubtful = [found[0] for found in two_way_dates(distinct) if _is_doubtful(found[0])]
+        if self._day_first is None and doubtful:
+            self._day_first = self._order_of_whole_file()
+            if self._day_first is None:
+                raise self._error(
+                    lines[(dates == doubtful[0]).arg_max() or 0],
+                    f"'{doubtful[0]}' may have the day or the month first. In the farm file, set "
+                    "day_first to true or false for this file under 'sources'."
+                    + " The year is then taken to come last."
+                    * (len(doubtful[0]) <= 8),
+                )
+        return {"": None} | {text: _midnight(text, self._day_first) for text in distinct}
+
+    def _order_of_whole_file(self) -> bool | None:
+        """Whether days come first. The date that tells may lie many chunks ahead."""
+        dates: set[str] = set()
+        for chunk in self._table.chunks(self._columns[:1]):
+            found = chunk.columns[0].cast(pl.String).str.extract(rf"^{TWO_WAY}", 0)
+            dates.update(found.drop_nulls().unique())
+            if (day_first := shows_day_first(dates)) is not None:
+                return day_first
+        if not self._guess:
+            return None
+        return _span(dates, True) <= _span(dates, False)
+
+
+def joined_stamps(columns: Sequence[pl.Series]) -> pl.Series:
+    """One column of stamps from one, from a date and a time of day, or from a year and so on."""
+    if len(columns) == 1:
+        return columns[0]
+    if len(columns) > 2:
+        return _from_parts(columns)
+    day, time = (column.cast(pl.String) for column in columns)
+    of_day = time.str.contains(r"^\d\d?(:|\.\d\d\.\d\d$)").fill_null(False)
+    return (day + " " + time).zip_with(of_day, time) if of_day.any() else columns[1]
+
+
+def _from_parts(columns: Sequence[pl.Series]) -> pl.Series:
+    year, month, day, hour, *rest = (_digits(column) for column in columns)
+    # NOAA wrote two digits until 1998.
+    year = year.str.replace(r"^([7-9]\d)$", "19${1}").str.replace(r"^(\d\d)$", "20${1}")
+    stamps = year + "-" + month + "-" + day + " " + hour
+    for part in rest:
+        stamps = stamps + ":" + part.str.replace(r"^(\d([.,]\d*)?)$", "0${1}")
+    return stamps if rest else stamps + ":00"
+
+
+def _digits(column: pl.Series) -> pl.Series:
+    text = column.cast(pl.String)
+    return text.str.strip_suffix(".0") if column.dtype.is_float() else text
+
+
+def _spelled_out(text: pl.Series) -> pl.Series:
+    """Compact stamps with their separators put in, and the others as they are."""
+    if not text.str.contains(_COMPACT).any():
+        return text
+    parts = text.str.extract_groups(_COMPACT).struct.unnest()
+    minute_and_second = pl.col("5").fill_null("00"), pl.col("6").fill_null("00")
+    stamp = pl.format("{}-{}-{} {}:{}:{}{}", "1", "2", "3", "4", *minute_and_second, "7")
+    return parts.select(stamp.fill_null(text)).to_series()
+
+
+def _are_serial_days(values: Floats) -> bool:
+    """As seconds these would be samples at over 1 kHz, at 144 Hz or at 24 Hz from late morning."""
+    steps = np.diff(np.unique(values))
+    if not steps.size or not _SERIAL_DAYS[0] <= values[0] < _SERIAL_DAYS[1]:
+        return False
+    step = float(steps.min())
+    return step < 9e-4 or any(abs(step * per_day - 1) < 0.01 for per_day in (144, 48, 24))
+
+
+def _is_doubtful(text: str) -> bool:
+    return read_date(text, None) is None and any(read_date(text, way) for way in (True, False))
+
+
+def _span(dates: Iterable[str], day_first: bool) -> float:
+    midnights = [_midnight(text, day_first) for text in dates]
+    known = [time for time in midnights if time is not None]
+    return (max(known) - min(known)) if known else np.inf
+
+
+def _iso(text: pl.Series, pattern: str) -> pl.Series:
+    return text.str.to_datetime(pattern, time_unit="us", strict=False, cache=False)
+
+
+def _midnight(text: str, day_first: bool | None) -> int | None:
+    day = read_date(text, day_first)
+    return None if day is None else (day - date(1970, 1, 1)).days * DAY

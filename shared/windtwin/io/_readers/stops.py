@@ -1,0 +1,168 @@
+"""Logs of when turbines stood still. Warnings and information in the same log are no stops."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+import numpy as np
+import polars as pl
+
+from windtwin._farm.sources import StopLog
+from windtwin.core.arrays import Floats, Mask
+from windtwin.core.errors import InputError
+from windtwin.core.quantities import STOP
+from windtwin.core.text import NotDataError
+from windtwin.io._readers.names import TURBINE_NAMES, Names, bound_columns, find_titled
+from windtwin.io._readers.numbers import NumberReader
+from windtwin.io._readers.statements import disagreement
+from windtwin.io._readers.table import Chunk, Column, Table, find_column, no_column, titles
+
+_STATUS_NAMES = [
+    "status",
+    "event_type",
+    "type",
+    "event",
+    "state",
+    "severity",
+    "level",
+    "category",
+    "class",
+    "kind",
+]
+_STOP = re.compile(
+    r"\b(stop(s|ped|page)?|shut ?down|stand ?still|down ?time|outage|trip(ped)?|fault|parked"
+    r"|idl(e|ing)|maintenance|repair)\b"
+)
+_NO_STOP = re.compile(
+    r"\b(warn|info|notice|communication|curtail|derat|run|operating|producing|in service"
+    r"|normal(?! stop| shut)|ok\b)"
+)
+_STOP_LOG = re.compile("stop|shut.?down|stand.?still|down.?time|outage", re.IGNORECASE)
+_OTHER_LOG = re.compile("alarm|warn|curtail|derat|setpoint|limit|inspect", re.IGNORECASE)
+_CLOCK = r"^(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?$"
+_SETTING = "under 'sources' in the farm file"
+
+
+@dataclass(frozen=True)
+class StopColumns:
+    start: list[Column]
+    end: list[Column]
+    duration: Column | None
+    #: The columns that may say what kind of event a row is.
+    statuses: list[Column]
+    #: Patterns of the statuses that are stops. Without any, the usual words decide.
+    only: tuple[str, ...]
+    duration_unit: str | None
+
+
+def stop_columns(
+    table: Table, given: StopLog | None, time: list[Column], is_greenbyte: bool
+) -> StopColumns | None:
+    """None if the table has no start, or neither an end nor a duration."""
+    log = given or StopLog()
+    for title in filter(None, (log.start, log.end, log.duration, log.status)):
+        if not find_titled(table, title):
+            raise InputError(no_column(table, title, "which the farm file names under 'stops'"))
+    start = bound_columns(table, "start", log.start) or time
+    end = bound_columns(table, "end", log.end)
+    duration = find_titled(table, log.duration or "duration") or Names(table).find("duration", STOP)
+    if not (start and (end or duration)):
+        return None
+    names = [log.status] if log.status else ["status"] if is_greenbyte else _STATUS_NAMES
+    statuses = [column for name in names if (column := find_titled(table, name))]
+    only = log.only or (("stop",) if is_greenbyte else ())
+    if not statuses and only not in ((), ("*",)):
+        raise InputError(
+            f"{table.path}, header: no column tells stops from other entries. "
+            f"Name it with 'stops: {{status: NAME}}' {_SETTING}."
+        )
+    if given is None and not is_greenbyte:
+        _check_is_stop_log(table, statuses, len({*start, *end, duration} - {None}))
+    return StopColumns(start, end, duration, statuses, only, _duration_unit(table, log, duration))
+
+
+def _duration_unit(table: Table, log: StopLog, duration: Column | None) -> str | None:
+    unit = log.duration_unit or (duration.unit if duration else None)
+    if not (duration and unit and STOP.knows(duration.unit or "")):
+        return unit
+    if STOP.conversion(unit) != STOP.conversion(duration.unit or ""):
+        raise disagreement(table, f"header '{duration.title}'", duration.unit, unit)
+    return unit
+
+
+def _check_is_stop_log(table: Table, statuses: list[Column], timing: int) -> None:
+    """A table with more than a turbine and its `timing` columns may list periods of any kind."""
+    words = " ".join([table.path.name, *titles(table)])
+    is_bare = len(titles(table)) <= timing + bool(find_column(table, "turbine", *TURBINE_NAMES))
+    is_plain = (is_bare or _STOP_LOG.search(words)) and not _OTHER_LOG.search(words)
+    if is_plain or find_column(table, "stop_start"):
+        return
+    chunk = next(iter(table.chunks(statuses)), None) if statuses else None
+    if not (chunk and any(_is_stop(row, ()) is not None for row in set(_rows(chunk.columns)))):
+        raise NotDataError(
+            f"{table.path} lists periods, but nothing says that they are stops. If they all are, "
+            f"add \"stops: {{only: '*'}}\" for it {_SETTING}. If they are measurements, map "
+            "their 'columns' there."
+        )
+
+
+def _rows(cells: list[pl.Series]) -> list[tuple[str, ...]]:
+    return list(zip(*(column.cast(pl.String).fill_null("") for column in cells), strict=True))
+
+
+def are_stops(table: Table, log: StopColumns, cells: list[pl.Series], chunk: Chunk) -> Mask:
+    """`cells` are those of the status columns."""
+    if not cells:
+        return np.ones(len(chunk.lines), dtype=bool)
+    rows = _rows(cells)
+    verdicts = {row: _is_stop(row, log.only) for row in set(rows)}
+    for row, line in zip(rows, chunk.lines, strict=True):
+        if verdicts[row] is None:
+            raise InputError(
+                f"{table.path}, {table.row_word} {line}: is '{', '.join(row)[:60]}' a stop? List "
+                f"the values of '{log.statuses[0].title}' that are, with 'stops: {{only: [...]}}' "
+                f"{_SETTING}, or '*' for all."
+            )
+    return np.array([verdicts[row] for row in rows], dtype=bool)
+
+
+def _is_stop(statuses: tuple[str, ...], only: tuple[str, ...]) -> bool | None:
+    if only:
+        return any(fnmatchcase(s.strip().lower(), p.lower()) for s in statuses for p in only)
+    words = " ".join(statuses).lower().replace("_", " ")
+    if re.search(r"\b(no|not|non)\b", words):
+        return False if words.strip() == "no stop" else None
+    stop, other = bool(_STOP.search(words)), bool(_NO_STOP.search(words))
+    return None if stop == other else stop
+
+
+def durations_s(table: Table, log: StopColumns, cells: pl.Series, numbers: NumberReader) -> Floats:
+    """NaN where there is none."""
+    if isinstance(cells.dtype, pl.Duration):
+        return (cells.dt.total_microseconds() / 1e6).to_numpy()
+    ((plain, unreadable),) = numbers.read([cells])
+    factor = STOP.conversion(unit)[0] if (unit := log.duration_unit) and STOP.knows(unit) else None
+    if factor is None and (np.nan_to_num(plain) != 0).any() and not log.end:
+        raise InputError(
+            f"{table.path}, header: the durations have no unit. Name the column 'duration (min)', "
+            f"or set 'stops: {{duration_unit: min}}' {_SETTING}."
+        )
+    seconds = np.clip(plain, -1e12, 1e12) * (factor or np.nan)
+    seconds[unreadable] = list(_spelt_out(cells.filter(unreadable), log.duration_unit or ""))
+    return seconds
+
+
+def _spelt_out(cells: pl.Series, unit: str) -> Iterator[float]:
+    """211:08:29, 1 day 02:00:00 or 5 min. 2:30 needs hh:mm or mm:ss as the column's unit."""
+    scale = {"hh:mm": 60, "h:mm": 60, "mm:ss": 1}.get(unit.lower(), np.nan)
+    for cell in cells.cast(pl.String).str.strip_chars().str.slice(0, 50):
+        if clock := re.match(_CLOCK, cell):
+            days, first, second, last = (
+                float((p or "0").replace(",", ".")) for p in clock.groups()
+            )
+            yield 86_400 * days + (60 * first + second) * (60 if clock[4] else scale) + last
+        elif (found := re.fullmatch(r"(\d+(?:[.,]\d\d?)?) ?(\w+)", cell)) and STOP.knows(found[2]):
+            yield float(found[1].replace(",", ".")) * STOP.conversion(found[2])[0]
+        else:
+            yield np.nan

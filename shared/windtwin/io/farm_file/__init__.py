@@ -1,0 +1,1 @@
+"""From a farm file, and the files that it names, to a `Farm`."""
