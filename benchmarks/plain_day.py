@@ -22,8 +22,8 @@ from benchmarks.gateway import RATE_HZ
 from windtwin.assimilation._catalogue import _synthetic
 from windtwin.assimilation._inputs import conditions_of, with_inflow
 from windtwin.core.time import SECOND, WINDOW_S, YEAR_S
+from windtwin.farm._stochastic import log_spread
 from windtwin.fatigue._scales import NOMINAL, STRESS_SCALES
-from windtwin.reliability._stochastic import log_spread
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._response import Output
 

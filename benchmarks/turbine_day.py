@@ -12,13 +12,13 @@ import numpy as np
 from benchmarks import gateway
 from benchmarks.comparison import Row
 from benchmarks.plain_day import failure_probability, plain_day, timed
-from windtwin._results import Assessment
 from windtwin.core.time import DAY, WINDOW, WINDOW_S, YEAR_S
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.io.inbound import read_message
 from windtwin.reliability._account import accounts
 from windtwin.turbine._turbine import Turbine
+from windtwin.twin.results import Assessment
 from windtwin_services.assimilation import stage as assimilation
 from windtwin_services.assimilation.state import AssimilationState
 from windtwin_services.damage import stage as damage

@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from validation.fleet import FIRST_DAY, SimulatedTurbine, farm
-from windtwin._results import Alert
 from windtwin.assimilation._changes import Baselines
 from windtwin.assimilation._inputs import conditions_of
 from windtwin.assimilation._inspection import inspect
 from windtwin.assimilation._motion import motion_of
 from windtwin.core.time import DAY, HOUR
+from windtwin.twin.results import Alert
 from windtwin_services.assimilation import stage as assimilation
 from windtwin_services.assimilation.state import AssimilationState
 from windtwin_services.reliability import stage as reliability

@@ -11,15 +11,15 @@ import polars as pl
 from matplotlib.figure import Figure
 from scipy.special import ndtr
 
-from windtwin._farm.farm import Asset
-from windtwin._farm.schema import Mast, MastLevel
-from windtwin._farm.sources import Source
-from windtwin.assimilation._analog import Operator
-from windtwin.assimilation._catalogue import History, InflowRecord, catalogue_for
+from windtwin.assimilation._catalogue import History, catalogue_for
 from windtwin.assimilation._enkf import unit_noise
 from windtwin.assimilation._forecast import HORIZON_HOURS, forecast_damage
+from windtwin.climate._hindcast import InflowRecord
 from windtwin.core.arrays import Floats, Ints, Mask
 from windtwin.core.time import DAY, HOUR, WINDOW, WINDOW_S, from_datetime
+from windtwin.farm._farm import Asset
+from windtwin.farm._schema import Mast, MastLevel, Operator
+from windtwin.farm._sources import Source
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.io._readers.mast import read_mast
 from windtwin.io.farm_file.loading import load_farm

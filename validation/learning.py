@@ -4,18 +4,18 @@ import numpy as np
 import polars as pl
 
 from validation.farms import farm_of
-from windtwin._results import Assessment
 from windtwin.assimilation._inputs import conditions_of
 from windtwin.core.messages import Quiet, Rejected, Scada, SeaState, Signals
 from windtwin.core.time import DAY, SECOND, WINDOW
+from windtwin.farm._stochastic import log_spread
 from windtwin.fatigue import count_cycles
 from windtwin.fatigue._ring import plane_section
 from windtwin.reliability._fleet import PAIR_SUMS, Teachers, learn, pair_sums
-from windtwin.reliability._stochastic import log_spread
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._regimes import REGIMES, regimes_of
 from windtwin.turbine._response import Output
 from windtwin.turbine._simulation import simulate_window
+from windtwin.twin.results import Assessment
 from windtwin_services.assimilation import stage as assimilation
 from windtwin_services.assimilation.state import AssimilationState
 from windtwin_services.damage import stage as damage

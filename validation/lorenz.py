@@ -9,8 +9,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from windtwin.assimilation import enkf_update
-from windtwin.assimilation._analog import AnalogIndex, Operator, analog_forecast
+from windtwin.assimilation._analog import AnalogIndex, analog_forecast
 from windtwin.core.arrays import Floats
+from windtwin.farm._schema import Operator
 
 #: Root-mean-square errors: Sakov et al. (2012), then Lguensat et al. (2017).
 PUBLISHED = {"enkf": 0.56, "true model": 1.01, "linear": 1.12}

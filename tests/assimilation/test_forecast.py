@@ -5,9 +5,10 @@ import pytest
 
 from support import FARM, farm_in
 from validation import inflow
-from windtwin.assimilation._catalogue import History, InflowRecord, catalogue_for
+from windtwin.assimilation._catalogue import History, catalogue_for
 from windtwin.assimilation._forecast import _wave_heights, forecast_damage
 from windtwin.climate._design import DesignClimate
+from windtwin.climate._hindcast import InflowRecord
 from windtwin.core.time import WINDOW
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.turbine._beam import Parameters

@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_limits
 
 from deployed.faults import Gateway, Saboteur, plan
 from support import by_heading, run, write
-from windtwin._results import Alert, Assessment
 from windtwin.core.messages import Rejected
 from windtwin.io.farm_file.loading import load_farm
+from windtwin.twin.results import Alert, Assessment
 from windtwin_services.assimilation import stage as assimilation
 from windtwin_services.assimilation.state import AssimilationState
 from windtwin_services.damage import stage as damage

@@ -14,8 +14,8 @@ import rainflow
 from benchmarks.readers import WRITERS, gzipped, record, write_xlsx, zipped
 from readers.whole import count, refusal_of
 from support import FARM, SCADA, T0, farm_in, run, windtwin, write
-from windtwin._farm.sources import Source
 from windtwin.core.errors import InputError
+from windtwin.farm._sources import Source
 from windtwin.io._readers.formats import each_table
 from windtwin.io._readers.matching import source_of
 from windtwin_services.runtime.bridges.growing import first_bytes

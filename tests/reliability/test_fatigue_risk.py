@@ -4,19 +4,20 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from windtwin.farm._stochastic import StochasticModel, log_spread
 from windtwin.fatigue import sn_curve
 from windtwin.fatigue._scales import STRESS_SCALES, scaled_curves
 from windtwin.reliability._fatigue import DamageTerm
 from windtwin.reliability._fatigue import fatigue_risk as risk_against
 from windtwin.reliability._posterior import Doubt
-from windtwin.reliability._stochastic import StochasticModel, log_spread
+from windtwin.reliability._resistance import resistance_of
 from windtwin.reliability._uncertainty import ModelError, damage_terms
 
 TWO_FACTORS = (log_spread(0.1), log_spread(0.1))
 
 
 def fatigue_risk(terms, years=1, **model):
-    return risk_against(terms, StochasticModel(**model).resistance, years)
+    return risk_against(terms, resistance_of(StochasticModel(**model)), years)
 
 
 def steady(slope, per_year, years):

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from validation import learning
-from windtwin._results import Assessment
 from windtwin.core.messages import Quiet
 from windtwin.reliability._fleet import PAIR_SUMS, Teachers, learn, pair_sums
 from windtwin.turbine._regimes import REGIMES
+from windtwin.twin.results import Assessment
 from windtwin_services.assimilation import stage as assimilation
 from windtwin_services.assimilation.state import AssimilationState
 from windtwin_services.damage import stage as damage

@@ -11,12 +11,13 @@ from support import FARM, SCADA, farm_in, run, windtwin, write
 from windtwin._studies.robustness import of_limit_state
 from windtwin._studies.standing import Knowledge
 from windtwin.core.time import YEAR_S
+from windtwin.farm._stochastic import StochasticModel
 from windtwin.fatigue._rescaling import damage_at
 from windtwin.fatigue._scales import NOMINAL, STRESS_SCALES, local_slopes
 from windtwin.reliability._fatigue import DamageTerm, fatigue_risk
 from windtwin.reliability._limit_state import FailsWithin, solve
 from windtwin.reliability._posterior import doubts
-from windtwin.reliability._stochastic import StochasticModel
+from windtwin.reliability._resistance import resistance_of
 from windtwin.reliability._system import in_series
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import RotorFaults
@@ -46,7 +47,7 @@ def terms(so_far, per_year=0.0):
     ],
 )
 def test_a_truncated_critical_damage_agrees_with_monte_carlo(keys, critical, log_curve):
-    rng, resistance = np.random.default_rng(0), StochasticModel(**keys).resistance
+    rng, resistance = np.random.default_rng(0), resistance_of(StochasticModel(**keys))
     logs = rng.normal(-(STRESS**2) / 8, STRESS, 300_000) - log_curve.rvs(300_000, rng)
     for damage in (1e-9, 0.01, 0.5):
         exact = critical.cdf(damage * np.exp(logs)).mean()
@@ -62,7 +63,7 @@ def test_every_method_meets_the_lognormal_closed_form_and_names_itself(method):
     variances |= {"stress_concentration": 0.16, "model": 0.48**2, "climate": 0.04}
     total, median = sum(variances.values()), 0.4 * math.log(10) - math.log(1.09) / 2 + STRESS**2 / 8
     now, then = norm.cdf((np.log([0.1, 0.12]) - median) / math.sqrt(total))
-    resistance = StochasticModel().resistance
+    resistance = resistance_of(StochasticModel())
     integrated = fatigue_risk(terms(0.1, 0.02), resistance)
     solved = solve(terms(0.1, 0.02), resistance, integrated, method)
     assert solved.method == method
@@ -80,7 +81,7 @@ def test_the_twin_moves_to_sampling_where_two_kinds_of_damage_could_each_break_t
         DamageTerm(0.01 * QUARTIC, 0.001 * QUARTIC, errors)
         for errors in (0.3 * np.eye(6)[1:3]).tolist()
     ]
-    resistance = StochasticModel().resistance
+    resistance = resistance_of(StochasticModel())
     integrated = fatigue_risk(rivals, resistance)
     solved = solve(rivals, resistance, integrated, "form")
     assert solved.method != "form"
@@ -89,7 +90,7 @@ def test_the_twin_moves_to_sampling_where_two_kinds_of_damage_could_each_break_t
 
 
 def test_the_perturbed_laws_of_the_study_match_the_closed_form():
-    found = of_limit_state(FailsWithin(terms(0.05, 0.01), StochasticModel().resistance, 5), 0)
+    found = of_limit_state(FailsWithin(terms(0.05, 0.01), resistance_of(StochasticModel()), 5), 0)
     beta, share = norm.isf(found["probability"]), found["variables"]["model"]["importance"]
     for entry in found["variables"]["model"]["shifted"]:
         exact = norm.sf(beta - entry["by"] * math.sqrt(share)) / norm.sf(beta) - 1
@@ -144,7 +145,7 @@ def test_with_equal_damage_measured_history_is_the_safer(tmp_path):
     (assumed, _) = Knowledge(farm, {}, asset.commissioned + 5 * 10**14).monitored(asset).accounts
     seconds = {"measured": assumed.seconds["assumed"], "modelled": 0.0, "assumed": 0.0}
     measured = replace(assumed, measured=assumed.assumed, seconds=seconds)
-    less, more = (fatigue_risk(a.terms(), a.stochastic.resistance) for a in (measured, assumed))
+    less, more = (fatigue_risk(a.terms(), resistance_of(a.stochastic)) for a in (measured, assumed))
     assert less.annual_pf < more.annual_pf
     assert less.cumulative_pf < more.cumulative_pf / 2
     assert damage_at(measured.terms()[0].so_far, np.zeros(1)) == pytest.approx(

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from support import T0, farm_in
-from windtwin._results import Alert
 from windtwin.core.messages import Quiet, Rejected
 from windtwin.core.quantities import SCADA, SENSORS, WAVES
 from windtwin.core.time import DAY, SECOND, WINDOW, iso
 from windtwin.io.inbound import read_message
+from windtwin.twin.results import Alert
 from windtwin_services.assimilation import stage as assimilation
 from windtwin_services.assimilation.state import AssimilationState
 from windtwin_services.damage import stage as damage

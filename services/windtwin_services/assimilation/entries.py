@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import SensedBy, Window
 from windtwin.core.time import WINDOW_S
+from windtwin.farm._farm import Asset
 from windtwin.reliability._fleet import PAIR_SUMS, pair_sums
 from windtwin.turbine._regimes import AS_BOOKED, REGIMES
 from windtwin_services.assimilation.bookings import Entry, in_regimes, tally

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from windtwin._farm.farm import Asset, Farm
 from windtwin.assimilation._catalogue import Catalogue, catalogue_for
 from windtwin.assimilation._inputs import conditions_of, usual_conditions, with_inflow
 from windtwin.assimilation._inspection import Mode, inspect
@@ -23,6 +22,7 @@ from windtwin.assimilation._virtual import Sensed, sense
 from windtwin.assimilation._yaw import yaw_reading
 from windtwin.core.messages import Posterior, Scada, Window
 from windtwin.core.time import DAY, WINDOW, WINDOW_S
+from windtwin.farm._farm import Asset, Farm
 from windtwin.turbine._conditions import Conditions
 from windtwin_services.assimilation.state import AssimilationState
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._farm.farm import Asset, Farm
 from windtwin.assimilation._inputs import conditions_of, feathered, with_inflow
 from windtwin.assimilation._operation import Sequencer
 from windtwin.assimilation._state import faults_of, parameters_of
@@ -14,6 +13,7 @@ from windtwin.climate._site import Model, Seen, SiteRecord, rows_of
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.messages import Operation, Posterior, Window
 from windtwin.core.time import WINDOW_S
+from windtwin.farm._farm import Asset, Farm
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.fatigue._slow import no_residues, slow_damage
 from windtwin.turbine._conditions import Conditions

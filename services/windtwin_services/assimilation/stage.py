@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._farm.farm import Asset, Farm
 from windtwin.assimilation._forecast import HORIZON_HOURS, forecast_damage
 from windtwin.assimilation._inputs import conditions_of
 from windtwin.assimilation._state import faults_of, parameters_of
 from windtwin.core.messages import Estimate, Forecast, Inflow, Modelled, Pause, Window
 from windtwin.core.time import DAY, HOUR, WINDOW
+from windtwin.farm._farm import Asset, Farm
 from windtwin.fatigue._scales import NOMINAL, STRESS_SCALES
 from windtwin.reliability._loads import worst_load
 from windtwin.turbine._conditions import USUAL_SHEAR

@@ -5,7 +5,6 @@ from typing import Literal
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
 from windtwin.assimilation._catalogue import History
 from windtwin.assimilation._changes import Baselines
 from windtwin.assimilation._enkf import unit_noise
@@ -16,6 +15,7 @@ from windtwin.assimilation._state import prior_ensemble
 from windtwin.climate._site import SiteRecord
 from windtwin.core.arrays import Packed
 from windtwin.core.messages import Forecast, Interval, Scada, SeaState, Site
+from windtwin.farm._farm import Asset
 from windtwin.turbine._conditions import USUAL_SHEAR
 from windtwin.turbine._regimes import AS_BOOKED
 from windtwin_services.assimilation.bookings import Bookings, Entries, Entry, in_regimes

@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from windtwin._farm.farm import Asset, Farm
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.time import HOUR, SECOND, WINDOW, WINDOW_S, from_datetime
+from windtwin.farm._farm import Asset, Farm
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions

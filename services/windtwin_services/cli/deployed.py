@@ -105,9 +105,9 @@ def schema(
     """Print a public message's JSON Schema."""
     from pydantic import BaseModel
 
-    from windtwin._results import Alert, Assessment
     from windtwin.core.messages import Rejected
     from windtwin.io.inbound import BlockHeader, ScadaRow, SignalBlock, StopRow, WaveRow
+    from windtwin.twin.results import Alert, Assessment
 
     taken: dict[str, type[BaseModel]] = {
         "scada": ScadaRow,

@@ -5,12 +5,12 @@ from operator import itemgetter
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
-from windtwin._farm.schema import offset_at
 from windtwin.core.arrays import Floats, Mask
 from windtwin.core.messages import Scada, ScadaSamples
 from windtwin.core.quantities import BEARINGS, SCADA
 from windtwin.core.time import SECOND, WINDOW, WINDOW_S
+from windtwin.farm._farm import Asset
+from windtwin.farm._schema import offset_at
 from windtwin.health._runs import Finding
 from windtwin_services.damage.screening import FlawLog
 from windtwin_services.damage.state import DamageState, Draft

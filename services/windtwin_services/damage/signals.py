@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from windtwin._farm.farm import Asset, Ring
 from windtwin.assimilation._spectra import cross_spectra, deposit, principal_spectra, whole_series
 from windtwin.core.arrays import Floats, Ints, Mask, chosen
 from windtwin.core.messages import Signals
 from windtwin.core.time import SECOND, WINDOW_S
+from windtwin.farm._farm import Asset, Ring
 from windtwin.fatigue._headings import RANGE_POWER, Counts, count_joined, count_section, curve_table
 from windtwin.fatigue._ring import fit_ring, plane_section
 from windtwin.fatigue._scales import NOMINAL

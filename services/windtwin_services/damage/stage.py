@@ -7,7 +7,6 @@ from typing import Literal
 
 import numpy as np
 
-from windtwin._farm.farm import Asset, Farm
 from windtwin.core.messages import (
     Measured,
     Observation,
@@ -25,6 +24,7 @@ from windtwin.core.messages import (
     Window,
 )
 from windtwin.core.time import HOUR, WINDOW, window_of
+from windtwin.farm._farm import Asset, Farm
 from windtwin_services.damage import leaps
 from windtwin_services.damage.coverage import SeenWindows, inside, unbroken_spans
 from windtwin_services.damage.scada import add_samples, add_stop, scada_of, screen_scada

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._farm.farm import Asset, Farm
-from windtwin._farm.schema import WeldEntry
 from windtwin.assimilation import _priors
 from windtwin.assimilation._state import MEMBERS
 from windtwin.climate import _design, _seasons
 from windtwin.core.time import DAY, iso
+from windtwin.farm._farm import Asset, Farm
+from windtwin.farm._schema import WeldEntry
 from windtwin.fatigue._curves import branches
 from windtwin.turbine import _beam, _waves, _wind
 from windtwin.turbine._turbine import Weld

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field, create_model
 
-from windtwin._results import Alert, Assessment, Concern, Severity
+from windtwin.twin.results import Alert, Assessment, Concern, Severity
 
 _Series = list[float | None]
 _ENVELOPE = ("version", "turbine", "number", "alerts")

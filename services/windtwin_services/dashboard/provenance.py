@@ -10,9 +10,9 @@ from importlib.metadata import PackageNotFoundError, version
 
 from sqlalchemy import Connection, column, inspect, select, table
 
-from windtwin._farm.farm import Farm
-from windtwin._farm.schema import FarmFile
 from windtwin.core.messages import Message
+from windtwin.farm._farm import Farm
+from windtwin.farm._schema import FarmFile
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.assumptions import assumptions
 from windtwin_services.dashboard.grouping import ungrouped

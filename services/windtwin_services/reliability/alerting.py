@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from windtwin._results import Concern, Evidence, Severity
 from windtwin.core.time import DAY
+from windtwin.twin.results import Concern, Evidence, Severity
 
 #: New figures alone are sent no more often than this.
 _REPEAT = DAY

@@ -4,21 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windtwin._farm.farm import Asset, Farm
-from windtwin._results import (
+from windtwin.climate._seasons import coverage
+from windtwin.climate._storms import StormClimate
+from windtwin.core.messages import Estimate, Site
+from windtwin.core.time import HOUR, SECOND, YEAR_S
+from windtwin.farm._farm import Asset, Farm
+from windtwin.reliability._account import accounts
+from windtwin.reliability._fleet import Correction
+from windtwin.reliability._overload import overloads, storms_of
+from windtwin.reliability._system import in_series, shared_variance
+from windtwin.twin.results import (
     Assessment,
     Climate,
     System,
     WeldAssessment,
 )
-from windtwin.climate._seasons import coverage
-from windtwin.climate._storms import StormClimate
-from windtwin.core.messages import Estimate, Site
-from windtwin.core.time import HOUR, SECOND, YEAR_S
-from windtwin.reliability._account import accounts
-from windtwin.reliability._fleet import Correction
-from windtwin.reliability._overload import overloads, storms_of
-from windtwin.reliability._system import in_series, shared_variance
 from windtwin_services.reliability.welds import assess_weld, unknown_weld
 
 

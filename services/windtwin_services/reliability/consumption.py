@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
-from windtwin._results import Assessment
 from windtwin.core.arrays import Floats, Packed
 from windtwin.core.messages import Ledger
 from windtwin.core.time import DAY, SECOND, YEAR_S, iso
+from windtwin.farm._farm import Asset
 from windtwin.fatigue._scales import NOMINAL
+from windtwin.twin.results import Assessment
 from windtwin_services.reliability.alerting import Verdict
 
 _MARKS_A_PERIOD = 12

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from windtwin._farm.farm import Asset
-from windtwin._results import Evidence, SensorHealth
 from windtwin.core.messages import Fault, Flaw, Pulse
 from windtwin.core.time import HOUR, iso
+from windtwin.farm._farm import Asset
+from windtwin.twin.results import Evidence, SensorHealth
 from windtwin_services.reliability.alerting import FIRING, Verdict
 
 _COLUMNS = ("wind_speed", "yaw", "wind_direction")

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from windtwin._farm.farm import Asset
 from windtwin.core.messages import Estimate, Extreme
 from windtwin.core.time import HOUR, iso, iso_or_none
+from windtwin.farm._farm import Asset
 from windtwin.reliability._loads import excess
 from windtwin_services.reliability.alerting import FIRING, Verdict
 from windtwin_services.reliability.sensors import SensorWatch

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from windtwin._farm.farm import Asset, Farm
-from windtwin._results import Alert, Assessment
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import Estimate
 from windtwin.core.time import DAY
+from windtwin.farm._farm import Asset, Farm
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.reliability._teaching import Fleet
+from windtwin.twin.results import Alert, Assessment
 from windtwin_services.reliability.alerting import Verdict, judge
 from windtwin_services.reliability.assessment import assess
 from windtwin_services.reliability.consumption import consumption_verdicts

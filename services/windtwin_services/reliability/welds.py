@@ -4,8 +4,17 @@ import math
 
 import numpy as np
 
-from windtwin._farm.farm import Asset, Farm
-from windtwin._results import (
+from windtwin.core.arrays import Floats
+from windtwin.core.time import SECOND, YEAR_S, to_datetime
+from windtwin.farm._farm import Asset, Farm
+from windtwin.farm._stochastic import log_spread
+from windtwin.fatigue._scales import NOMINAL
+from windtwin.reliability._account import BOUNDS, Account
+from windtwin.reliability._fatigue import LONGEST_LIFE_YEARS, fatigue_risk
+from windtwin.reliability._limit_state import solve
+from windtwin.reliability._resistance import resistance_of
+from windtwin.reliability._yielding import YieldRisk
+from windtwin.twin.results import (
     HeadingDamage,
     LearnedError,
     Projection,
@@ -13,14 +22,6 @@ from windtwin._results import (
     WeldAssessment,
     Yielding,
 )
-from windtwin.core.arrays import Floats
-from windtwin.core.time import SECOND, YEAR_S, to_datetime
-from windtwin.fatigue._scales import NOMINAL
-from windtwin.reliability._account import BOUNDS, Account
-from windtwin.reliability._fatigue import LONGEST_LIFE_YEARS, fatigue_risk
-from windtwin.reliability._limit_state import solve
-from windtwin.reliability._stochastic import log_spread
-from windtwin.reliability._yielding import YieldRisk
 
 #: How far the years are projected beyond the design life, or beyond today if that has ended.
 _YEARS_BEYOND = 10
@@ -44,8 +45,8 @@ def assess_weld(
     years_left = max(asset.design_life_years - (as_of - asset.commissioned) / SECOND / YEAR_S, 0.0)
     years = 1 + max(math.ceil(years_left) + _YEARS_BEYOND, asset.thresholds.horizon_years)
     terms, model = account.terms(), account.stochastic
-    integrated = fatigue_risk(terms, model.resistance, years)
-    solved = solve(terms, model.resistance, integrated, model.method)
+    integrated = fatigue_risk(terms, resistance_of(model), years)
+    solved = solve(terms, resistance_of(model), integrated, model.method)
     risk, kinds = solved.risk, np.array([account.measured, account.modelled, account.assumed])
     over = next(
         (n for n, pf in enumerate(risk.annual_pf_by_year) if pf > farm.target_annual_pf), None

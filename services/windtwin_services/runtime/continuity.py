@@ -5,9 +5,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from windtwin._farm.farm import Farm
 from windtwin.core.errors import InputError
 from windtwin.core.time import WINDOW, from_datetime, iso
+from windtwin.farm._farm import Farm
 from windtwin_services.damage.state import DamageState
 from windtwin_services.runtime.states import Loader, decode_head
 

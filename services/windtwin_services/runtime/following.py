@@ -7,8 +7,8 @@ from contextlib import closing, suppress
 from kafka import KafkaConsumer
 from pydantic import ValidationError
 
-from windtwin._results import Alert
 from windtwin.core.errors import InputError
+from windtwin.twin.results import Alert
 from windtwin_services.dashboard.queries import Document
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.outages import explained

@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
 from windtwin._studies.standing import Knowledge, Standing
 from windtwin.assimilation._state import parameters_of
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._prior import Prior
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
+from windtwin.farm._farm import Asset
 from windtwin.fatigue._rescaling import rescaled
 from windtwin.fatigue._scales import NOMINAL, local_slopes
 from windtwin.reliability._fatigue import fatigue_risk
 from windtwin.reliability._overload import overloads, storms_of
+from windtwin.reliability._resistance import resistance_of
 from windtwin.reliability._yearly import NEXT_TO_NONE
 from windtwin.turbine._derating import derated
 from windtwin.turbine._regimes import REGIMES, regimes_of
@@ -102,7 +103,7 @@ def _outcomes(
         future = rescaled(unseen.per_year[None], 0.0 if weld.blade else shift)[0]
         terms = [*past, replace(unseen, per_year=future)]
         by_year = fatigue_risk(
-            terms, account.stochastic.resistance, ahead + _YEARS_BEYOND
+            terms, resistance_of(account.stochastic), ahead + _YEARS_BEYOND
         ).annual_pf_by_year
         outcomes.append(
             {

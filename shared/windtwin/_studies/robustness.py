@@ -14,6 +14,7 @@ from windtwin.core.errors import InputError
 from windtwin.reliability import failure_probability, perturbed
 from windtwin.reliability._fatigue import fatigue_risk
 from windtwin.reliability._limit_state import VARIABLES, FailsWithin
+from windtwin.reliability._resistance import resistance_of
 
 #: Shifts of a variable's centre, in its deviations, and factors on that deviation.
 SHIFTS, SCATTERS = (-0.5, -0.25, 0.25, 0.5), (0.8, 0.9, 1.1, 1.2)
@@ -31,7 +32,7 @@ def study_robustness(standing: Standing, age_years: float | None, seed: int) -> 
     welds = {}
     for weld, account in zip(asset.turbine.welds, standing.accounts, strict=True):
         limit_state = FailsWithin(
-            account.terms(), account.stochastic.resistance, age - standing.age_years
+            account.terms(), resistance_of(account.stochastic), age - standing.age_years
         )
         welds[weld.name] = of_limit_state(limit_state, seed)
     return {

@@ -3,15 +3,12 @@
 The three operators are those of Lguensat et al. (2017), as in Hirvoas's algorithm 6.
 """
 
-from typing import Literal
-
 import numpy as np
 
 from windtwin.assimilation._neighbours import Neighbours
 from windtwin.assimilation._outcomes import NEGLIGIBLE, fit, fit_each
 from windtwin.core.arrays import Floats, Ints
-
-Operator = Literal["constant", "incremental", "linear"]
+from windtwin.farm._schema import Operator
 
 
 class AnalogIndex:

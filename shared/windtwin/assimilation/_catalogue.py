@@ -7,11 +7,13 @@ from itertools import accumulate
 
 import numpy as np
 
-from windtwin.assimilation._analog import AnalogIndex, Operator, analog_forecast, outcomes
+from windtwin.assimilation._analog import AnalogIndex, analog_forecast, outcomes
 from windtwin.assimilation._priors import SHEAR_MEAN, SHEAR_SPREAD
+from windtwin.climate._hindcast import InflowRecord
 from windtwin.core.arrays import Floats, Ints, Mask, Packed
 from windtwin.core.messages import CatalogueSource
 from windtwin.core.time import DAY, WINDOW
+from windtwin.farm._schema import Operator
 
 #: Below this a cup stalls, and the logarithm of its reading is noise.
 CALM_M_S = 1.0
@@ -29,16 +31,6 @@ _PATH_NEIGHBOURS = 400
 #: Whatever its analogs say, the shear across a rotor is not known better than this.
 _LEAST_SHEAR_SPREAD = 0.02
 _SYNTHETIC_STEPS = 20_000
-
-
-@dataclass(frozen=True, eq=False)
-class InflowRecord:
-    """Ten-minute statistics of the wind at one height, oldest first, each window once."""
-
-    starts: Ints
-    #: (windows, 3): the logarithms of the mean and of the deviation in m/s, and the shear.
-    inflow: Floats
-    height_m: float
 
 
 @dataclass

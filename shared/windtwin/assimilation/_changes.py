@@ -8,11 +8,11 @@ import math
 from dataclasses import dataclass, field
 from statistics import median
 
-from windtwin._farm.farm import Asset
 from windtwin.assimilation._inspection import Findings
 from windtwin.assimilation._priors import imbalance_unit_kg_m
 from windtwin.core.messages import Change
 from windtwin.core.time import DAY
+from windtwin.farm._farm import Asset
 
 #: The present is the median of so many readings, and the past needs as many before it counts.
 _RECENT = 24

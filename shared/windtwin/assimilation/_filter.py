@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
-from windtwin.assimilation._analog import Operator
 from windtwin.assimilation._catalogue import CALM_M_S, Catalogue
 from windtwin.assimilation._enkf import enkf_update, unit_noise
 from windtwin.assimilation._inspection import Findings, Mode
@@ -22,6 +20,8 @@ from windtwin.assimilation._state import drift, logged_inflow, prior_ensemble
 from windtwin.core.arrays import Floats, Packed
 from windtwin.core.messages import Scada
 from windtwin.core.time import WINDOW
+from windtwin.farm._farm import Asset
+from windtwin.farm._schema import Operator
 from windtwin.turbine._conditions import Conditions
 
 #: These are updated as exp(sign x state), within these bounds on the factor. A reading tells only

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from windtwin.assimilation._analog import Operator
 from windtwin.assimilation._catalogue import CALM_M_S, Catalogue
 from windtwin.assimilation._spline import Spline
 from windtwin.climate._design import DesignClimate
 from windtwin.core.arrays import Floats, Mask
 from windtwin.core.quantities import SCADA
 from windtwin.core.time import HOUR, WINDOW, WINDOW_S
+from windtwin.farm._schema import Operator
 from windtwin.fatigue._rescaling import damage_at
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.turbine._beam import Parameters

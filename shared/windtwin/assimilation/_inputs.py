@@ -6,10 +6,10 @@ from operator import attrgetter
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
 from windtwin.assimilation._operation import running_share
 from windtwin.core.arrays import Floats, Mask, filled
 from windtwin.core.messages import Scada, SeaState
+from windtwin.farm._farm import Asset
 from windtwin.turbine._conditions import FEATHERED_DEG, Conditions
 
 #: A rotor does not produce this far off the wind. The vane or the yaw encoder is wrong.

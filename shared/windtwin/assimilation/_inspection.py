@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
 from windtwin.assimilation._motion import SIDE_SIDE, Channel, Motion, outputs_of
 from windtwin.assimilation._priors import imbalance_unit_kg_m
 from windtwin.assimilation._spectra import FREQUENCY_HZ, STEP_HZ
 from windtwin.assimilation._tracking import Peak, first_mode, peak_damping, rotor_speeds_hz
 from windtwin.core.arrays import Complexes, Floats
 from windtwin.core.messages import Axis
+from windtwin.farm._farm import Asset
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Response

@@ -11,7 +11,6 @@ from functools import cached_property
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
 from windtwin.assimilation._inputs import with_inflow
 from windtwin.assimilation._inspection import Line, Mode
 from windtwin.assimilation._motion import FORE_AFT, Motion, outputs_of
@@ -33,6 +32,7 @@ from windtwin.assimilation._state import (
 )
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import Scada
+from windtwin.farm._farm import Asset
 from windtwin.turbine._conditions import Conditions
 
 _FLEXIBLE = [State.SOIL, State.THICKNESS]

@@ -6,7 +6,6 @@ from functools import cache
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
 from windtwin.assimilation._enkf import unit_noise
 from windtwin.assimilation._priors import (
     ANEMOMETER_SCATTER,
@@ -22,6 +21,7 @@ from windtwin.assimilation._priors import (
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import Interval, Posterior
 from windtwin.core.time import SECOND, YEAR_S
+from windtwin.farm._farm import Asset
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions, RotorFaults
 

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
 from windtwin.assimilation._motion import Channel, Motion, outputs_of, rotation, tilt_share
 from windtwin.assimilation._spectra import FREQUENCY_HZ, SERIES_HZ, STEP_HZ, joining_ramp
 from windtwin.assimilation._wiener import filtered, random_phases, regression
 from windtwin.core.arrays import Complexes, Floats
 from windtwin.core.time import WINDOW_S
+from windtwin.farm._farm import Asset
 from windtwin.fatigue._headings import count_joined, curve_table
 from windtwin.fatigue._ring import plane_section
 from windtwin.turbine._beam import Modes, Parameters

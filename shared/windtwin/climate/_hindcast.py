@@ -137,3 +137,13 @@ def _drawn(table: Floats, shares: Floats) -> tuple[Ints, Floats]:
 
 def _relative(values: Floats) -> Floats:
     return values / values.mean() if values.any() else values
+
+
+@dataclass(frozen=True, eq=False)
+class InflowRecord:
+    """Ten-minute statistics of the wind at one height, oldest first, each window once."""
+
+    starts: Ints
+    #: (windows, 3): the logarithms of the mean and of the deviation in m/s, and the shear.
+    inflow: Floats
+    height_m: float

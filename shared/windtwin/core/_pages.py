@@ -1,7 +1,7 @@
 """The stored form of a state: a head, and pages that are saved only when they have changed.
 
-The head and each page are one zstd frame of a line of JSON and then the bytes of its arrays. Earlier releases wrote
-JSON under zlib, with the arrays in base64.
+The head and each page are one zstd frame of a line of JSON and then the bytes of its arrays.
+Earlier releases wrote JSON under zlib, with the arrays in base64.
 """
 
 import zlib

@@ -9,7 +9,6 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from windtwin._farm.farm import Farm
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.errors import InputError, suggest
 from windtwin.core.messages import (
@@ -24,6 +23,7 @@ from windtwin.core.messages import (
 )
 from windtwin.core.quantities import SCADA, SENSORS, STOP, STOPPED, WAVES
 from windtwin.core.time import DAY, SECOND, WINDOW_S, from_datetime, iso, to_datetime
+from windtwin.farm._farm import Farm
 
 LARGEST_BYTES = 4 * 2**20
 _MAGIC = b"WTSB"

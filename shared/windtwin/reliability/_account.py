@@ -7,16 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from windtwin._farm.farm import Asset, Farm
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import Estimate, Ledger
 from windtwin.core.time import YEAR_S
+from windtwin.farm._farm import Asset, Farm
+from windtwin.farm._stochastic import StochasticModel, log_spread
 from windtwin.fatigue._rescaling import damage_at, rescaled
 from windtwin.fatigue._scales import NOMINAL, local_slopes
 from windtwin.reliability._fatigue import DamageTerm
 from windtwin.reliability._fleet import Correction
 from windtwin.reliability._outlook import Outlook, outlook
-from windtwin.reliability._stochastic import StochasticModel, log_spread
 from windtwin.reliability._uncertainty import ModelError, damage_terms
 from windtwin.turbine._regimes import AS_BOOKED
 

@@ -15,7 +15,7 @@ import numpy as np
 from windtwin.core.arrays import Floats
 from windtwin.fatigue._rescaling import damage_at
 from windtwin.fatigue._scales import steepest_slope
-from windtwin.reliability._stochastic import Resistance
+from windtwin.reliability._resistance import Resistance
 from windtwin.reliability._survival import Nodes, log_life, survivors, yearly_shares
 
 _RADIUS = 11.0

@@ -8,11 +8,12 @@ from typing import Literal
 import numpy as np
 
 from windtwin.core.arrays import Floats
+from windtwin.farm._stochastic import Method
 from windtwin.fatigue._rescaling import damage_at
 from windtwin.reliability._failure import Failure, failure_probability
 from windtwin.reliability._fatigue import DamageTerm, FatigueRisk
 from windtwin.reliability._form import form
-from windtwin.reliability._stochastic import Method, Resistance
+from windtwin.reliability._resistance import Resistance
 from windtwin.reliability._uncertainty import ERRORS
 
 VARIABLES = ("critical_damage", "sn_curve", *ERRORS)

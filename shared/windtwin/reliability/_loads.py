@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
 from windtwin.core.messages import Extreme, Window
+from windtwin.farm._farm import Asset
 
 
 def worst_load(asset: Asset, window: Window) -> Extreme | None:

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
 from windtwin.assimilation._state import faults_of
 from windtwin.climate._prior import Prior
 from windtwin.climate._seasons import blend, hindcast_variance, record_variance
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import Posterior, Site
+from windtwin.farm._farm import Asset
+from windtwin.farm._stochastic import log_spread
 from windtwin.fatigue._scales import NOMINAL, local_slopes
 from windtwin.reliability._posterior import Doubt, doubts
-from windtwin.reliability._stochastic import log_spread
 from windtwin.reliability._yearly import NEXT_TO_NONE, regime_shares, yearly_damage
 from windtwin.turbine._conditions import RotorFaults
 

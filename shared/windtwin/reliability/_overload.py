@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
 from windtwin.assimilation._state import parameters_of
 from windtwin.climate._harshness import site_storms
 from windtwin.climate._storms import StormClimate
 from windtwin.core.messages import Posterior, Site
-from windtwin.reliability._stochastic import StochasticModel
+from windtwin.farm._farm import Asset
+from windtwin.farm._stochastic import StochasticModel
 from windtwin.reliability._yielding import YieldErrors, YieldRisk, yield_risk
 from windtwin.turbine._beam import Parameters
 

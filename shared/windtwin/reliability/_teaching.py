@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable
 from functools import cache, lru_cache
 
-from windtwin._farm.farm import Asset, Farm
 from windtwin.core.arrays import Floats
+from windtwin.farm._farm import Asset, Farm
+from windtwin.farm._stochastic import log_spread
 from windtwin.reliability._fleet import Correction, Teachers, learn
-from windtwin.reliability._stochastic import log_spread
 
 #: A weld learns from those within this distance of its elevation.
 _SAME_PLACE_M = 2.0

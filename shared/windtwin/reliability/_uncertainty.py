@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from windtwin.core.arrays import Floats
+from windtwin.farm._stochastic import StochasticModel, log_spread
 from windtwin.reliability._fatigue import DamageTerm
 from windtwin.reliability._posterior import Doubt
-from windtwin.reliability._stochastic import StochasticModel, log_spread
 
 #: The independent errors in stress, in the order of a term's weights.
 ERRORS = ("stress_concentration", "gauges", "model", "parameters", "guessed_inputs", "climate")

@@ -10,10 +10,10 @@ import numpy as np
 
 from windtwin.climate._storms import StormClimate
 from windtwin.core.arrays import Floats, Ints
+from windtwin.farm._stochastic import log_spread
 from windtwin.reliability._maxima import LEAST_LOG, Maxima, level_at, log_rate_curve
 from windtwin.reliability._outcrossing import Bending, weight_mpa
 from windtwin.reliability._process import interpolate, most_telling
-from windtwin.reliability._stochastic import log_spread
 from windtwin.reliability._windows import coordinates, storm_windows
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._turbine import Turbine

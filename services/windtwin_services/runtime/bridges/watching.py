@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from windtwin._farm.farm import Farm
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Message, Rejected
+from windtwin.farm._farm import Farm
 from windtwin.io._readers.formats import each_of, files_in
 from windtwin.io.farm_file.loading import load_farm
 from windtwin_services.runtime.bridges.growing import (

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
-from windtwin._farm.farm import Farm
 from windtwin.core.errors import InputError
+from windtwin.farm._farm import Farm
 from windtwin_services.runtime.continuity import basis_of, check_continues
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.checkpoints import (

@@ -7,7 +7,6 @@ from typing import Any
 from kafka import KafkaProducer
 from kafka.errors import KafkaError
 
-from windtwin._results import Alert, Assessment
 from windtwin.core.messages import (
     Estimate,
     Message,
@@ -22,6 +21,7 @@ from windtwin.core.messages import (
     Window,
 )
 from windtwin.io.inbound import blocks_of
+from windtwin.twin.results import Alert, Assessment
 from windtwin_services.runtime.deployed.broker import TIMEOUT_MS, Broker
 from windtwin_services.runtime.deployed.topics import (
     LARGEST_RECORD_BYTES,

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 from pydantic import Field, TypeAdapter, ValidationError
 
-from windtwin._results import Alert, Assessment
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Estimate, Message, Numbered, Observation, Pause, Rejected, Window
 from windtwin.io.inbound import unreadable
+from windtwin.twin.results import Alert, Assessment
 from windtwin_services.runtime.deployed.checkpoints import Place
 from windtwin_services.runtime.deployed.feed import Record
 from windtwin_services.runtime.deployed.roles import Held, Role

@@ -6,8 +6,8 @@ from typing import Any
 
 from sqlalchemy import Connection, delete, select
 
-from windtwin._farm.farm import Farm
 from windtwin.core.errors import InputError
+from windtwin.farm._farm import Farm
 from windtwin.io.farm_file.loading import load_farm
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.recording import record_farm

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from windtwin._farm.farm import Farm
 from windtwin.core.messages import Message
+from windtwin.farm._farm import Farm
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.checkpoints import Checkpoints, Deployment, Place
 from windtwin_services.runtime.deployed.feed import Record

@@ -13,8 +13,8 @@ from pathlib import Path
 from sqlalchemy import Connection
 from threadpoolctl import threadpool_limits
 
-from windtwin._farm.farm import Farm
 from windtwin.core.messages import Observation, Rejected, Rows, Stream
+from windtwin.farm._farm import Farm
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.io.inbound import read_message
 from windtwin_services.dashboard.recording import record

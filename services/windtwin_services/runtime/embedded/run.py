@@ -12,8 +12,8 @@ from joblib import cpu_count
 from sqlalchemy import Connection
 from threadpoolctl import threadpool_limits
 
-from windtwin._farm.farm import Farm
 from windtwin.core.messages import Quiet, Rejected
+from windtwin.farm._farm import Farm
 from windtwin.io.farm_file.loading import load_farm
 from windtwin_services.dashboard import queries
 from windtwin_services.dashboard.recording import record, record_farm

@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from windtwin._farm.farm import Farm
 from windtwin.core.messages import Estimate, Observation, Rejected
+from windtwin.farm._farm import Farm
 from windtwin_services.assimilation import stage as assimilation
 from windtwin_services.assimilation.state import AssimilationState
 from windtwin_services.damage import stage as damage

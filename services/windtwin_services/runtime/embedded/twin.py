@@ -7,9 +7,9 @@ from functools import partial
 
 from sqlalchemy import Connection
 
-from windtwin._farm.farm import Farm
 from windtwin.core.messages import Message, Observation, Rejected
 from windtwin.core.time import SECOND
+from windtwin.farm._farm import Farm
 from windtwin_services.dashboard.recording import record, write_rows
 from windtwin_services.ingest.stage import against_clock
 from windtwin_services.reliability import stage as reliability

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from windtwin._farm.farm import Farm
 from windtwin.core.errors import InputError, suggest
 from windtwin.core.messages import Rejected, Rows
+from windtwin.farm._farm import Farm
 from windtwin.io._readers.formats import each_table, notes_of
 from windtwin.io._readers.layout import Layout, find_layout
 from windtwin.io._readers.records import BAD_TIME, BROKEN_ROW, NOT_A_NUMBER, RecordReader

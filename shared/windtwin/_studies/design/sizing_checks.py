@@ -5,18 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
-from windtwin._farm.schema import WeldEntry
 from windtwin._studies.design.steelwork import Steelwork
 from windtwin._studies.harmonics import bands
 from windtwin.assimilation._state import prior_ensemble, summarise
 from windtwin.core.errors import InputError
+from windtwin.farm._farm import Asset
+from windtwin.farm._schema import WeldEntry
+from windtwin.farm._stochastic import StochasticModel
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.reliability._fatigue import fatigue_risk
 from windtwin.reliability._outcrossing import weight_mpa
 from windtwin.reliability._outlook import Outlook, outlook
 from windtwin.reliability._overload import storms_of, yield_errors
-from windtwin.reliability._stochastic import StochasticModel
+from windtwin.reliability._resistance import resistance_of
 from windtwin.reliability._uncertainty import ModelError, damage_terms
 from windtwin.reliability._yielding import YieldRisk, yield_risk
 from windtwin.turbine import _buckling
@@ -164,4 +165,4 @@ def _last_year_pf(asset: Asset, weld: int, year: Outlook) -> float:
         guessed_shares=(0.0, year.guessed_share),
         climate_spread=year.climate_spread,
     )
-    return fatigue_risk(terms, asset.stochastic[weld].resistance).annual_pf
+    return fatigue_risk(terms, resistance_of(asset.stochastic[weld])).annual_pf

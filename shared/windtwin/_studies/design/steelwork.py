@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from windtwin._farm.farm import Asset, Farm
 from windtwin._studies.subject import Subject
 from windtwin.core.errors import InputError
-from windtwin.reliability._stochastic import StochasticModel
+from windtwin.farm._farm import Asset, Farm
+from windtwin.farm._stochastic import StochasticModel
 from windtwin.turbine._turbine import Weld
 
 

@@ -16,10 +16,10 @@ from windtwin._studies.reporting import Document, Progress
 from windtwin._studies.subject import Subject
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
+from windtwin.farm._stochastic import log_spread
 from windtwin.io._readers.rosco import read_rotor_table
 from windtwin.reliability._outcrossing import weight_mpa
 from windtwin.reliability._overload import storms_of, yield_errors
-from windtwin.reliability._stochastic import log_spread
 from windtwin.reliability._yielding import YieldErrors
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._blades import steady_curves

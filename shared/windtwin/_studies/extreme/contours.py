@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
 from windtwin._studies.extreme.record import FEWEST_ROWS, PERIODS, UNITS, Record
 from windtwin.climate._contours import direct_sampling, iform, outside
 from windtwin.climate._design import DEPTH_LIMIT
@@ -16,6 +15,7 @@ from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.core.quantities import METOCEAN
 from windtwin.core.time import WINDOW_S, YEAR_S
+from windtwin.farm._farm import Asset
 from windtwin.reliability._outcrossing import Bending, weight_mpa
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions

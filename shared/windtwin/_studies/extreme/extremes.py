@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
 from windtwin._studies.extreme.fitted_storms import FittedStorms, fit_storms
 from windtwin._studies.extreme.record import Record
 from windtwin._studies.reporting import Progress
 from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.errors import InputError, suggest
+from windtwin.farm._farm import Asset
 from windtwin.reliability._maxima import Maxima
 from windtwin.reliability._seeds import fit_seeds
 from windtwin.reliability._sequential import (

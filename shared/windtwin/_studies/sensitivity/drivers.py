@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
-from windtwin._farm.farm import Asset
 from windtwin._studies.sensitivity.sampled_year import SampledYear
 from windtwin._studies.sensitivity.unknowns import by_name
 from windtwin.core.arrays import Floats
+from windtwin.farm._farm import Asset
 from windtwin.surrogates._kriging import Kriging
 from windtwin.surrogates._quality import POOR_Q2
 from windtwin.surrogates._runs import variance_of_mean

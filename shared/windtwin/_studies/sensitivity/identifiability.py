@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
 from windtwin._studies.sensitivity.readings import BANDS_HZ, Readings
 from windtwin._studies.sensitivity.unknowns import UNITS, by_name
 from windtwin.core.arrays import Floats
+from windtwin.farm._farm import Asset
 from windtwin.surrogates._sobol import Inputs, aggregated_indices
 
 THRESHOLD = 0.01

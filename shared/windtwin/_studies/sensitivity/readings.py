@@ -6,9 +6,9 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import make_interp_spline
 
-from windtwin._farm.farm import Asset
 from windtwin._studies.sensitivity.unknowns import conditions_at, parameters_at
 from windtwin.core.arrays import Floats
+from windtwin.farm._farm import Asset
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
 from windtwin._studies.sensitivity.unknowns import conditions_at, parameters_at
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.time import WINDOW_S, YEAR_S
+from windtwin.farm._farm import Asset
 from windtwin.fatigue import count_cycles
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.turbine._beam import Parameters

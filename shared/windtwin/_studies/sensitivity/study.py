@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._farm.farm import Asset, Farm
 from windtwin._studies.reporting import Progress
 from windtwin._studies.sensitivity.drivers import fit_warning, simulate_design, weld_drivers
 from windtwin._studies.sensitivity.identifiability import THRESHOLD, study_readings, verdicts
 from windtwin._studies.sensitivity.sampled_year import WINDOWS
 from windtwin._studies.sensitivity.unknowns import prior, ranges
+from windtwin.farm._farm import Asset, Farm
 
 
 def study_sensitivity(

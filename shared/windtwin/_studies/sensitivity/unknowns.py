@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import truncnorm
 
-from windtwin._farm.farm import Asset
 from windtwin.assimilation._priors import (
     SHEAR_MEAN,
     SHEAR_SPREAD,
@@ -14,6 +13,7 @@ from windtwin.assimilation._priors import (
     spreads,
 )
 from windtwin.core.arrays import Floats
+from windtwin.farm._farm import Asset
 from windtwin.surrogates._sobol import Indices, Inputs
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions, RotorFaults

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
 from windtwin._studies.reporting import Progress
 from windtwin._studies.site.matching import beyond, class_conditions, matched
 from windtwin._studies.site.own_damage import guide_of
@@ -18,6 +17,7 @@ from windtwin.climate._kernels import Kernel
 from windtwin.climate._space import Placed, Space, Values
 from windtwin.core.arrays import Floats, Mask
 from windtwin.core.time import YEAR_S
+from windtwin.farm._farm import Asset
 from windtwin.surrogates._quality import POOR_Q2
 
 #: A lifetime's load is also given for this many cycles, as design reports do.

@@ -5,7 +5,6 @@ from itertools import product
 
 import numpy as np
 
-from windtwin._farm.farm import Asset
 from windtwin._studies.reporting import Progress
 from windtwin.assimilation._inputs import feathered
 from windtwin.climate._design import AVAILABILITY, DEPTH_LIMIT, SEA_HEIGHTS, SEA_PERIODS
@@ -13,6 +12,7 @@ from windtwin.climate._space import Values
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.core.time import WINDOW_S
+from windtwin.farm._farm import Asset
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import USUAL_SHEAR, Conditions

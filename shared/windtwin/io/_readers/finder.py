@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from windtwin._farm.farm import Farm
-from windtwin._farm.sources import Source
 from windtwin.core.errors import InputError
 from windtwin.core.quantities import SCADA, SENSORS, WAVES, Quantity
 from windtwin.core.text import NotDataError, misreadings
+from windtwin.farm._farm import Farm
+from windtwin.farm._sources import Source
 from windtwin.io._readers.names import (
     END_NAMES,
     OTHER_NAMES,

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from windtwin._farm.farm import Farm
-from windtwin._farm.sources import Source
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Stream
 from windtwin.core.quantities import SCADA, SENSORS, WAVES
 from windtwin.core.text import NotDataError
+from windtwin.farm._farm import Farm
+from windtwin.farm._sources import Source
 from windtwin.io._readers.codes import impossible_codes
 from windtwin.io._readers.finder import Finder, expected_names, sensor_kinds
 from windtwin.io._readers.formats import open_table

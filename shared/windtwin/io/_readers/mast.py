@@ -5,13 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from windtwin._farm.schema import Mast, MastLevel
-from windtwin._farm.sources import Source
-from windtwin.assimilation._catalogue import CALM_M_S, InflowRecord, moving
+from windtwin.assimilation._catalogue import CALM_M_S, moving
+from windtwin.climate._hindcast import InflowRecord
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.errors import InputError
 from windtwin.core.quantities import SCADA
 from windtwin.core.time import SECOND, WINDOW
+from windtwin.farm._schema import Mast, MastLevel
+from windtwin.farm._sources import Source
 from windtwin.io._readers.formats import open_table
 from windtwin.io._readers.names import TIME_NAMES, find_titled, time_columns
 from windtwin.io._readers.numbers import NumberReader, without_codes

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from windtwin._farm.sources import Source
+from windtwin.farm._sources import Source
 from windtwin.io._readers.archives import without_gz
 from windtwin.io._readers.parts import names_of
 

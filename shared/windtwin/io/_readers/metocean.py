@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from windtwin._farm.sources import Source
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.errors import InputError, suggest
 from windtwin.core.quantities import BEARINGS, METOCEAN
 from windtwin.core.text import misreadings
 from windtwin.core.time import DAY
+from windtwin.farm._sources import Source
 from windtwin.io._readers.names import Names, squash, time_columns
 from windtwin.io._readers.numeric import column_named, open_numeric, read_numbers
 from windtwin.io._readers.table import Column, Table, titles

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from windtwin._farm.sources import Source
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.errors import InputError
+from windtwin.farm._sources import Source
 from windtwin.io._readers.formats import open_table
 from windtwin.io._readers.names import TIME_NAMES, find_titled
 from windtwin.io._readers.numbers import NumberReader, without_codes

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import polars as pl
 
-from windtwin._farm.farm import Farm
-from windtwin._farm.schema import MOST_TURBINES
-from windtwin._farm.sources import Source
 from windtwin.core._spelling import unquoted
 from windtwin.core.arrays import Ints, Mask
 from windtwin.core.errors import InputError
 from windtwin.core.text import misreadings
+from windtwin.farm._farm import Farm
+from windtwin.farm._schema import MOST_TURBINES
+from windtwin.farm._sources import Source
 from windtwin.io._readers.names import TURBINE_NAMES, squash
 from windtwin.io._readers.statements import disagreement
 from windtwin.io._readers.table import Column, Table, find_column

@@ -17,7 +17,7 @@ from windtwin.io._readers.numbers import NumberReader
 from windtwin.io._readers.table import Column, Table
 
 if TYPE_CHECKING:
-    from windtwin._farm.sources import Source
+    from windtwin.farm._sources import Source
 
 __all__ = ["NO_TIME", "StampReader", "joined_stamps"]
 

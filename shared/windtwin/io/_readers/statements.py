@@ -14,7 +14,7 @@ from windtwin.io._readers.openfast import OpenFastTable
 from windtwin.io._readers.table import Column, Table, fold
 
 if TYPE_CHECKING:
-    from windtwin._farm.sources import Source
+    from windtwin.farm._sources import Source
 
 _STAMPS = re.compile(r"time ?stamps (?:indicate|mark) the (beginning|start|middle|end)\b", re.I)
 _FAST = re.compile(r"generated .*\b(Open)?FAST\b")

@@ -8,11 +8,11 @@ from fnmatch import fnmatchcase
 import numpy as np
 import polars as pl
 
-from windtwin._farm.sources import StopLog
 from windtwin.core.arrays import Floats, Mask
 from windtwin.core.errors import InputError
 from windtwin.core.quantities import STOP
 from windtwin.core.text import NotDataError
+from windtwin.farm._sources import StopLog
 from windtwin.io._readers.names import TURBINE_NAMES, Names, bound_columns, find_titled
 from windtwin.io._readers.numbers import NumberReader
 from windtwin.io._readers.statements import disagreement

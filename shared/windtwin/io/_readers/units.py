@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from windtwin._farm.farm import Farm
-from windtwin._farm.sources import Source
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.core.quantities import SCADA, SENSORS, WAVES, Quantity
+from windtwin.farm._farm import Farm
+from windtwin.farm._sources import Source
 from windtwin.io._readers.codes import COMMON_CODES
 from windtwin.io._readers.names import squash
 from windtwin.io._readers.numbers import NumberReader, without_codes

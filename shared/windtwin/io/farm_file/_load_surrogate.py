@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
-from windtwin._farm.schema import Loads, SurrogateEntry, WeldEntry
 from windtwin.core.errors import InputError, suggest
 from windtwin.core.quantities import FED, MOMENT
+from windtwin.farm._schema import Loads, SurrogateEntry, WeldEntry
 from windtwin.surrogates._file import Surrogate
 from windtwin.turbine._tabled import Channels, Feed, Tabled
 

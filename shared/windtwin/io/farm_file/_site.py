@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from windtwin._farm.farm import Farm
-from windtwin._farm.schema import HindcastEntry, Mast, Site
-from windtwin.assimilation._catalogue import InflowRecord
-from windtwin.climate._hindcast import Hindcast, reduce_hindcast
+from windtwin.climate._hindcast import Hindcast, InflowRecord, reduce_hindcast
 from windtwin.climate._prior import Prior
 from windtwin.climate._wakes import NO_WAKES, Disc, Wakes, wakes_in
 from windtwin.core.errors import InputError
+from windtwin.farm._farm import Farm
+from windtwin.farm._schema import HindcastEntry, Mast, Site
 from windtwin.io.farm_file._document import Document
 from windtwin.turbine._turbine import Turbine
 

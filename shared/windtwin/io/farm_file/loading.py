@@ -11,8 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import ValidationError
 
-from windtwin._farm.farm import Asset, Farm, Ring
-from windtwin._farm.schema import (
+from windtwin.climate._design import DesignClimate
+from windtwin.climate._prior import Prior
+from windtwin.climate._wakes import NO_WAKES
+from windtwin.core.errors import InputError, suggest
+from windtwin.core.quantities import SCADA, WAVES
+from windtwin.core.time import DAY, from_datetime, iso
+from windtwin.farm._farm import Asset, Farm, Ring
+from windtwin.farm._schema import (
     Defaults,
     FarmFile,
     Sensor,
@@ -20,20 +26,14 @@ from windtwin._farm.schema import (
     TurbineEntry,
     WeldEntry,
 )
-from windtwin._farm.sources import STANDARD_COLUMNS, Source
-from windtwin.climate._design import DesignClimate
-from windtwin.climate._prior import Prior
-from windtwin.climate._wakes import NO_WAKES
-from windtwin.core.errors import InputError, suggest
-from windtwin.core.quantities import SCADA, WAVES
-from windtwin.core.time import DAY, from_datetime, iso
+from windtwin.farm._sources import STANDARD_COLUMNS, Source
+from windtwin.farm._stochastic import StochasticModel
 from windtwin.fatigue._curves import curve_name
 from windtwin.fatigue._ring import plane_section, resolves_bending
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.io.farm_file._document import Document, Place, interpret
 from windtwin.io.farm_file._load_surrogate import MisfitError, tabled_from
 from windtwin.io.farm_file._site import with_site
-from windtwin.reliability._stochastic import StochasticModel
 from windtwin.surrogates._file import Surrogate, read_surrogate
 from windtwin.turbine._beam import Beam, Parameters
 from windtwin.turbine._generic import Datasheet, generic_model, size_wall_mm

@@ -16,17 +16,19 @@ from pydantic import (
     model_validator,
 )
 
-from windtwin._farm.sources import Source
 from windtwin.climate._design import IEC_CLASSES
 from windtwin.core._schema import Positive, Section, Word, mistake
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.errors import InputError
 from windtwin.core.quantities import SENSORS
 from windtwin.core.time import WINDOW, from_datetime
+from windtwin.farm._sources import Source
+from windtwin.farm._stochastic import StochasticModel
 from windtwin.fatigue import SNCurve, sn_curve
-from windtwin.reliability._stochastic import StochasticModel
 from windtwin.turbine._generic import Datasheet
 from windtwin.turbine._model import Diameter, Wall
+
+Operator = Literal["constant", "incremental", "linear"]
 
 MOST_TURBINES = 10_000
 

@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-from windtwin._farm.schema import Offsets, Sensor, Thresholds
-from windtwin._farm.sources import Source
-from windtwin.assimilation._analog import Operator
-from windtwin.assimilation._catalogue import InflowRecord
 from windtwin.climate._design import DesignClimate
+from windtwin.climate._hindcast import InflowRecord
 from windtwin.climate._prior import Prior
 from windtwin.core.arrays import Floats
-from windtwin.reliability._stochastic import StochasticModel, log_spread
+from windtwin.farm._schema import Offsets, Operator, Sensor, Thresholds
+from windtwin.farm._sources import Source
+from windtwin.farm._stochastic import StochasticModel, log_spread
 from windtwin.turbine._turbine import Turbine, Weld
 
 
