@@ -25,8 +25,8 @@ from windtwin.core.messages import Quiet, Scada, SeaState
 from windtwin.core.time import DAY, HOUR, SECOND, WINDOW, WINDOW_S
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.io.inbound import read_message
+from windtwin.twin.ingest import ingest
 from windtwin_services.dashboard.tables import history
-from windtwin_services.ingest.stage import ingest
 from windtwin_services.runtime.deployed.backup import STAGES, copy_history
 from windtwin_services.runtime.deployed.database import open_database, set_up
 from windtwin_services.runtime.embedded import store

@@ -18,13 +18,13 @@ from windtwin.io.farm_file.loading import load_farm
 from windtwin.io.inbound import read_message
 from windtwin.reliability._account import accounts
 from windtwin.turbine._turbine import Turbine
+from windtwin.twin.assimilation import stage as assimilation
+from windtwin.twin.assimilation.state import AssimilationState
+from windtwin.twin.damage import stage as damage
+from windtwin.twin.damage.state import DamageState
+from windtwin.twin.ingest import ingest
+from windtwin.twin.reliability import stage as reliability
 from windtwin.twin.results import Assessment
-from windtwin_services.assimilation import stage as assimilation
-from windtwin_services.assimilation.state import AssimilationState
-from windtwin_services.damage import stage as damage
-from windtwin_services.damage.state import DamageState
-from windtwin_services.ingest.stage import ingest
-from windtwin_services.reliability import stage as reliability
 
 TURBINE, START, WINDOWS, ROUNDS = "T01", 20_500 * DAY, DAY // WINDOW, 4
 #: The simulated foundation, as a factor on the model's. Neither side is told.

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from support import T0, binary_block, farm_in, windtwin
 from windtwin.core.messages import Rejected, Signals
 from windtwin.io.inbound import blocks_of, read_message
-from windtwin_services.ingest.stage import ingest
+from windtwin.twin.ingest import ingest
 
 DOCS = Path(__file__).parents[1] / "docs"
 EXAMPLES = ("scada", "stop", "waves", "signals", "block-header", "alerts", "rejected")

@@ -13,10 +13,10 @@ from windtwin.assimilation._inputs import conditions_of
 from windtwin.assimilation._inspection import inspect
 from windtwin.assimilation._motion import motion_of
 from windtwin.core.time import DAY, HOUR
+from windtwin.twin.assimilation import stage as assimilation
+from windtwin.twin.assimilation.state import AssimilationState
+from windtwin.twin.reliability import stage as reliability
 from windtwin.twin.results import Alert
-from windtwin_services.assimilation import stage as assimilation
-from windtwin_services.assimilation.state import AssimilationState
-from windtwin_services.reliability import stage as reliability
 
 FALL = 0.03
 #: In per cent of a blade's moment, at right angles to the imbalance that was there.

@@ -10,9 +10,9 @@ import polars as pl
 from windtwin.core.messages import Quiet, Rejected, Rows, Window
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.io.farm_file.loading import load_farm
-from windtwin_services.damage import stage
-from windtwin_services.damage.state import DamageState
-from windtwin_services.ingest.stage import ingest
+from windtwin.twin.damage import stage
+from windtwin.twin.damage.state import DamageState
+from windtwin.twin.ingest import ingest
 
 RATE_HZ, WINDOW_SAMPLES = 20, 12_000
 

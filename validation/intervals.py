@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from validation.fleet import SimulatedTurbine, farm
-from windtwin_services.assimilation import stage
-from windtwin_services.assimilation.state import AssimilationState
+from windtwin.twin.assimilation import stage
+from windtwin.twin.assimilation.state import AssimilationState
 
 INFLOW = ("wind_speed_error", "turbulence_error", "shear")
 

@@ -15,12 +15,12 @@ from windtwin.turbine._beam import Parameters
 from windtwin.turbine._regimes import REGIMES, regimes_of
 from windtwin.turbine._response import Output
 from windtwin.turbine._simulation import simulate_window
+from windtwin.twin.assimilation import stage as assimilation
+from windtwin.twin.assimilation.state import AssimilationState
+from windtwin.twin.damage import stage as damage
+from windtwin.twin.damage.state import DamageState
+from windtwin.twin.reliability import stage as reliability
 from windtwin.twin.results import Assessment
-from windtwin_services.assimilation import stage as assimilation
-from windtwin_services.assimilation.state import AssimilationState
-from windtwin_services.damage import stage as damage
-from windtwin_services.damage.state import DamageState
-from windtwin_services.reliability import stage as reliability
 
 START, RATE_HZ = 20_500 * DAY, 5
 FARM = """

@@ -12,8 +12,8 @@ from windtwin.assimilation._state import summarise
 from windtwin.assimilation._tracking import Peak
 from windtwin.core.time import DAY, WINDOW
 from windtwin.turbine._beam import Parameters
-from windtwin_services.assimilation import stage
-from windtwin_services.assimilation.state import AssimilationState
+from windtwin.twin.assimilation import stage
+from windtwin.twin.assimilation.state import AssimilationState
 
 
 def feed(filter_, times, soil, imbalance, rng):

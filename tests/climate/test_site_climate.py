@@ -14,10 +14,10 @@ from windtwin.fatigue._scales import NOMINAL
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import NO_FAULTS, Conditions
 from windtwin.turbine._turbine import ROSE
-from windtwin_services.assimilation import stage as assimilation
-from windtwin_services.assimilation.state import AssimilationState
-from windtwin_services.reliability import stage as reliability
-from windtwin_services.runtime.states import decode, encode
+from windtwin.twin.assimilation import stage as assimilation
+from windtwin.twin.assimilation.state import AssimilationState
+from windtwin.twin.reliability import stage as reliability
+from windtwin.twin.states import decode, encode
 
 FARM = """
 name: site

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from windtwin.core.errors import InputError
-from windtwin_services.damage.state import DamageState, Track
+from windtwin.twin.damage.state import DamageState, Track
+from windtwin.twin.states import decode, encode
 from windtwin_services.runtime.deployed.checkpoints import (
     Checkpoint,
     Checkpoints,
@@ -15,7 +16,6 @@ from windtwin_services.runtime.deployed.checkpoints import (
 )
 from windtwin_services.runtime.deployed.topics import Shard
 from windtwin_services.runtime.settings import read_settings
-from windtwin_services.runtime.states import decode, encode
 
 
 def test_one_partition_saves_the_largest_fleet(stack):

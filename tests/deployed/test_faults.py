@@ -12,14 +12,14 @@ from deployed.faults import Gateway, Saboteur, plan
 from support import by_heading, run, write
 from windtwin.core.messages import Rejected
 from windtwin.io.farm_file.loading import load_farm
+from windtwin.twin.assimilation import stage as assimilation
+from windtwin.twin.assimilation.state import AssimilationState
+from windtwin.twin.damage import stage as damage
+from windtwin.twin.damage.state import DamageState
+from windtwin.twin.reliability import stage as reliability
 from windtwin.twin.results import Alert, Assessment
-from windtwin_services.assimilation import stage as assimilation
-from windtwin_services.assimilation.state import AssimilationState
-from windtwin_services.damage import stage as damage
-from windtwin_services.damage.state import DamageState
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.recording import record
-from windtwin_services.reliability import stage as reliability
 from windtwin_services.runtime.deployed.receiving import READERS
 from windtwin_services.runtime.embedded import store
 

@@ -11,10 +11,10 @@ from support import GAUGES, T0, farm_in, reference_damage
 from validation.gauges import FAULTS, WINDOW_SAMPLES, blocks, clean, count, record, trial
 from windtwin.core.messages import Rejected, Rows
 from windtwin.core.time import DAY, HOUR, SECOND
-from windtwin_services.damage.stage import step
-from windtwin_services.damage.state import DamageState
-from windtwin_services.ingest.stage import ingest
-from windtwin_services.runtime.states import decode, encode
+from windtwin.twin.damage.stage import step
+from windtwin.twin.damage.state import DamageState
+from windtwin.twin.ingest import ingest
+from windtwin.twin.states import decode, encode
 
 RING = "tower_base-ring"
 

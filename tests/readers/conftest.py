@@ -11,7 +11,7 @@ from windtwin.core.time import iso
 from windtwin.io._readers import delimited, parquet
 from windtwin.io._readers.layout import find_layout
 from windtwin.io._readers.records import RecordReader
-from windtwin_services.ingest.stage import ingest
+from windtwin.twin.ingest import ingest
 
 
 @dataclass

@@ -13,7 +13,7 @@ from windtwin.core.messages import Rows
 from windtwin.io._readers.channel import Channel
 from windtwin.io._readers.layout import find_layout
 from windtwin.io._readers.records import RecordReader
-from windtwin_services.ingest.stage import ingest
+from windtwin.twin.ingest import ingest
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -5,13 +5,13 @@ from validation import learning
 from windtwin.core.messages import Quiet
 from windtwin.reliability._fleet import PAIR_SUMS, Teachers, learn, pair_sums
 from windtwin.turbine._regimes import REGIMES
+from windtwin.twin.assimilation import stage as assimilation
+from windtwin.twin.assimilation.state import AssimilationState
+from windtwin.twin.damage import stage as damage
+from windtwin.twin.damage.state import DamageState
+from windtwin.twin.reliability import stage as reliability
+from windtwin.twin.reliability.state import ReliabilityState
 from windtwin.twin.results import Assessment
-from windtwin_services.assimilation import stage as assimilation
-from windtwin_services.assimilation.state import AssimilationState
-from windtwin_services.damage import stage as damage
-from windtwin_services.damage.state import DamageState
-from windtwin_services.reliability import stage as reliability
-from windtwin_services.reliability.state import ReliabilityState
 
 
 def teacher(name, log_error, rng, windows=400, regimes=range(6)):

@@ -11,15 +11,15 @@ from windtwin.core.messages import Quiet, Rejected
 from windtwin.core.quantities import SCADA, SENSORS, WAVES
 from windtwin.core.time import DAY, SECOND, WINDOW, iso
 from windtwin.io.inbound import read_message
+from windtwin.twin.assimilation import stage as assimilation
+from windtwin.twin.assimilation.state import AssimilationState
+from windtwin.twin.damage import stage as damage
+from windtwin.twin.damage.state import DamageState
+from windtwin.twin.ingest import ingest
+from windtwin.twin.reliability import stage as reliability
 from windtwin.twin.results import Alert
-from windtwin_services.assimilation import stage as assimilation
-from windtwin_services.assimilation.state import AssimilationState
-from windtwin_services.damage import stage as damage
-from windtwin_services.damage.state import DamageState
-from windtwin_services.ingest.stage import ingest
-from windtwin_services.reliability import stage as reliability
+from windtwin.twin.states import decode, encode
 from windtwin_services.runtime.deployed.receiving import READERS
-from windtwin_services.runtime.states import decode, encode
 
 
 def odd_value(rng, quantity):

@@ -13,10 +13,10 @@ from windtwin.core.time import WINDOW
 from windtwin.fatigue import sn_curve
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.fatigue._slow import no_residues, slow_damage
-from windtwin_services.assimilation import stage as assimilation
-from windtwin_services.assimilation.state import AssimilationState
-from windtwin_services.damage import stage as damage
-from windtwin_services.damage.state import DamageState
+from windtwin.twin.assimilation import stage as assimilation
+from windtwin.twin.assimilation.state import AssimilationState
+from windtwin.twin.damage import stage as damage
+from windtwin.twin.damage.state import DamageState
 
 CURVE = sn_curve("dnv-2016/D/air")
 RUNNING = {"power": 4000, "pitch": 0, "rotor_speed": 11.7}

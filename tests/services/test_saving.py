@@ -6,13 +6,13 @@ from support import T0, farm_in
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Quiet, Scada
 from windtwin.core.time import WINDOW
-from windtwin_services.assimilation import stage as assimilation
-from windtwin_services.assimilation.state import AssimilationState
-from windtwin_services.damage import stage as damage
-from windtwin_services.damage.state import DamageState
-from windtwin_services.reliability import stage as reliability
-from windtwin_services.reliability.state import ReliabilityState
-from windtwin_services.runtime.states import States, decode, encode, keys_among, owner_of
+from windtwin.twin.assimilation import stage as assimilation
+from windtwin.twin.assimilation.state import AssimilationState
+from windtwin.twin.damage import stage as damage
+from windtwin.twin.damage.state import DamageState
+from windtwin.twin.reliability import stage as reliability
+from windtwin.twin.reliability.state import ReliabilityState
+from windtwin.twin.states import States, decode, encode, keys_among, owner_of
 
 KINDS = DamageState, AssimilationState, ReliabilityState
 

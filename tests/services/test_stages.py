@@ -10,13 +10,13 @@ from support import GAUGES, T0, farm_in, reference_damage, ring_strain
 from windtwin.core.messages import Quiet, Rejected, Rows, Scada, SeaState, Signals, Window
 from windtwin.core.time import DAY, HOUR, SECOND, WINDOW
 from windtwin.fatigue._scales import NOMINAL
-from windtwin_services.assimilation import stage as assimilation
-from windtwin_services.assimilation.state import AssimilationState
-from windtwin_services.damage import stage as damage
-from windtwin_services.damage.state import DamageState
-from windtwin_services.ingest.stage import ingest
-from windtwin_services.reliability import stage as reliability
-from windtwin_services.runtime.states import decode, encode
+from windtwin.twin.assimilation import stage as assimilation
+from windtwin.twin.assimilation.state import AssimilationState
+from windtwin.twin.damage import stage as damage
+from windtwin.twin.damage.state import DamageState
+from windtwin.twin.ingest import ingest
+from windtwin.twin.reliability import stage as reliability
+from windtwin.twin.states import decode, encode
 
 QUIET = Quiet(turbine="A")
 

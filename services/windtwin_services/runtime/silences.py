@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from windtwin.core.messages import Observation, Quiet, SeaState
 from windtwin.core.time import SECOND
 from windtwin.farm._farm import Farm
-from windtwin_services.damage.state import DamageState
+from windtwin.twin.damage.state import DamageState
 
 #: A sensor whose last sample is this near the clock is streaming, and between two blocks.
 _LIVE_S = 300

@@ -9,10 +9,11 @@ from pydantic import BaseModel
 from sqlalchemy import Connection, delete, insert, select
 
 from windtwin.core.errors import InputError
-from windtwin_services.assimilation.state import AssimilationState
-from windtwin_services.damage.state import DamageState
+from windtwin.twin.assimilation.state import AssimilationState
+from windtwin.twin.damage.state import DamageState
+from windtwin.twin.reliability.stage import ReliabilityState
+from windtwin.twin.states import decode, keys_among
 from windtwin_services.dashboard import queries, tables
-from windtwin_services.reliability.stage import ReliabilityState
 from windtwin_services.runtime.deployed.checkpoints import (
     Checkpoints,
     Deployment,
@@ -27,7 +28,6 @@ from windtwin_services.runtime.deployed.topics import (
 )
 from windtwin_services.runtime.embedded import store
 from windtwin_services.runtime.settings import Settings
-from windtwin_services.runtime.states import decode, keys_among
 
 STAGES = ("damage", "assimilation", "reliability")
 #: By stage and key.

@@ -10,7 +10,7 @@ from typing import cast
 from windtwin.core.messages import Message, Rejected, Rows, Stream
 from windtwin.core.time import DAY, SECOND, WINDOW
 from windtwin.io.inbound import read_message
-from windtwin_services.ingest.stage import against_clock, ingest
+from windtwin.twin.ingest import against_clock, ingest
 from windtwin_services.runtime.deployed.feed import Record
 from windtwin_services.runtime.deployed.roles import Held, Role
 from windtwin_services.runtime.deployed.topics import INPUTS, Shard, shards_of

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, delete, select
 from windtwin.core.errors import InputError
 from windtwin.farm._farm import Farm
 from windtwin.io.farm_file.loading import load_farm
+from windtwin.twin.states import owner_of
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.recording import record_farm
 from windtwin_services.runtime.deployed.backup import (
@@ -44,7 +45,6 @@ from windtwin_services.runtime.deployed.topics import (
 from windtwin_services.runtime.embedded import store
 from windtwin_services.runtime.embedded.run import check_store
 from windtwin_services.runtime.settings import Settings
-from windtwin_services.runtime.states import owner_of
 
 
 def restore(

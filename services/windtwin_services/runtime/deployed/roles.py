@@ -8,12 +8,12 @@ from typing import Any, Generic, TypeVar
 
 from windtwin.core.messages import Message
 from windtwin.farm._farm import Farm
+from windtwin.twin.states import States
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.checkpoints import Checkpoints, Deployment, Place
 from windtwin_services.runtime.deployed.feed import Record
 from windtwin_services.runtime.deployed.topics import Shard
 from windtwin_services.runtime.settings import Settings
-from windtwin_services.runtime.states import States
 
 _Item = TypeVar("_Item")
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from windtwin.core.messages import Message, Rejected
-from windtwin_services.assimilation import stage as assimilation
-from windtwin_services.assimilation.state import AssimilationState
-from windtwin_services.damage import stage as damage
-from windtwin_services.damage.state import DamageState
-from windtwin_services.reliability import stage as reliability
+from windtwin.twin.assimilation import stage as assimilation
+from windtwin.twin.assimilation.state import AssimilationState
+from windtwin.twin.damage import stage as damage
+from windtwin.twin.damage.state import DamageState
+from windtwin.twin.reliability import stage as reliability
 from windtwin_services.runtime.deployed.quiet import Markers
 from windtwin_services.runtime.deployed.receiving import Receiving
 from windtwin_services.runtime.deployed.roles import Context, Held

@@ -18,6 +18,7 @@ from kafka.errors import OffsetOutOfRangeError
 
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Message, Rejected
+from windtwin.twin.states import States, next_save
 from windtwin_services.runtime.deployed.checkpoints import Checkpoint
 from windtwin_services.runtime.deployed.deployment import check_layout
 from windtwin_services.runtime.deployed.feed import Assignment, Feed
@@ -25,7 +26,6 @@ from windtwin_services.runtime.deployed.publisher import Publisher
 from windtwin_services.runtime.deployed.roles import Context, Held, Role
 from windtwin_services.runtime.deployed.topics import Shard
 from windtwin_services.runtime.monitor import Monitor
-from windtwin_services.runtime.states import States, next_save
 
 _log = logging.getLogger("windtwin")
 _AUDIT_EVERY_S = 1.0

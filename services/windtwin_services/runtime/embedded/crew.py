@@ -16,10 +16,10 @@ from threadpoolctl import threadpool_limits
 
 from windtwin.core.errors import InputError
 from windtwin.io.farm_file.loading import load_farm
-from windtwin_services.runtime.continuity import Basis, basis_of
+from windtwin.twin.continuity import Basis, basis_of
+from windtwin.twin.states import owner_of
 from windtwin_services.runtime.embedded.carrying import Columns
 from windtwin_services.runtime.embedded.turbines import STAGES, Advance, Batches, Turbines
-from windtwin_services.runtime.states import owner_of
 
 #: By stage and key.
 _Frames = dict[str, dict[str, bytes]]

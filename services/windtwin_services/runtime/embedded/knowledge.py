@@ -5,10 +5,10 @@ from pathlib import Path
 
 from windtwin._studies.standing import Knowledge
 from windtwin.io.farm_file.loading import load_farm
-from windtwin_services.reliability.state import ReliabilityState
-from windtwin_services.runtime.continuity import check_continues
+from windtwin.twin.continuity import check_continues
+from windtwin.twin.reliability.state import ReliabilityState
+from windtwin.twin.states import decode
 from windtwin_services.runtime.embedded import store
-from windtwin_services.runtime.states import decode
 
 
 def read_knowledge(farm_path: Path, folder: Path | None) -> Knowledge:

@@ -17,8 +17,8 @@ from windtwin.core.messages import Observation, Rejected, Rows, Stream
 from windtwin.farm._farm import Farm
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.io.inbound import read_message
+from windtwin.twin.ingest import ingest
 from windtwin_services.dashboard.recording import record
-from windtwin_services.ingest.stage import ingest
 from windtwin_services.runtime.embedded import store
 from windtwin_services.runtime.embedded.run import adopt, rows_refused
 from windtwin_services.runtime.embedded.twin import Twin, turbines_in

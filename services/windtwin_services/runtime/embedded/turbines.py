@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 from windtwin.core.messages import Estimate, Observation, Rejected
 from windtwin.farm._farm import Farm
-from windtwin_services.assimilation import stage as assimilation
-from windtwin_services.assimilation.state import AssimilationState
-from windtwin_services.damage import stage as damage
-from windtwin_services.damage.state import DamageState
+from windtwin.twin.assimilation import stage as assimilation
+from windtwin.twin.assimilation.state import AssimilationState
+from windtwin.twin.damage import stage as damage
+from windtwin.twin.damage.state import DamageState
+from windtwin.twin.states import Loader, States
 from windtwin_services.dashboard.recording import Rows, rows_of
-from windtwin_services.runtime.states import Loader, States
 
 STAGES = ("damage", "assimilation")
 #: By turbine.

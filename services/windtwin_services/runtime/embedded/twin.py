@@ -10,13 +10,13 @@ from sqlalchemy import Connection
 from windtwin.core.messages import Message, Observation, Rejected
 from windtwin.core.time import SECOND
 from windtwin.farm._farm import Farm
+from windtwin.twin.ingest import against_clock
+from windtwin.twin.reliability import stage as reliability
+from windtwin.twin.states import States
 from windtwin_services.dashboard.recording import record, write_rows
-from windtwin_services.ingest.stage import against_clock
-from windtwin_services.reliability import stage as reliability
 from windtwin_services.runtime.embedded.crew import Crew
 from windtwin_services.runtime.embedded.store import read_state, write_states
 from windtwin_services.runtime.embedded.turbines import Advance, Turbines
-from windtwin_services.runtime.states import States
 
 
 def turbines_in(farm: Farm, connection: Connection) -> Turbines:

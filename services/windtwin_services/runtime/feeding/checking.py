@@ -28,9 +28,9 @@ from windtwin.io._readers.layout import Layout
 from windtwin.io._readers.statements import statements_of
 from windtwin.io._readers.table import Column, Table
 from windtwin.io.farm_file.loading import load_farm
-from windtwin_services.damage import stage as damage
-from windtwin_services.damage.state import DamageState
-from windtwin_services.ingest.stage import against_clock
+from windtwin.twin.damage import stage as damage
+from windtwin.twin.damage.state import DamageState
+from windtwin.twin.ingest import against_clock
 from windtwin_services.runtime.embedded.run import batches, rows_refused
 from windtwin_services.runtime.feeding.files import Listener, Losses
 from windtwin_services.runtime.feeding.spool import Spool, Spooled

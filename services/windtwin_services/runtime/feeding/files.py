@@ -12,7 +12,7 @@ from windtwin.farm._farm import Farm
 from windtwin.io._readers.formats import each_table, notes_of
 from windtwin.io._readers.layout import Layout, find_layout
 from windtwin.io._readers.records import BAD_TIME, BROKEN_ROW, NOT_A_NUMBER, RecordReader
-from windtwin_services.ingest.stage import NO_VALUES, OFF_THE_GRID, ingest
+from windtwin.twin.ingest import NO_VALUES, OFF_THE_GRID, ingest
 from windtwin_services.runtime.feeding.spool import Spool
 
 #: A file with one of these faults in over a third of its rows is being misread, and so are its

@@ -7,9 +7,9 @@ from windtwin.core._pages import Shelf
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import Estimate
 from windtwin.reliability._fleet import Correction
-from windtwin_services.reliability.alerting import Book, Sent
-from windtwin_services.reliability.consumption import Mark
-from windtwin_services.reliability.signs import Signs
+from windtwin.twin.reliability.alerting import Book, Sent
+from windtwin.twin.reliability.consumption import Mark
+from windtwin.twin.reliability.signs import Signs
 
 
 @dataclass

@@ -18,7 +18,7 @@ from windtwin.core.messages import Forecast, Interval, Scada, SeaState, Site
 from windtwin.farm._farm import Asset
 from windtwin.turbine._conditions import USUAL_SHEAR
 from windtwin.turbine._regimes import AS_BOOKED
-from windtwin_services.assimilation.bookings import Bookings, Entries, Entry, in_regimes
+from windtwin.twin.assimilation.bookings import Bookings, Entries, Entry, in_regimes
 
 
 @dataclass

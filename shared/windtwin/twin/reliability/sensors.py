@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from windtwin.core.messages import Fault, Flaw, Pulse
 from windtwin.core.time import HOUR, iso
 from windtwin.farm._farm import Asset
+from windtwin.twin.reliability.alerting import FIRING, Verdict
 from windtwin.twin.results import Evidence, SensorHealth
-from windtwin_services.reliability.alerting import FIRING, Verdict
 
 _COLUMNS = ("wind_speed", "yaw", "wind_direction")
 #: A thermometer is read seldom, and may well stand still.

@@ -14,11 +14,11 @@ from windtwin.farm._farm import Asset, Farm
 from windtwin.fatigue._scales import NOMINAL, STRESS_SCALES
 from windtwin.reliability._loads import worst_load
 from windtwin.turbine._conditions import USUAL_SHEAR
-from windtwin_services.assimilation.bookings import Bookings, Entry
-from windtwin_services.assimilation.entries import Booking, entries_of
-from windtwin_services.assimilation.learning import Learner, Lesson
-from windtwin_services.assimilation.modelling import Job, model_of, model_windows
-from windtwin_services.assimilation.state import AssimilationState, upgrade
+from windtwin.twin.assimilation.bookings import Bookings, Entry
+from windtwin.twin.assimilation.entries import Booking, entries_of
+from windtwin.twin.assimilation.learning import Learner, Lesson
+from windtwin.twin.assimilation.modelling import Job, model_of, model_windows
+from windtwin.twin.assimilation.state import AssimilationState, upgrade
 
 _AS_REPORTED = (0.0, 0.0, USUAL_SHEAR)
 _NO_SIGNALS = Lesson()

@@ -13,13 +13,13 @@ from windtwin.reliability._account import accounts
 from windtwin.reliability._fleet import Correction
 from windtwin.reliability._overload import overloads, storms_of
 from windtwin.reliability._system import in_series, shared_variance
+from windtwin.twin.reliability.welds import assess_weld, unknown_weld
 from windtwin.twin.results import (
     Assessment,
     Climate,
     System,
     WeldAssessment,
 )
-from windtwin_services.reliability.welds import assess_weld, unknown_weld
 
 
 def assess(

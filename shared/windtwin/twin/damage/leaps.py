@@ -2,7 +2,7 @@
 
 from windtwin.core.messages import Own, Rejected, Scada, Signals
 from windtwin.core.time import DAY
-from windtwin_services.damage.state import DamageState
+from windtwin.twin.damage.state import DamageState
 
 _REASON = "the time is ahead of the clock, and no other window lies near it"
 #: This bounds the state while it waits.

@@ -8,8 +8,8 @@ from typing import Any
 from windtwin.core.errors import InputError
 from windtwin.core.time import WINDOW, from_datetime, iso
 from windtwin.farm._farm import Farm
-from windtwin_services.damage.state import DamageState
-from windtwin_services.runtime.states import Loader, decode_head
+from windtwin.twin.damage.state import DamageState
+from windtwin.twin.states import Loader, decode_head
 
 Basis = dict[str, Any]
 _Place = tuple[str, ...]

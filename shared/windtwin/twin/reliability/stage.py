@@ -10,12 +10,12 @@ from windtwin.core.time import DAY
 from windtwin.farm._farm import Asset, Farm
 from windtwin.fatigue._scales import NOMINAL
 from windtwin.reliability._teaching import Fleet
+from windtwin.twin.reliability.alerting import Verdict, judge
+from windtwin.twin.reliability.assessment import assess
+from windtwin.twin.reliability.consumption import consumption_verdicts
+from windtwin.twin.reliability.state import ReliabilityState, Watch, upgrade
+from windtwin.twin.reliability.verdicts import change_verdicts, risk_verdicts, yield_verdicts
 from windtwin.twin.results import Alert, Assessment
-from windtwin_services.reliability.alerting import Verdict, judge
-from windtwin_services.reliability.assessment import assess
-from windtwin_services.reliability.consumption import consumption_verdicts
-from windtwin_services.reliability.state import ReliabilityState, Watch, upgrade
-from windtwin_services.reliability.verdicts import change_verdicts, risk_verdicts, yield_verdicts
 
 __all__ = ["ReliabilityState", "step"]
 

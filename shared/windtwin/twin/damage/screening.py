@@ -9,7 +9,7 @@ from windtwin.farm._farm import Asset, Ring
 from windtwin.farm._schema import offset_at
 from windtwin.health._ring import RingMemory, lasting_faults, screen_ring
 from windtwin.health._runs import Finding, lone_spikes, runs, screen_acceleration
-from windtwin_services.damage.state import DamageState, RingTrack, Thermometer, Track
+from windtwin.twin.damage.state import DamageState, RingTrack, Thermometer, Track
 
 _DROPOUT = 60 * SECOND
 #: A temperature is joined to one of an earlier block if that is no older.

@@ -25,12 +25,12 @@ from windtwin.core.messages import (
 )
 from windtwin.core.time import HOUR, WINDOW, window_of
 from windtwin.farm._farm import Asset, Farm
-from windtwin_services.damage import leaps
-from windtwin_services.damage.coverage import SeenWindows, inside, unbroken_spans
-from windtwin_services.damage.scada import add_samples, add_stop, scada_of, screen_scada
-from windtwin_services.damage.screening import FlawLog, flaws_of
-from windtwin_services.damage.signals import BlockIntake, Fate, finish_spectrum
-from windtwin_services.damage.state import DamageState, Draft, RingShare, RingTrack, Track
+from windtwin.twin.damage import leaps
+from windtwin.twin.damage.coverage import SeenWindows, inside, unbroken_spans
+from windtwin.twin.damage.scada import add_samples, add_stop, scada_of, screen_scada
+from windtwin.twin.damage.screening import FlawLog, flaws_of
+from windtwin.twin.damage.signals import BlockIntake, Fate, finish_spectrum
+from windtwin.twin.damage.state import DamageState, Draft, RingShare, RingTrack, Track
 
 #: How far one stream may run ahead before windows close without the others.
 _GRACE = HOUR

@@ -6,8 +6,8 @@ from windtwin.assimilation._priors import imbalance_unit_kg_m
 from windtwin.core.messages import Change, Estimate
 from windtwin.core.time import iso
 from windtwin.farm._farm import Asset, Farm
+from windtwin.twin.reliability.alerting import FIRING, Book, Verdict
 from windtwin.twin.results import Evidence, WeldAssessment
-from windtwin_services.reliability.alerting import FIRING, Book, Verdict
 
 _CRITICAL_OVER_TARGET = 10
 _CRITICAL_FALL = 0.05

@@ -14,17 +14,17 @@ from windtwin.farm._farm import Asset, Ring
 from windtwin.fatigue._headings import RANGE_POWER, Counts, count_joined, count_section, curve_table
 from windtwin.fatigue._ring import fit_ring, plane_section
 from windtwin.fatigue._scales import NOMINAL
-from windtwin_services.damage.counting import MOST_OPEN_GAPS
-from windtwin_services.damage.coverage import (
+from windtwin.twin.damage.counting import MOST_OPEN_GAPS
+from windtwin.twin.damage.coverage import (
     gaps_to_keep,
     inside,
     join_spans,
     unbroken_spans,
 )
-from windtwin_services.damage.pulses import take_pulse
-from windtwin_services.damage.screening import Screen
-from windtwin_services.damage.stamps import Fates, Stamps
-from windtwin_services.damage.state import DamageState, RingShare, RingTrack, Track
+from windtwin.twin.damage.pulses import take_pulse
+from windtwin.twin.damage.screening import Screen
+from windtwin.twin.damage.stamps import Fates, Stamps
+from windtwin.twin.damage.state import DamageState, RingShare, RingTrack, Track
 
 #: Slower samples miss the tower's own cycles, and would pass for a measurement of little damage.
 _SLOWEST_STEP = 1.05 * SECOND

@@ -9,8 +9,8 @@ from windtwin.core.messages import Flaw, Own, Pulse, Scada, Series
 from windtwin.health._ring import RingMemory
 from windtwin.health._runs import Stillness
 from windtwin.health._scada import Alignment, Anemometer
-from windtwin_services.damage.counting import RunningCount
-from windtwin_services.damage.coverage import SeenSamples, SeenWindows
+from windtwin.twin.damage.counting import RunningCount
+from windtwin.twin.damage.coverage import SeenSamples, SeenWindows
 
 
 @dataclass

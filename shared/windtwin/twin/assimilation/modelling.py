@@ -19,7 +19,7 @@ from windtwin.fatigue._slow import no_residues, slow_damage
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._regimes import AS_BOOKED, regimes_of
 from windtwin.turbine._turbine import Loading, Turbine
-from windtwin_services.assimilation.state import AssimilationState
+from windtwin.twin.assimilation.state import AssimilationState
 
 _PASSING = ("starting", "stopping")
 

@@ -5,7 +5,7 @@ import math
 from windtwin.core._compiling import compiled
 from windtwin.core.arrays import Floats, Ints, Mask
 from windtwin.core.messages import Pulse
-from windtwin_services.damage.state import DamageState
+from windtwin.twin.damage.state import DamageState
 
 _UNHEARD = Pulse(heard=0, moved=0), math.nan
 

@@ -14,8 +14,8 @@ from windtwin.core.messages import Ledger
 from windtwin.core.time import DAY, SECOND, YEAR_S, iso
 from windtwin.farm._farm import Asset
 from windtwin.fatigue._scales import NOMINAL
+from windtwin.twin.reliability.alerting import Verdict
 from windtwin.twin.results import Assessment
-from windtwin_services.reliability.alerting import Verdict
 
 _MARKS_A_PERIOD = 12
 

@@ -24,7 +24,7 @@ from windtwin.core.messages import Posterior, Scada, Window
 from windtwin.core.time import DAY, WINDOW, WINDOW_S
 from windtwin.farm._farm import Asset, Farm
 from windtwin.turbine._conditions import Conditions
-from windtwin_services.assimilation.state import AssimilationState
+from windtwin.twin.assimilation.state import AssimilationState
 
 _WINDOW, _DAY, _SENSING = range(3)
 

@@ -12,8 +12,8 @@ from windtwin.core.time import SECOND, WINDOW, WINDOW_S
 from windtwin.farm._farm import Asset
 from windtwin.farm._schema import offset_at
 from windtwin.health._runs import Finding
-from windtwin_services.damage.screening import FlawLog
-from windtwin_services.damage.state import DamageState, Draft
+from windtwin.twin.damage.screening import FlawLog
+from windtwin.twin.damage.state import DamageState, Draft
 
 #: Means over longer than this lack much of the turbulence.
 _RESOLVES_GUSTS_S = 10

@@ -1,1 +1,0 @@
-"""Checks and converts rows, and keys them by turbine. It has no state."""
