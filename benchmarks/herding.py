@@ -19,9 +19,9 @@ MANY = 200_000
 
 
 def ours(points, count):
-    from windtwin.climate._herding import Herd
-    from windtwin.climate._kernels import Kernel
-    from windtwin.climate._space import Placed
+    from windtwin.studies._climate.herding import Herd
+    from windtwin.studies._climate.kernels import Kernel
+    from windtwin.studies._climate.space import Placed
 
     site = Placed(points, np.ones(len(points)), np.arange(DIMENSIONS))
     return points[Herd(site, Kernel("matern", LENGTH)).choose(count, points[:0])]

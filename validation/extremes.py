@@ -10,17 +10,17 @@ from scipy.optimize import brentq
 from scipy.spatial import HalfspaceIntersection
 from scipy.special import ndtr, ndtri
 
-from windtwin._studies.extreme.extremes import sample
-from windtwin._studies.extreme.record import read_record
-from windtwin.climate._contours import direct_sampling, iform
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate
 from windtwin.io.farm_file.loading import BUILT_IN, read_model
 from windtwin.reliability._outcrossing import Bending, weight_mpa
-from windtwin.reliability._sequential import LINEAR_DOUBT, UNKNOWN_DOUBT, Estimate, Year, joined
-from windtwin.reliability._simulated import Simulator
 from windtwin.reliability._windows import storm_windows
 from windtwin.reliability._yielding import YieldErrors, stress_levels, yield_risk
+from windtwin.studies._climate.contours import direct_sampling, iform
+from windtwin.studies.extreme._sequential import LINEAR_DOUBT, UNKNOWN_DOUBT, Estimate, Year, joined
+from windtwin.studies.extreme._simulated import Simulator
+from windtwin.studies.extreme.extremes import sample
+from windtwin.studies.extreme.record import read_record
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._generic import Datasheet, generic_model
 from windtwin.turbine._turbine import Turbine, Weld

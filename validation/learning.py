@@ -11,10 +11,10 @@ from windtwin.farm._stochastic import log_spread
 from windtwin.fatigue import count_cycles
 from windtwin.fatigue._ring import plane_section
 from windtwin.reliability._fleet import PAIR_SUMS, Teachers, learn, pair_sums
+from windtwin.studies._simulation import simulate_window
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._regimes import REGIMES, regimes_of
 from windtwin.turbine._response import Output
-from windtwin.turbine._simulation import simulate_window
 from windtwin.twin.assimilation import stage as assimilation
 from windtwin.twin.assimilation.state import AssimilationState
 from windtwin.twin.damage import stage as damage

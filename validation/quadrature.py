@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from windtwin._studies.site.climate import MODELS, JointClimate
-from windtwin._studies.site.own_damage import guide_of
-from windtwin._studies.site.record import read_site
-from windtwin._studies.subject import find_subject
-from windtwin.climate._herding import Herd, kernel_for
-from windtwin.climate._integral import estimator
-from windtwin.climate._kernels import KERNELS
-from windtwin.climate._space import Space
+from windtwin.studies._climate.herding import Herd, kernel_for
+from windtwin.studies._climate.integral import estimator
+from windtwin.studies._climate.kernels import KERNELS
+from windtwin.studies._climate.space import Space
+from windtwin.studies.site.climate import MODELS, JointClimate
+from windtwin.studies.site.own_damage import guide_of
+from windtwin.studies.site.record import read_site
+from windtwin.studies.subject import find_subject
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._turbine import Turbine
 

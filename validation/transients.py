@@ -6,24 +6,24 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import savgol_filter
 
-from windtwin._studies.design.event_kinds import VARIABLES, EventLaw, kinds
-from windtwin._studies.design.event_peaks import Sampler, passed_once_in
-from windtwin._studies.design.transients import (
+from windtwin.climate._storms import StormClimate
+from windtwin.io.farm_file.loading import BUILT_IN, load_farm, read_model
+from windtwin.reliability._outcrossing import weight_mpa
+from windtwin.reliability._yielding import YieldErrors
+from windtwin.studies.design._blades import generic_table
+from windtwin.studies.design._rosco import read_rotor_table
+from windtwin.studies.design._stepping import STEP_S
+from windtwin.studies.design._transient import Transient
+from windtwin.studies.design.event_kinds import VARIABLES, EventLaw, kinds
+from windtwin.studies.design.event_peaks import Sampler, passed_once_in
+from windtwin.studies.design.transients import (
     GUST_RUNS,
     LOSS_RUNS,
     annual_probability,
     chance_of_yield,
 )
-from windtwin.climate._storms import StormClimate
-from windtwin.io._readers.rosco import read_rotor_table
-from windtwin.io.farm_file.loading import BUILT_IN, load_farm, read_model
-from windtwin.reliability._outcrossing import weight_mpa
-from windtwin.reliability._yielding import YieldErrors
 from windtwin.turbine._beam import Parameters
-from windtwin.turbine._blades import generic_table
 from windtwin.turbine._model import Foundation
-from windtwin.turbine._stepping import STEP_S
-from windtwin.turbine._transient import Transient
 from windtwin.turbine._turbine import Turbine, Weld
 
 TABLE = "nrel-5mw/Cp_Ct_Cq.NREL5MW.txt"

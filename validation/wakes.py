@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from windtwin._studies.plant import read_plant
 from windtwin.climate._wakes import wakes_in
+from windtwin.studies.plant import read_plant
 
 _DIRECTIONS, _SPEEDS, _INTENSITY = np.arange(0.0, 360, 3), np.array([6.0, 9, 12, 14, 18]), 0.08
 

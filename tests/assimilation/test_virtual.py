@@ -12,8 +12,8 @@ from windtwin.assimilation._spectra import welch
 from windtwin.assimilation._virtual import sense
 from windtwin.core.messages import Series
 from windtwin.fatigue._scales import NOMINAL
+from windtwin.studies._simulation import simulate_window
 from windtwin.turbine._response import Output
-from windtwin.turbine._simulation import simulate_window
 
 TOP = ["ACC_TOP_FA", "ACC_TOP_SS"]
 

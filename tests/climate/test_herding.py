@@ -3,12 +3,12 @@ import openturns as ot
 import otkerneldesign
 import pytest
 
-from windtwin._studies.site.record import read_site
-from windtwin.climate import _herding
-from windtwin.climate._herding import Herd, kernel_for
-from windtwin.climate._integral import estimator
-from windtwin.climate._kernels import KERNELS, Kernel
-from windtwin.climate._space import Placed, Space
+from windtwin.studies._climate import herding as _herding
+from windtwin.studies._climate.herding import Herd, kernel_for
+from windtwin.studies._climate.integral import estimator
+from windtwin.studies._climate.kernels import KERNELS, Kernel
+from windtwin.studies._climate.space import Placed, Space
+from windtwin.studies.site.record import read_site
 
 
 def even(points):

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from validation.quadrature import METHODS
-from windtwin.climate._herding import Herd
-from windtwin.climate._integral import estimator
-from windtwin.climate._kernels import Kernel
-from windtwin.climate._process import Process
-from windtwin.climate._space import Space
+from windtwin.studies._climate.herding import Herd
+from windtwin.studies._climate.integral import estimator
+from windtwin.studies._climate.kernels import Kernel
+from windtwin.studies._climate.process import Process
+from windtwin.studies._climate.space import Space
 
 
 def test_the_process_is_plain_kriging_with_a_vague_mean():

@@ -8,8 +8,6 @@ import pytest
 from scipy.stats import multivariate_normal, norm, truncnorm
 
 from support import FARM, SCADA, farm_in, run, windtwin, write
-from windtwin._studies.robustness import of_limit_state
-from windtwin._studies.standing import Knowledge
 from windtwin.core.time import YEAR_S
 from windtwin.farm._stochastic import StochasticModel
 from windtwin.fatigue._rescaling import damage_at
@@ -19,6 +17,8 @@ from windtwin.reliability._limit_state import FailsWithin, solve
 from windtwin.reliability._posterior import doubts
 from windtwin.reliability._resistance import resistance_of
 from windtwin.reliability._system import in_series
+from windtwin.studies.robustness import of_limit_state
+from windtwin.studies.standing import Knowledge
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import RotorFaults
 

@@ -12,8 +12,8 @@ from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate, facing_the_wi
 from windtwin.reliability._outcrossing import Bending, weight_mpa, weld_moments
 from windtwin.reliability._windows import storm_windows
 from windtwin.reliability._yielding import YieldErrors, yield_risk
+from windtwin.studies._simulation import simulate_window
 from windtwin.turbine._beam import Parameters
-from windtwin.turbine._simulation import simulate_window
 
 AS_DRAWN = Parameters()
 EXACT = YieldErrors(0.0, 1.0, 0.0, 0.0)

@@ -5,8 +5,8 @@ from virocon import IFORMContour
 
 from support import FARM, windtwin, write
 from validation.extremes import in_virocon, reach_ratios, virocon_sampling
-from windtwin.climate._contours import Joint, direct_sampling, outside
-from windtwin.climate._tails import Conditional, Marginal, fit_conditional, fit_marginal
+from windtwin.studies._climate.contours import Joint, direct_sampling, outside
+from windtwin.studies._climate.tails import Conditional, Marginal, fit_conditional, fit_marginal
 
 
 def table(folder, hs, header="time,hs,tz", step="h"):
@@ -30,7 +30,7 @@ def buoy(shared, tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def few_replicates(monkeypatch):
-    monkeypatch.setattr("windtwin._studies.extreme.contours._REPLICATES", 5)
+    monkeypatch.setattr("windtwin.studies.extreme.contours._REPLICATES", 5)
 
 
 def joint_of(pair):

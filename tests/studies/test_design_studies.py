@@ -13,14 +13,14 @@ from scipy.integrate import quad
 
 from support import FARM, farm_in, run, windtwin, write
 from validation.transients import TABLE, plain_peaks
-from windtwin._studies.design import resize, transients
-from windtwin._studies.design.event_kinds import EventLaw, kinds
-from windtwin._studies.design.event_peaks import Sampler, passed_once_in
-from windtwin._studies.design.steelwork import Steelwork
-from windtwin._studies.subject import find_subject
 from windtwin.climate._storms import StormClimate
 from windtwin.reliability._yielding import YieldErrors
-from windtwin.turbine._transient import Transient
+from windtwin.studies.design import resize, transients
+from windtwin.studies.design._transient import Transient
+from windtwin.studies.design.event_kinds import EventLaw, kinds
+from windtwin.studies.design.event_peaks import Sampler, passed_once_in
+from windtwin.studies.design.steelwork import Steelwork
+from windtwin.studies.subject import find_subject
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "docs/examples/design.yaml"

@@ -9,16 +9,16 @@ from scipy import stats
 
 from support import FARM, farm_in, windtwin, write
 from validation.extremes import plain_fifty_year_load, rough_load
-from windtwin._studies.extreme import extremes
-from windtwin._studies.extreme.fitted_storms import fit_storms
-from windtwin._studies.extreme.record import read_record
 from windtwin.climate._storms import StormClimate
 from windtwin.reliability._maxima import Maxima
 from windtwin.reliability._outcrossing import weight_mpa, weld_moments
-from windtwin.reliability._sequential import Year
-from windtwin.reliability._simulated import Simulator
+from windtwin.studies._simulation import simulate_window
+from windtwin.studies.extreme import extremes
+from windtwin.studies.extreme._sequential import Year
+from windtwin.studies.extreme._simulated import Simulator
+from windtwin.studies.extreme.fitted_storms import fit_storms
+from windtwin.studies.extreme.record import read_record
 from windtwin.turbine._beam import Parameters
-from windtwin.turbine._simulation import simulate_window
 
 ON_LAND = """\
 name: land

@@ -6,10 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from validation.transients import NREL
+from windtwin.studies.design._buckling import (
+    column_utilisation,
+    critical_factor,
+    shell_strength_mpa,
+)
+from windtwin.studies.design._scaling import scaled
 from windtwin.turbine._beam import Beam, Parameters
-from windtwin.turbine._buckling import column_utilisation, critical_factor, shell_strength_mpa
 from windtwin.turbine._model import Can, Foundation, TopMass, second_moment_m4
-from windtwin.turbine._scaling import scaled
 from windtwin.turbine._waves import GRAVITY
 
 

@@ -9,6 +9,7 @@ from support import farm_in
 from validation import openfast
 from windtwin.fatigue import count_cycles
 from windtwin.fatigue._scales import NOMINAL
+from windtwin.studies._simulation import simulate_window
 from windtwin.turbine import _waves
 from windtwin.turbine._beam import Beam, Parameters
 from windtwin.turbine._conditions import Conditions
@@ -16,7 +17,6 @@ from windtwin.turbine._generic import Datasheet, generic_model
 from windtwin.turbine._model import Can, Foundation, TopMass, second_moment_m4
 from windtwin.turbine._response import Output, Response
 from windtwin.turbine._rotor import design_tip_ratio
-from windtwin.turbine._simulation import simulate_window
 from windtwin.turbine._turbine import Turbine
 from windtwin.turbine._wind import ALONG, LOWEST_HZ, Wind, at_point, decays, log_shares, over_disc
 

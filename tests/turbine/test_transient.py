@@ -6,13 +6,13 @@ import pytest
 from support import farm_in
 from validation.transients import NREL, TABLE, against_fast, against_rosco
 from windtwin.climate._storms import facing_the_wind
-from windtwin.io._readers.rosco import read_rotor_table
+from windtwin.studies.design._blades import disc_n, steady_curves
+from windtwin.studies.design._rosco import read_rotor_table
+from windtwin.studies.design._stepping import STEP_S
+from windtwin.studies.design._transient import PHASES, WATCHED, Events, Transient
 from windtwin.turbine._beam import Parameters
-from windtwin.turbine._blades import disc_n, steady_curves
 from windtwin.turbine._generic import Datasheet, generic_model
 from windtwin.turbine._response import Output
-from windtwin.turbine._stepping import STEP_S
-from windtwin.turbine._transient import PHASES, WATCHED, Events, Transient
 from windtwin.turbine._turbine import Turbine
 
 NEVER = np.array([np.inf])

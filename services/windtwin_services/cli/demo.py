@@ -15,10 +15,10 @@ from windtwin.core.arrays import Floats, Ints
 from windtwin.core.time import HOUR, SECOND, WINDOW, WINDOW_S, from_datetime
 from windtwin.farm._farm import Asset, Farm
 from windtwin.io.farm_file.loading import load_farm
+from windtwin.studies._simulation import simulate_window
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output
-from windtwin.turbine._simulation import simulate_window
 from windtwin_services.runtime.embedded.run import RUNNING, run
 from windtwin_services.runtime.feeding.files import Listener
 

@@ -26,8 +26,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Find the first mode in a record of strain or acceleration, among the rotor's harmonics."""
-    from windtwin._studies.frequency import study_frequency
     from windtwin.io._readers.channel import Channel
+    from windtwin.studies.frequency import study_frequency
 
     check_positive({"--rate": rate, "--low": low, "--high": high, "--rpm": rpm or None})
     if not 1.3 * low <= high <= _HIGHEST_HZ:

@@ -21,7 +21,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Print a model's modes and masses, and its margins to the rotor's harmonics."""
-    from windtwin._studies.modal import study_model
+    from windtwin.studies.modal import study_model
 
     document = study_model(subject_of(farm, turbine))
     outline = _outline(document)

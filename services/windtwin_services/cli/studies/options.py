@@ -9,7 +9,7 @@ from windtwin_services.cli.outputs import check_out
 from windtwin_services.cli.terminal import note
 
 if TYPE_CHECKING:
-    from windtwin._studies.subject import Subject
+    from windtwin.studies.subject import Subject
 
 
 def _writable_page(path: Path | None) -> Path | None:
@@ -31,7 +31,7 @@ Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Fixes the random nu
 
 
 def subject_of(given: str, turbine: str | None) -> "Subject":
-    from windtwin._studies.subject import find_subject
+    from windtwin.studies.subject import find_subject
 
     subject = find_subject(given, turbine)
     if turbine is None and subject.farm and subject.asset and len(subject.farm.assets) > 1:

@@ -32,7 +32,7 @@ def command(
     subject = subject_of(str(farm), turbine)
     if subject.farm is None or subject.asset is None:
         raise InputError(f"{farm} is a model, with no welds, sensors or site. Give a farm file.")
-    from windtwin._studies.sensitivity.study import study_sensitivity
+    from windtwin.studies.sensitivity.study import study_sensitivity
 
     with progress_bars() as progress:
         document = study_sensitivity(

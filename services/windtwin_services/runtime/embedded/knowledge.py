@@ -3,8 +3,8 @@
 from functools import partial
 from pathlib import Path
 
-from windtwin._studies.standing import Knowledge
 from windtwin.io.farm_file.loading import load_farm
+from windtwin.studies.standing import Knowledge
 from windtwin.twin.continuity import check_continues
 from windtwin.twin.reliability.state import ReliabilityState
 from windtwin.twin.states import decode

@@ -31,7 +31,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Find the lightest scaling of pile and tower that is reliable, stiff and stable enough."""
-    from windtwin._studies.design.resize import study_resize
+    from windtwin.studies.design.resize import study_resize
 
     if not (margin_percent == 0 or 1 <= margin_percent <= 50):
         raise InputError(f"--margin-percent is {margin_percent:g}. Give 1 to 50 per cent, or 0.")

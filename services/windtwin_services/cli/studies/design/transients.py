@@ -31,7 +31,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Find the stress from gusts and losses of the grid, and how likely it is to yield a weld."""
-    from windtwin._studies.design.transients import study_transients
+    from windtwin.studies.design.transients import study_transients
 
     if not _FEWEST_LOSSES <= grid_losses <= _MOST_LOSSES:
         raise InputError(

@@ -43,7 +43,7 @@ def command(
     """Draw a site's environmental contours, and the stress of a turbine along them."""
     check_years(years)
     subject = turbine_of(farm, turbine)
-    from windtwin._studies.extreme.contours import study_contours
+    from windtwin.studies.extreme.contours import study_contours
 
     record = record_of(table, column, state_minutes)
     document = study_contours(record, years, subject.asset if subject else None, seed)

@@ -19,8 +19,8 @@ from windtwin_services.cli.studies.site.tables import Titles, check_table
 from windtwin_services.cli.terminal import Document, note, progress_bars, show
 
 if TYPE_CHECKING:
-    from windtwin._studies.extreme.extremes import Setting
-    from windtwin._studies.reporting import Progress
+    from windtwin.studies.extreme.extremes import Setting
+    from windtwin.studies.reporting import Progress
 
 _LEVELS, _RUNS = "Return levels", "Conditions that were run"
 _CONDITIONS = 60
@@ -64,7 +64,7 @@ def command(
             raise InputError(f"--ask is {ask}, which exists and may hold results. Give a new name.")
     if (asset := subject_of(str(farm), turbine).asset) is None:
         raise InputError(f"{farm} is a model, with no welds or site. Give a farm file.")
-    from windtwin._studies.extreme.extremes import Setting, study_own_model
+    from windtwin.studies.extreme.extremes import Setting, study_own_model
 
     setting = Setting.of(
         asset, record_of(site, column, state_minutes) if site else None, years, seed
@@ -87,8 +87,8 @@ def command(
 def _with_their_simulator(
     setting: "Setting", tables: list[Path], ask: Path | None, progress: "Progress"
 ) -> Document:
-    from windtwin._studies.extreme.batches import read_runs, write_batch
-    from windtwin._studies.extreme.extremes import next_windows, study_runs
+    from windtwin.studies.extreme.batches import read_runs, write_batch
+    from windtwin.studies.extreme.extremes import next_windows, study_runs
 
     runs, seeds, warnings = read_runs(tables, setting.year.turbine.rotor)
     document = study_runs(setting, runs, progress)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from plotly.graph_objects import Figure
 
-from windtwin._studies.extreme.record import Record
+from windtwin.studies.extreme.record import Record
 from windtwin_services.cli.studies.drawing import (
     BLUE,
     GREY,

@@ -9,7 +9,7 @@ from windtwin.core.errors import InputError
 from windtwin_services.cli.studies.site.tables import titles_for
 
 if TYPE_CHECKING:
-    from windtwin._studies.extreme.record import Record
+    from windtwin.studies.extreme.record import Record
 
 Years = Annotated[float, typer.Option(metavar="N", help="The return period, 1 to 10,000.")]
 StateMinutes = Annotated[
@@ -24,6 +24,6 @@ def check_years(years: float) -> None:
 
 
 def record_of(table: Path, column: list[str] | None, state_minutes: float | None) -> "Record":
-    from windtwin._studies.extreme.record import read_record
+    from windtwin.studies.extreme.record import read_record
 
     return read_record(table, titles_for(column, table)[0], state_minutes)

@@ -38,8 +38,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """What if the farm runs longer, is curtailed or scours, and what monitoring has gained."""
-    from windtwin._studies.extension import study_extension
-    from windtwin._studies.subject import chosen_asset
+    from windtwin.studies.extension import study_extension
+    from windtwin.studies.subject import chosen_asset
     from windtwin_services.runtime.embedded.knowledge import read_knowledge
 
     for name, value in (("--curtail", curtail), ("--scour", scour)):

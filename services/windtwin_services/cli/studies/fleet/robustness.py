@@ -31,8 +31,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Show which assumption a weld's probability of fatigue failure hangs on."""
-    from windtwin._studies.robustness import study_robustness
-    from windtwin._studies.subject import chosen_asset
+    from windtwin.studies.robustness import study_robustness
+    from windtwin.studies.subject import chosen_asset
     from windtwin_services.runtime.embedded.knowledge import read_knowledge
 
     if age is not None and not 0 < age <= 200:

@@ -34,8 +34,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Cluster turbines by the wind that wakes leave them, and name those worth instrumenting."""
-    from windtwin._studies.plant import free_wind, read_plant
-    from windtwin._studies.wakes import study_wakes
+    from windtwin.studies.plant import free_wind, read_plant
+    from windtwin.studies.wakes import study_wakes
 
     if climate and prevailing is not None:
         raise InputError("--climate has its own directions. Leave out --prevailing.")

@@ -44,8 +44,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Choose the load cases worth simulating, and write them with their weights."""
-    from windtwin._studies.site import cases
-    from windtwin._studies.site.record import read_site
+    from windtwin.studies.site import cases
+    from windtwin.studies.site.record import read_site
 
     tables.check_table("--out", out, table, extend)
     subject = tables.turbine_of(farm, turbine, or_model=halton)

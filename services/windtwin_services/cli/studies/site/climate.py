@@ -43,8 +43,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Fit joint distributions to a site's wind and waves, and tell which predicts best."""
-    from windtwin._studies.site.climate import JointClimate
-    from windtwin._studies.site.record import read_site
+    from windtwin.studies.site.climate import JointClimate
+    from windtwin.studies.site.record import read_site
 
     if sample:
         tables.check_table("--sample", sample, table)

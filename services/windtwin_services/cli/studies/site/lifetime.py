@@ -75,9 +75,9 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Turn simulated runs into a life's damage or load at a site, and in its design class."""
-    from windtwin._studies.site.lifetime import Terms, study_lifetime
-    from windtwin._studies.site.record import read_site
-    from windtwin._studies.site.run_results import read_results
+    from windtwin.studies.site.lifetime import Terms, study_lifetime
+    from windtwin.studies.site.record import read_site
+    from windtwin.studies.site.run_results import read_results
 
     _check_numbers(dict(zip(_LIMITS, (slope, cycles, seconds, years), strict=True)))
     _check_kind(bool(damage), bool(loads), slope, cycles)

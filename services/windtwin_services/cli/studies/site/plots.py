@@ -8,9 +8,9 @@ from plotly.graph_objects import Figure
 from plotly.subplots import make_subplots
 from scipy.stats import rankdata
 
-from windtwin.climate._copulas import Marginal, some_rows
 from windtwin.core.arrays import Floats
 from windtwin.core.quantities import BEARINGS, METOCEAN
+from windtwin.studies._climate.copulas import Marginal, some_rows
 from windtwin_services.cli.studies.drawing import (
     BLUE,
     GREY,

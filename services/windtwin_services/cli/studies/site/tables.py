@@ -12,8 +12,8 @@ from windtwin_services.cli.studies.options import subject_of
 from windtwin_services.cli.terminal import Document, note
 
 if TYPE_CHECKING:
-    from windtwin._studies.subject import Subject
     from windtwin.core.arrays import Floats
+    from windtwin.studies.subject import Subject
 
 Titles = Annotated[
     list[str] | None,
@@ -24,7 +24,7 @@ Titles = Annotated[
 
 
 def titles_for(given: list[str] | None, *paths: Path) -> list[dict[str, str]]:
-    from windtwin._studies.site.record import share_titles
+    from windtwin.studies.site.record import share_titles
 
     pairs = [
         (name.strip(), title.strip()) for name, _, title in (g.partition("=") for g in given or ())

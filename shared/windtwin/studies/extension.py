@@ -1,0 +1,150 @@
+"""What if the farm runs longer, is curtailed, or scours further, and what monitoring has gained."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from windtwin.assimilation._state import parameters_of
+from windtwin.climate._design import DesignClimate
+from windtwin.climate._prior import Prior
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError
+from windtwin.farm._farm import Asset
+from windtwin.fatigue._rescaling import rescaled
+from windtwin.fatigue._scales import NOMINAL, local_slopes
+from windtwin.reliability._fatigue import fatigue_risk
+from windtwin.reliability._overload import overloads, storms_of
+from windtwin.reliability._resistance import resistance_of
+from windtwin.reliability._yearly import NEXT_TO_NONE
+from windtwin.studies._derating import derated
+from windtwin.studies.standing import Knowledge, Standing
+from windtwin.turbine._regimes import REGIMES, regimes_of
+from windtwin.turbine._turbine import Turbine
+
+#: The target's crossing is looked for so many years beyond the extension.
+_YEARS_BEYOND = 30
+_NO_BLADES = "The built-in model, which gives the change in load, has no blades."
+
+_turbine = lru_cache(maxsize=64)(Turbine)
+
+
+@dataclass(frozen=True)
+class Change:
+    """From today on."""
+
+    power: float = 1.0
+    soil: float = 1.0
+
+
+def study_extension(
+    knowledge: Knowledge, assets: list[Asset], years: int, curtailed: float, scoured: float
+) -> dict[str, Any]:
+    changes = {
+        "as_is": Change(),
+        "curtailed": Change(power=curtailed),
+        "scoured": Change(soil=scoured),
+    }
+    turbines = {}
+    for asset in assets:
+        standing, target = knowledge.monitored(asset), knowledge.farm.target_annual_pf
+        ahead = max(math.ceil(asset.design_life_years - standing.age_years - 0.01), 0) + years
+        cases = {
+            name: _outcomes(standing, change, ahead, target) for name, change in changes.items()
+        }
+        cases["design_only"] = _outcomes(knowledge.as_designed(asset), Change(), ahead, target)
+        welds = {
+            weld.name: {name: outcomes[index] for name, outcomes in cases.items()}
+            for index, weld in enumerate(asset.turbine.welds)
+        }
+        turbines[asset.id] = {
+            "generic": asset.generic,
+            "age_years": standing.age_years,
+            "design_life_years": asset.design_life_years,
+            "years_ahead": ahead,
+            "welds": welds,
+        }
+    return {
+        "version": 1,
+        "farm": knowledge.farm.name,
+        "target_annual_pf": knowledge.farm.target_annual_pf,
+        "extension_years": years,
+        "curtailed_to": curtailed,
+        "scoured_to": scoured,
+        "turbines": turbines,
+    }
+
+
+def _outcomes(
+    standing: Standing, change: Change, ahead: int, target: float
+) -> list[dict[str, Any]]:
+    asset, posterior = standing.asset, standing.estimate.posterior
+    logs = (posterior.log_mean[0] + math.log(change.soil), *posterior.log_mean[1:])
+    try:
+        model = asset.turbine.model
+        model = derated(model, change.power) if change.power < 1 else model
+        changed = _turbine(model, asset.turbine.welds)
+        shifts = _stress_shifts(standing, changed, logs)
+    except InputError as error:
+        raise InputError(f"{asset.id}: {error}") from None
+    steel = replace(asset, turbine=changed)
+    storms = storms_of(asset, standing.estimate.site)
+    loads = overloads(steel, posterior.model_copy(update={"log_mean": logs}), storms)
+    outcomes: list[dict[str, Any]] = []
+    for weld, account, shift, load in zip(
+        asset.turbine.welds, standing.accounts, shifts.tolist(), loads, strict=True
+    ):
+        if weld.blade and change.power < 1:
+            outcomes.append({"unknown": _NO_BLADES})
+            continue
+        *past, unseen = account.terms()
+        future = rescaled(unseen.per_year[None], 0.0 if weld.blade else shift)[0]
+        terms = [*past, replace(unseen, per_year=future)]
+        by_year = fatigue_risk(
+            terms, resistance_of(account.stochastic), ahead + _YEARS_BEYOND
+        ).annual_pf_by_year
+        outcomes.append(
+            {
+                "stress_factor": 1.0 if weld.blade else math.exp(shift),
+                "damage_at_end": sum(
+                    t.so_far[NOMINAL] + ahead * t.per_year[NOMINAL] for t in terms
+                ),
+                "highest_annual_pf": max(by_year[:ahead]),
+                "within_target": max(by_year[:ahead]) <= target,
+                "years_to_target": next((n for n, pf in enumerate(by_year) if pf > target), None),
+                "annual_pf_by_year": list(by_year),
+                "extreme_annual_pf": load.annual_pf if load else None,
+            }
+        )
+    return outcomes
+
+
+def _stress_shifts(standing: Standing, changed: Turbine, logs: tuple[float, ...]) -> Floats:
+    """Each regime's change in the prior climate, weighted by its share in the turbine's own."""
+    asset = standing.asset
+    present = _turbine(asset.turbine.model, asset.turbine.welds)
+    before, after = (
+        _by_regime(turbine, present, asset.prior.climate, at)
+        for turbine, at in ((present, standing.estimate.posterior.log_mean), (changed, logs))
+    )
+    shares = np.array([account.outlook.regimes for account in standing.accounts]).T
+    ratio = (shares * after[..., NOMINAL] / before[..., NOMINAL]).sum(axis=0) / shares.sum(axis=0)
+    return np.log(ratio) / local_slopes(before.sum(axis=0))
+
+
+@lru_cache(maxsize=256)
+def _by_regime(
+    turbine: Turbine, present: Turbine, climate: DesignClimate | Prior, logs: tuple[float, ...]
+) -> Floats:
+    """(regimes of the `present` turbine, welds, stress scales), as the mean round the wall."""
+    conditions, shares = climate.cases(present)
+    rates = turbine.damage_per_second(conditions, parameters_of(logs), np.arange(0.0, 180, 30))
+    damage = np.full((REGIMES, *rates.mean(axis=2).shape[1:]), NEXT_TO_NONE)
+    np.add.at(
+        damage,
+        regimes_of(conditions, present.rotor.rated_wind),
+        shares[:, None, None] * rates.mean(axis=2),
+    )
+    return damage

@@ -1,0 +1,156 @@
+"""A record of a site's weather, as the studies of extremes need it."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from windtwin.core.arrays import Floats, Ints
+from windtwin.core.errors import InputError
+from windtwin.core.time import DAY, SECOND, YEAR_S
+from windtwin.io._readers.metocean import read_metocean
+from windtwin.studies._climate.contours import Joint
+from windtwin.studies._climate.tails import Marginal, fit_conditional, fit_marginal
+
+UNITS = {"wind_speed": "m/s", "wind_speed_std": "m/s", "hs": "m", "tp": "s", "tz": "s"}
+PERIODS = ("tp", "tz")
+FEWEST_ROWS = 500
+#: A state is taken as steady, and is at least one window.
+STATE_MINUTES = (10, 360)
+#: Storms last for days, so a record is resampled in stretches of this length.
+_BLOCK = 14 * DAY
+#: A fit is unsafe if it gives the record's own greatest value less than this chance.
+_UNLIKELY = 0.05
+_SAFE_REACH = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    path: Path
+    values: dict[str, Floats]
+    #: Rows that are resampled together share a number.
+    blocks: Ints
+    #: How long a value of each quantity lasts. A buoy gives waves less often than wind.
+    minutes: dict[str, float]
+    warnings: list[str]
+
+    def state_s(self, *names: str) -> float:
+        return 60 * max(self.minutes[name] for name in names)
+
+    def years(self, *names: str) -> float:
+        return len(self.rows_with(*names)) * self.state_s(*names) / YEAR_S
+
+    def rows_with(self, *names: str) -> Ints:
+        return np.flatnonzero(np.isfinite([self.values[name] for name in names]).all(axis=0))
+
+    def pairs(self) -> list[tuple[str, str]]:
+        """Each quantity after the one that it depends on."""
+        period = next((name for name in PERIODS if name in self.values), "")
+        known = (("hs", period), ("wind_speed", "hs"), ("wind_speed", "wind_speed_std"))
+        return [
+            pair
+            for pair in known
+            if set(pair) <= self.values.keys()
+            and (self.values[pair[1]][self.rows_with(*pair)] > 0).sum() >= FEWEST_ROWS
+        ]
+
+    def marginal(self, name: str) -> Marginal:
+        return fit_marginal(self.values[name][self.rows_with(name)])
+
+    def joint(self, first: str, second: str) -> Joint:
+        x, y = (self.values[name][self.rows_with(first, second)] for name in (first, second))
+        return Joint(self.marginal(first), fit_conditional(x, y, lognormal=second in PERIODS))
+
+    def resampled(self, rng: np.random.Generator) -> "Record":
+        """With as many of its blocks, drawn with replacement."""
+        count = int(self.blocks.max()) + 1
+        times = np.bincount(rng.integers(count, size=count), minlength=count)
+        rows = np.repeat(np.arange(len(self.blocks)), times[self.blocks])
+        values = {name: column[rows] for name, column in self.values.items()}
+        return Record(self.path, values, self.blocks[rows], self.minutes, [])
+
+    def chance_of_greatest(self, name: str, joint: Joint | None = None) -> float:
+        """That a record of this length reaches its greatest value, by the fit.
+
+        With `joint`, the quantity is its second. States that depend on each other make it less.
+        """
+        values = self.values[name][self.rows_with(name)]
+        if joint:
+            once = joint.second_exceeds(float(values.max()))
+        else:
+            # A fit for the tail bends towards that very value, so it is left out.
+            rest = fit_marginal(np.delete(values, values.argmax()))
+            once = math.exp(-rest.rarity_of(values.max()))
+        return -math.expm1(-len(values) * once)
+
+    def doubts(self, name: str, chance: float, years: float) -> Iterator[str]:
+        """About one quantity's tail, given `chance_of_greatest`."""
+        if chance < _UNLIKELY:
+            yield (
+                f"The fitted tail of {name} is unsafe: the other rows give the greatest value, "
+                f"{np.nanmax(self.values[name]):.3g} {UNITS[name]}, a chance of {chance:.1g}. "
+                "Check that value. If it is real, the true extremes may lie above these."
+            )
+        held = self.years(name)
+        if held < 0.9:
+            yield (
+                f"The record holds {held * 365.25:.0f} days of {name}, so it cannot cover the "
+                "seasons, and the intervals do not show what it missed."
+            )
+        elif years > _SAFE_REACH * held:
+            yield (
+                f"The record holds {held:.1f} years of {name}. A figure for {years:g} years rests "
+                "on the form of the fitted tail, which the intervals do not cover."
+            )
+
+
+def read_record(path: Path, columns: Mapping[str, str], state_minutes: float | None) -> Record:
+    if state_minutes is not None:
+        _checked(path, state_minutes)
+    read = read_metocean(path, columns)
+    warnings, values = list(read.notes), {}
+    rows: Ints = np.arange(len(read.lines))
+    if read.times is not None:
+        rows = np.unique(read.times, return_index=True)[1]
+        if repeats := len(read.lines) - len(rows):
+            warnings.append(f"{repeats:,} rows repeat an earlier row's time, and are left out.")
+    for name in (name for name in UNITS if name in read.values):
+        column = read.values[name][rows]
+        usable = column[column > 0]
+        if len(usable) >= FEWEST_ROWS and len(np.unique(usable)) >= 10:
+            values[name] = column
+        else:
+            warnings.append(f"'{read.titles[name]}' has too few values, and is left out.")
+    if not values:
+        raise InputError(
+            f"{path} has no wind speed or wave height with {FEWEST_ROWS} values above zero that "
+            "vary. Give a longer record: extremes need years."
+        )
+    if read.times is None:
+        warnings.append(
+            f"The table has no times. Its rows are taken as states of {state_minutes or 60:g} "
+            "minutes (see --state-minutes), and as independent, which makes intervals too narrow."
+        )
+        minutes = dict.fromkeys(values, state_minutes or 60.0)
+        return Record(path, values, rows, minutes, warnings)
+    times = read.times[rows]
+    steps = {name: np.median(np.diff(times[np.isfinite(values[name])])) for name in values}
+    minutes = {
+        name: _checked(path, state_minutes or float(step) / SECOND / 60)
+        for name, step in steps.items()
+    }
+    block = max(min(_BLOCK, (times[-1] - times[0]) // 10), 1)
+    blocks = np.unique((times - times[0]) // block, return_inverse=True)[1]
+    return Record(path, values, blocks, minutes, warnings)
+
+
+def _checked(path: Path, minutes: float) -> float:
+    least, most = STATE_MINUTES
+    if not least <= minutes <= most:
+        raise InputError(
+            f"{path}: a row would stand for {minutes:g} minutes. Give means over {least} to {most} "
+            "minutes, and say how long with --state-minutes if the times do not."
+        )
+    return minutes

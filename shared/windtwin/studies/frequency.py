@@ -1,0 +1,92 @@
+"""The first mode in one column of a file, ten minutes at a time, with no model."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from windtwin.assimilation._spectra import cross_spectra, deposit
+from windtwin.assimilation._tracking import first_mode, rotor_speeds_hz
+from windtwin.core.arrays import Floats
+from windtwin.core.errors import InputError
+from windtwin.core.time import SECOND, WINDOW
+from windtwin.io._readers.channel import Channel
+from windtwin.studies.reporting import Progress
+
+#: Of 1P in Hz, from 5 to 24 rpm, and how far it may have wandered in a window.
+_ROTOR_SPEEDS, _WANDER = (0.083, 0.4), 0.04
+
+
+def study_frequency(
+    path: Path,
+    source: Channel,
+    progress: Progress,
+    *,
+    rate_hz: float | None,
+    band_hz: tuple[float, float],
+    rpm: float | None,
+) -> dict[str, Any]:
+    spectra = _spectra(source, rate_hz, progress)
+    windows = [_window(index, spectrum, band_hz, rpm) for index, spectrum in spectra]
+    if not windows:
+        raise InputError(
+            f"{path} gives no spectrum. That takes 200 s without a gap, sampled at 5 Hz or faster."
+        )
+    clear = [w["frequency_hz"] for w in windows if w["frequency_hz"] and not w["doubtful"]]
+    return {
+        "version": 1,
+        "channel": source.column.title or None,
+        "band_hz": band_hz,
+        "frequency_hz": median(clear) if clear else None,
+        "clear_windows": len(clear),
+        "windows": sorted(windows, key=lambda window: window["minute"]),
+    }
+
+
+def _window(
+    index: int, spectrum: Floats, band_hz: tuple[float, float], rpm: float | None
+) -> dict[str, Any]:
+    speeds = rotor_speeds_hz(spectrum, *_ROTOR_SPEEDS) if rpm is None else [rpm / 60]
+    spans = [(hz * (1 - _WANDER), hz * (1 + _WANDER)) for hz in speeds or [0.0]]
+    peak, *others = (first_mode(spectrum, band_hz, span) for span in spans)
+    contested = any(other and other != peak and not other.on_harmonic for other in others)
+    return {
+        "minute": 10 * index,
+        "rotor_speed_rpm": 60 * speeds[0] if speeds and not contested else None,
+        "frequency_hz": peak and peak.frequency_hz,
+        "doubtful": bool(peak and (peak.on_harmonic or contested)),
+    }
+
+
+def _spectra(
+    source: Channel, rate_hz: float | None, progress: Progress
+) -> Iterator[tuple[int, Floats]]:
+    """By window since the first row. A window is done once a chunk has passed without it."""
+    grids: dict[int, Floats] = {}
+    rows, zero, step = 0, None, 0
+
+    def finished(indices: set[int]) -> Iterator[tuple[int, Floats]]:
+        for index in sorted(indices):
+            if (cross := cross_spectra(grids.pop(index), step)) is not None:
+                yield index, cross[0, 0]
+
+    for values, times, share in source:
+        if times is None:
+            times = np.round((rows + np.arange(len(values))) * SECOND / (rate_hz or 1.0))
+        rows, known = rows + len(values), np.abs(values) < 1e100
+        times, values = times[known].astype(np.int64), values[known]
+        if not len(times):
+            continue
+        zero = int(times[0]) if zero is None else zero
+        step = step or (int(np.median(np.abs(np.diff(times)))) if len(times) > 1 else 0)
+        # Rows that run backwards in time have the same spectrum.
+        indices, offsets = np.divmod(np.abs(times - zero), WINDOW)
+        present = set(np.unique(indices).tolist())
+        for index in present:
+            within = indices == index
+            grids[index] = grids.get(index, 0.0) + deposit(offsets[within], values[None, within])
+        yield from finished(set(grids) - present)
+        progress("Tracking", share)
+    yield from finished(set(grids))

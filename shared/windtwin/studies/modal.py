@@ -1,0 +1,113 @@
+"""A model's modes and masses, and how close its first mode lies to the rotor's harmonics."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from windtwin.core.errors import InputError
+from windtwin.studies.harmonics import Band, bands
+from windtwin.studies.subject import Subject
+from windtwin.turbine._beam import Beam, Modes, Parameters
+from windtwin.turbine._model import Can, TurbineModel
+
+_PLANES = ("fore_aft", "side_side")
+_SOIL_FACTORS = (0.2, 0.3, 0.4, 0.6, 0.8, 1.0, 1.5, 2.0, 3.0, 5.0)
+#: An error of the model, or a little scour, would use up a smaller margin than this.
+_NARROW_MARGIN = 0.05
+
+
+def study_model(subject: Subject) -> dict[str, Any]:
+    model, asset = subject.model, subject.asset
+    beam = Beam(model)
+    planes = dict(zip(_PLANES, beam.modes(Parameters()), strict=True))
+    speeds = [point.speed_rpm for point in model.rotor.curve]
+    slowest, fastest = min(speeds), max(speeds)
+    margins = [
+        {"plane": plane} | _margin(float(modes.frequency_hz[0]), order, band)
+        for order, band in bands(slowest, fastest).items()
+        for plane, modes in planes.items()
+    ]
+    datasheet = asset.basis["model"] if asset and asset.generic else {}
+    return {
+        "version": 1,
+        "farm": subject.farm.name if subject.farm else None,
+        "turbine": asset.id if asset else None,
+        "model": model.name,
+        "generic": bool(datasheet),
+        "tuned_to_hz": datasheet.get("first_frequency_hz"),
+        "water_depth_m": model.water_depth_m,
+        "rotor_speed_rpm": {"low": slowest, "high": fastest},
+        "mass_kg": masses_kg(model),
+        "elevations_m": planes["fore_aft"].nodes_m.tolist(),
+        "modes": [_mode(plane, planes[plane], index) for index in (0, 1) for plane in planes],
+        "margins": margins,
+        "soil": [_on_soil(beam, factor) for factor in _SOIL_FACTORS],
+        "warnings": list(_warnings(margins)),
+    }
+
+
+def _mode(plane: str, modes: Modes, index: int) -> dict[str, Any]:
+    shape = modes.displacement[index]
+    return {
+        "plane": plane,
+        "number": index + 1,
+        "frequency_hz": float(modes.frequency_hz[index]),
+        "damping_ratio": float(modes.damping_ratio[index]),
+        "shape": (shape / shape[np.abs(shape).argmax()]).tolist(),
+    }
+
+
+def masses_kg(model: TurbineModel) -> dict[str, float]:
+    masses = {
+        "rotor_and_nacelle": model.top.mass_kg,
+        "tower": model.density_kg_m3 * _volume_m3(model.tower),
+        "pile": model.density_kg_m3 * _volume_m3(model.pile),
+    }
+    return masses | {"total": sum(masses.values())}
+
+
+def _volume_m3(cans: Sequence[Can]) -> float:
+    """By Simpson's rule, which is exact where diameter and wall vary linearly."""
+    total = 0.0
+    for low, high in pairwise(cans):
+        diameter = np.linspace(low.diameter_m, high.diameter_m, 3)
+        wall = np.linspace(low.wall_mm, high.wall_mm, 3) / 1000
+        area = np.average(math.pi * (diameter - wall) * wall, weights=(1, 4, 1))
+        total += float(area) * (high.elevation_m - low.elevation_m)
+    return total
+
+
+def _margin(frequency_hz: float, order: int, band: Band) -> dict[str, Any]:
+    low, high = band
+    side = "below" if frequency_hz < low else "above" if frequency_hz > high else "within"
+    return {
+        "harmonic": f"{order}P",
+        "band_hz": band._asdict(),
+        "mode_lies": side,
+        "margin": max(band.margin(frequency_hz), 0.0),
+        "crossing_rpm": 60 * frequency_hz / order if side == "within" else None,
+    }
+
+
+def _warnings(margins: list[dict[str, Any]]) -> Iterator[str]:
+    for entry in margins:
+        mode, harmonic = f"first {entry['plane'].replace('_', '-')} mode", entry["harmonic"]
+        if entry["crossing_rpm"]:
+            yield (
+                f"{harmonic} crosses the {mode} at {entry['crossing_rpm']:.1f} rpm. The tower "
+                "resonates there, unless the controller skips that speed."
+            )
+        elif entry["margin"] < _NARROW_MARGIN:
+            yield f"The {mode} lies only {entry['margin'] * 100:.1f} % from {harmonic}."
+
+
+def _on_soil(beam: Beam, factor: float) -> dict[str, Any]:
+    try:
+        first = [float(m.frequency_hz[0]) for m in beam.modes(Parameters(soil_stiffness=factor))]
+    except InputError:
+        return {"factor": factor, "buckles": True, "frequency_hz": dict.fromkeys(_PLANES)}
+    frequencies = dict(zip(_PLANES, first, strict=True))
+    return {"factor": factor, "buckles": False, "frequency_hz": frequencies}
