@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from benchmarks.comparison import Row, in_turn
 from windtwin.fatigue import count_cycles, sn_curve
-from windtwin.fatigue._running import RunningCount
+from windtwin.fatigue._streaming import RunningCount
 
 SAMPLES = 10_000_000
 #: For each size of block, the samples counted. pylife takes a minute over 1e7 in the smallest.

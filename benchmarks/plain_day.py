@@ -23,7 +23,7 @@ from windtwin.assimilation._catalogue import _synthetic
 from windtwin.assimilation._inputs import conditions_of, with_inflow
 from windtwin.core.time import SECOND, WINDOW_S, YEAR_S
 from windtwin.farm._stochastic import log_spread
-from windtwin.fatigue._scales import NOMINAL, STRESS_SCALES
+from windtwin.fatigue._stress_scales import NOMINAL, STRESS_SCALES
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._response import Output
 

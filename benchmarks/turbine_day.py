@@ -13,7 +13,7 @@ from benchmarks import gateway
 from benchmarks.comparison import Row
 from benchmarks.plain_day import failure_probability, plain_day, timed
 from windtwin.core.time import DAY, WINDOW, WINDOW_S, YEAR_S
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.io.inbound import read_message
 from windtwin.reliability._account import accounts

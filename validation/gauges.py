@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from windtwin.core.messages import Quiet, Rejected, Rows, Window
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.twin.damage import stage
 from windtwin.twin.damage.state import DamageState

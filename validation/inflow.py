@@ -20,7 +20,7 @@ from windtwin.core.time import DAY, HOUR, WINDOW, WINDOW_S, from_datetime
 from windtwin.farm._farm import Asset
 from windtwin.farm._schema import Mast, MastLevel, Operator
 from windtwin.farm._sources import Source
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.io._readers.mast import read_mast
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.turbine._beam import Parameters

@@ -9,7 +9,7 @@ from windtwin.core.messages import Quiet, Rejected, Scada, SeaState, Signals
 from windtwin.core.time import DAY, SECOND, WINDOW
 from windtwin.farm._stochastic import log_spread
 from windtwin.fatigue import count_cycles
-from windtwin.fatigue._ring import plane_section
+from windtwin.fatigue._gauge_ring import plane_section
 from windtwin.reliability._fleet import PAIR_SUMS, Teachers, learn, pair_sums
 from windtwin.studies._simulation import simulate_window
 from windtwin.turbine._beam import Parameters

@@ -16,7 +16,7 @@ from windtwin.assimilation._spectra import cross_spectra, deposit, principal_spe
 from windtwin.assimilation._virtual import sense
 from windtwin.core.messages import Series, Window
 from windtwin.fatigue import SNCurve, count_cycles
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions

@@ -10,7 +10,7 @@ from windtwin.assimilation._forecast import _wave_heights, forecast_damage
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._hindcast import InflowRecord
 from windtwin.core.time import WINDOW
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 

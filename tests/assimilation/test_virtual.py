@@ -11,7 +11,7 @@ from windtwin.assimilation._motion import motion_of, rotation
 from windtwin.assimilation._spectra import welch
 from windtwin.assimilation._virtual import sense
 from windtwin.core.messages import Series
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.studies._simulation import simulate_window
 from windtwin.turbine._response import Output
 

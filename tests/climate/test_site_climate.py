@@ -10,7 +10,7 @@ from windtwin.climate._seasons import blend, record_variance
 from windtwin.climate._site import Model
 from windtwin.core.messages import Pause, Scada, Window
 from windtwin.core.time import DAY, WINDOW, YEAR_S
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import NO_FAULTS, Conditions
 from windtwin.turbine._turbine import ROSE

@@ -10,7 +10,7 @@ import pytest
 
 from support import FARM, windtwin, write
 from windtwin.core.time import YEAR_S
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.turbine._beam import Parameters
 

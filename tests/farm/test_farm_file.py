@@ -5,7 +5,7 @@ import pytest
 import windtwin
 from support import FARM, farm_in, write
 from windtwin import InputError
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.turbine._beam import Parameters
 

@@ -5,8 +5,7 @@ import pytest
 
 from windtwin import InputError
 from windtwin.fatigue import SNCurve, count_cycles, sn_curve
-from windtwin.fatigue._rescaling import damage_at
-from windtwin.fatigue._scales import scaled_curves
+from windtwin.fatigue._stress_scales import damage_at, scaled_curves
 
 ENVIRONMENTS = {"air": "air", "seawater_cp": "cathodic", "free_corrosion": "free-corrosion"}
 

@@ -5,9 +5,9 @@ import pytest
 import rainflow
 
 from windtwin.fatigue import sn_curve
-from windtwin.fatigue._headings import count_joined, count_section, curve_table
-from windtwin.fatigue._ring import plane_section
-from windtwin.fatigue._scales import STRESS_SCALES
+from windtwin.fatigue._gauge_ring import plane_section
+from windtwin.fatigue._streaming import count_joined, count_section, curve_table
+from windtwin.fatigue._stress_scales import STRESS_SCALES
 
 
 @pytest.mark.parametrize("name", ["dnv-2016/D/air", "ec3-2005/71"])

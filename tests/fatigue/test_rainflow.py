@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from windtwin import InputError
 from windtwin.fatigue import count_cycles, equivalent_range, sn_curve
-from windtwin.fatigue._running import RunningCount
+from windtwin.fatigue._streaming import RunningCount
 
 
 def tally(count):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from support import GAUGES, ring_strain
-from windtwin.fatigue._ring import fit_ring, plane_section
+from windtwin.fatigue._gauge_ring import fit_ring, plane_section
 
 DESIGN = plane_section(np.array(list(GAUGES.values()), dtype=float))
 UNSEEN = np.full(4, np.nan)

@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 from windtwin.farm._stochastic import StochasticModel, log_spread
 from windtwin.fatigue import sn_curve
-from windtwin.fatigue._scales import STRESS_SCALES, scaled_curves
+from windtwin.fatigue._stress_scales import STRESS_SCALES, scaled_curves
 from windtwin.reliability._fatigue import DamageTerm
 from windtwin.reliability._fatigue import fatigue_risk as risk_against
 from windtwin.reliability._posterior import Doubt

@@ -10,8 +10,7 @@ from scipy.stats import multivariate_normal, norm, truncnorm
 from support import FARM, SCADA, farm_in, run, windtwin, write
 from windtwin.core.time import YEAR_S
 from windtwin.farm._stochastic import StochasticModel
-from windtwin.fatigue._rescaling import damage_at
-from windtwin.fatigue._scales import NOMINAL, STRESS_SCALES, local_slopes
+from windtwin.fatigue._stress_scales import NOMINAL, STRESS_SCALES, damage_at, local_slopes
 from windtwin.reliability._fatigue import DamageTerm, fatigue_risk
 from windtwin.reliability._limit_state import FailsWithin, solve
 from windtwin.reliability._posterior import doubts

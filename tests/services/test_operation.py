@@ -11,8 +11,8 @@ from validation.openfast import ranges_in_a_row
 from windtwin.core.messages import Quiet, Scada, SeaState, Window
 from windtwin.core.time import WINDOW
 from windtwin.fatigue import sn_curve
-from windtwin.fatigue._scales import NOMINAL
-from windtwin.fatigue._slow import no_residues, slow_damage
+from windtwin.fatigue._streaming import no_residues, slow_damage
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.twin.assimilation import stage as assimilation
 from windtwin.twin.assimilation.state import AssimilationState
 from windtwin.twin.damage import stage as damage

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import GAUGES, T0, farm_in, reference_damage, ring_strain
 from windtwin.core.messages import Quiet, Rejected, Rows, Scada, SeaState, Signals, Window
 from windtwin.core.time import DAY, HOUR, SECOND, WINDOW
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.twin.assimilation import stage as assimilation
 from windtwin.twin.assimilation.state import AssimilationState
 from windtwin.twin.damage import stage as damage

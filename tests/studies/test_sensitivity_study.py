@@ -3,7 +3,7 @@ import pytest
 
 from support import FARM, farm_in, windtwin, write
 from windtwin.core.time import YEAR_S
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.studies.sensitivity.drivers import fit_warning, weld_drivers
 from windtwin.studies.sensitivity.identifiability import study_readings, verdicts
 from windtwin.studies.sensitivity.sampled_year import SampledYear

@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from support import farm_in
 from validation import openfast
 from windtwin.fatigue import count_cycles
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.studies._simulation import simulate_window
 from windtwin.turbine import _waves
 from windtwin.turbine._beam import Beam, Parameters

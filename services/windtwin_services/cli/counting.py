@@ -11,7 +11,7 @@ from windtwin.core.arrays import Ints
 from windtwin.core.errors import InputError
 from windtwin.core.time import SECOND
 from windtwin.fatigue import SNCurve, equivalent_range
-from windtwin.fatigue._running import RunningCount
+from windtwin.fatigue._streaming import RunningCount
 from windtwin.io._readers.channel import Channel
 from windtwin_services.cli.terminal import note
 

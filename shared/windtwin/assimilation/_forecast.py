@@ -13,8 +13,7 @@ from windtwin.core.arrays import Floats, Mask
 from windtwin.core.quantities import SCADA
 from windtwin.core.time import HOUR, WINDOW, WINDOW_S
 from windtwin.farm._schema import Operator
-from windtwin.fatigue._rescaling import damage_at
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL, damage_at
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import FEATHERED_DEG, Conditions
 from windtwin.turbine._turbine import Turbine

@@ -17,8 +17,8 @@ from windtwin.assimilation._wiener import filtered, random_phases, regression
 from windtwin.core.arrays import Complexes, Floats
 from windtwin.core.time import WINDOW_S
 from windtwin.farm._farm import Asset
-from windtwin.fatigue._headings import count_joined, curve_table
-from windtwin.fatigue._ring import plane_section
+from windtwin.fatigue._gauge_ring import plane_section
+from windtwin.fatigue._streaming import count_joined, curve_table
 from windtwin.turbine._beam import Modes, Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output, Response

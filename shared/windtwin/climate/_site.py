@@ -16,8 +16,7 @@ from windtwin.climate._seasons import coverage
 from windtwin.core.arrays import Floats, Ints, Packed
 from windtwin.core.messages import Site
 from windtwin.core.time import DAY, WINDOW, WINDOW_S, YEAR_S, months_of
-from windtwin.fatigue._rescaling import rescaled
-from windtwin.fatigue._scales import NOMINAL, local_slopes
+from windtwin.fatigue._stress_scales import NOMINAL, local_slopes, rescaled
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import COLUMNS, Conditions, RotorFaults
 from windtwin.turbine._regimes import PRODUCING, REGIMES, regimes_of

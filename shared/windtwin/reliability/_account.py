@@ -12,8 +12,7 @@ from windtwin.core.messages import Estimate, Ledger
 from windtwin.core.time import YEAR_S
 from windtwin.farm._farm import Asset, Farm
 from windtwin.farm._stochastic import StochasticModel, log_spread
-from windtwin.fatigue._rescaling import damage_at, rescaled
-from windtwin.fatigue._scales import NOMINAL, local_slopes
+from windtwin.fatigue._stress_scales import NOMINAL, damage_at, local_slopes, rescaled
 from windtwin.reliability._fatigue import DamageTerm
 from windtwin.reliability._fleet import Correction
 from windtwin.reliability._outlook import Outlook, outlook

@@ -13,8 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from windtwin.core.arrays import Floats
-from windtwin.fatigue._rescaling import damage_at
-from windtwin.fatigue._scales import steepest_slope
+from windtwin.fatigue._stress_scales import damage_at, steepest_slope
 from windtwin.reliability._resistance import Resistance
 from windtwin.reliability._survival import Nodes, log_life, survivors, yearly_shares
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from windtwin.core.arrays import Floats
 from windtwin.farm._stochastic import Method
-from windtwin.fatigue._rescaling import damage_at
+from windtwin.fatigue._stress_scales import damage_at
 from windtwin.reliability._failure import Failure, failure_probability
 from windtwin.reliability._fatigue import DamageTerm, FatigueRisk
 from windtwin.reliability._form import form

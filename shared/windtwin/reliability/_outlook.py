@@ -11,7 +11,7 @@ from windtwin.core.arrays import Floats
 from windtwin.core.messages import Posterior, Site
 from windtwin.farm._farm import Asset
 from windtwin.farm._stochastic import log_spread
-from windtwin.fatigue._scales import NOMINAL, local_slopes
+from windtwin.fatigue._stress_scales import NOMINAL, local_slopes
 from windtwin.reliability._posterior import Doubt, doubts
 from windtwin.reliability._yearly import NEXT_TO_NONE, regime_shares, yearly_damage
 from windtwin.turbine._conditions import RotorFaults

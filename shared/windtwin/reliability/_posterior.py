@@ -15,7 +15,7 @@ from windtwin.climate._design import DesignClimate
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Posterior
-from windtwin.fatigue._scales import NOMINAL, local_slopes
+from windtwin.fatigue._stress_scales import NOMINAL, local_slopes
 from windtwin.reliability._process import fit, interpolate
 from windtwin.reliability._yearly import yearly_damage
 from windtwin.turbine._conditions import RotorFaults

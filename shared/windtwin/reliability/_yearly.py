@@ -9,7 +9,7 @@ from windtwin.climate._design import DesignClimate
 from windtwin.climate._prior import Prior
 from windtwin.core.arrays import Floats
 from windtwin.core.time import YEAR_S
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.turbine._conditions import RotorFaults
 from windtwin.turbine._regimes import REGIMES, regimes_of
 from windtwin.turbine._turbine import Turbine

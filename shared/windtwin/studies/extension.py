@@ -13,8 +13,7 @@ from windtwin.climate._prior import Prior
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.farm._farm import Asset
-from windtwin.fatigue._rescaling import rescaled
-from windtwin.fatigue._scales import NOMINAL, local_slopes
+from windtwin.fatigue._stress_scales import NOMINAL, local_slopes, rescaled
 from windtwin.reliability._fatigue import fatigue_risk
 from windtwin.reliability._overload import overloads, storms_of
 from windtwin.reliability._resistance import resistance_of

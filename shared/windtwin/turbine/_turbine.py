@@ -10,8 +10,8 @@ from windtwin.core.arrays import Floats, Ints, Mask
 from windtwin.core.time import WINDOW_S
 from windtwin.fatigue._curves import SNCurve
 from windtwin.fatigue._rainflow import DEL_SLOPE
-from windtwin.fatigue._scales import STRESS_SCALES, scaled_curves
 from windtwin.fatigue._spectral import MOMENT_ORDERS, damage_per_second, expected_swing
+from windtwin.fatigue._stress_scales import STRESS_SCALES, scaled_curves
 from windtwin.turbine._beam import Beam, Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._model import TurbineModel, second_moment_m4

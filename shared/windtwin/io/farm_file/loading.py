@@ -29,8 +29,8 @@ from windtwin.farm._schema import (
 from windtwin.farm._sources import STANDARD_COLUMNS, Source
 from windtwin.farm._stochastic import StochasticModel
 from windtwin.fatigue._curves import curve_name
-from windtwin.fatigue._ring import plane_section, resolves_bending
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._gauge_ring import plane_section, resolves_bending
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.io.farm_file._document import Document, Place, interpret
 from windtwin.io.farm_file._load_surrogate import MisfitError, tabled_from
 from windtwin.io.farm_file._site import with_site

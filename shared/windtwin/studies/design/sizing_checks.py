@@ -10,7 +10,7 @@ from windtwin.core.errors import InputError
 from windtwin.farm._farm import Asset
 from windtwin.farm._schema import WeldEntry
 from windtwin.farm._stochastic import StochasticModel
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.reliability._fatigue import fatigue_risk
 from windtwin.reliability._outcrossing import weight_mpa
 from windtwin.reliability._outlook import Outlook, outlook

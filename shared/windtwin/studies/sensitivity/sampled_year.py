@@ -6,7 +6,7 @@ from windtwin.core.arrays import Floats, Ints
 from windtwin.core.time import WINDOW_S, YEAR_S
 from windtwin.farm._farm import Asset
 from windtwin.fatigue import count_cycles
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.studies._simulation import simulate_window
 from windtwin.studies.sensitivity.unknowns import conditions_at, parameters_at
 from windtwin.turbine._beam import Parameters

@@ -11,7 +11,7 @@ from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.core.time import WINDOW_S
 from windtwin.farm._farm import Asset
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.studies._climate.space import Values
 from windtwin.studies.reporting import Progress
 from windtwin.turbine._beam import Parameters

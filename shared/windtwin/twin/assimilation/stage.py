@@ -11,7 +11,7 @@ from windtwin.assimilation._state import faults_of, parameters_of
 from windtwin.core.messages import Estimate, Forecast, Inflow, Modelled, Pause, Window
 from windtwin.core.time import DAY, HOUR, WINDOW
 from windtwin.farm._farm import Asset, Farm
-from windtwin.fatigue._scales import NOMINAL, STRESS_SCALES
+from windtwin.fatigue._stress_scales import NOMINAL, STRESS_SCALES
 from windtwin.reliability._loads import worst_load
 from windtwin.turbine._conditions import USUAL_SHEAR
 from windtwin.twin.assimilation.bookings import Bookings, Entry

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from windtwin.core.arrays import Floats, Ints, Mask, Packed
-from windtwin.fatigue._headings import Counts, count_joined
+from windtwin.fatigue._streaming import Counts, count_joined
 from windtwin.twin.damage.coverage import GAP_STEPS, gaps_to_keep, join_spans
 
 #: Beyond this many gaps the shortest are sealed, which bounds the state.

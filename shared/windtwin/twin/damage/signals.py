@@ -11,9 +11,15 @@ from windtwin.core.arrays import Floats, Ints, Mask, chosen
 from windtwin.core.messages import Signals
 from windtwin.core.time import SECOND, WINDOW_S
 from windtwin.farm._farm import Asset, Ring
-from windtwin.fatigue._headings import RANGE_POWER, Counts, count_joined, count_section, curve_table
-from windtwin.fatigue._ring import fit_ring, plane_section
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._gauge_ring import fit_ring, plane_section
+from windtwin.fatigue._streaming import (
+    RANGE_POWER,
+    Counts,
+    count_joined,
+    count_section,
+    curve_table,
+)
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.twin.damage.counting import MOST_OPEN_GAPS
 from windtwin.twin.damage.coverage import (
     gaps_to_keep,

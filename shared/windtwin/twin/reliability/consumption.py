@@ -13,7 +13,7 @@ from windtwin.core.arrays import Floats, Packed
 from windtwin.core.messages import Ledger
 from windtwin.core.time import DAY, SECOND, YEAR_S, iso
 from windtwin.farm._farm import Asset
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.twin.reliability.alerting import Verdict
 from windtwin.twin.results import Assessment
 

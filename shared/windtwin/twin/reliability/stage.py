@@ -8,7 +8,7 @@ from windtwin.core.arrays import Floats
 from windtwin.core.messages import Estimate
 from windtwin.core.time import DAY
 from windtwin.farm._farm import Asset, Farm
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.reliability._teaching import Fleet
 from windtwin.twin.reliability.alerting import Verdict, judge
 from windtwin.twin.reliability.assessment import assess

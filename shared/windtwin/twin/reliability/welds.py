@@ -8,7 +8,7 @@ from windtwin.core.arrays import Floats
 from windtwin.core.time import SECOND, YEAR_S, to_datetime
 from windtwin.farm._farm import Asset, Farm
 from windtwin.farm._stochastic import log_spread
-from windtwin.fatigue._scales import NOMINAL
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.reliability._account import BOUNDS, Account
 from windtwin.reliability._fatigue import LONGEST_LIFE_YEARS, fatigue_risk
 from windtwin.reliability._limit_state import solve
