@@ -13,7 +13,7 @@ from windtwin.fatigue._gauge_ring import plane_section
 from windtwin.reliability._fleet import PAIR_SUMS, Teachers, learn, pair_sums
 from windtwin.studies._simulation import simulate_window
 from windtwin.turbine._beam import Parameters
-from windtwin.turbine._regimes import REGIMES, regimes_of
+from windtwin.turbine._conditions import REGIMES, regimes_of
 from windtwin.turbine._response import Output
 from windtwin.twin.assimilation import stage as assimilation
 from windtwin.twin.assimilation.state import AssimilationState

@@ -4,7 +4,7 @@ import pytest
 from validation import learning
 from windtwin.core.messages import Quiet
 from windtwin.reliability._fleet import PAIR_SUMS, Teachers, learn, pair_sums
-from windtwin.turbine._regimes import REGIMES
+from windtwin.turbine._conditions import REGIMES
 from windtwin.twin.assimilation import stage as assimilation
 from windtwin.twin.assimilation.state import AssimilationState
 from windtwin.twin.damage import stage as damage

@@ -18,8 +18,14 @@ from windtwin.core.messages import Site
 from windtwin.core.time import DAY, WINDOW, WINDOW_S, YEAR_S, months_of
 from windtwin.fatigue._stress_scales import NOMINAL, local_slopes, rescaled
 from windtwin.turbine._beam import Parameters
-from windtwin.turbine._conditions import COLUMNS, Conditions, RotorFaults
-from windtwin.turbine._regimes import PRODUCING, REGIMES, regimes_of
+from windtwin.turbine._conditions import (
+    COLUMNS,
+    PRODUCING,
+    REGIMES,
+    Conditions,
+    RotorFaults,
+    regimes_of,
+)
 from windtwin.turbine._turbine import Turbine
 
 _KEPT_A_MONTH = 24

@@ -17,7 +17,7 @@ from windtwin.reliability._fatigue import DamageTerm
 from windtwin.reliability._fleet import Correction
 from windtwin.reliability._outlook import Outlook, outlook
 from windtwin.reliability._uncertainty import ModelError, damage_terms
-from windtwin.turbine._regimes import AS_BOOKED
+from windtwin.turbine._conditions import AS_BOOKED
 
 #: In deviations: the mean, and the bounds of 95 %.
 BOUNDS = np.array([0.0, -1.959964, 1.959964])

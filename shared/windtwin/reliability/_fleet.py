@@ -11,7 +11,7 @@ import numpy as np
 
 from windtwin.core.arrays import Floats, Mask
 from windtwin.fatigue._rainflow import DEL_SLOPE
-from windtwin.turbine._regimes import PRODUCING, REGIMES
+from windtwin.turbine._conditions import PRODUCING, REGIMES
 
 #: The last axis of a turbine's sums over windows: n x range^4 by the gauges and by the model, their
 #: squares, and their product.

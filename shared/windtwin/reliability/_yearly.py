@@ -10,8 +10,7 @@ from windtwin.climate._prior import Prior
 from windtwin.core.arrays import Floats
 from windtwin.core.time import YEAR_S
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.turbine._conditions import RotorFaults
-from windtwin.turbine._regimes import REGIMES, regimes_of
+from windtwin.turbine._conditions import REGIMES, RotorFaults, regimes_of
 from windtwin.turbine._turbine import Turbine
 
 #: In place of no damage, which has no logarithm.

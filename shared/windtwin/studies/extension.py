@@ -20,7 +20,7 @@ from windtwin.reliability._resistance import resistance_of
 from windtwin.reliability._yearly import NEXT_TO_NONE
 from windtwin.studies._derating import derated
 from windtwin.studies.standing import Knowledge, Standing
-from windtwin.turbine._regimes import REGIMES, regimes_of
+from windtwin.turbine._conditions import REGIMES, regimes_of
 from windtwin.turbine._turbine import Turbine
 
 #: The target's crossing is looked for so many years beyond the extension.

@@ -1,4 +1,4 @@
-"""What the wind, the sea and the rotor do in a number of windows."""
+"""What the wind, the sea and the rotor do in a number of windows, and their operating regimes."""
 
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
@@ -77,3 +77,17 @@ class RotorFaults:
 
 
 NO_FAULTS = RotorFaults()
+
+
+#: Wind speed over rated wind. Stored sums have an entry a regime: changing them needs a migration.
+_EDGES = (0.55, 0.75, 0.95, 1.2, 1.6)
+#: Producing in each band of wind, then standing in the lowest band and in any other.
+PRODUCING = len(_EDGES) + 1
+REGIMES = PRODUCING + 2
+#: One more, for damage that does not come from SCADA alone and so is never corrected.
+AS_BOOKED = REGIMES
+
+
+def regimes_of(conditions: Conditions, rated_wind: float) -> Ints:
+    band = np.searchsorted(_EDGES, conditions.wind_speed / rated_wind)
+    return np.where(conditions.producing, band, PRODUCING + (band > 0))

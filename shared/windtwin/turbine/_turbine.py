@@ -14,10 +14,10 @@ from windtwin.fatigue._spectral import MOMENT_ORDERS, damage_per_second, expecte
 from windtwin.fatigue._stress_scales import STRESS_SCALES, scaled_curves
 from windtwin.turbine._beam import Beam, Parameters
 from windtwin.turbine._conditions import Conditions
+from windtwin.turbine._load_surrogate import Channels, Tabled, blade_moments, equivalent_load
 from windtwin.turbine._model import TurbineModel, second_moment_m4
 from windtwin.turbine._response import Output, Response
 from windtwin.turbine._rotor import RotorCurves
-from windtwin.turbine._tabled import Channels, Tabled, blade_moments, equivalent_load
 
 #: Windows evaluated at once: a day with its starts and stops, whose spectra still stay in cache.
 _WINDOWS_AT_ONCE = 176

@@ -37,8 +37,8 @@ from windtwin.io.farm_file._site import with_site
 from windtwin.surrogates._file import Surrogate, read_surrogate
 from windtwin.turbine._beam import Beam, Parameters
 from windtwin.turbine._generic import Datasheet, generic_model, size_wall_mm
+from windtwin.turbine._load_surrogate import Tabled
 from windtwin.turbine._model import TurbineModel
-from windtwin.turbine._tabled import Tabled
 from windtwin.turbine._turbine import Turbine, Weld
 
 BUILT_IN = {path.stem: path for path in (Path(__file__).parents[2] / "turbine/models").iterdir()}

@@ -14,7 +14,7 @@ from windtwin.studies.design._controller import (
     Controller,
 )
 from windtwin.turbine._conditions import FEATHERED_DEG
-from windtwin.turbine._gains import SPEED_FILTER_HZ
+from windtwin.turbine._rotor import SPEED_FILTER_HZ
 
 #: By the compiler's back end, which takes a fraction of the time that numba's own inlining does.
 _inlined = compiled(forceinline=True, error_model="numpy")

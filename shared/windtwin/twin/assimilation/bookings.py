@@ -12,7 +12,7 @@ from windtwin.core.arrays import Floats, Packed
 from windtwin.core.messages import Axis, Ledger, Operation, SensedBy
 from windtwin.core.time import WINDOW_S
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.turbine._regimes import AS_BOOKED
+from windtwin.turbine._conditions import AS_BOOKED
 
 _OPERATIONS: tuple[Operation, ...] = get_args(Operation)
 

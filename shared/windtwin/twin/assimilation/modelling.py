@@ -16,8 +16,7 @@ from windtwin.core.time import WINDOW_S
 from windtwin.farm._farm import Asset, Farm
 from windtwin.fatigue._streaming import no_residues, slow_damage
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.turbine._conditions import Conditions
-from windtwin.turbine._regimes import AS_BOOKED, regimes_of
+from windtwin.turbine._conditions import AS_BOOKED, Conditions, regimes_of
 from windtwin.turbine._turbine import Loading, Turbine
 from windtwin.twin.assimilation.state import AssimilationState
 
