@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from validation.farms import farm_of
-from windtwin.climate._seasons import record_variance
+from windtwin.climate._prior import record_variance
 from windtwin.core.time import YEAR_S, months_of
 from windtwin.fatigue._stress_scales import NOMINAL, local_slopes
 from windtwin.io._readers.metocean import read_metocean

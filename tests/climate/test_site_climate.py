@@ -6,8 +6,8 @@ import pytest
 
 from support import T0, farm_in, windtwin, write
 from validation import seasons
-from windtwin.climate._seasons import blend, record_variance
-from windtwin.climate._site import Model
+from windtwin.climate._prior import blend, record_variance
+from windtwin.climate._site_record import Model
 from windtwin.core.messages import Pause, Scada, Window
 from windtwin.core.time import DAY, WINDOW, YEAR_S
 from windtwin.fatigue._stress_scales import NOMINAL

@@ -8,7 +8,8 @@ import numpy as np
 
 from windtwin.assimilation import _priors
 from windtwin.assimilation._state import MEMBERS
-from windtwin.climate import _design, _seasons
+from windtwin.climate import _design
+from windtwin.climate import _prior as _seasons
 from windtwin.core.time import DAY, iso
 from windtwin.farm._farm import Asset, Farm
 from windtwin.farm._schema import WeldEntry

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windtwin.assimilation._state import faults_of
-from windtwin.climate._prior import Prior
-from windtwin.climate._seasons import blend, hindcast_variance, record_variance
+from windtwin.climate._prior import Prior, blend, hindcast_variance, record_variance
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import Posterior, Site
 from windtwin.farm._farm import Asset

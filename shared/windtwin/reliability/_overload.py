@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from windtwin.assimilation._state import parameters_of
-from windtwin.climate._harshness import site_storms
+from windtwin.climate._storm_statistics import site_storms
 from windtwin.climate._storms import StormClimate
 from windtwin.core.messages import Posterior, Site
 from windtwin.farm._farm import Asset

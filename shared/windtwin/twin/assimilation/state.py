@@ -12,7 +12,7 @@ from windtwin.assimilation._filter import Filter
 from windtwin.assimilation._operation import Sequencer
 from windtwin.assimilation._priors import State
 from windtwin.assimilation._state import prior_ensemble
-from windtwin.climate._site import SiteRecord
+from windtwin.climate._site_record import SiteRecord
 from windtwin.core.arrays import Packed
 from windtwin.core.messages import Forecast, Interval, Scada, SeaState, Site
 from windtwin.farm._farm import Asset

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windtwin.climate._seasons import coverage
+from windtwin.climate._prior import coverage
 from windtwin.climate._storms import StormClimate
 from windtwin.core.messages import Estimate, Site
 from windtwin.core.time import HOUR, SECOND, YEAR_S

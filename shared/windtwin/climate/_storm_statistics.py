@@ -8,8 +8,7 @@ import numpy as np
 from scipy.special import gamma
 
 from windtwin.climate._design import IEC_CLASSES, DesignClimate
-from windtwin.climate._prior import Prior
-from windtwin.climate._seasons import blend, hindcast_variance, record_variance
+from windtwin.climate._prior import Prior, blend, hindcast_variance, record_variance
 from windtwin.climate._storms import StormClimate
 from windtwin.core.arrays import Floats
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from windtwin.climate._design import DesignClimate
-from windtwin.climate._harshness import TERMS, weather_terms
-from windtwin.climate._seasons import coverage
+from windtwin.climate._prior import coverage
+from windtwin.climate._storm_statistics import TERMS, weather_terms
 from windtwin.core.arrays import Floats, Ints, Packed
 from windtwin.core.messages import Site
 from windtwin.core.time import DAY, WINDOW, WINDOW_S, YEAR_S, months_of
