@@ -5,7 +5,7 @@ import struct
 
 import numpy as np
 
-from windtwin.assimilation._inputs import conditions_of
+from windtwin.assimilation._operation import conditions_of
 from windtwin.core.messages import Scada
 from windtwin.core.time import SECOND, WINDOW, WINDOW_S, iso
 from windtwin.studies._simulation import simulate_window

@@ -20,7 +20,7 @@ from benchmarks.failure_probability import openturns
 from benchmarks.filtering import MEMBERS, plain_forecast
 from benchmarks.gateway import RATE_HZ
 from windtwin.assimilation._catalogue import _synthetic
-from windtwin.assimilation._inputs import conditions_of, with_inflow
+from windtwin.assimilation._operation import conditions_of, with_inflow
 from windtwin.core.time import SECOND, WINDOW_S, YEAR_S
 from windtwin.farm._stochastic import log_spread
 from windtwin.fatigue._stress_scales import NOMINAL, STRESS_SCALES

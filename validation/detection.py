@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from validation.fleet import FIRST_DAY, SimulatedTurbine, farm
 from windtwin.assimilation._changes import Baselines
-from windtwin.assimilation._inputs import conditions_of
-from windtwin.assimilation._inspection import inspect
+from windtwin.assimilation._modal_features import inspect
 from windtwin.assimilation._motion import motion_of
+from windtwin.assimilation._operation import conditions_of
 from windtwin.core.time import DAY, HOUR
 from windtwin.twin.assimilation import stage as assimilation
 from windtwin.twin.assimilation.state import AssimilationState

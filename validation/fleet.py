@@ -15,8 +15,8 @@ from scipy.signal import lfilter
 
 from validation.farms import farm_of
 from windtwin.assimilation._motion import rotation, tilt_share
-from windtwin.assimilation._priors import imbalance_unit_kg_m
 from windtwin.assimilation._spectra import SERIES_HZ, principal_spectra, welch
+from windtwin.assimilation._state import imbalance_unit_kg_m
 from windtwin.core.messages import Scada, SeaState, Series, Window
 from windtwin.core.time import DAY, HOUR, WINDOW, WINDOW_S
 from windtwin.turbine._beam import Parameters

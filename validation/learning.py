@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from validation.farms import farm_of
-from windtwin.assimilation._inputs import conditions_of
+from windtwin.assimilation._operation import conditions_of
 from windtwin.core.messages import Quiet, Rejected, Scada, SeaState, Signals
 from windtwin.core.time import DAY, SECOND, WINDOW
 from windtwin.farm._stochastic import log_spread

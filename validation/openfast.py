@@ -13,7 +13,7 @@ from scipy.signal import welch
 
 from windtwin.assimilation._motion import motion_of, rotation
 from windtwin.assimilation._spectra import cross_spectra, deposit, principal_spectra, whole_series
-from windtwin.assimilation._virtual import sense
+from windtwin.assimilation._virtual_sensing import sense
 from windtwin.core.messages import Series, Window
 from windtwin.fatigue import SNCurve, count_cycles
 from windtwin.fatigue._stress_scales import NOMINAL

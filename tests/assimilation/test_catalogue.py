@@ -4,7 +4,7 @@ from pydantic import TypeAdapter
 
 from windtwin.assimilation import _catalogue
 from windtwin.assimilation._catalogue import History, catalogue_for
-from windtwin.assimilation._priors import SHEAR_MEAN, SHEAR_SPREAD
+from windtwin.assimilation._state import SHEAR_MEAN, SHEAR_SPREAD
 from windtwin.climate._hindcast import InflowRecord
 from windtwin.core.time import DAY, WINDOW
 

@@ -6,8 +6,7 @@ import pytest
 from validation import detection
 from validation.fleet import FIRST_DAY, farm
 from windtwin.assimilation._changes import Baselines
-from windtwin.assimilation._inspection import Findings, Mode
-from windtwin.assimilation._tracking import Peak
+from windtwin.assimilation._modal_features import Findings, Mode, Peak
 from windtwin.core.time import DAY, HOUR, WINDOW
 
 

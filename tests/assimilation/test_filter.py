@@ -6,10 +6,8 @@ import pytest
 from validation import intervals
 from validation.fleet import FIRST_DAY, SimulatedTurbine, farm
 from windtwin.assimilation._filter import Filter
-from windtwin.assimilation._inspection import Findings, Line, Mode
-from windtwin.assimilation._priors import imbalance_unit_kg_m
-from windtwin.assimilation._state import summarise
-from windtwin.assimilation._tracking import Peak
+from windtwin.assimilation._modal_features import Findings, Line, Mode, Peak
+from windtwin.assimilation._state import imbalance_unit_kg_m, summarise
 from windtwin.core.time import DAY, WINDOW
 from windtwin.turbine._beam import Parameters
 from windtwin.twin.assimilation import stage

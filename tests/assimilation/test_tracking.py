@@ -4,8 +4,13 @@ from scipy.signal import find_peaks, lfilter
 
 from support import windtwin, write
 from validation import openfast
+from windtwin.assimilation._modal_features import (
+    _stands_out,
+    first_mode,
+    peak_damping,
+    rotor_speeds_hz,
+)
 from windtwin.assimilation._spectra import welch
-from windtwin.assimilation._tracking import _stands_out, first_mode, peak_damping, rotor_speeds_hz
 
 T = np.arange(3000) / 5
 BAND = (0.17, 0.31)

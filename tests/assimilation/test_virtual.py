@@ -9,7 +9,7 @@ from validation import openfast
 from validation.openfast import ACCELEROMETERS, ranges_in_a_row
 from windtwin.assimilation._motion import motion_of, rotation
 from windtwin.assimilation._spectra import welch
-from windtwin.assimilation._virtual import sense
+from windtwin.assimilation._virtual_sensing import sense
 from windtwin.core.messages import Series
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.studies._simulation import simulate_window

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from windtwin.assimilation._wiener import filtered, random_phases, regression
+from windtwin.assimilation._virtual_sensing import filtered, random_phases, regression
 
 
 def complex_noise(seed, *shape):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from windtwin.assimilation import _priors
+from windtwin.assimilation import _state as _priors
 from windtwin.assimilation._state import MEMBERS
 from windtwin.climate import _design
 from windtwin.climate import _prior as _seasons

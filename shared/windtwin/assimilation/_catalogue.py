@@ -8,7 +8,7 @@ from itertools import accumulate
 import numpy as np
 
 from windtwin.assimilation._analog import AnalogIndex, analog_forecast, outcomes
-from windtwin.assimilation._priors import SHEAR_MEAN, SHEAR_SPREAD
+from windtwin.assimilation._state import SHEAR_MEAN, SHEAR_SPREAD
 from windtwin.climate._hindcast import InflowRecord
 from windtwin.core.arrays import Floats, Ints, Mask, Packed
 from windtwin.core.messages import CatalogueSource

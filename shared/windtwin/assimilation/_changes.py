@@ -8,8 +8,8 @@ import math
 from dataclasses import dataclass, field
 from statistics import median
 
-from windtwin.assimilation._inspection import Findings
-from windtwin.assimilation._priors import imbalance_unit_kg_m
+from windtwin.assimilation._modal_features import Findings
+from windtwin.assimilation._state import imbalance_unit_kg_m
 from windtwin.core.messages import Change
 from windtwin.core.time import DAY
 from windtwin.farm._farm import Asset

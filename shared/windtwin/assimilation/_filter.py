@@ -7,8 +7,7 @@ import numpy as np
 
 from windtwin.assimilation._catalogue import CALM_M_S, Catalogue
 from windtwin.assimilation._enkf import enkf_update, unit_noise
-from windtwin.assimilation._inspection import Findings, Mode
-from windtwin.assimilation._priors import ANEMOMETER_SCATTER, INFLOW, State
+from windtwin.assimilation._modal_features import Findings, Mode
 from windtwin.assimilation._readings import (
     Reading,
     anemometer_readings,
@@ -16,7 +15,14 @@ from windtwin.assimilation._readings import (
     imbalance_reading,
     period_reading,
 )
-from windtwin.assimilation._state import drift, logged_inflow, prior_ensemble
+from windtwin.assimilation._state import (
+    ANEMOMETER_SCATTER,
+    INFLOW,
+    State,
+    drift,
+    logged_inflow,
+    prior_ensemble,
+)
 from windtwin.core.arrays import Floats, Packed
 from windtwin.core.messages import Scada
 from windtwin.core.time import WINDOW

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from windtwin.assimilation._modal_features import first_mode, rotor_speeds_hz
 from windtwin.assimilation._spectra import cross_spectra, deposit
-from windtwin.assimilation._tracking import first_mode, rotor_speeds_hz
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.core.time import SECOND, WINDOW

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import truncnorm
 
-from windtwin.assimilation._priors import (
+from windtwin.assimilation._state import (
     SHEAR_MEAN,
     SHEAR_SPREAD,
     State,

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from windtwin.assimilation._inputs import feathered
+from windtwin.assimilation._operation import feathered
 from windtwin.climate._design import AVAILABILITY, DEPTH_LIMIT, SEA_HEIGHTS, SEA_PERIODS
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError

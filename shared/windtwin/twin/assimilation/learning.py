@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windtwin.assimilation._catalogue import Catalogue, catalogue_for
-from windtwin.assimilation._inputs import conditions_of, usual_conditions, with_inflow
-from windtwin.assimilation._inspection import Mode, inspect
+from windtwin.assimilation._modal_features import Mode, inspect
 from windtwin.assimilation._motion import Motion, motion_of
-from windtwin.assimilation._readings import rotor_readings
+from windtwin.assimilation._operation import conditions_of, usual_conditions, with_inflow
+from windtwin.assimilation._readings import rotor_readings, yaw_reading
 from windtwin.assimilation._state import (
     corrections_of,
     faults_of,
@@ -18,8 +18,7 @@ from windtwin.assimilation._state import (
     summarise,
     summarise_inflow,
 )
-from windtwin.assimilation._virtual import Sensed, sense
-from windtwin.assimilation._yaw import yaw_reading
+from windtwin.assimilation._virtual_sensing import Sensed, sense
 from windtwin.core.messages import Posterior, Scada, Window
 from windtwin.core.time import DAY, WINDOW, WINDOW_S
 from windtwin.farm._farm import Asset, Farm

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin.assimilation._inputs import conditions_of, feathered, with_inflow
-from windtwin.assimilation._operation import Sequencer
+from windtwin.assimilation._operation import Sequencer, conditions_of, feathered, with_inflow
 from windtwin.assimilation._state import faults_of, parameters_of
-from windtwin.assimilation._virtual import Sensed
+from windtwin.assimilation._virtual_sensing import Sensed
 from windtwin.climate._site_record import Model, Seen, SiteRecord, rows_of
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.messages import Operation, Posterior, Window

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from windtwin.assimilation._forecast import HORIZON_HOURS, forecast_damage
-from windtwin.assimilation._inputs import conditions_of
+from windtwin.assimilation._operation import conditions_of
 from windtwin.assimilation._state import faults_of, parameters_of
 from windtwin.core.messages import Estimate, Forecast, Inflow, Modelled, Pause, Window
 from windtwin.core.time import DAY, HOUR, WINDOW

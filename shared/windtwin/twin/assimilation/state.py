@@ -10,8 +10,7 @@ from windtwin.assimilation._changes import Baselines
 from windtwin.assimilation._enkf import unit_noise
 from windtwin.assimilation._filter import Filter
 from windtwin.assimilation._operation import Sequencer
-from windtwin.assimilation._priors import State
-from windtwin.assimilation._state import prior_ensemble
+from windtwin.assimilation._state import State, prior_ensemble
 from windtwin.climate._site_record import SiteRecord
 from windtwin.core.arrays import Packed
 from windtwin.core.messages import Forecast, Interval, Scada, SeaState, Site

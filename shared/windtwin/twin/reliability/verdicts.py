@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from windtwin.assimilation._priors import imbalance_unit_kg_m
+from windtwin.assimilation._state import imbalance_unit_kg_m
 from windtwin.core.messages import Change, Estimate
 from windtwin.core.time import iso
 from windtwin.farm._farm import Asset, Farm
