@@ -13,9 +13,9 @@ from scipy.special import ndtr, ndtri
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate
 from windtwin.io.farm_file.loading import BUILT_IN, read_model
-from windtwin.reliability._outcrossing import Bending, weight_mpa
-from windtwin.reliability._windows import storm_windows
-from windtwin.reliability._yielding import YieldErrors, stress_levels, yield_risk
+from windtwin.reliability._maxima import Bending, weight_mpa
+from windtwin.reliability._storm_windows import storm_windows
+from windtwin.reliability._uls import YieldErrors, stress_levels, yield_risk
 from windtwin.studies._climate.contours import direct_sampling, iform
 from windtwin.studies.extreme._sequential import LINEAR_DOUBT, UNKNOWN_DOUBT, Estimate, Year, joined
 from windtwin.studies.extreme._simulated import Simulator

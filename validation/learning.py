@@ -10,7 +10,7 @@ from windtwin.core.time import DAY, SECOND, WINDOW
 from windtwin.farm._stochastic import log_spread
 from windtwin.fatigue import count_cycles
 from windtwin.fatigue._gauge_ring import plane_section
-from windtwin.reliability._fleet import PAIR_SUMS, Teachers, learn, pair_sums
+from windtwin.reliability._fleet_calibration import PAIR_SUMS, Teachers, learn, pair_sums
 from windtwin.studies._simulation import simulate_window
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import REGIMES, regimes_of

@@ -8,8 +8,8 @@ from scipy.signal import savgol_filter
 
 from windtwin.climate._storms import StormClimate
 from windtwin.io.farm_file.loading import BUILT_IN, load_farm, read_model
-from windtwin.reliability._outcrossing import weight_mpa
-from windtwin.reliability._yielding import YieldErrors
+from windtwin.reliability._maxima import weight_mpa
+from windtwin.reliability._uls import YieldErrors
 from windtwin.studies.design._blades import generic_table
 from windtwin.studies.design._rosco import read_rotor_table
 from windtwin.studies.design._stepping import STEP_S

@@ -3,7 +3,7 @@ import pytest
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from windtwin.reliability._space import even_normals
+from windtwin.reliability._methods.space import even_normals
 
 
 def test_points_are_the_normal_quantiles_of_a_shifted_sobol_net():

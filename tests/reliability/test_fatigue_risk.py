@@ -7,11 +7,11 @@ from scipy.stats import norm
 from windtwin.farm._stochastic import StochasticModel, log_spread
 from windtwin.fatigue import sn_curve
 from windtwin.fatigue._stress_scales import STRESS_SCALES, scaled_curves
-from windtwin.reliability._fatigue import DamageTerm
-from windtwin.reliability._fatigue import fatigue_risk as risk_against
-from windtwin.reliability._posterior import Doubt
+from windtwin.reliability._account import ModelError, damage_terms
+from windtwin.reliability._fls import DamageTerm
+from windtwin.reliability._fls import fatigue_risk as risk_against
+from windtwin.reliability._outlook import Doubt
 from windtwin.reliability._resistance import resistance_of
-from windtwin.reliability._uncertainty import ModelError, damage_terms
 
 TWO_FACTORS = (log_spread(0.1), log_spread(0.1))
 

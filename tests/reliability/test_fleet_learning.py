@@ -3,7 +3,7 @@ import pytest
 
 from validation import learning
 from windtwin.core.messages import Quiet
-from windtwin.reliability._fleet import PAIR_SUMS, Teachers, learn, pair_sums
+from windtwin.reliability._fleet_calibration import PAIR_SUMS, Teachers, learn, pair_sums
 from windtwin.turbine._conditions import REGIMES
 from windtwin.twin.assimilation import stage as assimilation
 from windtwin.twin.assimilation.state import AssimilationState

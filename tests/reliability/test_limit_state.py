@@ -11,11 +11,10 @@ from support import FARM, SCADA, farm_in, run, windtwin, write
 from windtwin.core.time import YEAR_S
 from windtwin.farm._stochastic import StochasticModel
 from windtwin.fatigue._stress_scales import NOMINAL, STRESS_SCALES, damage_at, local_slopes
-from windtwin.reliability._fatigue import DamageTerm, fatigue_risk
-from windtwin.reliability._limit_state import FailsWithin, solve
-from windtwin.reliability._posterior import doubts
+from windtwin.reliability._fls import DamageTerm, fatigue_risk, in_series
+from windtwin.reliability._fls_sampling import FailsWithin, solve
+from windtwin.reliability._outlook import doubts
 from windtwin.reliability._resistance import resistance_of
-from windtwin.reliability._system import in_series
 from windtwin.studies.robustness import of_limit_state
 from windtwin.studies.standing import Knowledge
 from windtwin.turbine._beam import Parameters

@@ -14,7 +14,8 @@ from scipy.special import ndtr
 
 from validation.limit_states import AWKWARD, PUBLISHED, Problem, lognormal_pair, repeated
 from windtwin.core.errors import InputError
-from windtwin.reliability import _failure, failure_probability, form, perturbed, perturbed_moments
+from windtwin.reliability import failure_probability, form, perturbed, perturbed_moments
+from windtwin.reliability._methods import failure as _failure
 
 SLOW = ("outside a sphere", "paraboloid in 100", "plane or sphere in 50", "twenty in series")
 QUICK = PUBLISHED | {name: problem for name, problem in AWKWARD.items() if name not in SLOW}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from windtwin.reliability._survival import Law, Nodes, survivors
+from windtwin.reliability._resistance import Law, Nodes, survivors
 
 #: The score is the logarithm of damage, and holds beyond 12.
 LAW = Law(np.array([-12.0, 12.0]), np.array([[0.0, 0.0, 1.0, -12.0]]))

@@ -9,9 +9,9 @@ from scipy.interpolate import PchipInterpolator
 from support import farm_in
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate, facing_the_wind
-from windtwin.reliability._outcrossing import Bending, weight_mpa, weld_moments
-from windtwin.reliability._windows import storm_windows
-from windtwin.reliability._yielding import YieldErrors, yield_risk
+from windtwin.reliability._maxima import Bending, weight_mpa, weld_moments
+from windtwin.reliability._storm_windows import storm_windows
+from windtwin.reliability._uls import YieldErrors, yield_risk
 from windtwin.studies._simulation import simulate_window
 from windtwin.turbine._beam import Parameters
 

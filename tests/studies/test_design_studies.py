@@ -14,7 +14,7 @@ from scipy.integrate import quad
 from support import FARM, farm_in, run, windtwin, write
 from validation.transients import TABLE, plain_peaks
 from windtwin.climate._storms import StormClimate
-from windtwin.reliability._yielding import YieldErrors
+from windtwin.reliability._uls import YieldErrors
 from windtwin.studies.design import resize, transients
 from windtwin.studies.design._transient import Transient
 from windtwin.studies.design.event_kinds import EventLaw, kinds

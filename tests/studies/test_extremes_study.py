@@ -10,8 +10,7 @@ from scipy import stats
 from support import FARM, farm_in, windtwin, write
 from validation.extremes import plain_fifty_year_load, rough_load
 from windtwin.climate._storms import StormClimate
-from windtwin.reliability._maxima import Maxima
-from windtwin.reliability._outcrossing import weight_mpa, weld_moments
+from windtwin.reliability._maxima import Maxima, weight_mpa, weld_moments
 from windtwin.studies._simulation import simulate_window
 from windtwin.studies.extreme import extremes
 from windtwin.studies.extreme._sequential import Year

@@ -13,11 +13,65 @@ from windtwin.core.time import YEAR_S
 from windtwin.farm._farm import Asset, Farm
 from windtwin.farm._stochastic import StochasticModel, log_spread
 from windtwin.fatigue._stress_scales import NOMINAL, damage_at, local_slopes, rescaled
-from windtwin.reliability._fatigue import DamageTerm
-from windtwin.reliability._fleet import Correction
-from windtwin.reliability._outlook import Outlook, outlook
-from windtwin.reliability._uncertainty import ModelError, damage_terms
+from windtwin.reliability._fleet_calibration import Correction
+from windtwin.reliability._fls import DamageTerm
+from windtwin.reliability._outlook import Doubt, Outlook, outlook
 from windtwin.turbine._conditions import AS_BOOKED
+
+#: The independent errors in stress, in the order of a term's weights.
+ERRORS = ("stress_concentration", "gauges", "model", "parameters", "guessed_inputs", "climate")
+
+
+@dataclass(frozen=True)
+class ModelError:
+    """Of the logarithm of stress, once gauges have corrected it by `log_factor`."""
+
+    log_factor: float
+    spread: float
+    #: How much of the error of the turbine's own gauges came with that correction.
+    own_share: float
+
+
+def damage_terms(
+    *,
+    measured: Floats,
+    modelled: Floats,
+    assumed: Floats,
+    per_year: Floats,
+    stochastic: StochasticModel,
+    model_errors: tuple[ModelError, ModelError],
+    parameters: Doubt,
+    guessed_shares: tuple[float, float],
+    climate_spread: float,
+) -> list[DamageTerm]:
+    """One heading's damage, each kind with its errors. Pairs are for modelled, then assumed.
+
+    The weld's stress concentration is common to all. Modelled, assumed and future damage share the
+    errors of the model and of its parameters, and that of a turbulence or sea that was guessed.
+    """
+    weld, gauges = (
+        log_spread(stochastic.stress_concentration_cov),
+        log_spread(stochastic.measured_cov),
+    )
+    past, future = (
+        (
+            weld,
+            gauges * error.own_share,
+            error.spread,
+            parameters.spread,
+            share * log_spread(stochastic.assumed_cov),
+        )
+        for error, share in zip(model_errors, guessed_shares, strict=True)
+    )
+    # The parameters' effect has a known mean in logarithms, not a mean of one.
+    bias = parameters.bias + parameters.spread**2 / 2
+    none = np.zeros_like(per_year)
+    return [
+        DamageTerm(measured, none, (weld, gauges, 0.0, 0.0, 0.0, 0.0)),
+        DamageTerm(modelled, none, (*past, 0.0), bias),
+        DamageTerm(assumed, per_year, (*future, climate_spread), bias),
+    ]
+
 
 #: In deviations: the mean, and the bounds of 95 %.
 BOUNDS = np.array([0.0, -1.959964, 1.959964])

@@ -14,10 +14,10 @@ from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.farm._farm import Asset
 from windtwin.fatigue._stress_scales import NOMINAL, local_slopes, rescaled
-from windtwin.reliability._fatigue import fatigue_risk
-from windtwin.reliability._overload import overloads, storms_of
+from windtwin.reliability._fls import fatigue_risk
+from windtwin.reliability._outlook import NEXT_TO_NONE
 from windtwin.reliability._resistance import resistance_of
-from windtwin.reliability._yearly import NEXT_TO_NONE
+from windtwin.reliability._uls import overloads, storms_of
 from windtwin.studies._derating import derated
 from windtwin.studies.standing import Knowledge, Standing
 from windtwin.turbine._conditions import REGIMES, regimes_of

@@ -11,8 +11,8 @@ from scipy.stats import truncnorm
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.reliability import failure_probability, perturbed
-from windtwin.reliability._fatigue import fatigue_risk
-from windtwin.reliability._limit_state import VARIABLES, FailsWithin
+from windtwin.reliability._fls import fatigue_risk
+from windtwin.reliability._fls_sampling import VARIABLES, FailsWithin
 from windtwin.reliability._resistance import resistance_of
 from windtwin.studies.standing import Standing
 

@@ -11,7 +11,7 @@ from windtwin.core.time import SECOND, YEAR_S
 from windtwin.farm._farm import Asset, Farm
 from windtwin.fatigue._stress_scales import STRESS_SCALES
 from windtwin.reliability._account import Account, accounts
-from windtwin.reliability._teaching import Fleet
+from windtwin.reliability._fleet_calibration import Fleet
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate
 from windtwin.core.arrays import Floats
 from windtwin.core.time import WINDOW_S
-from windtwin.reliability._space import even_normals
+from windtwin.reliability._methods.space import even_normals
 from windtwin.studies.design._transient import Events, slow_deviation
 from windtwin.turbine._turbine import Turbine
 

@@ -11,13 +11,12 @@ from windtwin.farm._farm import Asset
 from windtwin.farm._schema import WeldEntry
 from windtwin.farm._stochastic import StochasticModel
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.reliability._fatigue import fatigue_risk
-from windtwin.reliability._outcrossing import weight_mpa
+from windtwin.reliability._account import ModelError, damage_terms
+from windtwin.reliability._fls import fatigue_risk
+from windtwin.reliability._maxima import weight_mpa
 from windtwin.reliability._outlook import Outlook, outlook
-from windtwin.reliability._overload import storms_of, yield_errors
 from windtwin.reliability._resistance import resistance_of
-from windtwin.reliability._uncertainty import ModelError, damage_terms
-from windtwin.reliability._yielding import YieldRisk, yield_risk
+from windtwin.reliability._uls import YieldRisk, storms_of, yield_errors, yield_risk
 from windtwin.studies.design import _buckling
 from windtwin.studies.design._scaling import factor_at, scaled
 from windtwin.studies.design.steelwork import Steelwork

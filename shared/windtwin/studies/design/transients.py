@@ -12,9 +12,8 @@ from scipy.special import ndtr
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.farm._stochastic import log_spread
-from windtwin.reliability._outcrossing import weight_mpa
-from windtwin.reliability._overload import storms_of, yield_errors
-from windtwin.reliability._yielding import YieldErrors
+from windtwin.reliability._maxima import weight_mpa
+from windtwin.reliability._uls import YieldErrors, storms_of, yield_errors
 from windtwin.studies.design._blades import steady_curves
 from windtwin.studies.design._rosco import read_rotor_table
 from windtwin.studies.design._transient import TIMES_S, WATCHED, Events, Transient

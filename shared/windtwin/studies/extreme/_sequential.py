@@ -11,7 +11,7 @@ from scipy.special import softmax
 from windtwin.climate._storms import StormClimate
 from windtwin.core.arrays import Floats, Ints
 from windtwin.reliability._maxima import Maxima, level_at
-from windtwin.reliability._windows import coordinates, storm_windows
+from windtwin.reliability._storm_windows import coordinates, storm_windows
 from windtwin.studies.extreme._field import Field
 from windtwin.studies.extreme._seeds import SHAPES, Fit, from_middle
 from windtwin.turbine._beam import Parameters

@@ -5,7 +5,7 @@ from scipy.fft import irfft
 
 from windtwin.core.arrays import Floats
 from windtwin.core.time import WINDOW_S
-from windtwin.reliability._outcrossing import weight_mpa, weld_moments
+from windtwin.reliability._maxima import weight_mpa, weld_moments
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import HIGHEST_HZ, Response

@@ -12,7 +12,7 @@ from windtwin.core.arrays import Floats, Ints
 from windtwin.core.errors import InputError, suggest
 from windtwin.farm._farm import Asset
 from windtwin.reliability._maxima import Maxima
-from windtwin.reliability._yielding import stress_levels
+from windtwin.reliability._uls import stress_levels
 from windtwin.studies.extreme._seeds import fit_seeds
 from windtwin.studies.extreme._sequential import (
     BATCH,

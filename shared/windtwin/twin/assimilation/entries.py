@@ -9,7 +9,7 @@ from windtwin.core.arrays import Floats
 from windtwin.core.messages import SensedBy, Window
 from windtwin.core.time import WINDOW_S
 from windtwin.farm._farm import Asset
-from windtwin.reliability._fleet import PAIR_SUMS, pair_sums
+from windtwin.reliability._fleet_calibration import PAIR_SUMS, pair_sums
 from windtwin.turbine._conditions import AS_BOOKED, REGIMES
 from windtwin.twin.assimilation.bookings import Entry, in_regimes, tally
 from windtwin.twin.assimilation.learning import Lesson

@@ -12,8 +12,8 @@ from windtwin.core.messages import Estimate, Forecast, Inflow, Modelled, Pause, 
 from windtwin.core.time import DAY, HOUR, WINDOW
 from windtwin.farm._farm import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL, STRESS_SCALES
-from windtwin.reliability._loads import worst_load
 from windtwin.turbine._conditions import USUAL_SHEAR
+from windtwin.twin.assimilation._extreme_loads import worst_load
 from windtwin.twin.assimilation.bookings import Bookings, Entry
 from windtwin.twin.assimilation.entries import Booking, entries_of
 from windtwin.twin.assimilation.learning import Learner, Lesson

@@ -10,9 +10,9 @@ from windtwin.core.messages import Estimate, Site
 from windtwin.core.time import HOUR, SECOND, YEAR_S
 from windtwin.farm._farm import Asset, Farm
 from windtwin.reliability._account import accounts
-from windtwin.reliability._fleet import Correction
-from windtwin.reliability._overload import overloads, storms_of
-from windtwin.reliability._system import in_series, shared_variance
+from windtwin.reliability._fleet_calibration import Correction
+from windtwin.reliability._fls import in_series, shared_variance
+from windtwin.reliability._uls import overloads, storms_of
 from windtwin.twin.reliability.welds import assess_weld, unknown_weld
 from windtwin.twin.results import (
     Assessment,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from windtwin.core.messages import Estimate, Extreme
 from windtwin.core.time import HOUR, iso, iso_or_none
 from windtwin.farm._farm import Asset
-from windtwin.reliability._loads import excess
+from windtwin.twin.assimilation._extreme_loads import excess
 from windtwin.twin.reliability.alerting import FIRING, Verdict
 from windtwin.twin.reliability.sensors import SensorWatch
 

@@ -9,7 +9,7 @@ from windtwin.core.messages import Estimate
 from windtwin.core.time import DAY
 from windtwin.farm._farm import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.reliability._teaching import Fleet
+from windtwin.reliability._fleet_calibration import Fleet
 from windtwin.twin.reliability.alerting import Verdict, judge
 from windtwin.twin.reliability.assessment import assess
 from windtwin.twin.reliability.consumption import consumption_verdicts

@@ -6,7 +6,7 @@ from typing import Literal
 from windtwin.core._pages import Shelf
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import Estimate
-from windtwin.reliability._fleet import Correction
+from windtwin.reliability._fleet_calibration import Correction
 from windtwin.twin.reliability.alerting import Book, Sent
 from windtwin.twin.reliability.consumption import Mark
 from windtwin.twin.reliability.signs import Signs

@@ -10,10 +10,10 @@ from windtwin.farm._farm import Asset, Farm
 from windtwin.farm._stochastic import log_spread
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.reliability._account import BOUNDS, Account
-from windtwin.reliability._fatigue import LONGEST_LIFE_YEARS, fatigue_risk
-from windtwin.reliability._limit_state import solve
+from windtwin.reliability._fls import LONGEST_LIFE_YEARS, fatigue_risk
+from windtwin.reliability._fls_sampling import solve
 from windtwin.reliability._resistance import resistance_of
-from windtwin.reliability._yielding import YieldRisk
+from windtwin.reliability._uls import YieldRisk
 from windtwin.twin.results import (
     HeadingDamage,
     LearnedError,

@@ -1,20 +1,33 @@
-"""The annual probability that a weld's section yields (HIPERWIND D4.2, sections 3 and 4.1.3).
+"""The ultimate limit state (ULS): the annual probability that a weld's section yields.
+
+It follows HIPERWIND D4.2, sections 3 and 4.1.3, with the updated model in the site's storms.
 
 At the wall's worst place there is no shear, so von Mises stress is bending plus the weight above.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
+from windtwin.assimilation._state import parameters_of
+from windtwin.climate._storm_statistics import site_storms
 from windtwin.climate._storms import StormClimate
 from windtwin.core.arrays import Floats, Ints
-from windtwin.farm._stochastic import log_spread
-from windtwin.reliability._maxima import LEAST_LOG, Maxima, level_at, log_rate_curve
-from windtwin.reliability._outcrossing import Bending, weight_mpa
+from windtwin.core.messages import Posterior, Site
+from windtwin.farm._farm import Asset
+from windtwin.farm._stochastic import StochasticModel, log_spread
+from windtwin.reliability._maxima import (
+    LEAST_LOG,
+    Bending,
+    Maxima,
+    level_at,
+    log_rate_curve,
+    weight_mpa,
+)
 from windtwin.reliability._process import interpolate, most_telling
-from windtwin.reliability._windows import coordinates, storm_windows
+from windtwin.reliability._storm_windows import coordinates, storm_windows
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._turbine import Turbine
 
@@ -163,3 +176,47 @@ def _factor(spread: float, normals: Floats) -> Floats:
 def _normal_weights(normals: Floats) -> Floats:
     density = np.exp(-(normals**2) / 2)
     return density / density.sum()
+
+
+#: Of log soil, thickness and damping. Half a step moves the 50-year stress by about 1 %.
+_LATTICE = np.array([0.1, 0.05, 0.2])
+#: IEC 61400-1's, on the load and on the material.
+_PARTIAL_FACTORS = 1.35 * 1.1
+
+_yield_risk = lru_cache(maxsize=4096)(yield_risk)
+
+
+def storms_of(asset: Asset, site: Site | None) -> StormClimate:
+    means, days = (np.array(site.weather), np.array(site.days)) if site else (None, None)
+    return site_storms(asset.prior, asset.turbine.model.rotor.hub_height_m, means, days)
+
+
+def yield_errors(model: StochasticModel, generic: bool) -> YieldErrors:
+    load_cov = model.load_cov(generic)
+    return YieldErrors(model.yield_cov, model.yield_bias, load_cov, model.extreme_climate_cov)
+
+
+def overloads(asset: Asset, posterior: Posterior, storms: StormClimate) -> list[YieldRisk | None]:
+    """For each weld. A blade's root has none."""
+    turbine, steel = asset.turbine.built_in, np.flatnonzero(~asset.turbine.blades).tolist()
+    parameters = parameters_of(np.round(np.array(posterior.log_mean) / _LATTICE) * _LATTICE)
+    strengths = tuple(asset.stochastic[weld].yield_mpa for weld in steel)
+    found: list[YieldRisk | None] = [None] * len(asset.turbine.welds)
+    for index, weld in enumerate(steel):
+        sized = turbine.welds[index].sized
+        # A wall that the model has sized has the model's own error in it, which then cancels.
+        errors = yield_errors(asset.stochastic[weld], asset.generic and not sized)
+        more = _strengthened(asset, strengths, errors, index) if sized else 1.0
+        stronger = tuple(more * strength for strength in strengths)
+        risk = _yield_risk(turbine, parameters, storms, stronger, errors)[index]
+        found[weld] = replace(risk, fifty_year_mpa=risk.fifty_year_mpa / more)
+    return found
+
+
+def _strengthened(
+    asset: Asset, strengths: tuple[float, ...], errors: YieldErrors, weld: int
+) -> float:
+    """How much more section the class's storms need than its fatigue does."""
+    designed = StormClimate.of_design(asset.climate)
+    risk = _yield_risk(asset.turbine.built_in, Parameters(), designed, strengths, errors)[weld]
+    return max(_PARTIAL_FACTORS * risk.fifty_year_mpa / strengths[weld], 1.0)

@@ -8,12 +8,20 @@ import numpy as np
 
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError, suggest
-from windtwin.reliability._design_points import Survey, survey
-from windtwin.reliability._importance import FEWEST, LEARNING, about, draw, draw_enough, learn
-from windtwin.reliability._mixture import Bell
-from windtwin.reliability._sample import Sample
-from windtwin.reliability._space import FURTHEST, Inputs, LimitState, Space
-from windtwin.reliability._subset import descend, subset_simulation
+from windtwin.reliability._methods.design_points import Survey, survey
+from windtwin.reliability._methods.mixture import Bell
+from windtwin.reliability._methods.sampling import (
+    FEWEST,
+    LEARNING,
+    Sample,
+    about,
+    descend,
+    draw,
+    draw_enough,
+    learn,
+    subset_simulation,
+)
+from windtwin.reliability._methods.space import FURTHEST, Inputs, LimitState, Space
 
 Method = Literal["auto", "form", "form_is", "subset"]
 _METHODS = get_args(Method)

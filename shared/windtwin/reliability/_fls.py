@@ -1,21 +1,26 @@
-"""The fatigue limit state of HIPERWIND D4.3, section 6: failure when damage passes a critical sum.
+"""The fatigue limit state (FLS) of HIPERWIND D4.3, section 6: damage passes a critical sum.
+
+A turbine is a series system: it has failed when any of its welds has.
 
 The critical sum and the scatter of the S-N curve have a joint distribution that is
 known. The errors in stress pass through the curve and are integrated on a lattice. Nothing is
 sampled, so a probability of 1e-15 is as good as one of 0.1.
+
+Each weld keeps its own probability. They are joined through one normal variable that all share, in
+the proportion that their importance factors give to errors of the load.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
 
 from windtwin.core.arrays import Floats
 from windtwin.fatigue._stress_scales import damage_at, steepest_slope
-from windtwin.reliability._resistance import Resistance
-from windtwin.reliability._survival import Nodes, log_life, survivors, yearly_shares
+from windtwin.reliability._resistance import Nodes, Resistance, log_life, survivors, yearly_shares
 
 _RADIUS = 11.0
 #: In widths of the integrand along an axis. The trapezoid rule is then good to 1e-4.
@@ -114,3 +119,31 @@ def _life_quantiles(resistance: Resistance, nodes: Nodes) -> tuple[float | None,
         return 0.0 if least > share else math.exp(log_life(law, nodes, share, bounds))
 
     return tuple(map(quantile, (0.1, 0.5, 0.9)))
+
+
+_SHARED = ("model", "parameters", "guessed_inputs", "climate")
+_COMMON = np.arange(-12, 16, 0.2)
+_WEIGHTS = np.exp(-(_COMMON**2) / 2) / np.exp(-(_COMMON**2) / 2).sum()
+_MOST_SHARED = 0.95
+
+
+def shared_variance(importance: Mapping[str, float], weld_correlation: float) -> float:
+    """`weld_correlation` is that of what belongs to a weld: its strength, its notch, its gauges."""
+    loads = sum(importance.get(name, 0.0) for name in _SHARED)
+    return min(loads + weld_correlation * (1 - loads), _MOST_SHARED)
+
+
+def in_series(
+    cumulative: Sequence[float], annual: Sequence[Sequence[float]], shared: Sequence[float]
+) -> tuple[float, Floats]:
+    """From each weld's probabilities, up to now and in each year given survival, the turbine's."""
+    chances = np.minimum(np.column_stack([cumulative, annual]), 1 - 1e-15)
+    indices = ndtri_exp(np.minimum(np.cumsum(np.log1p(-chances), axis=1), -1e-300))
+    share = np.array(shared)[:, None, None]
+    own = (indices[..., None] - np.sqrt(share) * _COMMON) / np.sqrt(1 - share)
+    log_sound = log_ndtr(own).sum(axis=0)
+    likely = _WEIGHTS * np.exp(log_sound[:-1] - log_sound[:-1].max(axis=1, keepdims=True))
+    hazard = (likely * -np.expm1(np.diff(log_sound, axis=0))).sum(axis=1) / likely.sum(axis=1)
+    # Far out in the tail the grid ends, but no system is safer than its weakest part.
+    failed = max(float(_WEIGHTS @ -np.expm1(log_sound[0])), *cumulative)
+    return min(failed, 1.0), np.where(hazard < 1e-30, chances[:, 1:].max(axis=0), hazard)

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from windtwin.core._compiling import compiled
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
-from windtwin.reliability._quantiles import BITS, shifted_normals
+from windtwin.reliability._methods.quantiles import BITS, shifted_normals
 
 #: From (points, dimensions) to (points,). It fails below zero.
 LimitState = Callable[[Floats], Floats]

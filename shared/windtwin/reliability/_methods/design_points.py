@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 
 from windtwin.core.arrays import Floats
-from windtwin.reliability._form import Form, search
-from windtwin.reliability._space import FURTHEST, Space, even_normals
+from windtwin.reliability._methods.form import Form, search
+from windtwin.reliability._methods.space import FURTHEST, Space, even_normals
 
 _SCOUTS, _RAYS, _STARTS, _ROUNDS = 1024, 64, 12, 6
 _ALONG_RAY = np.linspace(0, 1, 17)[1:]

@@ -13,8 +13,8 @@ import numpy as np
 
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
-from windtwin.reliability._failure import Failure
-from windtwin.reliability._space import parameters_of
+from windtwin.reliability._methods.failure import Failure
+from windtwin.reliability._methods.space import parameters_of
 
 #: Effective points. With few, the sets' scatter is itself unsure, so the sample is given no credit
 #: for being even. With fewer still, no interval can be trusted.

@@ -15,8 +15,8 @@ from scipy.special import ndtr
 
 from windtwin.core.arrays import Floats, Mask
 from windtwin.core.errors import InputError
-from windtwin.reliability._quadratic import differences, learn, misfits, no_better, steps
-from windtwin.reliability._space import Inputs, LimitState, Space
+from windtwin.reliability._methods.quadratic import differences, learn, misfits, no_better, steps
+from windtwin.reliability._methods.space import Inputs, LimitState, Space
 
 _MOST_STEPS, _PROBE = 60, 1e-4
 _SHARES = np.array([0.5, 0.25, 0.1, 0.03, 1e-2, 1e-3])

@@ -1,0 +1,1 @@
+"""Methods for any limit state: FORM, importance sampling, subset simulation and perturbed laws."""
