@@ -10,8 +10,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
-from windtwin.surrogates._fitting import METHODS, fit_surrogate
-from windtwin.surrogates._surrogate import LoadTable, Named
+from windtwin.surrogates.fitting import METHODS, fit_surrogate
+from windtwin.surrogates.model import LoadTable, Named
 
 TRAINING = 3000
 

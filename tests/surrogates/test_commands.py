@@ -13,8 +13,9 @@ import pytest
 from support import windtwin, write
 from validation import surrogates as known
 from windtwin.core.errors import InputError
-from windtwin.surrogates import _file, _fitting
-from windtwin.surrogates._file import read_surrogate
+from windtwin.surrogates import fitting as _fitting
+from windtwin.surrogates import model as _file
+from windtwin.surrogates.model import read_surrogate
 
 TITLES = ["U [m/s]", "SigmaU [m/s]", "Hs [m]", "Ch 17 Tower Mx[kNm] SeqM3", "Blade, flap"]
 HEADER = "U,SigmaU,Hs\n"
@@ -120,7 +121,7 @@ def test_the_order_of_the_rows_does_not_change_the_model(tmp_path):
 
 def test_reading_and_predicting_import_nothing_heavy(model):
     code = (
-        "import sys, pathlib; from windtwin.surrogates._file import read_surrogate;"
+        "import sys, pathlib; from windtwin.surrogates.model import read_surrogate;"
         "read_surrogate(pathlib.Path(sys.argv[1])).predict([[10, 1.8, 2]], 0, 3);"
         "sys.exit(bool({'sklearn', 'polars', 'plotly'} & set(sys.modules)))"
     )

@@ -11,14 +11,14 @@ from sklearn.preprocessing import PolynomialFeatures
 
 from validation import surrogates as known
 from validation.surrogates import fitted, indices_of, ishigami, sobol_g
-from windtwin.surrogates._coverage import Coverage
 from windtwin.surrogates._likelihood import Evidence, Family, deviance
 from windtwin.surrogates._neighbours import Neighbours
 from windtwin.surrogates._pce import fit_pce, fit_quadratic
 from windtwin.surrogates._runs import Runs
 from windtwin.surrogates._scatter import power_mean
-from windtwin.surrogates._shares import Spread, shares
+from windtwin.surrogates._sobol import Spread, shares
 from windtwin.surrogates._universal import fit_kriging
+from windtwin.surrogates.model import Coverage
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from windtwin.io._readers.names import find_titled
 from windtwin.io._readers.numeric import Numbers, column_named, open_numeric, read_numbers
 from windtwin.io._readers.table import Column, Table, fold, no_column, wrong_row
 from windtwin.surrogates._stored import LARGEST
-from windtwin.surrogates._surrogate import MOST_INPUTS, MOST_OUTPUTS, Input, LoadTable, Named
+from windtwin.surrogates.model import MOST_INPUTS, MOST_OUTPUTS, Input, LoadTable, Named
 
 FEWEST_POINTS = 10
 _LISTED = 1000

@@ -12,7 +12,7 @@ from windtwin.core.arrays import Floats, Mask
 from windtwin.core.time import WINDOW_S
 from windtwin.fatigue._curves import SNCurve
 from windtwin.fatigue._spectral import MOMENT_ORDERS, damage_per_second
-from windtwin.surrogates._file import Surrogate
+from windtwin.surrogates.model import Surrogate
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._wind import AIR_DENSITY
 

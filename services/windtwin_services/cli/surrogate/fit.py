@@ -42,7 +42,7 @@ def command(
 ) -> None:
     """Fit a surrogate to each output, and print its errors and Sobol indices."""
     from windtwin.io.load_tables import read_loads
-    from windtwin.surrogates._fitting import METHODS, fit_surrogate
+    from windtwin.surrogates.fitting import METHODS, fit_surrogate
 
     check_out(out, table)
     loads, rows = read_loads(table, inputs, outputs, noise)

@@ -15,7 +15,7 @@ from windtwin_services.cli.terminal import Document, note, progress_bars, show
 
 if TYPE_CHECKING:
     from windtwin.io._readers.numeric import Numbers
-    from windtwin.surrogates._surrogate import Surrogate
+    from windtwin.surrogates.model import Surrogate
 
 _STEEPEST = 20
 
@@ -36,7 +36,7 @@ def command(
 ) -> None:
     """Write a model's outputs for each row of a table, and warn of rows that it does not cover."""
     from windtwin.io.load_tables import read_points
-    from windtwin.surrogates._file import read_surrogate
+    from windtwin.surrogates.model import read_surrogate
 
     if not 1 <= slope <= _STEEPEST:
         raise InputError(f"--slope is {slope:g}. Give an S-N slope from 1 to {_STEEPEST}.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from windtwin.surrogates._quality import POOR_Q2
+from windtwin.surrogates.fitting import POOR_Q2
 from windtwin_services.cli.terminal import Document
 
 _NAMED = 8

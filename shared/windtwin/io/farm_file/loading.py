@@ -34,7 +34,7 @@ from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.io.farm_file._document import Document, Place, interpret
 from windtwin.io.farm_file._load_surrogate import MisfitError, tabled_from
 from windtwin.io.farm_file._site import with_site
-from windtwin.surrogates._file import Surrogate, read_surrogate
+from windtwin.surrogates.model import Surrogate, read_surrogate
 from windtwin.turbine._beam import Beam, Parameters
 from windtwin.turbine._generic import Datasheet, generic_model, size_wall_mm
 from windtwin.turbine._load_surrogate import Tabled

@@ -11,9 +11,9 @@ from windtwin.farm._farm import Asset
 from windtwin.studies.sensitivity._kriging import Kriging
 from windtwin.studies.sensitivity.sampled_year import SampledYear
 from windtwin.studies.sensitivity.unknowns import by_name
-from windtwin.surrogates._quality import POOR_Q2
 from windtwin.surrogates._runs import variance_of_mean
 from windtwin.surrogates._sobol import Inputs
+from windtwin.surrogates.fitting import POOR_Q2
 
 _PILOTS = 8
 #: The cost of a conditional draw grows with the cube of this.

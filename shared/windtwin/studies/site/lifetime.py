@@ -18,7 +18,7 @@ from windtwin.studies.site.matching import beyond, class_conditions, matched
 from windtwin.studies.site.own_damage import guide_of
 from windtwin.studies.site.record import SiteRecord
 from windtwin.studies.site.run_results import Results
-from windtwin.surrogates._quality import POOR_Q2
+from windtwin.surrogates.fitting import POOR_Q2
 
 #: A lifetime's load is also given for this many cycles, as design reports do.
 LIFETIME_CYCLES = 1e7

@@ -1,21 +1,64 @@
-"""A fitted stand-in for a table of loads."""
+"""A fitted stand-in for a table of loads, and its file: versioned JSON, checked as it is read."""
 
 import hashlib
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
+from scipy.spatial import KDTree
 
 from windtwin.core.arrays import Floats, Mask
-from windtwin.surrogates._coverage import Coverage
+from windtwin.core.errors import InputError
 from windtwin.surrogates._neighbours import Neighbours
 from windtwin.surrogates._polynomials import Polynomial, blocks
 from windtwin.surrogates._process import Process
 from windtwin.surrogates._scatter import Scatter, power_mean
-from windtwin.surrogates._stored import LARGEST, Stored, require
+from windtwin.surrogates._stored import LARGEST, Matrix, Stored, require
+
+
+class Coverage(Stored):
+    points: Matrix
+    #: To coordinates in which the points are uncorrelated, with unit deviations.
+    whitening: Matrix
+    #: The distance in those coordinates past which a point is far from the rows.
+    radius: float
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        require(self.whitening.shape == (self.points.shape[1],) * 2)
+        require(np.abs(self.points).max() <= LARGEST, "a point is wild")
+        require(np.abs(self.whitening).max() <= 1e4 * LARGEST, "the whitening is wild")
+        return self
+
+    @classmethod
+    def of(cls, points: Floats) -> "Coverage":
+        """From distinct points."""
+        spread = np.where(np.ptp(points, axis=0) > 1 / LARGEST, points.std(axis=0), np.inf)
+        standard = (points - points.mean(axis=0)) / spread
+        variances, axes = np.linalg.eigh(standard.T @ standard / len(points))
+        whitening = axes / np.sqrt(np.maximum(variances, 1e-4)) / spread[:, None]
+        white = points @ whitening
+        gaps = KDTree(white).query(white, 2)[0][:, 1]
+        # On a grid the nearest row lies along the finest axis, yet the middle of a cell is covered.
+        half_cell = np.linalg.norm([_step(column) / 2 for column in points.T] / spread)
+        radius = max(1.5 * np.quantile(gaps, 0.99), 1.05 * half_cell)
+        return cls(points=points, whitening=whitening, radius=radius)
+
+    def far(self, points: Floats) -> Mask:
+        """Of points inside the training range."""
+        tree = KDTree(self.points @ self.whitening)
+        return np.isinf(tree.query(points @ self.whitening, distance_upper_bound=self.radius)[0])
+
+
+def _step(column: Floats) -> float:
+    steps = np.diff(np.unique(column))
+    return float(np.median(steps)) if len(steps) else 0.0
+
 
 Method = Literal["kriging", "pce", "quadratic", "nearest", "importance"]
 Predictor = Polynomial | Process | Neighbours
@@ -119,3 +162,46 @@ class Surrogate(Stored):
         """(rows, inputs): which values lie outside the training range."""
         low, high = np.array([(one.low, one.high) for one in self.inputs]).T
         return (points < low) | (points > high)
+
+
+__all__ = ["MOST_BYTES", "Surrogate", "read_surrogate"]
+
+MOST_BYTES = 128 * 2**20
+_MEND = "Make it again with `windtwin surrogate fit`."
+
+
+def read_surrogate(path: Path) -> Surrogate:
+    document = _document(path)
+    if not isinstance(document, dict) or document.get("format") != "windtwin-surrogate":
+        raise InputError(
+            f"{path} is not a surrogate's model file. Give one that `windtwin surrogate fit` wrote."
+        )
+    if (version := document.get("version")) != 1:
+        raise InputError(
+            f"{path} has version {str(version)[:20]}, and this windtwin reads version 1. {_MEND}"
+        )
+    try:
+        return Surrogate.model_validate(document)
+    except ValidationError as error:
+        first = error.errors(include_url=False, include_input=False)[0]
+        place = ".".join(map(str, first["loc"]))[:100] or "the whole"
+        fault = first["msg"].removeprefix("Value error, ")[:200]
+        raise InputError(f"{path} is damaged at {place}: {fault}. {_MEND}") from None
+
+
+def _document(path: Path) -> object:
+    try:
+        with path.open("rb") as file:
+            text = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    if len(text) > MOST_BYTES:
+        raise InputError(
+            f"{path} is over {MOST_BYTES >> 20} MB, the limit for a model file. {_MEND}"
+        )
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        if b"windtwin-surrogate" in text[:100]:
+            raise InputError(f"{path} is cut short or damaged. {_MEND}") from None
+        return None
