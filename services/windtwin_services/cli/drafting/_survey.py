@@ -14,11 +14,10 @@ from windtwin.core.time import SECOND
 from windtwin.farm._farm import Farm
 from windtwin.farm._schema import MOST_TURBINES
 from windtwin.farm._sources import Source
-from windtwin.io._readers.finder import Finder, expected_names
+from windtwin.io._readers.finder import Finder, expected_names, owner_names
 from windtwin.io._readers.formats import open_table
 from windtwin.io._readers.names import TURBINE_NAMES, bound_columns
 from windtwin.io._readers.numbers import NumberReader
-from windtwin.io._readers.owners import owner_names
 from windtwin.io._readers.stamps import NO_TIME, StampReader, joined_stamps
 from windtwin.io._readers.statements import statements_of, with_stamp, with_zone
 from windtwin.io._readers.stops import stop_columns

@@ -14,10 +14,9 @@ from windtwin.core.arrays import Floats, Ints
 from windtwin.core.errors import InputError
 from windtwin.core.text import read_head
 from windtwin.io._readers import limits
-from windtwin.io._readers.aliases import numbered_columns
 from windtwin.io._readers.archives import GZIP_MAGIC, gunzipped, without_gz
 from windtwin.io._readers.parts import beside, seekable
-from windtwin.io._readers.table import Chunk, Column
+from windtwin.io._readers.table import Chunk, Column, numbered_columns
 
 _SIZES = re.compile(r"Scans +Channels.*\n *(\d{1,12}) +(\d{1,12}) +(\d+\.?\d*) +(\w+)")
 #: A channel's line has fixed widths, and its name may hold spaces.

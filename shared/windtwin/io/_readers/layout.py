@@ -9,12 +9,16 @@ from windtwin.core.quantities import SCADA, SENSORS, WAVES
 from windtwin.core.text import NotDataError
 from windtwin.farm._farm import Farm
 from windtwin.farm._sources import Source
-from windtwin.io._readers.codes import impossible_codes
-from windtwin.io._readers.finder import Finder, expected_names, sensor_kinds
-from windtwin.io._readers.formats import open_table
-from windtwin.io._readers.matching import source_of
+from windtwin.io._readers.finder import (
+    Finder,
+    expected_names,
+    other_spellings,
+    owner_of,
+    sensor_kinds,
+)
+from windtwin.io._readers.formats import open_table, source_of
 from windtwin.io._readers.names import bound_columns
-from windtwin.io._readers.owners import other_spellings, owner_of
+from windtwin.io._readers.numbers import impossible_codes
 from windtwin.io._readers.statements import Statements, statements_of, with_stamp, with_zone
 from windtwin.io._readers.stops import StopColumns, stop_columns
 from windtwin.io._readers.table import Column, Table, listed_titles

@@ -14,8 +14,7 @@ import polars as pl
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.io._readers import limits
-from windtwin.io._readers.aliases import numbered_columns
-from windtwin.io._readers.table import Chunk, Column
+from windtwin.io._readers.table import Chunk, Column, numbered_columns
 
 #: Identifier 2 is the plain case: 16-bit values, a steady step, names of ten characters.
 _WITH_TIMES, _UNPACKED, _WITH_NAME_LENGTH = 1, 3, 4

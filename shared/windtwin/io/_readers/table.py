@@ -1,9 +1,11 @@
 """What every file format offers: named columns, read in chunks."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 from typing import Protocol
 
@@ -118,3 +120,32 @@ def no_column(table: Table, title: str, role: str = "") -> str:
 def wrong_row(table: Table, line: int, fault: str) -> InputError:
     place = f"{table.path}, {table.row_word} {line}"
     return InputError(f"{place}: {fault}. Correct or remove that {table.row_word}.")
+
+
+@dataclass(frozen=True)
+class AliasedColumn(Column):
+    aliases: tuple[str, ...] = field(default=(), kw_only=True)
+    #: It is not folded like a name, which would take a position of -1.00 for 1.00.
+    description: str = field(default="", kw_only=True)
+
+    def is_titled(self, name: str) -> bool:
+        return super().is_titled(name) or name.split() == self.description.split() != []
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (*super().names, *map(fold, self.aliases))
+
+
+def numbered_columns(
+    names: Sequence[str], units: Sequence[str], descriptions: Sequence[str] = ()
+) -> list[Column]:
+    """Those that share a name get their number. Described ones answer to that number alone too."""
+    counts = Counter(map(fold, names))
+    columns: list[Column] = []
+    for index, (name, unit, text) in enumerate(zip_longest(names, units, descriptions)):
+        numbered = f"{name} #{index + 1}"
+        aliases = (name, numbered, str(index + 1)) if descriptions else (name, numbered)
+        title = name if counts[fold(name)] == 1 else numbered
+        unit = unit.strip("()[]- ") or None
+        columns.append(AliasedColumn(index, title, unit, aliases=aliases, description=text or ""))
+    return columns

@@ -12,9 +12,8 @@ import polars as pl
 from windtwin.core.errors import InputError
 from windtwin.core.text import NotDataError
 from windtwin.core.time import SECOND
-from windtwin.io._readers.aliases import AliasedColumn
 from windtwin.io._readers.parts import seekable
-from windtwin.io._readers.table import Chunk, Column, fold
+from windtwin.io._readers.table import AliasedColumn, Chunk, Column, fold
 from windtwin.io._readers.tdms_channels import SECONDS_IN, SECONDS_TO_1970, Channel, Run, survey
 from windtwin.io._readers.tdms_segments import segments
 

@@ -9,9 +9,8 @@ from windtwin.core.errors import InputError
 from windtwin.core.quantities import SCADA, SENSORS, WAVES, Quantity
 from windtwin.farm._farm import Farm
 from windtwin.farm._sources import Source
-from windtwin.io._readers.codes import COMMON_CODES
 from windtwin.io._readers.names import squash
-from windtwin.io._readers.numbers import NumberReader, without_codes
+from windtwin.io._readers.numbers import COMMON_CODES, NumberReader, without_codes
 from windtwin.io._readers.table import Column, Table
 
 #: IEC 61400-25 means SI units by these names. OpenOA and most exports mean kW, rpm and Celsius.

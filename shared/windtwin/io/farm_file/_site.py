@@ -46,8 +46,8 @@ def _wakes(farm: Farm) -> dict[str, Wakes]:
 
 def _mast(document: Document, mast: Mast, farm: Farm) -> InflowRecord:
     # Most services have no other use for polars.
+    from windtwin.io._readers.formats import source_of
     from windtwin.io._readers.mast import read_mast
-    from windtwin.io._readers.matching import source_of
 
     path = document.path.parent / mast.file
     hubs_m = [asset.turbine.model.rotor.hub_height_m for asset in farm.assets.values()]
@@ -58,7 +58,7 @@ def _mast(document: Document, mast: Mast, farm: Farm) -> InflowRecord:
 
 
 def _hindcast(document: Document, entry: HindcastEntry, farm: Farm) -> Hindcast:
-    from windtwin.io._readers.matching import source_of
+    from windtwin.io._readers.formats import source_of
     from windtwin.io._readers.metocean import read_metocean
 
     path = document.path.parent / entry.file
