@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from support import FARM, T0, reference_damage, ring_strain, run, table, windtwin, write
 from windtwin.core.time import DAY, HOUR, SECOND, WINDOW, iso
-from windtwin.twin.reliability.alerting import Verdict, judge
+from windtwin.twin.reliability._alerting import Verdict, judge
 
 
 class Twin:

@@ -13,11 +13,11 @@ from windtwin.core.time import DAY, HOUR, WINDOW
 from windtwin.farm._farm import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL, STRESS_SCALES
 from windtwin.turbine._conditions import USUAL_SHEAR
+from windtwin.twin.assimilation._entries import Booking, entries_of
 from windtwin.twin.assimilation._extreme_loads import worst_load
-from windtwin.twin.assimilation.bookings import Bookings, Entry
-from windtwin.twin.assimilation.entries import Booking, entries_of
-from windtwin.twin.assimilation.learning import Learner, Lesson
-from windtwin.twin.assimilation.modelling import Job, model_of, model_windows
+from windtwin.twin.assimilation._filtering import Learner, Lesson
+from windtwin.twin.assimilation._ledger import Bookings, Entry
+from windtwin.twin.assimilation._modelling import Job, model_of, model_windows
 from windtwin.twin.assimilation.state import AssimilationState, upgrade
 
 _AS_REPORTED = (0.0, 0.0, USUAL_SHEAR)

@@ -16,7 +16,7 @@ from windtwin.core.arrays import Packed
 from windtwin.core.messages import Forecast, Interval, Scada, SeaState, Site
 from windtwin.farm._farm import Asset
 from windtwin.turbine._conditions import AS_BOOKED, USUAL_SHEAR
-from windtwin.twin.assimilation.bookings import Bookings, Entries, Entry, in_regimes
+from windtwin.twin.assimilation._ledger import Bookings, Entries, Entry, in_regimes
 
 
 @dataclass

@@ -23,13 +23,12 @@ from windtwin.core.messages import (
     Stream,
     Window,
 )
-from windtwin.core.time import HOUR, WINDOW, window_of
+from windtwin.core.time import DAY, HOUR, WINDOW, window_of
 from windtwin.farm._farm import Asset, Farm
-from windtwin.twin.damage import leaps
-from windtwin.twin.damage.coverage import SeenWindows, inside, unbroken_spans
-from windtwin.twin.damage.scada import add_samples, add_stop, scada_of, screen_scada
-from windtwin.twin.damage.screening import FlawLog, flaws_of
-from windtwin.twin.damage.signals import BlockIntake, Fate, finish_spectrum
+from windtwin.twin.damage._coverage import SeenWindows, inside, unbroken_spans
+from windtwin.twin.damage._scada import add_samples, add_stop, scada_of, screen_scada
+from windtwin.twin.damage._screening import FlawLog, flaws_of
+from windtwin.twin.damage._signals import BlockIntake, Fate, finish_spectrum
 from windtwin.twin.damage.state import DamageState, Draft, RingShare, RingTrack, Track
 
 #: How far one stream may run ahead before windows close without the others.
@@ -76,7 +75,7 @@ class _Step:
     def take(self, observation: Observation) -> None:
         match observation:
             case Scada() | Signals() | ScadaSamples():
-                admitted, refused = leaps.admit(self._state, observation, self._farm.lateness)
+                admitted, refused = _admit_or_hold(self._state, observation, self._farm.lateness)
                 self.outputs += refused
                 for data in admitted:
                     self._own(data)
@@ -85,7 +84,7 @@ class _Step:
             case Stop():
                 self._stop(observation)
             case Quiet():
-                self.outputs += leaps.give_up(self._state)
+                self.outputs += _give_up_held(self._state)
                 self._issue_until(self._state.newest + WINDOW)
                 self.outputs.append(
                     Pause(turbine=self._asset.id, number=self._next_number(), long=observation.long)
@@ -282,4 +281,53 @@ def _measured(share: RingShare) -> Measured:
         sum_range_power=power,
         max_mpa=highest - mean,
         min_mpa=lowest - mean,
+    )
+
+
+_AHEAD = "the time is ahead of the clock, and no other window lies near it"
+#: This bounds the state while it waits.
+_MOST_VALUES = 400_000
+
+
+def _admit_or_hold(
+    state: DamageState, data: Own, lateness: int
+) -> tuple[list[Own], list[Rejected]]:
+    """What may now be used, and what has been given up.
+
+    Data from the future waits for more of its kind: one wrong stamp would seal all before it.
+    """
+    if not (data.ahead and state.newest and data.time > state.newest + max(lateness, DAY)):
+        return [data], []
+    if 0 < abs(data.time - state.leap) <= DAY:
+        confirmed, state.held = [*state.held, data], []
+        return confirmed, []
+    refused = [] if data.time == state.leap else _give_up_held(state)
+    state.leap = data.time
+    if sum(map(_values, [*state.held, data])) > _MOST_VALUES:
+        return [], [*refused, _refusal(data)]
+    state.held.append(data)
+    return [], refused
+
+
+def _give_up_held(state: DamageState) -> list[Rejected]:
+    refused, state.held = list(map(_refusal, state.held)), []
+    return refused
+
+
+def _rows(data: Own) -> int:
+    return 1 if isinstance(data, Scada) else len(data.sample_times)
+
+
+def _values(data: Own) -> int:
+    return _rows(data) * (1 + len(data.channels) if isinstance(data, Signals) else 100)
+
+
+def _refusal(data: Own) -> Rejected:
+    return Rejected(
+        kind="rejected",
+        stream="signals" if isinstance(data, Signals) else "scada",
+        reason=_AHEAD,
+        count=_rows(data),
+        turbine=data.turbine,
+        time=data.time,
     )

@@ -9,8 +9,7 @@ from windtwin.core.messages import Flaw, Own, Pulse, Scada, Series
 from windtwin.health._ring import RingMemory
 from windtwin.health._runs import Stillness
 from windtwin.health._scada import Alignment, Anemometer
-from windtwin.twin.damage.counting import RunningCount
-from windtwin.twin.damage.coverage import SeenSamples, SeenWindows
+from windtwin.twin.damage._coverage import RunningCount, SeenSamples, SeenWindows
 
 
 @dataclass

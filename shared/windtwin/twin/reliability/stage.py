@@ -10,11 +10,15 @@ from windtwin.core.time import DAY
 from windtwin.farm._farm import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.reliability._fleet_calibration import Fleet
-from windtwin.twin.reliability.alerting import Verdict, judge
-from windtwin.twin.reliability.assessment import assess
-from windtwin.twin.reliability.consumption import consumption_verdicts
+from windtwin.twin.reliability._alerting import Verdict, judge
+from windtwin.twin.reliability._assessment import assess
+from windtwin.twin.reliability._verdicts import (
+    change_verdicts,
+    consumption_verdicts,
+    risk_verdicts,
+    yield_verdicts,
+)
 from windtwin.twin.reliability.state import ReliabilityState, Watch, upgrade
-from windtwin.twin.reliability.verdicts import change_verdicts, risk_verdicts, yield_verdicts
 from windtwin.twin.results import Alert, Assessment
 
 __all__ = ["ReliabilityState", "step"]

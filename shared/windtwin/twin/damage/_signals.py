@@ -1,14 +1,16 @@
-"""One block of samples into a turbine's counts and spectra."""
+"""One block of samples into a turbine's counts, spectra and sensors' heartbeats."""
 
 import math
 from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from windtwin.assimilation._spectra import cross_spectra, deposit, principal_spectra, whole_series
+from windtwin.core._compiling import compiled
 from windtwin.core.arrays import Floats, Ints, Mask, chosen
-from windtwin.core.messages import Signals
+from windtwin.core.messages import Pulse, Signals
 from windtwin.core.time import SECOND, WINDOW_S
 from windtwin.farm._farm import Asset, Ring
 from windtwin.fatigue._gauge_ring import fit_ring, plane_section
@@ -20,17 +22,91 @@ from windtwin.fatigue._streaming import (
     curve_table,
 )
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.twin.damage.counting import MOST_OPEN_GAPS
-from windtwin.twin.damage.coverage import (
+from windtwin.twin.damage._coverage import (
+    MOST_OPEN_GAPS,
     gaps_to_keep,
     inside,
     join_spans,
     unbroken_spans,
 )
-from windtwin.twin.damage.pulses import take_pulse
-from windtwin.twin.damage.screening import Screen
-from windtwin.twin.damage.stamps import Fates, Stamps
+from windtwin.twin.damage._screening import Screen
 from windtwin.twin.damage.state import DamageState, RingShare, RingTrack, Track
+
+Fates = NDArray[np.int8]
+
+
+class Stamps:
+    """Where a stamp comes twice, each channel's first value stands."""
+
+    def __init__(self, block: Signals, names: list[str]) -> None:
+        self.row_times: Ints = np.ascontiguousarray(block.sample_times, np.int64)
+        #: (channels, rows).
+        self.by_row: Floats = np.full((len(names), len(self.row_times)), np.nan)
+        for row, name in zip(self.by_row, names, strict=True):
+            if name in block.channels:
+                row[:] = block.channels[name]
+        self.present: Mask = np.isfinite(self.by_row)
+        self.by_row[~self.present] = np.nan
+        #: The stamps, the values at them, and which rows those came from.
+        self.times, self.values, self.first = self.row_times, self.by_row, self.present
+        self._stamp_of_row: Ints | slice = slice(None)
+        self._steps: dict[bytes, tuple[int, int]] = {}
+        if np.count_nonzero(self.times[1:] <= self.times[:-1]):
+            self._sort()
+
+    def _sort(self) -> None:
+        self.times, stamp_of_row = np.unique(self.row_times, return_inverse=True)
+        self.values = np.full((len(self.by_row), len(self.times)), np.nan)
+        self.first, self._stamp_of_row = np.zeros_like(self.present), stamp_of_row
+        for channel, present in enumerate(self.present):
+            rows = np.flatnonzero(present)
+            stamps, firsts = np.unique(stamp_of_row[rows], return_index=True)
+            self.values[channel, stamps] = self.by_row[channel, rows[firsts]]
+            self.first[channel, rows[firsts]] = True
+
+    def usual_step(self, valid: Mask) -> tuple[int, int]:
+        """How many steps lie between the valid stamps, and their median. Channels mostly agree."""
+        if (key := valid.tobytes()) not in self._steps:
+            times = chosen(self.times, valid)
+            steps = times[1:] - times[:-1]
+            if len(steps):
+                steps.partition(middle := (len(steps) - 1) // 2)
+            self._steps[key] = len(steps), steps.item(middle) if len(steps) else 0
+        return self._steps[key]
+
+    def to_rows(self, by_stamp: Fates, repeated: int, absent: int) -> Fates:
+        """From (channels, stamps) to (channels, rows), with marks for rows that gave no value."""
+        by_row = by_stamp[:, self._stamp_of_row].copy()
+        by_row[~self.first] = repeated
+        by_row[~self.present] = absent
+        return by_row
+
+
+_UNHEARD = Pulse(heard=0, moved=0), math.nan
+
+
+def take_pulse(state: DamageState, name: str, times: Ints, values: Floats, alive: Mask) -> None:
+    pulse, last = state.pulses.get(name, _UNHEARD)
+    count, heard, moved, last = _follow(times, values, alive, pulse.heard, pulse.moved, last)
+    if count:
+        state.pulses[name] = Pulse(heard=heard, moved=moved), last
+
+
+@compiled()
+def _follow(
+    times: Ints, values: Floats, alive: Mask, heard_before: int, moved: int, last: float
+) -> tuple[int, int, int, float]:
+    """How many values are alive, and the pulse and the newest value after them."""
+    count, time, heard, previous = 0, 0, heard_before, last
+    for index in range(len(times)):
+        if alive[index]:
+            time = times[index]
+            if time > moved and values[index] != previous and (count or time > heard_before):
+                moved = time
+            heard = time if time > heard else heard
+            count, previous = count + 1, values[index]
+    return count, heard, moved, previous if time > heard_before else last
+
 
 #: Slower samples miss the tower's own cycles, and would pass for a measurement of little damage.
 _SLOWEST_STEP = 1.05 * SECOND

@@ -12,7 +12,7 @@ from windtwin.core.time import SECOND, WINDOW, WINDOW_S
 from windtwin.farm._farm import Asset
 from windtwin.farm._schema import offset_at
 from windtwin.health._runs import Finding
-from windtwin.twin.damage.screening import FlawLog
+from windtwin.twin.damage._screening import FlawLog
 from windtwin.twin.damage.state import DamageState, Draft
 
 #: Means over longer than this lack much of the turbulence.

@@ -11,9 +11,9 @@ from windtwin.core.time import WINDOW_S
 from windtwin.farm._farm import Asset
 from windtwin.reliability._fleet_calibration import PAIR_SUMS, pair_sums
 from windtwin.turbine._conditions import AS_BOOKED, REGIMES
-from windtwin.twin.assimilation.bookings import Entry, in_regimes, tally
-from windtwin.twin.assimilation.learning import Lesson
-from windtwin.twin.assimilation.modelling import Job, guessed_inputs
+from windtwin.twin.assimilation._filtering import Lesson
+from windtwin.twin.assimilation._ledger import Entry, in_regimes, tally
+from windtwin.twin.assimilation._modelling import Job, guessed_inputs
 
 #: A ring that saw less of a window has missed its slowest cycles.
 _TEACHES_FROM_S = 0.9 * WINDOW_S

@@ -7,8 +7,8 @@ from windtwin.core.messages import Estimate, Extreme
 from windtwin.core.time import HOUR, iso, iso_or_none
 from windtwin.farm._farm import Asset
 from windtwin.twin.assimilation._extreme_loads import excess
-from windtwin.twin.reliability.alerting import FIRING, Verdict
-from windtwin.twin.reliability.sensors import SensorWatch
+from windtwin.twin.reliability._alerting import FIRING, Verdict
+from windtwin.twin.reliability._sensors import SensorWatch
 
 #: The fifty-year wind is this far over the yearly one.
 _CRITICAL_EXCESS = 1.25
