@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from windtwin.assimilation import enkf_update
 from windtwin.assimilation._analog import AnalogIndex, analog_forecast
 from windtwin.core.arrays import Floats
-from windtwin.farm._schema import Operator
+from windtwin.farm.schema import Operator
 
 #: Root-mean-square errors: Sakov et al. (2012), then Lguensat et al. (2017).
 PUBLISHED = {"enkf": 0.56, "true model": 1.01, "linear": 1.12}

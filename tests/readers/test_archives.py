@@ -16,7 +16,8 @@ from readers.whole import count, refusal_of
 from support import FARM, SCADA, T0, farm_in, run, windtwin, write
 from windtwin.core.errors import InputError
 from windtwin.farm._sources import Source
-from windtwin.io._readers.formats import each_table, source_of
+from windtwin.io._readers.finder import source_of
+from windtwin.io._readers.formats import each_table
 from windtwin_services.runtime.bridges.growing import first_bytes
 from windtwin_services.runtime.feeding.files import Listener, spool_files
 from windtwin_services.runtime.feeding.spool import Spool

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.time import HOUR, SECOND, WINDOW, WINDOW_S, from_datetime
-from windtwin.farm._farm import Asset, Farm
+from windtwin.farm.assets import Asset, Farm
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.studies._simulation import simulate_window
 from windtwin.turbine._beam import Parameters

@@ -11,8 +11,8 @@ from windtwin.assimilation._state import MEMBERS
 from windtwin.climate import _design
 from windtwin.climate import _prior as _seasons
 from windtwin.core.time import DAY, iso
-from windtwin.farm._farm import Asset, Farm
-from windtwin.farm._schema import WeldEntry
+from windtwin.farm.assets import Asset, Farm
+from windtwin.farm.schema import WeldEntry
 from windtwin.fatigue._curves import branches
 from windtwin.turbine import _beam, _waves, _wind
 from windtwin.turbine._turbine import Weld

@@ -11,8 +11,8 @@ from importlib.metadata import PackageNotFoundError, version
 from sqlalchemy import Connection, column, inspect, select, table
 
 from windtwin.core.messages import Message
-from windtwin.farm._farm import Farm
-from windtwin.farm._schema import FarmFile
+from windtwin.farm.assets import Farm
+from windtwin.farm.schema import FarmFile
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.assumptions import assumptions
 from windtwin_services.dashboard.grouping import ungrouped

@@ -13,7 +13,7 @@ from sqlalchemy import Connection, Table
 from windtwin.assimilation._spectra import STEP_HZ
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import Estimate, Message, Rejected, Window
-from windtwin.farm._farm import Farm
+from windtwin.farm.assets import Farm
 from windtwin.fatigue._rainflow import DEL_SLOPE
 from windtwin.twin.results import Alert, Assessment
 from windtwin_services.dashboard import tables

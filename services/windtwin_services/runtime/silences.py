@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from windtwin.core.messages import Observation, Quiet, SeaState
 from windtwin.core.time import SECOND
-from windtwin.farm._farm import Farm
+from windtwin.farm.assets import Farm
 from windtwin.twin.damage.state import DamageState
 
 #: A sensor whose last sample is this near the clock is streaming, and between two blocks.

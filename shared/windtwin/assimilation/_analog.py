@@ -10,7 +10,7 @@ import numpy as np
 from windtwin.assimilation._neighbours import Neighbours
 from windtwin.core._compiling import compiled
 from windtwin.core.arrays import Floats, Ints
-from windtwin.farm._schema import Operator
+from windtwin.farm.schema import Operator
 
 #: As a share of the analogs' own variance. Along a direction in which they do not vary, the
 #: regression then finds no slope, and the state persists.

@@ -13,7 +13,7 @@ from windtwin.climate._hindcast import InflowRecord
 from windtwin.core.arrays import Floats, Ints, Mask, Packed
 from windtwin.core.messages import CatalogueSource
 from windtwin.core.time import DAY, WINDOW
-from windtwin.farm._schema import Operator
+from windtwin.farm.schema import Operator
 
 #: Below this a cup stalls, and the logarithm of its reading is noise.
 CALM_M_S = 1.0

@@ -12,7 +12,7 @@ from windtwin.assimilation._modal_features import Findings
 from windtwin.assimilation._state import imbalance_unit_kg_m
 from windtwin.core.messages import Change
 from windtwin.core.time import DAY
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 
 #: The present is the median of so many readings, and the past needs as many before it counts.
 _RECENT = 24

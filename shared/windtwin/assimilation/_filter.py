@@ -26,8 +26,8 @@ from windtwin.assimilation._state import (
 from windtwin.core.arrays import Floats, Packed
 from windtwin.core.messages import Scada
 from windtwin.core.time import WINDOW
-from windtwin.farm._farm import Asset
-from windtwin.farm._schema import Operator
+from windtwin.farm.assets import Asset
+from windtwin.farm.schema import Operator
 from windtwin.turbine._conditions import Conditions
 
 #: These are updated as exp(sign x state), within these bounds on the factor. A reading tells only

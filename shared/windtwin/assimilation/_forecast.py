@@ -12,7 +12,7 @@ from windtwin.core._compiling import compiled
 from windtwin.core.arrays import Floats, Ints, Mask
 from windtwin.core.quantities import SCADA
 from windtwin.core.time import HOUR, WINDOW, WINDOW_S
-from windtwin.farm._schema import Operator
+from windtwin.farm.schema import Operator
 from windtwin.fatigue._stress_scales import NOMINAL, damage_at
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import FEATHERED_DEG, Conditions

@@ -1,4 +1,4 @@
-"""Operational modal analysis (OMA): the first mode and the rotor's balance in a window's spectra."""
+"""Operational modal analysis (OMA): the first mode and the rotor's balance, in spectra."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from windtwin.assimilation._spectra import FREQUENCY_HZ, STEP_HZ
 from windtwin.assimilation._state import imbalance_unit_kg_m
 from windtwin.core.arrays import Complexes, Floats
 from windtwin.core.messages import Axis
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Response

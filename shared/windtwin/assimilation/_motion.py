@@ -9,7 +9,7 @@ import numpy as np
 from windtwin.assimilation._spectra import welch
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import Window
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 from windtwin.turbine._beam import Modes
 from windtwin.turbine._response import Output
 from windtwin.turbine._waves import GRAVITY

@@ -1,4 +1,4 @@
-"""From what windows report to what the turbine was doing, and the conditions that the model needs."""
+"""From what windows report to the turbine's operation, and the model's conditions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from windtwin.core.arrays import Floats, Mask, filled
 from windtwin.core.messages import Operation, Scada, SeaState
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 from windtwin.turbine._conditions import FEATHERED_DEG, Conditions
 from windtwin.turbine._rotor import RotorCurves
 

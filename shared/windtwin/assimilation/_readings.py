@@ -34,7 +34,7 @@ from windtwin.assimilation._state import (
 )
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import Scada
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._rotor import YAW_EXPONENT, RotorCurves
 

@@ -1,4 +1,4 @@
-"""The augmented state of Hirvoas's thesis (section 7.3.4): its priors, its drift, and what it says.
+"""The augmented state of Hirvoas's thesis (section 7.3.4): its priors, drift and summary.
 
 The model's own errors are states too. Otherwise they would be taken for soil or wind, and a year of
 windows would make the filter sure of the wrong value.
@@ -16,7 +16,7 @@ from windtwin.assimilation._enkf import unit_noise
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import Interval, Posterior
 from windtwin.core.time import SECOND, YEAR_S
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import USUAL_SHEAR, Conditions, RotorFaults
 from windtwin.turbine._model import Rotor

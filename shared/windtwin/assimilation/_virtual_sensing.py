@@ -16,7 +16,7 @@ from windtwin.assimilation._spectra import FREQUENCY_HZ, SERIES_HZ, STEP_HZ, joi
 from windtwin.core._compiling import compiled
 from windtwin.core.arrays import Complexes, Floats
 from windtwin.core.time import WINDOW_S
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 from windtwin.fatigue._gauge_ring import plane_section
 from windtwin.fatigue._streaming import count_joined, curve_table
 from windtwin.turbine._beam import Modes, Parameters

@@ -23,7 +23,7 @@ from windtwin.core.messages import (
 )
 from windtwin.core.quantities import SCADA, SENSORS, STOP, STOPPED, WAVES
 from windtwin.core.time import DAY, SECOND, WINDOW_S, from_datetime, iso, to_datetime
-from windtwin.farm._farm import Farm
+from windtwin.farm.assets import Farm
 
 LARGEST_BYTES = 4 * 2**20
 _MAGIC = b"WTSB"

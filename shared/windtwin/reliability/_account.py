@@ -10,8 +10,8 @@ import numpy as np
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import Estimate, Ledger
 from windtwin.core.time import YEAR_S
-from windtwin.farm._farm import Asset, Farm
 from windtwin.farm._stochastic import StochasticModel, log_spread
+from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL, damage_at, local_slopes, rescaled
 from windtwin.reliability._fleet_calibration import Correction
 from windtwin.reliability._fls import DamageTerm

@@ -14,8 +14,8 @@ from functools import cache, lru_cache
 import numpy as np
 
 from windtwin.core.arrays import Floats, Mask
-from windtwin.farm._farm import Asset, Farm
 from windtwin.farm._stochastic import log_spread
+from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._rainflow import DEL_SLOPE
 from windtwin.turbine._conditions import PRODUCING, REGIMES
 

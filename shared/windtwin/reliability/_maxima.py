@@ -1,4 +1,4 @@
-"""The law of a window's greatest stress, from how often it passes a level anywhere round the wall."""
+"""The law of a window's greatest stress, from its crossings of a level round the wall."""
 
 import math
 from dataclasses import dataclass

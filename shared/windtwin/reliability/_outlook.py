@@ -19,8 +19,8 @@ from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Posterior, Site
 from windtwin.core.time import YEAR_S
-from windtwin.farm._farm import Asset
 from windtwin.farm._stochastic import log_spread
+from windtwin.farm.assets import Asset
 from windtwin.fatigue._stress_scales import NOMINAL, local_slopes
 from windtwin.reliability._process import fit, interpolate
 from windtwin.turbine._conditions import REGIMES, RotorFaults, regimes_of

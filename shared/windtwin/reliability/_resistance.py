@@ -1,4 +1,4 @@
-"""A weld's fatigue resistance, and the sums over damages that give its hazard and remaining life."""
+"""A weld's fatigue resistance, and the sums that give its hazard and remaining life."""
 
 import math
 from dataclasses import dataclass

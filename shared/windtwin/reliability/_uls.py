@@ -16,8 +16,8 @@ from windtwin.climate._storm_statistics import site_storms
 from windtwin.climate._storms import StormClimate
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.messages import Posterior, Site
-from windtwin.farm._farm import Asset
 from windtwin.farm._stochastic import StochasticModel, log_spread
+from windtwin.farm.assets import Asset
 from windtwin.reliability._maxima import (
     LEAST_LOG,
     Bending,

@@ -12,7 +12,7 @@ from windtwin.climate._design import DesignClimate
 from windtwin.climate._prior import Prior
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 from windtwin.fatigue._stress_scales import NOMINAL, local_slopes, rescaled
 from windtwin.reliability._fls import fatigue_risk
 from windtwin.reliability._outlook import NEXT_TO_NONE

@@ -8,7 +8,7 @@ import numpy as np
 from windtwin.assimilation._state import prior_ensemble, summarise
 from windtwin.core.messages import Estimate, Ledger
 from windtwin.core.time import SECOND, YEAR_S
-from windtwin.farm._farm import Asset, Farm
+from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import STRESS_SCALES
 from windtwin.reliability._account import Account, accounts
 from windtwin.reliability._fleet_calibration import Fleet

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from windtwin.core.errors import InputError, suggest
-from windtwin.farm._farm import Asset, Farm
-from windtwin.farm._schema import FarmFile
+from windtwin.farm.assets import Asset, Farm
+from windtwin.farm.schema import FarmFile
 from windtwin.io.farm_file._document import Document
 from windtwin.io.farm_file.loading import BUILT_IN, load_farm, read_model
 from windtwin.turbine._model import TurbineModel

@@ -22,6 +22,8 @@ from windtwin.surrogates._stored import LARGEST, Matrix, Stored, require
 
 
 class Coverage(Stored):
+    """Where a table has rows. Dependent inputs leave most of their box empty."""
+
     points: Matrix
     #: To coordinates in which the points are uncorrelated, with unit deviations.
     whitening: Matrix

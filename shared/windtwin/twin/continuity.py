@@ -7,7 +7,7 @@ from typing import Any
 
 from windtwin.core.errors import InputError
 from windtwin.core.time import WINDOW, from_datetime, iso
-from windtwin.farm._farm import Farm
+from windtwin.farm.assets import Farm
 from windtwin.twin.damage.state import DamageState
 from windtwin.twin.states import Loader, decode_head
 

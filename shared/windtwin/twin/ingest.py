@@ -12,7 +12,7 @@ from windtwin.core.arrays import Floats, Ints, Mask
 from windtwin.core.messages import Own, Rejected, Rows, Scada, ScadaSamples, SeaState, Signals, Stop
 from windtwin.core.quantities import BEARINGS, SCADA, SENSORS, STOP, STOPPED, WAVES, Quantity
 from windtwin.core.time import CLOCK_JITTER, DAY, SECOND, WINDOW, YEAR_S, iso
-from windtwin.farm._farm import Asset, Farm
+from windtwin.farm.assets import Asset, Farm
 from windtwin.turbine._waves import TP_OVER_TZ
 
 NO_VALUES = "the row has no values"

@@ -11,9 +11,9 @@ from windtwin.core.arrays import Ints
 from windtwin.core.errors import InputError
 from windtwin.core.text import NotDataError
 from windtwin.core.time import SECOND
-from windtwin.farm._farm import Farm
-from windtwin.farm._schema import MOST_TURBINES
 from windtwin.farm._sources import Source
+from windtwin.farm.assets import Farm
+from windtwin.farm.schema import MOST_TURBINES
 from windtwin.io._readers.finder import Finder, expected_names, owner_names
 from windtwin.io._readers.formats import open_table
 from windtwin.io._readers.names import TURBINE_NAMES, bound_columns

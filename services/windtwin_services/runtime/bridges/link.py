@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from kafka.errors import KafkaError
 
-from windtwin.farm._farm import Farm
+from windtwin.farm.assets import Farm
 from windtwin_services.runtime.deployed.outages import describe, is_refusal
 from windtwin_services.runtime.feeding.posting import UnavailableError
 from windtwin_services.runtime.feeding.sending import Outlet

@@ -11,7 +11,7 @@ from paho.mqtt.client import MQTTMessage
 
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Rejected, Rows
-from windtwin.farm._farm import Farm
+from windtwin.farm.assets import Farm
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.io.inbound import read_message
 from windtwin_services.runtime.bridges.link import Link, Patience, StoppedError

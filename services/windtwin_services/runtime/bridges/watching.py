@@ -11,7 +11,7 @@ from typing import Any
 
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Message, Rejected
-from windtwin.farm._farm import Farm
+from windtwin.farm.assets import Farm
 from windtwin.io._readers.formats import each_of, files_in
 from windtwin.io.farm_file.loading import load_farm
 from windtwin_services.runtime.bridges.growing import (

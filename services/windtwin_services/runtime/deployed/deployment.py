@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from windtwin.core.errors import InputError
-from windtwin.farm._farm import Farm
+from windtwin.farm.assets import Farm
 from windtwin.twin.continuity import basis_of, check_continues
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.checkpoints import (

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Connection, delete, select
 
 from windtwin.core.errors import InputError
-from windtwin.farm._farm import Farm
+from windtwin.farm.assets import Farm
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.twin.states import owner_of
 from windtwin_services.dashboard import tables

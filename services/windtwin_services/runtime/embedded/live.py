@@ -14,7 +14,7 @@ from sqlalchemy import Connection
 from threadpoolctl import threadpool_limits
 
 from windtwin.core.messages import Observation, Rejected, Rows, Stream
-from windtwin.farm._farm import Farm
+from windtwin.farm.assets import Farm
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.io.inbound import read_message
 from windtwin.twin.ingest import ingest

@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 from threadpoolctl import threadpool_limits
 
 from windtwin.core.messages import Quiet, Rejected
-from windtwin.farm._farm import Farm
+from windtwin.farm.assets import Farm
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.twin.continuity import basis_of, check_continues
 from windtwin.twin.states import next_save

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from windtwin.core.messages import Estimate, Observation, Rejected
-from windtwin.farm._farm import Farm
+from windtwin.farm.assets import Farm
 from windtwin.twin.assimilation import stage as assimilation
 from windtwin.twin.assimilation.state import AssimilationState
 from windtwin.twin.damage import stage as damage

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from windtwin.core.messages import Message, Observation, Rejected
 from windtwin.core.time import SECOND
-from windtwin.farm._farm import Farm
+from windtwin.farm.assets import Farm
 from windtwin.twin.ingest import against_clock
 from windtwin.twin.reliability import stage as reliability
 from windtwin.twin.states import States

@@ -23,7 +23,7 @@ from windtwin.core.messages import (
 from windtwin.core.quantities import SCADA, WAVES
 from windtwin.core.text import NotDataError
 from windtwin.core.time import SECOND, iso, iso_or_none
-from windtwin.farm._farm import Farm
+from windtwin.farm.assets import Farm
 from windtwin.io._readers.layout import Layout
 from windtwin.io._readers.statements import statements_of
 from windtwin.io._readers.table import Column, Table

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from windtwin.core.errors import InputError, suggest
 from windtwin.core.messages import Rejected, Rows
-from windtwin.farm._farm import Farm
+from windtwin.farm.assets import Farm
 from windtwin.io._readers.formats import each_table, notes_of
 from windtwin.io._readers.layout import Layout, find_layout
 from windtwin.io._readers.records import BAD_TIME, BROKEN_ROW, NOT_A_NUMBER, RecordReader

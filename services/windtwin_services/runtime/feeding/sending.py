@@ -10,7 +10,7 @@ from typing import Any
 from windtwin.core.messages import Rejected, Rows, Scada, ScadaSamples, SeaState, Signals, Stop
 from windtwin.core.quantities import SENSORS
 from windtwin.core.time import DAY
-from windtwin.farm._farm import Farm
+from windtwin.farm.assets import Farm
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.io.inbound import blocks_of, write_block, write_row, write_rows, write_stop
 from windtwin_services.runtime.deployed.broker import Broker

@@ -9,7 +9,7 @@ from typing import TypeVar
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Rejected
 from windtwin.core.text import NotDataError
-from windtwin.farm._farm import Farm
+from windtwin.farm.assets import Farm
 from windtwin.io._readers.formats import each_of, each_table, files_in
 from windtwin.io._readers.layout import Layout
 from windtwin_services.runtime.feeding.files import Listener, spool_files

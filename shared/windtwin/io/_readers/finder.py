@@ -1,6 +1,8 @@
 """Our columns in a table, by the farm file, our names or others' names, and whose rows it holds."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -10,9 +12,10 @@ from windtwin.core.arrays import Ints, Mask
 from windtwin.core.errors import InputError
 from windtwin.core.quantities import SCADA, SENSORS, WAVES, Quantity
 from windtwin.core.text import NotDataError, misreadings
-from windtwin.farm._farm import Farm
-from windtwin.farm._schema import MOST_TURBINES
 from windtwin.farm._sources import Source
+from windtwin.farm.assets import Farm
+from windtwin.farm.schema import MOST_TURBINES
+from windtwin.io._readers.archives import without_gz
 from windtwin.io._readers.names import (
     END_NAMES,
     OTHER_NAMES,
@@ -24,6 +27,7 @@ from windtwin.io._readers.names import (
     squash,
     time_columns,
 )
+from windtwin.io._readers.parts import names_of
 from windtwin.io._readers.statements import disagreement
 from windtwin.io._readers.table import Column, Table, find_column, no_column
 
@@ -151,3 +155,15 @@ def by_owner(table: Table, owners: pl.Series, usable: Mask) -> Iterator[tuple[st
         )
     for name, own in zip(groups["name"], groups["row"], strict=True):
         yield name, own.to_numpy()
+
+
+def source_of(path: Path, sources: Sequence[Source]) -> Source:
+    """The first that matches. A packed file answers to the name that it would have unpacked."""
+    names = [name.lower() for name in (*names_of(path), without_gz(path.name))]
+    for source in sources:
+        for pattern in map(str.lower, source.files):
+            pattern += "/*" * pattern.endswith(".zip")
+            # Or "scada*" would take every member of scada-and-waves.zip.
+            if any(fnmatchcase(n, pattern) for n in names if ("/" in n) == ("/" in pattern)):
+                return source
+    return Source()

@@ -1,7 +1,6 @@
 """Telling a file's format from its content, and finding the tables in folders and archives."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from fnmatch import fnmatchcase
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -9,13 +8,12 @@ from typing import TypeVar
 
 from windtwin.core.errors import InputError
 from windtwin.core.text import NotDataError, read_head
-from windtwin.farm._sources import Source
 from windtwin.io._readers import hawc2, limits, parquet
 from windtwin.io._readers.archives import GZIP_MAGIC, ZIP_MAGIC, Zip, gunzipped, without_gz
 from windtwin.io._readers.delimited import DelimitedTable
 from windtwin.io._readers.names import TIME_NAMES
 from windtwin.io._readers.openfast import OpenFastTable, is_openfast
-from windtwin.io._readers.parts import content_of, names_of
+from windtwin.io._readers.parts import content_of
 from windtwin.io._readers.sheets import Sheet, SheetTable, opened_zip, sheets_of
 from windtwin.io._readers.table import Table, fold
 from windtwin.io._readers.workbook import is_workbook
@@ -149,15 +147,3 @@ def _table(path: Path, expected: set[str]) -> Table:
     if head.startswith(_OLD_OFFICE_MAGIC):
         raise NotDataError(f"{path} is an xls workbook, or has a password. Save it as plain xlsx.")
     return DelimitedTable(path, expected)
-
-
-def source_of(path: Path, sources: Sequence[Source]) -> Source:
-    """The first that matches. A packed file answers to the name that it would have unpacked."""
-    names = [name.lower() for name in (*names_of(path), without_gz(path.name))]
-    for source in sources:
-        for pattern in map(str.lower, source.files):
-            pattern += "/*" * pattern.endswith(".zip")
-            # Or "scada*" would take every member of scada-and-waves.zip.
-            if any(fnmatchcase(n, pattern) for n in names if ("/" in n) == ("/" in pattern)):
-                return source
-    return Source()

@@ -7,16 +7,17 @@ from windtwin.core.errors import InputError
 from windtwin.core.messages import Stream
 from windtwin.core.quantities import SCADA, SENSORS, WAVES
 from windtwin.core.text import NotDataError
-from windtwin.farm._farm import Farm
 from windtwin.farm._sources import Source
+from windtwin.farm.assets import Farm
 from windtwin.io._readers.finder import (
     Finder,
     expected_names,
     other_spellings,
     owner_of,
     sensor_kinds,
+    source_of,
 )
-from windtwin.io._readers.formats import open_table, source_of
+from windtwin.io._readers.formats import open_table
 from windtwin.io._readers.names import bound_columns
 from windtwin.io._readers.numbers import impossible_codes
 from windtwin.io._readers.statements import Statements, statements_of, with_stamp, with_zone

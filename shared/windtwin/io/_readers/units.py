@@ -7,8 +7,8 @@ import numpy as np
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.core.quantities import SCADA, SENSORS, WAVES, Quantity
-from windtwin.farm._farm import Farm
 from windtwin.farm._sources import Source
+from windtwin.farm.assets import Farm
 from windtwin.io._readers.names import squash
 from windtwin.io._readers.numbers import COMMON_CODES, NumberReader, without_codes
 from windtwin.io._readers.table import Column, Table

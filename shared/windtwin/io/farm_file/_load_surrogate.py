@@ -5,7 +5,7 @@ from typing import Protocol
 
 from windtwin.core.errors import InputError, suggest
 from windtwin.core.quantities import FED, MOMENT
-from windtwin.farm._schema import Loads, SurrogateEntry, WeldEntry
+from windtwin.farm.schema import Loads, SurrogateEntry, WeldEntry
 from windtwin.surrogates.model import Surrogate
 from windtwin.turbine._load_surrogate import Channels, Feed, Tabled
 

@@ -8,8 +8,8 @@ from windtwin.climate._hindcast import Hindcast, InflowRecord, reduce_hindcast
 from windtwin.climate._prior import Prior
 from windtwin.climate._wakes import NO_WAKES, Disc, Wakes, wakes_in
 from windtwin.core.errors import InputError
-from windtwin.farm._farm import Farm
-from windtwin.farm._schema import HindcastEntry, Mast, Site
+from windtwin.farm.assets import Farm
+from windtwin.farm.schema import HindcastEntry, Mast, Site
 from windtwin.io.farm_file._document import Document
 from windtwin.turbine._turbine import Turbine
 
@@ -46,7 +46,7 @@ def _wakes(farm: Farm) -> dict[str, Wakes]:
 
 def _mast(document: Document, mast: Mast, farm: Farm) -> InflowRecord:
     # Most services have no other use for polars.
-    from windtwin.io._readers.formats import source_of
+    from windtwin.io._readers.finder import source_of
     from windtwin.io._readers.mast import read_mast
 
     path = document.path.parent / mast.file
@@ -58,7 +58,7 @@ def _mast(document: Document, mast: Mast, farm: Farm) -> InflowRecord:
 
 
 def _hindcast(document: Document, entry: HindcastEntry, farm: Farm) -> Hindcast:
-    from windtwin.io._readers.formats import source_of
+    from windtwin.io._readers.finder import source_of
     from windtwin.io._readers.metocean import read_metocean
 
     path = document.path.parent / entry.file

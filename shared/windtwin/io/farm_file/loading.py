@@ -17,8 +17,10 @@ from windtwin.climate._wakes import NO_WAKES
 from windtwin.core.errors import InputError, suggest
 from windtwin.core.quantities import SCADA, WAVES
 from windtwin.core.time import DAY, from_datetime, iso
-from windtwin.farm._farm import Asset, Farm, Ring
-from windtwin.farm._schema import (
+from windtwin.farm._sources import STANDARD_COLUMNS, Source
+from windtwin.farm._stochastic import StochasticModel
+from windtwin.farm.assets import Asset, Farm, Ring
+from windtwin.farm.schema import (
     Defaults,
     FarmFile,
     Sensor,
@@ -26,8 +28,6 @@ from windtwin.farm._schema import (
     TurbineEntry,
     WeldEntry,
 )
-from windtwin.farm._sources import STANDARD_COLUMNS, Source
-from windtwin.farm._stochastic import StochasticModel
 from windtwin.fatigue._curves import curve_name
 from windtwin.fatigue._gauge_ring import plane_section, resolves_bending
 from windtwin.fatigue._stress_scales import NOMINAL

@@ -185,7 +185,7 @@ def _clusters(points: Floats, rng: np.random.Generator) -> list[Bell]:
 
 _CHAINS, _STEPS = 1000, 10
 _MOST_LEVELS, _ACCEPTANCE = 30, 0.44
-_FEWEST_RUNS, _MOST_POINTS, _MOST_NUMBERS = 10, 4_000_000, 200_000_000
+_FEWEST_RUNS, _MOST_CHAIN_POINTS, _MOST_CHAIN_NUMBERS = 10, 4_000_000, 200_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,7 +239,7 @@ def subset_simulation(space: Space, cov: float, rng: np.random.Generator) -> Sam
     before = space.evaluations
     runs = [descend(space, rng) for _ in range(_FEWEST_RUNS)]
     first, cost = _pooled(runs, 0), (space.evaluations - before) / len(runs)
-    affordable = min(_MOST_POINTS, _MOST_NUMBERS / space.dimensions) / cost
+    affordable = min(_MOST_CHAIN_POINTS, _MOST_CHAIN_NUMBERS / space.dimensions) / cost
     if first.probability:
         wanted = min(1.3 * len(runs) * (first.cov / cov) ** 2, affordable)
         runs += [descend(space, rng) for _ in range(len(runs), math.ceil(wanted))]

@@ -7,9 +7,9 @@ import numpy as np
 
 from windtwin.assimilation._state import prior_ensemble, summarise
 from windtwin.core.errors import InputError
-from windtwin.farm._farm import Asset
-from windtwin.farm._schema import WeldEntry
 from windtwin.farm._stochastic import StochasticModel
+from windtwin.farm.assets import Asset
+from windtwin.farm.schema import WeldEntry
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.reliability._account import ModelError, damage_terms
 from windtwin.reliability._fls import fatigue_risk

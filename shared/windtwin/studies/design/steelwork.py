@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from windtwin.core.errors import InputError
-from windtwin.farm._farm import Asset, Farm
 from windtwin.farm._stochastic import StochasticModel
+from windtwin.farm.assets import Asset, Farm
 from windtwin.studies.subject import Subject
 from windtwin.turbine._turbine import Weld
 

@@ -13,7 +13,7 @@ from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.core.quantities import METOCEAN
 from windtwin.core.time import WINDOW_S, YEAR_S
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 from windtwin.reliability._maxima import Bending, weight_mpa
 from windtwin.studies._climate.contours import direct_sampling, iform, outside
 from windtwin.studies.extreme.record import FEWEST_ROWS, PERIODS, UNITS, Record

@@ -10,7 +10,7 @@ import numpy as np
 from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.errors import InputError, suggest
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 from windtwin.reliability._maxima import Maxima
 from windtwin.reliability._uls import stress_levels
 from windtwin.studies.extreme._seeds import fit_seeds

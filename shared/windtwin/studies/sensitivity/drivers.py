@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from windtwin.core.arrays import Floats
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 from windtwin.studies.sensitivity._kriging import Kriging
 from windtwin.studies.sensitivity.sampled_year import SampledYear
 from windtwin.studies.sensitivity.unknowns import by_name

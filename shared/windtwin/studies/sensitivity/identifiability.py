@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from windtwin.core.arrays import Floats
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 from windtwin.studies.sensitivity.readings import BANDS_HZ, Readings
 from windtwin.studies.sensitivity.unknowns import UNITS, by_name
 from windtwin.surrogates._sobol import Inputs, aggregated_indices

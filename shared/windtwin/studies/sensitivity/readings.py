@@ -7,7 +7,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import make_interp_spline
 
 from windtwin.core.arrays import Floats
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 from windtwin.studies.sensitivity.unknowns import conditions_at, parameters_at
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output

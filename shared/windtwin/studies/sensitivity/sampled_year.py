@@ -4,7 +4,7 @@ import numpy as np
 
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.time import WINDOW_S, YEAR_S
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 from windtwin.fatigue import count_cycles
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.studies._simulation import simulate_window

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from windtwin.farm._farm import Asset, Farm
+from windtwin.farm.assets import Asset, Farm
 from windtwin.studies.reporting import Progress
 from windtwin.studies.sensitivity.drivers import fit_warning, simulate_design, weld_drivers
 from windtwin.studies.sensitivity.identifiability import THRESHOLD, study_readings, verdicts

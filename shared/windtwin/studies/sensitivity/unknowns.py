@@ -13,7 +13,7 @@ from windtwin.assimilation._state import (
     spreads,
 )
 from windtwin.core.arrays import Floats
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 from windtwin.surrogates._sobol import Indices, Inputs
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions, RotorFaults

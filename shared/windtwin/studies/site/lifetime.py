@@ -8,7 +8,7 @@ import numpy as np
 from windtwin.climate._design import DesignClimate
 from windtwin.core.arrays import Floats, Mask
 from windtwin.core.time import YEAR_S
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 from windtwin.studies._climate.herding import Herd
 from windtwin.studies._climate.integral import Integral, estimator
 from windtwin.studies._climate.kernels import Kernel

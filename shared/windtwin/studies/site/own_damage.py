@@ -10,7 +10,7 @@ from windtwin.climate._design import AVAILABILITY, DEPTH_LIMIT, SEA_HEIGHTS, SEA
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.core.time import WINDOW_S
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.studies._climate.space import Values
 from windtwin.studies.reporting import Progress

@@ -8,7 +8,7 @@ import numpy as np
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import SensedBy, Window
 from windtwin.core.time import WINDOW_S
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 from windtwin.reliability._fleet_calibration import PAIR_SUMS, pair_sums
 from windtwin.turbine._conditions import AS_BOOKED, REGIMES
 from windtwin.twin.assimilation._filtering import Lesson

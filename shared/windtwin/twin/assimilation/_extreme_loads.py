@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from windtwin.core.messages import Extreme, Window
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 
 
 def worst_load(asset: Asset, window: Window) -> Extreme | None:

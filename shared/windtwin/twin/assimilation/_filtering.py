@@ -21,7 +21,7 @@ from windtwin.assimilation._state import (
 from windtwin.assimilation._virtual_sensing import Sensed, sense
 from windtwin.core.messages import Posterior, Scada, Window
 from windtwin.core.time import DAY, WINDOW, WINDOW_S
-from windtwin.farm._farm import Asset, Farm
+from windtwin.farm.assets import Asset, Farm
 from windtwin.turbine._conditions import Conditions
 from windtwin.twin.assimilation.state import AssimilationState
 

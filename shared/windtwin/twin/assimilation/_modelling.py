@@ -12,7 +12,7 @@ from windtwin.climate._site_record import Model, Seen, SiteRecord, rows_of
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.messages import Operation, Posterior, Window
 from windtwin.core.time import WINDOW_S
-from windtwin.farm._farm import Asset, Farm
+from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._streaming import no_residues, slow_damage
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.turbine._conditions import AS_BOOKED, Conditions, regimes_of

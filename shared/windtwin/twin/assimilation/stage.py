@@ -10,7 +10,7 @@ from windtwin.assimilation._operation import conditions_of
 from windtwin.assimilation._state import faults_of, parameters_of
 from windtwin.core.messages import Estimate, Forecast, Inflow, Modelled, Pause, Window
 from windtwin.core.time import DAY, HOUR, WINDOW
-from windtwin.farm._farm import Asset, Farm
+from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL, STRESS_SCALES
 from windtwin.turbine._conditions import USUAL_SHEAR
 from windtwin.twin.assimilation._entries import Booking, entries_of

@@ -14,7 +14,7 @@ from windtwin.assimilation._state import State, prior_ensemble
 from windtwin.climate._site_record import SiteRecord
 from windtwin.core.arrays import Packed
 from windtwin.core.messages import Forecast, Interval, Scada, SeaState, Site
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 from windtwin.turbine._conditions import AS_BOOKED, USUAL_SHEAR
 from windtwin.twin.assimilation._ledger import Bookings, Entries, Entry, in_regimes
 

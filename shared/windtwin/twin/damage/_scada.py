@@ -9,8 +9,8 @@ from windtwin.core.arrays import Floats, Mask
 from windtwin.core.messages import Scada, ScadaSamples
 from windtwin.core.quantities import BEARINGS, SCADA
 from windtwin.core.time import SECOND, WINDOW, WINDOW_S
-from windtwin.farm._farm import Asset
-from windtwin.farm._schema import offset_at
+from windtwin.farm.assets import Asset
+from windtwin.farm.schema import offset_at
 from windtwin.health._runs import Finding
 from windtwin.twin.damage._screening import FlawLog
 from windtwin.twin.damage.state import DamageState, Draft

@@ -5,8 +5,8 @@ import numpy as np
 from windtwin.core.arrays import Floats, Ints, Mask
 from windtwin.core.messages import Fault, Flaw, Rejected, Signals, Stream
 from windtwin.core.time import HOUR, SECOND
-from windtwin.farm._farm import Asset, Ring
-from windtwin.farm._schema import offset_at
+from windtwin.farm.assets import Asset, Ring
+from windtwin.farm.schema import offset_at
 from windtwin.health._ring import RingMemory, lasting_faults, screen_ring
 from windtwin.health._runs import Finding, lone_spikes, runs, screen_acceleration
 from windtwin.twin.damage.state import DamageState, RingTrack, Thermometer, Track

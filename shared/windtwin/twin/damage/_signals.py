@@ -12,7 +12,7 @@ from windtwin.core._compiling import compiled
 from windtwin.core.arrays import Floats, Ints, Mask, chosen
 from windtwin.core.messages import Pulse, Signals
 from windtwin.core.time import SECOND, WINDOW_S
-from windtwin.farm._farm import Asset, Ring
+from windtwin.farm.assets import Asset, Ring
 from windtwin.fatigue._gauge_ring import fit_ring, plane_section
 from windtwin.fatigue._streaming import (
     RANGE_POWER,

@@ -24,7 +24,7 @@ from windtwin.core.messages import (
     Window,
 )
 from windtwin.core.time import DAY, HOUR, WINDOW, window_of
-from windtwin.farm._farm import Asset, Farm
+from windtwin.farm.assets import Asset, Farm
 from windtwin.twin.damage._coverage import SeenWindows, inside, unbroken_spans
 from windtwin.twin.damage._scada import add_samples, add_stop, scada_of, screen_scada
 from windtwin.twin.damage._screening import FlawLog, flaws_of

@@ -1,4 +1,4 @@
-"""One turbine's figures at one time, and its welds'. A pure function of estimate and corrections."""
+"""One turbine's figures at one time: a pure function of its estimate and corrections."""
 
 import math
 from collections.abc import Sequence
@@ -10,8 +10,8 @@ from windtwin.climate._storms import StormClimate
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import Estimate, Site
 from windtwin.core.time import HOUR, SECOND, YEAR_S, to_datetime
-from windtwin.farm._farm import Asset, Farm
 from windtwin.farm._stochastic import log_spread
+from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.reliability._account import BOUNDS, Account, accounts
 from windtwin.reliability._fleet_calibration import Correction

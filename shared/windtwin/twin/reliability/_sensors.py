@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from windtwin.core.messages import Fault, Flaw, Pulse
 from windtwin.core.time import HOUR, iso
-from windtwin.farm._farm import Asset
+from windtwin.farm.assets import Asset
 from windtwin.twin.reliability._alerting import FIRING, Verdict
 from windtwin.twin.results import Evidence, SensorHealth
 

@@ -1,4 +1,4 @@
-"""The alerts on a turbine's failure probabilities, on changes of its structure and on its use of life.
+"""The alerts on failure probabilities, on changes of the structure and on the use of life.
 
 Damage that was measured or modelled is held against the allowance for a whole period, a year by
 default. Nothing is extrapolated, so a stormy week counts for what it did and no more.
@@ -13,7 +13,7 @@ from windtwin.assimilation._state import imbalance_unit_kg_m
 from windtwin.core.arrays import Floats, Packed
 from windtwin.core.messages import Change, Estimate, Ledger
 from windtwin.core.time import DAY, SECOND, YEAR_S, iso
-from windtwin.farm._farm import Asset, Farm
+from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.twin.reliability._alerting import FIRING, Book, Verdict
 from windtwin.twin.results import Assessment, Evidence, WeldAssessment

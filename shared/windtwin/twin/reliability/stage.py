@@ -7,7 +7,7 @@ import numpy as np
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import Estimate
 from windtwin.core.time import DAY
-from windtwin.farm._farm import Asset, Farm
+from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.reliability._fleet_calibration import Fleet
 from windtwin.twin.reliability._alerting import Verdict, judge

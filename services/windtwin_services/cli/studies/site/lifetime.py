@@ -15,7 +15,7 @@ from windtwin_services.cli.terminal import Document, progress_bars, show
 
 if TYPE_CHECKING:
     from windtwin.climate._design import DesignClimate
-    from windtwin.farm._farm import Asset
+    from windtwin.farm.assets import Asset
 
 _LIFE, _WINDS = "Over the life", "Where the damage comes from"
 _YEARS = 25.0

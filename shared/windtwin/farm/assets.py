@@ -7,9 +7,9 @@ from windtwin.climate._design import DesignClimate
 from windtwin.climate._hindcast import InflowRecord
 from windtwin.climate._prior import Prior
 from windtwin.core.arrays import Floats
-from windtwin.farm._schema import Offsets, Operator, Sensor, Thresholds
 from windtwin.farm._sources import Source
 from windtwin.farm._stochastic import StochasticModel, log_spread
+from windtwin.farm.schema import Offsets, Operator, Sensor, Thresholds
 from windtwin.turbine._turbine import Turbine, Weld
 
 
