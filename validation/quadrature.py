@@ -14,8 +14,8 @@ from windtwin.studies._climate.herding import Herd, kernel_for
 from windtwin.studies._climate.integral import estimator
 from windtwin.studies._climate.kernels import KERNELS
 from windtwin.studies._climate.space import Space
+from windtwin.studies.site._own_damage import guide_of
 from windtwin.studies.site.climate import MODELS, JointClimate
-from windtwin.studies.site.own_damage import guide_of
 from windtwin.studies.site.record import read_site
 from windtwin.studies.subject import find_subject
 from windtwin.turbine._beam import Parameters

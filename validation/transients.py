@@ -10,12 +10,11 @@ from windtwin.climate._storms import StormClimate
 from windtwin.io.farm_file.loading import BUILT_IN, load_farm, read_model
 from windtwin.reliability._maxima import weight_mpa
 from windtwin.reliability._uls import YieldErrors
-from windtwin.studies.design._blades import generic_table
-from windtwin.studies.design._rosco import read_rotor_table
-from windtwin.studies.design._stepping import STEP_S
+from windtwin.studies.design._controller import STEP_S
+from windtwin.studies.design._event_kinds import VARIABLES, EventLaw, kinds
+from windtwin.studies.design._event_peaks import Sampler, passed_once_in
+from windtwin.studies.design._rotor_table import generic_table, read_rotor_table
 from windtwin.studies.design._transient import Transient
-from windtwin.studies.design.event_kinds import VARIABLES, EventLaw, kinds
-from windtwin.studies.design.event_peaks import Sampler, passed_once_in
 from windtwin.studies.design.transients import (
     GUST_RUNS,
     LOSS_RUNS,

@@ -15,8 +15,8 @@ from windtwin.reliability._fls import DamageTerm, fatigue_risk, in_series
 from windtwin.reliability._fls_sampling import FailsWithin, solve
 from windtwin.reliability._outlook import doubts
 from windtwin.reliability._resistance import resistance_of
+from windtwin.studies.current_state import Knowledge
 from windtwin.studies.robustness import of_limit_state
-from windtwin.studies.standing import Knowledge
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import RotorFaults
 

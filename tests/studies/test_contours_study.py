@@ -5,8 +5,15 @@ from virocon import IFORMContour
 
 from support import FARM, windtwin, write
 from validation.extremes import in_virocon, reach_ratios, virocon_sampling
-from windtwin.studies._climate.contours import Joint, direct_sampling, outside
-from windtwin.studies._climate.tails import Conditional, Marginal, fit_conditional, fit_marginal
+from windtwin.studies._climate.tails import (
+    Conditional,
+    Joint,
+    Marginal,
+    direct_sampling,
+    fit_conditional,
+    fit_marginal,
+    outside,
+)
 
 
 def table(folder, hs, header="time,hs,tz", step="h"):

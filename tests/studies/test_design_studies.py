@@ -16,11 +16,10 @@ from validation.transients import TABLE, plain_peaks
 from windtwin.climate._storms import StormClimate
 from windtwin.reliability._uls import YieldErrors
 from windtwin.studies.design import resize, transients
+from windtwin.studies.design._event_kinds import EventLaw, kinds
+from windtwin.studies.design._event_peaks import Sampler, passed_once_in
 from windtwin.studies.design._transient import Transient
-from windtwin.studies.design.event_kinds import EventLaw, kinds
-from windtwin.studies.design.event_peaks import Sampler, passed_once_in
-from windtwin.studies.design.steelwork import Steelwork
-from windtwin.studies.subject import find_subject
+from windtwin.studies.subject import Steelwork, find_subject
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "docs/examples/design.yaml"

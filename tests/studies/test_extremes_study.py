@@ -14,9 +14,8 @@ from windtwin.reliability._maxima import Maxima, weight_mpa, weld_moments
 from windtwin.studies._simulation import simulate_window
 from windtwin.studies.extreme import extremes
 from windtwin.studies.extreme._sequential import Year
-from windtwin.studies.extreme._simulated import Simulator
-from windtwin.studies.extreme.fitted_storms import fit_storms
-from windtwin.studies.extreme.record import read_record
+from windtwin.studies.extreme.extremes import Simulator
+from windtwin.studies.extreme.record import fit_storms, read_record
 from windtwin.turbine._beam import Parameters
 
 ON_LAND = """\

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from support import farm_in, windtwin
-from windtwin.studies._derating import derated
+from windtwin.studies.extension import derated
 
 
 @pytest.fixture(scope="module")

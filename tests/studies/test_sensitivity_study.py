@@ -4,10 +4,9 @@ import pytest
 from support import FARM, farm_in, windtwin, write
 from windtwin.core.time import YEAR_S
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.studies.sensitivity.drivers import fit_warning, weld_drivers
-from windtwin.studies.sensitivity.identifiability import study_readings, verdicts
-from windtwin.studies.sensitivity.sampled_year import SampledYear
-from windtwin.studies.sensitivity.unknowns import conditions_at, parameters_at, prior
+from windtwin.studies.sensitivity._drivers import SampledYear, fit_warning, weld_drivers
+from windtwin.studies.sensitivity._identifiability import study_readings, verdicts
+from windtwin.studies.sensitivity._unknowns import conditions_at, parameters_at, prior
 
 SMALL = ("--points", 20, "--seeds", 2)
 STRUCTURE = ("soil_stiffness", "tower_thickness", "damping", "rotor_imbalance")

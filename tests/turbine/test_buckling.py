@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from validation.transients import NREL
-from windtwin.studies.design._buckling import (
+from windtwin.studies.design._sizing_checks import (
     column_utilisation,
     critical_factor,
+    scaled,
     shell_strength_mpa,
 )
-from windtwin.studies.design._scaling import scaled
 from windtwin.turbine._beam import Beam, Parameters
 from windtwin.turbine._model import Can, Foundation, TopMass, second_moment_m4
 from windtwin.turbine._waves import GRAVITY

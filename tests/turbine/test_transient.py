@@ -6,9 +6,8 @@ import pytest
 from support import farm_in
 from validation.transients import NREL, TABLE, against_fast, against_rosco
 from windtwin.climate._storms import facing_the_wind
-from windtwin.studies.design._blades import disc_n, steady_curves
-from windtwin.studies.design._rosco import read_rotor_table
-from windtwin.studies.design._stepping import STEP_S
+from windtwin.studies.design._controller import STEP_S
+from windtwin.studies.design._rotor_table import disc_n, read_rotor_table, steady_curves
 from windtwin.studies.design._transient import PHASES, WATCHED, Events, Transient
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._generic import Datasheet, generic_model

@@ -13,7 +13,7 @@ from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.core.time import SECOND, WINDOW
 from windtwin.io._readers.channel import Channel
-from windtwin.studies.reporting import Progress
+from windtwin.studies.subject import Progress
 
 #: Of 1P in Hz, from 5 to 24 rpm, and how far it may have wandered in a window.
 _ROTOR_SPEEDS, _WANDER = (0.083, 0.4), 0.04

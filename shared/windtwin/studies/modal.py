@@ -3,15 +3,31 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from windtwin.core.errors import InputError
-from windtwin.studies.harmonics import Band, bands
 from windtwin.studies.subject import Subject
 from windtwin.turbine._beam import Beam, Modes, Parameters
 from windtwin.turbine._model import Can, TurbineModel
+
+
+class Band(NamedTuple):
+    """In Hz, over the operating speeds."""
+
+    low: float
+    high: float
+
+    def margin(self, frequency_hz: float) -> float:
+        """The distance to the nearer edge, relative to that edge. It is negative inside."""
+        return max(1 - frequency_hz / self.low, frequency_hz / self.high - 1)
+
+
+def bands(slowest_rpm: float, fastest_rpm: float) -> dict[int, Band]:
+    """Those of 1P and 3P, by their order."""
+    return {order: Band(order * slowest_rpm / 60, order * fastest_rpm / 60) for order in (1, 3)}
+
 
 _PLANES = ("fore_aft", "side_side")
 _SOIL_FACTORS = (0.2, 0.3, 0.4, 0.6, 0.8, 1.0, 1.5, 2.0, 3.0, 5.0)

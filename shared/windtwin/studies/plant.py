@@ -1,22 +1,79 @@
 """What a study of wakes is of: where the rotors stand, and the free wind that meets them."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
+from typing import Annotated, Self
 
 import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 from scipy.spatial import KDTree
 from scipy.stats import vonmises
 
 from windtwin.climate._design import IEC_CLASSES, DesignClimate
 from windtwin.climate._hindcast import Hindcast
 from windtwin.climate._wakes import NEAREST, Disc
+from windtwin.core._schema import Positive, mistake
 from windtwin.core.arrays import Floats, filled
-from windtwin.core.errors import InputError
+from windtwin.core.errors import InputError, suggest
 from windtwin.io._readers.metocean import read_metocean
 from windtwin.io.farm_file._document import Document
 from windtwin.io.farm_file._site import disc_of
 from windtwin.io.farm_file.loading import load_farm
-from windtwin.studies._plant_file import PlantFile
+
+_Name = Annotated[str, Field(min_length=1, max_length=100)]
+
+
+class _Part(BaseModel):
+    """Such files hold much that wakes do not need."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Place(_Part):
+    name: _Name
+    position: tuple[float, float]
+    turbine_type: _Name
+
+
+class TurbineType(_Part):
+    name: _Name
+    rotor_diameter: Annotated[float, Field(ge=10, le=400)]
+    c_t_curve: Annotated[
+        list[tuple[float, Annotated[float, Field(ge=0, le=2)]]], Field(min_length=2)
+    ]
+
+    @model_validator(mode="after")
+    def _is_sorted(self) -> Self:
+        if any(a[0] >= b[0] for a, b in pairwise(self.c_t_curve)):
+            raise mistake("Wind speeds must rise from row to row. Sort them.", "c_t_curve")
+        return self
+
+
+class Metmast(_Part):
+    #: For each sector: its bearing, its share of the time, and Weibull's scale and shape.
+    wind_rose: list[tuple[float, Annotated[float, Field(ge=0)], Positive, Positive]] = []
+
+
+class PlantFile(_Part):
+    layout: Annotated[list[Place], Field(min_length=1)]
+    turbine_types: Annotated[list[TurbineType], Field(min_length=1)]
+    metmasts: list[Metmast] = []
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        types, seen = [kind.name for kind in self.turbine_types], set()
+        for index, place in enumerate(self.layout):
+            if place.turbine_type not in types:
+                hint = suggest(place.turbine_type, types)
+                raise mistake(f"There is no type '{place.turbine_type}'. {hint}", "layout", index)
+            if place.name in seen:
+                raise mistake(
+                    f"Two turbines are called '{place.name}'. Rename one.", "layout", index
+                )
+            seen.add(place.name)
+        return self
+
 
 MOST_TURBINES = 400
 #: Fibonacci numbers, which make an even lattice of directions and speeds.

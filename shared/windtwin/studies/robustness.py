@@ -14,7 +14,7 @@ from windtwin.reliability import failure_probability, perturbed
 from windtwin.reliability._fls import fatigue_risk
 from windtwin.reliability._fls_sampling import VARIABLES, FailsWithin
 from windtwin.reliability._resistance import resistance_of
-from windtwin.studies.standing import Standing
+from windtwin.studies.current_state import Standing
 
 #: Shifts of a variable's centre, in its deviations, and factors on that deviation.
 SHIFTS, SCATTERS = (-0.5, -0.25, 0.25, 0.5), (0.8, 0.9, 1.1, 1.2)

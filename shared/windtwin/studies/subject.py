@@ -1,14 +1,24 @@
-"""What a study is of: a turbine of a farm, or a model on its own."""
+"""What a study is of, a turbine of a farm or a model on its own, and how it reports."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from windtwin.core.errors import InputError, suggest
+from windtwin.farm._stochastic import StochasticModel
 from windtwin.farm.assets import Asset, Farm
 from windtwin.farm.schema import FarmFile
 from windtwin.io.farm_file._document import Document
 from windtwin.io.farm_file.loading import BUILT_IN, load_farm, read_model
 from windtwin.turbine._model import TurbineModel
+from windtwin.turbine._turbine import Weld
+
+#: Takes a task's name, and the share of it that is done.
+Progress = Callable[[str, float], None]
+#: What `--json` prints.
+Document = dict[str, Any]
+
 
 _MODEL_KEYS = set(TurbineModel.model_fields) - set(FarmFile.model_fields)
 
@@ -55,3 +65,36 @@ def chosen_asset(path: Path, farm: Farm, turbine: str | None) -> Asset:
 def _is_model(path: Path) -> bool:
     keys = {key.strip().lower() for key in Document(path).content}
     return "turbines" not in keys and bool(keys & _MODEL_KEYS)
+
+
+@dataclass(frozen=True, eq=False)
+class Steelwork:
+    farm: Farm
+    asset: Asset
+    #: Without the blades' roots.
+    welds: tuple[Weld, ...]
+    stochastic: tuple[StochasticModel, ...]
+
+    @classmethod
+    def of(cls, subject: Subject) -> "Steelwork":
+        farm, asset = subject.farm, subject.asset
+        if farm is None or asset is None:
+            raise InputError(f"'{subject.model.name}' is a model, which has no site. Give a farm.")
+        return cls(farm, asset, asset.turbine.welds, asset.stochastic)
+
+    def entry(self, weld: Weld) -> dict[str, Any]:
+        """What the farm file gives of it."""
+        return self.asset.basis["welds"][weld.name]
+
+    def heading(self) -> dict[str, Any]:
+        return {
+            "version": 1,
+            "farm": self.farm.name,
+            "turbine": self.asset.id,
+            "climate": self.asset.prior.source,
+            "target_annual_pf": self.farm.target_annual_pf,
+        }
+
+    def warnings(self) -> list[str]:
+        unused = "The turbine's surrogate is not used here. The loads are the built-in model's."
+        return [unused] if "surrogate" in self.asset.basis else []

@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from windtwin.io.farm_file.loading import load_farm
-from windtwin.studies.standing import Knowledge
+from windtwin.studies.current_state import Knowledge
 from windtwin.twin.continuity import check_continues
 from windtwin.twin.reliability.state import ReliabilityState
 from windtwin.twin.states import decode

@@ -1,4 +1,4 @@
-"""The space in which load cases are chosen: where conditions lie, and how harsh they are.
+"""The space in which load cases are chosen: where conditions lie, and how severe they are.
 
 Damage is heavy-tailed, so cases spread as the hours are would mostly do none. They are spread as
 the hours times a severity instead, and their weights undo that.

@@ -6,10 +6,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from windtwin.core.arrays import Complexes, Floats
-from windtwin.studies.design import _stepping
-from windtwin.studies.design._blades import RotorTable, disc_n, generic_table
-from windtwin.studies.design._controller import controller_for, steady_states
-from windtwin.studies.design._stepping import STEP_S, Machine
+from windtwin.studies.design import _controller as _stepping
+from windtwin.studies.design._controller import STEP_S, Machine, controller_for, steady_states
+from windtwin.studies.design._rotor_table import RotorTable, disc_n, generic_table
 from windtwin.turbine import _waves
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import USUAL_SHEAR

@@ -10,12 +10,9 @@ from dataclasses import asdict
 from functools import cache
 
 from windtwin.core.errors import InputError
-from windtwin.studies.design.sizing_checks import Design
-from windtwin.studies.design.steelwork import Steelwork
-from windtwin.studies.harmonics import bands
-from windtwin.studies.modal import masses_kg
-from windtwin.studies.reporting import Document, Progress
-from windtwin.studies.subject import Subject
+from windtwin.studies.design._sizing_checks import Design
+from windtwin.studies.modal import bands, masses_kg
+from windtwin.studies.subject import Document, Progress, Steelwork, Subject
 
 #: Scales are counted in steps of one part in so many.
 _PARTS = 200

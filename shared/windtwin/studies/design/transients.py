@@ -14,14 +14,11 @@ from windtwin.core.errors import InputError
 from windtwin.farm._stochastic import log_spread
 from windtwin.reliability._maxima import weight_mpa
 from windtwin.reliability._uls import YieldErrors, storms_of, yield_errors
-from windtwin.studies.design._blades import steady_curves
-from windtwin.studies.design._rosco import read_rotor_table
+from windtwin.studies.design._event_kinds import EventLaw, kinds
+from windtwin.studies.design._event_peaks import Peaks, Sampled, Sampler, passed_once_in
+from windtwin.studies.design._rotor_table import read_rotor_table, steady_curves
 from windtwin.studies.design._transient import TIMES_S, WATCHED, Events, Transient
-from windtwin.studies.design.event_kinds import EventLaw, kinds
-from windtwin.studies.design.event_peaks import Peaks, Sampled, Sampler, passed_once_in
-from windtwin.studies.design.steelwork import Steelwork
-from windtwin.studies.reporting import Document, Progress
-from windtwin.studies.subject import Subject
+from windtwin.studies.subject import Document, Progress, Steelwork, Subject
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._turbine import Turbine
 

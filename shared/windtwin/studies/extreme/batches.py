@@ -12,8 +12,7 @@ from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.io._readers.numeric import column_named, open_numeric, read_numbers
 from windtwin.io._readers.table import wrong_row
-from windtwin.studies.extreme._seeds import FEWEST_SEEDS, fit_seeds
-from windtwin.studies.extreme._sequential import SEEDS, Run
+from windtwin.studies.extreme._sequential import FEWEST_SEEDS, SEEDS, Run, fit_seeds
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._rotor import RotorCurves
 

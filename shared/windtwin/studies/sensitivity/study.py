@@ -6,11 +6,15 @@ from typing import Any
 import numpy as np
 
 from windtwin.farm.assets import Asset, Farm
-from windtwin.studies.reporting import Progress
-from windtwin.studies.sensitivity.drivers import fit_warning, simulate_design, weld_drivers
-from windtwin.studies.sensitivity.identifiability import THRESHOLD, study_readings, verdicts
-from windtwin.studies.sensitivity.sampled_year import WINDOWS
-from windtwin.studies.sensitivity.unknowns import prior, ranges
+from windtwin.studies.sensitivity._drivers import (
+    WINDOWS,
+    fit_warning,
+    simulate_design,
+    weld_drivers,
+)
+from windtwin.studies.sensitivity._identifiability import THRESHOLD, study_readings, verdicts
+from windtwin.studies.sensitivity._unknowns import prior, ranges
+from windtwin.studies.subject import Progress
 
 
 def study_sensitivity(

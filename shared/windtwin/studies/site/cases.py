@@ -1,11 +1,13 @@
 """`study cases`: the runs worth simulating."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.stats import beta, qmc
 
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
@@ -13,10 +15,45 @@ from windtwin.core.quantities import BEARINGS, METOCEAN
 from windtwin.io._readers.metocean import read_metocean
 from windtwin.studies._climate.herding import Herd, kernel_for
 from windtwin.studies._climate.space import Space, Values
-from windtwin.studies.reporting import Progress
-from windtwin.studies.site.own_damage import assumed, guide_of, own_damage
+from windtwin.studies.site._own_damage import assumed, guide_of, own_damage
 from windtwin.studies.site.record import SiteRecord
-from windtwin.studies.subject import Subject
+from windtwin.studies.subject import Progress, Subject
+
+_LEAST_WIND, _MOST_WIND = 4.0, 25.0
+#: The paper asks for more points in light winds, and does not give its parameters.
+_WIND_BETA = (1.0, 1.5)
+_LATITUDE = math.radians(50)
+_LONGEST_SCALE_M = 275.0
+
+
+def halton_cases(count: int, diameter_m: float, hub_height_m: float) -> dict[str, Floats]:
+    """The Rosenblatt transform: each quantity is even between bounds that earlier ones set."""
+    # The sequence starts with a corner, which the paper leaves out.
+    shares = iter(qmc.Halton(9, scramble=False).random(count + 1)[1:].T)
+
+    def between(low: Floats | float, high: Floats | float) -> Floats:
+        return low + next(shares) * (high - low)
+
+    wind = beta.ppf(next(shares), *_WIND_BETA, _LEAST_WIND, _MOST_WIND - _LEAST_WIND)
+    std = between(0.025 * wind, 0.18 * (6.8 + 0.75 * wind + 3 * (10 / wind) ** 2))
+    reach, lightness = diameter_m / 2 / hub_height_m, _MOST_WIND / wind
+    shear = between(
+        0.15 - 0.23 * lightness * (1 - (0.4 * math.log(reach)) ** 2), 0.22 + 0.4 * reach * lightness
+    )
+    shortest = np.clip(15 * np.maximum(np.abs(shear), 1e-6) ** (-2 / 3), 7.5, _LONGEST_SCALE_M)
+    most_veer = np.minimum(60 * math.sin(_LATITUDE), diameter_m * (5 / wind) ** 2)
+    return {
+        "wind_speed": wind,
+        "wind_speed_std": std,
+        "shear": shear,
+        "length_scale": between(shortest, _LONGEST_SCALE_M),
+        "anisotropy": between(1.0, 5.0),
+        "veer": between(-0.1 * diameter_m * 5 / wind, most_veer),
+        "yaw_misalignment": between(-10.0, 10.0),
+        "inflow_tilt": between(-10.0, 10.0),
+        "air_density": between(1.1, 1.35),
+    }
+
 
 FEWEST_CASES, MOST_CASES, MOST_HALTON = 10, 5000, 100_000
 UNITS = {name: quantity.unit for name, quantity in METOCEAN.items()} | {
@@ -75,7 +112,6 @@ def herded(
 
 
 def halton(count: int, subject: Subject) -> Design:
-    from windtwin.studies._climate.bounds import halton_cases  # scipy.stats is slow to load.
 
     _check_count(count, 0, MOST_HALTON)
     rotor = subject.model.rotor

@@ -20,7 +20,7 @@ from windtwin_services.cli.terminal import Document, note, progress_bars, show
 
 if TYPE_CHECKING:
     from windtwin.studies.extreme.extremes import Setting
-    from windtwin.studies.reporting import Progress
+    from windtwin.studies.subject import Progress
 
 _LEVELS, _RUNS = "Return levels", "Conditions that were run"
 _CONDITIONS = 60

@@ -1,11 +1,17 @@
-"""The constraints on a structure of one scale: frequency, fatigue, yielding and buckling."""
+"""The constraints on a structure of one scale: frequency, FLS, ULS and buckling.
 
+The scaling and the two buckling checks are those of HIPERWIND D4.2, section 6.4. A utilisation
+above one fails.
+"""
+
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from windtwin.assimilation._state import prior_ensemble, summarise
+from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.farm._stochastic import StochasticModel
 from windtwin.farm.assets import Asset
@@ -17,12 +23,103 @@ from windtwin.reliability._maxima import weight_mpa
 from windtwin.reliability._outlook import Outlook, outlook
 from windtwin.reliability._resistance import resistance_of
 from windtwin.reliability._uls import YieldRisk, storms_of, yield_errors, yield_risk
-from windtwin.studies.design import _buckling
-from windtwin.studies.design._scaling import factor_at, scaled
-from windtwin.studies.design.steelwork import Steelwork
-from windtwin.studies.harmonics import bands
-from windtwin.turbine._beam import Parameters
+from windtwin.studies.design import _sizing_checks as _buckling
+from windtwin.studies.modal import bands
+from windtwin.studies.subject import Steelwork
+from windtwin.turbine._beam import Modes, Parameters
+from windtwin.turbine._model import Can, TurbineModel
 from windtwin.turbine._turbine import Turbine, Weld
+from windtwin.turbine._waves import GRAVITY
+
+LOAD_FACTOR, WEIGHT_FACTOR, MATERIAL_FACTOR = 1.35, 1.1, 1.1
+#: Between flanges, which are taken to clamp the shell; and fabrication class B.
+_SEGMENT_M, _CLAMPED, _QUALITY = 30.0, 6.0, 25.0
+_SQUASH_SLENDERNESS, _PLASTIC_RANGE, _IMPERFECTION = 0.2, 0.6, 0.21
+
+
+def shell_strength_mpa(
+    diameter_m: float, wall_mm: float, yield_mpa: float, youngs_mpa: float
+) -> float:
+    """The characteristic stress of meridional buckling, by EN 1993-1-6 (2007), annex D.1.2."""
+    wall_m = wall_mm / 1000
+    thinness = (diameter_m - wall_m) / 2 / wall_m
+    length = _SEGMENT_M / (wall_m * math.sqrt(thinness))
+    for_length = min(1.0, max(0.6, 1 + 0.2 / _CLAMPED * (1 - 2 * length / thinness)))
+    slenderness = math.sqrt(yield_mpa / (0.605 * youngs_mpa * for_length / thinness))
+    knockdown = 0.62 / (1 + 1.91 * (math.sqrt(thinness) / _QUALITY) ** 1.44)
+    elastic_from = math.sqrt(knockdown / (1 - _PLASTIC_RANGE))
+    if slenderness >= elastic_from:
+        return yield_mpa * knockdown / slenderness**2
+    ends = (_SQUASH_SLENDERNESS, elastic_from), (1, 1 - _PLASTIC_RANGE)
+    return yield_mpa * float(np.interp(slenderness, *ends))
+
+
+def shell_utilisation(bending_mpa: float, weight_mpa: float, strength_mpa: float) -> float:
+    return (LOAD_FACTOR * bending_mpa + WEIGHT_FACTOR * weight_mpa) * MATERIAL_FACTOR / strength_mpa
+
+
+def column_utilisation(
+    bending_mpa: float, weight_mpa: float, yield_mpa: float, critical_factor: float
+) -> float:
+    """Germanischer Lloyd's interaction of compression and bending, on buckling curve a."""
+    squared = yield_mpa / (critical_factor * weight_mpa)
+    phi = (1 + _IMPERFECTION * (math.sqrt(squared) - _SQUASH_SLENDERNESS) + squared) / 2
+    reduction = min(1.0, 1 / (phi + math.sqrt(phi**2 - squared)))
+    stress = WEIGHT_FACTOR * weight_mpa / reduction + LOAD_FACTOR * bending_mpa
+    return stress * MATERIAL_FACTOR / yield_mpa + min(0.25 * reduction * squared, 0.1)
+
+
+def critical_factor(model: TurbineModel, modes: Modes) -> float:
+    """On all weight, at which the whole buckles: Rayleigh's quotient with the first mode."""
+    lengths, top = np.diff(modes.nodes_m), model.top
+    sections = np.array([model.section_at(z) for z in modes.nodes_m[:-1] + lengths / 2])
+    diameter, wall = (sections / (1, 1000)).T
+    steel: Floats = model.density_kg_m3 * math.pi * (diameter - wall) * wall * lengths
+    carried = top.mass_kg + np.cumsum(steel[::-1])[::-1] - steel / 2
+    sinking = carried @ (np.diff(modes.displacement[0]) ** 2 / lengths)
+    sinking += top.mass_kg * top.centre_above_top_m * modes.top_slope[0] ** 2
+    return float(1 + (2 * math.pi * modes.frequency_hz[0]) ** 2 / (GRAVITY * sinking))
+
+
+#: A tower is cut into at least so many cans, because its taper is no longer straight.
+_CANS = 8
+
+
+def factor_at(model: TurbineModel, scale: float, elevation_m: float) -> float:
+    """The scale holds up to the tower's base, and fades to one at the top, which must still fit."""
+    ends = model.tower[0].elevation_m, model.tower[-1].elevation_m
+    return float(np.interp(elevation_m, ends, (scale, 1.0)))
+
+
+def scaled(model: TurbineModel, scale: float) -> TurbineModel:
+    """Diameter over wall stays as it is everywhere."""
+
+    def resized(can: Can) -> Can:
+        factor = factor_at(model, scale, can.elevation_m)
+        sizes = {"diameter_m": factor * can.diameter_m, "wall_mm": factor * can.wall_mm}
+        return can.model_copy(update=sizes)
+
+    foundation = model.foundation
+    if model.pile:
+        # A long pile in soil that stiffens with depth has springs that go with its bending
+        # stiffness to the powers 2/5, 3/5 and 4/5 (Matlock and Reese). On land the footing stays.
+        powers = {"lateral_n_m": 2 / 5, "coupling_n_rad": 3 / 5, "rocking_nm_rad": 4 / 5}
+        springs = {name: getattr(foundation, name) * scale ** (4 * p) for name, p in powers.items()}
+        foundation = foundation.model_copy(update=springs)
+    tower, pile = (tuple(map(resized, cans)) for cans in (_finely(model), model.pile))
+    return model.model_copy(update={"tower": tower, "pile": pile, "foundation": foundation})
+
+
+def _finely(model: TurbineModel) -> list[Can]:
+    given = np.array([can.elevation_m for can in model.tower])
+    even = np.linspace(given[0], given[-1], _CANS + 1)
+    more = even[np.abs(even[:, None] - given).min(axis=1) > (even[1] - even[0]) / 2].tolist()
+    added = (
+        Can(elevation_m=z, diameter_m=diameter, wall_mm=wall)
+        for z, (diameter, wall) in zip(more, map(model.section_at, more), strict=True)
+    )
+    return sorted([*model.tower, *added], key=lambda can: can.elevation_m)
+
 
 _PLANES = ("fore-aft", "side-side")
 #: Sections between the foot and the top that are checked beside the welds and the model's cans.

@@ -13,7 +13,7 @@ from windtwin.core.time import WINDOW_S
 from windtwin.farm.assets import Asset
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.studies._climate.space import Values
-from windtwin.studies.reporting import Progress
+from windtwin.studies.subject import Progress
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import USUAL_SHEAR, Conditions
 from windtwin.turbine._waves import TP_OVER_TZ
