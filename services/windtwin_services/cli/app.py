@@ -140,7 +140,7 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write the assessment as one HTML file, to print or to hand over."""
-    from windtwin_services.cli.outputs import write_whole
+    from windtwin_services.cli.terminal import write_whole
     from windtwin_services.dashboard.report import report as render
 
     with viewer(store)() as connection:

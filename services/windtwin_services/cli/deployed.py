@@ -10,8 +10,7 @@ import typer
 from windtwin.core.errors import InputError
 from windtwin_services.cli import views
 from windtwin_services.cli.options import FarmFile, Json
-from windtwin_services.cli.stopping import until_signal
-from windtwin_services.cli.terminal import show
+from windtwin_services.cli.terminal import show, until_signal
 from windtwin_services.runtime.logs import log_as_json
 
 app = typer.Typer()

@@ -18,8 +18,7 @@ from windtwin_services.cli.options import (
     check_positive,
     time_of,
 )
-from windtwin_services.cli.stopping import until_signal
-from windtwin_services.cli.terminal import Document, note, plain, progress_bars, show
+from windtwin_services.cli.terminal import Document, note, plain, progress_bars, show, until_signal
 
 if TYPE_CHECKING:
     from windtwin_services.runtime.bridges.watching import Watch

@@ -10,8 +10,7 @@ import typer
 
 from windtwin_services.cli import views
 from windtwin_services.cli.options import FarmFile
-from windtwin_services.cli.stopping import until_signal
-from windtwin_services.cli.terminal import note, progress_bars, show
+from windtwin_services.cli.terminal import note, progress_bars, show, until_signal
 
 app = typer.Typer()
 

@@ -17,7 +17,7 @@ from windtwin.core._schema import Positive, mistake
 from windtwin.core.arrays import Floats, filled
 from windtwin.core.errors import InputError, suggest
 from windtwin.io._readers.metocean import read_metocean
-from windtwin.io.farm_file._document import Document
+from windtwin.io.farm_file._document import YamlFile
 from windtwin.io.farm_file._site import disc_of
 from windtwin.io.farm_file.loading import load_farm
 
@@ -107,7 +107,7 @@ class Plant:
 
 def read_plant(path: Path) -> Plant:
     """From a farm file, or from a layout with thrust curves."""
-    document = Document(path)
+    document = YamlFile(path)
     plant = (
         _of_layout(document.parse(PlantFile)) if "layout" in document.content else _of_farm(path)
     )

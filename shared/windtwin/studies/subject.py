@@ -9,7 +9,7 @@ from windtwin.core.errors import InputError, suggest
 from windtwin.farm._stochastic import StochasticModel
 from windtwin.farm.assets import Asset, Farm
 from windtwin.farm.schema import FarmFile
-from windtwin.io.farm_file._document import Document
+from windtwin.io.farm_file._document import YamlFile
 from windtwin.io.farm_file.loading import BUILT_IN, load_farm, read_model
 from windtwin.turbine._model import TurbineModel
 from windtwin.turbine._turbine import Weld
@@ -63,7 +63,7 @@ def chosen_asset(path: Path, farm: Farm, turbine: str | None) -> Asset:
 
 
 def _is_model(path: Path) -> bool:
-    keys = {key.strip().lower() for key in Document(path).content}
+    keys = {key.strip().lower() for key in YamlFile(path).content}
     return "turbines" not in keys and bool(keys & _MODEL_KEYS)
 
 

@@ -3,20 +3,32 @@
 import typer
 
 from windtwin_services.cli.studies import (
-    design,
-    extreme,
-    fleet,
+    cases,
+    climate,
+    contours,
+    extension,
+    extremes,
     frequency,
+    lifetime,
     model,
+    resize,
+    robustness,
     sensitivity,
-    site,
+    transients,
+    wakes,
 )
 
 app = typer.Typer(help="Offline analyses.", no_args_is_help=True)
 app.command("model")(model.command)
 app.command("frequency")(frequency.command)
 app.command("sensitivity")(sensitivity.command)
-app.add_typer(site.app)
-app.add_typer(fleet.app)
-app.add_typer(extreme.app)
-app.add_typer(design.app)
+app.command("climate")(climate.command)
+app.command("cases")(cases.command)
+app.command("lifetime")(lifetime.command)
+app.command("wakes")(wakes.command)
+app.command("robustness")(robustness.command)
+app.command("life-extension")(extension.command)
+app.command("contours")(contours.command)
+app.command("extremes")(extremes.command)
+app.command("transients")(transients.command)
+app.command("resize")(resize.command)

@@ -27,7 +27,7 @@ def command(
     outline = _outline(document)
     if out:
         from windtwin_services.cli.studies import plots
-        from windtwin_services.cli.studies.page import write_page
+        from windtwin_services.cli.studies.outline import write_page
 
         drawn = {_MODES: plots.mode_shapes, _HARMONICS: plots.campbell, _SOIL: plots.soil}
         write_page(out, outline, {title: draw(document) for title, draw in drawn.items()})

@@ -41,7 +41,7 @@ def command(
     outline = _outline(document)
     if out:
         from windtwin_services.cli.studies import plots
-        from windtwin_services.cli.studies.page import write_page
+        from windtwin_services.cli.studies.outline import write_page
 
         figures = {
             _weld_title(name): plots.indices(weld["indices"])

@@ -80,13 +80,13 @@ TODO = "TODO"
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
-def interpret(path: Path, use: Callable[["Document"], _Result]) -> _Result:
+def interpret(path: Path, use: Callable[["YamlFile"], _Result]) -> _Result:
     """A file that is valid as written is not tidied: a store knows its names letter by letter."""
     text = _text_of(path)
     if plain_text(text) != text:
         with suppress(InputError):
-            return use(Document(path, text))
-    return use(Document(path))
+            return use(YamlFile(path, text))
+    return use(YamlFile(path))
 
 
 def _text_of(path: Path) -> str:
@@ -97,7 +97,7 @@ def _text_of(path: Path) -> str:
     return text
 
 
-class Document:
+class YamlFile:
     """Scalars stay text until the schema types them, so the turbine `010` does not become 8."""
 
     def __init__(self, path: Path, as_written: str | None = None) -> None:

@@ -10,11 +10,11 @@ from windtwin.climate._wakes import NO_WAKES, Disc, Wakes, wakes_in
 from windtwin.core.errors import InputError
 from windtwin.farm.assets import Farm
 from windtwin.farm.schema import HindcastEntry, Mast, Site
-from windtwin.io.farm_file._document import Document
+from windtwin.io.farm_file._document import YamlFile
 from windtwin.turbine._turbine import Turbine
 
 
-def with_site(document: Document, site: Site, farm: Farm) -> Farm:
+def with_site(document: YamlFile, site: Site, farm: Farm) -> Farm:
     hindcast = _hindcast(document, site.hindcast, farm) if site.hindcast else None
     wakes = _wakes(farm) if site.wakes else {}
     assets = {
@@ -44,7 +44,7 @@ def _wakes(farm: Farm) -> dict[str, Wakes]:
     return dict(zip((asset.id for asset in placed), found, strict=True))
 
 
-def _mast(document: Document, mast: Mast, farm: Farm) -> InflowRecord:
+def _mast(document: YamlFile, mast: Mast, farm: Farm) -> InflowRecord:
     # Most services have no other use for polars.
     from windtwin.io._readers.finder import source_of
     from windtwin.io._readers.mast import read_mast
@@ -57,7 +57,7 @@ def _mast(document: Document, mast: Mast, farm: Farm) -> InflowRecord:
         raise document.error(str(error), ("site", "mast")) from None
 
 
-def _hindcast(document: Document, entry: HindcastEntry, farm: Farm) -> Hindcast:
+def _hindcast(document: YamlFile, entry: HindcastEntry, farm: Farm) -> Hindcast:
     from windtwin.io._readers.finder import source_of
     from windtwin.io._readers.metocean import read_metocean
 

@@ -31,7 +31,7 @@ from windtwin.farm.schema import (
 from windtwin.fatigue._curves import curve_name
 from windtwin.fatigue._gauge_ring import plane_section, resolves_bending
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.io.farm_file._document import Document, Place, interpret
+from windtwin.io.farm_file._document import Place, YamlFile, interpret
 from windtwin.io.farm_file._load_surrogate import MisfitError, tabled_from
 from windtwin.io.farm_file._site import with_site
 from windtwin.surrogates.model import Surrogate, read_surrogate
@@ -48,7 +48,7 @@ def load_farm(path: Path) -> Farm:
     return interpret(path, _farm)
 
 
-def _farm(document: Document) -> Farm:
+def _farm(document: YamlFile) -> Farm:
     file = document.parse(FarmFile)
     files = _Files(cache(read_model), cache(read_surrogate))
     assets: dict[str, Asset] = {}
@@ -86,7 +86,7 @@ class _Files(NamedTuple):
 class _Assembly:
     """One turbine's entry laid over the defaults. Errors point at whichever gave the key."""
 
-    def __init__(self, document: Document, file: FarmFile, index: int, files: _Files) -> None:
+    def __init__(self, document: YamlFile, file: FarmFile, index: int, files: _Files) -> None:
         self._document, self._file, self._index = document, file, index
         self._files = files
         own = file.turbines[index]
@@ -318,7 +318,7 @@ def read_model(path: Path) -> TurbineModel:
     return interpret(path, _standing_model)
 
 
-def _standing_model(document: Document) -> TurbineModel:
+def _standing_model(document: YamlFile) -> TurbineModel:
     model = document.parse(TurbineModel)
     try:
         Beam(model).modes(Parameters())
@@ -352,7 +352,7 @@ def _sized_wall_mm(
 
 
 def _check_source(
-    document: Document, place: Place, source: Source, assets: dict[str, Asset]
+    document: YamlFile, place: Place, source: Source, assets: dict[str, Asset]
 ) -> None:
     if not source.files:
         raise document.error("The key 'files' is missing. Add a pattern such as \"*.csv\".", place)

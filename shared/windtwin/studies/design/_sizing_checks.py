@@ -23,7 +23,6 @@ from windtwin.reliability._maxima import weight_mpa
 from windtwin.reliability._outlook import Outlook, outlook
 from windtwin.reliability._resistance import resistance_of
 from windtwin.reliability._uls import YieldRisk, storms_of, yield_errors, yield_risk
-from windtwin.studies.design import _sizing_checks as _buckling
 from windtwin.studies.modal import bands
 from windtwin.studies.subject import Steelwork
 from windtwin.turbine._beam import Modes, Parameters
@@ -203,13 +202,13 @@ class Design:
         whole = Turbine(self.model, [*self.turbine.welds, *self._stations()])
         steels = [self._steel_at(section) for section in whole.welds]
         risks, weights = self._yield_risks(whole, steels), weight_mpa(whole, Parameters()).tolist()
-        critical = min(_buckling.critical_factor(self.model, m) for m in whole.modes(Parameters()))
+        critical = min(critical_factor(self.model, m) for m in whole.modes(Parameters()))
         shell, column, youngs_mpa = [], [], self.model.youngs_modulus_gpa * 1e3
         for at, steel, risk, weight in zip(whole.welds, steels, risks, weights, strict=True):
             bending, yields = risk.fifty_year_mpa - weight, steel.yield_mpa
-            strength = _buckling.shell_strength_mpa(at.diameter_m, at.wall_mm, yields, youngs_mpa)
-            shell.append(_buckling.shell_utilisation(bending, weight, strength))
-            column.append(_buckling.column_utilisation(bending, weight, yields, critical))
+            strength = shell_strength_mpa(at.diameter_m, at.wall_mm, yields, youngs_mpa)
+            shell.append(shell_utilisation(bending, weight, strength))
+            column.append(column_utilisation(bending, weight, yields, critical))
         target = self._steel.farm.target_annual_pf
         return {
             "yielding": _worst([risk.annual_pf for risk in risks], target, whole),

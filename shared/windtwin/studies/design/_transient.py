@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from windtwin.core.arrays import Complexes, Floats
-from windtwin.studies.design import _controller as _stepping
+from windtwin.studies.design import _controller
 from windtwin.studies.design._controller import STEP_S, Machine, controller_for, steady_states
 from windtwin.studies.design._rotor_table import RotorTable, disc_n, generic_table
 from windtwin.turbine import _waves
@@ -126,9 +126,11 @@ class Transient:
         applied = self._drag[:, None] * wind[:, None] ** 2 + waves
         start = np.column_stack([np.interp(wind[:, 0], _STEADY_WINDS, x) for x in self._steady])
         forces = np.ascontiguousarray(applied[:, :2])
-        states = _stepping.run(self._machine, self.controller, start, wind, forces, lost_s)
-        moments = applied[:, 2:] + self._moments @ states[:, _stepping.THRUST :]
-        rotor = (states[:, row] for row in (_stepping.SPEED, _stepping.PITCH, _stepping.THRUST))
+        states = _controller.run(self._machine, self.controller, start, wind, forces, lost_s)
+        moments = applied[:, 2:] + self._moments @ states[:, _controller.THRUST :]
+        rotor = (
+            states[:, row] for row in (_controller.SPEED, _controller.PITCH, _controller.THRUST)
+        )
         return History(wind, next(rotor), next(rotor), next(rotor), moments)
 
     def _effects(self, heights_m: Floats) -> Floats:

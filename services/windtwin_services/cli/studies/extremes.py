@@ -7,15 +7,19 @@ import typer
 
 from windtwin.core.errors import InputError
 from windtwin_services.cli.options import FarmFile, Json
-from windtwin_services.cli.studies.extreme.weather import (
+from windtwin_services.cli.studies.options import (
+    Page,
+    Seed,
     StateMinutes,
+    Studied,
+    Titles,
     Years,
+    check_table,
     check_years,
     record_of,
+    subject_of,
 )
-from windtwin_services.cli.studies.options import Page, Seed, Studied, subject_of
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
-from windtwin_services.cli.studies.site.tables import Titles, check_table
 from windtwin_services.cli.terminal import Document, note, progress_bars, show
 
 if TYPE_CHECKING:
@@ -76,8 +80,8 @@ def command(
             document = study_own_model(setting, weld, conditions or _CONDITIONS, progress)
     outline = _outline(document)
     if out:
-        from windtwin_services.cli.studies.extreme import plots
-        from windtwin_services.cli.studies.page import write_page
+        from windtwin_services.cli.studies import site_plots as plots
+        from windtwin_services.cli.studies.outline import write_page
 
         drawn = {_LEVELS: plots.return_levels, _RUNS: plots.runs} if document["tail"] else {}
         write_page(out, outline, {title: draw(document) for title, draw in drawn.items()})

@@ -47,8 +47,8 @@ def command(
     document = study_wakes(plant, free_wind(plant, climate, prevailing, turbulence), clusters)
     outline = _outline(layout, document)
     if out:
-        from windtwin_services.cli.studies.fleet import plots
-        from windtwin_services.cli.studies.page import write_page
+        from windtwin_services.cli.studies import plots
+        from windtwin_services.cli.studies.outline import write_page
 
         maps = {_CLUSTERS: plots.cluster_map(document), _TURBINES: plots.turbulence_map(document)}
         write_page(out, outline, maps)

@@ -8,9 +8,9 @@ import typer
 
 from windtwin.core.errors import InputError
 from windtwin_services.cli.options import Json
+from windtwin_services.cli.studies import options as tables
 from windtwin_services.cli.studies.options import Page
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
-from windtwin_services.cli.studies.site import tables
 from windtwin_services.cli.terminal import Document, note, show
 
 _COPULOGRAM = "Copulogram"
@@ -59,8 +59,8 @@ def command(
         tables.write_table(sample, climate.sample(drawn, count))
         note(f"It is drawn from the {drawn} model. For damage, the record itself is the truer.")
     if out:
-        from windtwin_services.cli.studies.page import write_page
-        from windtwin_services.cli.studies.site.plots import copulogram
+        from windtwin_services.cli.studies.outline import write_page
+        from windtwin_services.cli.studies.site_plots import copulogram
 
         figure = copulogram(climate.values, climate.sample(drawn, _ROWS), drawn)
         write_page(out, _outline(document, _legend(drawn)), {_COPULOGRAM: figure})

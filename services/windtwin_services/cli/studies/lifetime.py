@@ -8,9 +8,9 @@ import typer
 
 from windtwin.core.errors import InputError, suggest
 from windtwin_services.cli.options import Json
+from windtwin_services.cli.studies import options as tables
 from windtwin_services.cli.studies.options import Page, Studied
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
-from windtwin_services.cli.studies.site import tables
 from windtwin_services.cli.terminal import Document, progress_bars, show
 
 if TYPE_CHECKING:
@@ -123,8 +123,8 @@ def _design(name: str | None, asset: "Asset | None") -> "DesignClimate | None":
 
 
 def _write(out: Path, document: Document) -> None:
-    from windtwin_services.cli.studies.page import write_page
-    from windtwin_services.cli.studies.site import plots
+    from windtwin_services.cli.studies import site_plots as plots
+    from windtwin_services.cli.studies.outline import write_page
 
     outputs, figures, more = document["outputs"], {}, []
     title = next(iter(outputs))

@@ -8,9 +8,9 @@ import typer
 
 from windtwin.core.errors import InputError
 from windtwin_services.cli.options import Json
+from windtwin_services.cli.studies import options as tables
 from windtwin_services.cli.studies.options import Studied
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
-from windtwin_services.cli.studies.site import tables
 from windtwin_services.cli.terminal import Document, progress_bars, show
 
 

@@ -6,8 +6,7 @@ import typer
 
 from windtwin.core.errors import InputError
 from windtwin_services.cli.options import FarmFile, Json
-from windtwin_services.cli.studies.fleet.options import Start
-from windtwin_services.cli.studies.options import Page
+from windtwin_services.cli.studies.options import Page, Start
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
 from windtwin_services.cli.terminal import Document, show
 
@@ -62,8 +61,8 @@ def command(
     title = f"Life extension of {document['farm']}"
     outline = Outline(title, _lead(document, welds, store is not None), sections, [])
     if out:
-        from windtwin_services.cli.studies.fleet import plots
-        from windtwin_services.cli.studies.page import write_page
+        from windtwin_services.cli.studies import plots
+        from windtwin_services.cli.studies.outline import write_page
 
         target = document["target_annual_pf"]
         write_page(

@@ -6,8 +6,7 @@ import typer
 
 from windtwin.core.errors import InputError
 from windtwin_services.cli.options import FarmFile, Json
-from windtwin_services.cli.studies.fleet.options import Start
-from windtwin_services.cli.studies.options import Page, Seed, Studied
+from windtwin_services.cli.studies.options import Page, Seed, Start, Studied
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
 from windtwin_services.cli.terminal import Document, show
 
@@ -42,8 +41,8 @@ def command(
     document = study_robustness(standing, age, seed)
     outline = _outline(document, stored=store is not None)
     if out:
-        from windtwin_services.cli.studies.fleet import plots
-        from windtwin_services.cli.studies.page import write_page
+        from windtwin_services.cli.studies import plots
+        from windtwin_services.cli.studies.outline import write_page
 
         welds = {name: weld for name, weld in document["welds"].items() if weld["variables"]}
         write_page(out, outline, {f"Weld {n}": plots.perturbations(w) for n, w in welds.items()})

@@ -40,8 +40,8 @@ def command(
         document = study_resize(subject, margin_percent / 100, progress)
     outline = _outline(document)
     if out:
-        from windtwin_services.cli.studies.design import plots
-        from windtwin_services.cli.studies.page import write_page
+        from windtwin_services.cli.studies import plots
+        from windtwin_services.cli.studies.outline import write_page
 
         labels = {name: label for name, (label, _) in _CONSTRAINTS.items()}
         write_page(out, outline, {_SWEEP: plots.constraints(document, labels)})

@@ -6,15 +6,18 @@ from typing import Annotated
 import typer
 
 from windtwin_services.cli.options import Json
-from windtwin_services.cli.studies.extreme.weather import (
+from windtwin_services.cli.studies.options import (
+    Page,
+    Seed,
     StateMinutes,
+    Studied,
+    Titles,
     Years,
     check_years,
     record_of,
+    turbine_of,
 )
-from windtwin_services.cli.studies.options import Page, Seed, Studied
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
-from windtwin_services.cli.studies.site.tables import Titles, turbine_of
 from windtwin_services.cli.terminal import Document, show
 
 _NAMES = {
@@ -49,8 +52,8 @@ def command(
     document = study_contours(record, years, subject.asset if subject else None, seed)
     outline = _outline(document)
     if out:
-        from windtwin_services.cli.studies.extreme import plots
-        from windtwin_services.cli.studies.page import write_page
+        from windtwin_services.cli.studies import site_plots as plots
+        from windtwin_services.cli.studies.outline import write_page
 
         figures = {}
         for pair in document["pairs"]:

@@ -42,8 +42,8 @@ def command(
         document = study_transients(subject, rotor_table, grid_losses, seed, progress)
     outline = _outline(document)
     if out:
-        from windtwin_services.cli.studies.design import plots
-        from windtwin_services.cli.studies.page import write_page
+        from windtwin_services.cli.studies import plots
+        from windtwin_services.cli.studies.outline import write_page
 
         welds = document["welds"].items()
         figures = {_title(name): plots.return_levels(weld, EVENTS) for name, weld in welds}
