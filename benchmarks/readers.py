@@ -26,9 +26,9 @@ import xlsxwriter
 from nptdms import ChannelObject, TdmsWriter
 
 from windtwin.io.farm_file.loading import load_farm
+from windtwin.twin.feeding import Listener, spool_files
 from windtwin_services.cli.counting import count_file
-from windtwin_services.runtime.feeding.files import Listener, spool_files
-from windtwin_services.runtime.feeding.spool import Spool
+from windtwin_services.runtime.spool import Spool
 
 RATE_HZ, USUAL_ROWS = 50, 180_000
 GAUGES = {f"SG{heading}": heading for heading in range(0, 360, 60)}

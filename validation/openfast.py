@@ -22,8 +22,8 @@ from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output
 from windtwin.turbine._turbine import Turbine
+from windtwin.twin.feeding import Listener
 from windtwin_services.runtime.embedded.run import run
-from windtwin_services.runtime.feeding.files import Listener
 
 #: From free decay with the blades at 0 degrees, by soil factor: fore-aft and side-side.
 FREQUENCIES_HZ = {0.6: (0.2224, 0.2241), 1.0: (0.2393, 0.2415)}

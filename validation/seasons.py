@@ -14,8 +14,8 @@ from windtwin.io._readers.metocean import read_metocean
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._waves import TP_OVER_TZ
+from windtwin.twin.feeding import Listener
 from windtwin_services.runtime.embedded.run import run
-from windtwin_services.runtime.feeding.files import Listener
 
 _QUIET = Listener(lambda task, share: None, lambda text: None)
 _OFFSHORE = """

@@ -9,7 +9,7 @@ from deployed.servers import PASSWORD
 from served import Served
 from support import FARM, binary_block, reference_damage, ring_strain, write
 from windtwin.core.errors import InputError
-from windtwin_services.runtime.bridges.mqtt import bridge
+from windtwin_services.bridges.mqtt import bridge
 from windtwin_services.runtime.settings import Settings, read_settings
 
 

@@ -18,8 +18,8 @@ from support import FARM, T0, reference_damage, ring_strain, start_windtwin, tab
 from windtwin.core.errors import InputError
 from windtwin.core.time import WINDOW, iso
 from windtwin.io.farm_file.loading import load_farm
-from windtwin_services.runtime.bridges.link import Link, StoppedError
-from windtwin_services.runtime.bridges.watching import Watch, Watcher
+from windtwin_services.bridges.folder import Watch, Watcher
+from windtwin_services.bridges.link import Link, StoppedError
 from windtwin_services.runtime.settings import Settings
 
 HEADER = "time,turbine,wind_speed\n"

@@ -6,8 +6,8 @@ from functools import partial
 from bridging import Mosquitto, running, scada
 from deployed.servers import wait_for
 from support import SCADA, write
-from windtwin_services.runtime.bridges.mqtt import bridge
-from windtwin_services.runtime.bridges.watching import Watch, watch
+from windtwin_services.bridges.folder import Watch, watch
+from windtwin_services.bridges.mqtt import bridge
 from windtwin_services.runtime.settings import Settings
 
 

@@ -20,7 +20,7 @@ from windtwin.twin.reliability import stage as reliability
 from windtwin.twin.results import Alert, Assessment
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.recording import record
-from windtwin_services.runtime.deployed.receiving import READERS
+from windtwin_services.runtime.deployed.roles import READERS
 from windtwin_services.runtime.embedded import store
 
 COUNT, SEED = int(os.environ.get("FAULTS", 12)), int(os.environ.get("SEED", 1))

@@ -18,9 +18,9 @@ from windtwin.core.errors import InputError
 from windtwin.farm._sources import Source
 from windtwin.io._readers.finder import source_of
 from windtwin.io._readers.formats import each_table
-from windtwin_services.runtime.bridges.growing import first_bytes
-from windtwin_services.runtime.feeding.files import Listener, spool_files
-from windtwin_services.runtime.feeding.spool import Spool
+from windtwin.io.growing import first_bytes
+from windtwin.twin.feeding import Listener, spool_files
+from windtwin_services.runtime.spool import Spool
 
 SIGNALS = record(400).select("Time", N="SG0", E="SG60", S="SG180", W="SG240")
 WAVES = "time,hs,tp\n2026-03-01T00:00:00Z,1.5,7\n"

@@ -59,7 +59,7 @@ def _changes(store: Path | None, url: str | None) -> Iterator[Document]:
 def _lister(store: Path | None, url: str | None) -> Callable[..., Document]:
     """Takes the number of changes, and then a turbine and an alert's id."""
     if url:
-        from windtwin_services.runtime.feeding.posting import Served
+        from windtwin_services.bridges.sending import Served
         from windtwin_services.runtime.settings import read_settings
 
         return Served(read_settings(), url).alert_list

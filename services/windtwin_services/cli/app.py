@@ -81,8 +81,8 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Feed files through all stages in time order. A later run continues the store."""
+    from windtwin.twin.feeding import Listener
     from windtwin_services.runtime.embedded.run import run as run_files
-    from windtwin_services.runtime.feeding.files import Listener
 
     zero = time_of("--start", start)
     with progress_bars() as progress:

@@ -19,8 +19,8 @@ from windtwin.studies._simulation import simulate_window
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output
+from windtwin.twin.feeding import Listener
 from windtwin_services.runtime.embedded.run import RUNNING, run
-from windtwin_services.runtime.feeding.files import Listener
 
 _FARM = Path(__file__).with_suffix(".yaml")
 _STARTS = from_datetime(datetime(2026, 3, 1, tzinfo=UTC)) + WINDOW * np.arange(144)
@@ -50,9 +50,9 @@ def run_demo(
 def send_demo(
     folder: Path, progress: Callable[[str, float], None], note: Callable[[str], None]
 ) -> dict[str, Any]:
+    from windtwin_services.bridges.sending import send
     from windtwin_services.runtime.deployed.deployment import wait_for_farm
     from windtwin_services.runtime.deployed.outages import explained
-    from windtwin_services.runtime.feeding.sending import send
     from windtwin_services.runtime.settings import read_settings
 
     settings = read_settings()

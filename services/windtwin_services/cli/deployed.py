@@ -11,7 +11,7 @@ from windtwin.core.errors import InputError
 from windtwin_services.cli import views
 from windtwin_services.cli.options import FarmFile, Json
 from windtwin_services.cli.terminal import show, until_signal
-from windtwin_services.runtime.logs import log_as_json
+from windtwin_services.runtime.monitor import log_as_json
 
 app = typer.Typer()
 _log = logging.getLogger("windtwin")

@@ -51,8 +51,8 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Show how files would be read, and what would be left out. Nothing is stored."""
-    from windtwin_services.runtime.feeding.checking import check as check_files
-    from windtwin_services.runtime.feeding.files import Listener
+    from windtwin.twin.feeding import Listener
+    from windtwin_services.runtime.embedded.checking import check as check_files
 
     zero = time_of("--start", start)
     with progress_bars() as progress:

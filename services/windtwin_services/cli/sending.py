@@ -21,7 +21,7 @@ from windtwin_services.cli.options import (
 from windtwin_services.cli.terminal import Document, note, plain, progress_bars, show, until_signal
 
 if TYPE_CHECKING:
-    from windtwin_services.runtime.bridges.watching import Watch
+    from windtwin_services.bridges.folder import Watch
 
 app = typer.Typer()
 
@@ -58,7 +58,7 @@ def send(
     if watch and start:
         raise InputError("--start would put every file that --watch finds at the same time.")
     if watch:
-        from windtwin_services.runtime.bridges.watching import Watch
+        from windtwin_services.bridges.folder import Watch
 
         _follow(farm, Watch(files, settle or _SETTLE_S, url, turbine, state, whole), as_json)
     elif state or settle or whole:
@@ -70,9 +70,9 @@ def send(
 def _send(
     farm: Path, files: list[Path], turbine: str | None, start: int | None, url: str | None
 ) -> Document:
+    from windtwin.twin.feeding import Listener
+    from windtwin_services.bridges.sending import send as send_files
     from windtwin_services.runtime.deployed.outages import explained
-    from windtwin_services.runtime.feeding.files import Listener
-    from windtwin_services.runtime.feeding.sending import send as send_files
     from windtwin_services.runtime.settings import read_settings
 
     settings = read_settings()
@@ -82,7 +82,7 @@ def _send(
 
 
 def _follow(farm: Path, asked: "Watch", as_json: bool) -> None:
-    from windtwin_services.runtime.bridges.watching import watch
+    from windtwin_services.bridges.folder import watch
     from windtwin_services.runtime.deployed.outages import explained
     from windtwin_services.runtime.settings import read_settings
 
@@ -111,7 +111,7 @@ def mqtt(
 ) -> None:
     """Pass messages from WINDTWIN_MQTT to WINDTWIN_KAFKA or to a served twin, until SIGTERM."""
     stopping = until_signal()
-    from windtwin_services.runtime.bridges.mqtt import bridge
+    from windtwin_services.bridges.mqtt import bridge
     from windtwin_services.runtime.deployed.outages import explained
     from windtwin_services.runtime.settings import read_settings
 

@@ -1,8 +1,11 @@
-"""What a service says about its own health."""
+"""What a service says about its own health: metrics, and one JSON object a line as its log."""
 
+import json
+import logging
 import time
 from collections import Counter as Tally
 from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
 from typing import Any
 
 from prometheus_client import (
@@ -97,3 +100,32 @@ class Monitor:
             self._lag.labels(self._service, *shard).set(lag)
         self._lagging = set(lags)
         self._owned.set(len(lags))
+
+
+class _Json(logging.Formatter):
+    def __init__(self, service: str) -> None:
+        super().__init__()
+        self._service = service
+
+    def format(self, record: logging.LogRecord) -> str:
+        entry = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "service": self._service,
+            "logger": record.name,
+            "message": record.getMessage(),
+        }
+        if record.exc_info:
+            entry["exception"] = self.formatException(record.exc_info)
+        return json.dumps(entry)
+
+
+def log_as_json(service: str) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Json(service))
+    # Libraries stay at errors: at lower levels they print whole requests, passwords among them.
+    logging.basicConfig(level=logging.ERROR, handlers=[handler], force=True)
+    # Kafka's client reports every try at a connection. The service says what came of them.
+    logging.getLogger("kafka").setLevel(logging.CRITICAL)
+    logging.captureWarnings(True)
+    logging.getLogger("py.warnings").setLevel(logging.WARNING)

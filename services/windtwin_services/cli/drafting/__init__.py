@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from windtwin.core.errors import InputError
+from windtwin.io._readers.formats import every_table
 from windtwin_services.cli.drafting._survey import survey
 from windtwin_services.cli.drafting._writing import farm_lines, is_open, turbines_of
-from windtwin_services.runtime.feeding.tables import every_table
 
 
 def draft_farm(

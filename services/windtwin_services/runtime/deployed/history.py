@@ -12,8 +12,7 @@ from windtwin_services.dashboard.recording import record, record_farm
 from windtwin_services.dashboard.tables import farms, received, upsert
 from windtwin_services.runtime.deployed.checkpoints import RESTORE
 from windtwin_services.runtime.deployed.database import changing, open_database, set_up
-from windtwin_services.runtime.deployed.receiving import Receiving
-from windtwin_services.runtime.deployed.roles import Context, Held
+from windtwin_services.runtime.deployed.roles import Context, Held, Receiving
 
 #: A large fleet's numbers are read back less often. A lost row is also noticed by the next one.
 _CHECKED_A_SECOND = 300

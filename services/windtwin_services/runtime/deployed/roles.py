@@ -1,18 +1,34 @@
-"""What a worker hands to the stage that it runs."""
+"""What a worker hands to the stage that it runs, and what the stages on Kafka share.
 
+On the services' own topics, a receiver takes exactly the next number.
+"""
+
+import json
+import logging
 from abc import ABC, abstractmethod
-from collections import deque
-from collections.abc import Sequence
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Annotated, Any, Generic, TypeVar
 
-from windtwin.core.messages import Message
+from pydantic import Field, TypeAdapter, ValidationError
+
+from windtwin.core.errors import InputError
+from windtwin.core.messages import Estimate, Message, Numbered, Observation, Pause, Rejected, Window
 from windtwin.farm.assets import Farm
+from windtwin.io.inbound import unreadable
+from windtwin.twin.assimilation import stage as assimilation
+from windtwin.twin.assimilation.state import AssimilationState
+from windtwin.twin.damage import stage as damage
+from windtwin.twin.damage.state import DamageState
+from windtwin.twin.reliability import stage as reliability
+from windtwin.twin.results import Alert, Assessment
 from windtwin.twin.states import States
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.checkpoints import Checkpoints, Deployment, Place
 from windtwin_services.runtime.deployed.feed import Record
-from windtwin_services.runtime.deployed.topics import Shard
+from windtwin_services.runtime.deployed.quiet import Markers
+from windtwin_services.runtime.deployed.topics import Shard, key_for, shard_for
 from windtwin_services.runtime.settings import Settings
 
 _Item = TypeVar("_Item")
@@ -83,3 +99,123 @@ class Role(ABC, Generic[_Item]):
     def tick(self, partitions: Sequence[Held[_Item]]) -> list[Message]:
         """About once a second."""
         return []
+
+
+_log = logging.getLogger("windtwin")
+
+READERS: dict[str, TypeAdapter[Any]] = {
+    "observations": TypeAdapter(Observation),
+    "windows": TypeAdapter(Annotated[Window | Pause, Field(discriminator="type")]),
+    "estimates": TypeAdapter(Estimate),
+    "reliability": TypeAdapter(Assessment),
+    "alerts": TypeAdapter(Alert),
+    "rejected": TypeAdapter(Rejected),
+}
+
+
+class Receiving(Role[Message]):
+    """A record that another writer has put on the topic is read as its own rejection."""
+
+    def receive(self, held: Held[Message], records: list[Record]) -> None:
+        held.waiting.extend((record.offset, self._read(held.shard, record)) for record in records)
+
+    def _read(self, shard: Shard, record: Record) -> Message:
+        origin = f"{self._context.broker.name(shard.topic)}/{shard.number}"
+        try:
+            message = READERS[shard.topic].validate_json(record.body)
+            if not isinstance(message, Rejected):
+                self._check_belongs(shard, message.turbine)
+        except (ValidationError, InputError) as error:
+            if (version := _version(record.body)) > 1:
+                raise InputError(
+                    f"{origin} holds a message of version {version} at offset {record.offset}. "
+                    "Upgrade this service."
+                ) from None
+            return unreadable(shard.topic, record.body, error, origin, record.offset)
+        return message
+
+    def _check_belongs(self, shard: Shard, turbine: str) -> None:
+        if turbine not in self._farm.assets:
+            raise InputError(f"the farm file has no turbine '{turbine[:100]}'")
+        key = key_for(shard.topic, turbine, self._farm.name)
+        if shard != shard_for(self._context.deployment.layout, shard.topic, key):
+            raise InputError("it is on the wrong partition")
+
+    def _take(self, held: Held[Message]) -> Iterator[Any]:
+        while held.waiting:
+            _, message = held.waiting.popleft()
+            if not isinstance(message, Numbered) or _is_next(held.place, held.shard, message):
+                yield message
+
+
+def _is_next(place: Place, shard: Shard, message: Numbered) -> bool:
+    """One out of turn comes again in turn, after the send before it that failed."""
+    turbine, expected = message.turbine, place.taken.get(message.turbine, 0) + 1
+    if message.number > expected:
+        if turbine not in place.ahead:
+            _log.warning("Waiting for number %d of %s on %s.", expected, turbine, shard.topic)
+        place.ahead[turbine] = max(message.number, place.ahead.get(turbine, 0))
+    elif message.number == expected:
+        place.taken[turbine] = expected
+        if place.ahead.get(turbine) == expected:
+            del place.ahead[turbine]
+    return message.number == expected
+
+
+def _version(body: bytes) -> int:
+    try:
+        version = json.loads(body)["version"]
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return 0
+    return version if isinstance(version, int) else 0
+
+
+class _Stepping(Receiving):
+    def step(self, partitions: Sequence[Held[Message]]) -> list[Message]:
+        outputs: list[Message] = []
+        for held in partitions:
+            batches = defaultdict(list)
+            for message in self._take(held):
+                if isinstance(message, Rejected):
+                    outputs.append(message)
+                else:
+                    key = key_for(held.shard.topic, message.turbine, self._farm.name)
+                    batches[key].append(message)
+            for key, batch in batches.items():
+                outputs += self._advance(key, held.states[key], batch)
+        return outputs
+
+    @abstractmethod
+    def _advance(self, key: str, state: Any, batch: list[Any]) -> Sequence[Message]: ...
+
+
+class Counting(_Stepping):
+    state = DamageState
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._markers = Markers(context)
+
+    def claimed(self, held: Held[Message]) -> None:
+        self._markers.watch(held.shard)
+
+    def _advance(self, key: str, state: Any, batch: list[Any]) -> Sequence[Message]:
+        self._markers.heard(key, batch)
+        return damage.step(self._farm, key, state, batch)
+
+    def tick(self, partitions: Sequence[Held[Message]]) -> list[Message]:
+        return list(self._markers.due(partitions))
+
+
+class Assimilating(_Stepping):
+    state = AssimilationState
+
+    def _advance(self, key: str, state: Any, batch: list[Any]) -> Sequence[Message]:
+        return assimilation.step(self._farm, key, state, batch)
+
+
+class Assessing(_Stepping):
+    state = reliability.ReliabilityState
+
+    def _advance(self, key: str, state: Any, batch: list[Any]) -> Sequence[Message]:
+        return reliability.step(self._farm, state, batch)

@@ -21,8 +21,14 @@ from windtwin_services.runtime.deployed.history import Recording
 from windtwin_services.runtime.deployed.ingesting import Ingesting
 from windtwin_services.runtime.deployed.outages import OUTAGES, describe, explained, is_refusal
 from windtwin_services.runtime.deployed.publisher import Publisher
-from windtwin_services.runtime.deployed.roles import Context, OutdatedError, Role
-from windtwin_services.runtime.deployed.stepping import Assessing, Assimilating, Counting
+from windtwin_services.runtime.deployed.roles import (
+    Assessing,
+    Assimilating,
+    Context,
+    Counting,
+    OutdatedError,
+    Role,
+)
 from windtwin_services.runtime.deployed.topics import READS
 from windtwin_services.runtime.deployed.worker import Worker
 from windtwin_services.runtime.monitor import Monitor

@@ -1,6 +1,6 @@
 """Telling a file's format from its content, and finding the tables in folders and archives."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -147,3 +147,21 @@ def _table(path: Path, expected: set[str]) -> Table:
     if head.startswith(_OLD_OFFICE_MAGIC):
         raise NotDataError(f"{path} is an xls workbook, or has a password. Save it as plain xlsx.")
     return DelimitedTable(path, expected)
+
+
+def every_table(
+    paths: Sequence[Path],
+    read: Callable[[Path], _Read],
+    skipped: Callable[[str], None],
+    refused: Callable[[Path, InputError], None],
+) -> Iterator[_Read]:
+    """The tables that a run would find."""
+    for path in paths:
+        is_folder = path.is_dir()
+        for file in files_in(path) if is_folder else [path]:
+            try:
+                yield from (
+                    each_of([file], read, skipped) if is_folder else each_table(file, read, skipped)
+                )
+            except InputError as error:
+                refused(file, error)

@@ -13,7 +13,7 @@ from windtwin.io._readers.formats import each_table, notes_of
 from windtwin.io._readers.layout import Layout, find_layout
 from windtwin.io._readers.records import BAD_TIME, BROKEN_ROW, NOT_A_NUMBER, RecordReader
 from windtwin.twin.ingest import NO_VALUES, OFF_THE_GRID, ingest
-from windtwin_services.runtime.feeding.spool import Spool
+from windtwin_services.runtime.spool import Spool
 
 #: A file with one of these faults in over a third of its rows is being misread, and so are its
 #: other rows. Of five-minute SCADA, half is on the grid.

@@ -24,17 +24,17 @@ from windtwin.core.quantities import SCADA, WAVES
 from windtwin.core.text import NotDataError
 from windtwin.core.time import SECOND, iso, iso_or_none
 from windtwin.farm.assets import Farm
+from windtwin.io._readers.formats import every_table
 from windtwin.io._readers.layout import Layout
 from windtwin.io._readers.statements import statements_of
 from windtwin.io._readers.table import Column, Table
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.twin.damage import stage as damage
 from windtwin.twin.damage.state import DamageState
+from windtwin.twin.feeding import Listener, Losses
 from windtwin.twin.ingest import against_clock
 from windtwin_services.runtime.embedded.run import batches, rows_refused
-from windtwin_services.runtime.feeding.files import Listener, Losses
-from windtwin_services.runtime.feeding.spool import Spool, Spooled
-from windtwin_services.runtime.feeding.tables import every_table, read_whole
+from windtwin_services.runtime.spool import Spool, Spooled, read_whole
 
 Document = dict[str, Any]
 

@@ -8,9 +8,8 @@ from typing import TypeVar
 from kafka.errors import KafkaError
 
 from windtwin.farm.assets import Farm
+from windtwin_services.bridges.sending import Outlet, UnavailableError
 from windtwin_services.runtime.deployed.outages import describe, is_refusal
-from windtwin_services.runtime.feeding.posting import UnavailableError
-from windtwin_services.runtime.feeding.sending import Outlet
 from windtwin_services.runtime.settings import Settings
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 15.0

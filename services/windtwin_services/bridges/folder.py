@@ -1,31 +1,90 @@
 """`windtwin send --watch`: read what is new, send it, and only then remember it."""
 
 import hashlib
+import os
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
+
+from pydantic import BaseModel, NonNegativeInt, ValidationError
 
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Message, Rejected
 from windtwin.farm.assets import Farm
 from windtwin.io._readers.formats import each_of, files_in
 from windtwin.io.farm_file.loading import load_farm
-from windtwin_services.runtime.bridges.growing import (
+from windtwin.io.growing import (
     digest_of,
     first_bytes,
     text_encoding,
     whole_lines,
 )
-from windtwin_services.runtime.bridges.ledger import Sent, Stamp, read_ledger, write_ledger
-from windtwin_services.runtime.bridges.link import Link, StoppedError
-from windtwin_services.runtime.feeding.files import Listener
-from windtwin_services.runtime.feeding.spool import Spool, Spooled
-from windtwin_services.runtime.feeding.tables import Keep, read_whole
+from windtwin.twin.feeding import Listener
+from windtwin_services.bridges.link import Link, StoppedError
 from windtwin_services.runtime.settings import Settings
+from windtwin_services.runtime.spool import Keep, Spool, Spooled, read_whole
+
+#: A file's size, and the times of its last write and its last change of any kind.
+Stamp = tuple[int, int, int]
+
+
+class Sent(BaseModel):
+    stamp: Stamp
+    #: How many bytes from its start, and their digest.
+    length: NonNegativeInt
+    digest: str
+
+
+class Ledger(BaseModel):
+    version: Literal[1] = 1
+    #: A digest, since an address may hold a password.
+    destination: str
+    #: By URI, which can spell any name.
+    files: dict[str, Sent]
+
+
+def read_ledger(path: Path, destination: str) -> Ledger:
+    with _explained(path):
+        tempfile.TemporaryFile(dir=path.parent).close()  # To fail before anything is sent.
+        if not path.exists():
+            return Ledger(destination=destination, files={})
+        text = path.read_bytes()
+    try:
+        ledger = Ledger.model_validate_json(text)
+    except ValidationError:
+        raise InputError(
+            f"{path} is not a state file of version 1. Give another --state, or remove it: "
+            "every file is then sent again, which does no harm."
+        ) from None
+    if ledger.destination != destination:
+        raise InputError(f"{path} tells what another twin has been sent. Give another --state.")
+    return ledger
+
+
+def write_ledger(path: Path, ledger: Ledger) -> None:
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    with _explained(path):
+        with draft.open("wb") as file:
+            file.write(ledger.model_dump_json().encode())
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"The state cannot be kept in {path}: {error.strerror}. Give another --state."
+        ) from None
+
 
 #: What programs call a file until it is complete.
 _UNFINISHED = ("~", ".crdownload", ".filepart", ".part", ".partial", ".temp", ".tmp")

@@ -9,8 +9,11 @@ import io
 import sqlite3
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from dataclasses import replace
 from itertools import groupby
 from operator import itemgetter
+from pathlib import Path
 from typing import Annotated
 
 import numpy as np
@@ -18,7 +21,11 @@ from pydantic import Field, TypeAdapter
 
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Own, Rejected, Scada, ScadaSamples, SeaState, Signals, Stop
+from windtwin.core.text import NotDataError
 from windtwin.core.time import window_of
+from windtwin.farm.assets import Farm
+from windtwin.io._readers.layout import Layout
+from windtwin.twin.feeding import Listener, spool_files
 
 Spooled = Own | Stop | SeaState
 
@@ -147,3 +154,40 @@ def _one_block(
     }
     times = np.concatenate([times for times, _ in tables])
     return Signals(turbine=turbine, time=start, sample_times=times, channels=channels)
+
+
+Keep = Callable[[Iterable[Spooled | Rejected]], None]
+
+
+def read_whole(
+    farm: Farm,
+    table: Path,
+    keep: Keep,
+    listener: Listener,
+    *,
+    turbine: str | None,
+    start: int | None,
+) -> tuple[int, int]:
+    """As `spool_files`, but of a table that fails on its way nothing is kept."""
+    layouts: list[Layout] = []
+
+    def opened(layout: Layout) -> None:
+        layouts.append(layout)
+        listener.opened(layout)
+
+    with closing(Spool()) as own:
+        try:
+            told = replace(listener, opened=opened)
+            counts = spool_files(farm, [table], own, told, turbine=turbine, start=start)
+        except NotDataError as error:
+            # A table that began as data is faulty, and must not pass for some other file.
+            raise InputError(str(error)) if layouts else error from None
+        keep(_contents(own))
+    return counts
+
+
+def _contents(spool: Spool) -> Iterator[Spooled | Rejected]:
+    for rejections in spool.rejections():
+        yield from rejections
+    for group, _ in spool.groups(0):
+        yield from group

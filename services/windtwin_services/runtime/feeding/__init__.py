@@ -1,1 +1,0 @@
-"""Files in time order, to a run, to a check or to a twin elsewhere."""
