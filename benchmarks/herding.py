@@ -19,9 +19,9 @@ MANY = 200_000
 
 
 def ours(points, count):
-    from windtwin.studies._climate.herding import Herd
-    from windtwin.studies._climate.kernels import Kernel
-    from windtwin.studies._climate.space import Placed
+    from windtwin.studies.climate.herding import Herd
+    from windtwin.studies.climate.kernels import Kernel
+    from windtwin.studies.climate.space import Placed
 
     site = Placed(points, np.ones(len(points)), np.arange(DIMENSIONS))
     return points[Herd(site, Kernel("matern", LENGTH)).choose(count, points[:0])]

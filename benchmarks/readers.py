@@ -26,8 +26,8 @@ import xlsxwriter
 from nptdms import ChannelObject, TdmsWriter
 
 from windtwin.io.farm_file.loading import load_farm
-from windtwin.twin.feeding import Listener, spool_files
-from windtwin_services.cli.counting import count_file
+from windtwin.studies.counting import count_file
+from windtwin.twin.feeding import Listener, ingest_files
 from windtwin_services.runtime.spool import Spool
 
 RATE_HZ, USUAL_ROWS = 50, 180_000
@@ -171,10 +171,10 @@ def read_here(path, farm_path):
     small = write_csv(Path(farm_path).with_name("small"), record(100))
     for file in (small, Path(path)):  # The first loads the compiled counter.
         begin = time.process_time()
-        samples = count_file(file, listener.progress, **options)["samples"]
+        samples = count_file(file, listener.progress, listener.note, **options)["samples"]
         counted = time.process_time()
         with closing(Spool()) as spool:
-            rows = spool_files(farm, [file], spool, listener, turbine="A", start=START)
+            rows = ingest_files(farm, [file], spool.add, listener, turbine="A", start=START)
     assert rows == (samples, 0)
     # ru_maxrss would start from the parent's.
     peak_kib = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]

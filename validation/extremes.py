@@ -16,7 +16,7 @@ from windtwin.io.farm_file.loading import BUILT_IN, read_model
 from windtwin.reliability._maxima import Bending, weight_mpa
 from windtwin.reliability._storm_windows import storm_windows
 from windtwin.reliability._uls import YieldErrors, stress_levels, yield_risk
-from windtwin.studies._climate.tails import direct_sampling, iform
+from windtwin.studies.climate.tails import direct_sampling, iform
 from windtwin.studies.extreme._sequential import LINEAR_DOUBT, UNKNOWN_DOUBT, Estimate, Year, joined
 from windtwin.studies.extreme.extremes import Simulator, sample
 from windtwin.studies.extreme.record import read_record

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from windtwin.studies._climate.herding import Herd, kernel_for
-from windtwin.studies._climate.integral import estimator
-from windtwin.studies._climate.kernels import KERNELS
-from windtwin.studies._climate.space import Space
+from windtwin.studies.climate.herding import Herd, kernel_for
+from windtwin.studies.climate.integral import estimator
+from windtwin.studies.climate.kernels import KERNELS
+from windtwin.studies.climate.space import Space
 from windtwin.studies.site._own_damage import guide_of
 from windtwin.studies.site.climate import MODELS, JointClimate
 from windtwin.studies.site.record import read_site

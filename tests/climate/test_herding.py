@@ -3,11 +3,11 @@ import openturns as ot
 import otkerneldesign
 import pytest
 
-from windtwin.studies._climate import herding as _herding
-from windtwin.studies._climate.herding import Herd, kernel_for
-from windtwin.studies._climate.integral import estimator
-from windtwin.studies._climate.kernels import KERNELS, Kernel
-from windtwin.studies._climate.space import Placed, Space
+from windtwin.studies.climate import herding as _herding
+from windtwin.studies.climate.herding import Herd, kernel_for
+from windtwin.studies.climate.integral import estimator
+from windtwin.studies.climate.kernels import KERNELS, Kernel
+from windtwin.studies.climate.space import Placed, Space
 from windtwin.studies.site.record import read_site
 
 

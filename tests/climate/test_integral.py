@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from validation.quadrature import METHODS
-from windtwin.studies._climate.herding import Herd
-from windtwin.studies._climate.integral import estimator
-from windtwin.studies._climate.kernels import Kernel
-from windtwin.studies._climate.process import Process
-from windtwin.studies._climate.space import Space
+from windtwin.studies.climate.herding import Herd
+from windtwin.studies.climate.integral import estimator
+from windtwin.studies.climate.kernels import Kernel
+from windtwin.studies.climate.process import Process
+from windtwin.studies.climate.space import Space
 
 
 def test_the_process_is_plain_kriging_with_a_vague_mean():

@@ -3,8 +3,8 @@ import openturns as ot
 import pytest
 from scipy.stats import kendalltau, norm, rankdata
 
-from windtwin.studies._climate.conditional import Conditional
-from windtwin.studies._climate.copulas import Bernstein, Marginal, Vine, bernstein_density
+from windtwin.studies.climate.conditional import Conditional
+from windtwin.studies.climate.copulas import Bernstein, Marginal, Vine, bernstein_density
 from windtwin.studies.site.cases import halton_cases
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import energy_distance
 
-from windtwin.studies._climate.kernels import KERNELS, Kernel, squared_discrepancies
+from windtwin.studies.climate.kernels import KERNELS, Kernel, squared_discrepancies
 
 
 def test_samples_on_a_line_differ_by_half_of_scipys_energy_distance():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import weibull_min
 
-from windtwin.studies._climate.conditional import fit_weibull
+from windtwin.studies.climate.conditional import fit_weibull
 
 
 @pytest.mark.parametrize(("scale", "shape"), [(9.0, 2.1), (0.01, 0.7), (3e5, 12.0)])

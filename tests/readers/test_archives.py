@@ -18,8 +18,8 @@ from windtwin.core.errors import InputError
 from windtwin.farm._sources import Source
 from windtwin.io._readers.finder import source_of
 from windtwin.io._readers.formats import each_table
-from windtwin.io.growing import first_bytes
-from windtwin.twin.feeding import Listener, spool_files
+from windtwin.io.files import first_bytes
+from windtwin.twin.feeding import Listener, ingest_files
 from windtwin_services.runtime.spool import Spool
 
 SIGNALS = record(400).select("Time", N="SG0", E="SG60", S="SG180", W="SG240")
@@ -37,7 +37,9 @@ def spooled(farm, *paths):
     """The rows that were read and rejected, the notes, and a digest of the data."""
     notes = []
     with closing(Spool()) as spool:
-        rows = spool_files(farm, paths, spool, Listener(note=notes.append), turbine="A", start=T0)
+        rows = ingest_files(
+            farm, paths, spool.add, Listener(note=notes.append), turbine="A", start=T0
+        )
         return rows, "\n".join(notes), spool.fingerprint
 
 

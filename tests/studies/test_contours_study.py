@@ -5,7 +5,7 @@ from virocon import IFORMContour
 
 from support import FARM, windtwin, write
 from validation.extremes import in_virocon, reach_ratios, virocon_sampling
-from windtwin.studies._climate.tails import (
+from windtwin.studies.climate.tails import (
     Conditional,
     Joint,
     Marginal,

@@ -16,18 +16,19 @@ from pydantic import BaseModel, NonNegativeInt, ValidationError
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Message, Rejected
 from windtwin.farm.assets import Farm
-from windtwin.io._readers.formats import each_of, files_in
 from windtwin.io.farm_file.loading import load_farm
-from windtwin.io.growing import (
+from windtwin.io.files import (
     digest_of,
+    each_of,
+    files_in,
     first_bytes,
     text_encoding,
     whole_lines,
 )
-from windtwin.twin.feeding import Listener
+from windtwin.twin.feeding import Keep, Listener, Spooled
 from windtwin_services.bridges.link import Link, StoppedError
 from windtwin_services.runtime.settings import Settings
-from windtwin_services.runtime.spool import Keep, Spool, Spooled, read_whole
+from windtwin_services.runtime.spool import Spool, read_whole
 
 #: A file's size, and the times of its last write and its last change of any kind.
 Stamp = tuple[int, int, int]

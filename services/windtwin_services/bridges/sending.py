@@ -24,12 +24,12 @@ from windtwin.io.inbound import (
     write_rows,
     write_stop,
 )
-from windtwin.twin.feeding import Listener, spool_files
+from windtwin.twin.feeding import Listener, Spooled, ingest_files
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.publisher import Publisher
 from windtwin_services.runtime.intake import MOST_MESSAGES, Receipt
 from windtwin_services.runtime.settings import Settings, revealed
-from windtwin_services.runtime.spool import Spool, Spooled
+from windtwin_services.runtime.spool import Spool
 
 #: A longer message is posted alone, so that no list outgrows a request.
 _LISTED_BYTES = 4096
@@ -127,7 +127,9 @@ def send(
     """Every file is read to its end first, so a bad one sends nothing."""
     farm = load_farm(farm_path)
     with closing(Outlet(settings, farm, url)) as outlet, closing(Spool()) as spool:
-        read, rejected = spool_files(farm, paths, spool, listener, turbine=turbine, start=start)
+        read, rejected = ingest_files(
+            farm, paths, spool.add, listener, turbine=turbine, start=start
+        )
         rows = {"sent": read - rejected, "rejected": rejected}
         return {"version": 1, "farm": farm.name, "rows": rows} | outlet.send(spool, listener)
 

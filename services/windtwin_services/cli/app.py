@@ -167,12 +167,19 @@ def count(
     """Count one column's cycles and damage-equivalent load, with no screening for faults."""
     # Counting needs no BLAS, whose idle threads would spin when numpy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from windtwin_services.cli.counting import count_file
+    from windtwin.studies.counting import count_file
 
     check_positive({"--slope": slope, "--rate": rate, "--scale": abs(scale)})
     with progress_bars() as progress:
         document = count_file(
-            file, progress, channel=channel, slope=slope, scale=scale, rate_hz=rate, turbine=turbine
+            file,
+            progress,
+            note,
+            channel=channel,
+            slope=slope,
+            scale=scale,
+            rate_hz=rate,
+            turbine=turbine,
         )
     show(document, views.count, as_json)
 

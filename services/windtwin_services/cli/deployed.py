@@ -3,7 +3,7 @@
 import json
 import logging
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -11,7 +11,9 @@ from windtwin.core.errors import InputError
 from windtwin_services.cli import views
 from windtwin_services.cli.options import FarmFile, Json
 from windtwin_services.cli.terminal import show, until_signal
-from windtwin_services.runtime.monitor import log_as_json
+
+if TYPE_CHECKING:
+    from windtwin_services.runtime.deployed.service import RoleOf
 
 app = typer.Typer()
 _log = logging.getLogger("windtwin")
@@ -36,18 +38,34 @@ def service(
     ] = 8000,
 ) -> None:
     """Run one stage on Kafka, until SIGTERM."""
-    log_as_json(name)
     stopping = until_signal()
+    from windtwin_services.runtime.monitor import log_as_json
+
+    log_as_json(name)
     from windtwin_services.runtime.deployed.service import run_service
 
     try:
-        run_service(name, farm, port, stopping)
+        run_service(name, _role_of(name), farm, port, stopping)
     except (InputError, OSError) as error:
         _log.error(str(error))
         raise typer.Exit(1) from None
     except Exception:
         _log.exception("The service has failed. Its saved state is sound.")
         raise typer.Exit(1) from None
+
+
+def _role_of(name: Service) -> "RoleOf":
+    from windtwin_services import assimilation, damage, ingest, reliability
+    from windtwin_services.runtime.deployed.history import Recording
+
+    roles: dict[Service, RoleOf] = {
+        "ingest": ingest.Ingesting,
+        "damage": damage.Counting,
+        "assimilation": assimilation.Assimilating,
+        "reliability": reliability.Assessing,
+        "dashboard": Recording,
+    }
+    return roles[name]
 
 
 @app.command()

@@ -28,7 +28,7 @@ def init(
     as_json: Json = False,
 ) -> None:
     """Draft a farm file from data files. What they do not tell is marked TODO."""
-    from windtwin_services.cli.drafting import draft_farm
+    from windtwin.io.drafting import draft_farm
 
     show(draft_farm(files, out, turbine, note), _drafted, as_json)
 

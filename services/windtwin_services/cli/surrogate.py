@@ -23,6 +23,11 @@ from windtwin_services.cli.terminal import (
     write_whole,
 )
 
+if TYPE_CHECKING:
+    from windtwin.io.load_tables import Numbers
+    from windtwin.surrogates.model import Surrogate
+
+_STEEPEST = 20
 _NAMED = 8
 
 
@@ -179,13 +184,6 @@ def _reading(document: Document) -> Section:
         "not a site's. Their brackets leave out the surrogate's own error."
     )
     return Section("How to read the indices", [scope, meaning])
-
-
-if TYPE_CHECKING:
-    from windtwin.io._readers.numeric import Numbers
-    from windtwin.surrogates.model import Surrogate
-
-_STEEPEST = 20
 
 
 def predict_command(

@@ -13,9 +13,9 @@ from sqlalchemy import Connection, column, inspect, select, table
 from windtwin.core.messages import Message
 from windtwin.farm.assets import Farm
 from windtwin.farm.schema import FarmFile
+from windtwin.twin.assumptions import assumptions
+from windtwin.twin.grouping import ungrouped
 from windtwin_services.dashboard import tables
-from windtwin_services.dashboard.assumptions import assumptions
-from windtwin_services.dashboard.grouping import ungrouped
 from windtwin_services.dashboard.queries import Document
 
 _LIBRARIES = ("numpy", "scipy", "numba", "polars", "pydantic")

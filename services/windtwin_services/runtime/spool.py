@@ -20,14 +20,12 @@ import numpy as np
 from pydantic import Field, TypeAdapter
 
 from windtwin.core.errors import InputError
-from windtwin.core.messages import Own, Rejected, Scada, ScadaSamples, SeaState, Signals, Stop
+from windtwin.core.messages import Rejected, Scada, ScadaSamples, SeaState, Signals, Stop
 from windtwin.core.text import NotDataError
 from windtwin.core.time import window_of
 from windtwin.farm.assets import Farm
-from windtwin.io._readers.layout import Layout
-from windtwin.twin.feeding import Listener, spool_files
-
-Spooled = Own | Stop | SeaState
+from windtwin.io.files import Layout
+from windtwin.twin.feeding import Keep, Listener, Spooled, ingest_files
 
 #: Within a window the sea comes first and signals last, so that it closes once, complete.
 _WAVES, _STOPS, _SCADA, _SIGNALS = range(4)
@@ -156,9 +154,6 @@ def _one_block(
     return Signals(turbine=turbine, time=start, sample_times=times, channels=channels)
 
 
-Keep = Callable[[Iterable[Spooled | Rejected]], None]
-
-
 def read_whole(
     farm: Farm,
     table: Path,
@@ -168,7 +163,7 @@ def read_whole(
     turbine: str | None,
     start: int | None,
 ) -> tuple[int, int]:
-    """As `spool_files`, but of a table that fails on its way nothing is kept."""
+    """As `ingest_files`, but of a table that fails on its way nothing is kept."""
     layouts: list[Layout] = []
 
     def opened(layout: Layout) -> None:
@@ -178,7 +173,7 @@ def read_whole(
     with closing(Spool()) as own:
         try:
             told = replace(listener, opened=opened)
-            counts = spool_files(farm, [table], own, told, turbine=turbine, start=start)
+            counts = ingest_files(farm, [table], own.add, told, turbine=turbine, start=start)
         except NotDataError as error:
             # A table that began as data is faulty, and must not pass for some other file.
             raise InputError(str(error)) if layouts else error from None

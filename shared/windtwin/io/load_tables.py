@@ -20,6 +20,8 @@ FEWEST_POINTS = 10
 _LISTED = 1000
 _BRACKETED = re.compile(r"\[([^][]+)\]")
 
+__all__ = ["Numbers", "listed", "read_loads", "read_points"]
+
 
 def read_loads(
     path: Path, inputs: str, outputs: str, noise: str | None

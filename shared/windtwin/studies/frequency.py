@@ -1,6 +1,6 @@
 """The first mode in one column of a file, ten minutes at a time, with no model."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -21,13 +21,18 @@ _ROTOR_SPEEDS, _WANDER = (0.083, 0.4), 0.04
 
 def study_frequency(
     path: Path,
-    source: Channel,
     progress: Progress,
+    note: Callable[[str], None],
     *,
+    channel: str | None,
+    turbine: str | None,
     rate_hz: float | None,
     band_hz: tuple[float, float],
     rpm: float | None,
 ) -> dict[str, Any]:
+    source = Channel(path, channel, turbine, timed=rate_hz is None)
+    for text in source.notes:
+        note(text)
     spectra = _spectra(source, rate_hz, progress)
     windows = [_window(index, spectrum, band_hz, rpm) for index, spectrum in spectra]
     if not windows:

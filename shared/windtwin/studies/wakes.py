@@ -9,7 +9,7 @@ from windtwin.climate._wakes import wakes_in
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.errors import InputError
 from windtwin.fatigue._rainflow import DEL_SLOPE
-from windtwin.studies._climate.kernels import squared_discrepancies
+from windtwin.studies.climate.kernels import squared_discrepancies
 from windtwin.studies.plant import FreeWind, Plant
 
 _USUAL_CLUSTERS = range(3, 9)

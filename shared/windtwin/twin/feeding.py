@@ -1,19 +1,21 @@
-"""Files and folders through ingest into the spool, refusing a file that is wrong as a whole."""
+"""Files and folders through ingest, refusing a file that is wrong as a whole."""
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from windtwin.core.errors import InputError, suggest
-from windtwin.core.messages import Rejected, Rows
+from windtwin.core.messages import Own, Rejected, Rows, SeaState, Stop
 from windtwin.farm.assets import Farm
 from windtwin.io._readers.formats import each_table, notes_of
 from windtwin.io._readers.layout import Layout, find_layout
 from windtwin.io._readers.records import BAD_TIME, BROKEN_ROW, NOT_A_NUMBER, RecordReader
 from windtwin.twin.ingest import NO_VALUES, OFF_THE_GRID, ingest
-from windtwin_services.runtime.spool import Spool
+
+Spooled = Own | Stop | SeaState
+Keep = Callable[[Iterable[Spooled | Rejected]], None]
 
 #: A file with one of these faults in over a third of its rows is being misread, and so are its
 #: other rows. Of five-minute SCADA, half is on the grid.
@@ -58,10 +60,10 @@ class Losses:
             yield f"{where}: {what} left out: {reason}{_found(first)}."
 
 
-def spool_files(
+def ingest_files(
     farm: Farm,
     paths: Sequence[Path],
-    spool: Spool,
+    keep: Keep,
     listener: Listener,
     *,
     turbine: str | None,
@@ -81,7 +83,7 @@ def spool_files(
         for messages, share in RecordReader(layout, start):
             for message in messages:
                 outputs = ingest(farm, message) if isinstance(message, Rows) else [message]
-                spool.add(outputs)
+                keep(outputs)
                 rows += _row_count(message)
                 for output in outputs:
                     if isinstance(output, Rejected):

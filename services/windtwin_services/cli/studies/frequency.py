@@ -26,7 +26,6 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Find the first mode in a record of strain or acceleration, among the rotor's harmonics."""
-    from windtwin.io._readers.channel import Channel
     from windtwin.studies.frequency import study_frequency
 
     check_positive({"--rate": rate, "--low": low, "--high": high, "--rpm": rpm or None})
@@ -35,11 +34,17 @@ def command(
             f"--low {low:g} and --high {high:g} leave no band in which a peak could stand out. "
             f"Give a --high of at least 1.3 times --low, and at most {_HIGHEST_HZ}."
         )
-    source = Channel(file, channel, turbine, timed=rate is None)
-    for text in source.notes:
-        note(text)
     with progress_bars() as progress:
-        found = study_frequency(file, source, progress, rate_hz=rate, band_hz=(low, high), rpm=rpm)
+        found = study_frequency(
+            file,
+            progress,
+            note,
+            channel=channel,
+            turbine=turbine,
+            rate_hz=rate,
+            band_hz=(low, high),
+            rpm=rpm,
+        )
     show(found, _view, as_json)
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from windtwin.core.errors import InputError, suggest
+from windtwin.core.errors import InputError
 from windtwin_services.cli.options import Json
 from windtwin_services.cli.studies import options as tables
 from windtwin_services.cli.studies.options import Page, Studied
@@ -14,8 +14,7 @@ from windtwin_services.cli.studies.outline import Grid, Outline, Section
 from windtwin_services.cli.terminal import Document, progress_bars, show
 
 if TYPE_CHECKING:
-    from windtwin.climate._design import DesignClimate
-    from windtwin.farm.assets import Asset
+    pass
 
 _LIFE, _WINDS = "Over the life", "Where the damage comes from"
 _YEARS = 25.0
@@ -75,7 +74,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Turn simulated runs into a life's damage or load at a site, and in its design class."""
-    from windtwin.studies.site.lifetime import Terms, study_lifetime
+    from windtwin.studies.site.lifetime import Terms, design_climate, study_lifetime
     from windtwin.studies.site.record import read_site
     from windtwin.studies.site.run_results import read_results
 
@@ -84,7 +83,7 @@ def command(
     subject = tables.turbine_of(farm, turbine)
     asset = subject.asset if subject else None
     design, years = (
-        _design(iec_class, asset),
+        design_climate(iec_class, asset),
         years or (asset.design_life_years if asset else _YEARS),
     )
     terms = Terms(str(method), years, seconds, slope, (cycles or seconds) if loads else None)
@@ -111,15 +110,6 @@ def _check_kind(damage: bool, loads: bool, slope: float | None, cycles: float | 
         raise InputError("--del needs the slope that the loads were counted with. Give --slope.")
     if not loads and (slope or cycles):
         raise InputError("--slope and --cycles describe loads. Name their column with --del.")
-
-
-def _design(name: str | None, asset: "Asset | None") -> "DesignClimate | None":
-    from windtwin.climate._design import IEC_CLASSES, DesignClimate
-
-    name = asset.climate.iec_class if name is None and asset else name
-    if name is not None and name.upper() not in IEC_CLASSES:
-        raise InputError(f"--class is '{name}'. {suggest(name, IEC_CLASSES)}")
-    return None if name is None else DesignClimate(name.upper())
 
 
 def _write(out: Path, document: Document) -> None:

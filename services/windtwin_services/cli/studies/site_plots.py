@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 
 from windtwin.core.arrays import Floats
 from windtwin.core.quantities import BEARINGS, METOCEAN
-from windtwin.studies._climate.copulas import Marginal, some_rows
+from windtwin.studies.climate.copulas import Marginal, some_rows
 from windtwin.studies.extreme.record import Record
 from windtwin_services.cli.studies.plots import (
     BLUE,

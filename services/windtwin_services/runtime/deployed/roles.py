@@ -17,17 +17,11 @@ from windtwin.core.errors import InputError
 from windtwin.core.messages import Estimate, Message, Numbered, Observation, Pause, Rejected, Window
 from windtwin.farm.assets import Farm
 from windtwin.io.inbound import unreadable
-from windtwin.twin.assimilation import stage as assimilation
-from windtwin.twin.assimilation.state import AssimilationState
-from windtwin.twin.damage import stage as damage
-from windtwin.twin.damage.state import DamageState
-from windtwin.twin.reliability import stage as reliability
 from windtwin.twin.results import Alert, Assessment
 from windtwin.twin.states import States
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.checkpoints import Checkpoints, Deployment, Place
 from windtwin_services.runtime.deployed.feed import Record
-from windtwin_services.runtime.deployed.quiet import Markers
 from windtwin_services.runtime.deployed.topics import Shard, key_for, shard_for
 from windtwin_services.runtime.settings import Settings
 
@@ -170,7 +164,7 @@ def _version(body: bytes) -> int:
     return version if isinstance(version, int) else 0
 
 
-class _Stepping(Receiving):
+class Stepping(Receiving):
     def step(self, partitions: Sequence[Held[Message]]) -> list[Message]:
         outputs: list[Message] = []
         for held in partitions:
@@ -187,35 +181,3 @@ class _Stepping(Receiving):
 
     @abstractmethod
     def _advance(self, key: str, state: Any, batch: list[Any]) -> Sequence[Message]: ...
-
-
-class Counting(_Stepping):
-    state = DamageState
-
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
-        self._markers = Markers(context)
-
-    def claimed(self, held: Held[Message]) -> None:
-        self._markers.watch(held.shard)
-
-    def _advance(self, key: str, state: Any, batch: list[Any]) -> Sequence[Message]:
-        self._markers.heard(key, batch)
-        return damage.step(self._farm, key, state, batch)
-
-    def tick(self, partitions: Sequence[Held[Message]]) -> list[Message]:
-        return list(self._markers.due(partitions))
-
-
-class Assimilating(_Stepping):
-    state = AssimilationState
-
-    def _advance(self, key: str, state: Any, batch: list[Any]) -> Sequence[Message]:
-        return assimilation.step(self._farm, key, state, batch)
-
-
-class Assessing(_Stepping):
-    state = reliability.ReliabilityState
-
-    def _advance(self, key: str, state: Any, batch: list[Any]) -> Sequence[Message]:
-        return reliability.step(self._farm, state, batch)

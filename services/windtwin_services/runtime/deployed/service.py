@@ -17,18 +17,9 @@ from windtwin_services.runtime.deployed.checkpoints import Checkpoints, Deployme
 from windtwin_services.runtime.deployed.database import open_database, viewing
 from windtwin_services.runtime.deployed.deployment import join
 from windtwin_services.runtime.deployed.feed import Feed
-from windtwin_services.runtime.deployed.history import Recording
-from windtwin_services.runtime.deployed.ingesting import Ingesting
 from windtwin_services.runtime.deployed.outages import OUTAGES, describe, explained, is_refusal
 from windtwin_services.runtime.deployed.publisher import Publisher
-from windtwin_services.runtime.deployed.roles import (
-    Assessing,
-    Assimilating,
-    Context,
-    Counting,
-    OutdatedError,
-    Role,
-)
+from windtwin_services.runtime.deployed.roles import Context, OutdatedError, Role
 from windtwin_services.runtime.deployed.topics import READS
 from windtwin_services.runtime.deployed.worker import Worker
 from windtwin_services.runtime.monitor import Monitor
@@ -36,17 +27,13 @@ from windtwin_services.runtime.settings import Settings, read_settings
 from windtwin_services.runtime.web import serving, web_app
 
 _log = logging.getLogger("windtwin")
-_ROLES: dict[str, Callable[[Context], Role[Any]]] = {
-    "ingest": Ingesting,
-    "damage": Counting,
-    "assimilation": Assimilating,
-    "reliability": Assessing,
-    "dashboard": Recording,
-}
+RoleOf = Callable[[Context], Role[Any]]
 _RETRY_S = 1.0
 
 
-def run_service(service: str, farm_path: Path, port: int, stopping: threading.Event) -> None:
+def run_service(
+    service: str, role: RoleOf, farm_path: Path, port: int, stopping: threading.Event
+) -> None:
     settings = read_settings()
     _log.setLevel(settings.log_level)
     if settings.log_level == "DEBUG":
@@ -55,7 +42,7 @@ def run_service(service: str, farm_path: Path, port: int, stopping: threading.Ev
         settings.address(server)
     monitor = Monitor(service, READS[service])
     view = partial(viewing, open_database(settings)) if service == "dashboard" else None
-    app, life = web_app(settings, monitor, view), _Life(service, farm_path, settings, monitor)
+    app, life = web_app(settings, monitor, view), _Life(service, role, farm_path, settings, monitor)
     # One thread, as in a run: more would change the last bits, and a replay must not.
     with serving(app, settings.host, port), threadpool_limits(1), explained(), ExitStack() as stack:
         if view is not None:
@@ -68,9 +55,12 @@ def run_service(service: str, farm_path: Path, port: int, stopping: threading.Ev
 
 
 class _Life:
-    def __init__(self, service: str, farm_path: Path, settings: Settings, monitor: Monitor) -> None:
+    def __init__(
+        self, service: str, role: RoleOf, farm_path: Path, settings: Settings, monitor: Monitor
+    ) -> None:
         self._service, self._settings, self._monitor = service, settings, monitor
         self._farm_path, self._farm = farm_path, load_farm(farm_path)
+        self._role = role
         self._joined: Deployment | None = None
 
     def run(self, stopping: threading.Event) -> None:
@@ -97,7 +87,7 @@ class _Life:
         broker = stack.enter_context(closing(Broker(settings)))
         self._joined = joined = join(farm, self._farm_path, broker, checkpoints, self._joined)
         context = Context(service, farm, settings, broker, checkpoints, joined)
-        role = stack.enter_context(closing(_ROLES[service](context)))
+        role = stack.enter_context(closing(self._role(context)))
         publisher = stack.enter_context(closing(Publisher(broker, joined.layout, farm.name)))
         feed = stack.enter_context(closing(Feed(broker, service, settings.session_seconds)))
         for risk in risks:

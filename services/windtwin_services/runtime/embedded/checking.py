@@ -20,21 +20,17 @@ from windtwin.core.messages import (
     Signals,
     Stop,
 )
-from windtwin.core.quantities import SCADA, WAVES
 from windtwin.core.text import NotDataError
 from windtwin.core.time import SECOND, iso, iso_or_none
 from windtwin.farm.assets import Farm
-from windtwin.io._readers.formats import every_table
-from windtwin.io._readers.layout import Layout
-from windtwin.io._readers.statements import statements_of
-from windtwin.io._readers.table import Column, Table
 from windtwin.io.farm_file.loading import load_farm
+from windtwin.io.files import Layout, describe_layout, every_table
 from windtwin.twin.damage import stage as damage
 from windtwin.twin.damage.state import DamageState
-from windtwin.twin.feeding import Listener, Losses
+from windtwin.twin.feeding import Listener, Losses, Spooled
 from windtwin.twin.ingest import against_clock
 from windtwin_services.runtime.embedded.run import batches, rows_refused
-from windtwin_services.runtime.spool import Spool, Spooled, read_whole
+from windtwin_services.runtime.spool import Spool, read_whole
 
 Document = dict[str, Any]
 
@@ -98,7 +94,7 @@ class _Reader:
         except InputError as error:
             report["refused"] = str(error)
         for layout in layouts:
-            report |= _described(self._farm, layout, report["turbines"])
+            report |= describe_layout(self._farm, layout, report["turbines"])
         self.files.append(report)
         return report
 
@@ -134,44 +130,6 @@ def _bounds(message: Spooled) -> tuple[int, int]:
     if isinstance(message, Signals | ScadaSamples):
         return int(message.sample_times.min()), int(message.sample_times.max())
     return message.time, message.end if isinstance(message, Stop) else message.time
-
-
-def _described(farm: Farm, layout: Layout, turbines: list[str]) -> Document:
-    stops = layout.stops
-    keys = [("time", column) for column in layout.time] + [("turbine", layout.turbine)]
-    if stops:
-        keys += [("end", column) for column in stops.end] + [("duration", stops.duration)]
-        keys += [("status", column) for column in stops.statuses]
-    columns = [
-        {"name": name, "column": column.title, "unit": _unit(farm, layout, name, turbines)}
-        for name, column in (*keys, *layout.values.items())
-        if isinstance(column, Column)
-    ]
-    is_windowed = layout.stream != "signals" and not stops
-    return {
-        "format": _format(layout.table),
-        "stream": "stops" if stops else layout.stream,
-        "timezone": layout.source.timezone,
-        "stamp": (layout.source.stamp or "start") if is_windowed else None,
-        "columns": columns,
-        "notes": layout.notes,
-    }
-
-
-def _unit(farm: Farm, layout: Layout, name: str, turbines: list[str]) -> str | None:
-    """In which the file's numbers are taken to be."""
-    if name not in layout.values:
-        return layout.stops.duration_unit if layout.stops and name == "duration" else None
-    if layout.stream != "signals":
-        return layout.units.get(name, (SCADA | WAVES)[name].unit).replace("kw", "kW")
-    sensors = (farm.assets[turbine].sensors.get(name) for turbine in turbines or farm.assets)
-    return " or ".join(sorted({sensor.unit for sensor in sensors if sensor})) or None
-
-
-def _format(table: Table) -> str:
-    kind = type(table).__name__.removesuffix("Table").lower()
-    stated = (statements_of(table).format or "").lower()
-    return stated or {"delimited": "text", "sheet": "xlsx"}.get(kind, kind)
 
 
 def _screened(farm: Farm, spool: Spool, listener: Listener) -> tuple[Counter[str], Losses]:

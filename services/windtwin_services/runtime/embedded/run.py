@@ -16,7 +16,7 @@ from windtwin.core.messages import Quiet, Rejected
 from windtwin.farm.assets import Farm
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.twin.continuity import basis_of, check_continues
-from windtwin.twin.feeding import Listener, Losses, spool_files
+from windtwin.twin.feeding import Listener, Losses, Spooled, ingest_files
 from windtwin.twin.states import next_save
 from windtwin_services.dashboard import queries
 from windtwin_services.dashboard.recording import record, record_farm
@@ -24,7 +24,7 @@ from windtwin_services.runtime.embedded import store
 from windtwin_services.runtime.embedded.crew import Crew, edition_of
 from windtwin_services.runtime.embedded.turbines import STAGES, Advance, Turbines
 from windtwin_services.runtime.embedded.twin import Twin, turbines_in
-from windtwin_services.runtime.spool import Spool, Spooled, values_in
+from windtwin_services.runtime.spool import Spool, values_in
 
 #: A batch ends at this many SCADA rows, where a hundred values of signal count as one.
 _BATCH_ROWS = 4000
@@ -54,7 +54,9 @@ def run(
     crew = Crew(edition, basis_of(farm))
     # The matrices are small: more threads only wait for each other, and change the last bits.
     with closing(crew), closing(Spool(_mustering(crew, jobs))) as spool, threadpool_limits(1):
-        read, rejected = spool_files(farm, paths, spool, listener, turbine=turbine, start=start)
+        read, rejected = ingest_files(
+            farm, paths, spool.add, listener, turbine=turbine, start=start
+        )
         with store.writing(folder) as connection:
             adopt(connection, farm, farm_path)
             twin = Twin(farm, connection, _turbines(farm, crew, spool, connection))

@@ -15,7 +15,7 @@ from windtwin.core.quantities import METOCEAN
 from windtwin.core.time import WINDOW_S, YEAR_S
 from windtwin.farm.assets import Asset
 from windtwin.reliability._maxima import Bending, weight_mpa
-from windtwin.studies._climate.tails import direct_sampling, iform, outside
+from windtwin.studies.climate.tails import direct_sampling, iform, outside
 from windtwin.studies.extreme.record import FEWEST_ROWS, PERIODS, UNITS, Record
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions

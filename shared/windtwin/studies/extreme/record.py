@@ -12,7 +12,7 @@ from windtwin.core.arrays import Floats, Ints
 from windtwin.core.errors import InputError
 from windtwin.core.time import DAY, SECOND, YEAR_S
 from windtwin.io._readers.metocean import read_metocean
-from windtwin.studies._climate.tails import (
+from windtwin.studies.climate.tails import (
     Conditional,
     Joint,
     Marginal,

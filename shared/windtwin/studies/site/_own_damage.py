@@ -12,7 +12,7 @@ from windtwin.core.errors import InputError
 from windtwin.core.time import WINDOW_S
 from windtwin.farm.assets import Asset
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.studies._climate.space import Values
+from windtwin.studies.climate.space import Values
 from windtwin.studies.subject import Progress
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import USUAL_SHEAR, Conditions

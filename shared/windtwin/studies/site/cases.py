@@ -13,8 +13,8 @@ from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.core.quantities import BEARINGS, METOCEAN
 from windtwin.io._readers.metocean import read_metocean
-from windtwin.studies._climate.herding import Herd, kernel_for
-from windtwin.studies._climate.space import Space, Values
+from windtwin.studies.climate.herding import Herd, kernel_for
+from windtwin.studies.climate.space import Space, Values
 from windtwin.studies.site._own_damage import assumed, guide_of, own_damage
 from windtwin.studies.site.record import SiteRecord
 from windtwin.studies.subject import Progress, Subject

@@ -10,10 +10,10 @@ from scipy.stats import qmc
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.errors import InputError
 from windtwin.core.quantities import BEARINGS, METOCEAN
-from windtwin.studies._climate.conditional import Conditional, fit_weibull
-from windtwin.studies._climate.copulas import Bernstein, Vine, held_out, some_rows
-from windtwin.studies._climate.kernels import squared_discrepancies
-from windtwin.studies._climate.space import Space, Values
+from windtwin.studies.climate.conditional import Conditional, fit_weibull
+from windtwin.studies.climate.copulas import Bernstein, Vine, held_out, some_rows
+from windtwin.studies.climate.kernels import squared_discrepancies
+from windtwin.studies.climate.space import Space, Values
 from windtwin.studies.site.record import SiteRecord
 
 Model = Conditional | Bernstein | Vine

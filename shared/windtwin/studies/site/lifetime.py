@@ -8,14 +8,14 @@ import numpy as np
 
 from windtwin.climate._design import IEC_CLASSES, DesignClimate
 from windtwin.core.arrays import Floats, Mask
-from windtwin.core.errors import InputError
+from windtwin.core.errors import InputError, suggest
 from windtwin.core.quantities import BEARINGS, METOCEAN
 from windtwin.core.time import YEAR_S
 from windtwin.farm.assets import Asset
-from windtwin.studies._climate.herding import Herd
-from windtwin.studies._climate.integral import Integral, estimator
-from windtwin.studies._climate.kernels import Kernel
-from windtwin.studies._climate.space import Placed, Space, Values
+from windtwin.studies.climate.herding import Herd
+from windtwin.studies.climate.integral import Integral, estimator
+from windtwin.studies.climate.kernels import Kernel
+from windtwin.studies.climate.space import Placed, Space, Values
 from windtwin.studies.site._own_damage import guide_of
 from windtwin.studies.site.record import SiteRecord
 from windtwin.studies.site.run_results import Results
@@ -265,3 +265,11 @@ def _doubts(outputs: dict[str, Any], climates: dict[str, _Climate]) -> list[str]
             "seeds, and check that every condition that the runs vary is among those listed."
         )
     return doubts
+
+
+def design_climate(name: str | None, asset: Asset | None) -> DesignClimate | None:
+    """Of the IEC class that is named, or else of the turbine's."""
+    name = asset.climate.iec_class if name is None and asset else name
+    if name is not None and name.upper() not in IEC_CLASSES:
+        raise InputError(f"--class is '{name}'. {suggest(name, IEC_CLASSES)}")
+    return None if name is None else DesignClimate(name.upper())

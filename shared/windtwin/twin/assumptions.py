@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from windtwin.assimilation import _state as _priors
+from windtwin.assimilation import _state
 from windtwin.assimilation._state import MEMBERS
-from windtwin.climate import _design
-from windtwin.climate import _prior as _seasons
+from windtwin.climate import _design, _prior
 from windtwin.core.time import DAY, iso
 from windtwin.farm.assets import Asset, Farm
 from windtwin.farm.schema import WeldEntry
 from windtwin.fatigue._curves import branches
 from windtwin.turbine import _beam, _waves, _wind
 from windtwin.turbine._turbine import Weld
-from windtwin_services.dashboard.grouping import grouped
-from windtwin_services.dashboard.queries import Document
+from windtwin.twin.grouping import grouped
+
+Document = dict[str, Any]
 
 #: The climate is recorded as its own values at these, so that no formula is written twice.
 _WIND_SPEEDS = np.arange(4.0, 36, 4)
@@ -69,9 +69,9 @@ def _site(farm: Farm) -> Document:
             "mean_wind": round(float(hindcast.shares @ hindcast.hours[:, 0]), 1),
             "lacks": [share > 0.5 for share in hindcast.guessed(offshore=True)],
         },
-        "season_spread": _seasons.SEASON_SPREAD,
-        "weather_spread": _seasons.WEATHER_SPREAD,
-        "hindcast_spread": _seasons.HINDCAST_SPREAD,
+        "season_spread": _prior.SEASON_SPREAD,
+        "weather_spread": _prior.WEATHER_SPREAD,
+        "hindcast_spread": _prior.HINDCAST_SPREAD,
     }
 
 
@@ -96,10 +96,10 @@ def _surrogate(asset: Asset) -> Document | None:
 def _filter_priors() -> Document:
     return {
         "members": MEMBERS,
-        "states": {state.name.lower(): asdict(prior) for state, prior in _priors.PRIORS.items()},
-        "anemometer_scatter": _priors.ANEMOMETER_SCATTER.tolist(),
-        "shear": [_priors.SHEAR_MEAN, _priors.SHEAR_SPREAD],
-        "line_error": [_priors.LINE_ERROR[generic] for generic in (False, True)],
+        "states": {state.name.lower(): asdict(prior) for state, prior in _state.PRIORS.items()},
+        "anemometer_scatter": _state.ANEMOMETER_SCATTER.tolist(),
+        "shear": [_state.SHEAR_MEAN, _state.SHEAR_SPREAD],
+        "line_error": [_state.LINE_ERROR[generic] for generic in (False, True)],
     }
 
 
@@ -144,7 +144,7 @@ def _model(asset: Asset) -> Document:
     return described | {
         "origin": "datasheet" if asset.generic else "built-in" if type(given) is str else "file",
         "datasheet": given if asset.generic else None,
-        "imbalance_unit_kg_m": _priors.imbalance_unit_kg_m(model.rotor),
+        "imbalance_unit_kg_m": _state.imbalance_unit_kg_m(model.rotor),
     }
 
 

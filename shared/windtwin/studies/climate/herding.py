@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from windtwin.core.arrays import Floats, Ints
-from windtwin.studies._climate.kernels import Kernel
-from windtwin.studies._climate.space import Placed
+from windtwin.studies.climate.kernels import Kernel
+from windtwin.studies.climate.space import Placed
 
 #: Pairs of points that herding may visit: a few seconds' worth.
 _MOST_PAIRS = 3e9

@@ -1,4 +1,7 @@
-"""The ingest stage on Kafka. It holds back a topic that runs ahead of one with a backlog."""
+"""The ingest service: `scada`, `signals` and `waves` in, `observations` out, with no state.
+
+It holds back a topic that runs ahead of one with a backlog.
+"""
 
 import heapq
 import math

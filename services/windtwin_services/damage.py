@@ -1,12 +1,21 @@
-"""Telling a turbine that has fallen silent from one whose data is still on its way."""
+"""The damage service: `observations` in, `windows` out, with a state for each turbine.
+
+It tells a turbine that has fallen silent from one whose data is still on its way.
+"""
 
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from windtwin.core.messages import Observation, Quiet
-from windtwin_services.runtime.deployed.roles import Context, Held
+from windtwin.core.messages import (
+    Message,
+    Observation,
+    Quiet,
+)
+from windtwin.twin.damage import stage as damage
+from windtwin.twin.damage.state import DamageState
+from windtwin_services.runtime.deployed.roles import Context, Held, Stepping
 from windtwin_services.runtime.deployed.topics import INPUTS, Shard, shard_for, shards_of
 from windtwin_services.runtime.silences import Silences
 
@@ -54,3 +63,21 @@ class Markers:
             return None
         self._probe = None
         return probe.sent
+
+
+class Counting(Stepping):
+    state = DamageState
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._markers = Markers(context)
+
+    def claimed(self, held: Held[Message]) -> None:
+        self._markers.watch(held.shard)
+
+    def _advance(self, key: str, state: Any, batch: list[Any]) -> Sequence[Message]:
+        self._markers.heard(key, batch)
+        return damage.step(self._farm, key, state, batch)
+
+    def tick(self, partitions: Sequence[Held[Message]]) -> list[Message]:
+        return list(self._markers.due(partitions))

@@ -1,5 +1,7 @@
 """What one table tells without a farm file."""
 
+import re
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +11,7 @@ import polars as pl
 
 from windtwin.core.arrays import Ints
 from windtwin.core.errors import InputError
+from windtwin.core.quantities import SENSORS
 from windtwin.core.text import NotDataError
 from windtwin.core.time import SECOND
 from windtwin.farm._sources import Source
@@ -16,13 +19,43 @@ from windtwin.farm.assets import Farm
 from windtwin.farm.schema import MOST_TURBINES
 from windtwin.io._readers.finder import Finder, expected_names, owner_names
 from windtwin.io._readers.formats import open_table
-from windtwin.io._readers.names import TURBINE_NAMES, bound_columns
+from windtwin.io._readers.names import TURBINE_NAMES, bound_columns, squash
 from windtwin.io._readers.numbers import NumberReader
 from windtwin.io._readers.stamps import NO_TIME, StampReader, joined_stamps
 from windtwin.io._readers.statements import statements_of, with_stamp, with_zone
 from windtwin.io._readers.stops import stop_columns
 from windtwin.io._readers.table import Column, Table, find_column, listed_titles
-from windtwin_services.cli.drafting._hints import likely_titles, sensor_kind
+
+_MEAN = "(avg|mean|average)?"
+_WIND = r"(ws|wspd|wind|.*wind(speed|spd|geschw).*?)"
+_TITLES = {
+    "wind_speed": rf"(?!.*(std|dev|min|max)){_WIND}{_MEAN}",
+    "wind_speed_std": rf"{_WIND}(std|sd|stdev|stddev)",
+    "wind_direction": rf"(wa|wd|wdir|winddir.*|windrichtung){_MEAN}",
+    "yaw": rf"(ya|yaw.*|nacelle(pos|dir).*){_MEAN}",
+    "pitch": rf"(ba|.*pitch.*){_MEAN}",
+    "power": rf"(p|pwr|leistung|(?!.*reactive).*power){_MEAN}",
+    "rotor_speed": rf"(rs|rpm|rotor(rpm|spd|speed|drehzahl)){_MEAN}",
+    "air_temperature": rf"(ot|(amb|air|out).*temp.*){_MEAN}",
+    "hs": r"(swh|h13|.*waveheight.*)",
+    "tp": r".*peak.*period.*",
+    "wave_direction": r".*wavedir.*",
+}
+_KINDS = {"strain": r"^(sg|dms)|strain|gauge", "acceleration": r"^acc|accel", "temperature": "temp"}
+
+
+# What a title may mean is offered in comments, and never taken for true.
+def likely_titles(name: str, columns: Iterable[Column]) -> list[str]:
+    pattern = _TITLES.get(name)
+    return [c.title for c in columns if pattern and re.fullmatch(pattern, squash(c.names[-1]))][:3]
+
+
+def sensor_kind(column: Column) -> str | None:
+    """A kind that is wrongly told from the title does not pass: the unit must fit it."""
+    by_unit = (kind for kind, quantity in SENSORS.items() if quantity.knows(column.unit or ""))
+    by_title = (kind for kind, word in _KINDS.items() if re.search(word, squash(column.title)))
+    return next(by_unit, None) or next(by_title, None)
+
 
 _NO_FARM = Farm("", False, np.empty(0), 0, 0.0, "linear", False, None, {}, ())
 _SAMPLE_ROWS = 2000

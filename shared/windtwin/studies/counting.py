@@ -13,7 +13,6 @@ from windtwin.core.time import SECOND
 from windtwin.fatigue import SNCurve, equivalent_range
 from windtwin.fatigue._streaming import RunningCount
 from windtwin.io._readers.channel import Channel
-from windtwin_services.cli.terminal import note
 
 #: A jump of more steps than this is a gap between records, and not part of their duration.
 _GAP_STEPS = 100
@@ -22,6 +21,7 @@ _GAP_STEPS = 100
 def count_file(
     path: Path,
     progress: Callable[[str, float], None],
+    note: Callable[[str], None],
     *,
     channel: str | None,
     slope: float,

@@ -8,8 +8,8 @@ from typing import Any
 
 from windtwin.core.errors import InputError
 from windtwin.io._readers.formats import every_table
-from windtwin_services.cli.drafting._survey import survey
-from windtwin_services.cli.drafting._writing import farm_lines, is_open, turbines_of
+from windtwin.io.drafting._survey import survey
+from windtwin.io.drafting._writing import farm_lines, is_open, turbines_of
 
 
 def draft_farm(

@@ -8,9 +8,8 @@ from windtwin.core.quantities import SCADA, SENSORS, WAVES
 from windtwin.io._readers.parts import names_of
 from windtwin.io._readers.sheets import Sheet
 from windtwin.io._readers.table import Column
+from windtwin.io.drafting._survey import Survey, likely_titles, sensor_kind
 from windtwin.io.farm_file._document import TODO
-from windtwin_services.cli.drafting._hints import likely_titles, sensor_kind
-from windtwin_services.cli.drafting._survey import Survey
 
 _TOP = f"""\
 # Drafted by 'windtwin init'. The data does not tell what is marked {TODO}, and no command takes

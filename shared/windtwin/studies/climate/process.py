@@ -10,7 +10,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
 from windtwin.core.arrays import Floats, Ints
-from windtwin.studies._climate.kernels import Kernel, matern_slopes
+from windtwin.studies.climate.kernels import Kernel, matern_slopes
 
 _KERNEL = Kernel("matern")
 #: The lengths and the noise are fitted on so many points at most.

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from windtwin.core.arrays import Floats
-from windtwin.studies._climate.herding import drawn_evenly
-from windtwin.studies._climate.process import Process
-from windtwin.studies._climate.space import Placed
+from windtwin.studies.climate.herding import drawn_evenly
+from windtwin.studies.climate.process import Process
+from windtwin.studies.climate.space import Placed
 
 if TYPE_CHECKING:
     from windtwin.surrogates._pce import Pce

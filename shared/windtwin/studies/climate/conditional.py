@@ -9,7 +9,7 @@ from scipy.stats import norm, weibull_min
 
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.quantities import BEARINGS
-from windtwin.studies._climate.space import Values
+from windtwin.studies.climate.space import Values
 
 #: Values that hardly vary would drive the shape to infinity.
 _SHAPES = (0.02, 500.0)

@@ -8,7 +8,7 @@ from scipy.stats import beta, iqr, rankdata
 
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.quantities import BEARINGS, METOCEAN
-from windtwin.studies._climate.space import Values
+from windtwin.studies.climate.space import Values
 
 _CELLS = 2048
 _ORDERS = (2, 4, 8, 12, 16, 24, 32, 48, 64, 96, 128)
