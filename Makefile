@@ -9,14 +9,19 @@ MINUTES ?= 10
 # The pins are for Python 3.11. A later one takes the newest versions.
 PINS := $(shell $(PYTHON) -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 12)))')
 
-.PHONY: demo test lint faults bench bench-replay bench-ageing bench-fleet bench-readers bench-views validation
+.PHONY: demo quick test lint faults bench bench-replay bench-ageing bench-fleet bench-readers bench-views validation
 
 demo: .venv/installed
 	$(BIN)/windtwin demo
 
 # Two workers fill two cores, and idle threads of BLAS would spin on them.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
+
+quick: .venv/installed-dev
+	$(PYTEST) --dist loadfile -m "not slow"
+
 test: .venv/installed-dev build/kafka
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup
+	$(PYTEST) --dist loadgroup
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -9,6 +9,9 @@ from support import OC3_FILES, lacking, run, windtwin
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+#: Folders of tests that start a server, a browser or another program.
+NEED_SERVERS = {"bridges", "deploy", "deployed", "grafana", "page"}
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
@@ -16,6 +19,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         slow_to_start = {"servers", "java", "demo_status"} & set(item.fixturenames)
         item.add_marker(pytest.mark.xdist_group("servers" if slow_to_start else "rest"))
+        if slow_to_start or item.path.parent.name in NEED_SERVERS:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

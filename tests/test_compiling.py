@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 SCRIPT = """
 import sys
 import numpy as np
@@ -18,6 +20,7 @@ for kind in sys.argv[1:]:
 """
 
 
+@pytest.mark.slow
 def test_a_cached_kernel_runs_without_the_compiler_and_another_still_compiles(tmp_path):
     (script := tmp_path / "kernels.py").write_text(SCRIPT)
 

@@ -10,6 +10,7 @@ from windtwin.assimilation._analog import analog_forecast
 OPERATORS = ["constant", "incremental", "linear"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cell", [0.0, 0.3])
 def test_a_linear_process_is_forecast_with_its_own_spread(cell):
     rng, step = np.random.default_rng(0), np.array([[0.7, 0.2], [-0.1, 0.5]])
@@ -79,6 +80,7 @@ def test_far_outside_the_catalogue_a_step_is_no_larger_than_those_inside():
     assert np.abs(steps).max() < np.abs(successors - analogs).max()
 
 
+@pytest.mark.slow
 def test_the_ensemble_filter_reaches_the_published_error_on_lorenz_63():
     assert lorenz.enkf_rmse(seed=0, cycles=600) == pytest.approx(0.56, rel=0.1)
 

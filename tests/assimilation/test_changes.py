@@ -26,6 +26,7 @@ def readings(count, seed=0, tide=0.004):
     return 0.24 * (1 + rng.normal(0, 0.004, count) + tide * np.sin(2 * np.pi * hours / 12.42))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 2])
 def test_a_healthy_turbine_is_quiet_and_a_damaged_one_alerts_within_a_day(seed):
     """One for each kind of sensor. `make validation` follows ten of them for a year."""
@@ -34,6 +35,7 @@ def test_a_healthy_turbine_is_quiet_and_a_damaged_one_alerts_within_a_day(seed):
     assert 0 < found["hours"]["stiffness_loss"] < 24
 
 
+@pytest.mark.slow
 def test_a_new_imbalance_reaches_the_alerts():
     assert 0 < detection.through_the_stages(1, "rotor_imbalance") < 24
 

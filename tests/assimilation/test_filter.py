@@ -49,6 +49,7 @@ def test_three_windows_find_a_soil_far_from_the_prior(soil):
     assert found.mean == pytest.approx(soil, rel=0.15)
 
 
+@pytest.mark.slow
 def test_intervals_hold_the_truth_of_turbines_that_differ_from_the_model():
     """`make validation` follows a hundred of them, for longer."""
     found = [intervals.follow(seed, days=1, signal_windows=16) for seed in range(9)]
@@ -58,6 +59,7 @@ def test_intervals_hold_the_truth_of_turbines_that_differ_from_the_model():
     assert np.log(soil[:, 1] / soil[:, 0]).std() < 0.5 * np.log(soil[:, 0]).std()
 
 
+@pytest.mark.slow
 def test_a_month_of_scada_finds_the_vanes_offset_and_grows_a_catalogue():
     turbine, state = SimulatedTurbine(3), AssimilationState()
     turbine.truth = type(turbine.truth)(1.0, 1.0, 1.0, 0.0, yaw_misalignment_deg=-9.0)

@@ -15,6 +15,7 @@ def even(points):
     return Placed(points, np.ones(len(points)), np.arange(points.shape[1]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "model"),
     [("matern", ot.MaternModel([0.4], 2.5)), ("gaussian", ot.SquaredExponential([0.4]))],

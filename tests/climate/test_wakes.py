@@ -55,6 +55,7 @@ def test_wakes_add_to_turbulence_only_where_none_was_measured(tmp_path):
     assert modelled(PLACED, "", 270)[0] > 1.5 * modelled(PLACED, "", 90)[0]
 
 
+@pytest.mark.slow
 def test_on_horns_rev_inner_turbines_meet_more_turbulence_than_the_windward_edge(shared, tmp_path):
     layout, page = shared / "records/layouts/hornsrev.yml", tmp_path / "wakes.html"
     options = "--prevailing", 270, "--turbulence", 0.07, "--out", page, "--json"

@@ -80,6 +80,7 @@ def test_a_table_is_not_a_signal():
 values = st.integers(-4, 4).map(float) | st.integers(-(10**9), 10**9).map(lambda n: n / 1024)
 
 
+@pytest.mark.slow
 @settings(max_examples=600)
 @given(st.lists(values | st.just(np.nan), max_size=60), st.data())
 def test_any_cuts_merged_in_any_order_give_the_reference_count(signal, data):

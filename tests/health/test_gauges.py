@@ -69,6 +69,7 @@ def test_clean_records_lose_nothing_however_they_come(oc3, turbine):
     assert (outcome.flaws, {r.kind for r in outcome.rejections}) == ((), {"duplicate"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("block_s", "seeds"), [(600, range(4)), (10, [1])])
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_costs_under_two_per_cent_and_is_named(oc3, fault, block_s, seeds):

@@ -52,6 +52,7 @@ def forms(name, folder):
     return [each.rename(folder / f"{index}.txt") for index, each in enumerate(found)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WRITERS)
 def test_every_format_is_counted_and_ingested_however_it_is_packed(tmp_path, name):
     known = sum(n * size**4 for size, n in rainflow.count_cycles(SIGNALS["N"].to_numpy()))

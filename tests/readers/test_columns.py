@@ -104,6 +104,7 @@ def test_codes_for_missing_are_found_in_single_precision(read):
 STAMPS = pl.Series(T0 + WINDOW * np.arange(5)).cast(pl.Datetime("us", "UTC"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [

@@ -154,6 +154,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 def test_input_past_each_limit_is_refused_under_a_memory_cap(tmp_path):
     paths = [make(tmp_path / name.replace(" ", "-")) for name, (make, _) in CASES.items()]
     sound = write(tmp_path / "sound.csv", record(3).write_csv())

@@ -48,6 +48,7 @@ WAYS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize("name", ["scada.csv", "waves.csv", "signals-T01.csv"])
 def test_a_file_saved_again_gives_what_the_clean_one_does(oc3, read, name, way):

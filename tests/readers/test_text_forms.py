@@ -63,6 +63,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_forms_of_one_table_read_alike(read, any_chunks, form):
     assert_is_the_sample(read(FORMS[form]))

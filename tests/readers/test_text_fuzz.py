@@ -57,6 +57,7 @@ def damaged(text, rng):
     return content[: rng.randrange(len(content) + 1)] if rng.random() < 0.1 else content
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", TABLES)
 def test_a_damaged_table_is_read_or_refused(tmp_path, form):
     zone = "UTC" if form in ("buoy", "stops") else "Europe/Berlin"

@@ -28,6 +28,7 @@ def learned(teachers, pupil=None):
     return learn(Teachers(dict(teachers)), pupil, 0.12, 0.05)
 
 
+@pytest.mark.slow
 def test_turbines_without_gauges_end_within_5_percent_of_the_true_stress():
     for weld in learning.in_a_simulated_farm(seed=0, windows=144).values():
         assert weld["alone"] < 0.9

@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 
+import pytest
 from playwright.sync_api import sync_playwright
 
 from report.reading import written
@@ -46,6 +47,7 @@ def test_it_needs_no_numerical_library_and_comes_the_same_again(odd_status, odd_
     assert again.decode() == written(odd_store)
 
 
+@pytest.mark.slow
 def test_it_prints_within_the_margins_on_numbered_pages(odd_status, odd_store, tmp_path):
     address, requests, errors = write(tmp_path / "r.html", written(odd_store)).as_uri(), [], []
     with sync_playwright() as playwright:

@@ -90,6 +90,7 @@ def test_new_figures_alone_are_sent_once_a_day():
     assert times == [0, 24, 48]
 
 
+@pytest.mark.slow
 def test_a_probability_is_seen_coming_then_passes_the_target_and_does_not_flap(twin):
     assert twin.feed(*both(0)) == []
     by_year = twin.status["turbines"]["B"]["welds"]["base"]["annual_pf_by_year"]

@@ -66,6 +66,7 @@ def rows_of(api, name, **query):
     return list(csv.DictReader(io.StringIO(get(api, f"export/{name}.csv", **query).text)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("history", ["api", "old_api"])
 def test_every_answer_is_as_openapi_describes_it(history, request):
     api = request.getfixturevalue(history)

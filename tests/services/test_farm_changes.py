@@ -83,6 +83,7 @@ def test_a_longer_lateness_reopens_nothing(tmp_path):
     assert feed(tmp_path, FARM, FIRST)["rows"]["too_late"] == 1200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("farm", "place"),
     [

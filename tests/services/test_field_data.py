@@ -39,6 +39,7 @@ def scada(first, **columns):
     return table(T0 + WINDOW * (first + np.arange(count)), "B", columns)
 
 
+@pytest.mark.slow
 def test_a_new_zero_alerts_until_a_dated_offset_covers_it(feed):
     strain, stress = ring_strain(1, 9000)
     strain["E"][1500:] += 400
@@ -134,6 +135,7 @@ def test_a_logged_stop_takes_its_share_of_each_window(feed, tmp_path):
     assert feed(stop_log())["rows"]["duplicate"] == 1
 
 
+@pytest.mark.slow
 def test_fast_scada_and_stops_are_sent_as_they_are_run(feed, tmp_path):
     wind = {"wind_speed": 9 + np.sin(np.arange(240) / 7)}
     expected = feed(table(T0 + 5 * SECOND * np.arange(240), "B", wind), stop_log())["turbines"]["B"]
@@ -155,6 +157,7 @@ def test_a_stuck_anemometer_is_left_out_where_the_power_contradicts_it(feed, tmp
     assert (calm["alerts"], calm["turbines"]["B"]["windows"]) == ([], 30)
 
 
+@pytest.mark.slow
 def test_a_jump_of_the_yaw_encoder_alerts_until_a_dated_offset_covers_it(feed, tmp_path):
     rng = np.random.default_rng(0)
     direction = 340 + rng.normal(0, 2, 40)
@@ -172,6 +175,7 @@ def test_a_jump_of_the_yaw_encoder_alerts_until_a_dated_offset_covers_it(feed, t
     assert [w["yaw"] for w in windows(tmp_path, store="rebuilt")] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("years", [0.1, 30, 73])
 def test_one_stamp_from_the_future_closes_no_window(feed, years):
     today = int(time.time()) * SECOND // DAY * DAY

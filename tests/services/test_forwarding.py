@@ -6,11 +6,15 @@ import time
 from contextlib import suppress
 
 import httpx
+import pytest
 
 from deployed.servers import Server, wait_for
 from served import Served
 from support import FARM, program, write
 from windtwin.core.time import DAY, HOUR, SECOND, WINDOW, iso
+
+pytestmark = pytest.mark.slow
+
 
 LIMITS = "target_annual_pf: 0.5\nalerts: {extreme_hold_hours: 1, silent_hours: 8000}\n"
 

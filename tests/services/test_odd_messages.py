@@ -70,6 +70,7 @@ def carried(topic, messages):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_whatever_ingest_accepts_goes_through_every_stage(tmp_path, seed):
     farm, rng = farm_in(tmp_path), np.random.default_rng(seed)

@@ -35,6 +35,7 @@ def cut(oc3, folder, at):
     return folder / "first", folder / "second"
 
 
+@pytest.mark.slow
 def test_the_same_files_twice_change_nothing(oc3, oc3_status, tmp_path):
     files = [oc3 / name for name in OC3_FILES]
     assert run(oc3 / "farm.yaml", files[::-1], tmp_path) == oc3_status
@@ -44,12 +45,14 @@ def test_the_same_files_twice_change_nothing(oc3, oc3_status, tmp_path):
     assert windtwin("status", "--store", tmp_path, "--json").json == results(oc3_status)
 
 
+@pytest.mark.slow
 def test_two_parts_cut_between_windows_end_as_one_run(oc3, oc3_status, tmp_path):
     for part in cut(oc3, tmp_path, "01:30"):
         status = run(oc3 / "farm.yaml", [part], tmp_path / "store")
     assert results(status) == results(oc3_status)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, -1])
 def test_cut_anywhere_measured_damage_is_the_same(oc3, oc3_status, tmp_path, order):
     for part in cut(oc3, tmp_path, "01:03:17.35")[::order]:
@@ -70,6 +73,7 @@ def has_progress(folder):
         return False
 
 
+@pytest.mark.slow
 def test_a_killed_run_ends_as_a_clean_one(tmp_path):
     farm, rng = write(tmp_path / "farm.yaml", FARM), np.random.default_rng(0)
     times = T0 + 600_000_000 * np.arange(20_000)
@@ -93,6 +97,7 @@ def history_of(folder):
         return sorted(database.iterdump())
 
 
+@pytest.mark.slow
 def test_a_run_in_two_processes_that_is_killed_ends_as_a_clean_run_in_one(tmp_path):
     farm, rng = write(tmp_path / "farm.yaml", FARM), np.random.default_rng(0)
     times = T0 + 600_000_000 * np.arange(8000)

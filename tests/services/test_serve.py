@@ -20,6 +20,9 @@ from support import (
 )
 from windtwin.core.time import HOUR, SECOND, iso
 
+pytestmark = pytest.mark.slow
+
+
 ROW = {"time": iso(T0), "turbine": "B", "wind_speed": 9}
 
 

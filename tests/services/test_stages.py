@@ -48,6 +48,7 @@ def scada(window, turbine="A", wind=10.0):
     return Scada(turbine=turbine, time=T0 + window * WINDOW, wind_speed=wind, yaw=240)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.sets(st.integers(1, 3599), max_size=12), st.randoms(use_true_random=False))
 @pytest.mark.parametrize("axial_wanders", [True, False])
@@ -164,6 +165,7 @@ def through_all_stages(farm, batches, between):
     return said
 
 
+@pytest.mark.slow
 def test_batching_and_storing_change_no_message(farm):
     def stored(state):
         return decode(type(state), "A", encode("A", state).get)
@@ -174,6 +176,7 @@ def test_batching_and_storing_change_no_message(farm):
     assert all(at_once)
 
 
+@pytest.mark.slow
 def test_a_window_delivered_again_adds_no_confidence(farm):
     window = next(w for w in windows_of(farm, mixed_day(farm)) if w.acceleration)
     estimates = assimilation.step(farm, "A", AssimilationState(), [window] * 100)
@@ -181,6 +184,7 @@ def test_a_window_delivered_again_adds_no_confidence(farm):
     assert estimates[-1].posterior.parameters == estimates[0].posterior.parameters
 
 
+@pytest.mark.slow
 def test_state_stops_growing_after_the_lateness(farm):
     rng, sizes = np.random.default_rng(0), []
     states = DamageState(), AssimilationState()

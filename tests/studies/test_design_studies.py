@@ -34,6 +34,7 @@ def worked_example(name, folder):
     return windtwin(*words, folder / page, "--json").json, (folder / page).read_text()
 
 
+@pytest.mark.slow
 def test_the_worked_example_of_transients(tmp_path, monkeypatch):
     monkeypatch.setattr(transients, "GUST_RUNS", 800)
     monkeypatch.setattr(transients, "LOSS_RUNS", 600)

@@ -78,6 +78,7 @@ def test_sixty_conditions_of_our_model_agree_with_its_spectra(tmp_path):
     assert page.read_text().count('class="plotly-graph-div"') == 2
 
 
+@pytest.mark.slow
 def test_another_simulator_is_led_to_the_load_of_plain_monte_carlo(tmp_path):
     farm, rng, given = write(tmp_path / "farm.yaml", ON_LAND), np.random.default_rng(0), []
     for number in range(6):

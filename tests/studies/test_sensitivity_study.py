@@ -30,6 +30,7 @@ def verdicts_of(asset):
     return verdicts(study_readings(asset, prior(asset), 16, np.random.default_rng(0), lambda _: 0))
 
 
+@pytest.mark.slow
 def test_a_turbine_without_sensors_cannot_identify_its_structure(tmp_path):
     farm = write(tmp_path / "farm.yaml", ODD_FARM)
     document = study(farm, "--turbine", "B", *SMALL, "--json").json

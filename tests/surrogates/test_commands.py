@@ -78,6 +78,7 @@ def test_the_manuals_example_runs(tmp_path, monkeypatch):
     assert (equivalent["Tower"] > means["Tower"]).all()
 
 
+@pytest.mark.slow
 def test_on_hawc2_runs_it_matches_a_gaussian_process_and_the_lifetime_load(shared, tmp_path):
     table = known.load_database(shared / "records")
     title, inputs = table.columns[10], table.columns[1:8]
@@ -96,6 +97,7 @@ def test_on_hawc2_runs_it_matches_a_gaussian_process_and_the_lifetime_load(share
     assert abs(output["lifetime_del_errors"][0]["at_slope"]["value"]) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", _fitting.METHODS)
 def test_a_rows_result_does_not_depend_on_its_batch(method, tmp_path):
     frame = runs(20).with_columns(Signed=pl.col("U [m/s]").sin())
@@ -119,6 +121,7 @@ def test_the_order_of_the_rows_does_not_change_the_model(tmp_path):
     assert len(set(models)) == 2
 
 
+@pytest.mark.slow
 def test_reading_and_predicting_import_nothing_heavy(model):
     code = (
         "import sys, pathlib; from windtwin.surrogates.model import read_surrogate;"

@@ -88,6 +88,7 @@ def test_the_wind_spectrum_holds_the_windows_variance():
     assert np.trapezoid(at_point(wind, f, ALONG), f) == pytest.approx(1.5**2, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("order", "hz"), [(0, 0.02), (1, 0.02), (3, 0.02), (0, 0.25)])
 def test_averaging_over_the_disc_agrees_with_sampling_pairs_of_points(order, hz):
     rng, f = np.random.default_rng(order), np.array([hz])
