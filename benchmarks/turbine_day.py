@@ -16,7 +16,7 @@ from windtwin.core.time import DAY, WINDOW, WINDOW_S, YEAR_S
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.io.inbound import read_message
-from windtwin.reliability._account import accounts
+from windtwin.reliability._weld_damage import weld_damages
 from windtwin.turbine._turbine import Turbine
 from windtwin.twin.assimilation import stage as assimilation
 from windtwin.twin.assimilation.state import AssimilationState
@@ -147,7 +147,7 @@ def _compared(farm, assessments, watch, plain):
 def _on_our_inputs(farm, watch, age_years):
     """Each weld's probability of failure so far, by the plain job's solver."""
     asset, found = farm.assets[TURBINE], []
-    for account in accounts(farm, asset, watch.assessed, age_years * YEAR_S, watch.corrections):
+    for account in weld_damages(farm, asset, watch.assessed, age_years * YEAR_S, watch.corrections):
         terms = [(t.so_far, t.errors, t.bias) for t in account.terms() if t.so_far.any()]
         found.append(failure_probability(terms, account.stochastic))
     return np.array(found)

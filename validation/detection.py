@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from validation.fleet import FIRST_DAY, SimulatedTurbine, farm
 from windtwin.assimilation._changes import Baselines
-from windtwin.assimilation._modal_features import inspect
+from windtwin.assimilation._modal_features import modal_features
 from windtwin.assimilation._motion import motion_of
 from windtwin.assimilation._operation import conditions_of
 from windtwin.core.time import DAY, HOUR
@@ -59,7 +59,7 @@ def _watch(turbine, baselines, day):
     conditions, _ = conditions_of(asset, [w.scada for w in windows], [w.sea for w in windows])
     for row, window in enumerate(windows):
         motion = motion_of(asset, window, window.scada.yaw)
-        found = inspect(asset, motion, conditions[row : row + 1], turbine.parameters, True)
+        found = modal_features(asset, motion, conditions[row : row + 1], turbine.parameters, True)
         baselines.take(asset, window.start, found)
         yield window.start, found, {change.kind for change in baselines.changes(asset)}
 

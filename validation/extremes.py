@@ -15,7 +15,7 @@ from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate
 from windtwin.io.farm_file.loading import BUILT_IN, read_model
 from windtwin.reliability._maxima import Bending, weight_mpa
 from windtwin.reliability._storm_windows import storm_windows
-from windtwin.reliability._uls import YieldErrors, stress_levels, yield_risk
+from windtwin.reliability._uls import UlsErrors, stress_levels, uls_risk
 from windtwin.studies.climate.tails import direct_sampling, iform
 from windtwin.studies.extreme._sequential import LINEAR_DOUBT, UNKNOWN_DOUBT, Estimate, Year, joined
 from windtwin.studies.extreme.extremes import Simulator, sample
@@ -224,7 +224,7 @@ def contours(records):
 def own_model(turbine, storms):
     found = brute_force(turbine, storms)
     start = time.process_time()
-    (risk,) = yield_risk(turbine, AS_DRAWN, storms, (355.0,), YieldErrors())
+    (risk,) = uls_risk(turbine, AS_DRAWN, storms, (355.0,), UlsErrors())
     found |= {"live_mpa": risk.fifty_year_mpa, "live_seconds": time.process_time() - start}
     simulate = Simulator(turbine, AS_DRAWN, 0).maxima
     return found | sequential(turbine, storms, simulate, LINEAR_DOUBT, found["series_mpa"])

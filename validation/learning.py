@@ -10,7 +10,7 @@ from windtwin.core.time import DAY, SECOND, WINDOW
 from windtwin.farm._stochastic import log_spread
 from windtwin.fatigue import count_cycles
 from windtwin.fatigue._gauge_ring import plane_section
-from windtwin.reliability._fleet_calibration import PAIR_SUMS, Teachers, learn, pair_sums
+from windtwin.reliability._fleet_calibration import PAIR_SUMS, GaugedTurbines, calibrate, pair_sums
 from windtwin.studies._simulation import simulate_window
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import REGIMES, regimes_of
@@ -156,7 +156,9 @@ def on_measured_loads(records, folds=5):
     for held in np.array_split(np.arange(len(measured)), folds):
         sums, fit = np.zeros((REGIMES, PAIR_SUMS)), np.setdiff1d(np.arange(len(measured)), held)
         np.add.at(sums, regimes[fit], pair_sums(measured[fit] ** 4, modelled[fit] ** 4))
-        found = learn(Teachers({"T": (sums, False)}), "T", log_spread(0.25), log_spread(0.05))
+        found = calibrate(
+            GaugedTurbines({"T": (sums, False)}), "T", log_spread(0.25), log_spread(0.05)
+        )
         corrected[held] *= np.exp(found.log_factor)[regimes[held]]
     return {
         name: {

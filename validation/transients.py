@@ -9,7 +9,7 @@ from scipy.signal import savgol_filter
 from windtwin.climate._storms import StormClimate
 from windtwin.io.farm_file.loading import BUILT_IN, load_farm, read_model
 from windtwin.reliability._maxima import weight_mpa
-from windtwin.reliability._uls import YieldErrors
+from windtwin.reliability._uls import UlsErrors
 from windtwin.studies.design._controller import STEP_S
 from windtwin.studies.design._event_kinds import VARIABLES, EventLaw, kinds
 from windtwin.studies.design._event_peaks import Sampler, passed_once_in
@@ -93,7 +93,7 @@ def against_monte_carlo(asset, kind):
         return np.append(annual_probability(yields, rates), passed_once_in(years, peaks, rates))
 
     def for_peaks(peaks):
-        return partial(figures, chance_of_yield(peaks, weights[-1], 355, YieldErrors()))
+        return partial(figures, chance_of_yield(peaks, weights[-1], 355, UlsErrors()))
 
     plain = np.sort(plain_peaks(sampler, PLAIN[kind.name])[:, -1])[::-1]
     rates = law.per_year * np.arange(1, len(plain) + 1) / len(plain)

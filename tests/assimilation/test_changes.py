@@ -6,7 +6,7 @@ import pytest
 from validation import detection
 from validation.fleet import FIRST_DAY, farm
 from windtwin.assimilation._changes import Baselines
-from windtwin.assimilation._modal_features import Findings, Mode, Peak
+from windtwin.assimilation._modal_features import ModalFeatures, Mode, Peak
 from windtwin.core.time import DAY, HOUR, WINDOW
 
 
@@ -15,7 +15,7 @@ def raised(baselines, start, hz, asset=None, step=WINDOW):
     asset, open_ = asset or farm().assets["turning"], []
     for index, value in enumerate(hz):
         baselines.take(
-            asset, start + index * step, Findings(Mode(Peak(value), 1, 0, True, None), None)
+            asset, start + index * step, ModalFeatures(Mode(Peak(value), 1, 0, True, None), None)
         )
         open_.append(bool(baselines.changes(asset)))
     return np.array(open_)

@@ -6,7 +6,7 @@ import pytest
 from validation import intervals
 from validation.fleet import FIRST_DAY, SimulatedTurbine, farm
 from windtwin.assimilation._filter import Filter
-from windtwin.assimilation._modal_features import Findings, Line, Mode, Peak
+from windtwin.assimilation._modal_features import Line, ModalFeatures, Mode, Peak
 from windtwin.assimilation._state import imbalance_unit_kg_m, summarise
 from windtwin.core.time import DAY, WINDOW
 from windtwin.turbine._beam import Parameters
@@ -21,7 +21,7 @@ def feed(filter_, times, soil, imbalance, rng):
         mode = Mode(Peak(hz * (1 + rng.normal(0, 0.004))), 1, 0.002, True, None)
         line = Line(imbalance**2 * rng.normal(1, 0.2) + rng.normal(0, 0.05), 0.05)
         filter_.age(asset, time, rng)
-        filter_.learn_structure(asset, Findings(mode, line), rng)
+        filter_.learn_structure(asset, ModalFeatures(mode, line), rng)
     return summarise(filter_.ensemble, asset, 0).parameters
 
 

@@ -18,7 +18,7 @@ from support import FARM, T0, reference_damage, ring_strain, start_windtwin, tab
 from windtwin.core.errors import InputError
 from windtwin.core.time import WINDOW, iso
 from windtwin.io.farm_file.loading import load_farm
-from windtwin_services.bridges.folder import Watch, Watcher
+from windtwin_services.bridges.folder import Watcher, WatchOptions
 from windtwin_services.bridges.link import Link, StoppedError
 from windtwin_services.runtime.settings import Settings
 
@@ -50,7 +50,7 @@ def twin(farm):
 class Follower:
     def __init__(self, farm, folder, url, **options):
         self.notes, self.now, self.url, self.farm = [], 0, url, load_farm(farm)
-        asked = Watch([folder], 5, url, **options)
+        asked = WatchOptions([folder], 5, url, **options)
         self.watcher = Watcher(Settings(), self.farm, asked, self.notes.append)
 
     def after(self, seconds, url=None):

@@ -6,7 +6,7 @@ from functools import partial
 from bridging import Mosquitto, running, scada
 from deployed.servers import wait_for
 from support import SCADA, write
-from windtwin_services.bridges.folder import Watch, watch
+from windtwin_services.bridges.folder import WatchOptions, watch
 from windtwin_services.bridges.mqtt import bridge
 from windtwin_services.runtime.settings import Settings
 
@@ -20,7 +20,7 @@ def test_both_bridges_publish_rows_and_rejections(stack, tmp_path):
         }
         settings, asked = (
             Settings(**addresses, prefix=stack.prefix, partitions=1),
-            Watch([tmp_path / "in"], 0.1),
+            WatchOptions([tmp_path / "in"], 0.1),
         )
         with running(lambda *hooks: list(watch(settings, stack.farm, asked, *hooks))):
             wait_for(lambda: any(tmp_path.glob("in/.windtwin-sent-*.json")), "the state")

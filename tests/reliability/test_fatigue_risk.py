@@ -7,22 +7,22 @@ from scipy.stats import norm
 from windtwin.farm._stochastic import StochasticModel, log_spread
 from windtwin.fatigue import sn_curve
 from windtwin.fatigue._stress_scales import STRESS_SCALES, scaled_curves
-from windtwin.reliability._account import ModelError, damage_terms
 from windtwin.reliability._fls import DamageTerm
-from windtwin.reliability._fls import fatigue_risk as risk_against
+from windtwin.reliability._fls import fls_risk as risk_against
 from windtwin.reliability._outlook import Doubt
 from windtwin.reliability._resistance import resistance_of
+from windtwin.reliability._weld_damage import ModelError, damage_terms
 
 TWO_FACTORS = (log_spread(0.1), log_spread(0.1))
 
 
-def fatigue_risk(terms, years=1, **model):
+def fls_risk(terms, years=1, **model):
     return risk_against(terms, resistance_of(StochasticModel(**model)), years)
 
 
 def steady(slope, per_year, years):
     rate = per_year * np.array(STRESS_SCALES) ** slope
-    return fatigue_risk([DamageTerm(years * rate, rate, TWO_FACTORS)])
+    return fls_risk([DamageTerm(years * rate, rate, TWO_FACTORS)])
 
 
 def lognormal_failure(slope, damage):
@@ -58,7 +58,7 @@ def test_errors_that_bear_on_nothing_leave_the_index_alone():
     mean = 0.4 * math.log(10) - math.log(1.09) / 2 + 3 * math.log(1.01)
     variance = (0.2 * math.log(10)) ** 2 + math.log(1.09) + 18 * math.log(1.01)
     damage = math.exp(mean - 5 / math.sqrt(2) * math.sqrt(variance)) * np.array(STRESS_SCALES) ** 3
-    risk = fatigue_risk([DamageTerm(damage, damage / 10, (*TWO_FACTORS, *[0.0] * 6))])
+    risk = fls_risk([DamageTerm(damage, damage / 10, (*TWO_FACTORS, *[0.0] * 6))])
     assert norm.isf(risk.cumulative_pf) == pytest.approx(3.536, abs=0.002)
 
 
@@ -107,7 +107,7 @@ def test_mixed_sources_on_two_slopes_agree_with_monte_carlo():
     resistance *= rng.lognormal(-math.log(1.09) / 2, math.sqrt(math.log(1.09)), len(now))
     life = ((resistance - now) / (0.05 * factors[2]))[resistance > now]
 
-    risk = fatigue_risk(terms)
+    risk = fls_risk(terms)
     assert risk.cumulative_pf == pytest.approx(np.mean(now >= resistance), rel=0.02)
     assert risk.annual_pf == pytest.approx(np.mean(life < 1), rel=0.02)
     assert risk.remaining_life_years == pytest.approx(np.quantile(life, [0.1, 0.5, 0.9]), rel=0.02)
@@ -116,12 +116,12 @@ def test_mixed_sources_on_two_slopes_agree_with_monte_carlo():
 def test_the_less_was_measured_the_higher_the_probability():
     booked = np.array(STRESS_SCALES) ** 4
     cases = [(0.2, 0, 0), (0, 0.2, 0), (0, 0, 0.2), (0, 0, 0.2, True)]
-    chances = [fatigue_risk(mixed(booked, *case)).cumulative_pf for case in cases]
+    chances = [fls_risk(mixed(booked, *case)).cumulative_pf for case in cases]
     assert (np.diff(chances) > 0).all()
 
 
 def test_each_later_year_is_given_survival_until_it_begins():
     rate = 0.04 * np.array(STRESS_SCALES) ** 4
-    by_year = fatigue_risk([DamageTerm(3 * rate, rate, TWO_FACTORS)], years=30).annual_pf_by_year
+    by_year = fls_risk([DamageTerm(3 * rate, rate, TWO_FACTORS)], years=30).annual_pf_by_year
     failed = np.array([lognormal_failure(4, 0.04 * age) for age in range(3, 34)])
     assert by_year == pytest.approx(np.diff(failed) / (1 - failed[:-1]), rel=0.01, abs=0)

@@ -3,7 +3,7 @@ import pytest
 
 from validation import learning
 from windtwin.core.messages import Quiet
-from windtwin.reliability._fleet_calibration import PAIR_SUMS, Teachers, learn, pair_sums
+from windtwin.reliability._fleet_calibration import PAIR_SUMS, GaugedTurbines, calibrate, pair_sums
 from windtwin.turbine._conditions import REGIMES
 from windtwin.twin.assimilation import stage as assimilation
 from windtwin.twin.assimilation.state import AssimilationState
@@ -25,7 +25,7 @@ def teacher(name, log_error, rng, windows=400, regimes=range(6)):
 
 
 def learned(teachers, pupil=None):
-    return learn(Teachers(dict(teachers)), pupil, 0.12, 0.05)
+    return calibrate(GaugedTurbines(dict(teachers)), pupil, 0.12, 0.05)
 
 
 @pytest.mark.slow
@@ -77,10 +77,10 @@ def test_a_teacher_that_has_seen_more_teaches_as_if_it_had_from_the_start():
     other, early, (_, (later, _)) = (
         teacher(n, e, rng) for n, e in zip("BAA", (0, 0.2, 0.1), strict=True)
     )
-    teachers = Teachers(dict([other, early]))
+    teachers = GaugedTurbines(dict([other, early]))
     teachers.update("A", later)
-    assert learn(teachers, "A", 0.12, 0.05) == learned([other, ("A", (later, False))], "A")
-    assert learn(teachers, "A", 0.12, 0.05) != learned([other, early], "A")
+    assert calibrate(teachers, "A", 0.12, 0.05) == learned([other, ("A", (later, False))], "A")
+    assert calibrate(teachers, "A", 0.12, 0.05) != learned([other, early], "A")
 
 
 def test_a_gauge_in_the_wrong_unit_teaches_nobody():

@@ -11,11 +11,11 @@ from support import FARM, SCADA, farm_in, run, windtwin, write
 from windtwin.core.time import YEAR_S
 from windtwin.farm._stochastic import StochasticModel
 from windtwin.fatigue._stress_scales import NOMINAL, STRESS_SCALES, damage_at, local_slopes
-from windtwin.reliability._fls import DamageTerm, fatigue_risk, in_series
+from windtwin.reliability._fls import DamageTerm, fls_risk, in_series
 from windtwin.reliability._fls_sampling import FailsWithin, solve
 from windtwin.reliability._outlook import doubts
 from windtwin.reliability._resistance import resistance_of
-from windtwin.studies.current_state import Knowledge
+from windtwin.studies.current_state import FarmState
 from windtwin.studies.robustness import of_limit_state
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import RotorFaults
@@ -49,7 +49,7 @@ def test_a_truncated_critical_damage_agrees_with_monte_carlo(keys, critical, log
     logs = rng.normal(-(STRESS**2) / 8, STRESS, 300_000) - log_curve.rvs(300_000, rng)
     for damage in (1e-9, 0.01, 0.5):
         exact = critical.cdf(damage * np.exp(logs)).mean()
-        risk = fatigue_risk(terms(damage, damage / 10), resistance)
+        risk = fls_risk(terms(damage, damage / 10), resistance)
         assert risk.cumulative_pf == pytest.approx(exact, rel=0.02)
         sampled = solve(terms(damage, damage / 10), resistance, risk, "form_is")
         assert sampled.risk.cumulative_pf == pytest.approx(exact, rel=0.05)
@@ -62,7 +62,7 @@ def test_every_method_meets_the_lognormal_closed_form_and_names_itself(method):
     total, median = sum(variances.values()), 0.4 * math.log(10) - math.log(1.09) / 2 + STRESS**2 / 8
     now, then = norm.cdf((np.log([0.1, 0.12]) - median) / math.sqrt(total))
     resistance = resistance_of(StochasticModel())
-    integrated = fatigue_risk(terms(0.1, 0.02), resistance)
+    integrated = fls_risk(terms(0.1, 0.02), resistance)
     solved = solve(terms(0.1, 0.02), resistance, integrated, method)
     assert solved.method == method
     assert (solved.cov is None) == (method == "form")
@@ -80,7 +80,7 @@ def test_the_twin_moves_to_sampling_where_two_kinds_of_damage_could_each_break_t
         for errors in (0.3 * np.eye(6)[1:3]).tolist()
     ]
     resistance = resistance_of(StochasticModel())
-    integrated = fatigue_risk(rivals, resistance)
+    integrated = fls_risk(rivals, resistance)
     solved = solve(rivals, resistance, integrated, "form")
     assert solved.method != "form"
     assert "several design points" in solved.note
@@ -116,7 +116,7 @@ def test_tiny_probabilities_of_a_series_add_up():
 def test_the_process_carries_the_posterior_as_the_model_itself_would(tmp_path):
     farm = farm_in(tmp_path)
     asset, rng = farm.assets["B"], np.random.default_rng(0)
-    posterior = Knowledge(farm, {}, None).monitored(asset).estimate.posterior
+    posterior = FarmState(farm, {}, None).monitored(asset).estimate.posterior
 
     def damage(logs, yaw):
         cases, shares = asset.climate.cases(asset.turbine)
@@ -140,10 +140,10 @@ def test_the_process_carries_the_posterior_as_the_model_itself_would(tmp_path):
 def test_with_equal_damage_measured_history_is_the_safer(tmp_path):
     farm = farm_in(tmp_path)
     asset = farm.assets["A"]
-    (assumed, _) = Knowledge(farm, {}, asset.commissioned + 5 * 10**14).monitored(asset).accounts
+    (assumed, _) = FarmState(farm, {}, asset.commissioned + 5 * 10**14).monitored(asset).accounts
     seconds = {"measured": assumed.seconds["assumed"], "modelled": 0.0, "assumed": 0.0}
     measured = replace(assumed, measured=assumed.assumed, seconds=seconds)
-    less, more = (fatigue_risk(a.terms(), resistance_of(a.stochastic)) for a in (measured, assumed))
+    less, more = (fls_risk(a.terms(), resistance_of(a.stochastic)) for a in (measured, assumed))
     assert less.annual_pf < more.annual_pf
     assert less.cumulative_pf < more.cumulative_pf / 2
     assert damage_at(measured.terms()[0].so_far, np.zeros(1)) == pytest.approx(

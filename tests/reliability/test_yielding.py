@@ -11,12 +11,12 @@ from windtwin.climate._design import DesignClimate
 from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate, facing_the_wind
 from windtwin.reliability._maxima import Bending, weight_mpa, weld_moments
 from windtwin.reliability._storm_windows import storm_windows
-from windtwin.reliability._uls import YieldErrors, yield_risk
+from windtwin.reliability._uls import UlsErrors, uls_risk
 from windtwin.studies._simulation import simulate_window
 from windtwin.turbine._beam import Parameters
 
 AS_DRAWN = Parameters()
-EXACT = YieldErrors(0.0, 1.0, 0.0, 0.0)
+EXACT = UlsErrors(0.0, 1.0, 0.0, 0.0)
 STORMS = StormClimate.of_design(DesignClimate("IB", 20.0))
 
 
@@ -26,7 +26,7 @@ def turbine(tmp_path_factory):
 
 
 def risks(turbine, strength=355.0, errors=None, storms=STORMS):
-    return yield_risk(turbine, AS_DRAWN, storms, (strength,) * 2, errors or YieldErrors())
+    return uls_risk(turbine, AS_DRAWN, storms, (strength,) * 2, errors or UlsErrors())
 
 
 @pytest.mark.parametrize(("name", "reference"), [("IA", 50), ("IIB", 42.5), ("IIIC", 37.5)])
@@ -87,7 +87,7 @@ def test_the_process_gives_what_the_model_gives_in_every_window(turbine):
 
 def test_a_strength_of_the_fifty_year_stress_fails_once_in_fifty_years(turbine):
     strengths = tuple(risk.fifty_year_mpa for risk in risks(turbine))
-    for risk in yield_risk(turbine, AS_DRAWN, STORMS, strengths, EXACT):
+    for risk in uls_risk(turbine, AS_DRAWN, STORMS, strengths, EXACT):
         assert risk.annual_pf == pytest.approx(-math.expm1(-1 / 50), rel=0.01)
         assert risk.producing + risk.parked == pytest.approx(risk.annual_pf)
 

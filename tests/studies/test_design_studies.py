@@ -14,7 +14,7 @@ from scipy.integrate import quad
 from support import FARM, farm_in, run, windtwin, write
 from validation.transients import TABLE, plain_peaks
 from windtwin.climate._storms import StormClimate
-from windtwin.reliability._uls import YieldErrors
+from windtwin.reliability._uls import UlsErrors
 from windtwin.studies.design import resize, transients
 from windtwin.studies.design._event_kinds import EventLaw, kinds
 from windtwin.studies.design._event_peaks import Sampler, passed_once_in
@@ -67,7 +67,7 @@ def test_sampling_agrees_with_plain_monte_carlo(tmp_path):
 
 
 def test_the_errors_are_drawn_once_for_all_of_a_years_events():
-    errors = YieldErrors(yield_cov=0.1, yield_bias=1, load_cov=0.2, climate_cov=0)
+    errors = UlsErrors(yield_cov=0.1, yield_bias=1, load_cov=0.2, climate_cov=0)
     peaks, gumbel = np.linspace(300, 100, 8000), stats.gumbel_r(150, 5)
     yields = transients.chance_of_yield(peaks, 0.0, 355, errors)
     weak, heavy = math.log(1.01), math.log(1.04)
@@ -153,12 +153,12 @@ def test_a_guessed_tower_is_not_resized(tmp_path):
 
 def test_a_surrogate_that_goes_unused_is_a_warning(tmp_path):
     farm = f"""
-name: tabled
+name: load_surrogate
 site: {{iec_class: IB}}
 defaults: {{model: nrel-5mw-oc3, commissioned: 2025-01-01}}
 turbines:
   - id: plain
-  - id: tabled
+  - id: load_surrogate
     surrogate:
       file: {ROOT / "tests/surrogates/stored/pce.json"}
       equivalent_cycles: 600
@@ -167,6 +167,8 @@ turbines:
       base: {{elevation_m: 10, loads: {{fore_aft: Tower, side_side: Tower, slope: 3, unit: kNm}}}}
 """
     path = str(write(tmp_path / "farm.yaml", farm))
-    plain, tabled = (Steelwork.of(find_subject(path, id_)) for id_ in ("plain", "tabled"))
+    plain, load_surrogate = (
+        Steelwork.of(find_subject(path, id_)) for id_ in ("plain", "load_surrogate")
+    )
     assert plain.warnings() == []
-    assert "surrogate is not used" in tabled.warnings()[0]
+    assert "surrogate is not used" in load_surrogate.warnings()[0]

@@ -11,7 +11,7 @@ from windtwin.core.time import WINDOW
 
 OUTPUTS = "Ch 17", "Ch 18", "Ch 27", "Ch 28"
 FARM = """
-name: tabled
+name: load_surrogate
 site: {iec_class: IB, water_depth_m: 30}
 turbines:
   - id: T
@@ -44,7 +44,7 @@ def loads(shared):
 
 @pytest.fixture(scope="module")
 def farm(loads, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("tabled")
+    folder = tmp_path_factory.mktemp("load_surrogate")
     names = "--inputs", "U,SigmaU,Alpha,Hs,Tp,Density,Yaw", "--outputs", ",".join(OUTPUTS)
     rows = write(folder / "loads.csv", loads[:600].write_csv())
     outcome = windtwin(

@@ -34,29 +34,29 @@ from windtwin_services.runtime.spool import Spool, read_whole
 Stamp = tuple[int, int, int]
 
 
-class Sent(BaseModel):
+class SentFile(BaseModel):
     stamp: Stamp
     #: How many bytes from its start, and their digest.
     length: NonNegativeInt
     digest: str
 
 
-class Ledger(BaseModel):
+class SentFiles(BaseModel):
     version: Literal[1] = 1
     #: A digest, since an address may hold a password.
     destination: str
     #: By URI, which can spell any name.
-    files: dict[str, Sent]
+    files: dict[str, SentFile]
 
 
-def read_ledger(path: Path, destination: str) -> Ledger:
+def read_sent(path: Path, destination: str) -> SentFiles:
     with _explained(path):
         tempfile.TemporaryFile(dir=path.parent).close()  # To fail before anything is sent.
         if not path.exists():
-            return Ledger(destination=destination, files={})
+            return SentFiles(destination=destination, files={})
         text = path.read_bytes()
     try:
-        ledger = Ledger.model_validate_json(text)
+        ledger = SentFiles.model_validate_json(text)
     except ValidationError:
         raise InputError(
             f"{path} is not a state file of version 1. Give another --state, or remove it: "
@@ -67,7 +67,7 @@ def read_ledger(path: Path, destination: str) -> Ledger:
     return ledger
 
 
-def write_ledger(path: Path, ledger: Ledger) -> None:
+def write_sent(path: Path, ledger: SentFiles) -> None:
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     with _explained(path):
         with draft.open("wb") as file:
@@ -94,7 +94,7 @@ _RESTLESS = 12
 
 
 @dataclass(frozen=True)
-class Watch:
+class WatchOptions:
     folders: Sequence[Path]
     settle_s: float
     url: str | None = None
@@ -107,7 +107,7 @@ class Watch:
 def watch(
     settings: Settings,
     farm_path: Path,
-    asked: Watch,
+    asked: WatchOptions,
     stopping: threading.Event,
     note: Callable[[str], None],
 ) -> Iterator[dict[str, Any]]:
@@ -127,13 +127,13 @@ def watch(
 
 class Watcher:
     def __init__(
-        self, settings: Settings, farm: Farm, asked: Watch, note: Callable[[str], None]
+        self, settings: Settings, farm: Farm, asked: WatchOptions, note: Callable[[str], None]
     ) -> None:
         self._farm, self._asked, self._note = farm, asked, note
         server = asked.url or f"{settings.address('kafka')} {settings.prefix}"
         destination = hashlib.sha256(f"{farm.name} {server.rstrip('/')}".encode()).hexdigest()[:12]
         self._state = asked.state or asked.folders[0] / f".windtwin-sent-{destination}.json"
-        self._ledger = read_ledger(self._state, destination)
+        self._ledger = read_sent(self._state, destination)
         #: The files as they were last read. A new start looks again at those with bytes unsent.
         self._read = {
             uri: s.stamp for uri, s in self._ledger.files.items() if s.length == s.stamp[0]
@@ -198,10 +198,10 @@ class Watcher:
                 return None
             document = link.deliver(lambda outlet: outlet.send(spool, Listener()))
         self._ledger.files |= {_uri(path): entry for path, entry in sent.items()}
-        write_ledger(self._state, self._ledger)
+        write_sent(self._state, self._ledger)
         return {"version": 1, "farm": self._farm.name, "files": list(map(str, sent)), **document}
 
-    def _try(self, path: Path, spool: Spool, has_settled: bool) -> Sent | None:
+    def _try(self, path: Path, spool: Spool, has_settled: bool) -> SentFile | None:
         stamp, sent, notes, may_pass = self._changed[path][0], None, list[str](), False
         try:
             sent = self._spool(path, stamp, has_settled, spool, notes.append)
@@ -221,12 +221,12 @@ class Watcher:
 
     def _spool(
         self, path: Path, stamp: Stamp, has_settled: bool, spool: Spool, note: Callable[[str], None]
-    ) -> Sent | None:
+    ) -> SentFile | None:
         size, earlier = stamp[0], self._ledger.files.get(_uri(path))
         length = size if self._asked.whole and has_settled else whole_lines(path, size)
         if length < size and has_settled:
             note(f"{path}: its last line waits for a line end, or for --whole.")
-        sent = Sent(stamp=stamp, length=length, digest=digest_of(path, length))
+        sent = SentFile(stamp=stamp, length=length, digest=digest_of(path, length))
         if earlier and earlier.digest == sent.digest:
             return sent
         known = self._known(path, earlier, note) if earlier else set()
@@ -238,7 +238,7 @@ class Watcher:
 
         return sent if length and self._read_tables(path, length, keep, note) else None
 
-    def _known(self, path: Path, earlier: Sent, note: Callable[[str], None]) -> set[bytes]:
+    def _known(self, path: Path, earlier: SentFile, note: Callable[[str], None]) -> set[bytes]:
         """What was sent of a file that has grown. Rows are read in the light of those above."""
         known = set[bytes]()
         if digest_of(path, earlier.length) != earlier.digest:

@@ -20,7 +20,7 @@ class StoppedError(Exception):
     """The bridge was told to stop while it waited for a server."""
 
 
-class Patience:
+class Backoff:
     """Ever longer pauses during an outage, which is reported once for each cause."""
 
     def __init__(self, stopping: threading.Event, note: Callable[[str], None]) -> None:
@@ -51,7 +51,7 @@ class Link:
     ) -> None:
         self._open = partial(Outlet, settings, farm, url)
         self._outlet: Outlet | None = None
-        self._patience, self._note = Patience(stopping, note), note
+        self._backoff, self._note = Backoff(stopping, note), note
 
     def close(self) -> None:
         if self._outlet:
@@ -72,11 +72,9 @@ class Link:
                 if is_refusal(error):
                     raise
                 self.close()
-                self._patience.wait(
-                    describe(error) if isinstance(error, KafkaError) else str(error)
-                )
+                self._backoff.wait(describe(error) if isinstance(error, KafkaError) else str(error))
                 continue
-            if self._patience.cause:
+            if self._backoff.cause:
                 self._note("The twin takes data again.")
-            self._patience.reset()
+            self._backoff.reset()
             return result

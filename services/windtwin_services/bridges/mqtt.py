@@ -24,7 +24,7 @@ from windtwin.core.messages import Rejected, Rows, Stream
 from windtwin.farm.assets import Farm
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.io.inbound import LARGEST_BYTES, read_message
-from windtwin_services.bridges.link import Link, Patience, StoppedError
+from windtwin_services.bridges.link import Backoff, Link, StoppedError
 from windtwin_services.runtime.settings import Settings, revealed
 
 STREAMS: tuple[Stream, ...] = get_args(Stream)
@@ -153,10 +153,10 @@ def bridge(
     if not re.fullmatch(r"[^#+\0]{0,200}[^#+\0/]", root):
         raise InputError(f"--topic is '{root}'. Give one like farms/north, without + or #.")
     access, farm = access_of(settings), load_farm(farm_path)
-    client_id, patience = client_id or _client_id(farm, root), Patience(stopping, note)
+    client_id, backoff = client_id or _client_id(farm, root), Backoff(stopping, note)
 
     def subscribed(resumed: bool) -> None:
-        patience.reset()
+        backoff.reset()
         session = "Resumed the session" if resumed else "Earlier messages are not kept: new session"
         note(f"Subscribed to {root}/ at {access.address}. {session} {client_id}.")
 
@@ -170,7 +170,7 @@ def bridge(
                         _hand_on(list(_read(farm, root, arrived, note)), link, note)
                         subscription.acknowledge(arrived)
             except OSError as error:
-                patience.wait(f"{access.address} cannot be used: {error.strerror or error}.")
+                backoff.wait(f"{access.address} cannot be used: {error.strerror or error}.")
 
 
 def _client_id(farm: Farm, root: str) -> str:

@@ -21,7 +21,7 @@ from windtwin_services.cli.options import (
 from windtwin_services.cli.terminal import Document, note, plain, progress_bars, show, until_signal
 
 if TYPE_CHECKING:
-    from windtwin_services.bridges.folder import Watch
+    from windtwin_services.bridges.folder import WatchOptions
 
 app = typer.Typer()
 
@@ -58,9 +58,9 @@ def send(
     if watch and start:
         raise InputError("--start would put every file that --watch finds at the same time.")
     if watch:
-        from windtwin_services.bridges.folder import Watch
+        from windtwin_services.bridges.folder import WatchOptions
 
-        _follow(farm, Watch(files, settle or _SETTLE_S, url, turbine, state, whole), as_json)
+        _follow(farm, WatchOptions(files, settle or _SETTLE_S, url, turbine, state, whole), as_json)
     elif state or settle or whole:
         raise InputError("--state, --settle and --whole need --watch.")
     else:
@@ -81,7 +81,7 @@ def _send(
         return send_files(settings, farm, files, listener, turbine=turbine, start=start, url=url)
 
 
-def _follow(farm: Path, asked: "Watch", as_json: bool) -> None:
+def _follow(farm: Path, asked: "WatchOptions", as_json: bool) -> None:
     from windtwin_services.bridges.folder import watch
     from windtwin_services.runtime.deployed.outages import explained
     from windtwin_services.runtime.settings import read_settings

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from windtwin.core.errors import InputError
-from windtwin.surrogates.fitting import POOR_Q2
 from windtwin_services.cli.options import Json
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
 from windtwin_services.cli.terminal import (
@@ -39,6 +38,8 @@ def rows_of(found: Document, word: str) -> str:
 
 
 def poor_fit(outputs: Sequence[Document], q2: Callable[[Document], float]) -> Iterator[str]:
+    from windtwin.surrogates.fitting import POOR_Q2
+
     for output in outputs:
         if q2(output) < POOR_Q2:
             yield (

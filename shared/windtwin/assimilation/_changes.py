@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass, field
 from statistics import median
 
-from windtwin.assimilation._modal_features import Findings
+from windtwin.assimilation._modal_features import ModalFeatures
 from windtwin.assimilation._state import imbalance_unit_kg_m
 from windtwin.core.messages import Change
 from windtwin.core.time import DAY
@@ -84,7 +84,7 @@ class Baselines:
     periods: dict[str, Level] = field(default_factory=dict)
     imbalance: Level = field(default_factory=Level)
 
-    def take(self, asset: Asset, time: int, found: Findings) -> None:
+    def take(self, asset: Asset, time: int, found: ModalFeatures) -> None:
         if self.since != asset.baseline_since <= time:
             self.since, self.periods, self.imbalance = asset.baseline_since, {}, Level()
         if (mode := found.mode) is not None and not mode.peak.on_harmonic:

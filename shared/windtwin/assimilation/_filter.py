@@ -7,7 +7,7 @@ import numpy as np
 
 from windtwin.assimilation._catalogue import CALM_M_S, Catalogue
 from windtwin.assimilation._enkf import enkf_update, unit_noise
-from windtwin.assimilation._modal_features import Findings, Mode
+from windtwin.assimilation._modal_features import ModalFeatures, Mode
 from windtwin.assimilation._readings import (
     Reading,
     anemometer_readings,
@@ -85,7 +85,7 @@ class Filter:
             self.ensemble = _analysis(self.members(asset), believed, rng)
         return bool(believed)
 
-    def learn_structure(self, asset: Asset, found: Findings, rng: np.random.Generator) -> bool:
+    def learn_structure(self, asset: Asset, found: ModalFeatures, rng: np.random.Generator) -> bool:
         if found.mode is None:
             return False
         period = self._within_reach(asset, found.mode)

@@ -156,27 +156,27 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Findings:
+class ModalFeatures:
     mode: Mode | None
     line: Line | None
 
 
-def inspect(
+def modal_features(
     asset: Asset, motion: Motion, conditions: Conditions, parameters: Parameters, logged_rpm: bool
-) -> Findings:
+) -> ModalFeatures:
     """`logged_rpm` is False where the rotor's speed in `conditions` is a guess."""
     response = asset.turbine.response(parameters, outputs_of(asset))
     one_p = _one_p_hz(asset, motion, conditions, logged_rpm)
     mode = _mode(asset, motion, response.air_damping(conditions)[:, 0], parameters, one_p)
     sideways = [channel for channel in motion.channels if abs(channel.direction[SIDE_SIDE]) > 0.95]
     if not (sideways and logged_rpm and conditions.producing[0]):
-        return Findings(mode, None)
+        return ModalFeatures(mode, None)
     expected_hz = asset.turbine.frequencies_hz(parameters)[SIDE_SIDE]
     # A model that has not caught up with the frequency would misjudge the line's strength.
     if mode is None or abs(mode.peak.frequency_hz / expected_hz - 1) > 0.02:
-        return Findings(mode, None)
+        return ModalFeatures(mode, None)
     channel = min(sideways, key=lambda channel: not channel.is_ring)  # A ring has no tilt.
-    return Findings(mode, _line(asset, channel, response, conditions, one_p, expected_hz))
+    return ModalFeatures(mode, _line(asset, channel, response, conditions, one_p, expected_hz))
 
 
 def _one_p_hz(

@@ -66,7 +66,7 @@ WIND_STATES = (State.THRUST_ERROR, *(state for state in State if state >= State.
 
 
 @dataclass(frozen=True)
-class Prior:
+class StatePrior:
     """Normal, about zero."""
 
     spread: float
@@ -77,22 +77,22 @@ class Prior:
 
 
 PRIORS = {
-    State.SOIL: Prior(0.3, 0.4, 1.0),
-    State.THICKNESS: Prior(0.03, 0.35, 20.0),
-    State.DAMPING: Prior(0.4, 0.5, 2.0),
-    State.BROAD_PEAK_ERROR: Prior(0.02, 0.03, 2.0),
-    State.THRUST_ERROR: Prior(0.4, 0.8, 1.0),
-    State.IMBALANCE: Prior(1.0, 1.0, 0.5),
-    State.YAW: Prior(5.0, 5.0, 1.0),
-    State.YAW_ERROR: Prior(2.0, 2.0, 20.0),
-    State.FREQUENCY_ERROR: Prior(0.006, 0.01, 20.0),
-    State.AIR_DAMPING_ERROR: Prior(0.4, 0.6, 2.0),
-    State.PEAK_SHAPE_ERROR: Prior(0.15, 0.15, 2.0),
-    State.BACKGROUND_ERROR: Prior(0.4, 0.4, 0.1),
-    State.POWER_ERROR: Prior(0.05, 0.2, 0.5),
-    State.ROTOR_SPEED_ERROR: Prior(0.02, 0.15, 2.0),
-    State.WIND_SPEED_BIAS: Prior(0.03, 0.03, 1.0),
-    State.TURBULENCE_BIAS: Prior(0.1, 0.1, 1.0),
+    State.SOIL: StatePrior(0.3, 0.4, 1.0),
+    State.THICKNESS: StatePrior(0.03, 0.35, 20.0),
+    State.DAMPING: StatePrior(0.4, 0.5, 2.0),
+    State.BROAD_PEAK_ERROR: StatePrior(0.02, 0.03, 2.0),
+    State.THRUST_ERROR: StatePrior(0.4, 0.8, 1.0),
+    State.IMBALANCE: StatePrior(1.0, 1.0, 0.5),
+    State.YAW: StatePrior(5.0, 5.0, 1.0),
+    State.YAW_ERROR: StatePrior(2.0, 2.0, 20.0),
+    State.FREQUENCY_ERROR: StatePrior(0.006, 0.01, 20.0),
+    State.AIR_DAMPING_ERROR: StatePrior(0.4, 0.6, 2.0),
+    State.PEAK_SHAPE_ERROR: StatePrior(0.15, 0.15, 2.0),
+    State.BACKGROUND_ERROR: StatePrior(0.4, 0.4, 0.1),
+    State.POWER_ERROR: StatePrior(0.05, 0.2, 0.5),
+    State.ROTOR_SPEED_ERROR: StatePrior(0.02, 0.15, 2.0),
+    State.WIND_SPEED_BIAS: StatePrior(0.03, 0.03, 1.0),
+    State.TURBULENCE_BIAS: StatePrior(0.1, 0.1, 1.0),
 }
 #: The model's error in the strength of a 1P line, for a model and for a generic one. No reading
 #: tells it from the imbalance itself, so it only widens that interval.

@@ -35,7 +35,7 @@ class WakedClass(DesignClimate):
 
 
 @dataclass(frozen=True, eq=False)
-class Prior:
+class ClimatePrior:
     design: DesignClimate
     wakes: Wakes
     hindcast: Hindcast | None = None
@@ -56,7 +56,7 @@ class Prior:
         return WakedClass(self.design.iec_class, self.design.water_depth_m, factors)
 
     @property
-    def climate(self) -> "Prior | DesignClimate":
+    def climate(self) -> "ClimatePrior | DesignClimate":
         """What has the cases, in the form that most turbines can share."""
         return self if self.hindcast else self.waked
 

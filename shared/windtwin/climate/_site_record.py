@@ -14,7 +14,7 @@ from windtwin.climate._design import DesignClimate
 from windtwin.climate._prior import coverage
 from windtwin.climate._storm_statistics import TERMS, weather_terms
 from windtwin.core.arrays import Floats, Ints, Packed
-from windtwin.core.messages import Site
+from windtwin.core.messages import SiteClimate
 from windtwin.core.time import DAY, WINDOW, WINDOW_S, YEAR_S, months_of
 from windtwin.fatigue._stress_scales import NOMINAL, local_slopes, rescaled
 from windtwin.turbine._beam import Parameters
@@ -142,7 +142,7 @@ class SiteRecord:
             regimes = regimes_of(cases, turbine.rotor.rated_wind)
             self.months.setdefault(number, empty).add(rows, damage, regimes, weather)
 
-    def summary(self, turbine: Turbine, headings_deg: Floats, model: Model) -> Site | None:
+    def summary(self, turbine: Turbine, headings_deg: Floats, model: Model) -> SiteClimate | None:
         """A year of the months seen so far, each counted by its coverage and not by its data."""
         days = np.zeros(12)
         days[list(self.months)] = [month.days for month in self.months.values()]
@@ -160,7 +160,7 @@ class SiteRecord:
         regimes = mean(lambda month: month.regimes * month.moved())
         moved = np.divide(regimes.sum(axis=0), before, out=np.ones_like(before), where=before > 0)
         shift = np.log(np.maximum(moved, 1e-30)) / local_slopes(booked.sum(axis=1))
-        return Site(
+        return SiteClimate(
             days=tuple(days.tolist()),
             per_year=np.array([rescaled(*pair) for pair in zip(booked, shift, strict=True)]),
             regimes=regimes,

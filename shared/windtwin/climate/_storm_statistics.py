@@ -1,4 +1,4 @@
-"""How harsh a site's wind and sea are, as the few numbers from which its storms are drawn."""
+"""The few statistics of a site's wind and sea from which its storms are drawn."""
 
 import math
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import gamma
 
 from windtwin.climate._design import IEC_CLASSES, DesignClimate
-from windtwin.climate._prior import Prior, blend, hindcast_variance, record_variance
+from windtwin.climate._prior import ClimatePrior, blend, hindcast_variance, record_variance
 from windtwin.climate._storms import StormClimate
 from windtwin.core.arrays import Floats
 
@@ -34,7 +34,7 @@ def weather_terms(design: DesignClimate, wind: Floats, std: Floats, hs: Floats) 
 
 
 def site_storms(
-    prior: Prior, hub_height_m: float, means: Floats | None, days: Floats | None
+    prior: ClimatePrior, hub_height_m: float, means: Floats | None, days: Floats | None
 ) -> StormClimate:
     """The prior's, outweighed by the turbine's own `means` of the terms as they cover the seasons.
 
@@ -59,7 +59,9 @@ def site_storms(
 
 
 @lru_cache(maxsize=16_384)
-def _expected(prior: Prior, hub_height_m: float) -> tuple[StormClimate, Floats, Floats, float]:
+def _expected(
+    prior: ClimatePrior, hub_height_m: float
+) -> tuple[StormClimate, Floats, Floats, float]:
     """The class's storms, their four logarithms, the prior's, and the variance of those."""
     design, variance = StormClimate.of_design(prior.design), _PRIOR_VARIANCE
     near_rated = np.array([10.0])

@@ -51,7 +51,7 @@ _Value = TypeVar("_Value")
 _PAGE = 4 * HOUR
 
 
-class Shelf(Generic[_Key, _Value]):
+class Pages(Generic[_Key, _Value]):
     """A mapping with a page for each key. In its state's own frame it is the list of its pages.
 
     Earlier releases wrote the mapping itself there, which is read too.
@@ -121,7 +121,7 @@ class Shelf(Generic[_Key, _Value]):
         return dict(self._frames)
 
     def fill(self, load: Callable[[_Key], bytes | None], whose: str) -> None:
-        """Fetches the frames of a shelf that has just been read."""
+        """Fetches the frames of a pages that has just been read."""
         self._whose = whose
         for page in [page for page in self._frames if page not in self._open]:
             if not (frame := load(page)):
@@ -130,24 +130,24 @@ class Shelf(Generic[_Key, _Value]):
 
     @classmethod
     def _read_back(cls, stored: list[_Key] | dict[_Key, _Value]) -> Self:
-        shelf = cls()
+        pages = cls()
         if isinstance(stored, list):
-            shelf._frames = dict.fromkeys(stored, b"")
+            pages._frames = dict.fromkeys(stored, b"")
         else:
             for key, value in stored.items():
-                shelf[key] = value
-        return shelf
+                pages[key] = value
+        return pages
 
     @classmethod
     def __get_pydantic_core_schema__(cls, _: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
-        pages = core_schema.plain_serializer_function_ser_schema(lambda shelf: list(shelf._frames))
+        pages = core_schema.plain_serializer_function_ser_schema(lambda pages: list(pages._frames))
         stored = handler.generate_schema(list[int | str] | cls.kind)
         return core_schema.no_info_after_validator_function(
             cls._read_back, stored, serialization=pages
         )
 
 
-class WindowShelf(Shelf[int, _Value]):
+class WindowPages(Pages[int, _Value]):
     """By the start of a window, with the pages in time order. One out of use is kept only as its
     frame, which takes less memory."""
 

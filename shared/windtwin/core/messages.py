@@ -194,14 +194,14 @@ class Series:
     bending: dict[str, Packed] = field(default_factory=dict)
 
 
-class Pulse(Part):
+class Heartbeat(Part):
     """The times of a sensor's newest value, and of the newest that differed from the one before."""
 
     heard: int
     moved: int
 
 
-class Flaw(Part):
+class SensorFault(Part):
     """One kind of fault of a sensor, a ring or a column of SCADA."""
 
     sensor: str
@@ -233,8 +233,8 @@ class Window(Numbered):
     measured_total: dict[str, Packed]
     #: No window that starts before this will be issued again.
     sealed_before: int
-    pulses: dict[str, Pulse] = {}
-    flaws: tuple[Flaw, ...] = ()
+    pulses: dict[str, Heartbeat] = {}
+    flaws: tuple[SensorFault, ...] = ()
 
 
 class Pause(Numbered):
@@ -296,7 +296,7 @@ class Ledger:
     pairs: Packed | None = None
 
 
-class Site(Part):
+class SiteClimate(Part):
     """The model's damage in a year of the turbine's own climate, as far as it has seen one."""
 
     #: Of data, in each month of the year.
@@ -388,10 +388,10 @@ class Estimate(Numbered):
     inflow: Inflow | None = None
     forecast: Forecast | None = None
     changes: tuple[Change, ...] = ()
-    site: Site | None = None
+    site: SiteClimate | None = None
     #: The window's load that is furthest over its threshold, and its sensors' signs of life.
     extreme: Extreme | None = None
-    pulses: dict[str, Pulse] = {}
-    flaws: tuple[Flaw, ...] = ()
+    pulses: dict[str, Heartbeat] = {}
+    flaws: tuple[SensorFault, ...] = ()
     #: Whether it answers a long pause.
     silent: bool = False

@@ -5,7 +5,7 @@ from typing import Any
 
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._hindcast import InflowRecord
-from windtwin.climate._prior import Prior
+from windtwin.climate._prior import ClimatePrior
 from windtwin.core.arrays import Floats
 from windtwin.farm._sources import Source
 from windtwin.farm._stochastic import StochasticModel, log_spread
@@ -42,7 +42,7 @@ class Asset:
     turbine: Turbine
     climate: DesignClimate
     #: The same with the wakes, or else the hindcast.
-    prior: Prior
+    prior: ClimatePrior
     #: For each weld.
     stochastic: tuple[StochasticModel, ...]
     sensors: dict[str, Sensor]

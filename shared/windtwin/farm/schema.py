@@ -84,7 +84,7 @@ class HindcastEntry(Section):
     columns: dict[Annotated[str, Word], Name] = Field(default={})
 
 
-class Site(Section):
+class SiteEntry(Section):
     iec_class: Annotated[str, AfterValidator(_iec_class)]
     water_depth_m: Annotated[float, Field(ge=0, le=80)] | None = None
     mast: Mast | None = None
@@ -311,7 +311,7 @@ class FarmFile(Section):
     version: int = 1
     name: Name
     simulated: bool = False
-    site: Site
+    site: SiteEntry
     headings: Annotated[int, Field(ge=4, le=72)] = 12
     lateness_days: Annotated[float, Field(ge=0, le=400)] = 7.0
     target_annual_pf: Annotated[float, Field(gt=0, lt=1)] = 5e-4

@@ -53,14 +53,14 @@ def pair_sums(measured: Floats, modelled: Floats) -> Floats:
     return np.stack([measured, modelled, measured**2, modelled**2, measured * modelled], axis=-1)
 
 
-class Teachers:
+class GaugedTurbines:
     """The turbines whose gauges have seen one place. Arrays have a row for each."""
 
-    def __init__(self, taught: Mapping[str, tuple[Floats, bool]]) -> None:
+    def __init__(self, pairs: Mapping[str, tuple[Floats, bool]]) -> None:
         """Each has its sums, (regimes, PAIR_SUMS), and whether it sensed from another height."""
-        self.rows = {turbine: row for row, turbine in enumerate(taught)}
-        self.sensed = np.array([sensed for _, sensed in taught.values()], dtype=bool)
-        sums = np.array([sums for sums, _ in taught.values()]).reshape(-1, REGIMES, PAIR_SUMS)
+        self.rows = {turbine: row for row, turbine in enumerate(pairs)}
+        self.sensed = np.array([sensed for _, sensed in pairs.values()], dtype=bool)
+        sums = np.array([sums for sums, _ in pairs.values()]).reshape(-1, REGIMES, PAIR_SUMS)
         self.errors, self.variances = _errors(sums)
 
     def update(self, turbine: str, sums: Floats) -> None:
@@ -76,31 +76,32 @@ class Correction:
     spread: tuple[float, ...]
     #: How much of the error of the turbine's own gauges has passed into the factor.
     own_share: tuple[float, ...]
+    #: How many gauged turbines it rests on.
     teachers: int
 
 
-def learn(
-    teachers: Teachers, pupil: str | None, model_spread: float, gauge_spread: float
+def calibrate(
+    gauged: GaugedTurbines, subject: str | None, model_spread: float, gauge_spread: float
 ) -> Correction | None:
-    """`pupil` is the turbine that it is for, if that is a teacher too."""
-    errors, variances = teachers.errors, teachers.variances
+    """`subject` is the turbine that it is for, if that has gauges too."""
+    errors, variances = gauged.errors, gauged.variances
     kept = np.abs(_mean(errors, variances, 1)) < _PLAUSIBLE * model_spread
     kept &= np.isfinite(variances).any(axis=1)
     if not kept.any():
         return None
     errors, variances = errors[kept], variances[kept]
-    own = np.flatnonzero(kept) == teachers.rows.get(pupil or "", -1)
+    own = np.flatnonzero(kept) == gauged.rows.get(subject or "", -1)
     apart = max(TURBINE_SPREAD**2 + gauge_spread**2, _disagreement(errors, variances))
     weights = 1 / (variances + apart * ~own[:, None])
     seen = weights.sum(axis=0) > 0
     weights = weights[:, seen] / weights[:, seen].sum(axis=0)
     noise = (weights**2 * np.nan_to_num(variances[:, seen], posinf=0.0)).sum(axis=0)
     gain, left = _smoothing(seen, noise + _REGIME_SPREAD**2, model_spread)
-    # Each teacher's part in each regime's factor.
+    # Each gauged turbine's part in each regime's factor.
     parts = weights @ gain.T
     lent = parts[~own].sum(axis=0)
     left += apart * (parts[~own] ** 2).sum(axis=0) + (apart - gauge_spread**2) * lent**2
-    left += (SENSING_SPREAD * parts[teachers.sensed[kept]].sum(axis=0)) ** 2
+    left += (SENSING_SPREAD * parts[gauged.sensed[kept]].sum(axis=0)) ** 2
     factor = gain @ (weights * errors[:, seen]).sum(axis=0)
     found = factor, np.sqrt(left + _REGIME_SPREAD**2), parts[own].sum(axis=0)
     log_factor, spread, own_share = (np.round(np.array(found) / _STEP) * _STEP + 0.0).tolist()
@@ -108,7 +109,7 @@ def learn(
 
 
 def _errors(sums: Floats) -> tuple[Floats, Floats]:
-    """Each teacher's in each regime, and its variance, which is infinite where it has no data."""
+    """Each gauged turbine's in each regime, and its variance, which is infinite where it has no data."""
     known = (sums > 0).all(axis=-1)
     measured, modelled, measured_squared, modelled_squared, product = sums[known].T
     ratio = measured / modelled
@@ -128,7 +129,7 @@ def _mean(errors: Floats, variances: Floats, axis: int) -> Floats:
 
 
 def _disagreement(errors: Floats, variances: Floats) -> float:
-    """The variance between the teachers' levels, beyond what their few windows explain."""
+    """The variance between the turbines' levels, beyond what their few windows explain."""
     if len(errors) < 2:
         return 0.0
     levels = _mean(errors - _mean(errors, variances, 0), variances, 1)
@@ -145,7 +146,7 @@ def _smoothing(seen: Mask, noise: Floats, model_spread: float) -> tuple[Floats, 
 
 #: A weld learns from those within this distance of its elevation.
 _SAME_PLACE_M = 2.0
-#: By teacher, its weld, and whether that is sensed from gauges at another height.
+#: By gauged turbine, its weld, and whether that is sensed from gauges at another height.
 _Places = dict[str, tuple[int, bool]]
 
 
@@ -155,15 +156,15 @@ def _kind(asset: Asset, weld: int) -> Hashable:
     channels = turbine.channels_of(weld)
     table = (
         channels
-        and turbine.tabled
-        and (turbine.tabled.surrogate, turbine.tabled.feeds, channels.outputs)
+        and turbine.load_surrogate
+        and (turbine.load_surrogate.surrogate, turbine.load_surrogate.feeds, channels.outputs)
     )
     return turbine.model, table
 
 
 @lru_cache(maxsize=4)
 def _places(farm: Farm) -> dict[str, list[_Places]]:
-    """For each weld of each turbine, its teachers."""
+    """For each weld of each turbine, the gauged welds that calibrate it."""
     kinds = {
         id_: [_kind(a, w) for w in range(len(a.turbine.welds))] for id_, a in farm.assets.items()
     }
@@ -174,35 +175,35 @@ def _places(farm: Farm) -> dict[str, list[_Places]]:
             gauged[kinds[asset.id][index]].append((asset.id, index, sensed, weld.elevation_m))
 
     @cache
-    def teachers(kind: Hashable, elevation_m: float) -> _Places:
+    def sources(kind: Hashable, elevation_m: float) -> _Places:
         near = [entry for entry in gauged[kind] if abs(entry[3] - elevation_m) <= _SAME_PLACE_M]
         near.sort(key=lambda entry: (entry[2], abs(entry[3] - elevation_m)), reverse=True)
         return dict(sorted({entry[0]: entry[1:3] for entry in near}.items()))
 
     return {
-        id_: [teachers(k, w.elevation_m) for k, w in zip(kinds[id_], a.turbine.welds, strict=True)]
+        id_: [sources(k, w.elevation_m) for k, w in zip(kinds[id_], a.turbine.welds, strict=True)]
         for id_, a in farm.assets.items()
     }
 
 
-class Fleet:
-    """What the farm's gauges have taught so far."""
+class FleetCalibration:
+    """The corrections that the farm's gauges give so far."""
 
     def __init__(self, farm: Farm, pairs_of: Callable[[str], Floats | None]) -> None:
         self._farm, self._pairs_of, self._places = farm, pairs_of, _places(farm)
         self._known: dict[Hashable, Correction | None] = {}
-        self._teachers: dict[int, tuple[_Places, Teachers]] = {}
+        self._gauged: dict[int, tuple[_Places, GaugedTurbines]] = {}
 
-    def taught_by(self, turbine: str) -> None:
+    def update_from(self, turbine: str) -> None:
         """To be called when its pairs have changed."""
         self._known = {}
-        for key, (places, teachers) in list(self._teachers.items()):
+        for key, (places, gauged) in list(self._gauged.items()):
             if turbine not in places:
                 continue
-            if turbine in teachers.rows and (pairs := self._pairs_of(turbine)) is not None:
-                teachers.update(turbine, pairs[:, places[turbine][0]])
+            if turbine in gauged.rows and (pairs := self._pairs_of(turbine)) is not None:
+                gauged.update(turbine, pairs[:, places[turbine][0]])
             else:
-                del self._teachers[key]
+                del self._gauged[key]
 
     def corrections(self, asset: Asset) -> tuple[Correction | None, ...]:
         return tuple(self._correction(asset, weld) for weld in range(len(asset.turbine.welds)))
@@ -210,18 +211,18 @@ class Fleet:
     def _correction(self, asset: Asset, weld: int) -> Correction | None:
         if not (places := self._places[asset.id][weld]) or not self._farm.fleet_learning:
             return None
-        pupil = asset.id if asset.rings else None
+        subject = asset.id if asset.rings else None
         spreads = asset.model_spread(weld), log_spread(asset.stochastic[weld].measured_cov)
-        if (key := (id(places), pupil, spreads)) not in self._known:
-            self._known[key] = learn(self._teachers_at(places), pupil, *spreads)
+        if (key := (id(places), subject, spreads)) not in self._known:
+            self._known[key] = calibrate(self._gauged_at(places), subject, *spreads)
         return self._known[key]
 
-    def _teachers_at(self, places: _Places) -> Teachers:
-        if id(places) not in self._teachers:
-            taught = {
+    def _gauged_at(self, places: _Places) -> GaugedTurbines:
+        if id(places) not in self._gauged:
+            pairs = {
                 turbine: (pairs[:, weld], sensed)
                 for turbine, (weld, sensed) in places.items()
                 if (pairs := self._pairs_of(turbine)) is not None
             }
-            self._teachers[id(places)] = places, Teachers(taught)
-        return self._teachers[id(places)][1]
+            self._gauged[id(places)] = places, GaugedTurbines(pairs)
+        return self._gauged[id(places)][1]

@@ -44,7 +44,7 @@ class DamageTerm:
 
 
 @dataclass(frozen=True)
-class FatigueRisk:
+class FlsRisk:
     cumulative_pf: float
     #: For the coming year and each later one, given survival until it begins.
     annual_pf_by_year: tuple[float, ...]
@@ -56,13 +56,11 @@ class FatigueRisk:
         return self.annual_pf_by_year[0]
 
 
-def fatigue_risk(
-    terms: Sequence[DamageTerm], resistance: Resistance, years: int = 1
-) -> FatigueRisk:
+def fls_risk(terms: Sequence[DamageTerm], resistance: Resistance, years: int = 1) -> FlsRisk:
     """At most three terms."""
     terms = [term for term in terms if np.count_nonzero(term.so_far + term.per_year)]
     if not terms:
-        return FatigueRisk(0.0, (0.0,) * years, (None,) * 3)
+        return FlsRisk(0.0, (0.0,) * years, (None,) * 3)
     nodes = _damage_at_nodes(terms, resistance)
     failing, sound = (each.tolist() for each in yearly_shares(resistance.scores, nodes, years))
     annual = tuple(
@@ -70,7 +68,7 @@ def fatigue_risk(
         for rise, survival in zip(failing[1:], sound, strict=False)
     )
     life = (0.0,) * 3 if sound[0] < _NO_SURVIVOR else _life_quantiles(resistance, nodes)
-    return FatigueRisk(min(failing[0], 1.0), annual, life)
+    return FlsRisk(min(failing[0], 1.0), annual, life)
 
 
 def _damage_at_nodes(terms: Sequence[DamageTerm], resistance: Resistance) -> Nodes:

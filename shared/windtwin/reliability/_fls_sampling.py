@@ -10,11 +10,11 @@ import numpy as np
 from windtwin.core.arrays import Floats
 from windtwin.farm._stochastic import Method
 from windtwin.fatigue._stress_scales import damage_at
-from windtwin.reliability._account import ERRORS
-from windtwin.reliability._fls import DamageTerm, FatigueRisk
+from windtwin.reliability._fls import DamageTerm, FlsRisk
 from windtwin.reliability._methods.failure import Failure, failure_probability
 from windtwin.reliability._methods.form import form
 from windtwin.reliability._resistance import Resistance
+from windtwin.reliability._weld_damage import ERRORS
 
 VARIABLES = ("critical_damage", "sn_curve", *ERRORS)
 #: Below this a design point lies where no variable's law means anything.
@@ -61,7 +61,7 @@ class FailsWithin:
 
 @dataclass(frozen=True)
 class Solved:
-    risk: FatigueRisk
+    risk: FlsRisk
     method: str
     #: Of the annual probability. None for FORM, which does not know its error.
     cov: float | None
@@ -71,7 +71,7 @@ class Solved:
 
 
 def solve(
-    terms: Sequence[DamageTerm], resistance: Resistance, integrated: FatigueRisk, method: Method
+    terms: Sequence[DamageTerm], resistance: Resistance, integrated: FlsRisk, method: Method
 ) -> Solved:
     """Another method replaces the integrated probabilities up to now and for the coming year."""
     ahead = FailsWithin(terms, resistance, 1.0)

@@ -14,10 +14,10 @@ import numpy as np
 
 from windtwin.assimilation._state import faults_of, parameters_of
 from windtwin.climate._design import DesignClimate
-from windtwin.climate._prior import Prior, blend, hindcast_variance, record_variance
+from windtwin.climate._prior import ClimatePrior, blend, hindcast_variance, record_variance
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
-from windtwin.core.messages import Posterior, Site
+from windtwin.core.messages import Posterior, SiteClimate
 from windtwin.core.time import YEAR_S
 from windtwin.farm._stochastic import log_spread
 from windtwin.farm.assets import Asset
@@ -33,7 +33,7 @@ NEXT_TO_NONE = 1e-200
 @lru_cache(maxsize=16_384)
 def yearly_damage(
     turbine: Turbine,
-    climate: DesignClimate | Prior,
+    climate: DesignClimate | ClimatePrior,
     headings_deg: tuple[float, ...],
     log_mean: tuple[float, ...],
     faults: RotorFaults,
@@ -161,7 +161,7 @@ class Outlook:
 
 
 def outlook(
-    asset: Asset, headings_deg: Floats, posterior: Posterior, site: Site | None
+    asset: Asset, headings_deg: Floats, posterior: Posterior, site: SiteClimate | None
 ) -> list[Outlook]:
     turbine, climate, headings = asset.turbine, asset.prior.climate, tuple(headings_deg.tolist())
     prior, regimes = yearly_damage(
@@ -186,7 +186,12 @@ def outlook(
 
 
 def _outweighed(
-    prior: Prior, site: Site, before: Outlook, own: Floats, regimes: Floats, spread: float
+    prior: ClimatePrior,
+    site: SiteClimate,
+    before: Outlook,
+    own: Floats,
+    regimes: Floats,
+    spread: float,
 ) -> Outlook:
     slope = float(local_slopes(before.per_year.sum(axis=0)))
     conflict = np.log(own[:, NOMINAL].max() / before.per_year[:, NOMINAL].max()) / slope
@@ -206,7 +211,7 @@ def _outweighed(
     )
 
 
-def _prior_error(prior: Prior, spread: float) -> tuple[float, float]:
+def _prior_error(prior: ClimatePrior, spread: float) -> tuple[float, float]:
     """Its variance and guessed share. The design class's error holds its guesses already."""
     if prior.hindcast is None:
         return spread**2, 0.0
@@ -214,7 +219,7 @@ def _prior_error(prior: Prior, spread: float) -> tuple[float, float]:
     return hindcast_variance(prior.hindcast.months), max(guessed)
 
 
-def _differences(prior: Prior, site: Site, spread: float) -> tuple[float, float]:
+def _differences(prior: ClimatePrior, site: SiteClimate, spread: float) -> tuple[float, float]:
     """The variances from what the record lacks and a hindcast has, and the other way round."""
     if prior.hindcast is None:
         return 0.0, 0.0

@@ -15,7 +15,7 @@ from windtwin.assimilation._state import parameters_of
 from windtwin.climate._storm_statistics import site_storms
 from windtwin.climate._storms import StormClimate
 from windtwin.core.arrays import Floats, Ints
-from windtwin.core.messages import Posterior, Site
+from windtwin.core.messages import Posterior, SiteClimate
 from windtwin.farm._stochastic import StochasticModel, log_spread
 from windtwin.farm.assets import Asset
 from windtwin.reliability._maxima import (
@@ -45,7 +45,7 @@ Curve = tuple[Floats, Floats]
 
 
 @dataclass(frozen=True)
-class YieldErrors:
+class UlsErrors:
     """Lognormal factors, each drawn once for a turbine's life."""
 
     yield_cov: float = 0.07
@@ -57,7 +57,7 @@ class YieldErrors:
 
 
 @dataclass(frozen=True)
-class YieldRisk:
+class UlsRisk:
     annual_pf: float
     #: The parts of `annual_pf`, which add up to it.
     producing: float
@@ -66,13 +66,13 @@ class YieldRisk:
     fifty_year_mpa: float
 
 
-def yield_risk(
+def uls_risk(
     turbine: Turbine,
     parameters: Parameters,
     storms: StormClimate,
     yield_mpa: tuple[float, ...],
-    errors: YieldErrors,
-) -> tuple[YieldRisk, ...]:
+    errors: UlsErrors,
+) -> tuple[UlsRisk, ...]:
     """One for each weld, whose specified yield strengths are `yield_mpa`."""
     welds = (
         _curves(turbine, parameters, storms),
@@ -155,9 +155,7 @@ def _level(curves: list[Curve], years: Floats | float) -> Floats:
     return level_at(levels, np.exp(_log_rates(curves, levels)).sum(axis=0), 1 / years)
 
 
-def _risk(
-    curves: list[Curve], strength_mpa: float, weight: float, errors: YieldErrors
-) -> YieldRisk:
+def _risk(curves: list[Curve], strength_mpa: float, weight: float, errors: UlsErrors) -> UlsRisk:
     strength = strength_mpa * errors.yield_bias * _factor(log_spread(errors.yield_cov), _WEAK)
     load = _factor(math.hypot(log_spread(errors.load_cov), log_spread(errors.climate_cov)), _HEAVY)
     rates = np.exp(_log_rates(curves, (strength[:, None] - weight) / load))
@@ -166,7 +164,7 @@ def _risk(
     failing = np.outer(_normal_weights(_WEAK), _normal_weights(_HEAVY)) * -np.expm1(-total)
     producing, parked = np.maximum((failing * (rates / total)).sum(axis=(1, 2)), np.exp(LEAST_LOG))
     annual = min(float(producing + parked), 1.0)
-    return YieldRisk(annual, float(producing), float(parked), weight + float(_level(curves, 50.0)))
+    return UlsRisk(annual, float(producing), float(parked), weight + float(_level(curves, 50.0)))
 
 
 def _factor(spread: float, normals: Floats) -> Floats:
@@ -183,29 +181,29 @@ _LATTICE = np.array([0.1, 0.05, 0.2])
 #: IEC 61400-1's, on the load and on the material.
 _PARTIAL_FACTORS = 1.35 * 1.1
 
-_yield_risk = lru_cache(maxsize=4096)(yield_risk)
+_yield_risk = lru_cache(maxsize=4096)(uls_risk)
 
 
-def storms_of(asset: Asset, site: Site | None) -> StormClimate:
+def storms_of(asset: Asset, site: SiteClimate | None) -> StormClimate:
     means, days = (np.array(site.weather), np.array(site.days)) if site else (None, None)
     return site_storms(asset.prior, asset.turbine.model.rotor.hub_height_m, means, days)
 
 
-def yield_errors(model: StochasticModel, generic: bool) -> YieldErrors:
+def uls_errors(model: StochasticModel, generic: bool) -> UlsErrors:
     load_cov = model.load_cov(generic)
-    return YieldErrors(model.yield_cov, model.yield_bias, load_cov, model.extreme_climate_cov)
+    return UlsErrors(model.yield_cov, model.yield_bias, load_cov, model.extreme_climate_cov)
 
 
-def overloads(asset: Asset, posterior: Posterior, storms: StormClimate) -> list[YieldRisk | None]:
+def uls_risks(asset: Asset, posterior: Posterior, storms: StormClimate) -> list[UlsRisk | None]:
     """For each weld. A blade's root has none."""
     turbine, steel = asset.turbine.built_in, np.flatnonzero(~asset.turbine.blades).tolist()
     parameters = parameters_of(np.round(np.array(posterior.log_mean) / _LATTICE) * _LATTICE)
     strengths = tuple(asset.stochastic[weld].yield_mpa for weld in steel)
-    found: list[YieldRisk | None] = [None] * len(asset.turbine.welds)
+    found: list[UlsRisk | None] = [None] * len(asset.turbine.welds)
     for index, weld in enumerate(steel):
         sized = turbine.welds[index].sized
         # A wall that the model has sized has the model's own error in it, which then cancels.
-        errors = yield_errors(asset.stochastic[weld], asset.generic and not sized)
+        errors = uls_errors(asset.stochastic[weld], asset.generic and not sized)
         more = _strengthened(asset, strengths, errors, index) if sized else 1.0
         stronger = tuple(more * strength for strength in strengths)
         risk = _yield_risk(turbine, parameters, storms, stronger, errors)[index]
@@ -214,7 +212,7 @@ def overloads(asset: Asset, posterior: Posterior, storms: StormClimate) -> list[
 
 
 def _strengthened(
-    asset: Asset, strengths: tuple[float, ...], errors: YieldErrors, weld: int
+    asset: Asset, strengths: tuple[float, ...], errors: UlsErrors, weld: int
 ) -> float:
     """How much more section the class's storms need than its fatigue does."""
     designed = StormClimate.of_design(asset.climate)

@@ -10,38 +10,40 @@ from windtwin.core.messages import Estimate, Ledger
 from windtwin.core.time import SECOND, YEAR_S
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import STRESS_SCALES
-from windtwin.reliability._account import Account, accounts
-from windtwin.reliability._fleet_calibration import Fleet
+from windtwin.reliability._fleet_calibration import FleetCalibration
+from windtwin.reliability._weld_damage import WeldDamage, weld_damages
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
+class CurrentState:
     asset: Asset
     estimate: Estimate
     age_years: float
     #: For each weld.
-    accounts: list[Account]
+    weld_damages: list[WeldDamage]
 
 
-class Knowledge:
+class FarmState:
     """What a store knows of a farm. With no estimates, every turbine is new."""
 
     def __init__(self, farm: Farm, estimates: Mapping[str, Estimate], as_of: int | None) -> None:
         self.farm, self.as_of, self._estimates = farm, as_of, estimates
-        self._fleet = Fleet(farm, lambda id_: e.ledger.pairs if (e := estimates.get(id_)) else None)
+        self._fleet = FleetCalibration(
+            farm, lambda id_: e.ledger.pairs if (e := estimates.get(id_)) else None
+        )
 
-    def monitored(self, asset: Asset) -> Standing:
+    def monitored(self, asset: Asset) -> CurrentState:
         estimate = self._estimates.get(asset.id) or _nothing_seen(self.farm, asset)
         age_s = self._age_s(asset)
-        found = accounts(self.farm, asset, estimate, age_s, self._fleet.corrections(asset))
-        return Standing(asset, estimate, age_s / YEAR_S, found)
+        found = weld_damages(self.farm, asset, estimate, age_s, self._fleet.corrections(asset))
+        return CurrentState(asset, estimate, age_s / YEAR_S, found)
 
-    def as_designed(self, asset: Asset) -> Standing:
+    def as_designed(self, asset: Asset) -> CurrentState:
         """At the same age, in the design class and its wakes, with no data of any kind."""
         asset = replace(asset, prior=replace(asset.prior, hindcast=None))
         estimate, age_s = _nothing_seen(self.farm, asset), self._age_s(asset)
-        found = accounts(self.farm, asset, estimate, age_s, [None] * len(asset.turbine.welds))
-        return Standing(asset, estimate, age_s / YEAR_S, found)
+        found = weld_damages(self.farm, asset, estimate, age_s, [None] * len(asset.turbine.welds))
+        return CurrentState(asset, estimate, age_s / YEAR_S, found)
 
     def _age_s(self, asset: Asset) -> float:
         return max(((self.as_of or 0) - asset.commissioned) / SECOND, 0.0)

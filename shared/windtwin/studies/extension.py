@@ -9,16 +9,16 @@ import numpy as np
 
 from windtwin.assimilation._state import parameters_of
 from windtwin.climate._design import DesignClimate
-from windtwin.climate._prior import Prior
+from windtwin.climate._prior import ClimatePrior
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.farm.assets import Asset
 from windtwin.fatigue._stress_scales import NOMINAL, local_slopes, rescaled
-from windtwin.reliability._fls import fatigue_risk
+from windtwin.reliability._fls import fls_risk
 from windtwin.reliability._outlook import NEXT_TO_NONE
 from windtwin.reliability._resistance import resistance_of
-from windtwin.reliability._uls import overloads, storms_of
-from windtwin.studies.current_state import Knowledge, Standing
+from windtwin.reliability._uls import storms_of, uls_risks
+from windtwin.studies.current_state import CurrentState, FarmState
 from windtwin.turbine._conditions import REGIMES, regimes_of
 from windtwin.turbine._model import OperatingPoint, TurbineModel
 from windtwin.turbine._turbine import Turbine
@@ -72,7 +72,7 @@ class Change:
 
 
 def study_extension(
-    knowledge: Knowledge, assets: list[Asset], years: int, curtailed: float, scoured: float
+    farm_state: FarmState, assets: list[Asset], years: int, curtailed: float, scoured: float
 ) -> dict[str, Any]:
     changes = {
         "as_is": Change(),
@@ -81,27 +81,27 @@ def study_extension(
     }
     turbines = {}
     for asset in assets:
-        standing, target = knowledge.monitored(asset), knowledge.farm.target_annual_pf
-        ahead = max(math.ceil(asset.design_life_years - standing.age_years - 0.01), 0) + years
+        current, target = farm_state.monitored(asset), farm_state.farm.target_annual_pf
+        ahead = max(math.ceil(asset.design_life_years - current.age_years - 0.01), 0) + years
         cases = {
-            name: _outcomes(standing, change, ahead, target) for name, change in changes.items()
+            name: _outcomes(current, change, ahead, target) for name, change in changes.items()
         }
-        cases["design_only"] = _outcomes(knowledge.as_designed(asset), Change(), ahead, target)
+        cases["design_only"] = _outcomes(farm_state.as_designed(asset), Change(), ahead, target)
         welds = {
             weld.name: {name: outcomes[index] for name, outcomes in cases.items()}
             for index, weld in enumerate(asset.turbine.welds)
         }
         turbines[asset.id] = {
             "generic": asset.generic,
-            "age_years": standing.age_years,
+            "age_years": current.age_years,
             "design_life_years": asset.design_life_years,
             "years_ahead": ahead,
             "welds": welds,
         }
     return {
         "version": 1,
-        "farm": knowledge.farm.name,
-        "target_annual_pf": knowledge.farm.target_annual_pf,
+        "farm": farm_state.farm.name,
+        "target_annual_pf": farm_state.farm.target_annual_pf,
         "extension_years": years,
         "curtailed_to": curtailed,
         "scoured_to": scoured,
@@ -110,23 +110,23 @@ def study_extension(
 
 
 def _outcomes(
-    standing: Standing, change: Change, ahead: int, target: float
+    current: CurrentState, change: Change, ahead: int, target: float
 ) -> list[dict[str, Any]]:
-    asset, posterior = standing.asset, standing.estimate.posterior
+    asset, posterior = current.asset, current.estimate.posterior
     logs = (posterior.log_mean[0] + math.log(change.soil), *posterior.log_mean[1:])
     try:
         model = asset.turbine.model
         model = derated(model, change.power) if change.power < 1 else model
         changed = _turbine(model, asset.turbine.welds)
-        shifts = _stress_shifts(standing, changed, logs)
+        shifts = _stress_shifts(current, changed, logs)
     except InputError as error:
         raise InputError(f"{asset.id}: {error}") from None
     steel = replace(asset, turbine=changed)
-    storms = storms_of(asset, standing.estimate.site)
-    loads = overloads(steel, posterior.model_copy(update={"log_mean": logs}), storms)
+    storms = storms_of(asset, current.estimate.site)
+    loads = uls_risks(steel, posterior.model_copy(update={"log_mean": logs}), storms)
     outcomes: list[dict[str, Any]] = []
     for weld, account, shift, load in zip(
-        asset.turbine.welds, standing.accounts, shifts.tolist(), loads, strict=True
+        asset.turbine.welds, current.weld_damages, shifts.tolist(), loads, strict=True
     ):
         if weld.blade and change.power < 1:
             outcomes.append({"unknown": _NO_BLADES})
@@ -134,7 +134,7 @@ def _outcomes(
         *past, unseen = account.terms()
         future = rescaled(unseen.per_year[None], 0.0 if weld.blade else shift)[0]
         terms = [*past, replace(unseen, per_year=future)]
-        by_year = fatigue_risk(
+        by_year = fls_risk(
             terms, resistance_of(account.stochastic), ahead + _YEARS_BEYOND
         ).annual_pf_by_year
         outcomes.append(
@@ -153,22 +153,25 @@ def _outcomes(
     return outcomes
 
 
-def _stress_shifts(standing: Standing, changed: Turbine, logs: tuple[float, ...]) -> Floats:
+def _stress_shifts(current: CurrentState, changed: Turbine, logs: tuple[float, ...]) -> Floats:
     """Each regime's change in the prior climate, weighted by its share in the turbine's own."""
-    asset = standing.asset
+    asset = current.asset
     present = _turbine(asset.turbine.model, asset.turbine.welds)
     before, after = (
         _by_regime(turbine, present, asset.prior.climate, at)
-        for turbine, at in ((present, standing.estimate.posterior.log_mean), (changed, logs))
+        for turbine, at in ((present, current.estimate.posterior.log_mean), (changed, logs))
     )
-    shares = np.array([account.outlook.regimes for account in standing.accounts]).T
+    shares = np.array([account.outlook.regimes for account in current.weld_damages]).T
     ratio = (shares * after[..., NOMINAL] / before[..., NOMINAL]).sum(axis=0) / shares.sum(axis=0)
     return np.log(ratio) / local_slopes(before.sum(axis=0))
 
 
 @lru_cache(maxsize=256)
 def _by_regime(
-    turbine: Turbine, present: Turbine, climate: DesignClimate | Prior, logs: tuple[float, ...]
+    turbine: Turbine,
+    present: Turbine,
+    climate: DesignClimate | ClimatePrior,
+    logs: tuple[float, ...],
 ) -> Floats:
     """(regimes of the `present` turbine, welds, stress scales), as the mean round the wall."""
     conditions, shares = climate.cases(present)

@@ -11,10 +11,10 @@ from scipy.stats import truncnorm
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.reliability import failure_probability, perturbed
-from windtwin.reliability._fls import fatigue_risk
+from windtwin.reliability._fls import fls_risk
 from windtwin.reliability._fls_sampling import VARIABLES, FailsWithin
 from windtwin.reliability._resistance import resistance_of
-from windtwin.studies.current_state import Standing
+from windtwin.studies.current_state import CurrentState
 
 #: Shifts of a variable's centre, in its deviations, and factors on that deviation.
 SHIFTS, SCATTERS = (-0.5, -0.25, 0.25, 0.5), (0.8, 0.9, 1.1, 1.2)
@@ -22,30 +22,30 @@ _TARGET_COV = 0.002
 _REMOTE = 1e-25
 
 
-def study_robustness(standing: Standing, age_years: float | None, seed: int) -> dict[str, Any]:
-    asset = standing.asset
-    age = age_years or max(asset.design_life_years, standing.age_years + 1)
-    if age < standing.age_years:
+def study_robustness(current: CurrentState, age_years: float | None, seed: int) -> dict[str, Any]:
+    asset = current.asset
+    age = age_years or max(asset.design_life_years, current.age_years + 1)
+    if age < current.age_years:
         raise InputError(
-            f"--age is {age:g}, and {asset.id} is {standing.age_years:.1f} years old. Give more."
+            f"--age is {age:g}, and {asset.id} is {current.age_years:.1f} years old. Give more."
         )
     welds = {}
-    for weld, account in zip(asset.turbine.welds, standing.accounts, strict=True):
+    for weld, account in zip(asset.turbine.welds, current.weld_damages, strict=True):
         limit_state = FailsWithin(
-            account.terms(), resistance_of(account.stochastic), age - standing.age_years
+            account.terms(), resistance_of(account.stochastic), age - current.age_years
         )
         welds[weld.name] = of_limit_state(limit_state, seed)
     return {
         "version": 1,
         "turbine": asset.id,
-        "age_years": standing.age_years,
+        "age_years": current.age_years,
         "by_age_years": age,
         "welds": welds,
     }
 
 
 def of_limit_state(limit_state: FailsWithin, seed: int) -> dict[str, Any]:
-    if fatigue_risk(limit_state.then(), limit_state.resistance).cumulative_pf < _REMOTE:
+    if fls_risk(limit_state.then(), limit_state.resistance).cumulative_pf < _REMOTE:
         note = f"The probability is under {_REMOTE:g}, where no assumption means anything."
         return dict.fromkeys(("probability", "method", "cov")) | {"note": note, "variables": {}}
     failure = failure_probability(limit_state, len(VARIABLES), seed=seed, target_cov=_TARGET_COV)

@@ -50,7 +50,7 @@ class Channels:
 
 
 @dataclass(frozen=True)
-class Tabled:
+class LoadSurrogate:
     surrogate: Surrogate
     feeds: tuple[Feed, ...]
     channels: tuple[Channels, ...]

@@ -14,7 +14,7 @@ from windtwin.fatigue._spectral import MOMENT_ORDERS, damage_per_second, expecte
 from windtwin.fatigue._stress_scales import STRESS_SCALES, scaled_curves
 from windtwin.turbine._beam import Beam, Parameters
 from windtwin.turbine._conditions import Conditions
-from windtwin.turbine._load_surrogate import Channels, Tabled, blade_moments, equivalent_load
+from windtwin.turbine._load_surrogate import Channels, LoadSurrogate, blade_moments, equivalent_load
 from windtwin.turbine._model import TurbineModel, second_moment_m4
 from windtwin.turbine._response import Output, Response
 from windtwin.turbine._rotor import RotorCurves
@@ -69,9 +69,12 @@ class Loading:
 
 class Turbine:
     def __init__(
-        self, model: TurbineModel, welds: Sequence[Weld], tabled: Tabled | None = None
+        self,
+        model: TurbineModel,
+        welds: Sequence[Weld],
+        load_surrogate: LoadSurrogate | None = None,
     ) -> None:
-        self.model, self.welds, self.tabled = model, tuple(welds), tabled
+        self.model, self.welds, self.load_surrogate = model, tuple(welds), load_surrogate
         self.blades = np.array([weld.blade for weld in self.welds], dtype=bool)
         self.rotor = RotorCurves(model.rotor)
         self._moments = tuple(Output("moment", weld.elevation_m) for weld in self.welds)
@@ -83,12 +86,14 @@ class Turbine:
     def built_in(self) -> "Turbine":
         """Without a surrogate, and so without blade roots."""
         steel = [weld for weld in self.welds if not weld.blade]
-        return Turbine(self.model, steel) if self.tabled or self.blades.any() else self
+        return Turbine(self.model, steel) if self.load_surrogate or self.blades.any() else self
 
     def channels_of(self, weld: int) -> Channels | None:
         """The surrogate's outputs that give a weld's loads, if any do."""
         return (
-            next((c for c in self.tabled.channels if c.weld == weld), None) if self.tabled else None
+            next((c for c in self.load_surrogate.channels if c.weld == weld), None)
+            if self.load_surrogate
+            else None
         )
 
     def frequencies_hz(self, parameters: Parameters) -> tuple[float, float]:
@@ -139,18 +144,20 @@ class Turbine:
 
     def outside_surrogate(self, conditions: Conditions) -> Mask:
         """The windows for which it is asked, and was not trained."""
-        if self.tabled is None:
+        if self.load_surrogate is None:
             return np.zeros(len(conditions), dtype=bool)
-        return self.tabled.within_range(conditions)[2] & conditions.producing
+        return self.load_surrogate.within_range(conditions)[2] & conditions.producing
 
     def _stress_moments(self, parameters: Parameters, conditions: Conditions) -> Floats:
         """(fore-aft, side-side and cross; welds; windows; MOMENT_ORDERS)."""
         moments = self._bending_moments(parameters, conditions)
-        if self.tabled and (runs := conditions.producing).any():
+        if self.load_surrogate and (runs := conditions.producing).any():
             # What the table cannot know, soft soil or a stronger wind, changes loads in proportion.
-            points, held, _ = self.tabled.within_range(conditions[runs])
-            simulated = Parameters() if self.tabled.follows_filter else parameters
-            squares = self.tabled.squared_factors(points, self._bending_moments(simulated, held))
+            points, held, _ = self.load_surrogate.within_range(conditions[runs])
+            simulated = Parameters() if self.load_surrogate.follows_filter else parameters
+            squares = self.load_surrogate.squared_factors(
+                points, self._bending_moments(simulated, held)
+            )
             moments[:, :, runs] *= np.array([*squares, np.sqrt(squares.prod(axis=0))])[..., None]
         return moments * self._mpa_per_nm[:, None, None] ** 2
 

@@ -1,6 +1,6 @@
 """The stages' states in their stored form, which both runtimes share.
 
-A state is one frame under its key, and one for each page of its shelf under a key of the page's
+A state is one frame under its key, and one for each page of its pages under a key of the page's
 own. An empty frame deletes its key.
 """
 
@@ -9,15 +9,15 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any, Generic, Protocol, TypeVar
 
-from windtwin.core._pages import Shelf, from_frame, to_frame
+from windtwin.core._pages import Pages, from_frame, to_frame
 
 
-class Shelved(Protocol):
+class Paged(Protocol):
     @property
-    def shelf(self) -> Shelf[Any, Any] | None: ...
+    def pages(self) -> Pages[Any, Any] | None: ...
 
 
-_State = TypeVar("_State", bound=Shelved)
+_State = TypeVar("_State", bound=Paged)
 #: From a key to its frame.
 Loader = Callable[[str], bytes | None]
 
@@ -42,21 +42,21 @@ def keys_among(stored_keys: Iterable[str]) -> list[str]:
     return [key for key in stored_keys if key == owner_of(key)]
 
 
-def encode(key: str, state: Shelved) -> dict[str, bytes]:
-    pages = {} if state.shelf is None else state.shelf.pack()
+def encode(key: str, state: Paged) -> dict[str, bytes]:
+    pages = {} if state.pages is None else state.pages.pack()
     return {key: to_frame(type(state), state)} | {_page_key(key, p): f for p, f in pages.items()}
 
 
 def decode(kind: type[_State], key: str, load: Loader) -> _State:
     """A new state where none is stored."""
     state = decode_head(kind, key, load(key))
-    if state.shelf is not None:
-        state.shelf.fill(lambda page: load(_page_key(key, page)), f"{kind.__name__} of {key}")
+    if state.pages is not None:
+        state.pages.fill(lambda page: load(_page_key(key, page)), f"{kind.__name__} of {key}")
     return state
 
 
 def decode_head(kind: type[_State], key: str, frame: bytes | None) -> _State:
-    """Without the pages of its shelf."""
+    """Without the pages of its pages."""
     return kind() if frame is None else from_frame(kind, frame, f"{kind.__name__} of {key}")
 
 

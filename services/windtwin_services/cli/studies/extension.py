@@ -39,17 +39,17 @@ def command(
     """What if the farm runs longer, is curtailed or scours, and what monitoring has gained."""
     from windtwin.studies.extension import study_extension
     from windtwin.studies.subject import chosen_asset
-    from windtwin_services.runtime.embedded.knowledge import read_knowledge
+    from windtwin_services.runtime.embedded.farm_state import read_farm_state
 
     for name, value in (("--curtail", curtail), ("--scour", scour)):
         if not 0.3 <= value <= 1:
             raise InputError(f"{name} is {value:g}. Give a share from 0.3 to 1, such as 0.7.")
-    knowledge = read_knowledge(farm, store)
-    assets = list(knowledge.farm.assets.values())
-    assets = [chosen_asset(farm, knowledge.farm, turbine)] if turbine else assets
+    farm_state = read_farm_state(farm, store)
+    assets = list(farm_state.farm.assets.values())
+    assets = [chosen_asset(farm, farm_state.farm, turbine)] if turbine else assets
     if len(assets) > _MOST_TURBINES:
         raise InputError(f"{farm} has over {_MOST_TURBINES} turbines. Name one with --turbine.")
-    document = study_extension(knowledge, assets, years, curtail, scour)
+    document = study_extension(farm_state, assets, years, curtail, scour)
     welds = [
         (id_, name, t, cases)
         for id_, t in document["turbines"].items()

@@ -32,13 +32,13 @@ def command(
     """Show which assumption a weld's probability of fatigue failure hangs on."""
     from windtwin.studies.robustness import study_robustness
     from windtwin.studies.subject import chosen_asset
-    from windtwin_services.runtime.embedded.knowledge import read_knowledge
+    from windtwin_services.runtime.embedded.farm_state import read_farm_state
 
     if age is not None and not 0 < age <= 200:
         raise InputError(f"--age is {age:g}. Give a number of years up to 200.")
-    knowledge = read_knowledge(farm, store)
-    standing = knowledge.monitored(chosen_asset(farm, knowledge.farm, turbine))
-    document = study_robustness(standing, age, seed)
+    farm_state = read_farm_state(farm, store)
+    current = farm_state.monitored(chosen_asset(farm, farm_state.farm, turbine))
+    document = study_robustness(current, age, seed)
     outline = _outline(document, stored=store is not None)
     if out:
         from windtwin_services.cli.studies import plots

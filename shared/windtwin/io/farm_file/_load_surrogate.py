@@ -7,7 +7,7 @@ from windtwin.core.errors import InputError, suggest
 from windtwin.core.quantities import FED, MOMENT
 from windtwin.farm.schema import Loads, SurrogateEntry, WeldEntry
 from windtwin.surrogates.model import Surrogate
-from windtwin.turbine._load_surrogate import Channels, Feed, Tabled
+from windtwin.turbine._load_surrogate import Channels, Feed, LoadSurrogate
 
 
 class MisfitError(InputError):
@@ -25,9 +25,9 @@ class _Variable(Protocol):
     def title(self) -> str: ...
 
 
-def tabled_from(
+def load_surrogate_of(
     entry: SurrogateEntry, surrogate: Surrogate, welds: Mapping[str, WeldEntry], generic: bool
-) -> Tabled:
+) -> LoadSurrogate:
     """`welds` are in the turbine's order."""
     channels = tuple(
         _channels(index, name, weld.loads, surrogate)
@@ -37,7 +37,7 @@ def tabled_from(
     if not channels:
         raise MisfitError("no weld takes its loads from it. Give one 'loads'.", "surrogate")
     feeds = _feeds(entry, surrogate)
-    return Tabled(surrogate, feeds, channels, entry.equivalent_cycles, not generic)
+    return LoadSurrogate(surrogate, feeds, channels, entry.equivalent_cycles, not generic)
 
 
 def _index(name: str, variables: Sequence[_Variable], *place: str) -> int:

@@ -5,22 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from windtwin.climate._hindcast import Hindcast, InflowRecord, reduce_hindcast
-from windtwin.climate._prior import Prior
+from windtwin.climate._prior import ClimatePrior
 from windtwin.climate._wakes import NO_WAKES, Disc, Wakes, wakes_in
 from windtwin.core.errors import InputError
 from windtwin.farm.assets import Farm
-from windtwin.farm.schema import HindcastEntry, Mast, Site
+from windtwin.farm.schema import HindcastEntry, Mast, SiteEntry
 from windtwin.io.farm_file._document import YamlFile
 from windtwin.turbine._turbine import Turbine
 
 
-def with_site(document: YamlFile, site: Site, farm: Farm) -> Farm:
+def with_site(document: YamlFile, site: SiteEntry, farm: Farm) -> Farm:
     hindcast = _hindcast(document, site.hindcast, farm) if site.hindcast else None
     wakes = _wakes(farm) if site.wakes else {}
     assets = {
         id_: replace(
             asset,
-            prior=Prior(
+            prior=ClimatePrior(
                 asset.climate, wakes.get(id_, NO_WAKES), hindcast, site.fifty_year_wind_m_s
             ),
         )

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from windtwin.climate._design import DesignClimate
-from windtwin.climate._prior import Prior
+from windtwin.climate._prior import ClimatePrior
 from windtwin.climate._wakes import NO_WAKES
 from windtwin.core.errors import InputError, suggest
 from windtwin.core.quantities import SCADA, WAVES
@@ -32,12 +32,12 @@ from windtwin.fatigue._curves import curve_name
 from windtwin.fatigue._gauge_ring import plane_section, resolves_bending
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.io.farm_file._document import Place, YamlFile, interpret
-from windtwin.io.farm_file._load_surrogate import MisfitError, tabled_from
+from windtwin.io.farm_file._load_surrogate import MisfitError, load_surrogate_of
 from windtwin.io.farm_file._site import with_site
 from windtwin.surrogates.model import Surrogate, read_surrogate
 from windtwin.turbine._beam import Beam, Parameters
 from windtwin.turbine._generic import Datasheet, generic_model, size_wall_mm
-from windtwin.turbine._load_surrogate import Tabled
+from windtwin.turbine._load_surrogate import LoadSurrogate
 from windtwin.turbine._model import TurbineModel
 from windtwin.turbine._turbine import Turbine, Weld
 
@@ -117,7 +117,7 @@ class _Assembly:
         for name, sensor in entry.sensors.items():
             self._check_sensor(name, sensor, model, entries)
         rings = (self._ring(weld, model) for weld in welds.values())
-        tabled = self._tabled({name: entries[name] for name in welds})
+        load_surrogate = self._load_surrogate({name: entries[name] for name in welds})
         return Asset(
             id=entry.id,
             commissioned=_midnight(entry.commissioned),
@@ -126,34 +126,34 @@ class _Assembly:
             generic=self._generic,
             position_m=entry.position_m,
             thresholds=self._thresholds(climate),
-            turbine=_turbine(model, tuple(welds.values()), tabled),
+            turbine=_turbine(model, tuple(welds.values()), load_surrogate),
             climate=climate,
-            prior=Prior(climate, NO_WAKES),
+            prior=ClimatePrior(climate, NO_WAKES),
             stochastic=tuple(self._stochastic(name, entries[name]) for name in welds),
             sensors=entry.sensors,
             rings=tuple(ring for ring in rings if ring),
             offsets={str(column): offsets for column, offsets in entry.offsets.items()},
-            basis=self._basis(model, entries) | self._surrogate_basis(tabled),
+            basis=self._basis(model, entries) | self._surrogate_basis(load_surrogate),
         )
 
-    def _tabled(self, welds: dict[str, WeldEntry]) -> Tabled | None:
+    def _load_surrogate(self, welds: dict[str, WeldEntry]) -> LoadSurrogate | None:
         if (entry := self._entry.surrogate) is None:
             for name in (name for name, weld in welds.items() if weld.loads):
                 raise self._error("'loads' needs a 'surrogate'. Add one.", "welds", name, "loads")
             return None
         try:
             surrogate = self._files.surrogate(self._document.path.parent / entry.file)
-            return tabled_from(entry, surrogate, welds, self._generic)
+            return load_surrogate_of(entry, surrogate, welds, self._generic)
         except MisfitError as error:
             raise self._error(str(error), *error.place) from None
         except InputError as error:
             raise self._error(str(error), "surrogate", "file") from None
 
-    def _surrogate_basis(self, tabled: Tabled | None) -> dict[str, Any]:
-        if not (tabled and self._entry.surrogate):
+    def _surrogate_basis(self, load_surrogate: LoadSurrogate | None) -> dict[str, Any]:
+        if not (load_surrogate and self._entry.surrogate):
             return {}
         entry = self._entry.surrogate.model_dump(exclude={"file"})
-        return {"surrogate": entry | {"content": tabled.surrogate.digest}}
+        return {"surrogate": entry | {"content": load_surrogate.surrogate.digest}}
 
     def _thresholds(self, climate: DesignClimate) -> Thresholds:
         storm = climate.yearly_wind_speed

@@ -84,7 +84,7 @@ SETS = 16
 #: Points in a set: the fewest, and while a mixture is learned.
 FEWEST, LEARNING = 128, 1024
 _MOST_POINTS, _MOST_NUMBERS, _NUMBERS_AT_ONCE = 1 << 21, 1 << 25, 1 << 21
-_LESSONS, _CLUSTERS = 4, 8
+_ROUNDS, _CLUSTERS = 4, 8
 
 
 def about(landmarks: Floats) -> list[Bell]:
@@ -155,7 +155,7 @@ def learn(
     It starts from `guards` and from a sample of the domain. The guards keep a share to the end.
     """
     bells = scaled(guards, 0.5) + scaled(_clusters(failing, rng), 0.5)
-    for _ in range(_LESSONS):
+    for _ in range(_ROUNDS):
         sample = draw(space, _guarded(bells, guards), LEARNING, rng)
         if sample.probability:
             bells = refitted(bells, sample.points, sample.shares)

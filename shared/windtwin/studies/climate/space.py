@@ -54,7 +54,7 @@ class Space:
         self._names = list(site)
         spread = {name: _spread(site[name]) or _spread((cases or site)[name]) for name in site}
         self._scales = {name: (site[name].mean(), spread[name] or 1.0) for name in site}
-        self._usual = [term.mean() for term in _harshness(site)]
+        self._usual = [term.mean() for term in _load_levels(site)]
         self._guide_means = None if guide is None or not guide.any() else guide.mean(axis=0)
         if guide is not None and self._guide_means is not None:
             shapes = self._relative(guide) / self._severity(site, guide)[:, None]
@@ -80,10 +80,10 @@ class Space:
         return (values[:, None] - centre) / spread
 
     def _severity(self, values: Values, guide: Floats | None) -> Floats:
-        pairs = zip(_harshness(values), self._usual, strict=True)
+        pairs = zip(_load_levels(values), self._usual, strict=True)
         terms = [term / usual for term, usual in pairs if usual > 0]
-        harshness = np.mean(terms, axis=0) if terms else np.ones(len(values[self._names[0]]))
-        severity = _CALM + (1 - _CALM) * harshness
+        load_level = np.mean(terms, axis=0) if terms else np.ones(len(values[self._names[0]]))
+        severity = _CALM + (1 - _CALM) * load_level
         if guide is None or self._guide_means is None:
             return severity
         return (1 - _GUIDED) * severity + _GUIDED * self._relative(guide).mean(axis=1)
@@ -98,7 +98,7 @@ def _spread(values: Floats) -> float:
     return float(values.std()) if np.ptp(values) else 0.0
 
 
-def _harshness(values: Values) -> list[Floats]:
+def _load_levels(values: Values) -> list[Floats]:
     """Cubes of loads, as damage is at the least: of the wind, of high waves, and of short ones.
 
     The tail of a wave spectrum, where a tower's mode lies, goes with hs / period^2. It rings the

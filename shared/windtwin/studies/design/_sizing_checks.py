@@ -17,12 +17,12 @@ from windtwin.farm._stochastic import StochasticModel
 from windtwin.farm.assets import Asset
 from windtwin.farm.schema import WeldEntry
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.reliability._account import ModelError, damage_terms
-from windtwin.reliability._fls import fatigue_risk
+from windtwin.reliability._fls import fls_risk
 from windtwin.reliability._maxima import weight_mpa
 from windtwin.reliability._outlook import Outlook, outlook
 from windtwin.reliability._resistance import resistance_of
-from windtwin.reliability._uls import YieldRisk, storms_of, yield_errors, yield_risk
+from windtwin.reliability._uls import UlsRisk, storms_of, uls_errors, uls_risk
+from windtwin.reliability._weld_damage import ModelError, damage_terms
 from windtwin.studies.modal import bands
 from windtwin.studies.subject import Steelwork
 from windtwin.turbine._beam import Modes, Parameters
@@ -216,11 +216,11 @@ class Design:
             "column_buckling": _worst(column, 1.0, whole),
         }
 
-    def _yield_risks(self, whole: Turbine, steels: list[StochasticModel]) -> list[YieldRisk]:
+    def _yield_risks(self, whole: Turbine, steels: list[StochasticModel]) -> list[UlsRisk]:
         asset = self._steel.asset
         storms, yields = storms_of(asset, None), tuple(steel.yield_mpa for steel in steels)
-        errors = [yield_errors(steel, asset.generic) for steel in steels]
-        found = {own: yield_risk(whole, Parameters(), storms, yields, own) for own in set(errors)}
+        errors = [uls_errors(steel, asset.generic) for steel in steels]
+        found = {own: uls_risk(whole, Parameters(), storms, yields, own) for own in set(errors)}
         return [found[own][index] for index, own in enumerate(errors)]
 
     def _steel_at(self, section: Weld) -> StochasticModel:
@@ -260,4 +260,4 @@ def _last_year_pf(asset: Asset, weld: int, year: Outlook) -> float:
         guessed_shares=(0.0, year.guessed_share),
         climate_spread=year.climate_spread,
     )
-    return fatigue_risk(terms, resistance_of(asset.stochastic[weld])).annual_pf
+    return fls_risk(terms, resistance_of(asset.stochastic[weld])).annual_pf

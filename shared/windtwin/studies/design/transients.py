@@ -13,7 +13,7 @@ from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.farm._stochastic import log_spread
 from windtwin.reliability._maxima import weight_mpa
-from windtwin.reliability._uls import YieldErrors, storms_of, yield_errors
+from windtwin.reliability._uls import UlsErrors, storms_of, uls_errors
 from windtwin.studies.design._event_kinds import EventLaw, kinds
 from windtwin.studies.design._event_peaks import Peaks, Sampled, Sampler, passed_once_in
 from windtwin.studies.design._rotor_table import read_rotor_table, steady_curves
@@ -157,7 +157,7 @@ def _typical(transient: Transient, events: Events, weights: Floats, capacity: Fl
 
 def _weld(peaks: dict[str, Peaks], column: int, weight: float, steel: Steelwork) -> Document:
     stochastic = steel.stochastic[column]
-    yield_mpa, errors = stochastic.yield_mpa, yield_errors(stochastic, steel.asset.generic)
+    yield_mpa, errors = stochastic.yield_mpa, uls_errors(stochastic, steel.asset.generic)
 
     def figures(own: Peaks) -> Document:
         bending = own.bending_mpa[:, column]
@@ -182,9 +182,7 @@ def _weld(peaks: dict[str, Peaks], column: int, weight: float, steel: Steelwork)
     return {"yield_mpa": yield_mpa, "weight_mpa": float(weight), **total, "by_event": by_event}
 
 
-def chance_of_yield(
-    bending: Floats, weight: float, yield_mpa: float, errors: YieldErrors
-) -> Floats:
+def chance_of_yield(bending: Floats, weight: float, yield_mpa: float, errors: UlsErrors) -> Floats:
     """Under each modelled bending stress, over the errors of strength and of load."""
     weak = log_spread(errors.yield_cov)
     heavy = max(math.hypot(log_spread(errors.load_cov), log_spread(errors.climate_cov)), 1e-9)

@@ -16,7 +16,7 @@ from windtwin.io._readers.metocean import read_metocean
 from windtwin.studies.climate.herding import Herd, kernel_for
 from windtwin.studies.climate.space import Space, Values
 from windtwin.studies.site._own_damage import assumed, guide_of, own_damage
-from windtwin.studies.site.record import SiteRecord
+from windtwin.studies.site.record import SiteTable
 from windtwin.studies.subject import Progress, Subject
 
 _LEAST_WIND, _MOST_WIND = 4.0, 25.0
@@ -70,7 +70,7 @@ class Design:
 
 
 def herded(
-    site: SiteRecord,
+    site: SiteTable,
     count: int,
     kernel: str,
     earlier: Values | None,
@@ -123,7 +123,7 @@ def halton(count: int, subject: Subject) -> Design:
     return _design(values, {}, subject, {"method": "halton", "ranges": ranges, "warnings": []})
 
 
-def read_earlier(path: Path, site: SiteRecord, mapped: Mapping[str, str]) -> Values:
+def read_earlier(path: Path, site: SiteTable, mapped: Mapping[str, str]) -> Values:
     """An existing design, without its repeated seeds."""
     read = read_metocean(path, mapped)
     if lacking := [name for name in site.values if name not in read.values]:

@@ -14,7 +14,7 @@ from windtwin.studies.climate.conditional import Conditional, fit_weibull
 from windtwin.studies.climate.copulas import Bernstein, Vine, held_out, some_rows
 from windtwin.studies.climate.kernels import squared_discrepancies
 from windtwin.studies.climate.space import Space, Values
-from windtwin.studies.site.record import SiteRecord
+from windtwin.studies.site.record import SiteTable
 
 Model = Conditional | Bernstein | Vine
 MODELS: dict[str, type[Model]] = {"conditional": Conditional, "bernstein": Bernstein, "vine": Vine}
@@ -28,7 +28,7 @@ _MOSTLY = 0.75
 
 
 class JointClimate:
-    def __init__(self, site: SiteRecord) -> None:
+    def __init__(self, site: SiteTable) -> None:
         self._site = site
         self._steady = {n: float(np.median(v)) for n, v in site.values.items() if _is_steady(v)}
         random = np.random.default_rng(0)

@@ -17,7 +17,7 @@ from windtwin.studies.climate.integral import Integral, estimator
 from windtwin.studies.climate.kernels import Kernel
 from windtwin.studies.climate.space import Placed, Space, Values
 from windtwin.studies.site._own_damage import guide_of
-from windtwin.studies.site.record import SiteRecord
+from windtwin.studies.site.record import SiteTable
 from windtwin.studies.site.run_results import Results
 from windtwin.studies.subject import Progress
 from windtwin.surrogates.fitting import POOR_Q2
@@ -31,7 +31,7 @@ _MARGIN = 0.25
 
 
 def matched(
-    site: SiteRecord, results: Results, design: DesignClimate | None
+    site: SiteTable, results: Results, design: DesignClimate | None
 ) -> tuple[Values, Values, list[str]]:
     """The site and the cases in the quantities that the cases vary, and what that took."""
     cases = {name: column for name, column in results.values.items() if np.ptp(column)}
@@ -56,7 +56,7 @@ def matched(
 
 
 def _stand_in(
-    name: str, given: Values, design: DesignClimate | None, site: SiteRecord
+    name: str, given: Values, design: DesignClimate | None, site: SiteTable
 ) -> tuple[Floats, str]:
     if name in _USUAL:
         text = f"taken as {_USUAL[name]:g} {METOCEAN[name].unit}".removesuffix(" -")
@@ -128,7 +128,7 @@ class _Climate:
 
 def study_lifetime(
     results: Results,
-    site: SiteRecord,
+    site: SiteTable,
     terms: Terms,
     design: DesignClimate | None,
     asset: Asset | None,

@@ -25,7 +25,7 @@ _THIN = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class SiteRecord:
+class SiteTable:
     path: Path
     values: dict[str, Floats]
     titles: dict[str, str]
@@ -49,7 +49,7 @@ class SiteRecord:
         }
 
 
-def read_site(path: Path, mapped: Mapping[str, str]) -> SiteRecord:
+def read_site(path: Path, mapped: Mapping[str, str]) -> SiteTable:
     read = read_metocean(path, mapped)
     names, whole = _usable(read.values)
     warnings = read.notes + [
@@ -70,7 +70,7 @@ def read_site(path: Path, mapped: Mapping[str, str]) -> SiteRecord:
     values = {name: read.values[name][whole] for name in names}
     if not any(np.ptp(column) for column in values.values()):
         raise InputError(f"{path}: every row has the same conditions. Give a record of the site.")
-    return SiteRecord(path, values, read.titles, times, incomplete, warnings)
+    return SiteTable(path, values, read.titles, times, incomplete, warnings)
 
 
 def _usable(values: Mapping[str, Floats]) -> tuple[list[str], Ints]:

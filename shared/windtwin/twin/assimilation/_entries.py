@@ -11,27 +11,27 @@ from windtwin.core.time import WINDOW_S
 from windtwin.farm.assets import Asset
 from windtwin.reliability._fleet_calibration import PAIR_SUMS, pair_sums
 from windtwin.turbine._conditions import AS_BOOKED, REGIMES
-from windtwin.twin.assimilation._filtering import Lesson
-from windtwin.twin.assimilation._ledger import Entry, in_regimes, tally
-from windtwin.twin.assimilation._modelling import Job, guessed_inputs
+from windtwin.twin.assimilation._filtering import FilterUpdate
+from windtwin.twin.assimilation._ledger import LedgerEntry, in_regimes, tally
+from windtwin.twin.assimilation._modelling import ModelledWindow, guessed_inputs
 
 #: A ring that saw less of a window has missed its slowest cycles.
-_TEACHES_FROM_S = 0.9 * WINDOW_S
+_CALIBRATES_FROM_S = 0.9 * WINDOW_S
 
 
-class Booking(NamedTuple):
+class PendingWindow(NamedTuple):
     """A window that waits to be booked."""
 
     window: Window
-    lesson: Lesson
-    job: Job | None
+    update: FilterUpdate
+    job: ModelledWindow | None
     #: Of its last revision.
-    earlier: Entry | None
+    earlier: LedgerEntry | None
 
 
 def entries_of(
-    asset: Asset, shape: tuple[int, int, int], bookings: Sequence[Booking]
-) -> list[Entry]:
+    asset: Asset, shape: tuple[int, int, int], bookings: Sequence[PendingWindow]
+) -> list[LedgerEntry]:
     whole, slow = np.zeros((2, len(bookings), *shape))
     entries = [_entry(asset, each, whole[n], slow[n]) for n, each in enumerate(bookings)]
     seconds = np.array([entry.modelled_s for entry in entries])[..., None, None]
@@ -48,10 +48,10 @@ def entries_of(
     return entries
 
 
-def _entry(asset: Asset, booking: Booking, whole: Floats, slow: Floats) -> Entry:
+def _entry(asset: Asset, booking: PendingWindow, whole: Floats, slow: Floats) -> LedgerEntry:
     """All but its damage, whose two parts for the whole window go into `whole` and `slow`."""
-    (window, lesson, job, earlier), welds = booking, asset.turbine.welds
-    within, sensed_by = _within(lesson, job, earlier)
+    (window, update, job, earlier), welds = booking, asset.turbine.welds
+    within, sensed_by = _within(update, job, earlier)
     measured_s = sensed_s = modelled_s = (0.0,) * len(welds)
     if shares := window.measured:
         measured_s = tuple(shares[w.name].seconds if w.name in shares else 0.0 for w in welds)
@@ -65,10 +65,10 @@ def _entry(asset: Asset, booking: Booking, whole: Floats, slow: Floats) -> Entry
     joining = job.slow if job and job.in_order else earlier.slow if earlier else None
     if joining is not None:
         slow[:] = joining
-    mode, sensed_power = lesson.mode, _sensed_power(lesson, earlier)
+    mode, sensed_power = update.mode, _sensed_power(update, earlier)
     guessed = guessed_inputs(asset, window) if within is not None else (False, False)
     outside = bool(job and job.outside_surrogate)
-    return Entry(
+    return LedgerEntry(
         modelled=whole,
         measured_s=measured_s,
         modelled_s=modelled_s,
@@ -85,10 +85,10 @@ def _entry(asset: Asset, booking: Booking, whole: Floats, slow: Floats) -> Entry
 
 
 def _within(
-    lesson: Lesson, job: Job | None, earlier: Entry | None
+    update: FilterUpdate, job: ModelledWindow | None, earlier: LedgerEntry | None
 ) -> tuple[Floats | None, SensedBy | None]:
     """The window's own damage, without the cycles that reach beyond it."""
-    sensed, before = lesson.sensed, earlier and earlier.sensed_by
+    sensed, before = update.sensed, earlier and earlier.sensed_by
     if sensed is not None and (sensed.by_gauges or before != "gauges"):
         return sensed.damage, "gauges" if sensed.by_gauges else "accelerometers"
     if earlier and before:
@@ -96,14 +96,14 @@ def _within(
     return job.within if job else None, None
 
 
-def _sensed_power(lesson: Lesson, earlier: Entry | None) -> tuple[float, ...]:
-    if lesson.sensed is not None and lesson.sensed.by_gauges:
-        return tuple(lesson.sensed.range_power.tolist())
+def _sensed_power(update: FilterUpdate, earlier: LedgerEntry | None) -> tuple[float, ...]:
+    if update.sensed is not None and update.sensed.by_gauges:
+        return tuple(update.sensed.range_power.tolist())
     return earlier.sensed_power if earlier else ()
 
 
 def _pairs(
-    asset: Asset, window: Window, job: Job, sensed_power: tuple[float, ...]
+    asset: Asset, window: Window, job: ModelledWindow, sensed_power: tuple[float, ...]
 ) -> Floats | None:
     """Like with like: both count the window alone, at one slope, as the mean round the wall."""
     if job.range_power is None:
@@ -112,7 +112,7 @@ def _pairs(
     for index, weld in enumerate(asset.turbine.welds):
         if share := window.measured.get(weld.name):
             whole = share.sum_range_power.mean() * WINDOW_S / max(share.seconds, 1.0)
-            seen[index] = whole if share.seconds >= _TEACHES_FROM_S else 0.0
+            seen[index] = whole if share.seconds >= _CALIBRATES_FROM_S else 0.0
     pairs = np.zeros((REGIMES, len(seen), PAIR_SUMS))
     pairs[job.regime] = pair_sums(seen, job.range_power) * (seen > 0)[:, None]
     return pairs

@@ -1,4 +1,4 @@
-"""What a window with signals, or a day of SCADA, teaches a turbine's filter."""
+"""Updating a turbine's filter from a window with signals, or from a day of SCADA."""
 
 import zlib
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windtwin.assimilation._catalogue import Catalogue, catalogue_for
-from windtwin.assimilation._modal_features import Mode, inspect
+from windtwin.assimilation._modal_features import Mode, modal_features
 from windtwin.assimilation._motion import Motion, motion_of
 from windtwin.assimilation._operation import conditions_of, usual_conditions, with_inflow
 from windtwin.assimilation._readings import rotor_readings, yaw_reading
@@ -29,7 +29,7 @@ _WINDOW, _DAY, _SENSING = range(3)
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class FilterUpdate:
     """What the signals of one window add to its booking."""
 
     #: The filter's correction of the wind, as `with_inflow` takes it.
@@ -38,7 +38,7 @@ class Lesson:
     sensed: Sensed | None = None
 
 
-class Learner:
+class ModelUpdater:
     def __init__(self, farm: Farm, asset: Asset, state: AssimilationState) -> None:
         self._farm, self._asset, self._state = farm, asset, state
         self.posterior = self._summary()
@@ -69,7 +69,7 @@ class Learner:
                 state.filter.learn(asset, [reading], rng)
         self.posterior = self._summary()
 
-    def study(self, window: Window) -> Lesson:
+    def study(self, window: Window) -> FilterUpdate:
         """Only a window that is newer than every one before it steps the filter."""
         asset, scada = self._asset, window.scada
         if scada is None:
@@ -78,23 +78,25 @@ class Learner:
             conditions, share = conditions_of(asset, [scada], [window.sea])
             steady = share[0] in (0, 1)
         conditions = conditions.with_faults(faults_of(self.posterior))
-        motion, lesson = motion_of(asset, window, float(conditions.facing_deg[0])), Lesson()
+        motion, update = motion_of(asset, window, float(conditions.facing_deg[0])), FilterUpdate()
         if window.start > self._state.filter.newest:
-            lesson = self._step(window, motion, conditions, steady)
-        if lesson.inflow:
-            conditions = with_inflow(conditions, np.array([lesson.inflow]))
+            update = self._step(window, motion, conditions, steady)
+        if update.inflow:
+            conditions = with_inflow(conditions, np.array([update.inflow]))
         if sum(share.seconds for share in window.measured.values()) == WINDOW_S * len(
             asset.turbine.welds
         ):
-            return lesson
+            return update
         parameters, rng = (
             parameters_of(self.posterior.log_mean),
             self._generator(window.start, _SENSING),
         )
         sensed = sense(asset, motion, conditions, parameters, self._farm.headings_deg, rng)
-        return replace(lesson, sensed=sensed)
+        return replace(update, sensed=sensed)
 
-    def _step(self, window: Window, motion: Motion, conditions: Conditions, steady: bool) -> Lesson:
+    def _step(
+        self, window: Window, motion: Motion, conditions: Conditions, steady: bool
+    ) -> FilterUpdate:
         """While the rotor starts or stops, its harmonics sweep the spectrum and nothing is read."""
         asset, filter_, scada = self._asset, self._state.filter, window.scada
         rng, mode, learned = self._generator(window.start, _WINDOW), None, False
@@ -103,7 +105,7 @@ class Learner:
         if steady:
             logged_rpm = scada is not None and scada.rotor_speed is not None
             parameters = parameters_of(self.posterior.log_mean)
-            found = inspect(asset, motion, conditions, parameters, logged_rpm)
+            found = modal_features(asset, motion, conditions, parameters, logged_rpm)
             self._state.baselines.take(asset, window.start, found)
             learned, mode = filter_.learn_structure(asset, found, rng), found.mode
         inflow: tuple[float, ...] = ()
@@ -116,7 +118,7 @@ class Learner:
             inflow = tuple(mean_of(corrections).tolist())
         filter_.windows += learned
         self.posterior = self._summary()
-        return Lesson(inflow, mode)
+        return FilterUpdate(inflow, mode)
 
     def _meets_wind(self, scada: Scada, conditions: Conditions, rng: np.random.Generator) -> bool:
         analogs = self.catalogue(), self._farm.analog_operator

@@ -7,7 +7,7 @@ from typing import get_args
 
 import numpy as np
 
-from windtwin.core._pages import WindowShelf
+from windtwin.core._pages import WindowPages
 from windtwin.core.arrays import Floats, Packed
 from windtwin.core.messages import Axis, Ledger, Operation, SensedBy
 from windtwin.core.time import WINDOW_S
@@ -31,7 +31,7 @@ def in_regimes(modelled: Floats, regimes: list[int]) -> Floats:
 
 
 @dataclass
-class Entry:
+class LedgerEntry:
     """What one window adds to the ledger, or the sum for many."""
 
     modelled: Packed
@@ -64,9 +64,9 @@ class Entry:
         share = np.maximum(self.modelled_s, 1e-9)[:, None, None] / WINDOW_S
         return self.modelled / share - (0.0 if self.slow is None else self.slow)
 
-    def __add__(self, other: "Entry") -> "Entry":
+    def __add__(self, other: "LedgerEntry") -> "LedgerEntry":
         """To a sum, whose arrays are float64."""
-        return Entry(
+        return LedgerEntry(
             self.modelled + other.modelled,
             tuple(map(add, self.measured_s, other.measured_s)),
             tuple(map(add, self.modelled_s, other.modelled_s)),
@@ -85,27 +85,27 @@ def _plus(total: Floats | None, more: Floats | None) -> Floats | None:
     return more.astype(np.float64) if total is None else total + more
 
 
-class Entries(WindowShelf[Entry]):
-    kind = dict[int, Entry]
+class LedgerEntries(WindowPages[LedgerEntry]):
+    kind = dict[int, LedgerEntry]
 
 
 @dataclass
 class Bookings:
     measured: Packed
-    total: Entry
+    total: LedgerEntry
     #: The sum of the windows that can no longer be revised, and each of those that can.
-    sealed: Entry
-    recent: Entries = field(default_factory=Entries)
+    sealed: LedgerEntry
+    recent: LedgerEntries = field(default_factory=LedgerEntries)
     #: In the newest window with SCADA.
     operation: Operation | None = None
 
     @classmethod
     def empty(cls, shape: tuple[int, int, int]) -> "Bookings":
         no_time = (0.0,) * shape[0]
-        nothing = Entry(np.zeros(shape), no_time, no_time, (0,) * 5, no_time)
+        nothing = LedgerEntry(np.zeros(shape), no_time, no_time, (0,) * 5, no_time)
         return cls(np.zeros(shape), nothing, nothing)
 
-    def book(self, start: int, entry: Entry, sealed_before: int) -> None:
+    def book(self, start: int, entry: LedgerEntry, sealed_before: int) -> None:
         revised = start in self.recent
         self.recent[start] = entry
         # Subtracting the old entry would leave a crumb of rounding where there must be none.
@@ -114,7 +114,7 @@ class Bookings:
         )
         self.recent.drop(sealed_before, self._seal)
 
-    def _seal(self, entry: Entry) -> None:
+    def _seal(self, entry: LedgerEntry) -> None:
         self.sealed += entry
 
     def set_measured(self, weld: int, total: Floats) -> None:

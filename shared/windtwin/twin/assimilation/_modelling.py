@@ -23,7 +23,7 @@ _PASSING = ("starting", "stopping")
 
 
 @dataclass(eq=False)
-class Job:
+class ModelledWindow:
     """A window with SCADA, and what the model makes of it, (welds, headings, stress scales)."""
 
     window: Window
@@ -48,7 +48,11 @@ class Job:
 
 
 def model_windows(
-    farm: Farm, asset: Asset, state: AssimilationState, posterior: Posterior, jobs: Sequence[Job]
+    farm: Farm,
+    asset: Asset,
+    state: AssimilationState,
+    posterior: Posterior,
+    jobs: Sequence[ModelledWindow],
 ) -> None:
     """Fills in each job. A start or a stop is two spells, one running and one feathered."""
     scada = [job.window.scada for job in jobs if job.window.scada]
@@ -100,7 +104,11 @@ def guessed_inputs(asset: Asset, window: Window) -> tuple[bool, bool]:
 
 
 def _classify(
-    turbine: Turbine, jobs: Sequence[Job], spells: Conditions, loading: Loading, mains: Ints
+    turbine: Turbine,
+    jobs: Sequence[ModelledWindow],
+    spells: Conditions,
+    loading: Loading,
+    mains: Ints,
 ) -> None:
     regimes = regimes_of(spells, turbine.rotor.rated_wind)[mains].tolist()
     outside = turbine.outside_surrogate(spells)[mains].tolist()
@@ -114,7 +122,7 @@ def _classify(
 def _record(
     asset: Asset,
     record: SiteRecord,
-    jobs: Sequence[Job],
+    jobs: Sequence[ModelledWindow],
     conditions: Conditions,
     damage: Floats,
     rates: Floats,
@@ -129,7 +137,11 @@ def _record(
 
 
 def _name_operations(
-    asset: Asset, sequencer: Sequencer, jobs: Sequence[Job], reported: Conditions, running: Floats
+    asset: Asset,
+    sequencer: Sequencer,
+    jobs: Sequence[ModelledWindow],
+    reported: Conditions,
+    running: Floats,
 ) -> None:
     could_run = asset.turbine.rotor.could_run(reported.wind_speed).tolist()
     for job, share, could in zip(jobs, running.tolist(), could_run, strict=True):
@@ -138,7 +150,7 @@ def _name_operations(
             job.operation = namer.name(share, job.window.scada.rotor_speed, could)
 
 
-def _spells(jobs: Sequence[Job], running: Floats) -> list[tuple[int, float, bool]]:
+def _spells(jobs: Sequence[ModelledWindow], running: Floats) -> list[tuple[int, float, bool]]:
     """Each one's job, its share of the window, and whether it is the feathered part."""
     spells = []
     for index, (job, share) in enumerate(zip(jobs, running.tolist(), strict=True)):

@@ -13,15 +13,15 @@ from windtwin.core.time import DAY, HOUR, WINDOW
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL, STRESS_SCALES
 from windtwin.turbine._conditions import USUAL_SHEAR
-from windtwin.twin.assimilation._entries import Booking, entries_of
+from windtwin.twin.assimilation._entries import PendingWindow, entries_of
 from windtwin.twin.assimilation._extreme_loads import worst_load
-from windtwin.twin.assimilation._filtering import Learner, Lesson
-from windtwin.twin.assimilation._ledger import Bookings, Entry
-from windtwin.twin.assimilation._modelling import Job, model_of, model_windows
+from windtwin.twin.assimilation._filtering import FilterUpdate, ModelUpdater
+from windtwin.twin.assimilation._ledger import Bookings, LedgerEntry
+from windtwin.twin.assimilation._modelling import ModelledWindow, model_of, model_windows
 from windtwin.twin.assimilation.state import AssimilationState, upgrade
 
 _AS_REPORTED = (0.0, 0.0, USUAL_SHEAR)
-_NO_SIGNALS = Lesson()
+_NO_SIGNALS = FilterUpdate()
 
 
 def step(
@@ -44,8 +44,8 @@ class _Step:
         self._welds = [weld.name for weld in asset.turbine.welds]
         self._shape = len(self._welds), len(farm.headings_deg), len(STRESS_SCALES)
         self._bookings = state.bookings = state.bookings or Bookings.empty(self._shape)
-        self._learner = Learner(farm, asset, state)
-        self._waiting: dict[int, Booking] = {}
+        self._updater = ModelUpdater(farm, asset, state)
+        self._waiting: dict[int, PendingWindow] = {}
         self._refresh()
         self.outputs: list[Estimate] = []
 
@@ -60,14 +60,14 @@ class _Step:
         if has_signals or new_day or window.start in self._waiting:
             self.book_waiting()
         if new_day:
-            self._learner.end_day(window.start)
+            self._updater.end_day(window.start)
             self._settle_climate()
-        lesson = self._learner.study(window) if has_signals else _NO_SIGNALS
+        update = self._updater.study(window) if has_signals else _NO_SIGNALS
         if has_signals or new_day:
             self._refresh()
         earlier = self._bookings.recent.get(window.start)
-        job = self._job(window, lesson, earlier)
-        self._waiting[window.start] = Booking(window, lesson, job, earlier)
+        job = self._job(window, update, earlier)
+        self._waiting[window.start] = PendingWindow(window, update, job, earlier)
         if has_signals:
             # A turbine that streams signals is never quiet, so it has no pause to wait for.
             self.book_waiting(forecast=(window.start + WINDOW) % HOUR == 0)
@@ -76,10 +76,12 @@ class _Step:
         """Yesterday is left open, since waves and stop logs often come a day late."""
         state, turbine = self._state, self._asset.turbine
         state.record.settle(turbine, self._asset.climate, (state.day - 1) * DAY)
-        model = model_of(self._learner.posterior)
+        model = model_of(self._updater.posterior)
         state.site = state.record.summary(turbine, self._farm.headings_deg, model)
 
-    def _job(self, window: Window, lesson: Lesson, earlier: Entry | None) -> Job | None:
+    def _job(
+        self, window: Window, update: FilterUpdate, earlier: LedgerEntry | None
+    ) -> ModelledWindow | None:
         state = self._state
         if window.scada is None:
             return None
@@ -88,26 +90,28 @@ class _Step:
             state.rows.append(window.scada)
         if state.scada is None or window.start >= state.scada.time:
             state.scada, state.sea = window.scada, window.sea
-        inflow = lesson.inflow or (earlier and earlier.inflow) or _AS_REPORTED
+        inflow = update.inflow or (earlier and earlier.inflow) or _AS_REPORTED
         operation = earlier.operation if earlier else None
         if operation == "producing" and window.scada.stopped:  # The stop log came later.
             operation = None
         recorded = window.start in state.record.recent or not (earlier and earlier.operation)
         slow = earlier.slow if earlier else None
         gauged = bool(window.measured)
-        return Job(window, inflow, lesson.sensed, in_order, recorded, gauged, operation, slow)
+        return ModelledWindow(
+            window, inflow, update.sensed, in_order, recorded, gauged, operation, slow
+        )
 
     def book_waiting(self, forecast: bool = False) -> None:
         waiting, self._waiting = list(self._waiting.values()), {}
         if jobs := [booking.job for booking in waiting if booking.job]:
-            model_windows(self._farm, self._asset, self._state, self._learner.posterior, jobs)
+            model_windows(self._farm, self._asset, self._state, self._updater.posterior, jobs)
         if forecast:
             self._forecast()
         entries = entries_of(self._asset, self._shape, waiting) if waiting else []
         for booking, entry in zip(waiting, entries, strict=True):
             self._book(booking.window, booking.job, entry)
 
-    def _book(self, window: Window, job: Job | None, entry: Entry) -> None:
+    def _book(self, window: Window, job: ModelledWindow | None, entry: LedgerEntry) -> None:
         self._bookings.book(window.start, entry, window.sealed_before)
         if job and job.in_order:
             self._bookings.operation = job.operation
@@ -133,7 +137,7 @@ class _Step:
 
     def _refresh(self) -> None:
         """What every estimate carries, and only learning changes."""
-        state, catalogue = self._state, self._learner.catalogue()
+        state, catalogue = self._state, self._updater.catalogue()
         self._changes = state.baselines.changes(self._asset)
         self._inflow = Inflow(
             catalogue=catalogue.source,
@@ -144,7 +148,7 @@ class _Step:
         )
 
     def _forecast(self) -> None:
-        state, asset, posterior = self._state, self._asset, self._learner.posterior
+        state, asset, posterior = self._state, self._asset, self._updater.posterior
         if (scada := state.scada) is None:
             return
         now, rotor = conditions_of(asset, [scada], [state.sea])[0], asset.turbine.rotor
@@ -153,7 +157,7 @@ class _Step:
             asset.turbine,
             asset.prior.waked,
             parameters_of(posterior.log_mean),
-            self._learner.catalogue(),
+            self._updater.catalogue(),
             self._farm.analog_operator,
             now.with_faults(faults_of(posterior)),
             not (held and rotor.could_run(now.wind_speed)[0]),
@@ -166,7 +170,7 @@ class _Step:
             weld: dict(zip(("p05", "p50", "p95"), row, strict=True))
             for weld, row in zip(self._welds, quantiles.tolist(), strict=True)
         }
-        source = self._learner.catalogue().source_of_paths(HORIZON_HOURS * HOUR // WINDOW)
+        source = self._updater.catalogue().source_of_paths(HORIZON_HOURS * HOUR // WINDOW)
         state.forecast = Forecast(
             start=scada.time + WINDOW, hours=HORIZON_HOURS, catalogue=source, damage=damage
         )
@@ -178,7 +182,7 @@ class _Step:
                 turbine=self._asset.id,
                 number=self._state.issued,
                 as_of=self._state.as_of,
-                posterior=self._learner.posterior,
+                posterior=self._updater.posterior,
                 ledger=self._bookings.ledger(),
                 window=window,
                 operation=self._bookings.operation,

@@ -13,10 +13,10 @@ from windtwin.assimilation._operation import Sequencer
 from windtwin.assimilation._state import State, prior_ensemble
 from windtwin.climate._site_record import SiteRecord
 from windtwin.core.arrays import Packed
-from windtwin.core.messages import Forecast, Interval, Scada, SeaState, Site
+from windtwin.core.messages import Forecast, Interval, Scada, SeaState, SiteClimate
 from windtwin.farm.assets import Asset
 from windtwin.turbine._conditions import AS_BOOKED, USUAL_SHEAR
-from windtwin.twin.assimilation._ledger import Bookings, Entries, Entry, in_regimes
+from windtwin.twin.assimilation._ledger import Bookings, LedgerEntries, LedgerEntry, in_regimes
 
 
 @dataclass
@@ -42,10 +42,10 @@ class AssimilationState:
     forecast: Forecast | None = None
     record: SiteRecord = field(default_factory=SiteRecord)
     #: Its summary, as of the start of the day.
-    site: Site | None = None
+    site: SiteClimate | None = None
 
     @property
-    def shelf(self) -> Entries | None:
+    def pages(self) -> LedgerEntries | None:
         return self.bookings.recent if self.bookings else None
 
 
@@ -57,7 +57,7 @@ def upgrade(state: AssimilationState, asset: Asset) -> None:
     state.version = 4  # Version 3 differs only in having no pages.
 
 
-def _entries(bookings: Bookings | None) -> list[Entry]:
+def _entries(bookings: Bookings | None) -> list[LedgerEntry]:
     """Each once: the two sums are one object until a window has come."""
     found = (bookings.total, bookings.sealed, *bookings.recent.values()) if bookings else ()
     return list({id(entry): entry for entry in found}.values())

@@ -131,7 +131,7 @@ MOST_OPEN_GAPS = 256
 
 
 @dataclass
-class RunningCount:
+class StretchCounts:
     """Stretches of signal in time order, each reduced to its residue, with open gaps between."""
 
     spans: Packed = field(default_factory=lambda: np.empty((0, 2), np.int64))

@@ -12,7 +12,7 @@ from windtwin.core.time import SECOND, WINDOW, WINDOW_S
 from windtwin.farm.assets import Asset
 from windtwin.farm.schema import offset_at
 from windtwin.health._runs import Finding
-from windtwin.twin.damage._screening import FlawLog
+from windtwin.twin.damage._screening import FaultLog
 from windtwin.twin.damage.state import DamageState, Draft
 
 #: Means over longer than this lack much of the turbulence.
@@ -74,7 +74,7 @@ def add_stop(stops: list[tuple[int, int]], start: int, end: int) -> bool:
     return True
 
 
-def screen_scada(asset: Asset, state: DamageState, row: Scada, log: FlawLog) -> set[int]:
+def screen_scada(asset: Asset, state: DamageState, row: Scada, log: FaultLog) -> set[int]:
     """For a row that is newer than all before it. Returns the windows that have lost a value."""
     rated_kw, state.screened_until = asset.turbine.rotor.rated_power_kw, row.time + WINDOW
     stuck, wrong = state.anemometer.take(row, rated_kw)

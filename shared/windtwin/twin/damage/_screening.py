@@ -3,7 +3,7 @@
 import numpy as np
 
 from windtwin.core.arrays import Floats, Ints, Mask
-from windtwin.core.messages import Fault, Flaw, Rejected, Signals, Stream
+from windtwin.core.messages import Fault, Rejected, SensorFault, Signals, Stream
 from windtwin.core.time import HOUR, SECOND
 from windtwin.farm.assets import Asset, Ring
 from windtwin.farm.schema import offset_at
@@ -25,7 +25,7 @@ _REASONS: dict[Fault, str] = {
 }
 
 
-class FlawLog:
+class FaultLog:
     def __init__(self, asset: Asset, state: DamageState) -> None:
         self._asset, self._state = asset, state
         self.rejections: list[Rejected] = []
@@ -39,7 +39,7 @@ class FlawLog:
         if old and newest < old.noticed + self._asset.thresholds.sensor_hold_hours * HOUR:
             first, last = min(first, old.first), max(last, old.last)
         left_out = found.left_out + (old.left_out if old else 0)
-        self._state.flaws[key] = Flaw(
+        self._state.flaws[key] = SensorFault(
             sensor=sensor,
             fault=found.fault,
             first=first,
@@ -61,7 +61,7 @@ class FlawLog:
         return True
 
 
-def flaws_of(asset: Asset, state: DamageState) -> tuple[Flaw, ...]:
+def faults_of(asset: Asset, state: DamageState) -> tuple[SensorFault, ...]:
     if not (asset.rings or state.flaws or state.alignment.jump):
         return ()
     lasting = [
@@ -73,7 +73,7 @@ def flaws_of(asset: Asset, state: DamageState) -> tuple[Flaw, ...]:
     if jump := state.alignment.jump:
         lasting.append((jump.column, "jump", jump.since, jump.size_deg))
     return *state.flaws.values(), *(
-        Flaw(sensor=sensor, fault=fault, first=time, last=time, noticed=time, size=size)
+        SensorFault(sensor=sensor, fault=fault, first=time, last=time, noticed=time, size=size)
         for sensor, fault, time, size in lasting
     )
 
@@ -87,7 +87,7 @@ class Screen:
 
     def __init__(self, asset: Asset, state: DamageState, block: Signals) -> None:
         self._asset, self._state, self._block = asset, state, block
-        self.log, self.has_news = FlawLog(asset, state), False
+        self.log, self.has_news = FaultLog(asset, state), False
         thermometers = [n for n in block.channels if asset.sensors[n].kind == "temperature"]
         self._warmth = {name: self._take_temperature(name) for name in thermometers}
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from windtwin.assimilation._spectra import cross_spectra, deposit, principal_spectra, whole_series
 from windtwin.core._compiling import compiled
 from windtwin.core.arrays import Floats, Ints, Mask, chosen
-from windtwin.core.messages import Pulse, Signals
+from windtwin.core.messages import Heartbeat, Signals
 from windtwin.core.time import SECOND, WINDOW_S
 from windtwin.farm.assets import Asset, Ring
 from windtwin.fatigue._gauge_ring import fit_ring, plane_section
@@ -82,14 +82,14 @@ class Stamps:
         return by_row
 
 
-_UNHEARD = Pulse(heard=0, moved=0), math.nan
+_UNHEARD = Heartbeat(heard=0, moved=0), math.nan
 
 
-def take_pulse(state: DamageState, name: str, times: Ints, values: Floats, alive: Mask) -> None:
+def take_heartbeat(state: DamageState, name: str, times: Ints, values: Floats, alive: Mask) -> None:
     pulse, last = state.pulses.get(name, _UNHEARD)
     count, heard, moved, last = _follow(times, values, alive, pulse.heard, pulse.moved, last)
     if count:
-        state.pulses[name] = Pulse(heard=heard, moved=moved), last
+        state.pulses[name] = Heartbeat(heard=heard, moved=moved), last
 
 
 @compiled()
@@ -168,7 +168,7 @@ class BlockIntake:
         """A gauge is alive even while its ring has too few others to be used."""
         alive = (fates == Fate.USED) | ((fates >= Fate.FAULTY) & (fates != Fate.ABSENT))
         for name, values, its in zip(self._names, self._stamps.by_row, alive, strict=True):
-            take_pulse(self._state, name, self._stamps.row_times, values, its)
+            take_heartbeat(self._state, name, self._stamps.row_times, values, its)
 
     def _judge(self, track: Track, valid: Mask, otherwise: int) -> tuple[Fates, int]:
         """The fate of each stamp, and the time between samples."""

@@ -27,7 +27,7 @@ from windtwin.core.time import DAY, HOUR, WINDOW, window_of
 from windtwin.farm.assets import Asset, Farm
 from windtwin.twin.damage._coverage import SeenWindows, inside, unbroken_spans
 from windtwin.twin.damage._scada import add_samples, add_stop, scada_of, screen_scada
-from windtwin.twin.damage._screening import FlawLog, flaws_of
+from windtwin.twin.damage._screening import FaultLog, faults_of
 from windtwin.twin.damage._signals import BlockIntake, Fate, finish_spectrum
 from windtwin.twin.damage.state import DamageState, Draft, RingShare, RingTrack, Track
 
@@ -220,7 +220,7 @@ class _Step:
         """It may find that earlier windows were wrong too, which are then issued again."""
         state, row = self._state, self._state.drafts[start].scada
         if row is not None and start >= state.screened_until:
-            log = FlawLog(self._asset, state)
+            log = FaultLog(self._asset, state)
             for wrong in screen_scada(self._asset, state, row, log):
                 self._touch(wrong)
             self.outputs += log.rejections
@@ -244,7 +244,7 @@ class _Step:
             measured_total={w: t.count.total for w, t in state.rings.items() if t.count.residues},
             sealed_before=min(state.sealed_before, start),
             pulses={name: pulse for name, (pulse, _) in state.pulses.items()},
-            flaws=flaws_of(self._asset, state),
+            flaws=faults_of(self._asset, state),
         )
         draft.revision, draft.acceleration, draft.bending = draft.revision + 1, {}, {}
         draft.series = Series()

@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from windtwin.core._pages import WindowShelf
+from windtwin.core._pages import WindowPages
 from windtwin.core.arrays import Packed
-from windtwin.core.messages import Flaw, Own, Pulse, Scada, Series
+from windtwin.core.messages import Heartbeat, Own, Scada, SensorFault, Series
 from windtwin.health._ring import RingMemory
 from windtwin.health._runs import Stillness
 from windtwin.health._scada import Alignment, Anemometer
-from windtwin.twin.damage._coverage import RunningCount, SeenSamples, SeenWindows
+from windtwin.twin.damage._coverage import SeenSamples, SeenWindows, StretchCounts
 
 
 @dataclass
@@ -41,7 +41,7 @@ class Draft:
     series: Series = field(default_factory=Series)
 
 
-class Drafts(WindowShelf[Draft]):
+class Drafts(WindowPages[Draft]):
     kind = dict[int, Draft]
 
 
@@ -61,7 +61,7 @@ class Track:
 
 @dataclass
 class RingTrack(Track):
-    count: RunningCount = field(default_factory=RunningCount)
+    count: StretchCounts = field(default_factory=StretchCounts)
     #: By gauge and calibration, since a new gain moves the zero too.
     zeros: dict[str, float] = field(default_factory=dict)
     #: The fitted terms of the latest sample, in microstrain.
@@ -104,8 +104,8 @@ class DamageState:
     rings: dict[str, RingTrack] = field(default_factory=dict)
     accelerometers: dict[str, Track] = field(default_factory=dict)
     #: By sensor, with its newest value.
-    pulses: dict[str, tuple[Pulse, float]] = field(default_factory=dict)
-    flaws: dict[str, Flaw] = field(default_factory=dict)
+    pulses: dict[str, tuple[Heartbeat, float]] = field(default_factory=dict)
+    flaws: dict[str, SensorFault] = field(default_factory=dict)
     thermometers: dict[str, Thermometer] = field(default_factory=dict)
     seen_fast_scada: SeenSamples = field(default_factory=SeenSamples)
     #: (start, end), oldest first.
@@ -124,7 +124,7 @@ class DamageState:
         return draft
 
     @property
-    def shelf(self) -> Drafts:
+    def pages(self) -> Drafts:
         return self.drafts
 
     @property

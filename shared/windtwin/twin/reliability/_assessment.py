@@ -8,17 +8,17 @@ import numpy as np
 from windtwin.climate._prior import coverage
 from windtwin.climate._storms import StormClimate
 from windtwin.core.arrays import Floats
-from windtwin.core.messages import Estimate, Site
+from windtwin.core.messages import Estimate, SiteClimate
 from windtwin.core.time import HOUR, SECOND, YEAR_S, to_datetime
 from windtwin.farm._stochastic import log_spread
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.reliability._account import BOUNDS, Account, accounts
 from windtwin.reliability._fleet_calibration import Correction
-from windtwin.reliability._fls import LONGEST_LIFE_YEARS, fatigue_risk, in_series, shared_variance
+from windtwin.reliability._fls import LONGEST_LIFE_YEARS, fls_risk, in_series, shared_variance
 from windtwin.reliability._fls_sampling import solve
 from windtwin.reliability._resistance import resistance_of
-from windtwin.reliability._uls import YieldRisk, overloads, storms_of
+from windtwin.reliability._uls import UlsRisk, storms_of, uls_risks
+from windtwin.reliability._weld_damage import BOUNDS, WeldDamage, weld_damages
 from windtwin.twin.results import (
     Assessment,
     Climate,
@@ -49,8 +49,8 @@ def assess(
         welds = dict.fromkeys(names, unknown_weld(why))
     else:
         age_s = (as_of - asset.commissioned) / SECOND
-        found = accounts(farm, asset, estimate, age_s, corrections)
-        parts = zip(names, found, overloads(asset, posterior, storms), strict=True)
+        found = weld_damages(farm, asset, estimate, age_s, corrections)
+        parts = zip(names, found, uls_risks(asset, posterior, storms), strict=True)
         welds = {name: assess_weld(farm, asset, each, load, as_of) for name, each, load in parts}
         system = _system(asset, list(welds.values()))
     forecast = estimate.forecast
@@ -58,7 +58,7 @@ def assess(
         forecast = None
     reasons = {
         "system": (system, why),
-        "windows_outside_surrogate": (turbine.tabled, "it has no surrogate"),
+        "windows_outside_surrogate": (turbine.load_surrogate, "it has no surrogate"),
         "operation": (estimate.operation, "no SCADA has come yet"),
         "inflow": (estimate.inflow, "no data has come since the upgrade"),
         "forecast": (forecast, "it needs recent SCADA, and is not made while old data is replayed"),
@@ -76,7 +76,7 @@ def assess(
         windows_assimilated=posterior.windows,
         windows_without_turbulence=ledger.without_turbulence,
         windows_without_waves=ledger.without_waves,
-        windows_outside_surrogate=ledger.outside_surrogate if turbine.tabled else None,
+        windows_outside_surrogate=ledger.outside_surrogate if turbine.load_surrogate else None,
         climate=_climate(asset, estimate.site, storms),
         parameters=posterior.parameters,
         frequency_hz=posterior.frequency_hz,
@@ -90,7 +90,7 @@ def assess(
     )
 
 
-def _climate(asset: Asset, site: Site | None, storms: StormClimate) -> Climate:
+def _climate(asset: Asset, site: SiteClimate | None, storms: StormClimate) -> Climate:
     return Climate(
         prior=asset.prior.source,
         days=sum(site.days) if site else 0.0,
@@ -130,12 +130,12 @@ _FURTHER = (
 
 
 def assess_weld(
-    farm: Farm, asset: Asset, account: Account, overload: YieldRisk | None, as_of: int
+    farm: Farm, asset: Asset, account: WeldDamage, uls: UlsRisk | None, as_of: int
 ) -> WeldAssessment:
     years_left = max(asset.design_life_years - (as_of - asset.commissioned) / SECOND / YEAR_S, 0.0)
     years = 1 + max(math.ceil(years_left) + _YEARS_BEYOND, asset.thresholds.horizon_years)
     terms, model = account.terms(), account.stochastic
-    integrated = fatigue_risk(terms, resistance_of(model), years)
+    integrated = fls_risk(terms, resistance_of(model), years)
     solved = solve(terms, resistance_of(model), integrated, model.method)
     risk, kinds = solved.risk, np.array([account.measured, account.modelled, account.assumed])
     over = next(
@@ -146,7 +146,7 @@ def assess_weld(
         and f"longer than {LONGEST_LIFE_YEARS:g} years",
         "target_year": over is None and f"not within the {years} years that are projected",
         "model_correction": not account.correction and _NO_GAUGES,
-        **dict.fromkeys(("extreme_annual_pf", "yielding"), not overload and _NO_STEEL),
+        **dict.fromkeys(("extreme_annual_pf", "yielding"), not uls and _NO_STEEL),
     }
     return WeldAssessment(
         headings=[
@@ -160,7 +160,7 @@ def assess_weld(
         annual_pf=risk.annual_pf,
         annual_pf_by_year=list(risk.annual_pf_by_year),
         cumulative_pf=risk.cumulative_pf,
-        extreme_annual_pf=overload.annual_pf if overload else None,
+        extreme_annual_pf=uls.annual_pf if uls else None,
         remaining_life_years=dict(
             zip(("p10", "p50", "p90"), risk.remaining_life_years, strict=True)
         ),
@@ -176,7 +176,7 @@ def assess_weld(
             q2=account.outlook.parameters.q2,
             note=solved.note,
         ),
-        yielding=_yielding(overload, model.yield_mpa) if overload else None,
+        yielding=_yielding(uls, model.yield_mpa) if uls else None,
         unknown={figure: why for figure, why in lacking.items() if why},
     )
 
@@ -192,7 +192,7 @@ def _projection(bounds: Floats) -> Projection:
     return Projection(mean=bounds[0], low=bounds[1], high=bounds[2])
 
 
-def _learned(account: Account) -> LearnedError | None:
+def _learned(account: WeldDamage) -> LearnedError | None:
     if account.correction is None:
         return None
     error, turbines = account.future_error, account.correction.teachers
@@ -201,7 +201,7 @@ def _learned(account: Account) -> LearnedError | None:
     return LearnedError(factor=factor, low=low, high=high, turbines=turbines, own_gauges=own > 0)
 
 
-def _yielding(risk: YieldRisk, yield_mpa: float) -> Yielding:
+def _yielding(risk: UlsRisk, yield_mpa: float) -> Yielding:
     return Yielding(
         producing_pf=risk.producing,
         parked_pf=risk.parked,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from windtwin.core.messages import Fault, Flaw, Pulse
+from windtwin.core.messages import Fault, Heartbeat, SensorFault
 from windtwin.core.time import HOUR, iso
 from windtwin.farm.assets import Asset
 from windtwin.twin.reliability._alerting import FIRING, Verdict
@@ -32,13 +32,13 @@ _WORDS: dict[Fault, tuple[str, str]] = {
 
 @dataclass
 class SensorWatch:
-    pulses: dict[str, Pulse] = field(default_factory=dict)
-    flaws: tuple[Flaw, ...] = ()
+    pulses: dict[str, Heartbeat] = field(default_factory=dict)
+    flaws: tuple[SensorFault, ...] = ()
     #: By sensor, ring or column, its gravest fault now.
-    faults: dict[str, Flaw] = field(default_factory=dict)
+    faults: dict[str, SensorFault] = field(default_factory=dict)
 
     def take(
-        self, asset: Asset, pulses: dict[str, Pulse], flaws: tuple[Flaw, ...], now: int
+        self, asset: Asset, pulses: dict[str, Heartbeat], flaws: tuple[SensorFault, ...], now: int
     ) -> None:
         if not (pulses or flaws or self.pulses or self.flaws):  # As with most turbines.
             return
@@ -87,22 +87,24 @@ class SensorWatch:
                 yield Verdict(*names, 0, f"{asset.id}: {subject} shows no fault any more.")
 
 
-def _counts(asset: Asset, flaw: Flaw) -> bool:
+def _counts(asset: Asset, flaw: SensorFault) -> bool:
     return flaw.sensor not in asset.sensors or not asset.sensors[flaw.sensor].retired
 
 
-def _lifeless(asset: Asset, name: str, pulse: Pulse, now: int) -> Flaw | None:
+def _lifeless(asset: Asset, name: str, pulse: Heartbeat, now: int) -> SensorFault | None:
     """What no ring contradicts."""
     limits, is_slow = asset.thresholds, asset.sensors[name].kind == "temperature"
     least_hours = _THERMOMETER_HOURS if is_slow else 0
     if now > pulse.heard + max(limits.sensor_silent_hours, least_hours) * HOUR:
-        return Flaw(sensor=name, fault="silent", first=pulse.heard, last=now, noticed=now)
+        return SensorFault(sensor=name, fault="silent", first=pulse.heard, last=now, noticed=now)
     if pulse.heard > pulse.moved + max(limits.sensor_fault_hours, least_hours) * HOUR:
-        return Flaw(sensor=name, fault="stuck", first=pulse.moved, last=pulse.heard, noticed=now)
+        return SensorFault(
+            sensor=name, fault="stuck", first=pulse.moved, last=pulse.heard, noticed=now
+        )
     return None
 
 
-def _told(asset: Asset, flaw: Flaw, left_out: int) -> tuple[str, Evidence, str]:
+def _told(asset: Asset, flaw: SensorFault, left_out: int) -> tuple[str, Evidence, str]:
     (what, action), first = _WORDS[flaw.fault], iso(flaw.first)
     evidence: Evidence = {"sensor": flaw.sensor, "fault": flaw.fault, "first_seen": first}
     evidence |= {"last_seen": iso(flaw.last), "values_left_out": left_out}

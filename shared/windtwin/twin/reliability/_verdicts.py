@@ -24,7 +24,7 @@ _CRITICAL_FALL = 0.05
 _CRITICAL_IMBALANCE = 3.0
 
 
-def risk_verdicts(
+def fls_verdicts(
     farm: Farm, asset: Asset, name: str, weld: WeldAssessment, book: Book
 ) -> Iterator[Verdict]:
     """`book` is read after the first verdict has been judged."""
@@ -76,7 +76,7 @@ def risk_verdicts(
     )
 
 
-def yield_verdicts(asset: Asset, name: str, weld: WeldAssessment) -> Iterator[Verdict]:
+def uls_verdicts(asset: Asset, name: str, weld: WeldAssessment) -> Iterator[Verdict]:
     chance, parts, target = (
         weld.extreme_annual_pf,
         weld.yielding,

@@ -9,16 +9,16 @@ from windtwin.core.messages import Estimate
 from windtwin.core.time import DAY
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.reliability._fleet_calibration import Fleet
+from windtwin.reliability._fleet_calibration import FleetCalibration
 from windtwin.twin.reliability._alerting import Verdict, judge
 from windtwin.twin.reliability._assessment import assess
 from windtwin.twin.reliability._verdicts import (
     change_verdicts,
     consumption_verdicts,
-    risk_verdicts,
-    yield_verdicts,
+    fls_verdicts,
+    uls_verdicts,
 )
-from windtwin.twin.reliability.state import ReliabilityState, Watch, upgrade
+from windtwin.twin.reliability.state import ReliabilityState, TurbineState, upgrade
 from windtwin.twin.results import Alert, Assessment
 
 __all__ = ["ReliabilityState", "step"]
@@ -43,10 +43,10 @@ def step(
 
 class _Step:
     def __init__(self, farm: Farm, state: ReliabilityState) -> None:
-        self._farm, self._state, self._fleet = farm, state, Fleet(farm, state.pairs_of)
-        # Whether all turbines are known to be assessed at the farm's time, and with all that the
-        # gauges have taught. Looking at each pause would cost the square of their number.
-        self._timely = self._taught = False
+        self._farm, self._state, self._fleet = farm, state, FleetCalibration(farm, state.pairs_of)
+        # Whether all turbines are known to be assessed at the farm's time, and with the newest
+        # fleet calibration. Looking at each pause would cost the square of their number.
+        self._timely = self._calibrated = False
         self.outputs: list[Assessment | Alert] = []
 
     def take(self, estimate: Estimate) -> None:
@@ -65,35 +65,35 @@ class _Step:
             self.outputs += _refresh(self._farm, self._fleet, watch, as_of)
             self._timely &= as_of == state.as_of
 
-    def _watch(self, estimate: Estimate) -> Watch:
+    def _watch(self, estimate: Estimate) -> TurbineState:
         state, turbine = self._state, estimate.turbine
-        teaches = not _same(estimate.ledger.pairs, state.pairs_of(turbine))
+        has_new_pairs = not _same(estimate.ledger.pairs, state.pairs_of(turbine))
         if (watch := state.turbines.get(turbine)) is None:
-            watch = state.turbines[turbine] = Watch(estimate)
+            watch = state.turbines[turbine] = TurbineState(estimate)
         watch.latest = estimate
-        if teaches:
-            self._fleet.taught_by(turbine)
-            self._taught = False
+        if has_new_pairs:
+            self._fleet.update_from(turbine)
+            self._calibrated = False
         return watch
 
-    def _pause(self, watch: Watch) -> None:
+    def _pause(self, watch: TurbineState) -> None:
         """A silent turbine ages too, so a pause brings the whole farm to the same time. That of a
-        turbine with gauges also passes on what they have taught."""
+        turbine with gauges also passes on their calibration."""
         farm, state, fleet = self._farm, self._state, self._fleet
-        passes_on = watch.latest.ledger.pairs is not None and not self._taught
+        passes_on = watch.latest.ledger.pairs is not None and not self._calibrated
         for other in [watch] if self._timely and not passes_on else state.turbines.peek_all():
             asset = farm.assets[other.latest.turbine]
             behind = other is watch or other.assessed_at != state.as_of
             if behind or (passes_on and other.corrections != fleet.corrections(asset)):
                 self.outputs += _refresh(farm, fleet, state.turbines[asset.id], state.as_of)
-        self._timely, self._taught = True, self._taught or passes_on
+        self._timely, self._calibrated = True, self._calibrated or passes_on
 
 
 def _same(new: Floats | None, old: Floats | None) -> bool:
     return new is old or (new is not None and old is not None and np.array_equal(new, old))
 
 
-def _has_moved(watch: Watch) -> bool:
+def _has_moved(watch: TurbineState) -> bool:
     old, new = watch.assessed, watch.latest
     if old is None or (new.as_of or 0) // DAY > (old.as_of or 0) // DAY:
         return True
@@ -119,7 +119,7 @@ def _kinds(estimate: Estimate) -> set[str]:
 
 
 def _refresh(
-    farm: Farm, fleet: Fleet, watch: Watch, as_of: int | None
+    farm: Farm, fleet: FleetCalibration, watch: TurbineState, as_of: int | None
 ) -> Iterator[Assessment | Alert]:
     asset = farm.assets[watch.latest.turbine]
     watch.assessments += 1
@@ -140,13 +140,13 @@ def _refresh(
 
 
 def _verdicts(
-    farm: Farm, asset: Asset, watch: Watch, assessment: Assessment, as_of: int
+    farm: Farm, asset: Asset, watch: TurbineState, assessment: Assessment, as_of: int
 ) -> Iterator[Verdict]:
     estimate, before = watch.latest, watch.assessed.ledger if watch.assessed else None
     for (name, weld), built in zip(assessment.welds.items(), asset.turbine.welds, strict=True):
-        yield from risk_verdicts(farm, asset, name, weld, watch.open)
+        yield from fls_verdicts(farm, asset, name, weld, watch.open)
         if not built.sized:  # Such a wall is sized to be near the target.
-            yield from yield_verdicts(asset, name, weld)
+            yield from uls_verdicts(asset, name, weld)
     yield from consumption_verdicts(asset, watch.marks, before, estimate.ledger, assessment)
     yield from change_verdicts(asset, estimate)
     yield from watch.signs.verdicts(asset, estimate.as_of)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from windtwin.core._pages import Shelf
+from windtwin.core._pages import Pages
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import Estimate
 from windtwin.reliability._fleet_calibration import Correction
@@ -13,7 +13,7 @@ from windtwin.twin.reliability._verdicts import Mark
 
 
 @dataclass
-class Watch:
+class TurbineState:
     """One turbine: its latest estimate, and what its last assessment rested on."""
 
     latest: Estimate
@@ -30,8 +30,8 @@ class Watch:
     firing: dict[str, str] = field(default_factory=dict)
 
 
-class Watches(Shelf[str, Watch]):
-    kind = dict[str, Watch]
+class TurbineStates(Pages[str, TurbineState]):
+    kind = dict[str, TurbineState]
 
 
 @dataclass
@@ -40,10 +40,10 @@ class ReliabilityState:
     #: The ends of the farm's first window to come, and of its newest.
     began: int | None = None
     as_of: int | None = None
-    turbines: Watches = field(default_factory=Watches)
+    turbines: TurbineStates = field(default_factory=TurbineStates)
 
     @property
-    def shelf(self) -> Watches:
+    def pages(self) -> TurbineStates:
         return self.turbines
 
     def pairs_of(self, turbine: str) -> Floats | None:

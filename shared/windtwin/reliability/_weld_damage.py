@@ -78,7 +78,7 @@ BOUNDS = np.array([0.0, -1.959964, 1.959964])
 
 
 @dataclass(frozen=True, eq=False)
-class Account:
+class WeldDamage:
     """Arrays are (headings, stress scales)."""
 
     measured: Floats
@@ -147,13 +147,13 @@ class Account:
         return math.hypot(self.outlook.climate_spread, guessed) * BOUNDS
 
 
-def accounts(
+def weld_damages(
     farm: Farm,
     asset: Asset,
     estimate: Estimate,
     age_s: float,
     corrections: Sequence[Correction | None],
-) -> list[Account]:
+) -> list[WeldDamage]:
     ledger, found = estimate.ledger, []
     futures = outlook(asset, farm.headings_deg, estimate.posterior, estimate.site)
     guessed = max(ledger.without_turbulence, ledger.without_waves) / max(ledger.with_scada, 1)
@@ -164,7 +164,7 @@ def accounts(
         past = _error(correction, _regimes(ledger, weld), modelled, spread)
         ahead = _error(correction, np.append(future.regimes, 0.0), future.per_year, spread)
         found.append(
-            Account(
+            WeldDamage(
                 ledger.measured[weld],
                 rescaled(modelled, past.log_factor),
                 rescaled(future.per_year, ahead.log_factor),

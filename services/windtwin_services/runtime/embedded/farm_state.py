@@ -4,18 +4,18 @@ from functools import partial
 from pathlib import Path
 
 from windtwin.io.farm_file.loading import load_farm
-from windtwin.studies.current_state import Knowledge
+from windtwin.studies.current_state import FarmState
 from windtwin.twin.continuity import check_continues
 from windtwin.twin.reliability.state import ReliabilityState
 from windtwin.twin.states import decode
 from windtwin_services.runtime.embedded import store
 
 
-def read_knowledge(farm_path: Path, folder: Path | None) -> Knowledge:
+def read_farm_state(farm_path: Path, folder: Path | None) -> FarmState:
     """The farm file may differ from the store's in what a run would allow."""
     farm = load_farm(farm_path)
     if folder is None:
-        return Knowledge(farm, {}, None)
+        return FarmState(farm, {}, None)
     with store.reading(folder) as connection:
         damage = partial(store.read_state, connection, "damage")
         if basis := store.read_note(connection, "basis"):
@@ -23,4 +23,4 @@ def read_knowledge(farm_path: Path, folder: Path | None) -> Knowledge:
         load = partial(store.read_state, connection, "reliability")
         state = decode(ReliabilityState, farm.name, load)
     estimates = {watch.latest.turbine: watch.latest for watch in state.turbines.peek_all()}
-    return Knowledge(farm, estimates, state.as_of)
+    return FarmState(farm, estimates, state.as_of)
