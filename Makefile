@@ -9,7 +9,7 @@ MINUTES ?= 10
 # The pins are for Python 3.11. A later one takes the newest versions.
 PINS := $(shell $(PYTHON) -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 12)))')
 
-.PHONY: demo quick test lint faults bench bench-replay bench-ageing bench-fleet bench-readers bench-views validation
+.PHONY: demo quick test lint faults bench bench-release bench-replay bench-ageing bench-fleet bench-readers bench-views validation
 
 demo: .venv/installed
 	$(BIN)/windtwin demo
@@ -35,6 +35,9 @@ faults: .venv/installed-dev build/kafka
 bench: .venv/installed-dev
 	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS) -e ".[counters]"
 	$(BIN)/python -m benchmarks $(CASES)
+
+bench-release: .venv/installed-dev
+	$(BIN)/python -m benchmarks.release $(CASES)
 
 bench-replay: .venv/installed-dev
 	$(BIN)/python -m benchmarks.replay

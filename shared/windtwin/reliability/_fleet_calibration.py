@@ -109,7 +109,7 @@ def calibrate(
 
 
 def _errors(sums: Floats) -> tuple[Floats, Floats]:
-    """Each gauged turbine's in each regime, and its variance, which is infinite where it has no data."""
+    """Each turbine's in each regime, and its variance, which is infinite without data."""
     known = (sums > 0).all(axis=-1)
     measured, modelled, measured_squared, modelled_squared, product = sums[known].T
     ratio = measured / modelled
@@ -219,10 +219,10 @@ class FleetCalibration:
 
     def _gauged_at(self, places: _Places) -> GaugedTurbines:
         if id(places) not in self._gauged:
-            pairs = {
+            known = {
                 turbine: (pairs[:, weld], sensed)
                 for turbine, (weld, sensed) in places.items()
                 if (pairs := self._pairs_of(turbine)) is not None
             }
-            self._gauged[id(places)] = places, GaugedTurbines(pairs)
+            self._gauged[id(places)] = places, GaugedTurbines(known)
         return self._gauged[id(places)][1]

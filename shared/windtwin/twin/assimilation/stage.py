@@ -12,9 +12,9 @@ from windtwin.core.messages import Estimate, Forecast, Inflow, Modelled, Pause, 
 from windtwin.core.time import DAY, HOUR, WINDOW
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL, STRESS_SCALES
+from windtwin.reliability._extreme_loads import worst_load
 from windtwin.turbine._conditions import USUAL_SHEAR
 from windtwin.twin.assimilation._entries import PendingWindow, entries_of
-from windtwin.twin.assimilation._extreme_loads import worst_load
 from windtwin.twin.assimilation._filtering import FilterUpdate, ModelUpdater
 from windtwin.twin.assimilation._ledger import Bookings, LedgerEntry
 from windtwin.twin.assimilation._modelling import ModelledWindow, model_of, model_windows

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from windtwin.core.messages import Estimate, Extreme
 from windtwin.core.time import HOUR, iso, iso_or_none
 from windtwin.farm.assets import Asset
-from windtwin.twin.assimilation._extreme_loads import excess
+from windtwin.reliability._extreme_loads import excess
 from windtwin.twin.reliability._alerting import FIRING, Verdict
 from windtwin.twin.reliability._sensors import SensorWatch
 
