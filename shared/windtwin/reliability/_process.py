@@ -7,7 +7,6 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular
 
 from windtwin.core._compiling import compiled
-from windtwin.core._elementary import exp
 from windtwin.core.arrays import Floats, Ints
 
 #: The prior variance of a constant and of each slope, in units of the kernel's own.
@@ -30,7 +29,7 @@ def _matern(points: Floats, columns: Floats) -> Floats:
                 row[i] += (others[i] - here) ** 2
         for i in range(len(row)):
             distance = math.sqrt(row[i])
-            row[i] = (1 + distance + row[i] * (1 / 3)) * exp(-distance)
+            row[i] = (1 + distance + row[i] * (1 / 3)) * math.exp(-distance)
     return found
 
 
