@@ -13,8 +13,9 @@ from deployed.servers import wait_for
 from deployed.stack import SERVICES, Stack
 from grafana.queries import View, choose, dashboards
 from grafana.sources import QUERIES, History, Prometheus, find, make_reader
+from windtwin.twin.history import damage_by_source
 from windtwin_services import cli
-from windtwin_services.dashboard.overview import damage_by_source, inspection_order
+from windtwin_services.dashboard.overview import inspection_order
 
 DAY = datetime(2026, 3, 1, tzinfo=UTC).timestamp()
 T02 = choose(turbine="T02", weld="tower_base")

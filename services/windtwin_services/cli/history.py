@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from windtwin.core.errors import InputError
-from windtwin_services.dashboard.status import Document
+from windtwin.twin.history import Document
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection

@@ -6,8 +6,8 @@ from typing import Any
 from sqlalchemy import Connection, Row, Select, func, select
 
 from windtwin.core.time import iso, iso_or_none
+from windtwin.twin.history import listed_alerts
 from windtwin_services.dashboard import tables
-from windtwin_services.dashboard.status import listed_alerts
 
 _Alert = dict[str, Any]
 _CHANGE_ONLY = ("version", "number", "time", "state")

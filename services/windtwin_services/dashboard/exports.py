@@ -13,24 +13,21 @@ from sqlalchemy import Connection, select
 
 from windtwin.core.text import as_text
 from windtwin.core.time import from_datetime
+from windtwin.twin.history import (
+    FINDINGS,
+    SCADA_COLUMNS,
+    SEA_COLUMNS,
+    WELD_COLUMNS,
+    weld_rows,
+)
 from windtwin_services.dashboard import alerts, queries, tables
-from windtwin_services.dashboard.overview import SOURCES, years_to_target
 from windtwin_services.dashboard.queries import Document
-from windtwin_services.dashboard.trends import weld_figures
 
 #: Opens one consistent view of the history.
 Viewer = Callable[[], AbstractContextManager[Connection]]
 
 _PIECE = 2000
-_LIFE = ("p10", "p50", "p90")
-_FIGURES = (
-    *("turbine", "weld", "as_of", "generic", "damage", *SOURCES, *(f"{s}_s" for s in SOURCES)),
-    *("worst_heading_deg", "annual_pf", "cumulative_pf", "years_to_target"),
-    *(f"remaining_life_{quantile}_years" for quantile in _LIFE),
-    *("soil_stiffness", "soil_stiffness_low", "soil_stiffness_high", "fore_aft_hz"),
-    *("extreme_annual_pf", "lifetime_damage", "lifetime_damage_low", "lifetime_damage_high"),
-)
-_INPUTS = (*tables.SCADA_COLUMNS, *tables.SEA_COLUMNS, *tables.FINDINGS)
+_INPUTS = (*SCADA_COLUMNS, *SEA_COLUMNS, *FINDINGS)
 _SHARES = ("measured_s", "measured_damage", "del_mpa", "modelled_s", "modelled_damage")
 _ALERTS = ("turbine", "number", "time", "id", "state", "kind", "severity", "since", "message")
 
@@ -39,7 +36,7 @@ def welds_csv(view: Viewer) -> Iterator[str]:
     with view() as connection:
         status = queries.status(connection)
     target, turbines = status["target_annual_pf"], status["turbines"].items()
-    return _csv(_FIGURES, (row for id_, t in turbines for row in _weld_rows(id_, t, target)))
+    return _csv(WELD_COLUMNS, (row for id_, t in turbines for row in weld_rows(id_, t, target)))
 
 
 def alerts_csv(view: Viewer, turbine: str | None) -> Iterator[str]:
@@ -63,10 +60,10 @@ def history_csv(view: Viewer, turbine: str, start: int, end: int) -> Iterator[st
                 if not (piece := connection.execute(query).all()):
                     return
             for row in piece:
-                yield from _weld_rows(turbine, json.loads(row.document), target)
+                yield from weld_rows(turbine, json.loads(row.document), target)
             since = piece[-1].as_of + 1
 
-    return _csv(_FIGURES, rows(start))
+    return _csv(WELD_COLUMNS, rows(start))
 
 
 def windows_csv(view: Viewer, turbine: str, start: int, end: int) -> Iterator[str]:
@@ -87,27 +84,6 @@ def windows_csv(view: Viewer, turbine: str, start: int, end: int) -> Iterator[st
             since = from_datetime(datetime.fromisoformat(piece[-1]["start"])) + 1
 
     return _csv(("turbine", "weld", "start", *_SHARES, *_INPUTS), rows(start))
-
-
-def _weld_rows(id_: str, turbine: Document, target: float) -> Iterator[Document]:
-    soil = turbine["parameters"]["soil_stiffness"]
-    for name, weld in turbine["welds"].items():
-        life = weld["remaining_life_years"] or {}
-        lifetime = weld.get("lifetime_damage") or {}
-        yield {
-            **turbine,
-            **weld,
-            **weld_figures(weld),
-            **{f"remaining_life_{quantile}_years": life.get(quantile) for quantile in _LIFE},
-            **{f"soil_stiffness_{end}": soil[end] for end in ("low", "high")},
-            **{f"lifetime_damage_{end}": lifetime.get(end) for end in ("low", "high")},
-            "lifetime_damage": lifetime.get("mean"),
-            "turbine": id_,
-            "weld": name,
-            "years_to_target": years_to_target(weld, target),
-            "soil_stiffness": soil["mean"],
-            "fore_aft_hz": turbine["frequency_hz"]["fore_aft"],
-        }
 
 
 def _window_shares(shares: Document) -> Document:

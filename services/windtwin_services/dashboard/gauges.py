@@ -6,7 +6,7 @@ from datetime import datetime
 
 from prometheus_client.metrics_core import GaugeMetricFamily, Metric
 
-from windtwin_services.dashboard.overview import damage_by_source
+from windtwin.twin.history import damage_by_source
 from windtwin_services.dashboard.queries import Document
 
 _Sample = tuple[tuple[str, ...], float | None]

@@ -4,10 +4,10 @@ from collections import defaultdict
 
 from sqlalchemy import Connection
 
+from windtwin.twin.history import damage_by_source, years_to_target
 from windtwin_services.dashboard import queries
 from windtwin_services.dashboard.queries import Document
 
-SOURCES = ("measured", "modelled", "assumed")
 #: The failure probability does not know of these, or only in part.
 _STRUCTURAL = ("stiffness_loss", "extreme_load", "extreme_pf_over_target")
 _WELD_FIGURES = ("annual_pf", "damage", "worst_heading_deg", "remaining_life_years")
@@ -50,16 +50,3 @@ def _row(id_: str, turbine: Document, alerts: list[Document], target: float) -> 
         "severity": next((s for s in ("critical", "warning") if s in severities), None),
         "reasons": reasons + [kind for kind in _STRUCTURAL if kind in kinds],
     }
-
-
-def damage_by_source(weld: Document) -> dict[str, float | None]:
-    """At the worst heading."""
-    worst = (h for h in weld["headings"] if h["heading_deg"] == weld["worst_heading_deg"])
-    heading: Document = next(worst, {})
-    return {source: heading.get(source) for source in SOURCES}
-
-
-def years_to_target(weld: Document, target: float) -> int | None:
-    """None if the annual probability stays within the target for as long as it is projected."""
-    by_year = weld.get("annual_pf_by_year") or [weld["annual_pf"] or 0]
-    return next((years for years, annual in enumerate(by_year) if annual > target), None)

@@ -10,9 +10,10 @@ from sqlalchemy import Connection, Row, Table, func, select
 
 from windtwin.core.errors import InputError, suggest
 from windtwin.core.time import iso, iso_or_none
+from windtwin.twin.history import FINDINGS, SCADA_COLUMNS, SEA_COLUMNS, entry_of
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.alerts import changes, last_numbers, open_in
-from windtwin_services.dashboard.status import entry_of, farm_of, status_of
+from windtwin_services.dashboard.status import farm_of, status_of
 
 Document = dict[str, Any]
 
@@ -82,7 +83,7 @@ def windows(
 
     if tables.stored_columns(connection, tables.findings):
         for row in rows_of(tables.findings):
-            found[row.start] |= {name: getattr(row, name) for name in tables.FINDINGS}
+            found[row.start] |= {name: getattr(row, name) for name in FINDINGS}
     for row in rows_of(tables.modelled):
         weld_of(row)["modelled"] = {"seconds": row.seconds, "damage": _numbers(row.damage)}
     for row in rows_of(tables.measured):
@@ -95,8 +96,8 @@ def windows(
 
 
 def _window(row: Row[Any]) -> Document:
-    inputs = {name: getattr(row, name) for name in tables.SCADA_COLUMNS + tables.SEA_COLUMNS}
-    inputs |= dict.fromkeys(tables.FINDINGS)
+    inputs = {name: getattr(row, name) for name in SCADA_COLUMNS + SEA_COLUMNS}
+    inputs |= dict.fromkeys(FINDINGS)
     return {"start": iso(row.start), "revision": row.revision, **inputs, "welds": {}, "spectra": {}}
 
 

@@ -2,12 +2,11 @@
 
 import json
 from collections.abc import Callable, Iterable, Sequence
-from operator import itemgetter
 from typing import Any
 
 from windtwin.core.errors import InputError
+from windtwin.twin.history import Document, listed_alerts, status_document
 
-Document = dict[str, Any]
 #: Runs a query on the history.
 Query = Callable[[str], Iterable[Sequence[Any]]]
 
@@ -27,19 +26,9 @@ def status_of(query: Query, open_in: Callable[[Document], list[Document]]) -> Do
     """`open_in` gives an assessment's open alerts."""
     name, farm = farm_of(query)
     stored = {id_: json.loads(text) for id_, text in query("SELECT turbine, document FROM latest")}
-    times = [turbine["as_of"] for turbine in stored.values() if turbine["as_of"] is not None]
     ((count,),) = query("""SELECT sum("count") FROM rejected WHERE kind = 'rejected'""")
     alerts = [alert for assessment in stored.values() for alert in open_in(assessment)]
-    return {
-        "version": 1,
-        "farm": name,
-        "simulated": farm["simulated"],
-        "as_of": max(times, default=None),
-        "target_annual_pf": farm["target_annual_pf"],
-        "rejected": int(count or 0),
-        "turbines": {id_: entry_of(stored[id_]) for id_ in farm["turbines"] if id_ in stored},
-        "alerts": sorted(alerts, key=itemgetter("id")),
-    }
+    return status_document(name, farm, stored, int(count or 0), alerts)
 
 
 def listed_status(query: Query) -> Document | None:
@@ -54,16 +43,3 @@ def listed_status(query: Query) -> Document | None:
         return status_of(query, open_in)
     except _EarlierReleaseError:
         return None
-
-
-def listed_alerts(assessment: Document) -> list[Document] | None:
-    """Its open alerts. None from a release that did not list them."""
-    if assessment.get("alerts") is None:
-        return None
-    return [alert | {"turbine": assessment["turbine"]} for alert in assessment["alerts"]]
-
-
-def entry_of(assessment: Document) -> Document:
-    return {
-        k: value for k, value in assessment.items() if k not in ("version", "turbine", "alerts")
-    }

@@ -1,7 +1,6 @@
 """The tables of history. This is a stored format: a change needs a step under `migrations`.
 
-Times are microseconds since 1970 UTC. Arrays by heading are little-endian float64, and spectra
-little-endian float32.
+Times are microseconds since 1970 UTC. The library's `history` says what the rows hold.
 """
 
 from collections.abc import Sequence
@@ -26,21 +25,9 @@ from sqlalchemy import (
 from sqlalchemy.dialects import postgresql, sqlite
 
 from windtwin.core.errors import InputError
+from windtwin.twin.history import SCADA_COLUMNS, SEA_COLUMNS
 
 history = MetaData()
-
-SCADA_COLUMNS = (
-    "wind_speed",
-    "wind_speed_std",
-    "wind_direction",
-    "yaw",
-    "pitch",
-    "power",
-    "rotor_speed",
-    "air_temperature",
-)
-FINDINGS = ("operation", "sensed_by", "frequency_hz", "axis", "stopped")
-SEA_COLUMNS = ("hs", "tp", "wave_direction")
 
 
 def _by_turbine(name: str, time: str, *columns: Column[Any]) -> Table:

@@ -11,8 +11,8 @@ from typing import Any
 from sqlalchemy import BigInteger, Column, ColumnElement, Connection, Row, cast, func, select
 
 from windtwin.core.time import iso
+from windtwin.twin.history import weld_figures
 from windtwin_services.dashboard import tables
-from windtwin_services.dashboard.overview import SOURCES, damage_by_source
 from windtwin_services.dashboard.queries import Document, farm_record
 
 _INTERVAL = ("mean", "low", "high", "estimated")
@@ -42,12 +42,6 @@ def history(
         "frequency_hz": _columns([each["frequency_hz"] for each in assessments]),
         "tracked": _tracked(connection, turbine, (start, end), points),
     }
-
-
-def weld_figures(weld: Document) -> Document:
-    seconds = {f"{source}_s": weld["seconds"].get(source) for source in SOURCES}
-    figures = {key: weld[key] for key in ("damage", "annual_pf", "cumulative_pf")}
-    return figures | damage_by_source(weld) | seconds
 
 
 def _columns(rows: list[Document]) -> Document:

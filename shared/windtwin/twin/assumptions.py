@@ -15,7 +15,7 @@ from windtwin.farm.schema import WeldEntry
 from windtwin.fatigue._curves import branches
 from windtwin.turbine import _beam, _waves, _wind
 from windtwin.turbine._turbine import Weld
-from windtwin.twin.grouping import grouped
+from windtwin.twin.history import grouped
 
 Document = dict[str, Any]
 

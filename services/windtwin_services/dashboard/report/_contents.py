@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, func, select
 
 from windtwin.core.time import iso_or_none
-from windtwin.twin.grouping import Groups, ungrouped
+from windtwin.twin.history import Groups, ungrouped
 from windtwin_services.dashboard import alerts, queries, tables
 from windtwin_services.dashboard.overview import inspection_order
 from windtwin_services.dashboard.queries import Document

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from windtwin_services.dashboard.overview import SOURCES, damage_by_source, years_to_target
+from windtwin.twin.history import SOURCES, damage_by_source, years_to_target
 from windtwin_services.dashboard.queries import Document
 
 

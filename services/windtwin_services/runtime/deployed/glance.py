@@ -5,7 +5,8 @@ from contextlib import suppress
 
 import psycopg
 
-from windtwin_services.dashboard.status import Document, listed_status
+from windtwin.twin.history import Document
+from windtwin_services.dashboard.status import listed_status
 from windtwin_services.runtime.settings import Settings, revealed
 
 #: libpq and SQLAlchemy read these alike, but not a password with a bare / or @ in it.

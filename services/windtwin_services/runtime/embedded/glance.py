@@ -5,7 +5,8 @@ import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
 
-from windtwin_services.dashboard.status import Document, listed_status
+from windtwin.twin.history import Document
+from windtwin_services.dashboard.status import listed_status
 
 #: The store's format, and its file.
 VERSION, DATABASE = 1, "windtwin.sqlite"

@@ -10,8 +10,9 @@ from windtwin.twin.assimilation import stage as assimilation
 from windtwin.twin.assimilation.state import AssimilationState
 from windtwin.twin.damage import stage as damage
 from windtwin.twin.damage.state import DamageState
+from windtwin.twin.recording import rows_of
 from windtwin.twin.states import Loader, States
-from windtwin_services.dashboard.recording import Rows, rows_of
+from windtwin_services.dashboard.recording import Rows
 
 STAGES = ("damage", "assimilation")
 #: By turbine.

@@ -1,0 +1,164 @@
+"""What a twin's history holds, and the documents that are made of it.
+
+A store keeps it in SQL and a `Twin` in memory. No numerical library is imported here, so that the
+commands which only read come quickly.
+"""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from operator import itemgetter
+from typing import Any
+
+Document = dict[str, Any]
+#: By the name of their table, with their values in the order of its `COLUMNS`.
+Rows = dict[str, list[tuple[Any, ...]]]
+
+SCADA_COLUMNS = (
+    "wind_speed",
+    "wind_speed_std",
+    "wind_direction",
+    "yaw",
+    "pitch",
+    "power",
+    "rotor_speed",
+    "air_temperature",
+)
+FINDINGS = ("operation", "sensed_by", "frequency_hz", "axis", "stopped")
+SEA_COLUMNS = ("hs", "tp", "wave_direction")
+
+#: By table, its key and then its other columns. Arrays by heading are little-endian float64, and
+#: spectra little-endian float32.
+_TABLES = {
+    "windows": (("turbine", "start"), ("revision", *SCADA_COLUMNS, *SEA_COLUMNS)),
+    "findings": (
+        ("turbine", "start"),
+        ("operation", "sensed_by", "axis", "frequency_hz", "stopped"),
+    ),
+    "measured": (
+        ("turbine", "start", "weld"),
+        ("seconds", "damage", "del_mpa", "max_mpa", "min_mpa"),
+    ),
+    "modelled": (("turbine", "start", "weld"), ("seconds", "damage")),
+    "spectra": (("turbine", "start", "sensor"), ("density",)),
+    "assessments": (("turbine", "as_of"), ("document",)),
+    "latest": (("turbine",), ("document",)),
+    "alerts": (
+        ("turbine", "number"),
+        ("time", "id", "state", "kind", "severity", "message", "since", "evidence", "action"),
+    ),
+    "rejected": (
+        ("key",),
+        ("kind", "stream", "reason", "turbine", "origin", "found", "count", "time", "line"),
+    ),
+}
+COLUMNS = {name: key + others for name, (key, others) in _TABLES.items()}
+
+
+def by_key(table: str, rows: list[tuple[Any, ...]]) -> dict[tuple[Any, ...], tuple[Any, ...]]:
+    """A later row replaces an earlier one with its key."""
+    length = len(_TABLES[table][0])
+    return {row[:length]: row for row in rows}
+
+
+def status_document(
+    name: str, farm: Document, latest: dict[str, Document], rejected: int, alerts: list[Document]
+) -> Document:
+    """From the farm's record, each turbine's latest assessment, and the open alerts."""
+    times = [turbine["as_of"] for turbine in latest.values() if turbine["as_of"] is not None]
+    return {
+        "version": 1,
+        "farm": name,
+        "simulated": farm["simulated"],
+        "as_of": max(times, default=None),
+        "target_annual_pf": farm["target_annual_pf"],
+        "rejected": rejected,
+        "turbines": {id_: entry_of(latest[id_]) for id_ in farm["turbines"] if id_ in latest},
+        "alerts": sorted(alerts, key=itemgetter("id")),
+    }
+
+
+def listed_alerts(assessment: Document) -> list[Document] | None:
+    """Its open alerts. None from a release that did not list them."""
+    if assessment.get("alerts") is None:
+        return None
+    return [alert | {"turbine": assessment["turbine"]} for alert in assessment["alerts"]]
+
+
+def entry_of(assessment: Document) -> Document:
+    return {
+        k: value for k, value in assessment.items() if k not in ("version", "turbine", "alerts")
+    }
+
+
+SOURCES = ("measured", "modelled", "assumed")
+
+
+def damage_by_source(weld: Document) -> dict[str, float | None]:
+    """At the worst heading."""
+    worst = (h for h in weld["headings"] if h["heading_deg"] == weld["worst_heading_deg"])
+    heading: Document = next(worst, {})
+    return {source: heading.get(source) for source in SOURCES}
+
+
+def years_to_target(weld: Document, target: float) -> int | None:
+    """None if the annual probability stays within the target for as long as it is projected."""
+    by_year = weld.get("annual_pf_by_year") or [weld["annual_pf"] or 0]
+    return next((years for years, annual in enumerate(by_year) if annual > target), None)
+
+
+def weld_figures(weld: Document) -> Document:
+    seconds = {f"{source}_s": weld["seconds"].get(source) for source in SOURCES}
+    figures = {key: weld[key] for key in ("damage", "annual_pf", "cumulative_pf")}
+    return figures | damage_by_source(weld) | seconds
+
+
+_LIFE = ("p10", "p50", "p90")
+WELD_COLUMNS = (
+    *("turbine", "weld", "as_of", "generic", "damage", *SOURCES, *(f"{s}_s" for s in SOURCES)),
+    *("worst_heading_deg", "annual_pf", "cumulative_pf", "years_to_target"),
+    *(f"remaining_life_{quantile}_years" for quantile in _LIFE),
+    *("soil_stiffness", "soil_stiffness_low", "soil_stiffness_high", "fore_aft_hz"),
+    *("extreme_annual_pf", "lifetime_damage", "lifetime_damage_low", "lifetime_damage_high"),
+)
+
+
+def weld_rows(id_: str, turbine: Document, target: float) -> Iterator[Document]:
+    soil = turbine["parameters"]["soil_stiffness"]
+    for name, weld in turbine["welds"].items():
+        life = weld["remaining_life_years"] or {}
+        lifetime = weld.get("lifetime_damage") or {}
+        yield {
+            **turbine,
+            **weld,
+            **weld_figures(weld),
+            **{f"remaining_life_{quantile}_years": life.get(quantile) for quantile in _LIFE},
+            **{f"soil_stiffness_{end}": soil[end] for end in ("low", "high")},
+            **{f"lifetime_damage_{end}": lifetime.get(end) for end in ("low", "high")},
+            "lifetime_damage": lifetime.get("mean"),
+            "turbine": id_,
+            "weld": name,
+            "years_to_target": years_to_target(weld, target),
+            "soil_stiffness": soil["mean"],
+            "fore_aft_hz": turbine["frequency_hz"]["fore_aft"],
+        }
+
+
+#: Each has a `value` and its `turbines`. The first has None there, which stands for all the rest.
+Groups = list[dict[str, Any]]
+
+
+def grouped(by_turbine: dict[str, Any]) -> Groups:
+    sharing = defaultdict(list)
+    for id_, value in by_turbine.items():
+        sharing[json.dumps(value)].append(id_)
+    largest_first = sorted(sharing.items(), key=lambda entry: -len(entry[1]))
+    return [
+        {"turbines": ids if index else None, "value": json.loads(value)}
+        for index, (value, ids) in enumerate(largest_first)
+    ]
+
+
+def ungrouped(groups: Groups, turbines: Iterable[str]) -> dict[str, Any]:
+    named = {id_: group["value"] for group in groups[1:] for id_ in group["turbines"]}
+    return {id_: named.get(id_, groups[0]["value"]) for id_ in turbines}
