@@ -26,12 +26,12 @@ from windtwin.core.time import DAY, HOUR, SECOND, WINDOW, WINDOW_S
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.io.inbound import read_message
 from windtwin.twin.ingest import ingest
+from windtwin.twin.pipeline import Pipeline, Turbines
 from windtwin_services.dashboard.tables import history
 from windtwin_services.runtime.deployed.backup import STAGES, copy_history
 from windtwin_services.runtime.deployed.database import open_database, set_up
 from windtwin_services.runtime.embedded import store
 from windtwin_services.runtime.embedded.run import adopt
-from windtwin_services.runtime.embedded.twin import Twin, turbines_in
 from windtwin_services.runtime.settings import Settings
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -51,7 +51,7 @@ class Life:
         self.restart()
 
     def restart(self):
-        self.twin = Twin(self.farm, self.connection, turbines_in(self.farm, self.connection))
+        self.twin = Pipeline(self.farm, store.Writer(self.connection))
 
     def gauged(self, first_s=0, seconds=WINDOW_S):
         """Part of the present window, and its SCADA row if that part ends it."""
@@ -128,7 +128,7 @@ def live_costs(turbine):
     turbine.save(turbine.gauged(seconds=WINDOW_S // 2))
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
-    turbines, seconds = turbines_in(turbine.farm, turbine.connection), []
+    turbines, seconds = Turbines(turbine.farm, store.Writer(turbine.connection).read_state), []
     for first_s in range(WINDOW_S // 2, WINDOW_S // 2 + 5 * BLOCK_S, BLOCK_S):
         turbines.advance({"T1": turbine.gauged(first_s, BLOCK_S)}, save=False)
         began, frames = time.process_time(), turbines.damage.take_changed()

@@ -29,7 +29,7 @@ x-history: &history
 
 x-windtwin: &windtwin
   <<: *container
-  image: ${WINDTWIN_IMAGE:-windtwin:0.2.0}
+  image: ${WINDTWIN_IMAGE:-windtwin:0.3.0}
   # Process 1 ignores SIGTERM until it has set a handler, and start-up is slow.
   init: true
   environment: *settings

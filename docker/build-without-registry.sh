@@ -8,7 +8,7 @@
 set -eu
 
 suite=bookworm
-tag=${1:-windtwin:0.2.0}
+tag=${1:-windtwin:0.3.0}
 base=localhost/windtwin-base:$suite
 source=$(cd "$(dirname "$0")/.." && pwd)
 

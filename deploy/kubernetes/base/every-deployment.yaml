@@ -25,7 +25,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: windtwin
-          image: windtwin:0.2.0
+          image: windtwin:0.3.0
           envFrom:
             - configMapRef: {name: windtwin-settings}
           env:

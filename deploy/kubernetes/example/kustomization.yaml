@@ -6,7 +6,7 @@ namespace: windtwin
 resources: [../base]
 
 images:
-  - {name: windtwin, newName: registry.example.com/windtwin, newTag: 0.2.0}
+  - {name: windtwin, newName: registry.example.com/windtwin, newTag: 0.3.0}
 
 replicas:
   - {name: windtwin-damage, count: 2}

@@ -25,6 +25,7 @@ from windtwin.io.inbound import (
     write_stop,
 )
 from windtwin.twin.feeding import Listener, Spooled, ingest_files
+from windtwin.twin.replay import groups_of
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.publisher import Publisher
 from windtwin_services.runtime.intake import MOST_MESSAGES, Receipt
@@ -188,7 +189,7 @@ def _send_in_order(
     """Ingest can pace only what the broker has, so no topic may get far ahead in the client."""
     messages, done, total = Counter[str](), 0, len(spool)
     confirm_at, stride = 0, min(DAY, farm.lateness // 4)
-    for group, count in spool.groups(0):
+    for group, count in groups_of(spool.in_order()):
         if (time := group[0].time) >= confirm_at:
             publisher.confirm()
             confirm_at = time + stride

@@ -10,9 +10,9 @@ import typer
 
 from windtwin.core.errors import InputError
 from windtwin_services.cli import views
-from windtwin_services.cli.history import Store, viewer
-from windtwin_services.cli.options import Url
+from windtwin_services.cli.options import Store, Url
 from windtwin_services.cli.terminal import Document, note, plain, show
+from windtwin_services.runtime.viewing import viewer
 
 app = typer.Typer()
 

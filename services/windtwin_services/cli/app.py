@@ -20,7 +20,6 @@ from windtwin_services.cli import (
     surrogate,
     views,
 )
-from windtwin_services.cli.history import Store, status_in, viewer
 from windtwin_services.cli.options import (
     Column,
     FarmFile,
@@ -30,11 +29,13 @@ from windtwin_services.cli.options import (
     Rate,
     SignalFile,
     Start,
+    Store,
     Whose,
     check_positive,
     time_of,
 )
 from windtwin_services.cli.terminal import note, progress_bars, show
+from windtwin_services.runtime.viewing import status_in, viewer
 
 app = typer.Typer(
     help="A streaming digital twin for wind turbine support structures.",

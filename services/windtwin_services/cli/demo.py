@@ -11,7 +11,8 @@ from threadpoolctl import threadpool_limits
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.studies.demo_day import SCOURED, SCOURED_SOIL, simulate_day
 from windtwin.twin.feeding import Listener
-from windtwin_services.runtime.embedded.run import RUNNING, run
+from windtwin.twin.replay import RUNNING
+from windtwin_services.runtime.embedded.run import run
 
 _FARM = Path(__file__).with_suffix(".yaml")
 

@@ -53,3 +53,9 @@ def time_of(option: str, text: str | None) -> int | None:
     if moment is None or moment.tzinfo is None:
         raise InputError(f"{option} is '{text}'. Give a time with its zone: 2026-03-01T00:00:00Z.")
     return from_datetime(moment)
+
+
+Store = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The twin's folder. Without it, WINDTWIN_DATABASE is read."),
+]

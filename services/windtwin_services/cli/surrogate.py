@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from windtwin.core.errors import InputError
 from windtwin_services.cli.options import Json
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
 from windtwin_services.cli.terminal import (
@@ -26,7 +25,6 @@ if TYPE_CHECKING:
     from windtwin.io.load_tables import Numbers
     from windtwin.surrogates.model import Surrogate
 
-_STEEPEST = 20
 _NAMED = 8
 
 
@@ -205,16 +203,9 @@ def predict_command(
     from windtwin.io.load_tables import read_points
     from windtwin.surrogates.model import read_surrogate
 
-    if not 1 <= slope <= _STEEPEST:
-        raise InputError(f"--slope is {slope:g}. Give an S-N slope from 1 to {_STEEPEST}.")
     check_out(out, model, table)
     surrogate = read_surrogate(model)
-    for output in surrogate.outputs:
-        if slope != 1 and output.signed:
-            raise InputError(
-                f"{model}: '{output.name}' takes negative values, so it is no DEL. Leave out "
-                "--slope, or fit the DELs to a model of their own."
-            )
+    surrogate.check_slope(slope)
     numbers, word = read_points(table, surrogate.inputs)
     write_csv(out, [one.name for one in surrogate.outputs], _rows(surrogate, numbers, slope))
     document: Document = {"version": 1, "out": str(out), "slope": slope}

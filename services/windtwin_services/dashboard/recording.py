@@ -16,10 +16,11 @@ from windtwin.core.messages import Message
 from windtwin.farm.assets import Farm
 from windtwin.farm.schema import FarmFile
 from windtwin.twin.assumptions import assumptions
-from windtwin.twin.history import Rows, ungrouped
+from windtwin.twin.history import ungrouped
 from windtwin.twin.recording import farm_document, rows_of
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.queries import Document
+from windtwin_services.dashboard.tables import write_rows
 
 
 def record_farm(connection: Connection, farm: Farm, deployment: str | None) -> None:
@@ -30,13 +31,6 @@ def record_farm(connection: Connection, farm: Farm, deployment: str | None) -> N
 
 def record(connection: Connection, farm: Farm, messages: Iterable[Message]) -> None:
     write_rows(connection, rows_of(farm, messages))
-
-
-def write_rows(connection: Connection, *parts: Rows) -> None:
-    """No key may be in two of the parts."""
-    for name in dict.fromkeys(name for part in parts for name in part):
-        rows = [row for part in parts for row in part.get(name, ())]
-        tables.upsert_values(connection, tables.history.tables[name], rows)
 
 
 _LIBRARIES = ("numpy", "scipy", "numba", "polars", "pydantic")

@@ -25,7 +25,7 @@ from sqlalchemy import (
 from sqlalchemy.dialects import postgresql, sqlite
 
 from windtwin.core.errors import InputError
-from windtwin.twin.history import SCADA_COLUMNS, SEA_COLUMNS
+from windtwin.twin.history import SCADA_COLUMNS, SEA_COLUMNS, Rows
 
 history = MetaData()
 
@@ -126,7 +126,7 @@ def upsert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]])
         connection.execute(_replacing(table, connection.dialect.name), rows)
 
 
-def upsert_values(connection: Connection, table: Table, rows: list[tuple[Any, ...]]) -> None:
+def _upsert_values(connection: Connection, table: Table, rows: list[tuple[Any, ...]]) -> None:
     """The same for one or more rows that have all of the table's columns, in their order."""
     if connection.dialect.name == "sqlite":
         # SQLAlchemy's handling of each row's values would take longer than SQLite's writing.
@@ -154,3 +154,10 @@ def migrate(connection: Connection) -> None:
         command.upgrade(settings, "head")
     except util.CommandError as error:
         raise InputError(f"A newer windtwin wrote this history ({error}). Upgrade.") from None
+
+
+def write_rows(connection: Connection, *parts: Rows) -> None:
+    """No key may be in two of the parts."""
+    for name in dict.fromkeys(name for part in parts for name in part):
+        rows = [row for part in parts for row in part.get(name, ())]
+        _upsert_values(connection, history.tables[name], rows)

@@ -92,14 +92,15 @@ def revealed(secret: SecretStr | None) -> str | None:
     return None if secret is None else secret.get_secret_value()
 
 
-def read_settings() -> Settings:
+def read_settings(**given: Any) -> Settings:
+    """What is `given` overrules the environment."""
     files: dict[str, Any] = {
         name: _from_file(_variable(name))
         for name in Settings.model_fields
         if os.environ.get(f"{_variable(name)}_FILE")
     }
     try:
-        settings = Settings(**files)
+        settings = Settings(**files | given)
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(f"{_variable(str(first['loc'][0]))}: {first['msg']}.") from None

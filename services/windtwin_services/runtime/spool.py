@@ -11,8 +11,6 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
-from itertools import groupby
-from operator import itemgetter
 from pathlib import Path
 from typing import Annotated
 
@@ -22,27 +20,15 @@ from pydantic import Field, TypeAdapter
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Rejected, Scada, ScadaSamples, SeaState, Signals, Stop
 from windtwin.core.text import NotDataError
-from windtwin.core.time import window_of
 from windtwin.farm.assets import Farm
 from windtwin.io.files import Layout
 from windtwin.twin.feeding import Keep, Listener, Spooled, ingest_files
+from windtwin.twin.replay import SIGNALS, groups_of, replay_order, values_in
 
-#: Within a window the sea comes first and signals last, so that it closes once, complete.
-_WAVES, _STOPS, _SCADA, _SIGNALS = range(4)
-_KINDS = {SeaState: _WAVES, Stop: _STOPS, Scada: _SCADA, ScadaSamples: _SCADA}
 _VALUES_A_ROW = 2500
 _ROW: TypeAdapter[Spooled] = TypeAdapter(
-    Annotated[Scada | ScadaSamples | Stop, Field(discriminator="type")]
+    Annotated[Scada | ScadaSamples | Stop | SeaState, Field(discriminator="type")]
 )
-
-
-def values_in(observation: Spooled) -> int:
-    """Of signals."""
-    return (
-        len(observation.sample_times) * len(observation.channels)
-        if isinstance(observation, Signals)
-        else 0
-    )
 
 
 class Spool:
@@ -91,11 +77,11 @@ class Spool:
                 body = message.model_dump_json().encode()
                 self._database.execute("INSERT INTO rejections VALUES (?)", [body])
                 continue
-            kind, body = _packed(message)
+            body = _packed(message)
             self.costs[message.turbine] += (cost := 1 + values_in(message) // _VALUES_A_ROW)
             self.cost += cost
             self._digest.update(message.turbine.encode() + body)
-            yield window_of(message.time), kind, message.turbine, body
+            yield *replay_order(message), body
 
     def rejections(self) -> Iterator[list[Rejected]]:
         cursor = self._database.execute("SELECT body FROM rejections ORDER BY rowid")
@@ -105,52 +91,30 @@ class Spool:
     def __len__(self) -> int:
         return self._database.execute("SELECT count(*) FROM observations").fetchone()[0]
 
-    def groups(self, skip: int) -> Iterator[tuple[list[Spooled], int]]:
-        """Observations that belong together, in time order, with how many entries they were."""
+    def in_order(self, skip: int = 0) -> Iterator[Spooled]:
         rows = self._database.execute(
             "SELECT start, kind, turbine, body FROM observations INDEXED BY by_time "
             "ORDER BY start, kind, turbine, rowid LIMIT -1 OFFSET ?",
             [skip],
         )
-        for (start, kind), entries in groupby(rows, itemgetter(0, 1)):
-            if kind == _WAVES:  # A row's copies stay together, so that it is tallied once.
-                seas: list[Spooled] = [SeaState.model_validate_json(row[3]) for row in entries]
-                yield seas, len(seas)
-            elif kind != _SIGNALS:
-                for row in entries:
-                    yield [_ROW.validate_json(row[3])], 1
-            else:
-                for turbine, pieces in groupby(entries, itemgetter(2)):
-                    tables = [_unpacked(row[3]) for row in pieces]
-                    yield [_one_block(turbine, start, tables)], len(tables)
+        for start, kind, turbine, body in rows:
+            yield _signals(turbine, start, body) if kind == SIGNALS else _ROW.validate_json(body)
 
 
-def _packed(message: Spooled) -> tuple[int, bytes]:
+def _packed(message: Spooled) -> bytes:
     if not isinstance(message, Signals):
-        return _KINDS[type(message)], message.model_dump_json().encode()
+        return message.model_dump_json().encode()
     buffer = io.BytesIO()
     names, values = list(message.channels), list(message.channels.values())
     for array in (np.array(names), message.sample_times, np.array(values)):
         np.save(buffer, array, allow_pickle=False)
-    return _SIGNALS, buffer.getvalue()
+    return buffer.getvalue()
 
 
-def _unpacked(body: bytes) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+def _signals(turbine: str, start: int, body: bytes) -> Signals:
     buffer = io.BytesIO(body)
     names, times, values = (np.load(buffer) for _ in range(3))
-    return times, dict(zip(names.tolist(), values, strict=True))
-
-
-def _one_block(
-    turbine: str, start: int, tables: list[tuple[np.ndarray, dict[str, np.ndarray]]]
-) -> Signals:
-    """All of a window's rows in one table, so a ring may be spread over files and chunks."""
-    names = sorted({name for _, channels in tables for name in channels})
-    channels = {
-        name: np.concatenate([c.get(name, np.full(len(times), np.nan)) for times, c in tables])
-        for name in names
-    }
-    times = np.concatenate([times for times, _ in tables])
+    channels = dict(zip(names.tolist(), values, strict=True))
     return Signals(turbine=turbine, time=start, sample_times=times, channels=channels)
 
 
@@ -184,5 +148,5 @@ def read_whole(
 def _contents(spool: Spool) -> Iterator[Spooled | Rejected]:
     for rejections in spool.rejections():
         yield from rejections
-    for group, _ in spool.groups(0):
+    for group, _ in groups_of(spool.in_order()):
         yield from group

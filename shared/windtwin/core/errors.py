@@ -1,6 +1,8 @@
 """The error that users can mend, and help with wording it."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -16,3 +18,13 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return f"Did you mean '{names[nearest[0]]}'?"
     listed = ", ".join(list(names.values())[:20]) + (", ..." if len(names) > 20 else "")
     return f"Choose from: {listed}." if names else "None is defined."
+
+
+@contextmanager
+def in_python_terms() -> Iterator[None]:
+    """An error's mend names an option of the command line. In Python that is an argument."""
+    try:
+        yield
+    except InputError as error:
+        options = r"(?<![\w'-])--(turbine|start|inputs|outputs|noise|slope)\b"
+        raise InputError(re.sub(options, r"\1=", str(error))) from None

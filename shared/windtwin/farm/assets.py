@@ -75,6 +75,11 @@ class Farm:
     assets: dict[str, Asset]
     sources: tuple[Source, ...]
 
+    def __repr__(self) -> str:
+        return (
+            f"<Farm {self.name}, with {len(self.assets):,} turbine{'s' * (len(self.assets) > 1)}>"
+        )
+
     def asset_named(self, name: str | None) -> Asset | None:
         """In any letter case."""
         if name in self.assets:

@@ -65,7 +65,7 @@ def _step(column: Floats) -> float:
 Method = Literal["kriging", "pce", "quadratic", "nearest", "importance"]
 Predictor = Polynomial | Process | Neighbours
 MOST_INPUTS, MOST_OUTPUTS = 20, 50
-_LARGEST_LOG, _BLOCK = 800, 8192
+_LARGEST_LOG, _BLOCK, _STEEPEST = 800, 8192, 20
 
 
 class Named(Stored):
@@ -159,6 +159,15 @@ class Surrogate(Stored):
             held = points[whole[part]].clip(-LARGEST, LARGEST)
             found[whole[part]] = self.outputs[output].predict(held, slope)
         return found
+
+    def check_slope(self, slope: float) -> None:
+        if not 1 <= slope <= _STEEPEST:
+            raise InputError(f"--slope is {slope:g}. Give an S-N slope from 1 to {_STEEPEST}.")
+        for output in (output for output in self.outputs if slope != 1 and output.signed):
+            raise InputError(
+                f"'{output.name}' takes negative values, so it is no DEL. Leave out --slope, or "
+                "fit the DELs to a model of their own."
+            )
 
     def outside(self, points: Floats) -> Mask:
         """(rows, inputs): which values lie outside the training range."""

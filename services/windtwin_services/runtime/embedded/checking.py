@@ -29,7 +29,7 @@ from windtwin.twin.damage import stage as damage
 from windtwin.twin.damage.state import DamageState
 from windtwin.twin.feeding import Listener, Losses, Spooled
 from windtwin.twin.ingest import against_clock
-from windtwin_services.runtime.embedded.run import batches, rows_refused
+from windtwin.twin.replay import batches_of, row_counts, rows_refused
 from windtwin_services.runtime.spool import Spool, read_whole
 
 Document = dict[str, Any]
@@ -51,14 +51,15 @@ def check(
             places = ", ".join(map(str, paths))
             raise InputError(f"No data file was found in {places}. {' '.join(skipped[:3])}".strip())
         unused, losses = _screened(farm, spool, listener)
-    rows = {kind: unused[kind] for kind in ("duplicate", "too_late", "rejected")}
-    rows["rejected"] += sum(report["rows"]["rejected"] for report in reports if report["rows"])
-    read = sum(report["rows"]["read"] for report in reports if report["rows"])
+    read, rejected = (
+        sum(report["rows"][key] for report in reports if report["rows"])
+        for key in ("read", "rejected")
+    )
     return {
         "version": 1,
         "farm": farm.name,
         "ok": not any(report["refused"] for report in reader.files),
-        "rows": {"used": read - sum(rows.values()), **rows},
+        "rows": row_counts(read, rejected, unused),
         "files": reader.files,
         "skipped": skipped,
         "left_out": _causes(losses),
@@ -138,7 +139,7 @@ def _screened(farm: Farm, spool: Spool, listener: Listener) -> tuple[Counter[str
     now, done, total = int(time.time()) * SECOND, 0, max(len(spool), 1)
     ending = [Quiet(turbine=turbine, long=False) for turbine in farm.assets]
     for batch, entries in chain[tuple[Sequence[Observation], int]](
-        batches(spool, 0), [(ending, 0)]
+        batches_of(spool.in_order()), [(ending, 0)]
     ):
         by_turbine, refused = defaultdict[str, list[Observation]](list), list[Rejected]()
         for observation in batch:

@@ -18,10 +18,10 @@ from windtwin.farm.assets import Farm
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.io.inbound import read_message
 from windtwin.twin.ingest import ingest
-from windtwin_services.dashboard.recording import record
+from windtwin.twin.pipeline import Pipeline, Turbines
+from windtwin.twin.replay import rows_refused
 from windtwin_services.runtime.embedded import store
-from windtwin_services.runtime.embedded.run import adopt, rows_refused
-from windtwin_services.runtime.embedded.twin import Twin, turbines_in
+from windtwin_services.runtime.embedded.run import adopt
 from windtwin_services.runtime.forwarding import forwarding
 from windtwin_services.runtime.intake import Delivery, Receipt, RowCounts, ingest_routes
 from windtwin_services.runtime.monitor import Monitor
@@ -70,12 +70,9 @@ class _Engine:
     def __init__(
         self, farm: Farm, connection: Connection, silences: Silences, monitor: Monitor
     ) -> None:
-        self._farm, self._connection, self._turbines = (
-            farm,
-            connection,
-            turbines_in(farm, connection),
-        )
-        self._twin = Twin(farm, connection, self._turbines)
+        self._farm, self._connection, writer = farm, connection, store.Writer(connection)
+        self._turbines = Turbines(farm, writer.read_state)
+        self._pipeline = Pipeline(farm, writer, self._turbines)
         self._silences, self._monitor = silences, monitor
         for turbine in farm.assets:
             silences.watch(turbine)
@@ -110,7 +107,7 @@ class _Engine:
             if len(batch) >= _MOST_OBSERVATIONS or index == len(bodies) - 1:
                 refused += self._feed(batch)
                 batch = []
-        record(self._connection, farm, screened)
+        self._pipeline.record(screened)
         self._monitor.read(stream, len(bodies))
         for rejection in (*screened, *refused):
             self._monitor.rejected(rejection.kind, rejection.count)
@@ -121,7 +118,7 @@ class _Engine:
         for observation in observations:
             self._silences.heard(observation.turbine, [observation])
         self._monitor.beat()
-        return self._twin.feed(observations, save)
+        return self._pipeline.feed(observations, save)
 
 
 def _receipt(

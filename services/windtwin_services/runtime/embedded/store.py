@@ -4,6 +4,7 @@ import json
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,8 @@ from sqlalchemy import (
 from sqlalchemy.exc import DatabaseError
 
 from windtwin.core.errors import InputError
-from windtwin_services.dashboard.tables import migrate, upsert
+from windtwin.twin.history import Rows
+from windtwin_services.dashboard.tables import migrate, upsert, write_rows
 from windtwin_services.runtime.embedded.glance import DATABASE, VERSION
 
 _runtime = MetaData()
@@ -63,6 +65,22 @@ def write_states(connection: Connection, stage: str, states: dict[str, bytes]) -
     upsert(connection, _states, rows)
     if gone := [(stage, key) for key, state in states.items() if not state]:
         connection.exec_driver_sql("DELETE FROM states WHERE stage = ? AND key = ?", gone)
+
+
+@dataclass(frozen=True)
+class Writer:
+    """An open store, as the library's `Pipeline` uses one."""
+
+    connection: Connection
+
+    def read_state(self, stage: str, key: str) -> bytes | None:
+        return read_state(self.connection, stage, key)
+
+    def write_states(self, stage: str, frames: dict[str, bytes]) -> None:
+        write_states(self.connection, stage, frames)
+
+    def write_history(self, *parts: Rows) -> None:
+        write_rows(self.connection, *parts)
 
 
 class NoStoreError(InputError):

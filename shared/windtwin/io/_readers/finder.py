@@ -16,6 +16,7 @@ from windtwin.farm._sources import Source
 from windtwin.farm.assets import Farm
 from windtwin.farm.schema import MOST_TURBINES
 from windtwin.io._readers.archives import without_gz
+from windtwin.io._readers.frames import Frame, FrameTable
 from windtwin.io._readers.names import (
     END_NAMES,
     OTHER_NAMES,
@@ -159,6 +160,8 @@ def by_owner(table: Table, owners: pl.Series, usable: Mask) -> Iterator[tuple[st
 
 def source_of(path: Path, sources: Sequence[Source]) -> Source:
     """The first that matches. A packed file answers to the name that it would have unpacked."""
+    if isinstance(path, Frame) and not path.is_named:
+        return _source_of_frame(path, sources)
     names = [name.lower() for name in (*names_of(path), without_gz(path.name))]
     for source in sources:
         for pattern in map(str.lower, source.files):
@@ -167,3 +170,30 @@ def source_of(path: Path, sources: Sequence[Source]) -> Source:
             if any(fnmatchcase(n, pattern) for n in names if ("/" in n) == ("/" in pattern)):
                 return source
     return Source()
+
+
+def _source_of_frame(frame: Frame, sources: Sequence[Source]) -> Source:
+    """A frame has no file name to match, so its columns must tell which source is meant."""
+    table = FrameTable(frame)
+
+    def found(source: Source) -> list[bool]:
+        return [bool(find_titled(table, title)) for title in source.columns.values()]
+
+    possible = [
+        source
+        for source in sources
+        if (any(found(source)) or not source.columns)
+        and (frame.stream == "scada" or not source.stops)
+    ]
+    by_columns = [source for source in possible if source.columns and all(found(source))]
+    by_name = source_of(Path(f"{frame.stream}.csv"), possible)
+    if len({source.model_dump_json(exclude={"files"}) for source in by_columns}) == 1:
+        return by_columns[0]
+    if not possible or (by_name.files and not by_columns):
+        return by_name
+    patterns = ", ".join(f"'{source.files[0]}'" for source in by_columns or possible)
+    raise InputError(
+        f"{frame}: the farm file's sources may describe this frame ({patterns}), and its columns "
+        f'do not tell. Give it the name that its file would have: {frame.stream}={{"name.csv": '
+        "frame}. A name that no source matches takes it as it stands."
+    )

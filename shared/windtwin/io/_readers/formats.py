@@ -11,6 +11,7 @@ from windtwin.core.text import NotDataError, read_head
 from windtwin.io._readers import hawc2, limits, parquet
 from windtwin.io._readers.archives import GZIP_MAGIC, ZIP_MAGIC, Zip, gunzipped, without_gz
 from windtwin.io._readers.delimited import DelimitedTable
+from windtwin.io._readers.frames import Frame, FrameTable
 from windtwin.io._readers.names import TIME_NAMES
 from windtwin.io._readers.openfast import OpenFastTable, is_openfast
 from windtwin.io._readers.parts import content_of
@@ -109,7 +110,7 @@ def _located(path: Path) -> Path:
 
 def _unwrapped(path: Path, whole: bool = False) -> tuple[Path, list[Path] | None]:
     """The file without its gzip, and its parts if it has any. `whole` lists a lone sheet too."""
-    if isinstance(path, Sheet):
+    if isinstance(path, Sheet | Frame):
         return path, None
     while (head := read_head(path)).startswith(GZIP_MAGIC):
         if hawc2.is_dat(path) and without_gz(path.name) == path.name:
@@ -133,6 +134,8 @@ def _unwrapped(path: Path, whole: bool = False) -> tuple[Path, list[Path] | None
 def _table(path: Path, expected: set[str]) -> Table:
     if isinstance(path, Sheet):
         return SheetTable(path, expected)
+    if isinstance(path, Frame):
+        return FrameTable(path)
     head = read_head(path)
     if hawc2.is_sel(head) or hawc2.is_dat(path):
         return hawc2.Hawc2Table(path)

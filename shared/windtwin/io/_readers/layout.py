@@ -18,6 +18,7 @@ from windtwin.io._readers.finder import (
     source_of,
 )
 from windtwin.io._readers.formats import open_table
+from windtwin.io._readers.frames import Frame
 from windtwin.io._readers.names import bound_columns
 from windtwin.io._readers.numbers import impossible_codes
 from windtwin.io._readers.statements import Statements, statements_of, with_stamp, with_zone
@@ -66,6 +67,8 @@ def find_layout(path: Path, farm: Farm, turbine: str | None, has_start: bool) ->
     stops = None if signals or scada or waves else _stop_log(table, source, stated, time, whose)
     time, source = (stops.start, source) if stops else _stamps(table, source, stated, time)
     stream = "scada" if stops else _stream(table, signals, scada, waves, whose, bool(time))
+    if isinstance(path, Frame) and stream != path.stream:
+        raise InputError(f"{path}: by its columns, this frame is {stream}. Give it as {stream}=.")
     if not time and not (stream == "signals" and has_start and source.rate_hz):
         raise _no_time(table, stream, stream == "signals" or named is not None)
     if stream != "waves" and whose is None:

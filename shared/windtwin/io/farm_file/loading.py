@@ -1,5 +1,6 @@
 """From a farm file to a `Farm`, with the checks that span several keys."""
 
+import os
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -44,8 +45,9 @@ from windtwin.turbine._turbine import Turbine, Weld
 BUILT_IN = {path.stem: path for path in (Path(__file__).parents[2] / "turbine/models").iterdir()}
 
 
-def load_farm(path: Path) -> Farm:
-    return interpret(path, _farm)
+def load_farm(path: str | os.PathLike[str]) -> Farm:
+    """Reads and checks a farm file, and the models, mast and hindcast that it names."""
+    return interpret(Path(path).expanduser(), _farm)
 
 
 def _farm(document: YamlFile) -> Farm:

@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from windtwin.core.messages import Modelled, Quiet, Scada
-from windtwin_services.runtime.embedded.carrying import Columns
+from windtwin_services.runtime.embedded.pool import Columns
 
 
 def carried(items):

@@ -1,4 +1,8 @@
-"""A run's turbines spread over processes. Each turbine stays with one, which holds its states."""
+"""A run's turbines spread over processes. Each turbine stays with one, which holds its states.
+
+A window's estimate is three objects and three small arrays. Pickled one by one, they would take a
+fifth of a long run, so a list of them travels as columns.
+"""
 
 import gc
 import multiprocessing
@@ -6,20 +10,55 @@ import os
 import pickle
 import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
+from operator import attrgetter
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+from pydantic import BaseModel
 from threadpoolctl import threadpool_limits
 
 from windtwin.core.errors import InputError
+from windtwin.core.messages import Estimate, Ledger, Modelled, Scada
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.twin.continuity import Basis, basis_of
+from windtwin.twin.pipeline import STAGES, Advance, Batches, Turbines
 from windtwin.twin.states import owner_of
-from windtwin_services.runtime.embedded.carrying import Columns
-from windtwin_services.runtime.embedded.turbines import STAGES, Advance, Batches, Turbines
+
+_Item = TypeVar("_Item")
+
+_FIELDS: dict[type, tuple[str, ...]] = {
+    kind: tuple(kind.model_fields) for kind in (Scada, Estimate)
+} | {kind: kind.__match_args__ for kind in (Ledger, Modelled)}
+
+
+class Columns(list[_Item]):
+    """Comes out of a pickle as a plain list. What its items shared, they still share."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        kind: Any = type(self[0]) if len(set(map(type, self))) == 1 else None
+        if kind in _FIELDS:
+            columns = zip(*map(attrgetter(*_FIELDS[kind]), self), strict=True)
+            return _revived, (kind, [Columns(column) for column in columns])
+        if kind is np.ndarray and _stackable(self):
+            return list, (np.array(self),)
+        return list, (tuple(self),)
+
+
+def _stackable(arrays: Sequence[Any]) -> bool:
+    layouts = set(map(attrgetter("shape", "dtype"), arrays))
+    return len(layouts) == 1 and arrays[0].ndim > 0 and len(set(map(id, arrays))) == len(arrays)
+
+
+def _revived(kind: type, columns: list[Iterable[Any]]) -> list[Any]:
+    if not issubclass(kind, BaseModel):
+        return list(map(kind, *columns))
+    rows = zip(*columns, strict=True)
+    return [kind.model_validate(dict(zip(_FIELDS[kind], row, strict=True))) for row in rows]
+
 
 #: By stage and key.
 _Frames = dict[str, dict[str, bytes]]
@@ -46,44 +85,46 @@ def _shared_out(loads: Mapping[str, int], processes: int) -> dict[str, int]:
     return places
 
 
-class Crew:
+class Pool:
+    lead = 2
+
     def __init__(self, edition: Edition | None, basis: Basis) -> None:
         """Without an edition it stays empty."""
         self._edition, self._basis = edition, basis
-        self._members: list[ProcessPoolExecutor] = []
+        self._workers: list[ProcessPoolExecutor] = []
         self._starts: list[Future[None]] = []
         self._places: dict[str, int] = {}
 
-    def muster(self, count: int) -> None:
+    def grow_to(self, count: int) -> None:
         """Starts that many in all. They take seconds, which is best spent reading the files."""
         # A forked process would inherit the locks of the readers' threads.
         context = multiprocessing.get_context("spawn")
-        while self._edition and len(self._members) < count:
-            self._members.append(ProcessPoolExecutor(1, context, _set_up, gc.get_threshold()))
-            self._starts.append(self._members[-1].submit(_start, self._edition, self._basis))
+        while self._edition and len(self._workers) < count:
+            self._workers.append(ProcessPoolExecutor(1, context, _set_up, gc.get_threshold()))
+            self._starts.append(self._workers[-1].submit(_start, self._edition, self._basis))
 
     def __len__(self) -> int:
-        return len(self._members)
+        return len(self._workers)
 
     def assign(self, loads: Mapping[str, int], stored: _Frames) -> None:
         self._places = _shared_out(loads, len(self))
-        shares: list[_Frames] = [{stage: {} for stage in STAGES} for _ in self._members]
+        shares: list[_Frames] = [{stage: {} for stage in STAGES} for _ in self._workers]
         for stage, frames in stored.items():
             for key, frame in frames.items():
                 shares[self._places[owner_of(key)]][stage][key] = frame
         with _explained():
-            for member, share in zip(self._members, shares, strict=True):
-                self._starts.append(member.submit(_hand_over, share))
+            for worker, share in zip(self._workers, shares, strict=True):
+                self._starts.append(worker.submit(_hand_over, share))
 
     def close(self) -> None:
-        for member in self._members:
-            member.shutdown(cancel_futures=True)
+        for worker in self._workers:
+            worker.shutdown(cancel_futures=True)
 
     def begin(self, batches: Batches, save: bool) -> Callable[[], Advance]:
         with _explained():
             futures = [
-                member.submit(_advance, self._own(batches, number), save)
-                for number, member in enumerate(self._members)
+                worker.submit(_advance, self._own(batches, number), save)
+                for number, worker in enumerate(self._workers)
             ]
         return lambda: self._joined(futures, list(batches), save)
 
@@ -116,7 +157,7 @@ def _explained() -> Iterator[None]:
         ) from None
 
 
-# The rest runs in a member's process.
+# The rest runs in a worker's process.
 
 _turbines: Turbines
 _stored: _Frames = {}
@@ -124,7 +165,7 @@ _stored: _Frames = {}
 
 def _set_up(*collecting: int) -> None:
     gc.set_threshold(*collecting)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The run decides when its members end.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The run decides when its workers end.
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
@@ -141,7 +182,7 @@ def _start(edition: Edition, basis: Basis) -> None:
         raise InputError(f"{edition.path} was changed during the run. Run the same command again.")
     threadpool_limits(1)
     gc.freeze()
-    _turbines = Turbines(farm, lambda stage: lambda key: _stored[stage].pop(key, None))
+    _turbines = Turbines(farm, lambda stage, key: _stored[stage].pop(key, None))
 
 
 def _hand_over(stored: _Frames) -> None:

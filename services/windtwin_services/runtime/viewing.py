@@ -1,12 +1,10 @@
-"""Which history a command reads: a store's, or a deployment's."""
+"""Which history is read: a store's, or a deployment's."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from windtwin.core.errors import InputError
 from windtwin.twin.history import Document
@@ -15,11 +13,6 @@ if TYPE_CHECKING:
     from sqlalchemy import Connection
 
     from windtwin_services.dashboard.exports import Viewer
-
-Store = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", help="The twin's folder. Without it, WINDTWIN_DATABASE is read."),
-]
 
 
 def status_in(store: Path | None) -> Document:
@@ -42,7 +35,8 @@ def _glance(store: Path | None) -> Document | None:
     return glance(read_settings())
 
 
-def viewer(store: Path | None) -> "Viewer":
+def viewer(store: Path | None, address: str | None = None) -> "Viewer":
+    """Without a store, the database at `address` or else the one in the settings."""
     if store is not None:
         from windtwin_services.runtime.embedded.store import reading
 
@@ -51,7 +45,8 @@ def viewer(store: Path | None) -> "Viewer":
     from windtwin_services.runtime.deployed.outages import explained
     from windtwin_services.runtime.settings import read_settings
 
-    if (settings := read_settings()).database is None:
+    settings = read_settings(database=address) if address else read_settings()
+    if settings.database is None:
         raise InputError("Give --store DIR, or set WINDTWIN_DATABASE to read a deployment.")
     engine = open_database(settings)
 

@@ -1,0 +1,55 @@
+"""`open_store`: a kept twin's results in Python."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import select
+
+from windtwin.twin.frames import Results
+from windtwin.twin.history import Document, Rows
+from windtwin_services.dashboard import queries, tables
+from windtwin_services.dashboard.exports import Viewer
+from windtwin_services.runtime.viewing import viewer
+
+
+class StoredResults(Results):
+    """Each call reads the history anew, in one consistent view, and holds nothing open."""
+
+    def __init__(self, view: Viewer) -> None:
+        self._view = view
+
+    def status(self) -> dict[str, Any]:
+        """The document that `windtwin status --json` prints."""
+        with self._view() as connection:
+            return queries.status(connection)
+
+    def _read(
+        self, turbine: str, names: Iterable[str], start: int, end: int
+    ) -> tuple[Document, Rows]:
+        rows: Rows = {name: [] for name in names}
+        with self._view() as connection:
+            for table in (tables.history.tables[name] for name in rows):
+                query = select(table).where(table.c.turbine == turbine)
+                if table is not tables.latest:
+                    query = query.where(table.c[1] >= start, table.c[1] < end)
+                if tables.stored_columns(connection, table):
+                    rows[table.name] = list(map(tuple, connection.execute(query)))
+            return queries.farm_record(connection)[1], rows
+
+
+def open_store(place: str | os.PathLike[str] | None = None) -> StoredResults:
+    """For reading, even while a twin writes it.
+
+    `place` is a store's folder or a `postgresql://` address. Without one, it is the deployment
+    that WINDTWIN_DATABASE names.
+    """
+    is_address = isinstance(place, str) and "://" in place
+    if place is None or is_address:
+        view = viewer(None, str(place) if is_address else None)
+    else:
+        view = viewer(Path(place).expanduser().absolute())
+    with view() as connection:
+        queries.farm_record(connection)
+    return StoredResults(view)
