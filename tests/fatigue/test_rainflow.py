@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from windtwin import InputError
-from windtwin.fatigue import count_cycles, equivalent_range, sn_curve
+from windtwin.fatigue import Cycles, count_cycles, equivalent_range, sn_curve
 from windtwin.fatigue._streaming import RunningCount
 
 
@@ -131,3 +131,28 @@ def test_ties_gaps_and_nested_cycles_are_counted_whole_and_in_blocks(signal):
         assert running.damage == pytest.approx(damage, rel=1e-12, abs=0)
         assert running.count == sum(expected.values())
         assert running.missing == len(signal) - len(valid)
+
+
+def by_range_and_mean(cycles):
+    """The package counts some closed cycles as two halves, so equal ones are put together."""
+    counts = Counter()
+    for size, mean, count in cycles:
+        counts[size, mean] += count
+    return counts
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_sum_of_pieces_has_the_reference_ranges_and_means(seed):
+    rng = np.random.default_rng(seed)
+    signal = rng.normal(size=5000).cumsum() + 40 if seed % 2 else rng.normal(size=5000)
+    pieces = np.split(signal, np.sort(rng.integers(0, 5000, seed)))
+    frame = sum(count_cycles(piece) for piece in pieces).to_frame()
+    assert frame.columns == ["range", "mean", "count"]
+    expected = by_range_and_mean(cycle[:3] for cycle in rainflow.extract_cycles(signal))
+    assert by_range_and_mean(frame.iter_rows()) == expected
+
+
+def test_a_count_made_from_ranges_alone_has_no_means():
+    joined = Cycles(np.array([5.0]), np.array([0.0, 9.0])) + count_cycles([4, 6, 2])
+    assert joined.to_frame().rows() == [(5, None, 1), (2, 5, 1), (9, 4.5, 0.5), (7, 5.5, 0.5)]
+    assert count_cycles([]).to_frame().shape == (0, 3)

@@ -21,20 +21,21 @@ def four_point(samples: Floats) -> tuple[Floats, Floats, int]:
     joined, but it can only move outwards, so no cycle closed here is ever reopened.
     """
     closed, stack = np.empty(samples.size // 2 + 1), np.empty(samples.size + 1)
-    depth, cycles, missing = count_into(samples, stack, np.int64(0), closed)
+    depth, cycles, missing = count_into(samples, stack, np.int64(0), closed, closed[:0])
     return closed[:cycles], stack[:depth].copy(), missing
 
 
 @compiled(allocates=False)
 def count_into(
-    samples: Floats, stack: Floats, depth: np.int64, closed: Floats
+    samples: Floats, stack: Floats, depth: np.int64, closed: Floats, means: Floats
 ) -> tuple[np.int64, np.int64, int]:
     """Counts on from the residue `stack[:depth]`. Returns its new length, that of `closed`, and
-    the samples missing. `stack` has room for all the samples, and `closed` for half of both."""
+    the samples missing. `stack` has room for all the samples, and `closed` for half of both.
+    `means` is as long as `closed`, or empty if the cycles' means are not wanted."""
     cycles, missing = np.int64(0), 0
     for start in range(0, samples.size, _STRETCH):
         top, skipped = _reversals(samples[start : start + _STRETCH], stack, depth)
-        depth, cycles = _close(stack, depth, top, closed, cycles)
+        depth, cycles = _close(stack, depth, top, closed, means, cycles)
         missing += skipped
     return depth, cycles, missing
 
@@ -51,7 +52,8 @@ def count_on(samples: Floats, state: Floats) -> bool:
     end = RESIDUE + depth + samples.size + 1
     stack, closed = state[RESIDUE:end], state[end:]
     for start in range(0, samples.size, _STRETCH):
-        depth, cycles, skipped = count_into(samples[start : start + _STRETCH], stack, depth, closed)
+        stretch = samples[start : start + _STRETCH]
+        depth, cycles, skipped = count_into(stretch, stack, depth, closed, closed[:0])
         state[DAMAGE] += miner_sum(closed[:cycles], state)
         state[CLOSED] += cycles
         state[MISSING] += skipped
@@ -94,14 +96,14 @@ def _reversals(samples: Floats, stack: Floats, depth: np.int64) -> tuple[np.int6
 
 @compiled(allocates=False)
 def _close(
-    stack: Floats, depth: np.int64, top: np.int64, closed: Floats, cycles: np.int64
+    stack: Floats, depth: np.int64, top: np.int64, closed: Floats, means: Floats, cycles: np.int64
 ) -> tuple[np.int64, np.int64]:
     """Moves the cycles of `stack[:top]` to `closed[cycles:]`, and returns both new lengths. The
     first `depth` points were a residue, whose last may since have moved."""
     depth = max(depth - 1, np.int64(0))
     while top - depth >= _FEW:
         before = top
-        top, cycles = _sweep(stack, depth, top, closed, cycles)
+        top, cycles = _sweep(stack, depth, top, closed, means, cycles)
         if 4 * (before - top) < before - depth:  # Nested cycles, which go one to a sweep.
             break
     for position in range(np.uint64(depth), np.uint64(top)):
@@ -112,6 +114,8 @@ def _close(
             if inner > min(abs(point - near), abs(far - stack[np.uint64(depth - 3)])):
                 break
             closed[np.uint64(cycles)] = inner
+            if means.size:
+                means[np.uint64(cycles)] = (near + far) / 2
             cycles += 1
             depth -= 2
         stack[np.uint64(depth)] = point
@@ -121,24 +125,26 @@ def _close(
 
 @compiled(inline="always")
 def _sweep(
-    stack: Floats, first: np.int64, top: np.int64, closed: Floats, cycles: np.int64
+    stack: Floats, first: np.int64, top: np.int64, closed: Floats, means: Floats, cycles: np.int64
 ) -> tuple[np.int64, np.int64]:
     """Takes out at once each range that lies within both its neighbours: two thirds of the points
     of noise. That only widens the others, so the count is the same as in any other order."""
     kept, found = np.uint64(first + 3), np.uint64(cycles)
-    last = stack[first + 2]
-    earlier, inner = abs(stack[first + 1] - stack[first]), abs(last - stack[first + 1])
+    before, last = stack[first + 1], stack[first + 2]
+    earlier, inner = abs(before - stack[first]), abs(last - before)
     for position in range(np.uint64(first + 3), np.uint64(top)):
         point = stack[position]
         later = abs(point - last)
         # Strict on one side, or two equal ranges would both claim the point between them.
         shut = np.uint64((inner <= earlier) & (inner < later))
         closed[found] = inner
+        if means.size:
+            means[found] = (before + last) / 2
         found += shut
         kept -= shut + shut
         stack[kept] = point
         kept += np.uint64(1)
-        earlier, inner, last = inner, later, point
+        earlier, inner, before, last = inner, later, last, point
     return np.int64(kept), np.int64(found)
 
 
@@ -197,7 +203,7 @@ def joining_damage(residues: Floats, extremes: Floats, curves: Floats, added: Fl
             depth += 1
         for window in range(extremes.shape[1]):
             pair = extremes[point, window]
-            counted = count_into(pair, stack, np.int64(depth), closed)
+            counted = count_into(pair, stack, np.int64(depth), closed, closed[:0])
             after, cycles = int(counted[0]), int(counted[1])
             same = 0  # The half cycles between these points are as they were.
             while same < min(depth, after) and stack[same] == row[same]:
