@@ -1,7 +1,7 @@
 """A run's turbines spread over processes. Each turbine stays with one, which holds its states.
 
-A window's estimate is three objects and three small arrays. A list of them travels as columns, which
-pickle in half the time and so save 6 % of a replay.
+A window's estimate is three objects and three small arrays. A list of them travels as columns,
+which pickle in half the time and so save 6 % of a replay.
 """
 
 import gc
