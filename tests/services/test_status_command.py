@@ -10,8 +10,8 @@ import pytest
 
 from support import FARM, QUICK_STATUS, SCADA, run, windtwin, write
 from windtwin_services.dashboard import queries
-from windtwin_services.runtime.embedded.glance import glance
 from windtwin_services.runtime.embedded.store import reading
+from windtwin_services.runtime.viewing import glance_at_store
 
 
 @pytest.fixture
@@ -28,7 +28,7 @@ def in_full(store):
 
 def test_it_gives_what_the_api_gives_without_the_slow_libraries(store):
     assert in_full(store)["alerts"]
-    assert glance(store) == in_full(store)
+    assert glance_at_store(store) == in_full(store)
     command = [*QUICK_STATUS, "--store", store]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert (done.returncode, done.stderr) == (0, "")
@@ -37,7 +37,7 @@ def test_it_gives_what_the_api_gives_without_the_slow_libraries(store):
 def test_a_store_of_the_first_release_goes_to_the_full_reader(tmp_path):
     stored = Path(__file__).parents[1] / "formats/1/windtwin.sqlite.xz"
     (tmp_path / "windtwin.sqlite").write_bytes(lzma.decompress(stored.read_bytes()))
-    assert glance(tmp_path) is None
+    assert glance_at_store(tmp_path) is None
     assert windtwin("status", "--store", tmp_path, "--json").json == in_full(tmp_path)
 
 

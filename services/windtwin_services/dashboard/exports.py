@@ -20,7 +20,7 @@ from windtwin.twin.history import (
     WELD_COLUMNS,
     weld_rows,
 )
-from windtwin_services.dashboard import alerts, queries, tables
+from windtwin_services.dashboard import queries, tables
 from windtwin_services.dashboard.queries import Document
 
 #: Opens one consistent view of the history.
@@ -42,7 +42,7 @@ def welds_csv(view: Viewer) -> Iterator[str]:
 def alerts_csv(view: Viewer, turbine: str | None) -> Iterator[str]:
     with view() as connection:
         queries.farm_record(connection, turbine)
-        changes = alerts.changes(connection, None, turbine)
+        changes = queries.changes(connection, None, turbine)
     rows = (row | {"evidence": json.dumps(row["evidence"])} for row in reversed(changes))
     return _csv((*_ALERTS, "action", "evidence"), rows)
 

@@ -1,13 +1,21 @@
-"""Which history is read: a store's, or a deployment's."""
+"""Which history is read: a store's, or a deployment's.
 
+The status is first asked for in plain SQL, which takes less time than importing SQLAlchemy.
+"""
+
+import json
+import re
+import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from windtwin.core.errors import InputError
 from windtwin.twin.history import Document
+from windtwin_services.dashboard.status import listed_status
+from windtwin_services.runtime.embedded import DATABASE, VERSION
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -16,23 +24,12 @@ if TYPE_CHECKING:
 
 
 def status_in(store: Path | None) -> Document:
-    if document := _glance(store):
+    if document := (_glance_at_database() if store is None else glance_at_store(store)):
         return document
     from windtwin_services.dashboard import queries
 
     with viewer(store)() as connection:
         return queries.status(connection)
-
-
-def _glance(store: Path | None) -> Document | None:
-    if store is not None:
-        from windtwin_services.runtime.embedded.glance import glance as at_store
-
-        return at_store(store)
-    from windtwin_services.runtime.deployed.glance import glance
-    from windtwin_services.runtime.settings import read_settings
-
-    return glance(read_settings())
 
 
 def viewer(store: Path | None, address: str | None = None) -> "Viewer":
@@ -56,3 +53,41 @@ def viewer(store: Path | None, address: str | None = None) -> "Viewer":
             yield connection
 
     return view
+
+
+def glance_at_store(folder: Path) -> Document | None:
+    """None if the store is missing, busy, damaged or old. Its full reader deals with those."""
+    if not (folder / DATABASE).is_file():
+        return None
+    with (
+        suppress(sqlite3.Error),
+        closing(sqlite3.connect(folder / DATABASE, timeout=0, isolation_level=None)) as file,
+    ):
+        file.execute("BEGIN")
+        versions = file.execute("SELECT value FROM notes WHERE name = 'version'").fetchall()
+        if versions == [(json.dumps(VERSION),)]:
+            return listed_status(file.execute)
+    return None
+
+
+#: libpq and SQLAlchemy read these alike, but not a password with a bare / or @ in it.
+_PLAIN_ADDRESS = re.compile(r"postgres(?:ql)?(?:\+psycopg)?(://(?:[^/@?]*@)?[^@]*)")
+
+
+def _glance_at_database() -> Document | None:
+    """None if the database is not set, out of reach, empty or old. Its full reader says which."""
+    import psycopg
+
+    from windtwin_services.runtime.settings import read_settings, revealed
+
+    settings = read_settings()
+    if not (address := _PLAIN_ADDRESS.fullmatch((revealed(settings.database) or "").strip())):
+        return None
+    url, password = f"postgresql{address[1]}", revealed(settings.database_password)
+    with (
+        suppress(psycopg.Error),
+        psycopg.connect(url, password=password, connect_timeout=2) as connection,
+    ):
+        connection.isolation_level = psycopg.IsolationLevel.REPEATABLE_READ
+        return listed_status(connection.execute)
+    return None

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from windtwin_services.dashboard.report._welds import Weld
+from windtwin_services.dashboard.report._contents import Weld
 
 _Point = tuple[float, float]
 #: Each tick's place and text.

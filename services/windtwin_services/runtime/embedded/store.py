@@ -27,7 +27,7 @@ from sqlalchemy.exc import DatabaseError
 from windtwin.core.errors import InputError
 from windtwin.twin.history import Rows
 from windtwin_services.dashboard.tables import migrate, upsert, write_rows
-from windtwin_services.runtime.embedded.glance import DATABASE, VERSION
+from windtwin_services.runtime.embedded import DATABASE, VERSION
 
 _runtime = MetaData()
 _notes = Table("notes", _runtime, Column("name", Text, primary_key=True), Column("value", Text))
