@@ -3,9 +3,8 @@ import pytest
 
 from validation.quadrature import METHODS
 from windtwin.studies.climate.herding import Herd
-from windtwin.studies.climate.integral import estimator
+from windtwin.studies.climate.integral import estimator, quadrature_process
 from windtwin.studies.climate.kernels import Kernel
-from windtwin.studies.climate.process import Process
 from windtwin.studies.climate.space import Space
 
 
@@ -13,19 +12,20 @@ def test_the_process_is_plain_kriging_with_a_vague_mean():
     random = np.random.default_rng(0)
     points, new = random.normal(size=(40, 2)), random.normal(size=(90, 2))
     values = np.sin(2 * points[:, 0]) + random.normal(0, 0.1, 40)
-    process = Process(points, values, np.arange(2))
-    assert process.lengths[1] > 5 * process.lengths[0]
-    assert (process.noise * process.variance) ** 0.5 == pytest.approx(0.1, rel=0.3)
+    process = quadrature_process(points, values, np.arange(2))
+    lengths, noise = process.kernel.lengths, process.seen.noise
+    assert lengths[1] > 5 * lengths[0]
+    assert (noise * process.likeliest_scale) ** 0.5 == pytest.approx(0.1, rel=0.3)
 
-    both = np.vstack([points, new]) / process.lengths
+    both = np.vstack([points, new]) / lengths
     prior = Kernel("matern").between(both, both) + 1e5
-    known, cross = prior[:40, :40] + process.noise * np.eye(40), prior[40:, :40]
-    assert process.predict(new) == pytest.approx(cross @ np.linalg.solve(known, values), abs=1e-4)
+    known, cross = prior[:40, :40] + noise * np.eye(40), prior[40:, :40]
+    assert process.mean(new) == pytest.approx(cross @ np.linalg.solve(known, values), abs=1e-4)
     posterior = prior[40:, 40:] - cross @ np.linalg.solve(known, cross.T)
     found = process.variance_of_sum(new, np.full(90, 1 / 90))
-    assert found == pytest.approx(process.variance * posterior.mean(), rel=1e-3)
+    assert found == pytest.approx(posterior.mean(), rel=1e-3)
     without_first = known[0, 1:] @ np.linalg.solve(known[1:, 1:], values[1:])
-    assert process.misses[0] == pytest.approx(values[0] - without_first, abs=1e-4)
+    assert process.misses()[0] == pytest.approx(values[0] - without_first, abs=1e-4)
 
 
 @pytest.fixture(scope="module")

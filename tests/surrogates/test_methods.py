@@ -1,9 +1,8 @@
 import numpy as np
 import openturns as ot
 import pytest
-from scipy.optimize import approx_fprime
 from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import ConstantKernel, Matern
+from sklearn.gaussian_process.kernels import Matern
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 from sklearn.pipeline import make_pipeline
@@ -11,13 +10,11 @@ from sklearn.preprocessing import PolynomialFeatures
 
 from validation import surrogates as known
 from validation.surrogates import fitted, indices_of, ishigami, sobol_g
-from windtwin.surrogates._likelihood import Evidence, Family, deviance
-from windtwin.surrogates._neighbours import Neighbours
 from windtwin.surrogates._pce import fit_pce, fit_quadratic
 from windtwin.surrogates._runs import Runs
-from windtwin.surrogates._scatter import power_mean
 from windtwin.surrogates._sobol import Spread, shares
-from windtwin.surrogates._universal import fit_kriging
+from windtwin.surrogates._stored import Neighbours, power_mean
+from windtwin.surrogates.fitting import fit_kriging
 from windtwin.surrogates.model import Coverage
 
 
@@ -87,30 +84,12 @@ def test_the_response_surface_is_that_of_scikit_learn(rng):
     assert fit_quadratic(points, values).predict(asked) == pytest.approx(peer.predict(asked))
 
 
-def test_the_likelihood_is_that_of_scikit_learn(rng):
-    points, values, noise = rng.normal(size=(40, 2)), rng.normal(size=40), rng.random(40)
-    evidence = Evidence(points, values, np.empty((40, 0)), noise, np.ones(40))
-    ours, _ = deviance(np.log([2, 0.5, 0.25, 0.1]), evidence, Family((0, 1), (0, 1), False))
-    kernel = ConstantKernel(2) * Matern([2, 4], nu=2.5)
-    peer = GaussianProcessRegressor(kernel, alpha=noise + 0.1, optimizer=None).fit(points, values)
-    assert ours == pytest.approx(-peer.log_marginal_likelihood() / 20 - np.log(2 * np.pi))
-
-
-@pytest.mark.parametrize("additive", [False, True])
-def test_the_likelihoods_gradient_is_that_of_finite_differences(additive, rng):
-    points = rng.normal(size=(30, 3))
-    evidence = Evidence(points, rng.normal(size=30), points**2, rng.random(30), rng.random(30))
-    logs, family = rng.normal(size=5 + 4 * additive) / 2, Family((0, 1), (0, 1), additive)
-    differences = approx_fprime(logs, lambda at: deviance(at, evidence, family)[0])
-    assert deviance(logs, evidence, family)[1] == pytest.approx(differences, abs=1e-5)
-
-
 def test_kriging_is_the_process_of_scikit_learn_with_a_free_trend(rng):
     points = rng.random((60, 2))
     values = np.sin(7 * points[:, 0]) + 9 * points[:, 1] + 0.1 * rng.normal(size=60)
     runs = Runs.gathered(points, np.arange(60), values, None)
     process, tuning = fit_kriging(runs, np.ones(60))
-    kernel = tuning.kernel.variances[0] * Matern(1 / tuning.kernel.rates[0], nu=2.5)
+    kernel = tuning.kernel.variance * Matern(1 / tuning.kernel.rates, nu=2.5)
     peer = GaussianProcessRegressor(kernel, alpha=tuning.noise + tuning.jitter, optimizer=None)
     peer.fit(points, values - process.trend.predict(points))
     asked = (points[1:] + points[:-1]) / 2

@@ -4,7 +4,7 @@ from scipy.stats import norm, qmc
 from sklearn.decomposition import PCA
 
 from validation.surrogates import ISHIGAMI, ishigami
-from windtwin.studies.sensitivity._kriging import Kriging
+from windtwin.studies.sensitivity._drivers import Kriging
 from windtwin.surrogates._runs import variance_of_mean
 from windtwin.surrogates._sobol import Inputs, aggregated_indices, total_indices
 

@@ -15,6 +15,7 @@ import numpy as np
 from windtwin.assimilation._state import faults_of, parameters_of
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._prior import ClimatePrior, blend, hindcast_variance, record_variance
+from windtwin.core._gaussian_process import interpolant
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Posterior, SiteClimate
@@ -22,7 +23,6 @@ from windtwin.core.time import YEAR_S
 from windtwin.farm._stochastic import log_spread
 from windtwin.farm.assets import Asset
 from windtwin.fatigue._stress_scales import NOMINAL, local_slopes
-from windtwin.reliability._process import fit, interpolate
 from windtwin.turbine._conditions import REGIMES, RotorFaults, regimes_of
 from windtwin.turbine._turbine import Turbine
 
@@ -128,10 +128,12 @@ def _process(turbine: Turbine, climate: DesignClimate, centre: tuple[float, ...]
     scaled = np.array(points) / _LENGTHS
     values = np.log(np.array(damage)[..., NOMINAL]) / local_slopes(np.median(damage, axis=0))
     others = ~np.eye(len(points), dtype=bool)
-    predicted = [interpolate(scaled[kept], values[kept], scaled[~kept], _NUGGET) for kept in others]
+    predicted = [
+        interpolant(scaled[kept], values[kept], _NUGGET).mean(scaled[~kept]) for kept in others
+    ]
     misses, whole = ((np.concatenate(predicted) - values) ** 2).mean(axis=0), values.var(axis=0)
     q2 = [round(1 - m / w, 4) if w > 1e-8 else None for m, w in zip(misses, whole, strict=True)]
-    return _Process(fit(scaled, values, _NUGGET), q2)
+    return _Process(interpolant(scaled, values, _NUGGET).mean, q2)
 
 
 @lru_cache(maxsize=256)

@@ -14,6 +14,7 @@ import numpy as np
 from windtwin.assimilation._state import parameters_of
 from windtwin.climate._storm_statistics import site_storms
 from windtwin.climate._storms import StormClimate
+from windtwin.core._gaussian_process import Process, interpolant
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.messages import Posterior, SiteClimate
 from windtwin.farm._stochastic import StochasticModel, log_spread
@@ -26,7 +27,6 @@ from windtwin.reliability._maxima import (
     log_rate_curve,
     weight_mpa,
 )
-from windtwin.reliability._process import interpolate, most_telling
 from windtwin.reliability._storm_windows import coordinates, storm_windows
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._turbine import Turbine
@@ -110,19 +110,18 @@ def _state(
         found = Bending(turbine, parameters, windows.conditions[rows]).maxima()
         return np.log(np.concatenate([found.location, found.scale])).T
 
-    def everywhere(rows: Ints, known: Floats) -> list[Maxima]:
-        values = np.exp(interpolate(points[rows], known, points, _NUGGET))
-        return list(map(Maxima, *np.split(values.T, 2)))
+    def everywhere(process: Process) -> list[Maxima]:
+        return list(map(Maxima, *np.split(np.exp(process.mean(points)).T, 2)))
 
     rows = np.arange(_FIRST_RUNS)
-    known = run(rows)
+    process = interpolant(points[rows], known := run(rows), _NUGGET)
     for count in _FURTHER_RUNS:
-        worth = np.max([_worth(weld, windows.per_year) for weld in everywhere(rows, known)], axis=0)
+        worth = np.max([_worth(weld, windows.per_year) for weld in everywhere(process)], axis=0)
         best = np.argsort(-worth, kind="stable")[:_CANDIDATES]
-        noise = np.full(len(rows), _NUGGET)
-        more = best[most_telling(points[rows], noise, points[best], worth[best] ** 0.5, count)]
+        more = best[process.most_telling(points[best], worth[best] ** 0.5, count)]
         rows, known = np.concatenate([rows, more]), np.concatenate([known, run(more)])
-    return everywhere(rows, known), windows.per_year
+        process = interpolant(points[rows], known, _NUGGET)
+    return everywhere(process), windows.per_year
 
 
 def _worth(maxima: Maxima, per_year: Floats) -> Floats:

@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lars_path_gram
 
 from windtwin.core.arrays import Floats, Ints
-from windtwin.surrogates._polynomials import MOST_DEGREE, Basis, Polynomial, products
+from windtwin.surrogates._stored import MOST_DEGREE, Basis, Polynomial, products
 
 _DEGREES = (1, 2, 3, 4, 6, 8, 11, 14, 17, MOST_DEGREE)
 #: Candidates: of the full set up to a degree, and of those next to terms already chosen.

@@ -8,8 +8,7 @@ from sklearn.linear_model import GammaRegressor
 
 from windtwin.core.arrays import Floats, Ints, Mask
 from windtwin.surrogates._pce import fit_pce
-from windtwin.surrogates._polynomials import Polynomial
-from windtwin.surrogates._scatter import Scatter
+from windtwin.surrogates._stored import Polynomial, Scatter
 
 #: The degrees of freedom given to the variance that a point shares with others.
 _POOLED_WEIGHT = 8

@@ -1,20 +1,33 @@
 """From a table's numbers to a surrogate: the methods compared by cross-validation, and a report."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, get_args
 
 import numpy as np
 
+from windtwin.core._gaussian_process import (
+    JITTER,
+    Hyperparameter,
+    Matern,
+    Observations,
+    Process,
+    Trend,
+    likeliest,
+)
 from windtwin.core.arrays import Floats, Ints
-from windtwin.surrogates._neighbours import Neighbours
 from windtwin.surrogates._pce import Pce, fit_pce, fit_quadratic
-from windtwin.surrogates._process import Process
 from windtwin.surrogates._runs import Runs, fit_scatter
-from windtwin.surrogates._scatter import Scatter, power_mean
 from windtwin.surrogates._sobol import Spread, shares, variance_ratio
-from windtwin.surrogates._universal import FEW_POINTS, Tuning, fit_kriging
+from windtwin.surrogates._stored import (
+    Kriging,
+    MaternSum,
+    Neighbours,
+    Polynomial,
+    Scatter,
+    power_mean,
+)
 from windtwin.surrogates.model import (
     Coverage,
     Input,
@@ -34,6 +47,84 @@ FOLDS = 5
 #: RMS errors this close differ by chance. The logarithm then wins, as the scatter of loads is
 #: skewed and a steep S-N curve weighs its upper tail.
 _TIE = 1.03
+
+
+#: Kriging's cost grows with the cube of the points: those kept, and those that choose the kernel.
+_KRIGING_POINTS, _TUNING_POINTS = 4000, 800
+#: As shares of the variance that the trend leaves.
+_VARIANCE, _NOISE = Hyperparameter(0.3, 1e-4, 1e3), Hyperparameter(0.1, JITTER, 10.0)
+#: The usual length, the least and the most, in deviations of an input.
+_LENGTH = np.array([2.0, 0.05, 300.0])
+#: The kernel follows the rest, and unlike a high degree it does not run away at the edges.
+_TREND_DEGREE = 2
+#: On so few, the terms of a trend may have met the noise by chance, and a constant is tried too.
+_FEW_POINTS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """Of Kriging, in the units of the points and values."""
+
+    kernel: Matern
+    #: The noise variance of a run where the scatter is typical, beyond what the table tells.
+    noise: float
+    jitter: float
+
+
+def fit_kriging(runs: Runs, misses: Floats, tuning: Tuning | None = None) -> tuple[Kriging, Tuning]:
+    """With a polynomial trend and each point's own noise (Dimitrov 2018, 4.4).
+
+    `misses`, of any fit at points that it left out, show where the noise is large.
+    """
+    scatter = fit_scatter(runs.points, misses**2 * runs.counts)
+    known, runs = runs.known_noise()[:_KRIGING_POINTS], runs[:_KRIGING_POINTS]
+    variance = scatter.variance(runs.points)
+    shape = variance / variance.mean() / runs.counts
+    fits = []
+    for degree in (
+        (_TREND_DEGREE, 0) if len(runs) <= _FEW_POINTS and not tuning else (_TREND_DEGREE,)
+    ):
+        trend = fit_pce(runs.points, runs.means, degree).polynomial
+        seen = Observations(runs.points, runs.means, known, _trend_of(trend))
+        found = tuning or _tuned(seen, runs.means - trend.predict(runs.points), shape)
+        noisy = replace(seen, noise=known + found.noise * shape + found.jitter)
+        fits.append((Process(found.kernel, noisy), found, trend))
+    process, found, trend = (
+        min(fits, key=lambda fit: _left_out_error(*fit[:2])) if fits[1:] else fits[0]
+    )
+    return _stored(process, found.kernel, trend), found
+
+
+def _trend_of(polynomial: Polynomial) -> Trend:
+    return Trend(lambda points: polynomial.terms(points).T)
+
+
+def _left_out_error(process: Process, tuning: Tuning) -> float:
+    """Raised for the trend's terms, which were chosen on those points."""
+    misses, terms = process.misses(), len(process.coefficients)
+    return float(np.log(np.mean(misses**2) + tuning.jitter) + 4 * terms / len(misses))
+
+
+def _tuned(seen: Observations, residuals: Floats, shape: Floats) -> Tuning:
+    part = slice(_TUNING_POINTS)
+    # Where the trend is exact, what remains is rounding error.
+    scale = max(residuals.std(), 1e-9 * np.abs(seen.values).max(), 1e-140)
+    noise = np.asarray(seen.noise)[part] / scale**2 + JITTER
+    scaled = Observations(seen.points[part], residuals[part] / scale, noise, seen.trend)
+    lengths = [Hyperparameter(*_LENGTH * (spread or 1.0)) for spread in seen.points.std(axis=0)]
+    found = likeliest(Matern.of, [_VARIANCE, *lengths, _NOISE], scaled, 3e-5, shape[part])
+    kernel = Matern(found[0] * scale**2, 1 / found[1:-1])
+    return Tuning(kernel, found[-1] * scale**2, JITTER * scale**2)
+
+
+def _stored(process: Process, kernel: Matern, trend: Polynomial) -> Kriging:
+    coefficients = process.coefficients + process.level * ~trend.powers.any(axis=1)
+    return Kriging(
+        trend=Polynomial(basis=trend.basis, powers=trend.powers, coefficients=coefficients),
+        kernel=MaternSum(variances=np.array([kernel.variance]), rates=kernel.rates[None]),
+        points=process.seen.points,
+        weights=process.weights,
+    )
 
 
 class Trainer:
@@ -80,7 +171,7 @@ class Trainer:
     def held_out(self, methods: Sequence[Method]) -> dict[Method, "HeldOut"]:
         """All runs of a point are left out together, and the terms are chosen anew in each fold."""
         # A kernel's few parameters cannot learn many points by heart, so all folds can share them.
-        shared = "kriging" in methods and len(self.runs) > FEW_POINTS
+        shared = "kriging" in methods and len(self.runs) > _FEW_POINTS
         centres = {method: np.empty(len(self.runs)) for method in methods}
         for fold in range(FOLDS):
             out = np.arange(len(self.runs)) % FOLDS == fold
@@ -270,7 +361,7 @@ def _fit_output(
 
 
 def _indices(output: Output, inputs: Sequence[Named], spread: Spread) -> dict[str, Any]:
-    cost = len(output.centre.points) if isinstance(output.centre, Process) else 0
+    cost = len(output.centre.points) if isinstance(output.centre, Kriging) else 0
     cost = max(cost, 4000 if output.method == "importance" else 300)
     rows = 2 ** int(np.log2(_SOBOL_PAIRS / cost / (2 + 2 * len(inputs))).clip(10, 14))
     found = shares(output.predict, spread, rows, np.random.default_rng(0))

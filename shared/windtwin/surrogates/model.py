@@ -14,11 +14,18 @@ from scipy.spatial import KDTree
 
 from windtwin.core.arrays import Floats, Mask
 from windtwin.core.errors import InputError
-from windtwin.surrogates._neighbours import Neighbours
-from windtwin.surrogates._polynomials import Polynomial, blocks
-from windtwin.surrogates._process import Process
-from windtwin.surrogates._scatter import Scatter, power_mean
-from windtwin.surrogates._stored import LARGEST, Matrix, Stored, require
+from windtwin.surrogates._stored import (
+    LARGEST,
+    Kriging,
+    Matrix,
+    Neighbours,
+    Polynomial,
+    Scatter,
+    Stored,
+    blocks,
+    power_mean,
+    require,
+)
 
 
 class Coverage(Stored):
@@ -63,7 +70,7 @@ def _step(column: Floats) -> float:
 
 
 Method = Literal["kriging", "pce", "quadratic", "nearest", "importance"]
-Predictor = Polynomial | Process | Neighbours
+Predictor = Polynomial | Kriging | Neighbours
 MOST_INPUTS, MOST_OUTPUTS = 20, 50
 _LARGEST_LOG, _BLOCK, _STEEPEST = 800, 8192, 20
 

@@ -2,14 +2,23 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from scipy.special import stdtrit
 
-from windtwin.core.arrays import Floats
+from windtwin.core._gaussian_process import (
+    CONSTANT,
+    Hyperparameter,
+    Observations,
+    Process,
+    likeliest,
+    matern_slope,
+)
+from windtwin.core.arrays import Floats, Ints
 from windtwin.studies.climate.herding import drawn_evenly
-from windtwin.studies.climate.process import Process
+from windtwin.studies.climate.kernels import Kernel
 from windtwin.studies.climate.space import Placed
 
 if TYPE_CHECKING:
@@ -20,6 +29,12 @@ _ROOT = 3
 _VARIANCE_POINTS, _RESAMPLES = 3000, 2000
 #: An interval's ends are at most e to this power from its middle.
 _WIDEST = 10.0
+#: The process's lengths and noise are fitted on so many cases at most.
+_MOST_FITTED = 300
+#: In deviations of a condition, with a weak prior for when the cases are few.
+_LENGTH = Hyperparameter(*np.exp([1.0, -2.0, 5.0]), spread=1.5)
+#: As a share of the kernel's variance.
+_NOISE = Hyperparameter(*np.exp([-4.0, -12.0, 2.0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +77,34 @@ class Bootstrap:
         return Integral(float(weights @ damage), float(low), float(high))
 
 
+@dataclass(frozen=True, eq=False)
+class ProductMatern:
+    """Herding's kernel, with a length for each group of axes."""
+
+    groups: Ints
+    lengths: Floats
+
+    def between(self, first: Floats, second: Floats) -> Floats:
+        lengths = self.lengths[self.groups]
+        return Kernel("matern").between(first / lengths, second / lengths)
+
+    def slopes(self, points: Floats, weights: Floats) -> Floats:
+        weighted, by_axis = weights * self.between(points, points), []
+        for axis in (math.sqrt(5) * points / self.lengths[self.groups]).T:
+            gaps = np.abs(axis[:, None] - axis)
+            by_axis.append(np.vdot(weighted, gaps**2 * matern_slope(gaps)))
+        return np.bincount(self.groups, by_axis)
+
+
+def quadrature_process(points: Floats, values: Floats, groups: Ints) -> Process:
+    """Of Fekhari et al. (2024), section 3.4. Its variances lack the factor `likeliest_scale`."""
+    some = np.sort(np.random.default_rng(0).permutation(len(values))[:_MOST_FITTED])
+    fitted = Observations(points[some], values[some] / (values[some].std() or 1.0), 0.0, CONSTANT)
+    form, priors = partial(ProductMatern, groups), [*[_LENGTH] * (groups.max() + 1), _NOISE]
+    found = likeliest(form, priors, fitted, 1e-4, np.ones(len(some)), any_scale=True)
+    return Process(form(found[:-1]), Observations(points, values, found[-1], CONSTANT))
+
+
 class Surface:
     """A Gaussian process or a sparse polynomial chaos, averaged over every row of the site.
 
@@ -78,8 +121,9 @@ class Surface:
 
             self._fit: Process | Pce = fit_pce(cases.points, self._roots)
         else:
-            self._fit = Process(cases.points, self._roots, cases.groups)
-        self._left_out = self._damage_of(self._roots - self._fit.misses, cases)
+            self._fit = quadrature_process(cases.points, self._roots, cases.groups)
+        misses = self._fit.misses() if isinstance(self._fit, Process) else self._fit.misses
+        self._left_out = self._damage_of(self._roots - misses, cases)
         roots, predicted = damage ** (1 / _ROOT), self._left_out ** (1 / _ROOT)
         self.q2 = (
             float(1 - np.mean((roots - predicted) ** 2) / roots.var()) if roots.var() else None
@@ -103,7 +147,7 @@ class Surface:
     def _predict(self, placed: Placed) -> Floats:
         """A polynomial runs wild beyond its points, so it is held at their edge."""
         if isinstance(self._fit, Process):
-            return np.maximum(self._fit.predict(placed.points), 0.0)
+            return np.maximum(self._fit.mean(placed.points), 0.0)
         known = self._cases.points
         within = np.clip(placed.points, known.min(axis=0), known.max(axis=0))
         return np.clip(self._fit.predict(within), 0.0, 1.25 * self._roots.max())
@@ -131,5 +175,5 @@ class Surface:
             return 0.0
         slopes = _ROOT * site.severity * roots ** (_ROOT - 1) / len(site)
         rows, shares = drawn_evenly(slopes / slopes.sum(), _VARIANCE_POINTS)
-        variance = self._fit.variance_of_sum(site.points[rows], shares)
+        variance = self._fit.likeliest_scale * self._fit.variance_of_sum(site.points[rows], shares)
         return 1.96 * math.sqrt(variance) * float(slopes.sum()) * self._unit

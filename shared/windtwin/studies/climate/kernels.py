@@ -60,20 +60,6 @@ def squared_discrepancies(samples: Sequence[Floats]) -> Floats:
     return np.maximum(own[:, None] + own - 2 * means, 0.0)
 
 
-@compiled(fastmath=True, error_model="numpy")
-def matern_slopes(points: Floats, weights: Floats) -> Floats:
-    """By axis, the slope of log kernel with log length, in a weighted sum over pairs."""
-    slopes = np.zeros(points.shape[1])
-    for axis in range(len(slopes)):
-        along, total = points[:, axis] * math.sqrt(5), 0.0
-        for first in range(len(along)):
-            for second in range(first):
-                gap = abs(along[first] - along[second])
-                total += weights[first, second] * gap * gap * (1 + gap) / (3 + gap * (3 + gap))
-        slopes[axis] = 2 * total
-    return slopes
-
-
 @compiled(fastmath=True, inline="always")
 def _decay(exponent: float) -> float:
     """exp(-exponent) to within 1e-13, in a form that compiles to vector instructions."""

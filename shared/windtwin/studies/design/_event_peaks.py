@@ -11,18 +11,21 @@ too. So subset simulation carries on from the highest runs, and moves every rand
 """
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import digamma, ndtr, polygamma, stdtrit
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
+from windtwin.core._gaussian_process import (
+    Hyperparameter,
+    Matern,
+    Observations,
+    Process,
+    interpolant,
+    likeliest,
+)
 from windtwin.core.arrays import Floats, Ints, Mask
-from windtwin.reliability._process import most_telling
 from windtwin.studies.design._event_kinds import VARIABLES, Candidates, EventLaw
 from windtwin.studies.design._transient import PHASES, Transient
 
@@ -34,6 +37,8 @@ _FIRST, _BATCH, _BATCHES, _SHORTLIST = 48, 24, 3, 400
 #: The peaks to learn are those that these shares of the events pass.
 _SHARES = np.array([0.1, 1e-2, 1e-3, 1e-4])
 _SCATTER_LENGTH = 4.0
+#: Of the mean's kernel.
+_VARIANCE, _LENGTH = Hyperparameter(0.1, 1e-3, 10), Hyperparameter(3, 0.5, 50)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,40 +70,33 @@ class Forecast:
 
 
 class PeakProcess:
-    def __init__(self, features: Floats, runs: Floats, kernel: object = None) -> None:
+    def __init__(self, features: Floats, runs: Floats, kernel: Matern | None = None) -> None:
         """`runs` is (points, SEEDS). Without a `kernel`, the likeliest is found."""
-        self.features, self._runs, half = features, runs, (SEEDS - 1) / 2
+        self.features, half, inputs = features, (SEEDS - 1) / 2, features.shape[1]
         # The logarithm of a sample's variance has a known bias and a known noise.
         logs = np.log(runs.var(axis=1, ddof=1) + 1e-8) - digamma(half) + np.log(half)
-        self._usual_log, self._level = logs.mean(), runs.mean()
-        smooth = Matern(_SCATTER_LENGTH, "fixed", nu=2.5)
-        self._variance = GaussianProcessRegressor(smooth, alpha=float(polygamma(1, half)))
-        self._variance.fit(features, logs - self._usual_log)
-        self._noise = self._scatter(features) ** 2 / SEEDS
-        first = ConstantKernel(0.1, (1e-3, 10)) * Matern([3] * features.shape[1], (0.5, 50), nu=2.5)
-        optimizer = None if kernel else "fmin_l_bfgs_b"
-        self._mean = GaussianProcessRegressor(
-            kernel or first, alpha=self._noise, optimizer=optimizer
-        )
-        with warnings.catch_warnings():
-            # An input without effect ends at the bound of its length, as it should.
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            self.kernel = self._mean.fit(features, runs.mean(axis=1) - self._level).kernel_
+        smooth = Matern(1.0, np.full(inputs, 1 / _SCATTER_LENGTH))
+        self._log_variance = Process(smooth, Observations(features, logs, polygamma(1, half)))
+        seen = Observations(features, runs.mean(axis=1), self._scatter(features) ** 2 / SEEDS)
+        priors = [_VARIANCE, *[_LENGTH] * inputs]
+        self.kernel = kernel or Matern.of(likeliest(Matern.of, priors, seen, tolerance=1e-9))
+        self._peak = Process(self.kernel, seen)
 
     def _scatter(self, features: Floats) -> Floats:
-        return np.exp((self._usual_log + self._variance.predict(features)) / 2)
+        return np.exp(self._log_variance.mean(features) / 2)
 
     def forecast(self, pool: Candidates) -> Forecast:
-        mean, doubt = self._mean.predict(pool.features, return_std=True)
-        return Forecast(self._level + mean, self._scatter(pool.features), doubt, pool.per_year)
+        mean, doubt = self._peak.mean(pool.features), self._peak.deviation(pool.features)
+        return Forecast(mean, self._scatter(pool.features), doubt, pool.per_year)
 
     def next_batch(self, pool: Candidates) -> Ints:
         forecast = self.forecast(pool)
         worth = forecast.worth(forecast.ladder())
         best = np.argsort(-worth, kind="stable")[:_SHORTLIST]
-        lengths, size = self.kernel.k2.length_scale, self.kernel.k1.constant_value
-        known, offered = self.features / lengths, pool.features[best] / lengths
-        return best[most_telling(known, self._noise / size, offered, worth[best] ** 0.5, _BATCH)]
+        seen, rates = self._peak.seen, self.kernel.rates
+        # The doubt of a plane is added, which sends runs to the edges, where the rare peaks are.
+        planar = interpolant(seen.points * rates, seen.values, seen.noise / self.kernel.variance)
+        return best[planar.most_telling(pool.features[best] * rates, worth[best] ** 0.5, _BATCH)]
 
 
 def learn(simulator: Simulator, pool: Candidates) -> PeakProcess:

@@ -1,5 +1,6 @@
 """Return levels from few simulations, each placed where the others point (D4.2, 4.1.3)."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 
@@ -9,10 +10,18 @@ from scipy.optimize import brentq
 from scipy.special import softmax
 
 from windtwin.climate._storms import StormClimate
+from windtwin.core._gaussian_process import (
+    JITTER,
+    Hyperparameter,
+    Matern,
+    Observations,
+    Process,
+    Trend,
+    likeliest,
+)
 from windtwin.core.arrays import Floats, Ints
 from windtwin.reliability._maxima import Maxima, level_at
 from windtwin.reliability._storm_windows import coordinates, storm_windows
-from windtwin.studies.extreme._field import Field
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._turbine import Turbine
@@ -143,6 +152,46 @@ class Year:
         return rates / rates.sum()
 
 
+#: Of the kernel's variance and of each length, for logarithms of loads. A few dozen noisy points
+#: cannot tell a length for each coordinate by themselves. The bounds lie four deviations out.
+_VARIANCE, _LENGTH = (
+    Hyperparameter(usual, usual * math.exp(-4 * spread), usual * math.exp(4 * spread), spread)
+    for usual, spread in ((0.25**2, 1.2), (0.6, 0.6))
+)
+_WAVES = 200
+
+
+class _Field:
+    """A Gaussian process about a plane, which draws whole functions over thousands of points."""
+
+    def __init__(self, points: Floats, values: Floats, noise: Floats, wanted: Floats) -> None:
+        seen = Observations(points, values, noise + JITTER, Trend.plane(points, variance=1.0))
+        priors = [_VARIANCE, *[_LENGTH] * points.shape[1]]
+        self._kernel = Matern.of(likeliest(Matern.of, priors, seen, tolerance=1e-6))
+        self._gain, self._noise = Process(self._kernel, seen).gain(wanted), noise
+        self._plane = seen.trend.terms(np.concatenate([points, wanted]))
+
+    def mean(self, values: Floats) -> Floats:
+        return values.mean() + self._gain @ (values - values.mean())
+
+    def errors(self, count: int, rng: np.random.Generator) -> Floats:
+        """Draws about the mean, (count, wanted): a draw of the prior, less what it would predict.
+
+        There are too many points to factorise their covariance. So the prior is a sum of random
+        waves, whose spectrum for this kernel is Student's.
+        """
+        points = self._plane[:, 1:]
+        waves = rng.normal(size=(points.shape[1], _WAVES)) * self._kernel.rates[:, None]
+        waves /= np.sqrt(rng.chisquare(5, _WAVES) / 5)
+        phases = (points @ waves + rng.uniform(0, 2 * math.pi, _WAVES)).astype(np.float32)
+        height = math.sqrt(2 * self._kernel.variance / _WAVES)
+        basis = np.column_stack([height * np.cos(phases), self._plane])
+        prior = basis @ rng.normal(size=(basis.shape[1], count))
+        seen, wanted = np.split(prior, [len(self._noise)])
+        seen += np.sqrt(self._noise)[:, None] * rng.normal(size=seen.shape)
+        return (wanted - self._gain @ seen).T
+
+
 class Estimate:
     """The law of the maxima in every window of a year, as far as the runs tell it."""
 
@@ -163,7 +212,7 @@ class Estimate:
             points, wanted = np.split(coordinates(year.turbine, Parameters(), both), [len(rows)])
             for part in range(2):
                 values = self._means[rows, nearest, part]
-                field = Field(points, values, noise[rows, part], wanted)
+                field = _Field(points, values, noise[rows, part], wanted)
                 self._fields.append((field, part, rows, state))
 
     def shape_interval(self) -> list[float]:

@@ -4,21 +4,29 @@ A year's damage in the design climate is estimated from a few simulated and coun
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from scipy.stats import qmc
 
+from windtwin.core._gaussian_process import (
+    JITTER,
+    Hyperparameter,
+    Matern,
+    Observations,
+    Process,
+    likeliest,
+)
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.time import WINDOW_S, YEAR_S
 from windtwin.farm.assets import Asset
 from windtwin.fatigue import count_cycles
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.studies._simulation import simulate_window
-from windtwin.studies.sensitivity._kriging import Kriging
 from windtwin.studies.sensitivity._unknowns import by_name, conditions_at, parameters_at
 from windtwin.surrogates._runs import variance_of_mean
-from windtwin.surrogates._sobol import Inputs
+from windtwin.surrogates._sobol import Indices, Inputs, total_indices
 from windtwin.surrogates.fitting import POOR_Q2
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
@@ -110,6 +118,75 @@ def simulate_design(
         damage.append([year.damage(point, rng) for _ in range(seeds)])
         progress(len(damage) / count)
     return points, np.moveaxis(np.array(damage), -1, 0)
+
+
+#: In deviations of an input. With shorter lengths the process would follow the noise. With longer
+#: ones it would be sure that a weak input, whose effect the noise hides, has none.
+_LENGTH = Hyperparameter(2.0, 0.5, 30.0)
+_JOINT, _ADDITIVE = (Hyperparameter(variance, 1e-2, 1e3) for variance in (0.3, 1.0))
+_DESIGNS, _DRAWS = 6, 100
+
+
+class JointAndAdditive:
+    """A Matern kernel of all inputs together, and one of each input alone.
+
+    Without the latter, few points would flatten a wavy effect and put its index too low.
+    """
+
+    def __init__(self, parameters: Floats) -> None:
+        """The joint variance and lengths, then the variance that the others share, and theirs."""
+        joint, alone = map(Matern.of, np.split(parameters, 2))
+        share = alone.variance / len(alone.rates)
+        self._parts = [joint, *(Matern(share, rates) for rates in np.diag(alone.rates))]
+
+    def between(self, first: Floats, second: Floats) -> Floats:
+        return reduce(np.add, (part.between(first, second) for part in self._parts))
+
+    def slopes(self, points: Floats, weights: Floats) -> Floats:
+        joint, *alone = (part.slopes(points, weights) for part in self._parts)
+        by_variance, by_length = np.transpose(alone)
+        return np.concatenate([joint, [by_variance.sum()], by_length])
+
+
+class Kriging:
+    """A Gaussian process for the mean of a random simulator (Hirvoas's thesis, 4.2 and 6.1)."""
+
+    def __init__(self, points: Floats, values: Floats, noise_variance: Floats) -> None:
+        self._centre, self._spread = points.mean(axis=0), points.std(axis=0)
+        scaled, noise = (values - values.mean()) / values.std(), noise_variance / values.var()
+        #: The share of the values' variance that no fit could predict.
+        self.noise_share = float(noise.mean())
+        seen = Observations(self._scaled(points), scaled, noise + JITTER)
+        lengths = [_LENGTH] * points.shape[1]
+        found = likeliest(JointAndAdditive, [_JOINT, *lengths, _ADDITIVE, *lengths], seen, 1e-8)
+        self._process = Process(JointAndAdditive(found), seen)
+        #: The share of the values' variance that is predicted with each point left out in turn.
+        self.q2 = float(1 - np.mean(self._process.misses() ** 2))
+
+    def sobol_indices(self, inputs: Inputs, rows: int, rng: np.random.Generator) -> Indices:
+        """Total indices of the process's mean, with intervals from its conditional draws.
+
+        The draws are spread over independent designs, so they scatter by the Monte Carlo error too.
+        """
+        of_mean, of_draws = [], []
+        for _ in range(_DESIGNS):
+            design = inputs.pick_freeze(rows, rng)
+            indices = total_indices(self._mean_and_draws(design, rng))
+            of_mean.append(indices[:, 0])
+            of_draws.append(indices[:, 1:].T)
+        found = Indices.among(np.mean(of_mean, axis=0), np.concatenate(of_draws))
+        # The kernel's own parameters are taken as known, which misleads below about 0.01.
+        return Indices(
+            found.total, np.floor(found.low * 100) / 100, np.ceil(found.high * 100) / 100
+        )
+
+    def _mean_and_draws(self, design: Floats, rng: np.random.Generator) -> Floats:
+        points = self._scaled(design.reshape(-1, design.shape[-1]))
+        mean, draws = self._process.mean(points), self._process.draws(points, _DRAWS, rng)
+        return np.column_stack([mean, draws]).reshape(*design.shape[:2], -1)
+
+    def _scaled(self, points: Floats) -> Floats:
+        return (points - self._centre) / self._spread
 
 
 def weld_drivers(
