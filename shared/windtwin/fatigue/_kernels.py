@@ -25,7 +25,7 @@ def four_point(samples: Floats) -> tuple[Floats, Floats, int]:
     return closed[:cycles], stack[:depth].copy(), missing
 
 
-@compiled(allocates=False)
+@compiled()
 def count_into(
     samples: Floats, stack: Floats, depth: np.int64, closed: Floats, means: Floats
 ) -> tuple[np.int64, np.int64, int]:
@@ -40,7 +40,7 @@ def count_into(
     return depth, cycles, missing
 
 
-@compiled(allocates=False)
+@compiled()
 def count_on(samples: Floats, state: Floats) -> bool:
     """Adds samples to a running count. False, with nothing done, if `state` has too little room.
 
@@ -63,7 +63,7 @@ def count_on(samples: Floats, state: Floats) -> bool:
 
 # Noise makes reversals and cycles unpredictable, so these loops always write, and advance by a
 # comparison. Unsigned indices spare them the test for a negative one.
-@compiled(allocates=False)
+@compiled()
 def _reversals(samples: Floats, stack: Floats, depth: np.int64) -> tuple[np.int64, int]:
     """Continues the residue `stack[:depth]` with the reversals and the last sample. Returns the
     new length, and how many samples were not finite."""
@@ -94,7 +94,7 @@ def _reversals(samples: Floats, stack: Floats, depth: np.int64) -> tuple[np.int6
     return np.int64(at) + 1, missing
 
 
-@compiled(allocates=False)
+@compiled()
 def _close(
     stack: Floats, depth: np.int64, top: np.int64, closed: Floats, means: Floats, cycles: np.int64
 ) -> tuple[np.int64, np.int64]:
@@ -158,7 +158,7 @@ def power(value: float, slope: float) -> float:
     return _usual_power(value, slope) if slope in (3.0, 4.0, 5.0) else value**slope
 
 
-@compiled(allocates=False, fastmath={"reassoc"})
+@compiled(fastmath={"reassoc"})
 def branch_sums(
     ranges: Floats, cutoff: float, knee: float, upper_slope: float, lower_slope: float
 ) -> tuple[float, float]:
@@ -179,7 +179,7 @@ def branch_sums(
     return upper, lower
 
 
-@compiled(allocates=False)
+@compiled()
 def miner_sum(ranges: Floats, curve: Floats) -> float:
     """`curve` is the cut-off, the knee, the two slopes and the two intercepts."""
     upper, lower = branch_sums(ranges, curve[0], curve[1], curve[2], curve[3])
