@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.spatial import KDTree
 
-from benchmarks.filtering import plain_forecast
+from benchmarks.analog import plain_forecast
 from validation import lorenz
 from windtwin.assimilation._analog import analog_forecast
 

@@ -5,7 +5,6 @@ from filterpy.kalman import EnsembleKalmanFilter, KalmanFilter
 from windtwin import InputError
 from windtwin.assimilation import enkf_update
 from windtwin.assimilation._enkf import unit_noise
-from windtwin.assimilation._normals import standard_normals
 
 F = np.array([[1.0, 0.5, 0], [0, 0.9, 0.2], [0, 0, 0.8]])
 H = np.array([[1.0, 0, 0], [0, 1, 1]])
@@ -90,15 +89,6 @@ def test_the_draws_are_those_of_a_qr_factorisation():
     basis, triangle = np.linalg.qr(np.column_stack([np.ones(100), others, draws]))
     expected = (basis * np.sign(np.diag(triangle)))[:, -2:] * 99**0.5
     assert unit_noise(np.random.default_rng(1), 2, others) == pytest.approx(expected, abs=1e-8)
-
-
-@pytest.mark.parametrize("bits", [np.random.PCG64, np.random.MT19937])
-def test_the_normals_and_what_is_drawn_next_are_numpys(bits):
-    ours, theirs = np.random.Generator(bits(0)), np.random.Generator(bits(0))
-    for count in (0, 1, 200_000, *[1000] * 300):
-        off = standard_normals(ours, count) - theirs.standard_normal(count)
-        assert np.abs(off).max(initial=0) < 1e-12
-    assert ours.random() == theirs.random()
 
 
 def test_one_exact_observation_made_twice_is_refused():

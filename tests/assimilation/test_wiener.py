@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from windtwin.assimilation._virtual_sensing import filtered, random_phases, regression
+from windtwin.assimilation._virtual_sensing import filtered, regression
 
 
 def complex_noise(seed, *shape):
@@ -17,11 +17,6 @@ def test_the_gains_solve_the_normal_equations_in_any_units():
     gain, passed = regression(*given, np.tile(0.1 * unit**2, 9))
     assert (gain * unit).transpose(2, 0, 1) == pytest.approx(expected)
     assert passed.transpose(2, 0, 1) == pytest.approx(expected @ seen)
-
-
-def test_random_phases_are_the_exponentials_of_even_draws():
-    expected = np.exp(2j * np.pi * np.random.default_rng(0).random((1000, 3))).T
-    assert np.abs(random_phases(np.random.default_rng(0), 3, 1000) - expected).max() < 2e-15
 
 
 def test_a_gain_is_straight_between_its_points_and_level_beyond_them():

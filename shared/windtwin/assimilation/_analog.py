@@ -3,12 +3,11 @@
 The three operators are those of Lguensat et al. (2017), as in Hirvoas's algorithm 6.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
 from windtwin.assimilation._neighbours import Neighbours
-from windtwin.core._compiling import compiled
 from windtwin.core.arrays import Floats, Ints
 from windtwin.farm.schema import Operator
 
@@ -21,143 +20,55 @@ _REACH = 4.0
 #: Against the scale of a state, a spread that is as good as none.
 NEGLIGIBLE = 1e-6
 
-_kernel = compiled(fastmath={"reassoc", "contract"}, error_model="numpy")
+
+class _Fit(NamedTuple):
+    """What would have followed each analog, had it been the state. A row for each state."""
+
+    #: (outcomes,), and its change with the state, (outcomes, states).
+    mean: Floats
+    slope: Floats
+    #: Each analog's departure from that mean, (outcomes, analogs).
+    scatter: Floats
 
 
-@_kernel
-def fit_each(
-    states: Floats,
-    analogs: Floats,
-    successors: Floats,
-    scale: Floats,
-    rows: Ints,
-    weight: Floats,
-    persists: bool,
-    linear: bool,
-    fits: Floats,
-    roots: Floats,
-) -> None:
-    """For each scaled state, `fit` to its `rows` of the catalogue, and a root of the covariance."""
-    size, count = len(scale), rows.shape[1]
-    near, later = np.empty((size, count)), np.empty((size, count))
-    for member in range(len(states)):
-        for axis in range(size):
-            factor = 1 / scale[axis]
-            for index in range(count):
-                row = np.uint64(rows[member, index])
-                near[axis, index] = analogs[row, axis] * factor
-                later[axis, index] = successors[row, axis] * factor
-        fit(states[member], near, later, weight[member], persists, linear, fits[member])
-        _root(later, weight[member], NEGLIGIBLE**2, roots[member])
+def _fit(states: Floats, near: Floats, later: Floats, weight: Floats, operator: Operator) -> _Fit:
+    """For each of `states`, from its analogs, (states, analogs), and what followed them.
 
-
-@_kernel
-def fit(
-    state: Floats,
-    near: Floats,
-    later: Floats,
-    weight: Floats,
-    persists: bool,
-    linear: bool,
-    found: Floats,
-) -> None:
-    """What would have followed each analog in `near`, had it been the state.
-
-    `later` may hold a number of steps, one below the other, and becomes each analog's departure
-    from the mean. A row of `found` gets that mean's change with the state, and then the mean.
-    `near` is used up.
+    `later` may hold a number of steps, one below the other.
     """
-    size, count = near.shape
-    for row in range(len(later)):
-        kept = row % size
-        for index in range(count):
-            later[row, index] -= persists * near[kept, index]
-        found[row, size] = _centre(later, row, weight) + persists * state[kept]
-        for axis in range(size):
-            found[row, axis] = persists and axis == kept
-    absorbed = _regress(state, near, later, weight, found) if linear else 0.0
-    for index in range(count):
-        absorbed += weight[index] ** 2
+    size, weight = states.shape[1], weight[:, None]
+    persistence = np.tile(np.eye(size), (later.shape[1] // size, 1)) * (operator != "constant")
+    change, scatter = _centred(later - persistence @ near, weight)
+    mean = states @ persistence.T + change
+    slope = np.tile(persistence, (len(states), 1, 1))
+    absorbed = (weight @ weight.mT)[:, 0, 0]
+    if operator == "linear":
+        centre, offsets = _centred(near, weight)
+        weighted, own = offsets * weight, states - centre
+        precision = np.linalg.inv(_with_ridge(weighted @ offsets.mT, _RIDGE))
+        regression = scatter @ weighted.mT @ precision
+        distance = np.sqrt(np.einsum("ma,mab,mb->m", own, precision, own))
+        trusted = regression * (_REACH / np.maximum(distance, _REACH))[:, None, None]
+        mean += np.einsum("mos,ms->mo", trusted, own)
+        slope += trusted
+        scatter -= regression @ offsets
+        absorbed += np.einsum("mab,mab->m", precision @ weighted, weighted)
     # The fit absorbs part of the scatter. Without this the ensemble would shrink at every step.
-    restored = 1 / math.sqrt(max(1 - absorbed, 0.1))
-    for row in range(len(later)):
-        for index in range(count):
-            later[row, index] *= restored
+    scatter /= np.sqrt(np.maximum(1 - absorbed, 0.1))[:, None, None]
+    return _Fit(mean, slope, scatter)
 
 
-@_kernel
-def _regress(state: Floats, near: Floats, later: Floats, weight: Floats, found: Floats) -> float:
-    """Takes the slopes out of `later` and adds them to `found`. Returns the share they absorb."""
-    size, count = near.shape
-    root = np.empty((size + 2, size))
-    own, slope = size, size + 1
-    for axis in range(size):
-        root[own, axis] = state[axis] - _centre(near, axis, weight)
-    _root(near, weight, _RIDGE, root)
-    # From here on the analogs are uncorrelated and of unit variance.
-    absorbed = distance = 0.0
-    for axis in range(size):
-        for other in range(axis):
-            share = root[axis, other]
-            root[own, axis] -= share * root[own, other]
-            for index in range(count):
-                near[axis, index] -= share * near[other, index]
-        factor = 1 / root[axis, axis]
-        root[own, axis] *= factor
-        distance += root[own, axis] ** 2
-        for index in range(count):
-            near[axis, index] *= factor
-            absorbed += (weight[index] * near[axis, index]) ** 2
-    trust = _REACH / math.sqrt(max(distance, _REACH**2))
-    for row in range(len(later)):
-        for axis in range(size):
-            total = 0.0
-            for index in range(count):
-                total += weight[index] * near[axis, index] * later[row, index]
-            root[slope, axis] = total
-        for axis in range(size - 1, -1, -1):
-            total = root[slope, axis]
-            for index in range(count):
-                later[row, index] -= total * near[axis, index]
-            found[row, size] += trust * total * root[own, axis]
-            for other in range(axis + 1, size):
-                total -= root[other, axis] * root[slope, other]
-            root[slope, axis] = total / root[axis, axis]
-            found[row, axis] += trust * root[slope, axis]
-    return absorbed
+def _centred(rows: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """The weighted means, and the rows less them."""
+    mean = rows @ weight.mT
+    return mean[..., 0], rows - mean
 
 
-@_kernel
-def _centre(rows: Floats, row: int, weight: Floats) -> float:
-    """Takes the weighted mean from a row, and returns it."""
-    mean = 0.0
-    for index in range(len(weight)):
-        mean += weight[index] * rows[row, index]
-    for index in range(len(weight)):
-        rows[row, index] -= mean
-    return mean
-
-
-@_kernel
-def _root(rows: Floats, weight: Floats, share: float, root: Floats) -> None:
-    """Cholesky's factor of the covariance of centred rows. A `share` of its trace makes that
-    positive definite, even where the analogs lie on a line or on one point."""
-    ridge = NEGLIGIBLE**2
-    for row in range(len(rows)):
-        for other in range(row + 1):
-            total = 0.0
-            for index in range(len(weight)):
-                total += weight[index] * rows[row, index] * rows[other, index]
-            root[other, row], root[row, other] = 0.0, total
-        ridge += share * root[row, row]
-    for row in range(len(rows)):
-        for other in range(row + 1):
-            total = root[row, other]
-            for earlier in range(other):
-                total -= root[row, earlier] * root[other, earlier]
-            root[row, other] = (
-                total / root[other, other] if other < row else math.sqrt(total + ridge)
-            )
+def _with_ridge(covariance: Floats, share: float) -> Floats:
+    """A `share` of its trace makes it positive definite, even where the analogs lie on a line or
+    on one point."""
+    ridge = share * np.linalg.trace(covariance) + NEGLIGIBLE**2
+    return covariance + ridge[:, None, None] * np.eye(covariance.shape[-1])
 
 
 class AnalogIndex:
@@ -197,15 +108,17 @@ def analog_forecast(
     index = index or AnalogIndex(analogs)
     if not analogs.shape == successors.shape == index.shape:
         raise ValueError("The analogs, their successors and their index differ in shape.")
-    scaled, size = states / index.scale, len(index.scale)
+    scaled = states / index.scale
     centres, own = _pooled(scaled, cell) if cell else (scaled, np.arange(len(states)))
     rows, weight = index.nearest(centres * index.scale, neighbours)
-    fits, roots = np.empty((len(rows), size, size + 1)), np.empty((len(rows), size, size))
-    at, before, after = (np.ascontiguousarray(p, float) for p in (centres, analogs, successors))
-    fit_each(at, before, after, index.scale, rows, weight, *_traits(operator), fits, roots)
-    sources = np.column_stack([scaled - centres.take(own, axis=0), np.ones(len(own)), noise])
-    effects = np.concatenate([fits, roots], axis=2).take(own, axis=0)
-    return np.einsum("mso,mo->ms", effects, sources) * index.scale
+    near, later = (
+        np.divide(part.take(rows, axis=0).mT, index.scale[:, None], order="C")
+        for part in (analogs, successors)
+    )
+    mean, slope, scatter = _fit(centres, near, later, weight, operator)
+    root = np.linalg.cholesky(_with_ridge(scatter * weight[:, None] @ scatter.mT, NEGLIGIBLE**2))
+    expected = mean[own] + np.einsum("mos,ms->mo", slope[own], scaled - centres[own])
+    return (expected + np.einsum("mos,ms->mo", root[own], noise)) * index.scale
 
 
 def _pooled(states: Floats, cell: float) -> tuple[Floats, Ints]:
@@ -224,13 +137,6 @@ def outcomes(state: Floats, paths: Floats, weight: Floats, operator: Operator) -
 
     `paths` is (the analogs and then each later step, states, analogs), in like units.
     """
-    rows = np.array(paths, np.float64, order="C").reshape(-1, len(weight))
-    near, later = rows[: len(state)], rows[len(state) :]
-    found = np.empty((len(later), len(state) + 1))
-    fit(state, near, later, weight, *_traits(operator), found)
-    return (later + found[:, -1:]).reshape(-1, *paths.shape[1:])
-
-
-def _traits(operator: Operator) -> tuple[bool, bool]:
-    """Whether the state persists, and whether the change is regressed on it."""
-    return operator != "constant", operator == "linear"
+    later = paths[1:].reshape(1, -1, len(weight))
+    mean, _, scatter = _fit(state[None], paths[:1], later, weight[None], operator)
+    return (mean[..., None] + scatter).reshape(-1, *paths.shape[1:])

@@ -23,11 +23,11 @@ from windtwin.assimilation._state import (
     DAMPING_STATES,
     IMBALANCE_STATES,
     PERIOD_STATES,
+    STRUCTURE,
     WIND_STATES,
     YAW_STATES,
     State,
     corrections_of,
-    mean_of,
     own_imbalance,
     parameters_of,
     rounded,
@@ -65,14 +65,14 @@ class Reading:
     @cached_property
     def surprise(self) -> float:
         """How many deviations the reading lies from the forecast."""
-        offsets = self.predicted - (mean := float(mean_of(self.predicted)))
+        offsets = self.predicted - (mean := float(self.predicted.mean()))
         variance = self.scatter**2 + offsets.dot(offsets) / len(offsets)
         return float(self.observed - mean) / math.sqrt(variance)
 
 
 def period_reading(asset: Asset, mode: Mode, ensemble: Floats) -> Reading:
     """The first mode's squared period, which is linear in the flexibilities that add to it."""
-    probes = rounded(mean_of(ensemble)) + _PROBES
+    probes = rounded(ensemble[:, STRUCTURE].mean(axis=0)) + _PROBES
     hz = np.array([asset.turbine.frequencies_hz(parameters_of(p))[mode.plane] for p in probes])
     periods, flexibility = hz**-2.0, np.exp(-probes[:, _FLEXIBLE])
     slopes = (periods[1:] - periods[0]) / np.diag(flexibility[1:] - flexibility[0])
@@ -155,10 +155,10 @@ def _thrust_variance(
     rings = [c for c in motion.channels if c.is_ring and c.plane == FORE_AFT]
     if not rings or not (observed := rings[0].spectrum[_THRUST_BAND].mean()) > 0:
         return
-    centre = mean_of(corrections)
-    steps = np.maximum(np.sqrt(mean_of((corrections - centre) ** 2)), 1e-3)
+    centre = corrections.mean(axis=0)
+    steps = np.maximum(corrections.std(axis=0), 1e-3)
     probes = np.vstack([centre, centre + np.diag(steps)])
-    parameters = parameters_of(rounded(mean_of(ensemble)))
+    parameters = parameters_of(rounded(ensemble[:, STRUCTURE].mean(axis=0)))
     response = asset.turbine.response(parameters, outputs_of(asset)[: len(asset.turbine.welds)])
     spectra = response.spectra(with_inflow(conditions[[0] * len(probes)], probes))
     band = [

@@ -8,29 +8,6 @@ from windtwin.core._compiling import compiled
 from windtwin.core.arrays import Floats, Ints, Mask
 from windtwin.core.time import SECOND, WINDOW_S
 
-
-@compiled()
-def spread(grid: Floats, offsets: Ints, cells_per_us: float, values: Floats) -> None:
-    first = 0
-    while first < len(offsets):
-        position = offsets[first] * cells_per_us
-        if not 0 <= position < grid.shape[1] - 1:
-            raise ValueError("a sample lies outside its window")
-        cell, end = int(position), first + 1
-        while end < len(offsets) and cell <= offsets[end] * cells_per_us < cell + 1:
-            end += 1
-        # A cell's samples are summed in registers, in the order in which they would be one by one.
-        for row in range(len(grid)):
-            here, there = grid[row, cell], grid[row, cell + 1]
-            for index in range(np.uint64(first), np.uint64(end)):
-                late = offsets[index] * cells_per_us - cell
-                value = values[row - 2, index] if row > 1 else late * (1 - late) if row else 1.0
-                here += value * (1 - late)
-                there += value * late
-            grid[row, cell], grid[row, cell + 1] = here, there
-        first = end
-
-
 _GRID_HZ = 5
 _CELLS = WINDOW_S * _GRID_HZ + 1
 _SEGMENT = 1000
@@ -54,13 +31,33 @@ def deposit(offsets: Ints, values: Floats, grid: Floats | None = None) -> Floats
     window needs no buffer of raw samples. Sharing each sample between its two cells is also the
     filter against aliasing.
     """
-    # Here, so that those who only read spectra do not wait for numba.
-
     grid = np.zeros((2 + len(values), _CELLS)) if grid is None else grid
     if values.shape != (len(grid) - 2, len(offsets)):
         raise ValueError("the values do not fit their times or the grid")
-    spread(grid, np.ascontiguousarray(offsets), _GRID_HZ / SECOND, np.ascontiguousarray(values))
+    _spread(grid, np.ascontiguousarray(offsets), _GRID_HZ / SECOND, np.ascontiguousarray(values))
     return grid
+
+
+@compiled()
+def _spread(grid: Floats, offsets: Ints, cells_per_us: float, values: Floats) -> None:
+    first = 0
+    while first < len(offsets):
+        position = offsets[first] * cells_per_us
+        if not 0 <= position < grid.shape[1] - 1:
+            raise ValueError("a sample lies outside its window")
+        cell, end = int(position), first + 1
+        while end < len(offsets) and cell <= offsets[end] * cells_per_us < cell + 1:
+            end += 1
+        # A cell's samples are summed in registers, in the order in which they would be one by one.
+        for row in range(len(grid)):
+            here, there = grid[row, cell], grid[row, cell + 1]
+            for index in range(np.uint64(first), np.uint64(end)):
+                late = offsets[index] * cells_per_us - cell
+                value = values[row - 2, index] if row > 1 else late * (1 - late) if row else 1.0
+                here += value * (1 - late)
+                there += value * late
+            grid[row, cell], grid[row, cell + 1] = here, there
+        first = end
 
 
 def cross_spectra(grid: Floats, step: int) -> Floats | None:

@@ -137,7 +137,7 @@ def drift(ensemble: Floats, elapsed: int, generic: bool, rng: np.random.Generato
     The mean stays: soil that was found soft does not recover because the sensors died.
     """
     kept = np.exp(-elapsed / SECOND / _MEMORY_S)
-    mean = mean_of(ensemble)[SLOW]
+    mean = ensemble.mean(axis=0)[SLOW]
     noise = unit_noise(rng, len(kept), ensemble) * spreads(generic)
     moved = ensemble.copy()
     moved[:, SLOW] = mean + kept * (ensemble[:, SLOW] - mean) + np.sqrt(1 - kept**2) * noise
@@ -146,11 +146,6 @@ def drift(ensemble: Floats, elapsed: int, generic: bool, rng: np.random.Generato
 
 def rounded(logs: Floats | Sequence[float]) -> tuple[float, ...]:
     return tuple((np.rint(np.asarray(logs)[STRUCTURE] / _LATTICE) * _LATTICE + 0.0).tolist())
-
-
-def mean_of(members: Floats) -> Floats:
-    """Over the first axis. numpy's own takes five times as long."""
-    return np.ones(len(members)).dot(members) / len(members)
 
 
 def parameters_of(logs: Floats | Sequence[float]) -> Parameters:
@@ -185,7 +180,7 @@ def corrections_of(ensemble: Floats, conditions: Conditions) -> Floats:
 
 def moments_of(members: Floats) -> tuple[Floats, Floats]:
     """The mean and the covariance of the columns."""
-    offsets = members - (mean := mean_of(members))
+    offsets = members - (mean := members.mean(axis=0))
     return mean, offsets.T.dot(offsets) / (len(members) - 1)
 
 

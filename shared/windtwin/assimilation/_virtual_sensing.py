@@ -23,9 +23,6 @@ from windtwin.turbine._beam import Modes, Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output, Response
 
-_STEPS = 4096
-_CIRCLE = np.exp(2j * math.pi * np.arange(_STEPS) / _STEPS)
-
 
 def regression(wanted: Complexes, seen: Complexes, noise: Floats) -> tuple[Complexes, Complexes]:
     """The gains from sensors to what is wanted, and the part of each load that they pass on.
@@ -37,32 +34,6 @@ def regression(wanted: Complexes, seen: Complexes, noise: Floats) -> tuple[Compl
     passed = np.empty(wanted.shape, complex)
     _regress(np.concatenate([seen, wanted]), np.ascontiguousarray(noise), gain, passed)
     return gain, passed
-
-
-def filtered(gain: Complexes, gain_hz: Floats, transforms: Complexes, hz: Floats) -> Complexes:
-    """Outputs at `hz`, with `gain` (outputs, inputs, `gain_hz`) straight between its points."""
-    place = np.interp(hz, gain_hz, np.arange(len(gain_hz), dtype=np.float64))
-    outputs = np.empty((len(gain), len(hz)), complex)
-    _filter(np.ascontiguousarray(gain), place, np.ascontiguousarray(transforms), outputs)
-    return outputs
-
-
-def random_phases(rng: np.random.Generator, rows: int, frequencies: int) -> Complexes:
-    """Of unit size. numpy's exponential would take as long as all the filtering."""
-    phases = np.empty((rows, frequencies), complex)
-    _turn(rng.random((frequencies, rows)), _CIRCLE, phases)
-    return phases
-
-
-@compiled()
-def _turn(turns: Floats, circle: Complexes, phases: Complexes) -> None:
-    for row in range(len(phases)):
-        for index in range(len(turns)):
-            place = turns[index, row] * _STEPS
-            # From the step before, Taylor's series is exact to rounding.
-            x = (place - int(place)) * (2 * math.pi / _STEPS)
-            rest = complex(1 - x * x * (1 / 2 - x * x * (1 / 24)), x * (1 - x * x * (1 / 6)))
-            phases[row, index] = circle[int(place)] * rest
 
 
 @compiled(fastmath={"contract"}, error_model="numpy")
@@ -97,17 +68,24 @@ def _regress(effects: Complexes, noise: Floats, gain: Complexes, passed: Complex
                 passed[row - sensors, load, f] = total
 
 
-@compiled(fastmath={"contract"})
-def _filter(gain: Complexes, place: Floats, transforms: Complexes, outputs: Complexes) -> None:
-    for index in range(len(place)):
-        below = np.uint64(min(int(place[index]), gain.shape[2] - 2))
-        share, above = place[index] - below, below + np.uint64(1)
+def filtered(gain: Complexes, gain_hz: Floats, transforms: Complexes, hz: Floats) -> Complexes:
+    """Outputs at `hz`, with `gain` (outputs, inputs, `gain_hz`) straight between its points."""
+    place = np.interp(hz, gain_hz, np.arange(len(gain_hz), dtype=np.float64))
+    return _filtered(np.ascontiguousarray(gain), place, np.ascontiguousarray(transforms))
+
+
+@compiled()
+def _filtered(gain: Complexes, place: Floats, transforms: Complexes) -> Complexes:
+    outputs = np.zeros((len(gain), len(place)), np.complex128)
+    for f in range(len(place)):
+        below = min(int(place[f]), gain.shape[2] - 2)
         for output in range(len(gain)):
             low = high = 0j
             for row in range(len(transforms)):
-                low += gain[output, row, below] * transforms[row, index]
-                high += gain[output, row, above] * transforms[row, index]
-            outputs[output, index] = low + share * (high - low)
+                low += gain[output, row, below] * transforms[row, f]
+                high += gain[output, row, below + 1] * transforms[row, f]
+            outputs[output, f] = low + (place[f] - below) * (high - low)
+    return outputs
 
 
 #: The share of a sensor's signal that the model is not expected to explain. An accelerometer's
@@ -259,7 +237,7 @@ class _Joint:
         # Doubt of a share n in variance shrinks a regression's variance by 2 n. Give that back.
         lost = _power(gain * np.sqrt(noise)) / (_power(passed) + 1e-300)
         gain *= np.minimum(np.sqrt(1 + 2 * lost), _MOST_RESTORED)[:, None]
-        phases = random_phases(rng, self._real_loads, len(SERIES_HZ))
+        phases = np.exp(2j * math.pi * rng.random((len(SERIES_HZ), self._real_loads)).T)
         inputs = np.concatenate([self._transforms[kept], phases])
         transforms = filtered(np.concatenate([gain, unseen], axis=1), self._hz, inputs, SERIES_HZ)
         transforms[:, 0] = 0.0
@@ -283,8 +261,7 @@ def _effects(response: Response, conditions: Conditions, outputs: int, at_sea: b
 
 def _power(effects: Complexes) -> Floats:
     """The spectrum that all loads give together."""
-    squares = np.square(np.ascontiguousarray(effects).view(np.float64)).sum(axis=-2)
-    return squares[..., ::2] + squares[..., 1::2]
+    return (effects.real**2 + effects.imag**2).sum(axis=-2)
 
 
 def _doubted_share(modes: Modes, output: Output, hz: Floats) -> Floats:

@@ -13,7 +13,6 @@ from windtwin.assimilation._readings import rotor_readings, yaw_reading
 from windtwin.assimilation._state import (
     corrections_of,
     faults_of,
-    mean_of,
     parameters_of,
     summarise,
     summarise_inflow,
@@ -115,7 +114,7 @@ class ModelUpdater:
                 learned |= filter_.learn(asset, readings, rng)
             corrections = corrections_of(filter_.members(asset), conditions)
             self._state.inflow = summarise_inflow(corrections, asset.generic)
-            inflow = tuple(mean_of(corrections).tolist())
+            inflow = tuple(corrections.mean(axis=0).tolist())
         filter_.windows += learned
         self.posterior = self._summary()
         return FilterUpdate(inflow, mode)

@@ -1,64 +1,13 @@
-"""A step of the ensemble Kalman filter, and an analog forecast, each of 500 members."""
+"""An analog forecast of 500 members."""
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from benchmarks.comparison import Row, in_turn
-from windtwin.assimilation import enkf_update
 from windtwin.assimilation._analog import AnalogIndex, analog_forecast
 from windtwin.assimilation._catalogue import _synthetic
-from windtwin.assimilation._enkf import unit_noise
 
-MEMBERS, STATES, OBSERVATIONS, STEPS, ANALOGS = 500, 6, 12, 20, 50
-_RNG = np.random.default_rng(0)
-F = 0.9 * np.linalg.qr(_RNG.normal(size=(STATES, STATES)))[0]
-H = _RNG.normal(size=(OBSERVATIONS, STATES))
-Q, R = np.full(STATES, 0.1), np.linspace(0.5, 2, OBSERVATIONS)
-OBSERVED = _RNG.normal(size=(STEPS, OBSERVATIONS))
-
-
-def our_filter():
-    rng, root = np.random.default_rng(1), np.diag(np.sqrt(Q))
-    ensemble = unit_noise(rng, STATES, np.empty((MEMBERS, 0)))
-    for observed in OBSERVED:
-        ensemble = ensemble.dot(F.T) + unit_noise(rng, STATES, ensemble).dot(root)
-        ensemble = enkf_update(ensemble, ensemble.dot(H.T), observed, R, rng)
-    return ensemble.mean(axis=0), np.cov(ensemble.T)
-
-
-def _finished(peer):
-    peer.Q, peer.R = np.diag(Q), np.diag(R)
-    for observed in OBSERVED:
-        peer.predict()
-        peer.update(observed)
-    return peer.x.ravel(), peer.P
-
-
-def enkf():
-    """A step is a forecast and an analysis. The model is linear, so the answer is known."""
-    from filterpy.kalman import EnsembleKalmanFilter, KalmanFilter
-
-    def theirs():
-        np.random.seed(1)  # noqa: NPY002 (filterpy draws from the global generator)
-        start = np.zeros(STATES), np.eye(STATES), OBSERVATIONS, 1, MEMBERS
-        return _finished(EnsembleKalmanFilter(*start, H.dot, lambda x, dt: F.dot(x)))
-
-    exact = KalmanFilter(STATES, OBSERVATIONS)
-    exact.F, exact.H = F, H
-    mean, covariance = _finished(exact)
-    seconds, found = in_turn({"ours": our_filter, "filterpy": theirs}, rounds=40)
-    deviation = np.sqrt(np.diag(covariance))
-    ours, peer = (
-        max(
-            np.abs((x - mean) / deviation).max(),
-            np.abs((p - covariance) / np.outer(deviation, deviation)).max(),
-        )
-        for x, p in found.values()
-    )
-    note = f"off the exact Kalman filter by {ours:.0e} of its spread, filterpy by {peer:.2f}"
-    times = seconds["ours"] / STEPS, seconds["filterpy"] / STEPS
-    agree = ours < 1e-9 and peer < 6 / MEMBERS**0.5
-    yield Row("EnKF step, 500 members", "filterpy", *times, 20, agree, note)
+MEMBERS, ANALOGS = 500, 50
 
 
 def plain_forecast(states, analogs, successors, noise, tree, count=ANALOGS):
