@@ -35,22 +35,22 @@ def expected_swing(moments: Floats, seconds: float) -> Floats:
 def _dirlik(moments: Floats, curves: Floats) -> Floats:
     """Symbols are Dirlik's."""
     rates = np.empty((len(moments), len(curves)))
-    for index in range(len(curves)):
-        curve = curves[index]
-        first, second = _gammas(curve, 1), _gammas(curve, 2)
-        for row in range(len(moments)):
-            m0, m1, m2, m4 = moments[row, 0], moments[row, 1], moments[row, 2], moments[row, 3]
-            # His weights are 0/0 for a pure tone; just short of it they give the Rayleigh limit.
-            gamma = min(m2 / math.sqrt(m0 * m4), 1 - 1e-6)
-            x_m = min(max(m1 / m0 * math.sqrt(m2 / m4), gamma * gamma + 1e-9), gamma)
-            d1 = 2 * (x_m - gamma * gamma) / (1 + gamma * gamma)
-            rest = 1 - gamma - d1 + d1 * d1
-            r = min((gamma - x_m - d1 * d1) / rest, 1 - 1e-9)
-            d2 = rest / (1 - r)
-            q = 1.25 * d1  # His 1.25 (gamma - d3 - d2 r) / d1, whose bracket is d1 squared.
-            unit = 2 * math.sqrt(m0)
-            rayleigh = unit * math.sqrt(2)
-            rates[row, index] = math.sqrt(m4 / m2) * (
+    gammas = [(_gammas(curve, 1), _gammas(curve, 2)) for curve in curves]
+    for row in range(len(moments)):
+        m0, m1, m2, m4 = moments[row, 0], moments[row, 1], moments[row, 2], moments[row, 3]
+        # His weights are 0/0 for a pure tone; just short of it they give the Rayleigh limit.
+        gamma = min(m2 / math.sqrt(m0 * m4), 1 - 1e-6)
+        x_m = min(max(m1 / m0 * math.sqrt(m2 / m4), gamma * gamma + 1e-9), gamma)
+        d1 = 2 * (x_m - gamma * gamma) / (1 + gamma * gamma)
+        rest = 1 - gamma - d1 + d1 * d1
+        r = min((gamma - x_m - d1 * d1) / rest, 1 - 1e-9)
+        d2 = rest / (1 - r)
+        q = 1.25 * d1  # His 1.25 (gamma - d3 - d2 r) / d1, whose bracket is d1 squared.
+        unit, peaks_hz = 2 * math.sqrt(m0), math.sqrt(m4 / m2)
+        rayleigh = unit * math.sqrt(2)
+        for index, (first, second) in enumerate(gammas):
+            curve = curves[index]
+            rates[row, index] = peaks_hz * (
                 d1 * _weibull_damage(unit * q, 1.0, curve, first)
                 + d2 * _weibull_damage(rayleigh * max(abs(r), 1e-9), 2.0, curve, second)
                 + (1 - d1 - d2) * _weibull_damage(rayleigh, 2.0, curve, second)

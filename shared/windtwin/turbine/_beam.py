@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import eigh
 
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
-from windtwin.turbine._eigen import lowest_modes
 from windtwin.turbine._model import TurbineModel, second_moment_m4
 from windtwin.turbine._waves import GRAVITY, WATER_DENSITY
 
@@ -127,6 +127,30 @@ class Beam:
             inertia_moment=inertia,
             weight_moment=GRAVITY * leaning,
         )
+
+
+def lowest_modes(stiffness: Floats, mass: Floats, count: int) -> tuple[Floats, Floats] | None:
+    """Squared angular frequencies, and a row of unit modal mass for each, from the matrices of the
+    elements. None if the stiffness is not positive definite."""
+    size = 2 * len(mass) + 2
+    # Solved for the inverse squares. The greatest eigenvalues are the exact ones, and a foundation
+    # that is given as rigid would otherwise drown the lowest modes in its rounding errors.
+    try:
+        inverse_squares, shapes = eigh(
+            _assembled(mass), _assembled(stiffness), subset_by_index=(size - count, size - 1)
+        )
+    except np.linalg.LinAlgError:
+        return None
+    squares = 1 / inverse_squares[::-1]
+    return squares, (shapes[:, ::-1] * np.sqrt(squares)).T
+
+
+def _assembled(elements: Floats) -> Floats:
+    """An element joins four degrees of freedom, and shares two with the next."""
+    whole = np.zeros((2 * len(elements) + 2,) * 2)
+    freedoms = 2 * np.arange(len(elements))[:, None] + np.arange(4)
+    np.add.at(whole, (freedoms[:, :, None], freedoms[:, None, :]), elements)
+    return whole
 
 
 def _mesh(model: TurbineModel) -> Floats:

@@ -1,13 +1,11 @@
 """The spectra of the wind's loads on rotor and tower, 1P and 3P included."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from windtwin.core._compiling import compiled
-from windtwin.core._elementary import exp
 from windtwin.core.arrays import Floats, Mask, filled
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._model import TurbineModel
@@ -58,26 +56,6 @@ class _Windows(NamedTuple):
 
 
 def wind_loads(
-    model: TurbineModel, rotor: RotorCurves, conditions: Conditions, frequency_hz: Floats
-) -> WindLoads:
-    if (fresh := _new_winds(conditions)) is None:
-        return _wind_loads(model, rotor, conditions, frequency_hz)
-    loads, rows = _wind_loads(model, rotor, conditions[fresh], frequency_hz), fresh.cumsum() - 1
-    return WindLoads(RotorGains(*(gain[rows] for gain in loads[0])), *(a[rows] for a in loads[1:]))
-
-
-def _new_winds(conditions: Conditions) -> Mask | None:
-    """The windows that differ from the one before in more than their sea, as a design climate's
-    mostly do not. None if there is little to gain."""
-    wind = conditions.wind_speed
-    if 2 * np.count_nonzero(wind[1:] == wind[:-1]) <= len(wind):
-        return None
-    calm = np.zeros(1)
-    bits = replace(conditions, hs=calm, tp=calm, wave_offset_deg=calm).table().view(np.int64)
-    return np.append(True, (bits[1:] != bits[:-1]).any(axis=1))
-
-
-def _wind_loads(
     model: TurbineModel, rotor: RotorCurves, conditions: Conditions, frequency_hz: Floats
 ) -> WindLoads:
     speed, shear = np.maximum(conditions.wind_speed, 0.1), conditions.shear
@@ -160,17 +138,13 @@ def _width(harmonic_hz: float) -> float:
 @compiled()
 def _swept(wind: Wind, radius_m: float, hz: Floats, harmonic_hz: float, shares: Floats) -> Floats:
     """`over_disc` of the turbulence that a turning blade shifts to `hz`."""
-    width, met_hz = _width(harmonic_hz), np.empty(len(hz))
-    for f in range(len(hz)):
-        met_hz[f] = math.sqrt((hz[f] - harmonic_hz) ** 2 + width * width)
+    met_hz = np.sqrt((hz - harmonic_hz) ** 2 + _width(harmonic_hz) ** 2)
     return over_disc(at_point(wind, met_hz, ALONG), decays(wind, met_hz, radius_m), shares)
 
 
 @compiled(error_model="numpy")
 def _line(hz: Floats, harmonic_hz: float) -> Floats:
     """A spectral line of unit area."""
-    per_hz, line = 1 / _width(harmonic_hz), np.empty(len(hz))
-    for f in range(len(hz)):
-        distance = min(((hz[f] - harmonic_hz) * per_hz) ** 2, 200.0)
-        line[f] = exp(-distance / 2) * (per_hz / math.sqrt(2 * math.pi))
-    return line
+    width = _width(harmonic_hz)
+    distance = np.minimum(((hz - harmonic_hz) / width) ** 2, 200.0)
+    return np.exp(-distance / 2) / (width * math.sqrt(2 * math.pi))

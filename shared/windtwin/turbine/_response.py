@@ -1,18 +1,19 @@
 """The structure's linear response to wind and waves, frequency by frequency.
 
-In still air they have one more output, the hub's displacement, and may have one window for all.
+Transfer functions are (outputs, windows, frequencies). In still air they have one more output, the
+hub's displacement, and may have one window for all.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
 
 from windtwin.core._compiling import compiled
-from windtwin.core.arrays import Complexes, Floats
+from windtwin.core.arrays import Complexes, Floats, Ints
 from windtwin.fatigue._spectral import MOMENT_ORDERS
 from windtwin.turbine import _waves
 from windtwin.turbine._beam import Modes
@@ -42,14 +43,15 @@ def per_hub_displacement(hub_force: Complexes, s: Complexes, dashpots: Complexes
 
 
 @compiled()
-def damped(per_hub: Complexes, in_still_air: Complexes) -> Complexes:
-    found = np.empty_like(per_hub)
+def damped(per_hub: Complexes, winds: Ints, in_still_air: Complexes) -> Complexes:
+    """`winds` says which window of `per_hub` each window has."""
+    found = np.empty((len(per_hub), len(winds), per_hub.shape[2]), np.complex128)
     for o in range(found.shape[0]):
         for w in range(found.shape[1]):
             row = min(w, in_still_air.shape[1] - 1)
-            own, hub = in_still_air[o, row], in_still_air[-1, row]
+            own, hub, air = in_still_air[o, row], in_still_air[-1, row], per_hub[o, winds[w]]
             for f in range(found.shape[2]):
-                found[o, w, f] = own[f] - per_hub[o, w, f] * hub[f]
+                found[o, w, f] = own[f] - air[f] * hub[f]
     return found
 
 
@@ -166,28 +168,59 @@ class Response:
         self, conditions: Conditions, seas_deg: Sequence[float] = (0.0,)
     ) -> Iterator[Excitation]:
         """The wind's loads, and then the whole sea once for each angle that it is turned by."""
-        wind = wind_loads(self._model, self._rotor, conditions, self.frequency_hz)
-        fore_aft, side_side = self._planes
-        dashpots = self._dashpots(wind.gains, conditions)
-        along, across = fore_aft.in_air(dashpots[0]), side_side.in_air(dashpots[1])
-        yield Excitation(wind.thrust, fore_aft=along(fore_aft.hub_force[:, None]))
-        yield Excitation(wind.tilt_moment, fore_aft=along(fore_aft.top_moment[:, None]))
-        yield Excitation(wind.tower_drag, fore_aft=along(self._tower_drag[:, None]))
-        yield Excitation(wind.side_force, side_side=across(side_side.hub_force[:, None]))
-        yield Excitation(wind.roll_moment, side_side=across(side_side.top_moment[:, None]))
+        by_wind, per_hub = self._wind(conditions)
+        yield from by_wind
         if self._model.pile:
-            sea = _waves.jonswap(self.frequency_hz, conditions.hs, conditions.tp)
-            variance = np.einsum("wf,zf->wz", sea * self.weights, self._velocity**2)
-            drag = _waves.drag_per_velocity(np.sqrt(variance), self._pile_diameters)
-            head_on, abeam = (
-                with_drag(inertia.view(float), drag, per_strip).view(complex)
-                for inertia, per_strip in zip(self._wave_inertia, self._wave_drag, strict=True)
-            )
-            head_on, abeam = along(head_on), across(abeam)
+            sea, head_on, abeam = self._sea(conditions, per_hub, np.arange(len(conditions)))
             for turn in seas_deg:
                 offset = np.radians(conditions.wave_offset_deg + turn)[:, None]
-                parts = head_on.view(float) * np.cos(offset), abeam.view(float) * np.sin(offset)
-                yield Excitation(sea, *(part.view(complex) for part in parts))
+                yield Excitation(sea, head_on * np.cos(offset), abeam * np.sin(offset))
+
+    def spectra(self, conditions: Conditions) -> Spectra:
+        distinct, winds = _distinct_winds(conditions)
+        by_wind, per_hub = self._wind(distinct)
+        totals = np.zeros((3, *per_hub[0].shape))
+        for load in by_wind:
+            for total, transfer in zip(totals, (load.fore_aft, load.side_side), strict=False):
+                if transfer is not None:
+                    add_product(total, load.spectrum, transfer, transfer)
+        fore_aft, side_side, cross = totals.take(winds, axis=2)
+        if self._model.pile:
+            sea, head_on, abeam = self._sea(conditions, per_hub, winds)
+            offset = np.radians(conditions.wave_offset_deg)[:, None]
+            add_product(fore_aft, sea * np.cos(offset) ** 2, head_on, head_on)
+            add_product(side_side, sea * np.sin(offset) ** 2, abeam, abeam)
+            add_product(cross, sea * (np.sin(2 * offset) / 2), head_on, abeam)
+        return Spectra(fore_aft, side_side, cross)
+
+    def _wind(self, conditions: Conditions) -> tuple[list[Excitation], list[Complexes]]:
+        """Its loads, and each plane's `per_hub_displacement`."""
+        wind = wind_loads(self._model, self._rotor, conditions, self.frequency_hz)
+        dashpots, each = self._dashpots(wind.gains, conditions), np.arange(len(conditions))
+        per_hub = [plane.in_air(own) for plane, own in zip(self._planes, dashpots, strict=True)]
+        along, across = (partial(damped, plane, each) for plane in per_hub)
+        fore_aft, side_side = self._planes
+        return [
+            Excitation(wind.thrust, fore_aft=along(fore_aft.hub_force[:, None])),
+            Excitation(wind.tilt_moment, fore_aft=along(fore_aft.top_moment[:, None])),
+            Excitation(wind.tower_drag, fore_aft=along(self._tower_drag[:, None])),
+            Excitation(wind.side_force, side_side=across(side_side.hub_force[:, None])),
+            Excitation(wind.roll_moment, side_side=across(side_side.top_moment[:, None])),
+        ], per_hub
+
+    def _sea(
+        self, conditions: Conditions, per_hub: list[Complexes], winds: Ints
+    ) -> tuple[Floats, Complexes, Complexes]:
+        """Its spectrum, and the effects of a wave from ahead and of one from the side."""
+        sea = _waves.jonswap(self.frequency_hz, conditions.hs, conditions.tp)
+        variance = np.einsum("wf,zf->wz", sea * self.weights, self._velocity**2)
+        drag = _waves.drag_per_velocity(np.sqrt(variance), self._pile_diameters)
+        planes = zip(per_hub, self._wave_inertia, self._wave_drag, strict=True)
+        head_on, abeam = (
+            damped(air, winds, with_drag(inertia.view(float), drag, per_strip).view(complex))
+            for air, inertia, per_strip in planes
+        )
+        return sea, head_on, abeam
 
     def _dashpots(self, gains: RotorGains, conditions: Conditions) -> tuple[Complexes, Floats]:
         """The air's force against the hub's velocity, fore-aft and side-side."""
@@ -223,16 +256,17 @@ class Response:
         steady = sum(np.outer(transfer[:-1, 0].real, load) for transfer, load in loads)
         return steady * self._planes[0].is_moment[:-1, None]
 
-    def spectra(self, conditions: Conditions) -> Spectra:
-        shape = (len(self._tower_drag) - 1, len(conditions), len(self.frequency_hz))
-        totals = np.zeros((3, *shape))
-        for load in self.excitations(conditions):
-            along, across = load.fore_aft, load.side_side
-            pairs = ((along, along), (across, across), (along, across))
-            for total, (first, second) in zip(totals, pairs, strict=True):
-                if first is not None and second is not None:
-                    add_product(total, load.spectrum, first, second)
-        return Spectra(*totals)
+
+def _distinct_winds(conditions: Conditions) -> tuple[Conditions, Ints]:
+    """The windows that differ from the one before in more than their sea, as a design climate's
+    mostly do not, and which of them each window is like."""
+    wind = conditions.wind_speed
+    if 2 * np.count_nonzero(wind[1:] == wind[:-1]) <= len(wind):  # There is little to gain.
+        return conditions, np.arange(len(wind))
+    calm = np.zeros(1)
+    bits = replace(conditions, hs=calm, tp=calm, wave_offset_deg=calm).table().view(np.int64)
+    fresh = np.append(True, (bits[1:] != bits[:-1]).any(axis=1))
+    return conditions[fresh], fresh.cumsum() - 1
 
 
 class _Plane:
@@ -273,11 +307,10 @@ class _Plane:
         modal = np.einsum("mof,mz->ozf", self._per_modal_force, self.modes.shape_at(heights_m))
         return modal + lever[..., None]
 
-    def in_air(self, dashpots: Complexes) -> Callable[[Complexes], Complexes]:
-        """From a transfer in still air to the one with the air's damping."""
+    def in_air(self, dashpots: Complexes) -> Complexes:
         everywhere = np.empty((len(dashpots), len(self._s)), complex)
         everywhere[:] = dashpots
-        return partial(damped, per_hub_displacement(self.hub_force, self._s, everywhere))
+        return per_hub_displacement(self.hub_force, self._s, everywhere)
 
 
 def _strips(model: TurbineModel, low_m: float, high_m: float) -> tuple[Floats, Floats, Floats]:
