@@ -17,10 +17,6 @@ from windtwin.farm._stochastic import StochasticModel, log_spread
 _NEGLIGIBLE = 1e-9
 #: In the logarithm of a life. Newton's next step would be about the square of it.
 _LAST_STEP = 1e-4
-#: The normal tail and density at so many scores to a unit, as far as a float holds them.
-_CELLS, _FURTHEST = 256, 37.5
-_SCORES = np.arange(_CELLS * _FURTHEST + 1) / _CELLS
-_NORMAL = np.column_stack([ndtr(-_SCORES), np.exp(-(_SCORES**2) / 2) / math.sqrt(2 * math.pi)])
 
 
 class Law(NamedTuple):
@@ -29,7 +25,6 @@ class Law(NamedTuple):
     knots: Floats
     #: One starts at each knot but the last. Beyond the knots the ends hold.
     cubics: Floats
-    normal: Floats = _NORMAL
 
 
 class Nodes(NamedTuple):
@@ -39,26 +34,16 @@ class Nodes(NamedTuple):
 
 
 @compiled(error_model="numpy", inline="always")
-def _chances(
-    knots: Floats, cubics: Floats, normal: Floats, damage: float
-) -> tuple[float, float, float]:
+def _chances(knots: Floats, cubics: Floats, damage: float) -> tuple[float, float, float]:
     """That this damage breaks the weld, that it does not, and the density in its logarithm."""
-    log, piece, end = math.log(max(damage, 1e-300)), 0, len(knots) - 1
-    within = min(max(log, knots[0]), knots[end])
-    while end - piece > 1:
-        middle = (piece + end) // 2
-        piece, end = (middle, end) if knots[middle] <= within else (piece, middle)
+    log = math.log(max(damage, 1e-300))
+    within = min(max(log, knots[0]), knots[-1])
+    piece = min(np.searchsorted(knots, within, side="right"), len(cubics)) - 1
     x, a, b, c = within - knots[piece], cubics[piece, 0], cubics[piece, 1], cubics[piece, 2]
     score = ((a * x + b) * x + c) * x + cubics[piece, 3]
-    tail = density = 0.0
-    if abs(score) < _FURTHEST:
-        # Taylor's series, good to 1e-11 for a tail of 1e-15, takes a quarter of erfc's time.
-        cell = int(abs(score) * _CELLS + 0.5)
-        step = abs(score) - cell / _CELLS
-        u, square = step * cell / _CELLS, step * step
-        series = 1 - u / 2 + (u * u - square) * (1 / 6) - u * (u * u - 3 * square) * (1 / 24)
-        tail = normal[cell, 0] - normal[cell, 1] * step * series
-        density = normal[cell, 1] * (1 - u) * ((3 * a * x + 2 * b) * x + c) * (within == log)
+    tail = math.erfc(abs(score) / math.sqrt(2)) / 2
+    slope = (3 * a * x + 2 * b) * x + c if within == log else 0.0
+    density = slope * math.exp(-score * score / 2) / math.sqrt(2 * math.pi)
     # Of two probabilities that add up to one, the smaller keeps all its digits.
     return (tail, 1 - tail, density) if score < 0 else (1 - tail, tail, density)
 
@@ -67,19 +52,16 @@ def _chances(
 def yearly_shares(law: Law, nodes: Nodes, years: int) -> tuple[Floats, Floats]:
     """For now and for the end of each year: the share that failed since the one before, and the
     share that is sound. It is quickest if the heaviest nodes come first."""
-    (knots, cubics, normal), (weight, so_far, per_year) = law, nodes
+    (knots, cubics), (weight, so_far, per_year) = law, nodes
     failing, sound, lasting, floor = np.zeros(years + 1), np.zeros(years + 1), 0.0, 0.0
     for node in range(len(weight)):
         damage, rate, share = so_far[node], per_year[node], weight[node]
-        if (
-            share < floor
-            or share * _chances(knots, cubics, normal, damage + years * rate)[0] < floor
-        ):
+        if share < floor or share * _chances(knots, cubics, damage + years * rate)[0] < floor:
             lasting += share
             continue
         was_failed, was_sound, least = 0.0, 1.0, 1.0
         for year in range(years + 1):
-            is_failed, is_sound, _ = _chances(knots, cubics, normal, damage + year * rate)
+            is_failed, is_sound, _ = _chances(knots, cubics, damage + year * rate)
             rise = is_failed - was_failed if was_failed < 0.5 else was_sound - is_sound
             failing[year] += share * rise
             sound[year] += share * is_sound
@@ -93,11 +75,11 @@ def yearly_shares(law: Law, nodes: Nodes, years: int) -> tuple[Floats, Floats]:
 @compiled(error_model="numpy")
 def survivors(law: Law, nodes: Nodes, log_years: float, each: Floats) -> tuple[float, float]:
     """The share that is sound by then, and its fall with `log_years`. Fills in `each` node's."""
-    (knots, cubics, normal), (weight, so_far, per_year) = law, nodes
+    (knots, cubics), (weight, so_far, per_year) = law, nodes
     years, sound, fall = math.exp(log_years), 0.0, 0.0
     for node in range(len(weight)):
         more = years * per_year[node]
-        _, is_sound, density = _chances(knots, cubics, normal, so_far[node] + more)
+        _, is_sound, density = _chances(knots, cubics, so_far[node] + more)
         each[node] = weight[node] * is_sound
         sound += each[node]
         fall += weight[node] * density * more / (so_far[node] + more + 1e-300)

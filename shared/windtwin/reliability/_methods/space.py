@@ -2,17 +2,15 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
-from windtwin.core._compiling import compiled
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
-from windtwin.reliability._methods.quantiles import BITS, shifted_normals
 
 #: From (points, dimensions) to (points,). It fails below zero.
 LimitState = Callable[[Floats], Floats]
@@ -22,6 +20,8 @@ Inputs = int | Sequence[Any]
 MOST_DIMENSIONS = 1000
 #: The normal tail beyond this underflows.
 FURTHEST = 37.5
+#: Of each coordinate of a Sobol' point.
+_BITS = 30
 _A_LAW = "a frozen continuous scipy.stats distribution, such as norm(10, 2)"
 
 
@@ -35,21 +35,14 @@ class Space:
             raise InputError(f"Give 1 to {MOST_DIMENSIONS} inputs, not {self.dimensions}.")
         self.evaluations = 0
         self._limit_state = limit_state
-        stretches = [_stretch(number, law) for number, law in enumerate(self.laws)]
-        self._stretches = np.array([each or (0.0, 1.0, 0.0) for each in stretches], np.float64)
-        self._by_scipy = [
-            (number, law, _inside(number, law))
-            for number, law in enumerate(self.laws)
-            if stretches[number] is None
-        ]
+        self._transforms = [_transform(number, law) for number, law in enumerate(self.laws)]
 
+    @np.errstate(all="ignore")
     def physical(self, points: Floats) -> Floats:
         """Points as the limit state takes them. Always a copy, which it is free to change."""
-        if not self.laws:
-            return points.T.copy().T
-        rows = _stretched(self._stretches, np.ascontiguousarray(points))
-        for number, law, inside in self._by_scipy:
-            _by_the_nearer_tail(law, inside, rows[number])
+        rows = points.T.copy()
+        for axis, transform in enumerate(self._transforms):
+            rows[axis] = transform(rows[axis])
         return rows.T
 
     @np.errstate(all="ignore")
@@ -83,52 +76,36 @@ def parameters_of(law: Any) -> dict[str, float]:
     return {"loc": 0.0, "scale": 1.0} | dict(zip(names, law.args, strict=False)) | law.kwds
 
 
-def _stretch(number: int, law: Any) -> tuple[float, float, float] | None:
-    """A normal or lognormal law's place and scale, and the spread of the latter's logarithm.
-
-    These two commonest laws go round scipy, whose checks cost far more.
-    """
-    given, name = parameters_of(law), law.dist.name
-    if name not in ("norm", "lognorm") or not all(
-        isinstance(x, int | float) for x in given.values()
-    ):
-        return None
-    loc, scale, spread = given["loc"], given["scale"], given.get("s", 1.0)
-    if not math.isfinite(loc + scale + spread) or min(scale, spread) <= 0:
-        raise _impossible(number)
-    return loc, scale, spread if name == "lognorm" else 0.0
+def _transform(number: int, law: Any) -> Callable[[Floats], Floats]:
+    """From a standard normal variable. The two commonest laws have a closed form."""
+    given = parameters_of(law)
+    if any(map(np.ndim, given.values())) or not _is_possible(law, given):
+        raise InputError(f"Input {number} has impossible or several parameters. Give {_A_LAW}.")
+    if law.dist.name == "norm":
+        return lambda normals: given["loc"] + given["scale"] * normals
+    if law.dist.name == "lognorm":
+        return lambda normals: given["loc"] + given["scale"] * np.exp(given["s"] * normals)
+    return partial(_by_the_nearer_tail, law, _inside(law, given["loc"]))
 
 
-def _inside(number: int, law: Any) -> tuple[float, float]:
+def _is_possible(law: Any, given: dict[str, float]) -> bool:
+    """A shape may be infinite, as the bound of a truncated normal law is."""
+    finite = [given["loc"], given["scale"], given.get("s", 1.0)]
+    return bool(np.isfinite(finite).all()) and not np.isnan(law.support()).any()
+
+
+def _inside(law: Any, loc: float) -> tuple[float, float]:
     """Rounding must not put a point on or past a bound, where the density may be zero."""
-    if np.ndim(ends := law.support()) != 1 or np.isnan(ends).any():
-        raise _impossible(number)
-    loc = parameters_of(law)["loc"]
+    ends = law.support()
     low, high = (4 * math.ulp(abs(end) + abs(loc)) if math.isfinite(end) else 0 for end in ends)
     return ends[0] + low, ends[1] - high
 
 
-def _impossible(number: int) -> InputError:
-    return InputError(f"Input {number} has impossible or several parameters. Give {_A_LAW}.")
-
-
-@compiled()
-def _stretched(stretches: Floats, points: Floats) -> Floats:
-    """A row for each input."""
-    rows = np.empty((len(stretches), len(points)))
-    for row in range(len(rows)):
-        loc, scale, spread = stretches[row, 0], stretches[row, 1], stretches[row, 2]
-        for point in range(len(points)):
-            normal = points[point, row]
-            rows[row, point] = (math.exp(spread * normal) if spread else normal) * scale + loc
-    return rows
-
-
-@np.errstate(all="ignore")
-def _by_the_nearer_tail(law: Any, inside: tuple[float, float], normals: Floats) -> None:
+def _by_the_nearer_tail(law: Any, inside: tuple[float, float], normals: Floats) -> Floats:
     tail, upper = ndtr(-np.minimum(np.abs(normals), FURTHEST)), normals > 0
-    normals[upper], normals[~upper] = law.isf(tail[upper]), law.ppf(tail[~upper])
-    normals.clip(*inside, out=normals)
+    found = np.empty(len(normals))
+    found[upper], found[~upper] = law.isf(tail[upper]), law.ppf(tail[~upper])
+    return found.clip(*inside)
 
 
 def even_normals(rng: np.random.Generator, sets: int, count: int, dimensions: int) -> Floats:
@@ -136,13 +113,13 @@ def even_normals(rng: np.random.Generator, sets: int, count: int, dimensions: in
     power = max(count - 1, 1).bit_length()
     # Only the small nets, which every call needs, are worth their memory.
     net = (_net if dimensions << power <= 1 << 16 else _net.__wrapped__)(dimensions, power)
-    shifts = rng.integers(1 << BITS, size=(sets, dimensions), dtype=np.int32)
-    return shifted_normals(net[:count], shifts)
+    shifts = rng.integers(1 << _BITS, size=(sets, 1, dimensions), dtype=np.int32)
+    return ndtri(((net[:count] ^ shifts) + 0.5) / (1 << _BITS))
 
 
 @cache
 def _net(dimensions: int, power: int) -> NDArray[np.int32]:
     from scipy.stats import qmc  # Half a second to import, which FORM alone need not pay.
 
-    points = qmc.Sobol(dimensions, bits=BITS, seed=0).random_base2(power)
-    return (points * (1 << BITS)).astype(np.int32)
+    points = qmc.Sobol(dimensions, bits=_BITS, seed=0).random_base2(power)
+    return (points * (1 << _BITS)).astype(np.int32)

@@ -32,9 +32,9 @@ _WIDEST = 10.0
 #: The process's lengths and noise are fitted on so many cases at most.
 _MOST_FITTED = 300
 #: In deviations of a condition, with a weak prior for when the cases are few.
-_LENGTH = Hyperparameter(*np.exp([1.0, -2.0, 5.0]), spread=1.5)
+_LENGTH = Hyperparameter(math.exp(1), math.exp(-2), math.exp(5), spread=1.5)
 #: As a share of the kernel's variance.
-_NOISE = Hyperparameter(*np.exp([-4.0, -12.0, 2.0]))
+_NOISE = Hyperparameter(math.exp(-4), math.exp(-12), math.exp(2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,7 @@ class ProductMatern:
         for axis in (math.sqrt(5) * points / self.lengths[self.groups]).T:
             gaps = np.abs(axis[:, None] - axis)
             by_axis.append(np.vdot(weighted, gaps**2 * matern_slope(gaps)))
-        return np.bincount(self.groups, by_axis)
+        return np.asarray(np.bincount(self.groups, by_axis), np.float64)
 
 
 def quadrature_process(points: Floats, values: Floats, groups: Ints) -> Process:

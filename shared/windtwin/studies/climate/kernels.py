@@ -6,16 +6,17 @@ The three kernels are those of Fekhari et al. (2024), table 3. No matrix of all 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from windtwin.core._compiling import compiled
+from windtwin.core._gaussian_process import matern_polynomial
 from windtwin.core.arrays import Floats
 
 KERNELS = ("energy", "matern", "gaussian")
-_ENERGY, _MATERN, _GAUSSIAN = range(3)
-#: Points taken at a time, so that a row of the kernel stays in the first-level cache.
-_STRETCH = 256
+#: Points taken at a time on each side, so that their pairs stay in the cache.
+_ROWS, _COLUMNS = 64, 512
 
 
 @dataclass(frozen=True)
@@ -30,14 +31,29 @@ class Kernel:
     length: float = 1.0
 
     def between(self, first: Floats, second: Floats) -> Floats:
-        return _matrix(KERNELS.index(self.name), self._columns(first), self._columns(second))
+        return self._between(self._columns(first), self._columns(second))
 
     def potential(self, at: Floats, points: Floats, shares: Floats) -> Floats:
-        """The kernel's mean over `points`, at each of `at`."""
-        kind, columns = KERNELS.index(self.name), self._columns(points)
-        if at is points:
-            return _own_potential(kind, columns, shares)
-        return _potential(kind, self._columns(at), columns, shares)
+        """The kernel's mean over `points`, at each of `at`. A set with itself takes a pair once."""
+        found, own, here = np.zeros(len(at)), at is points, self._columns(at)
+        for start in range(0, len(points), _COLUMNS):
+            columns = slice(start, start + _COLUMNS)
+            there = self._columns(points[columns])
+            for first in range(0, min(columns.stop, len(at)) if own else len(at), _ROWS):
+                rows = slice(first, first + _ROWS)
+                block = self._between(here[:, rows].copy(), there)
+                found[rows] += block @ shares[columns]
+                if own and first < start:
+                    found[columns] += shares[rows] @ block
+        return found
+
+    def _between(self, first: Floats, second: Floats) -> Floats:
+        if self.name == "matern":
+            polynomials, exponents = _matern_factors(first, second)
+            polynomials *= np.exp(exponents, out=exponents)
+            return polynomials
+        distances = _distances(first, second)
+        return -0.5 * distances if self.name == "energy" else np.exp(-(distances**2))
 
     def _columns(self, points: Floats) -> Floats:
         factor = {"energy": 1.0, "matern": math.sqrt(5), "gaussian": math.sqrt(0.5)}[self.name]
@@ -60,74 +76,30 @@ def squared_discrepancies(samples: Sequence[Floats]) -> Floats:
     return np.maximum(own[:, None] + own - 2 * means, 0.0)
 
 
-@compiled(fastmath=True, inline="always")
-def _decay(exponent: float) -> float:
-    """exp(-exponent) to within 1e-13, in a form that compiles to vector instructions."""
-    t = min(exponent, 40.0) * (-1 / 128)
-    tail = 1 / 120 + t * (1 / 720 + t * (1 / 5040 + t * (1 / 40320)))
-    value = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * tail))))
-    for _ in range(7):
-        value *= value
-    return value
+_polynomial: Any = compiled(fastmath=True)(matern_polynomial)
 
 
 @compiled(fastmath=True)
-def _row(kind: int, point: Floats, columns: Floats, start: int, sums: Floats, row: Floats) -> None:
-    """Fills `row` with the kernel between `point` and the points from `start` on."""
-    size = len(row)
-    for i in range(size):
-        sums[i], row[i] = 0.0, 1.0
-    for axis in range(len(point)):
-        here, others = point[axis], columns[axis][start : start + size]
-        if kind == _MATERN:
-            for i in range(size):
-                gap = abs(others[i] - here)
-                sums[i] += gap
-                row[i] *= 1 + gap * (1 + gap * (1 / 3))
-        else:
-            for i in range(size):
-                sums[i] += (others[i] - here) ** 2
-    if kind == _ENERGY:
-        for i in range(size):
-            row[i] = -0.5 * np.sqrt(sums[i])
-    else:
-        for i in range(size):
-            row[i] = row[i] * _decay(sums[i]) if sums[i] < 40 else 0.0
-
-
-@compiled()
-def _matrix(kind: int, first: Floats, second: Floats) -> Floats:
-    matrix, sums = np.empty((first.shape[1], second.shape[1])), np.empty(second.shape[1])
-    for point in range(len(matrix)):
-        _row(kind, first[:, point], second, 0, sums, matrix[point])
-    return matrix
+def _matern_factors(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """A product of Matern kernels, one for each axis, needs only one exponential."""
+    shape = first.shape[1], second.shape[1]
+    polynomials, exponents = np.ones(shape), np.zeros(shape)
+    for row in range(shape[0]):
+        for axis in range(len(first)):
+            here = first[axis, row]
+            for column in range(shape[1]):
+                gap = abs(second[axis, column] - here)
+                polynomials[row, column] *= _polynomial(gap)
+                exponents[row, column] -= gap
+    return polynomials, exponents
 
 
 @compiled(fastmath=True)
-def _potential(kind: int, at: Floats, columns: Floats, shares: Floats) -> Floats:
-    potential, sums, row = np.zeros(at.shape[1]), np.empty(_STRETCH), np.empty(_STRETCH)
-    for start in range(0, len(shares), _STRETCH):
-        part = shares[start : start + _STRETCH]
-        for point in range(len(potential)):
-            _row(kind, at[:, point], columns, start, sums, row[: len(part)])
-            total = 0.0
-            for i in range(len(part)):
-                total += row[i] * part[i]
-            potential[point] += total
-    return potential
-
-
-@compiled(fastmath=True)
-def _own_potential(kind: int, columns: Floats, shares: Floats) -> Floats:
-    """Takes each pair of stretches once."""
-    potential, sums, row = np.zeros(len(shares)), np.empty(_STRETCH), np.empty(_STRETCH)
-    for start in range(0, len(shares), _STRETCH):
-        part, theirs = shares[start : start + _STRETCH], potential[start : start + _STRETCH]
-        for point in range(start + len(part)):
-            _row(kind, columns[:, point], columns, start, sums, row[: len(part)])
-            total, share = 0.0, shares[point] if point < start else 0.0
-            for i in range(len(part)):
-                total += row[i] * part[i]
-                theirs[i] += row[i] * share
-            potential[point] += total
-    return potential
+def _distances(first: Floats, second: Floats) -> Floats:
+    squares = np.zeros((first.shape[1], second.shape[1]))
+    for row in range(len(squares)):
+        for axis in range(len(first)):
+            here = first[axis, row]
+            for column in range(second.shape[1]):
+                squares[row, column] += (second[axis, column] - here) ** 2
+    return np.sqrt(squares, squares)
