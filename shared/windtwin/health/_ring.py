@@ -10,7 +10,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from windtwin.core._compiling import compiled
 from windtwin.core.arrays import Floats, Ints, Mask, Packed, chosen, filled
 from windtwin.core.messages import Fault
 from windtwin.core.time import HOUR, SECOND, WINDOW
@@ -177,7 +176,7 @@ class _Block:
             max(LEAST / 5, 10 * self._memory.noise), LEAST
         ):
             return False
-        return _moves_gently(self._strain, self._start, _LEAST_LONE_SPIKE)
+        return _moves_gently(self._strain[:, self._start :], _LEAST_LONE_SPIKE)
 
     def _tolerance(self) -> Tolerance:
         memory = self._memory
@@ -263,17 +262,11 @@ class _Block:
             memory.usual = usual + (memory.level - usual) * time / max(memory.usual_for, time, 1)
 
 
-@compiled()
-def _moves_gently(strain: Floats, start: int, limit: float) -> bool:
-    """Whether every step from `start` on is under the limit, and few are nothing at all."""
-    within = still = 0
-    for gauge in range(len(strain)):
-        for index in range(start + 1, strain.shape[1]):
-            step = abs(strain[gauge, index] - strain[gauge, index - 1])
-            within += step < limit
-            still += step == 0
-    steps = len(strain) * max(strain.shape[1] - start - 1, 0)
-    return within == steps and 20 * still <= steps
+def _moves_gently(strain: Floats, limit: float) -> bool:
+    """Whether every step is under the limit, and few are nothing at all."""
+    steps = np.diff(strain)
+    is_within = -limit < steps.min(initial=0.0) and steps.max(initial=0.0) < limit
+    return bool(is_within and 20 * np.count_nonzero(steps == 0) <= steps.size)
 
 
 def lasting_faults(memory: RingMemory, design: Floats) -> list[tuple[Finding, float]]:

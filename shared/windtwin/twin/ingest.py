@@ -1,9 +1,7 @@
 """Rows in, observations and rejections out."""
 
 from collections.abc import Iterator
-from functools import reduce
 from itertools import pairwise
-from operator import and_
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -115,7 +113,11 @@ class _Screen:
 
 
 def _all_missing(columns: dict[str, Floats], rows: Rows) -> Mask:
-    return reduce(and_, map(np.isnan, columns.values()), np.ones(len(rows.time), dtype=bool))
+    missing = np.ones(len(rows.time), dtype=bool)
+    for values in columns.values():
+        if missing.any():
+            missing &= np.isnan(values)
+    return missing
 
 
 def _records(time: Ints, columns: dict[str, Floats], kept: Mask) -> Iterator[dict[str, Any]]:

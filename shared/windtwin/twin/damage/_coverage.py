@@ -42,30 +42,18 @@ class SeenWindows:
         self.bits[byte - self.first_byte] |= 1 << bit
 
 
-@compiled()
 def inside(spans: Ints, times: Ints) -> Mask:
     """Which `times` lie in one of the sorted (first, last) `spans`."""
-    found = np.zeros(len(times), np.bool_)
-    for index in range(len(times) if len(spans) else 0):
-        if spans[0, 0] <= times[index] <= spans[-1, 1]:
-            found[index] = times[index] <= spans[_begun_by(spans, times[index]) - 1, 1]
-    return found
-
-
-@compiled()
-def _begun_by(spans: Ints, time: int) -> int:
-    low, high = 0, len(spans)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if spans[middle, 0] <= time else (low, middle)
-    return low
+    if not len(spans) or not len(times) or times.min() > spans[-1, 1]:  # As is usual.
+        return np.zeros(len(times), bool)
+    return spans[:, 0].searchsorted(times, "right") > spans[:, 1].searchsorted(times, "left")
 
 
 @compiled()
 def unbroken_spans(times: Ints, step: int, others: Ints) -> Ints:
     """The (first, last) times of each run of samples with no gap, and none of `others`, in it."""
     spans, count, widest = np.empty((len(times), 2), np.int64), 0, int(GAP_STEPS * step)
-    other = _begun_by(others, times[0] - 1)
+    other = np.searchsorted(others[:, 0], times[0])
     for index in range(len(times)):
         apart = index == 0 or times[index] - times[index - 1] > widest
         while other < len(others) and others[other, 0] < times[index]:
@@ -77,20 +65,11 @@ def unbroken_spans(times: Ints, step: int, others: Ints) -> Ints:
     return spans[:count].copy()
 
 
-@compiled()
 def _merged(old: Ints, new: Ints, widest: int) -> Ints:
     """Two sorted lists of spans as one, in which those within `widest` are joined."""
-    spans, count, taken = np.empty((len(old) + len(new), 2), np.int64), 0, 0
-    for index in range(len(spans)):
-        rest = index - taken
-        from_old = rest == len(new) or (taken < len(old) and old[taken, 0] <= new[rest, 0])
-        span = old[taken] if from_old else new[rest]
-        taken += from_old
-        if count == 0 or span[0] - spans[count - 1, 1] > widest:
-            spans[count, 0] = span[0]
-            count += 1
-        spans[count - 1, 1] = span[1]
-    return spans[:count].copy()
+    spans = np.concatenate([old, new])
+    spans = spans[spans[:, 0].argsort(kind="stable")]
+    return join_spans(spans, spans[1:, 0] - spans[:-1, 1] > widest) if len(spans) else spans
 
 
 def gaps_to_keep(spans: Ints, wanted: Mask, most: int) -> Mask:

@@ -40,11 +40,10 @@ class Stamps:
 
     def __init__(self, block: Signals, names: list[str]) -> None:
         self.row_times: Ints = np.ascontiguousarray(block.sample_times, np.int64)
+        absent = np.broadcast_to(np.nan, len(self.row_times))
+        rows = [block.channels.get(name, absent) for name in names]
         #: (channels, rows).
-        self.by_row: Floats = np.full((len(names), len(self.row_times)), np.nan)
-        for row, name in zip(self.by_row, names, strict=True):
-            if name in block.channels:
-                row[:] = block.channels[name]
+        self.by_row: Floats = np.array(rows, np.float64).reshape(len(names), len(absent))
         self.present: Mask = np.isfinite(self.by_row)
         self.by_row[~self.present] = np.nan
         #: The stamps, the values at them, and which rows those came from.
