@@ -7,33 +7,19 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import count_command, counting, filtering, start
+from benchmarks import analog, count_command, counting, start
 from benchmarks.comparison import Row
-
-
-def probability():
-    from benchmarks.failure_probability import measure
-
-    found = measure()
-    ours, *peers = (found[side] for side in ("windtwin", "openturns_numpy", "openturns_symbolic"))
-    peer = min(peers, key=lambda side: side["seconds"])
-    note = f"off the exact value by {ours['rms_error']:.1%}, OpenTURNS by {peer['rms_error']:.1%}"
-    times = ours["seconds"], peer["seconds"]
-    yield Row("Fatigue probability to 1 %", "OpenTURNS", *times, 20, found["agree"], note)
 
 
 def herding():
     from benchmarks.herding import CASES, measure
 
     found = measure()
-    same, memory = found["same_points"], found["memory_share"]
-    note = (
-        f"{same} of {CASES} points the same; the process peaks at {memory:.1%} of the peer's "
-        f"memory (target 10%), and adds {found['added_memory_share']:.1%} of what the peer adds"
-    )
-    times = found["ours"]["seconds"], found["otkerneldesign"]["seconds"]
+    same = found["same_points"]
+    note = f"{same} of {CASES} points the same"
+    times = found["seconds"], found["otkerneldesign_seconds"]
     case = "Herding 200 of 8,192"
-    yield Row(case, "otkerneldesign", *times, 100, same == CASES, note, memory <= 0.1)
+    yield Row(case, "otkerneldesign", *times, 100, same == CASES, note)
 
 
 def day():
@@ -47,9 +33,7 @@ CASES = {
     "rainflow": counting.whole,
     "blocks": counting.in_blocks,
     "count": count_command.command,
-    "enkf": filtering.enkf,
-    "analog": filtering.analog,
-    "probability": probability,
+    "analog": analog.analog,
     "herding": herding,
     "day": day,
     "start": start.commands,

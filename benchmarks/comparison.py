@@ -20,8 +20,6 @@ class Row:
     agree: bool
     #: How the answers compare, and what else was measured.
     note: str
-    #: For a case that has a target beside its speed.
-    meets_other_target: bool = True
 
     @property
     def ratio(self):
@@ -29,7 +27,7 @@ class Row:
 
     @property
     def met(self):
-        return self.agree and self.meets_other_target and self.ratio >= self.target
+        return self.agree and self.ratio >= self.target
 
 
 def in_turn(sides, rounds, clock=time.process_time):

@@ -16,8 +16,7 @@ from filterpy.kalman import EnsembleKalmanFilter
 from scipy import signal
 from scipy.spatial import KDTree
 
-from benchmarks.failure_probability import openturns
-from benchmarks.filtering import MEMBERS, plain_forecast
+from benchmarks.analog import MEMBERS, plain_forecast
 from benchmarks.gateway import RATE_HZ
 from windtwin.assimilation._catalogue import _synthetic
 from windtwin.assimilation._operation import conditions_of, with_inflow
@@ -190,6 +189,23 @@ def assessed(asset, start, days_damage, ensemble):
         )
         found.append((now, (later - now) / (1 - now)))
     return np.array(found)
+
+
+def openturns(seed, function, laws):
+    """FORM, and then importance sampling to 1 %."""
+    ot.RandomGenerator.SetSeed(seed)
+    output = ot.CompositeRandomVector(function, ot.RandomVector(laws))
+    solver = ot.AbdoRackwitz()
+    solver.setStartingPoint(laws.getMean())
+    form = ot.FORM(solver, ot.ThresholdEvent(output, ot.Less(), 0.0))
+    form.run()
+    sampling = ot.PostAnalyticalImportanceSampling(form.getResult())
+    sampling.setBlockSize(1000)
+    sampling.setMaximumOuterSampling(1000)
+    sampling.setMaximumCoefficientOfVariation(0.01)
+    sampling.run()
+    result = sampling.getResult()
+    return result.getProbabilityEstimate(), result.getCoefficientOfVariation()
 
 
 def failure_probability(terms, laws):

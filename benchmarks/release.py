@@ -12,8 +12,14 @@ import subprocess
 import sys
 import time
 from collections import defaultdict
+from contextlib import ExitStack
+from functools import partial
+from operator import itemgetter
 from pathlib import Path
+from subprocess import DEVNULL, PIPE
 from tempfile import TemporaryDirectory
+
+import numpy as np
 
 from benchmarks.replay import COMMAND, FARM, YEAR
 from validation.__main__ import RECORDS, ROOT
@@ -21,36 +27,58 @@ from validation.__main__ import RECORDS, ROOT
 RELEASE, SLOWER_AT_MOST = "8664cc6", 1.10
 ROUNDS = int(os.environ.get("ROUNDS", 3))
 OC3 = RECORDS / "oc3"
-#: Each side runs its own `turbine_day`, and prints the least processor time of three.
+#: Each side runs its own `turbine_day`. For each line that it reads, it takes an hour's windows and
+#: prints their processor time.
 DAY = """
 from threadpoolctl import threadpool_limits
 from benchmarks.turbine_day import TURBINE, WINDOWS, Stages, simulated, the_farm, with_model
 farm = the_farm()
 model = farm.assets[TURBINE].turbine.model
-with threadpool_limits(1):
-    rows = list(simulated(farm, WINDOWS))
-    print(min(Stages(with_model(farm, model)).feed(rows).total() for _ in range(3)))
+threadpool_limits(1)
+rows = list(simulated(farm, WINDOWS))
+while stages := Stages(with_model(farm, model)):
+    for first in range(0, WINDOWS, 6):
+        input()
+        print(stages.feed(rows[first : first + 6]).total(), flush=True)
 """
 
 
-def output_in(tree, *command):
+def started_in(tree, *command):
     sources = os.pathsep.join(str(tree / part) for part in ("shared", "services"))
     settings = os.environ | {"PYTHONPATH": sources, "PYTHONDONTWRITEBYTECODE": ""}
-    return subprocess.check_output(command, cwd=tree, env=settings, stderr=subprocess.DEVNULL)
+    pipes = {"stdin": PIPE, "stdout": PIPE, "stderr": DEVNULL}
+    return subprocess.Popen(command, cwd=tree, env=settings, text=True, **pipes)
 
 
-def run(tree, farm, *files):
+def days(trees):
+    """The sides take turns by the hour, since a shared machine's speed wanders by a fifth."""
+    with ExitStack() as stack:
+        sides = [stack.enter_context(started_in(tree, sys.executable, "-c", DAY)) for tree in trees]
+        seconds = np.zeros((len(sides), ROUNDS + 1, 24))
+        for round_, hour, side in np.ndindex(ROUNDS + 1, 24, len(sides)):
+            print(file=sides[side].stdin, flush=True)
+            seconds[side, round_, hour] = float(sides[side].stdout.readline())
+    return [(each[1:].sum() / ROUNDS, {}) for each in seconds]  # The first round compiles.
+
+
+def runs(farm, files, trees):
+    rounds = [[run(tree, farm, files) for tree in trees] for _ in range(ROUNDS + 1)]
+    return [min(side, key=itemgetter(0)) for side in zip(*rounds, strict=True)]
+
+
+def run(tree, farm, files):
     with TemporaryDirectory() as store:
         began = time.monotonic()
-        status = output_in(tree, *COMMAND, "run", farm, *files, "--store", store, "--json")
-        return time.monotonic() - began, json.loads(status)
+        with started_in(tree, *COMMAND, "run", farm, *files, "--store", store, "--json") as side:
+            status = json.load(side.stdout)
+        return time.monotonic() - began, status
 
 
-#: Each gives its seconds, and its status if it has one.
+#: Each gives every side's seconds, and its status if it has one.
 JOBS = {
-    "replay": lambda tree: run(tree, FARM, YEAR),
-    "day": lambda tree: (float(output_in(tree, sys.executable, "-c", DAY)), {}),
-    "oc3": lambda tree: run(tree, OC3 / "farm.yaml", *sorted(OC3.glob("[sw]*.csv"))),
+    "replay": partial(runs, FARM, [YEAR]),
+    "day": days,
+    "oc3": partial(runs, OC3 / "farm.yaml", sorted(OC3.glob("[sw]*.csv"))),
 }
 
 
@@ -76,12 +104,9 @@ def differences(old, new):
 
 
 def compare(name, release):
-    job, best, status = JOBS[name], {}, {}
-    for tree in [release, ROOT] * (ROUNDS + 1):  # The first round compiles the kernels.
-        seconds, status[tree] = job(tree)
-        best[tree] = min(seconds, best.get(tree, seconds))
-    ratio, worst = best[ROOT] / best[release], differences(status[release], status[ROOT])
-    print(f"{name}: {best[ROOT]:.2f} s against {best[release]:.2f} s, or {ratio:.3f} of the time")
+    (before, old), (now, new) = JOBS[name]([release, ROOT])
+    ratio, worst = now / before, differences(old, new)
+    print(f"{name}: {now:.2f} s against {before:.2f} s, or {ratio:.3f} of the time")
     for figure in sorted(worst, key=worst.get, reverse=True)[:8]:
         print(f"    {figure} differs by {worst[figure]:.1e}")
     # A run of oc3 is mostly start-up, and is here for its results.
