@@ -50,9 +50,9 @@ def test_a_truncated_critical_damage_agrees_with_monte_carlo(keys, critical, log
     for damage in (1e-9, 0.01, 0.5):
         exact = critical.cdf(damage * np.exp(logs)).mean()
         risk = fls_risk(terms(damage, damage / 10), resistance)
-        assert risk.cumulative_pf == pytest.approx(exact, rel=0.02)
+        assert risk.cumulative_pf == pytest.approx(exact, rel=0.02, abs=0)
         sampled = solve(terms(damage, damage / 10), resistance, risk, "form_is")
-        assert sampled.risk.cumulative_pf == pytest.approx(exact, rel=0.05)
+        assert sampled.risk.cumulative_pf == pytest.approx(exact, rel=0.05, abs=0)
 
 
 @pytest.mark.parametrize("method", ["integration", "form", "form_is", "subset"])
@@ -140,7 +140,9 @@ def test_the_process_carries_the_posterior_as_the_model_itself_would(tmp_path):
 def test_with_equal_damage_measured_history_is_the_safer(tmp_path):
     farm = farm_in(tmp_path)
     asset = farm.assets["A"]
-    (assumed, _) = FarmState(farm, {}, asset.commissioned + 5 * 10**14).monitored(asset).accounts
+    (assumed, _) = (
+        FarmState(farm, {}, asset.commissioned + 5 * 10**14).monitored(asset).weld_damages
+    )
     seconds = {"measured": assumed.seconds["assumed"], "modelled": 0.0, "assumed": 0.0}
     measured = replace(assumed, measured=assumed.assumed, seconds=seconds)
     less, more = (fls_risk(a.terms(), resistance_of(a.stochastic)) for a in (measured, assumed))

@@ -57,6 +57,7 @@ def test_the_weight_is_that_of_the_published_turbine(turbine):
     assert weight_mpa(turbine, AS_DRAWN)[base] == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("producing", "wind", "hs", "tp", "offset"), [(True, 12, 2, 6, 20), (False, 40, 9, 12, 50)]
 )
@@ -65,12 +66,19 @@ def test_the_law_of_the_maxima_is_that_of_time_series(turbine, producing, wind, 
     weather = {k: np.array([float(v)]) for k, v in (weather | {"wave_offset_deg": offset}).items()}
     conditions = facing_the_wind(turbine.rotor, np.array([producing]), **weather)
     rng, outputs = np.random.default_rng(1), weld_moments(turbine)
-    series = [simulate_window(turbine, AS_DRAWN, conditions, outputs, 10, rng) for _ in range(60)]
-    found = np.hypot(*np.moveaxis(series, 1, 0)).max(axis=-1)
+    series = (simulate_window(turbine, AS_DRAWN, conditions, outputs, 10, rng) for _ in range(1000))
+    found = np.array([np.hypot(*planes).max(axis=-1) for planes in series])
     found *= [weld.mpa_per_nm for weld in turbine.welds]
     law = Bending(turbine, AS_DRAWN, conditions).maxima()
-    assert law.level(np.euler_gamma)[:, 0] == pytest.approx(found.mean(axis=0), rel=0.05)
-    assert law.scale[:, 0] * 1.15 == pytest.approx(found.std(axis=0), rel=0.3)
+    levels = law.level(stats.gumbel_r.ppf((np.arange(10_000) + 0.5) / 10_000))
+    assert levels.mean(axis=1) == pytest.approx(found.mean(axis=0), rel=0.05)
+    # The law is matched in its tail, by Rice's rate of crossings. That is an upper bound on the
+    # chance of passing a level, so the count may be over it only by three binomial deviations.
+    for reduced in (2.0, 4.0):
+        level, chance = law.level(reduced)[:, 0], stats.gumbel_r.sf(reduced)
+        passed = stats.binom(len(found), chance)
+        assert ((found > level).sum(axis=0) <= passed.mean() + 3 * passed.std()).all()
+        assert level == pytest.approx(np.quantile(found, 1 - chance, axis=0), rel=0.05)
 
 
 def test_the_process_gives_what_the_model_gives_in_every_window(turbine):

@@ -2,6 +2,8 @@ import re
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
 from support import FARM, windtwin, write
 
@@ -68,10 +70,8 @@ def test_a_harmonic_that_crosses_the_first_mode_is_a_warning(tmp_path):
 
 def test_the_built_in_model_agrees_with_openfast():
     document = study("NREL-5MW-OC3", "--json").json
-    fore_aft, side_side, *second = (mode["frequency_hz"] for mode in document["modes"])
+    fore_aft, side_side, *_ = (mode["frequency_hz"] for mode in document["modes"])
     assert (fore_aft, side_side) == pytest.approx((0.2393, 0.2415), rel=0.003)
-    assert second == pytest.approx([1.492, 1.468], rel=0.07)
-    assert second == pytest.approx([1.599, 1.508], rel=0.13)
     (softer,) = (entry for entry in document["soil"] if entry["factor"] == 0.6)
     assert softer["frequency_hz"]["side_side"] == pytest.approx(0.2241, rel=0.003)
     masses = document["mass_kg"]
@@ -81,6 +81,41 @@ def test_the_built_in_model_agrees_with_openfast():
     assert margins["1P"]["margin"] == pytest.approx(0.2415 / (12.1 / 60) - 1, abs=0.003)
     assert margins["3P"]["margin"] == pytest.approx(1 - 0.2415 / (6.95 / 20), abs=0.003)
     assert (document["version"], document["warnings"]) == (1, [])
+
+
+def left_at_the_top(hz, inertia):
+    """Zero at a natural frequency of the OC3 structure, as oc3/openfast/README.md gives it.
+
+    Timoshenko's equations under gravity are integrated up from the springs, with no elements.
+    """
+    square, mass, offset, gravity = (2 * np.pi * hz) ** 2, 349390, 349390 * 1.966, 9.80665
+
+    def slopes(z, state, diameters, walls, water):
+        (shift, turn, force, moment), weight = state[:-1].reshape(4, 2), state[-1]
+        diameter, wall = (np.interp(z, (10, 87.6), ends) for ends in (diameters, walls))
+        area = np.pi * (diameter - wall) * wall
+        bending = 210e9 * np.pi / 64 * (diameter**4 - (diameter - 2 * wall) ** 4)
+        shear = 80.8e9 * 0.53 * area  # Cowper's factor for a thin tube.
+        slope = (turn + force / shear) / (1 - weight / shear)
+        load = square * (8500 * area + water) * shift
+        return [*slope, *moment / bending, *-load, *-force - weight * slope, -gravity * 8500 * area]
+
+    springs = [2.57481e9, -2.25325e10, -2.25325e10, 2.62912e11]
+    state = [1, 0, 0, 1, *springs, gravity * (mass + 237.0e3 + 285.5e3)]
+    pile, tower = ((6, 6), (0.06, 0.06)), ((6, 3.87), (0.027, 0.019))
+    for span, tube, water in (((-20, 0), pile, 28981), ((0, 10), pile, 0), ((10, 87.6), tower, 0)):
+        state = solve_ivp(slopes, span, state, args=(*tube, water), rtol=1e-7).y[:, -1]
+    motion, loads = state[:-1].reshape(2, 2, 2)
+    head = square * np.array([[mass, offset], [offset, inertia]]) + np.diag([0, gravity * offset])
+    return np.linalg.det(loads - head @ motion)
+
+
+def test_the_built_in_model_s_second_modes_are_those_of_a_beam_with_a_rigid_rotor():
+    """OpenFAST's are no measure of these: they couple with the blades, and move 7 % with pitch."""
+    second = [mode["frequency_hz"] for mode in study("NREL-5MW-OC3", "--json").json["modes"][2:]]
+    exact = [brentq(left_at_the_top, 1.0, 2.0, inertia) for inertia in (2.485e7, 1.5e6)]
+    # What the first modes are allowed, since two dozen elements resolve both.
+    assert second == pytest.approx(exact, rel=0.003)
 
 
 def test_a_soil_that_would_not_carry_the_tower_has_no_frequency(tmp_path):

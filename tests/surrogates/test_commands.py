@@ -9,6 +9,7 @@ from unittest.mock import patch
 import numpy as np
 import polars as pl
 import pytest
+from sklearn.model_selection import KFold
 
 from support import windtwin, write
 from validation import surrogates as known
@@ -19,6 +20,8 @@ from windtwin.surrogates.model import read_surrogate
 
 TITLES = ["U [m/s]", "SigmaU [m/s]", "Hs [m]", "Ch 17 Tower Mx[kNm] SeqM3", "Blade, flap"]
 HEADER = "U,SigmaU,Hs\n"
+#: RMS errors this close differ by chance, as the fit itself takes them to.
+AS_GOOD = 0.03
 
 
 def tower(u, sigma, hs):
@@ -89,11 +92,16 @@ def test_on_hawc2_runs_it_matches_a_gaussian_process_and_the_lifetime_load(share
     found, true = pl.read_csv(tmp_path / "out.csv")[title].to_numpy(), rest[title].to_numpy()
     points, asked = train[inputs].to_numpy(), rest[inputs].to_numpy()
     peer = known.reference(points, train[title].to_numpy(), asked, tuning_rows=300)
-    assert known.rms_error(found, true) < 1.03 * known.rms_error(peer, true)
+    assert known.rms_error(found, true) < (1 + AS_GOOD) * known.rms_error(peer, true)
     assert abs(known.lifetime_error(found, true, 3)) < 0.02
     (output,) = report["outputs"]
     assert (output["unit"], report["inputs_dependent"]) == ("kNm", True)
-    assert output["normalised_rms_error"]["value"] == pytest.approx(0.135, rel=0.1)
+    # The stated error is the peer's when that is cross-validated on the same runs.
+    dels, left_out = train[title].to_numpy(), np.empty(len(train))
+    for known_rows, rows in KFold(_fitting.FOLDS).split(points):
+        left_out[rows] = known.reference(points[known_rows], dels[known_rows], points[rows], 300)
+    stated = output["normalised_rms_error"]["value"]
+    assert stated == pytest.approx(known.rms_error(left_out, dels), rel=AS_GOOD)
     assert abs(output["lifetime_del_errors"][0]["at_slope"]["value"]) < 0.01
 
 
