@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from windtwin.core.errors import InputError
 
 if TYPE_CHECKING:
+    from windtwin.io._frames import read_frame
     from windtwin.io.farm_file.loading import load_farm
     from windtwin.studies._surrogate import Surrogate, fit_surrogate, load_surrogate
     from windtwin.studies._turbine_model import Model, load_model
@@ -26,12 +27,14 @@ __all__ = [
     "load_farm",
     "load_model",
     "load_surrogate",
+    "read_frame",
 ]
 
 #: Imported when first asked for, since every command imports this package and most need none.
 _HOMES = {
     "Twin": "twin._in_memory",
     "load_farm": "io.farm_file.loading",
+    "read_frame": "io._frames",
     "Model": "studies._turbine_model",
     "load_model": "studies._turbine_model",
     "Surrogate": "studies._surrogate",

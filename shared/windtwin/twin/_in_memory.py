@@ -92,8 +92,8 @@ class Twin(Results):
         self._memory.states = draft.states
         if late := progress.unused["too_late"]:
             listener.note(
-                f"{late:,} rows came too late for this twin (see lateness_days). To use them, feed "
-                "all the data together to a new Twin."
+                f"{late:,} of the rows came too late for this twin (see lateness_days). To use "
+                "them, feed all the data together to a new Twin."
             )
         return row_counts(*counts, progress.unused)
 

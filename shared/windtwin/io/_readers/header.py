@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import mode
 
 from windtwin.core.errors import InputError
 from windtwin.core.quantities import SCADA, SENSORS, STOP, WAVES
@@ -151,7 +152,26 @@ def _find_header(
     if candidates:
         *_, index, separator = max(candidates)
         return -index, separator
+    for separator in ("\t", ";", "|", ",", SPACES):
+        if (at := _header_by_shape(head, filled, separator)) is not None:
+            return at, separator
     return _header_above_numbers(head, filled, expected)
+
+
+def _header_by_shape(head: list[str], filled: list[int], separator: str) -> int | None:
+    """Of the lines of words that are as wide as the values below, the one with most names."""
+    rows = {index: split_cells(head[index], separator) for index in filled}
+    widths = [len(cells) for cells in rows.values() if any(map(is_value, cells))]
+    width, names = mode(reversed(widths or [0])), {}
+    for index, cells in rows.items():
+        if len(cells) != width:
+            continue
+        if not any(map(is_value, cells)):
+            names[index] = len({c for c in cells if c.strip("-") and not _is_known_unit(c)})
+        elif 2 * sum(map(bool, cells)) > width:  # More than a padded title with a date.
+            break
+    best = max(names, key=names.__getitem__, default=None)
+    return best if best is not None and names[best] > max(width / 2, 1) else None
 
 
 def _header_above_numbers(

@@ -10,7 +10,7 @@ from windtwin.core._spelling import SPACERS
 from windtwin.core.arrays import Floats, Mask
 from windtwin.core.errors import InputError
 from windtwin.core.quantities import Quantity
-from windtwin.io._readers.table import Table
+from windtwin.io._readers.table import Table, UnsettledError
 
 MISSING = ["", "-", "--", "na", "n/a", "#n/a", "#nv", "null", "none", "mm", "nan"]
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}\.\d{3}$"
@@ -87,9 +87,10 @@ class NumberReader:
             return None
         if self._table.delimiter == ";":
             return ","
-        raise InputError(
-            f"{self._table.path}: the comma in '{doubtful[0]}' may mark decimals or thousands. Set "
-            "'decimal' for this file under 'sources', or save it without thousands marks."
+        raise UnsettledError.of(
+            f"{self._table.path}: the comma in '{doubtful[0]}' may mark decimals or thousands.",
+            "Set 'decimal' for this file under 'sources', or save it without thousands marks.",
+            "Give decimal=',' or decimal='.'.",
         )
 
 

@@ -66,7 +66,8 @@ def read_numbers(
     values, count = [np.empty((0, len(columns)))], 0
     lines, times = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
     for chunk in table.chunks([*columns, *time]):
-        _check_size(table, count := count + len(chunk.lines), len(columns))
+        mend = "Give every n-th row, or fewer columns."
+        check_size(table, count := count + len(chunk.lines), len(columns), mend)
         for line, text in chunk.broken:
             raise wrong_row(table, line, f"'{text[:60]}' is cut short or has extra fields")
         if not len(chunk.lines):
@@ -91,9 +92,9 @@ def read_numbers(
     return Numbers(np.concatenate(values), np.concatenate(lines), when)
 
 
-def _check_size(table: Table, rows: int, columns: int) -> None:
+def check_size(table: Table, rows: int, columns: int, mend: str) -> None:
     if rows > MOST_ROWS or rows * columns > MOST_VALUES:
         raise InputError(
             f"{table.path} has over {MOST_ROWS:,} rows or {MOST_VALUES:,} values, the limit for a "
-            "table that is held whole. Give every n-th row, or fewer columns."
+            f"table that is held whole. {mend}"
         )

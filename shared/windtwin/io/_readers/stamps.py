@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from datetime import date
+from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -18,8 +19,9 @@ from windtwin.core._spelling import (
 from windtwin.core.arrays import Floats, Ints, Mask
 from windtwin.core.errors import InputError
 from windtwin.core.time import DAY, SECOND
+from windtwin.io._readers.frames import Frame
 from windtwin.io._readers.numbers import NumberReader
-from windtwin.io._readers.table import Column, Table
+from windtwin.io._readers.table import Column, Table, UnsettledError
 
 #: Stands for a stamp that could not be read.
 NO_TIME = np.iinfo(np.int64).min
@@ -160,7 +162,8 @@ class StampReader:
         self._clock = LocalClock(timezone) if timezone else None
         self._day_first, self._start = day_first, start
         self._numeric: bool | None = None
-        self._counting = False
+        #: Whether the times have turned out to count from the record's start.
+        self.is_counting = False
 
     @classmethod
     def for_steps(cls, table: Table, columns: Sequence[Column], source: "Source") -> "StampReader":
@@ -190,17 +193,20 @@ class StampReader:
         if naive.any():
             if self._clock is None:
                 first = int(naive.argmax())
-                raise self._error(
-                    lines[first],
-                    f"'{column[first]}' has no time zone. In the farm file, add under 'sources': "
-                    f'- {{files: "{self._table.path.name}", timezone: UTC}}, or the zone it is in.',
+                raise UnsettledError.of(
+                    f"{self._place(lines[first])}: '{column[first]}' has no time zone.",
+                    _zone_mend(self._table.path),
+                    "Give timezone='UTC', or the zone it is in.",
                 )
             whose = None if owners is None else owners.filter(naive)
             times[naive] = self._clock.to_utc(times[naive], whose)
         return times
 
     def _error(self, line: int, message: str) -> InputError:
-        return InputError(f"{self._table.path}, {self._table.row_word} {line}: {message}")
+        return InputError(f"{self._place(line)}: {message}")
+
+    def _place(self, line: int) -> str:
+        return f"{self._table.path}, {self._table.row_word} {line}"
 
     def _holds_numbers(self, column: pl.Series) -> bool:
         if self._numeric is None and len(column):
@@ -220,14 +226,14 @@ class StampReader:
         typical, origin = float(np.median(values[known])), 0
         first = int(known.argmax())
         if typical * (unit_s or 1) < _EPOCH_FROM_S:
-            if unit_s is None and not self._counting and _are_serial_days(values[known]):
+            if unit_s is None and not self.is_counting and _are_serial_days(values[known]):
                 raise self._error(
                     lines[first],
                     f"the time '{column[first]}' looks like a spreadsheet's count of days. Format "
                     "the column as dates and export it again. If it counts seconds, name the "
                     "column 'time (s)'.",
                 )
-            self._counting = True
+            self.is_counting = True
             if self._start is None:
                 raise self._error(
                     lines[first],
@@ -279,12 +285,13 @@ class StampReader:
         if self._day_first is None and doubtful:
             self._day_first = self._order_of_whole_file()
             if self._day_first is None:
-                raise self._error(
-                    lines[(dates == doubtful[0]).arg_max() or 0],
-                    f"'{doubtful[0]}' may have the day or the month first. In the farm file, set "
-                    "day_first to true or false for this file under 'sources'."
-                    + " The year is then taken to come last."
-                    * (len(doubtful[0]) <= 8),
+                place = self._place(lines[(dates == doubtful[0]).arg_max() or 0])
+                year = " The year is then taken to come last." * (len(doubtful[0]) <= 8)
+                raise UnsettledError.of(
+                    f"{place}: '{doubtful[0]}' may have the day or the month first.",
+                    "In the farm file, set day_first to true or false for this file under "
+                    f"'sources'.{year}",
+                    f"Give day_first=True or day_first=False.{year}",
                 )
         return {"": None} | {text: _midnight(text, self._day_first) for text in distinct}
 
@@ -335,6 +342,15 @@ def _spelled_out(text: pl.Series) -> pl.Series:
     minute_and_second = pl.col("5").fill_null("00"), pl.col("6").fill_null("00")
     stamp = pl.format("{}-{}-{} {}:{}:{}{}", "1", "2", "3", "4", *minute_and_second, "7")
     return parts.select(stamp.fill_null(text)).to_series()
+
+
+def _zone_mend(path: Path) -> str:
+    if isinstance(path, Frame):
+        return "Give it one, with dt.tz_localize in pandas or dt.replace_time_zone in polars."
+    return (
+        "In the farm file, add under 'sources': "
+        f'- {{files: "{path.name}", timezone: UTC}}, or the zone it is in.'
+    )
 
 
 def _are_serial_days(values: Floats) -> bool:

@@ -11,7 +11,7 @@ from windtwin.core.errors import InputError
 from windtwin.io._readers.header import TOA5, Header
 from windtwin.io._readers.names import is_end_of_window
 from windtwin.io._readers.openfast import OpenFastTable
-from windtwin.io._readers.table import Column, Table, fold
+from windtwin.io._readers.table import Column, Table, UnsettledError, fold
 
 if TYPE_CHECKING:
     from windtwin.farm._sources import Source
@@ -33,17 +33,20 @@ class Statements:
     stamp: str | None = None
     #: The columns that a Campbell logger worked out over the time before their stamp.
     averaged: frozenset[int] = frozenset()
+    fills_with_nines: bool = False
 
     def codes(self, column: Column) -> tuple[float, ...]:
         """What the format writes in this column for "no value"."""
-        return (_NDBC_NINES.get(fold(column.title), 99),) if self.format == "NDBC" else ()
+        return (_NDBC_NINES.get(fold(column.title), 99),) if self.fills_with_nines else ()
 
 
 def statements_of(table: Table) -> Statements:
     names = [fold(column.title) for column in table.columns]
     if names[1:4] == ["mm", "dd", "hh"] and {"wvht", "wspd"} & set(names):
-        return Statements("NDBC", timezone="UTC")
+        return Statements("NDBC", timezone="UTC", fills_with_nines=True)
     header: Header | None = getattr(table, "header", None)
+    if header is None and names[:1] == ["time"] and {"wvht", "wvht_(m)"} & set(names):
+        return Statements("NDBC")  # As `read_frame` gives a buoy's file.
     if header is None or not header.titles:
         return Statements()
     if TOA5.match(header.titles[0]):
@@ -104,7 +107,8 @@ def with_stamp(table: Table, source: "Source", stated: Statements, time: list[Co
 
 
 def disagreement(table: Table, place: str, theirs: str | None, ours: str) -> InputError:
-    return InputError(
-        f"{table.path}, {place}: the file says {theirs} and the farm file {ours}. "
-        "Correct whichever is wrong."
+    return UnsettledError.of(
+        f"{table.path}, {place}: the file says {theirs} and",
+        f"the farm file {ours}. Correct whichever is wrong.",
+        f"timezone= says {ours}. Leave the argument out, or correct the file.",
     )

@@ -117,6 +117,18 @@ def no_column(table: Table, title: str, role: str = "") -> str:
     return f"{table.path}, header: there is no column '{title}'{role and f', {role}'}. {hint}"
 
 
+class UnsettledError(InputError):
+    """What the user has to settle: in the farm file, or with an argument of `read_frame`."""
+
+    for_arguments = ""
+
+    @classmethod
+    def of(cls, fault: str, by_farm_file: str, by_argument: str) -> "UnsettledError":
+        error = cls(f"{fault} {by_farm_file}")
+        error.for_arguments = f"{fault} {by_argument}"
+        return error
+
+
 def wrong_row(table: Table, line: int, fault: str) -> InputError:
     place = f"{table.path}, {table.row_word} {line}"
     return InputError(f"{place}: {fault}. Correct or remove that {table.row_word}.")

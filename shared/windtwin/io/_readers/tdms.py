@@ -13,7 +13,7 @@ from windtwin.core.errors import InputError
 from windtwin.core.text import NotDataError
 from windtwin.core.time import SECOND
 from windtwin.io._readers.parts import seekable
-from windtwin.io._readers.table import AliasedColumn, Chunk, Column, fold
+from windtwin.io._readers.table import AliasedColumn, Chunk, Column, UnsettledError, fold
 from windtwin.io._readers.tdms_channels import SECONDS_IN, SECONDS_TO_1970, Channel, Run, survey
 from windtwin.io._readers.tdms_segments import segments
 
@@ -73,10 +73,11 @@ class TdmsTable:
                 if isinstance(each, Channel) and each.fault:
                     raise self._error(each, f"{each.fault}. Export it as plain, scaled numbers")
             if timed and not clock:
-                raise self._error(
-                    channel,
-                    "has no wf_increment, and no time channel of its length. Export it with its "
-                    "times, or count it with --rate HZ",
+                raise UnsettledError.of(
+                    f"{self._place(channel)} has no wf_increment, and no time channel of its "
+                    "length. Export it with its times, or",
+                    "count it with --rate HZ.",
+                    "choose the other channels with columns=.",
                 )
             tracks.setdefault(clock, {})[index] = channel
         kinds = {_kind(clock): next(iter(each.values())) for clock, each in tracks.items()}
@@ -119,7 +120,10 @@ class TdmsTable:
         return channel.span.start // self._lookahead, channel.span.stop // self._lookahead
 
     def _error(self, channel: Channel, fault: str) -> InputError:
-        return InputError(f"{self.path}: channel '{channel.group}/{channel.name}' {fault}.")
+        return InputError(f"{self._place(channel)} {fault}.")
+
+    def _place(self, channel: Channel) -> str:
+        return f"{self.path}: channel '{channel.group}/{channel.name}'"
 
 
 def _apart(tracks: dict[Clock, dict[int, Channel]]) -> list[dict[int, Channel]]:
