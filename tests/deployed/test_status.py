@@ -7,6 +7,7 @@ from urllib.parse import quote
 
 from deployed.servers import PASSWORD
 from support import FARM, QUICK_STATUS, SCADA, results, run, write
+from windtwin_services import open_store
 
 
 def test_it_gives_the_runs_status_without_the_slow_libraries(deploy, tmp_path):
@@ -21,9 +22,18 @@ def test_it_gives_the_runs_status_without_the_slow_libraries(deploy, tmp_path):
     assert (done.returncode, done.stderr) == (0, b"")
     assert json.loads(done.stdout) == expected
 
+    def address_with(password):
+        return stack.environment["WINDTWIN_DATABASE"].replace("@", f":{password}@")
+
+    history = open_store(address_with(quote(PASSWORD, safe="")))
+    store = open_store(tmp_path / "store")
+    assert history.status() == expected
+    assert history.welds().equals(store.welds())
+    assert history.windows("A").equals(store.windows("A"))
+    assert history.history("A").equals(store.history("A"))
+
     def with_password(text):
-        address = stack.environment["WINDTWIN_DATABASE"].replace("@", f":{text}@")
-        given = {"WINDTWIN_DATABASE": address, "WINDTWIN_DATABASE_PASSWORD_FILE": ""}
+        given = {"WINDTWIN_DATABASE": address_with(text), "WINDTWIN_DATABASE_PASSWORD_FILE": ""}
         return stack.windtwin("status", "--json", **given)
 
     assert with_password(quote(PASSWORD, safe="")).json == expected

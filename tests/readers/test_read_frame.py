@@ -60,7 +60,8 @@ def test_hawc2_channels_of_one_name_are_numbered(records):
     assert (found.to_numpy() == np.loadtxt(files / "Hawc2ascii.dat")).all()
     chosen = read_frame(files / "Hawc2bin.dat", columns=["3"])
     assert chosen.columns == ["Time (s)", "WSP gl. coo.,Vy #3 (m/s)"]
-    assert_frame_equal(chosen, found[chosen.columns], abs_tol=0.05)
+    step = chosen[:, 1].abs().max() / 32_000  # Of the binary file's 16-bit integers.
+    assert_frame_equal(chosen, found[chosen.columns], abs_tol=step)
 
 
 def test_a_campbell_mast(records):
@@ -162,6 +163,10 @@ def test_turbines_pass_through_the_repeated_hour_apart(frame):
 )
 def test_a_header_of_unknown_names_is_found_by_its_shape(frame, text):
     assert frame(text) == {"case": ["u8", "u9"], "M": [1.5, 3], "F": [2, 4]}
+
+
+def test_empty_rows_are_gaps_within_a_table_and_nothing_at_its_end(frame):
+    assert frame("U,Hs\n8,1\n,\n9,2\n,\n,\n") == {"U": [8, None, 9], "Hs": [1, None, 2]}
 
 
 def test_no_first_row_is_taken_for_the_header(frame):

@@ -15,7 +15,7 @@ from scipy.special import ndtr
 from validation.limit_states import AWKWARD, PUBLISHED, Problem, lognormal_pair, repeated
 from windtwin.core.errors import InputError
 from windtwin.reliability import failure_probability, form, perturbed, perturbed_moments
-from windtwin.reliability._methods import failure as _failure
+from windtwin.reliability._methods import failure as documented
 
 SLOW = ("outside a sphere", "paraboloid in 100", "plane or sphere in 50", "twenty in series")
 QUICK = PUBLISHED | {name: problem for name, problem in AWKWARD.items() if name not in SLOW}
@@ -155,7 +155,7 @@ def test_the_manuals_example_prints_what_it_says(capsys):
 
 
 def test_the_docstring_runs():
-    assert doctest.testmod(_failure) == (0, 3)
+    assert doctest.testmod(documented) == (0, 3)
 
 
 @pytest.mark.parametrize("moments", [(0.9, 0.3), (1.1, 0.3), (1, 0.25), (1, 0.36)])

@@ -14,8 +14,8 @@ from sklearn.model_selection import KFold
 from support import windtwin, write
 from validation import surrogates as known
 from windtwin.core.errors import InputError
-from windtwin.surrogates import fitting as _fitting
-from windtwin.surrogates import model as _file
+from windtwin.surrogates import fitting
+from windtwin.surrogates import model as model_file
 from windtwin.surrogates.model import read_surrogate
 
 TITLES = ["U [m/s]", "SigmaU [m/s]", "Hs [m]", "Ch 17 Tower Mx[kNm] SeqM3", "Blade, flap"]
@@ -54,7 +54,7 @@ def saved(folder, frame):
 @pytest.fixture(scope="module", autouse=True)
 def rough_indices():
     """Their accuracy is tested with the methods."""
-    with patch.object(_fitting, "_SOBOL_PAIRS", 1):
+    with patch.object(fitting, "_SOBOL_PAIRS", 1):
         yield
 
 
@@ -73,7 +73,7 @@ def test_the_manuals_example_runs(tmp_path, monkeypatch):
     lines = re.findall(r"^windtwin (surrogate .*)", manual, re.M)
     outcomes = [windtwin(*shlex.split(line)) for line in lines]
     assert [outcome.code for outcome in outcomes] == [0, 0, 0]
-    assert all(word in outcomes[0].out for word in (*_fitting.METHODS, "depend on each other"))
+    assert all(word in outcomes[0].out for word in (*fitting.METHODS, "depend on each other"))
     means, equivalent = (pl.read_csv(name) for name in ("means.csv", "equivalent.csv"))
     assert means.columns == ["Tower", "Blade"]
     assert means["Tower"].to_list() == pytest.approx([tower(10, 1.8, 2), tower(20, 3, 3)], rel=0.04)
@@ -98,7 +98,7 @@ def test_on_hawc2_runs_it_matches_a_gaussian_process_and_the_lifetime_load(share
     assert (output["unit"], report["inputs_dependent"]) == ("kNm", True)
     # The stated error is the peer's when that is cross-validated on the same runs.
     dels, left_out = train[title].to_numpy(), np.empty(len(train))
-    for known_rows, rows in KFold(_fitting.FOLDS).split(points):
+    for known_rows, rows in KFold(fitting.FOLDS).split(points):
         left_out[rows] = known.reference(points[known_rows], dels[known_rows], points[rows], 300)
     stated = output["normalised_rms_error"]["value"]
     assert stated == pytest.approx(known.rms_error(left_out, dels), rel=AS_GOOD)
@@ -106,7 +106,7 @@ def test_on_hawc2_runs_it_matches_a_gaussian_process_and_the_lifetime_load(share
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", _fitting.METHODS)
+@pytest.mark.parametrize("method", fitting.METHODS)
 def test_a_rows_result_does_not_depend_on_its_batch(method, tmp_path):
     frame = runs(20).with_columns(Signed=pl.col("U [m/s]").sin())
     fit(saved(tmp_path, frame), outputs="Tower,Signed", method=method)
@@ -152,7 +152,7 @@ def test_each_row_keeps_its_place_and_doubtful_ones_are_named(model, tmp_path):
 
 
 def test_gaps_constant_inputs_and_large_tables_are_told_of(tmp_path, monkeypatch):
-    monkeypatch.setattr(_fitting, "MOST_POINTS", 50)
+    monkeypatch.setattr(fitting, "MOST_POINTS", 50)
     frame = runs().with_columns(Air=1.225)
     frame[3, TITLES[3]] = frame[7, TITLES[0]] = None
     document = fit(saved(tmp_path, frame), "--json", inputs="U,SigmaU,Hs,Air", method="pce").json
@@ -162,7 +162,7 @@ def test_gaps_constant_inputs_and_large_tables_are_told_of(tmp_path, monkeypatch
     assert len(document["warnings"]) == 3
 
 
-@pytest.mark.parametrize("method", _fitting.METHODS)
+@pytest.mark.parametrize("method", fitting.METHODS)
 def test_awkward_outputs_give_finite_figures(method, tmp_path):
     u = pl.col("U [m/s]")
     awkward = {"once": (u == u.max()) * 1.0, "line": 2 * u - 1e9, "wide": (-3 * u).exp()}
@@ -269,7 +269,7 @@ def test_other_files_are_refused_by_what_they_are(model, tmp_path, monkeypatch):
     for content, fault in faults.items():
         with pytest.raises(InputError, match=fault):
             read_surrogate(write(tmp_path / "m.json", content))
-    monkeypatch.setattr(_file, "MOST_BYTES", 1000)
+    monkeypatch.setattr(model_file, "MOST_BYTES", 1000)
     with pytest.raises(InputError, match="the limit for a model file"):
         read_surrogate(model)
 

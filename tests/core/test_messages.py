@@ -15,7 +15,7 @@ from windtwin.core.messages import Rejected, Signals
 from windtwin.io.inbound import blocks_of, read_message
 from windtwin.twin.ingest import ingest
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 EXAMPLES = ("scada", "stop", "waves", "signals", "block-header", "alerts", "rejected")
 ROW = {"time": "2026-03-01T01:00:00+01:00", "turbine": "A", "wind_speed": 9}
 HEADER = {"time": "2026-03-01T00:00:00Z", "turbine": "A", "rate_hz": 4}

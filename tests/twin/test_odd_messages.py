@@ -95,5 +95,5 @@ def test_whatever_ingest_accepts_goes_through_every_stage(tmp_path, seed):
         assert all(0 <= h.measured < np.inf and 0 <= h.modelled < np.inf for h in weld.headings)
     for state in states:
         back = decode(type(state), "A", (stored := encode("A", state)).get)
-        back.shelf.values()  # Or its pages would be written back unread.
+        back.pages.values()  # Or its pages would be written back unread.
         assert encode("A", back) == stored

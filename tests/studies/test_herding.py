@@ -3,7 +3,7 @@ import openturns as ot
 import otkerneldesign
 import pytest
 
-from windtwin.studies.climate import herding as _herding
+from windtwin.studies.climate import herding
 from windtwin.studies.climate.herding import Herd, kernel_for
 from windtwin.studies.climate.integral import estimator
 from windtwin.studies.climate.kernels import KERNELS, Kernel
@@ -59,7 +59,7 @@ def test_a_site_too_large_for_all_pairs_is_still_the_whole_target(monkeypatch):
     values["hs"] = np.random.default_rng(3).lognormal(0, 0.5, 6000)
     site = Space(values).place(values)
     exact = Herd(site, Kernel("energy"))
-    monkeypatch.setattr(_herding, "_MOST_PAIRS", 6000 * 1500)
+    monkeypatch.setattr(herding, "_MOST_PAIRS", 6000 * 1500)
     pooled = Herd(site, Kernel("energy"))
     rows = pooled.choose(60, site.points[:0])
     weights, damage = pooled.weights(site[rows]), values["wind_speed"] ** 2 * values["hs"]
