@@ -292,7 +292,7 @@ class _Design:
         distinct, point_of = np.unique(points, axis=0, return_inverse=True)
         order = np.random.default_rng(0).permutation(len(distinct))
         point_of = np.argsort(order)[point_of.ravel()]
-        rows = np.flatnonzero(point_of < MOST_POINTS)
+        rows = np.argsort(point_of, kind="stable")[: np.count_nonzero(point_of < MOST_POINTS)]
         return cls(distinct[order[:MOST_POINTS]], rows, point_of[rows], len(distinct))
 
     def runs(self, values: Floats, errors: Floats | None) -> tuple[Runs, Runs | None]:
