@@ -66,6 +66,8 @@ def read_frame(
     """
     source = _source(timezone, day_first, decimal)
     names = [columns] if isinstance(columns, str) else None if columns is None else list(columns)
+    if odd := [name for name in names or [] if not isinstance(name, str)]:
+        raise InputError(f"columns= takes titles, not {odd[0]!r}.")
     try:
         table = open_numeric(Path(path), names or [])
         if isinstance(table, DelimitedTable):
@@ -115,7 +117,10 @@ def _frame(table: Table, names: list[str] | None, source: Source) -> pl.DataFram
     if stated.turbine and not owners:
         times["turbine_name"] = pl.repeat(stated.turbine, len(lines), eager=True)
     filled = (c for c, own in values.items() if c.title or own.null_count() < len(own))
-    return pl.DataFrame(times | {titles[column.index]: values[column] for column in filled})
+    frame = pl.DataFrame(times | {titles[column.index]: values[column] for column in filled})
+    # Spreadsheets leave empty rows at the end. One further up may be a gap in a signal.
+    used = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series().arg_true()
+    return frame.head(used[-1] + 1 if len(used) else 0)
 
 
 def _check_header(table: Table, values: _Cells) -> None:
@@ -147,8 +152,6 @@ def _bare(column: Column) -> str:
 
 
 def _named(table: Table, titles: list[str], name: str) -> Column:
-    if not isinstance(name, str):
-        raise InputError(f"columns= takes titles, not {name!r}.")
     if column := (
         table.columns[titles.index(name)] if name in titles else find_titled(table, name)
     ):

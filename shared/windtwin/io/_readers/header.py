@@ -168,7 +168,7 @@ def _header_by_shape(head: list[str], filled: list[int], separator: str) -> int 
             continue
         if not any(map(is_value, cells)):
             names[index] = len({c for c in cells if c.strip("-") and not _is_known_unit(c)})
-        elif 2 * sum(map(bool, cells)) > width:  # More than a padded title with a date.
+        elif any(map(NUMBER.fullmatch, cells)) or all(cells):  # Not a padded title with a date.
             break
     best = max(names, key=names.__getitem__, default=None)
     return best if best is not None and names[best] > max(width / 2, 1) else None
