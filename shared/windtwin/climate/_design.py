@@ -61,7 +61,7 @@ class DesignClimate:
         return YEAR_S * np.einsum("c,cws->ws", shares, rates)
 
     def cases(self, turbine: Turbine) -> tuple[Conditions, Floats]:
-        """Windows that stand for the climate, and the share of the time that each has."""
+        """Load cases that stand for the climate, and the share of the time that each has."""
         edges = np.concatenate([np.arange(0.0, 4), np.arange(5.0, 42, 2)])
         exceeded = np.exp(-math.pi / 4 * (edges / IEC_CLASSES[self.iec_class][0]) ** 2)
         seas = (

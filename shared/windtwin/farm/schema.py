@@ -142,6 +142,7 @@ class WeldEntry(Section):
     curve: Annotated[
         Annotated[str, Tag("<name>")] | Annotated[OwnCurve, Tag("<keys>")], _NameOrKeys
     ] = "dnv-2016/D/air"
+    #: From nominal stress to the hot spot's.
     scf: Annotated[float, Field(ge=0.5, le=20)] = 1.0
     thickness_exponent: Annotated[float, Field(ge=0, le=1)] | None = None
     loads: Loads | None = None

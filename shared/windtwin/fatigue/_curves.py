@@ -71,7 +71,8 @@ class SNCurve:
         return miner_sum(ranges, constants(self))
 
     def at_weld(self, *, wall_mm: float, scf: float = 1.0) -> "SNCurve":
-        """The curve for nominal stress, with stress concentration and thickness folded in."""
+        """The curve for nominal stress, with the thickness effect folded in, and the stress
+        concentration factor (SCF) that takes nominal stress to the hot spot's."""
         thickness = max(wall_mm / self.reference_thickness_mm, 1.0) ** self.thickness_exponent
         return replace(scaled(self, scf * thickness), thickness_exponent=0.0)
 

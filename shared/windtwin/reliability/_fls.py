@@ -26,7 +26,7 @@ _RADIUS = 11.0
 #: In widths of the integrand along an axis. The trapezoid rule is then good to 1e-4.
 _STEP, _FINEST = 1.3, 0.15
 _NO_SURVIVOR = 1e-200
-#: Beyond this, a life is reported as unknown.
+#: Beyond this, a RUL is reported as unknown.
 LONGEST_LIFE_YEARS = 1e9
 
 
@@ -48,7 +48,7 @@ class FlsRisk:
     cumulative_pf: float
     #: For the coming year and each later one, given survival until it begins.
     annual_pf_by_year: tuple[float, ...]
-    #: The 10, 50 and 90 % quantiles of the time to failure, given survival so far.
+    #: The remaining useful life (RUL), given survival so far: its 10, 50 and 90 % quantiles.
     remaining_life_years: tuple[float | None, ...]
 
     @property

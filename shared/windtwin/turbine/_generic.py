@@ -114,7 +114,7 @@ def _first_hz(model: TurbineModel, thickness: float = 1.0) -> tuple[float, float
 
 
 def size_wall_mm(diameter_m: float, lifetime_damage: Callable[[float], float]) -> float:
-    """The wall with which a weld just uses up its design life.
+    """The wall with which a weld just uses up its design life, at a DFF of 1.
 
     It stands for all that the datasheet does not tell (the real detail, its stress concentration,
     the designer's margins), so it is thinner than the wall that gives the tower its stiffness.

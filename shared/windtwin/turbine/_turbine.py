@@ -37,7 +37,7 @@ class Weld:
     elevation_m: float
     diameter_m: float
     wall_mm: float
-    #: For nominal stress on the outer wall: concentration and thickness are folded in.
+    #: For nominal stress on the outer wall: the hot spot's SCF and the thickness are folded in.
     curve: SNCurve
     #: A blade's root, which only a surrogate knows. Its headings turn with it: 0 is flapwise.
     blade: bool = False

@@ -8,7 +8,7 @@ import typer
 
 from windtwin.core.errors import InputError
 from windtwin_services.cli.options import Json
-from windtwin_services.cli.studies import options as tables
+from windtwin_services.cli.studies import options
 from windtwin_services.cli.studies.options import Studied
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
 from windtwin_services.cli.terminal import Document, progress_bars, show
@@ -40,15 +40,15 @@ def command(
         typer.Option("--farm", metavar="FARM", help="Steer by this farm's model, and run it."),
     ] = None,
     turbine: Studied = None,
-    column: tables.Titles = None,
+    column: options.Titles = None,
     as_json: Json = False,
 ) -> None:
     """Choose the load cases worth simulating, and write them with their weights."""
     from windtwin.studies.site import cases
     from windtwin.studies.site.record import read_site
 
-    tables.check_table("--out", out, table, extend)
-    subject = tables.turbine_of(farm, turbine, or_model=halton)
+    options.check_table("--out", out, table, extend)
+    subject = options.turbine_of(farm, turbine, or_model=halton)
     if halton:
         if table or extend or kernel or column:
             raise InputError(
@@ -61,12 +61,12 @@ def command(
     elif table is None:
         raise InputError("Give a TABLE of the site's wind and waves, or --halton.")
     else:
-        titles = tables.titles_for(column, table, *([extend] if extend else []))
+        titles = options.titles_for(column, table, *([extend] if extend else []))
         site = read_site(table, titles[0])
         earlier = cases.read_earlier(extend, site, titles[1]) if extend else None
         with progress_bars() as progress:
             design = cases.herded(site, count, str(kernel or "energy"), earlier, subject, progress)
-    tables.write_table(out, design.columns)
+    options.write_table(out, design.columns)
     document = design.document | {"out": str(out)}
     show(document, lambda _: _outline(document).for_terminal(), as_json)
 
@@ -88,7 +88,7 @@ def _outline(document: Document) -> Outline:
 
 def _of_herding(document: Document) -> list[str]:
     lead = [
-        tables.record_line(document["site"]),
+        options.record_line(document["site"]),
         f"Herded with the {document['kernel']} kernel. Harsh conditions have more cases than their "
         "share of the time, so always average with the column `weight`, which sums to 1.",
     ]

@@ -8,7 +8,7 @@ import typer
 
 from windtwin.core.errors import InputError
 from windtwin_services.cli.options import Json
-from windtwin_services.cli.studies import options as tables
+from windtwin_services.cli.studies import options
 from windtwin_services.cli.studies.options import Page
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
 from windtwin_services.cli.terminal import Document, note, show
@@ -38,7 +38,7 @@ def command(
         Model | None,
         typer.Option(case_sensitive=False, help="To draw and plot. By default, the best."),
     ] = None,
-    column: tables.Titles = None,
+    column: options.Titles = None,
     out: Page = None,
     as_json: Json = False,
 ) -> None:
@@ -47,16 +47,16 @@ def command(
     from windtwin.studies.site.record import read_site
 
     if sample:
-        tables.check_table("--sample", sample, table)
+        options.check_table("--sample", sample, table)
     if not 1 <= count <= _MOST_ROWS:
         raise InputError(f"--count is {count}. Give 1 to {_MOST_ROWS:,}.")
-    climate = JointClimate(read_site(table, *tables.titles_for(column, table)))
+    climate = JointClimate(read_site(table, *options.titles_for(column, table)))
     document = climate.document()
     drawn = document["drawn_from"] = str(model or document["best"])
     if reason := document["models"][drawn].get("reason"):
         raise InputError(f"--model is {drawn}. {reason}")
     if sample:
-        tables.write_table(sample, climate.sample(drawn, count))
+        options.write_table(sample, climate.sample(drawn, count))
         note(f"It is drawn from the {drawn} model. For damage, the record itself is the truer.")
     if out:
         from windtwin_services.cli.studies.outline import write_page
@@ -68,7 +68,7 @@ def command(
 
 
 def _outline(document: Document, *more: Section) -> Outline:
-    lead = [tables.record_line(document["site"])]
+    lead = [options.record_line(document["site"])]
     if fit := document["weibull"]:
         lead.append(
             "The wind's Weibull scale is {:.2f} m/s (95 %: {:.2f} to {:.2f}), and its shape {:.2f} "

@@ -8,7 +8,7 @@ import typer
 
 from windtwin.core.errors import InputError
 from windtwin_services.cli.options import Json
-from windtwin_services.cli.studies import options as tables
+from windtwin_services.cli.studies import options
 from windtwin_services.cli.studies.options import Page, Studied
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
 from windtwin_services.cli.terminal import Document, progress_bars, show
@@ -69,7 +69,7 @@ def command(
         typer.Option("--farm", metavar="FARM", help="Steer by this farm's model, as `cases` did."),
     ] = None,
     turbine: Studied = None,
-    column: tables.Titles = None,
+    column: options.Titles = None,
     out: Page = None,
     as_json: Json = False,
 ) -> None:
@@ -80,14 +80,14 @@ def command(
 
     _check_numbers(dict(zip(_LIMITS, (slope, cycles, seconds, years), strict=True)))
     _check_kind(bool(damage), bool(loads), slope, cycles)
-    subject = tables.turbine_of(farm, turbine)
+    subject = options.turbine_of(farm, turbine)
     asset = subject.asset if subject else None
     design, years = (
         design_climate(iec_class, asset),
         years or (asset.design_life_years if asset else _YEARS),
     )
     terms = Terms(str(method), years, seconds, slope, (cycles or seconds) if loads else None)
-    of_runs, of_site = tables.titles_for(column, results, table)
+    of_runs, of_site = options.titles_for(column, results, table)
     runs = read_results(results, of_runs, loads or damage or (), slope or 1.0)
     with progress_bars() as progress:
         document = study_lifetime(runs, read_site(table, of_site), terms, design, asset, progress)
@@ -131,7 +131,7 @@ def _outline(document: Document, *more: Section) -> Outline:
     lead = [
         f"{runs['file']} has {runs['runs']:,} runs of {document['run_seconds']:g} s in "
         f"{runs['cases']:,} cases, which vary {', '.join(document['quantities'])}.",
-        tables.record_line(document["site"]),
+        options.record_line(document["site"]),
         f"The method is {_METHODS[document['method']]}. Brackets bound 95 % of the error from "
         "having few cases and seeds. They leave out the simulator's error, and the record's.",
     ]

@@ -23,7 +23,10 @@ def command(
     turbine: Studied = None,
     age: Annotated[
         float | None,
-        typer.Option(metavar="YEARS", help="Failure by this age. Without it, the design life."),
+        typer.Option(
+            metavar="YEARS",
+            help="Failure by this age. Without it, the design life, or a year from now if later.",
+        ),
     ] = None,
     seed: Seed = 0,
     out: Page = None,
