@@ -85,6 +85,7 @@ def test_the_ensemble_filter_reaches_the_published_error_on_lorenz_63():
     assert lorenz.enkf_rmse(seed=0, cycles=600) == pytest.approx(0.56, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_analog_filter_reaches_the_published_error_on_lorenz_63():
     scores = [lorenz.analog_rmse(seed, "linear") for seed in range(2)]
     assert np.mean(scores) == pytest.approx(1.12, rel=0.1)

@@ -25,6 +25,7 @@ def feed(filter_, times, soil, imbalance, rng):
     return summarise(filter_.ensemble, asset, 0).parameters
 
 
+@pytest.mark.slow
 def test_twenty_years_leave_the_spread_and_a_sudden_change_is_followed_within_hours():
     filter_, rng, end = Filter(), np.random.default_rng(0), FIRST_DAY + 7300 * DAY
     young = feed(filter_, range(FIRST_DAY, FIRST_DAY + 50 * WINDOW, WINDOW), 0.9, 0.3, rng)

@@ -130,11 +130,13 @@ def test_the_sea_follows_the_wind_as_in_the_half_year_that_it_was_not_fitted_to(
     assert np.mean(inside) == pytest.approx(0.9, abs=0.05)
 
 
+@pytest.mark.slow
 def test_shear_and_turbulence_beat_persistence_on_the_masts_later_months(shared):
     for by_lead in inflow.skill(shared / "records", every=40, operators=("linear",)).values():
         assert all(scores["linear"] < scores["persistence"] for scores in by_lead.values())
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_damage_of_the_masts_later_months(shared):
     _, case = next(inflow.cases(shared / "records"))
     # 80 forecasts tell a share of 0.9 to 0.07.

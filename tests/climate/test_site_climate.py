@@ -19,6 +19,8 @@ from windtwin.twin.assimilation.state import AssimilationState
 from windtwin.twin.reliability import stage as reliability
 from windtwin.twin.states import decode, encode
 
+pytestmark = pytest.mark.slow
+
 FARM = """
 name: site
 site: {iec_class: IIB}
@@ -130,7 +132,6 @@ def test_a_window_that_is_revised_counts_once(farm):
     assert assessed(farm, [*days[:580], *again, *days[580:]], state).climate.days == 4
 
 
-@pytest.mark.slow
 def test_la_haute_borne_s_first_half_year_covers_its_whole_year(shared):
     ((half, whole),) = seasons.half_and_whole_year(shared / "records", every=7, turbines=1).values()
     first, last = (each["welds"]["tower_base"] for each in (half, whole))

@@ -38,6 +38,7 @@ def test_positions_in_degrees_cast_no_wakes_and_are_refused_by_the_study(tmp_pat
     assert (outcome.code, "not in degrees" in outcome.err) == (1, True)
 
 
+@pytest.mark.slow
 def test_wakes_add_to_turbulence_only_where_none_was_measured(tmp_path):
     def modelled(farm, std, direction):
         rows = "time,turbine,wind_speed,wind_speed_std,wind_direction\n"
@@ -73,6 +74,7 @@ def test_on_horns_rev_inner_turbines_meet_more_turbulence_than_the_windward_edge
     assert "Worth instrumenting" in page.read_text()
 
 
+@pytest.mark.slow
 def test_lillgrund_is_studied_in_its_own_wind_rose(shared):
     found = windtwin(
         "study", "wakes", shared / "records/layouts/lillgrund.yml", "--clusters", 2, "--json"

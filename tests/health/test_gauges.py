@@ -50,6 +50,7 @@ def without(farm, gauge):
 
 
 @pytest.mark.parametrize("turbine", ["T01", "T02"])
+@pytest.mark.slow
 def test_clean_records_lose_nothing_however_they_come(oc3, turbine):
     (farm, times, channels), rng = record(oc3, turbine), random.Random(1)
     whole = clean(oc3, turbine)

@@ -71,6 +71,7 @@ def test_every_format_is_counted_and_ingested_however_it_is_packed(tmp_path, nam
     assert len(digests) == 1
 
 
+@pytest.mark.slow
 def test_a_run_on_tdms_in_an_archive_measures_what_it_does_on_csv(tmp_path):
     farm, found = write(tmp_path / "farm.yaml", FARM), []
     for name, pack in (("csv", str), ("tdms-by-second", zipped)):

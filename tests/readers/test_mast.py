@@ -91,6 +91,7 @@ def test_a_lidar_is_read_at_the_level_nearest_the_hub_even_when_its_top_fades(lo
     assert mast.inflow[:, 2] == pytest.approx(0.2)
 
 
+@pytest.mark.slow
 def test_a_long_record_is_thinned_over_all_seasons(load):
     starts = load(record(2 * 365 * 144)).mast.starts
     months = np.bincount((starts // DAY).astype("M8[D]").astype("M8[M]").astype(int) % 12)

@@ -94,6 +94,7 @@ def test_a_buoys_nines_are_null_but_not_a_direction_of_99(records):
 @pytest.mark.parametrize(
     "name", ["oc3/scada.csv", "oc3/openfast/cases.csv", "la-haute-borne/la-haute-borne-2014.csv"]
 )
+@pytest.mark.slow
 def test_plain_files_read_as_polars_reads_them(records, name):
     known = pl.read_csv(records / name, try_parse_dates=True, infer_schema_length=None)
     known = known.rename({"Date_time": "time"}, strict=False).cast({pl.Int64: pl.Float64})

@@ -160,6 +160,7 @@ def test_the_unit_must_be_the_farm_files(log, read, refusal):
 
 
 @pytest.mark.parametrize("side_by_side", [True, False])
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_segments(log, monkeypatch, side_by_side):
     monkeypatch.setattr(tdms, "_CHUNK_EXTENTS", 40)
 

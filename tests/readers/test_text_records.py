@@ -69,6 +69,7 @@ def test_the_hindcasts_wind_has_its_published_distribution(records):
     assert (len(speeds), scale, shape) == pytest.approx((10_000, 11.4, 2.2), abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_greenbyte_export_runs_as_it_stands(records, read, tmp_path):
     path = records / "kelmarsh/greenbyte-export.csv"
     reading, rows = read(path.read_bytes(), farm=FARM), cells(path, 10, ",")
@@ -96,6 +97,7 @@ def test_a_buoy_gives_every_sea_state_and_no_code(records, read, name):
 
 
 @pytest.mark.parametrize(("name", "hs"), [("A.txt", 1), ("coastDat2_oneyear.csv", 2)])
+@pytest.mark.slow
 def test_hourly_sea_states_need_only_their_zone(records, read, refusal, name, hs):
     path = records / "waves" / name
     assert "timezone" in refusal(path.read_bytes()[:500], farm=FARM)

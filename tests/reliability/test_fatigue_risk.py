@@ -91,6 +91,7 @@ def mixed(booked, measured, modelled, assumed, generic=False):
     )
 
 
+@pytest.mark.slow
 def test_mixed_sources_on_two_slopes_agree_with_monte_carlo():
     rng, curve = np.random.default_rng(0), sn_curve("dnv-2016/D/air")
     ranges = 20 * rng.weibull(1.2, 5000)

@@ -90,6 +90,7 @@ def test_a_gauge_in_the_wrong_unit_teaches_nobody():
     assert learned([wrong]) is None
 
 
+@pytest.mark.slow
 def test_only_turbines_of_the_same_model_learn_and_only_if_the_farm_wants_it():
     other = (
         "  - {id: other, model: {rated_power_kw: 5000, rotor_diameter_m: 126, hub_height_m: 90}}\n"

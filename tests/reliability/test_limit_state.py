@@ -44,6 +44,7 @@ def terms(so_far, per_year=0.0):
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_truncated_critical_damage_agrees_with_monte_carlo(keys, critical, log_curve):
     rng, resistance = np.random.default_rng(0), resistance_of(StochasticModel(**keys))
     logs = rng.normal(-(STRESS**2) / 8, STRESS, 300_000) - log_curve.rvs(300_000, rng)
@@ -113,6 +114,7 @@ def test_tiny_probabilities_of_a_series_add_up():
     assert annual == pytest.approx(4e-14, rel=1e-3, abs=0)
 
 
+@pytest.mark.slow
 def test_the_process_carries_the_posterior_as_the_model_itself_would(tmp_path):
     farm = farm_in(tmp_path)
     asset, rng = farm.assets["B"], np.random.default_rng(0)

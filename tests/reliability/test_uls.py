@@ -100,6 +100,7 @@ def test_a_strength_of_the_fifty_year_stress_fails_once_in_fifty_years(turbine):
         assert risk.producing + risk.parked == pytest.approx(risk.annual_pf)
 
 
+@pytest.mark.slow
 def test_the_errors_are_drawn_once_a_life_as_in_plain_monte_carlo(turbine):
     strengths = np.array([100, 130, 140, 150, 160, 175, 200, 300.0])
     log_pf = np.log([risks(turbine, strength, EXACT)[0].annual_pf for strength in strengths])

@@ -36,6 +36,7 @@ def old_store(tmp_path):
     return write(tmp_path / "store/windtwin.sqlite", database).parent
 
 
+@pytest.mark.slow
 def test_the_basis_is_the_farm_file_s(odd):
     basis = dict(odd.rows("basis"))
     assert basis["Target"].startswith("1.25e-05 a year")

@@ -34,6 +34,7 @@ def test_nothing_points_outside_the_file(odd, odd_store):
     assert str(odd_store.parent) not in odd.text
 
 
+@pytest.mark.slow
 def test_it_needs_no_numerical_library_and_comes_the_same_again(odd_status, odd_store):
     code = """if True:
         import pathlib, sys

@@ -6,6 +6,8 @@ from report.reading import report_of
 from support import FARM, SCADA, run, write
 from windtwin_services.dashboard.report._wording import life, probability, share
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def oc3_report(oc3_status, oc3_store):

@@ -111,6 +111,7 @@ def test_a_probability_is_seen_coming_then_passes_the_target_and_does_not_flap(t
     assert said(at_target(0.9, 6)) == [(now, "resolved")]
 
 
+@pytest.mark.slow
 def test_life_used_faster_than_designed_is_what_was_counted(twin):
     twin.set("life_rate_days: 2, extreme_stress_range_mpa: 9000")
     strain, stress = ring_strain(1, 1200)
@@ -126,6 +127,7 @@ def test_life_used_faster_than_designed_is_what_was_counted(twin):
     assert said(of(twin.feed(*both(3 * DAY)), alert["id"])) == [(alert["id"], "resolved")]
 
 
+@pytest.mark.slow
 def test_a_storm_is_one_alert_that_stays_for_a_week(twin):
     twin.set("silent_hours: 6")
     assert twin.feed(*both(0, wind=33.9)) == []  # The yearly wind of class II is 34 m/s.
@@ -161,6 +163,7 @@ def test_an_extreme_stress_names_its_weld(twin):
 
 
 @pytest.mark.parametrize(("fault", "value"), [("stuck", 12.5), ("dropout", np.nan)])
+@pytest.mark.slow
 def test_a_failed_gauge_is_named_until_it_has_worked_for_a_while(twin, fault, value):
     twin.set("sensor_hold_hours: 0.3, extreme_stress_range_mpa: 9000, silent_hours: 9")
     strain = ring_strain(2, 4800)[0]
@@ -173,6 +176,7 @@ def test_a_failed_gauge_is_named_until_it_has_worked_for_a_while(twin, fault, va
     assert said(news, "time") == [("sensor_fault/A/E", "resolved", iso(T0 + 6 * WINDOW))]
 
 
+@pytest.mark.slow
 def test_a_turbine_is_silent_only_while_the_others_go_on(twin):
     twin.set("silent_hours: 6")
     assert twin.feed(*both(0)) == []

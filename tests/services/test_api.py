@@ -82,6 +82,7 @@ def test_every_answer_is_as_openapi_describes_it(history, request):
             jsonschema.validate(response.json(), schema)
 
 
+@pytest.mark.slow
 def test_the_status_is_the_commands_and_the_overview_ranks_it(api, status):
     assert get(api, "status").json() == status
     rows = get(api, "overview").json()["turbines"]
@@ -147,6 +148,7 @@ def test_names_stay_text_in_the_metrics(api, status, tmp_path):
     assert sum(s.value for s in families["windtwin_alerts_open"]) == len(status["alerts"])
 
 
+@pytest.mark.slow
 def test_a_metric_is_absent_until_it_is_known_and_once_it_is_over(tmp_path):
     def feed(target, rows):
         farm = write(tmp_path / "farm.yaml", f"{FARM}target_annual_pf: {target:.1e}\n")

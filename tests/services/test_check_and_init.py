@@ -130,6 +130,7 @@ def test_init_overwrites_nothing_and_writes_nothing_without_data(farm, tmp_path)
     assert outcome.code == 1 and not (tmp_path / "new.yaml").exists()
 
 
+@pytest.mark.slow
 def test_a_draft_of_oc3_gives_the_true_damage(oc3, tmp_path):
     files = [oc3 / name for name in OC3_FILES]
     path = filled(

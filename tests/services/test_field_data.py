@@ -10,6 +10,8 @@ from served import Served
 from support import FARM, T0, by_heading, reference_damage, ring_strain, run, table, windtwin, write
 from windtwin.core.time import DAY, HOUR, SECOND, WINDOW, iso
 
+pytestmark = pytest.mark.slow
+
 LAX = """target_annual_pf: 0.5
 alerts:
   {life_rate: 1000, silent_hours: 8000, sensor_silent_hours: 8000, extreme_stress_range_mpa: 900}
@@ -39,7 +41,6 @@ def scada(first, **columns):
     return table(T0 + WINDOW * (first + np.arange(count)), "B", columns)
 
 
-@pytest.mark.slow
 def test_a_new_zero_alerts_until_a_dated_offset_covers_it(feed):
     strain, stress = ring_strain(1, 9000)
     strain["E"][1500:] += 400
@@ -135,7 +136,6 @@ def test_a_logged_stop_takes_its_share_of_each_window(feed, tmp_path):
     assert feed(stop_log())["rows"]["duplicate"] == 1
 
 
-@pytest.mark.slow
 def test_fast_scada_and_stops_are_sent_as_they_are_run(feed, tmp_path):
     wind = {"wind_speed": 9 + np.sin(np.arange(240) / 7)}
     expected = feed(table(T0 + 5 * SECOND * np.arange(240), "B", wind), stop_log())["turbines"]["B"]
@@ -157,7 +157,6 @@ def test_a_stuck_anemometer_is_left_out_where_the_power_contradicts_it(feed, tmp
     assert (calm["alerts"], calm["turbines"]["B"]["windows"]) == ([], 30)
 
 
-@pytest.mark.slow
 def test_a_jump_of_the_yaw_encoder_alerts_until_a_dated_offset_covers_it(feed, tmp_path):
     rng = np.random.default_rng(0)
     direction = 340 + rng.normal(0, 2, 40)
@@ -175,7 +174,6 @@ def test_a_jump_of_the_yaw_encoder_alerts_until_a_dated_offset_covers_it(feed, t
     assert [w["yaw"] for w in windows(tmp_path, store="rebuilt")] == pytest.approx(expected)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("years", [0.1, 30, 73])
 def test_one_stamp_from_the_future_closes_no_window(feed, years):
     today = int(time.time()) * SECOND // DAY * DAY

@@ -9,6 +9,8 @@ import rainflow
 
 from support import by_heading, run, windtwin, write
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def expected(oc3):
@@ -127,7 +129,6 @@ def test_a_windows_equivalent_load_and_extremes_are_its_own(oc3, oc3_status, oc3
     assert share["max_mpa"][0] == pytest.approx(stress.max() - stress.mean(), rel=1e-4)
 
 
-@pytest.mark.slow
 def test_every_row_of_a_measured_month_is_accounted_for(shared, tmp_path):
     """March has the clock change, with its repeated stamps."""
     folder, name = shared / "records/la-haute-borne", "la-haute-borne-2014.csv"

@@ -45,6 +45,7 @@ def joint_of(pair):
     return Joint(Marginal(**laws["first"]), Conditional(**laws["second"]))
 
 
+@pytest.mark.slow
 def test_the_buoy_s_iform_contour_is_virocon_s(buoy):
     (pair,) = buoy[0]["pairs"]
     theirs = IFORMContour(in_virocon(joint_of(pair)), 1 / (20 * 8766), 120).coordinates

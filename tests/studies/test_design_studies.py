@@ -52,6 +52,7 @@ def test_the_worked_example_of_transients(tmp_path, monkeypatch):
     assert page.count("Plotly.newPlot(") >= 2
 
 
+@pytest.mark.slow
 def test_sampling_agrees_with_plain_monte_carlo(tmp_path):
     asset = farm_in(tmp_path).assets["B"]
     law = EventLaw(asset.turbine, StormClimate.of_design(asset.climate), kinds(10)[2])
@@ -87,6 +88,7 @@ def test_the_table_of_another_rotor_is_refused(tmp_path, shared):
     assert "other.txt: its steady thrust is off" in outcome.err
 
 
+@pytest.mark.slow
 def test_the_worked_example_of_resizing(tmp_path, monkeypatch):
     monkeypatch.setattr(resize, "SWEEP", (219,))
     monkeypatch.setattr(resize, "STEPS", range(218, 220))
@@ -100,6 +102,7 @@ def test_the_worked_example_of_resizing(tmp_path, monkeypatch):
     assert "Plotly.newPlot(" in page
 
 
+@pytest.mark.slow
 def test_no_scale_may_do_and_as_drawn_it_has_the_twins_figure(tmp_path, monkeypatch):
     monkeypatch.setattr(resize, "SWEEP", (200,))
     monkeypatch.setattr(resize, "STEPS", range(200, 201))

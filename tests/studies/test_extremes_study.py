@@ -67,6 +67,7 @@ def test_the_quick_simulator_has_the_maxima_of_simulated_windows(asset):
     assert stats.ks_2samp(slow, Simulator(turbine, drawn, 0).maxima(window, 300, rng)).pvalue > 0.05
 
 
+@pytest.mark.slow
 def test_sixty_conditions_of_our_model_agree_with_its_spectra(tmp_path):
     farm, page = write(tmp_path / "farm.yaml", FARM), tmp_path / "extremes.html"
     found = windtwin("study", "extremes", farm, "--out", page, "--json").json
@@ -97,6 +98,7 @@ def test_another_simulator_is_led_to_the_load_of_plain_monte_carlo(tmp_path):
     assert pl.read_csv(tmp_path / "runs-*.csv")["seed"].n_unique() == 1200
 
 
+@pytest.mark.slow
 def test_a_record_gives_the_climate_and_an_interval_of_its_own(shared, tmp_path):
     farm, site = write(tmp_path / "farm.yaml", FARM), shared / "records/waves/coastDat2_oneyear.csv"
     options = "--site", site, "--weld", "mud", "--conditions", 20, "--json"

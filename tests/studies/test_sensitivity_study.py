@@ -47,6 +47,7 @@ def test_a_turbine_without_sensors_cannot_identify_its_structure(tmp_path):
     assert "cut-off" in document["welds"]["top"]["unknown"]
 
 
+@pytest.mark.slow
 def test_people_get_narrow_tables_the_limits_and_a_page(tmp_path):
     farm, page = write(tmp_path / "farm.yaml", ODD_FARM), tmp_path / "page.html"
     outcome = study(farm, *SMALL, "--out", page)
@@ -63,6 +64,7 @@ def test_people_get_narrow_tables_the_limits_and_a_page(tmp_path):
 
 
 @pytest.mark.parametrize(("axis", "seen"), [("side_side", True), ("fore_aft", False)])
+@pytest.mark.slow
 def test_imbalance_shows_only_across_the_wind(tmp_path, axis, seen):
     lines = [line for line in FARM.splitlines() if "kind: strain" not in line]
     asset = farm_in(tmp_path, "\n".join(lines).replace("side_side", axis)).assets["A"]

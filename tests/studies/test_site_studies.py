@@ -41,6 +41,7 @@ def study(line):
     return windtwin("study", *shlex.split(line))
 
 
+@pytest.mark.slow
 def test_the_manuals_examples_run():
     manual = (Path(__file__).parents[2] / "docs/reference/studies/site.md").read_text()
     lines = re.findall(r"^windtwin study ([^#\n]*)", manual, re.MULTILINE)
@@ -55,6 +56,7 @@ def test_the_manuals_examples_run():
     assert "Against class IIB" in Path("life.html").read_text()
 
 
+@pytest.mark.slow
 def test_anemocs_wind_has_the_published_weibull_parameters(shared, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyvinecopulib", None)
     found = study(f"climate {shared}/records/waves/wind_waves_ANEMOC_1H.csv --json").json
@@ -122,6 +124,7 @@ def test_seeds_are_averaged_as_damage_and_runs_that_stop_short_are_told():
     assert "beyond the runs in wind_speed" in found["warnings"][-1]
 
 
+@pytest.mark.slow
 def test_our_model_in_the_class_wind_gives_the_design_climates_damage():
     wind = 8.5 * np.sqrt(-4 / np.pi * np.log1p(-(np.arange(1500) + 0.5) / 1500))
     pl.DataFrame({"wind_speed": wind}).write_csv("site.csv")

@@ -65,6 +65,7 @@ def model(tmp_path_factory):
     return table.with_suffix(".json")
 
 
+@pytest.mark.slow
 def test_the_manuals_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     saved(tmp_path, runs().rename({"Blade, flap": "Blade"}))
@@ -139,6 +140,7 @@ def test_reading_and_predicting_import_nothing_heavy(model):
     subprocess.run([sys.executable, "-c", code, model], check=True)
 
 
+@pytest.mark.slow
 def test_each_row_keeps_its_place_and_doubtful_ones_are_named(model, tmp_path):
     text = "Hs,U,SigmaU\n2,10,1.8\n2,,1.8\n2,40,3\n2,22,1.2\n,,\n3,20,3\n"
     outcome = predict(model, tmp_path, text, "--json")

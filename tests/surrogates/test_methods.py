@@ -27,6 +27,7 @@ def rms(misses):
     return np.sqrt(np.mean(misses**2))
 
 
+@pytest.mark.slow
 def test_chaos_gives_ishigamis_indices(rng):
     points = rng.uniform(-np.pi, np.pi, (400, 3))
     _, report = fitted(points, ishigami(points), ["pce"])
@@ -34,6 +35,7 @@ def test_chaos_gives_ishigamis_indices(rng):
     assert indices_of(report) == pytest.approx(known.ISHIGAMI, abs=0.015)
 
 
+@pytest.mark.slow
 def test_chaos_gives_the_indices_of_sobols_g_function(rng):
     points = rng.random((600, 8))
     pce = fit_pce(points, sobol_g(points))
@@ -100,6 +102,7 @@ def test_kriging_is_the_process_of_scikit_learn_with_a_free_trend(rng):
 
 
 @pytest.mark.parametrize("source", ["stated", "repeats"])
+@pytest.mark.slow
 def test_noisy_points_count_for_less(source, rng):
     points, asked = rng.random((80, 1)), np.linspace(0.05, 0.95, 50)[:, None]
     deviations = np.tile([0.02, 1.0], 40)
@@ -130,6 +133,7 @@ def test_the_power_mean_of_a_normal_load_has_its_closed_form():
     assert found == pytest.approx([(10**3 + 3 * 10 * 4) ** (1 / 3), 0])
 
 
+@pytest.mark.slow
 def test_cross_validation_finds_nothing_in_noise_even_if_each_row_comes_twice(rng):
     points, values = rng.random((60, 8)), rng.normal(size=60)
     _, report = fitted(points.repeat(2, axis=0), values.repeat(2))

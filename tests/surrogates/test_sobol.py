@@ -32,6 +32,7 @@ def test_a_constant_output_depends_on_nothing():
 
 
 @pytest.mark.parametrize("noise", [0.0, 1.0])
+@pytest.mark.slow
 def test_a_process_gives_ishigamis_indices_within_its_intervals(noise):
     rng = np.random.default_rng(1)
     points = hypercube(ANGLES, 160, rng)

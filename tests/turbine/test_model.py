@@ -142,12 +142,14 @@ def spectral_over_counted(turbine, index, window):
     return (60 * 600 * rate / count_cycles(stress).damage(weld.curve)) ** (1 / 5)
 
 
+@pytest.mark.slow
 def test_counting_simulated_series_gives_the_spectral_damage(turbine):
     storm = one_window(28, 3, producing=False, rpm=0, hs=5, tp=9)
     for index, window in ((0, one_window()), (0, storm), (1, one_window(18, 2.2)), (1, storm)):
         assert spectral_over_counted(turbine, index, window) == pytest.approx(1, abs=0.07)
 
 
+@pytest.mark.slow
 def test_dirliks_formula_errs_on_the_safe_side_at_the_mudline_below_rated_wind(turbine):
     """Wind, waves and the second mode make three bands there. The methods state the limit."""
     for window in (one_window(5, 0.8, rpm=7.4, hs=0.7), one_window(8, 1.2, rpm=9, hs=1)):

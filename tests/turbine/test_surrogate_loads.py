@@ -9,6 +9,8 @@ import pytest
 from support import T0, by_heading, run, table, windtwin, write
 from windtwin.core.time import WINDOW
 
+pytestmark = pytest.mark.slow
+
 OUTPUTS = "Ch 17", "Ch 18", "Ch 27", "Ch 28"
 FARM = """
 name: load_surrogate
@@ -64,7 +66,6 @@ def twin(farm, folder, wind, std, hs, tp):
     return run(write(folder / "farm.yaml", farm), files, folder / "store")
 
 
-@pytest.mark.slow
 def test_the_twin_books_the_damage_of_runs_that_the_surrogate_has_not_seen(loads, farm, tmp_path):
     rest = loads[3000:3600].filter(pl.col("U[m/s]").is_between(4, 24)).sort("U[m/s]")
     status = twin(farm, tmp_path, *(rest[n] for n in ("U[m/s]", "SigmaU[m/s]", "Hs[m]", "Tp[s]")))
@@ -119,7 +120,6 @@ def test_a_surrogate_that_does_not_fit_is_refused_with_its_place(farm, tmp_path,
     assert said in outcome.err
 
 
-@pytest.mark.slow
 def test_days_in_which_a_blade_has_no_load_leave_its_assumed_damage_standing(farm, tmp_path):
     before, after = (
         by_heading(

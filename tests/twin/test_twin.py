@@ -56,11 +56,13 @@ def scada(read=pl.read_csv):
 
 
 @pytest.mark.parametrize("kind", READERS)
+@pytest.mark.slow
 def test_oc3_gives_the_status_of_a_run(oc3, oc3_status, kind):
     twin, rows = fed_oc3(oc3, READERS[kind])
     assert twin.status() | {"rows": rows} == oc3_status
 
 
+@pytest.mark.slow
 def test_a_store_reads_as_the_twin_does(oc3_twin, oc3_status, oc3_store):
     stored = open_store(str(oc3_store))
     assert stored.status() == oc3_twin.status()
@@ -106,6 +108,7 @@ def test_a_twin_without_data_has_empty_frames_of_the_usual_types(twin, oc3_twin)
     assert twin.history("A").schema == oc3_twin.history("T01").schema
 
 
+@pytest.mark.slow
 def test_later_feeds_go_on_as_later_runs_do(twin, tmp_path, caplog):
     early = scada().head(1).with_columns(time=pl.lit("2026-02-01T00:00:00Z"))
     wrong = scada().with_columns(wind_speed=pl.Series([8.5, 80, 15.5]))
