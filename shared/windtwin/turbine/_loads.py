@@ -8,6 +8,7 @@ import numpy as np
 from windtwin.core._compiling import compiled
 from windtwin.core.arrays import Floats, Mask, filled
 from windtwin.turbine._conditions import Conditions
+from windtwin.turbine._elementary import exp
 from windtwin.turbine._model import TurbineModel
 from windtwin.turbine._rotor import RotorCurves, RotorGains
 from windtwin.turbine._wind import (
@@ -145,6 +146,8 @@ def _swept(wind: Wind, radius_m: float, hz: Floats, harmonic_hz: float, shares: 
 @compiled(error_model="numpy")
 def _line(hz: Floats, harmonic_hz: float) -> Floats:
     """A spectral line of unit area."""
-    width = _width(harmonic_hz)
-    distance = np.minimum(((hz - harmonic_hz) / width) ** 2, 200.0)
-    return np.exp(-distance / 2) / (width * math.sqrt(2 * math.pi))
+    width, line = _width(harmonic_hz), np.empty(len(hz))
+    for f in range(len(hz)):
+        distance = min(((hz[f] - harmonic_hz) / width) ** 2, 200.0)
+        line[f] = exp(-distance / 2) / (width * math.sqrt(2 * math.pi))
+    return line

@@ -7,6 +7,7 @@ from scipy.special import h1vp
 
 from windtwin.core._compiling import compiled
 from windtwin.core.arrays import Complexes, Floats
+from windtwin.turbine._elementary import exp
 
 GRAVITY = 9.80665
 WATER_DENSITY = 1025.0
@@ -26,15 +27,19 @@ def jonswap(frequency_hz: Floats, hs: Floats, tp: Floats) -> Floats:
 
 @compiled(error_model="numpy")
 def _jonswap(frequency_hz: Floats, hs: Floats, tp: Floats) -> Floats:
-    spectra = np.zeros((len(hs), len(frequency_hz)))
+    spectra = np.empty((len(hs), len(frequency_hz)))
     for sea in range(len(hs)):
-        scale = 5 / 16 * (1 - 0.287 * math.log(PEAK_FACTOR)) * hs[sea] ** 2 * tp[sea]
-        for f, x in enumerate(frequency_hz * tp[sea]):
+        period, row = tp[sea], spectra[sea]
+        scale = 5 / 16 * (1 - 0.287 * math.log(PEAK_FACTOR)) * hs[sea] ** 2 * period
+        for f in range(len(row)):
+            x = max(frequency_hz[f] * period, 0.2)
+            widths = (x - 1) * (1 / 0.07 if x <= 1 else 1 / 0.09)
+            row[f] = math.log(PEAK_FACTOR) * exp(-0.5 * min(widths * widths, 100.0))
+        for f in range(len(row)):
+            per_x = 1 / max(frequency_hz[f] * period, 0.2)
+            tail = (per_x * per_x) * (per_x * per_x)
             # Far below the peak it is zero, and not so small a number that arithmetic slows down.
-            if x**4 > 1 / 400:
-                widths = (x - 1) / (0.07 if x <= 1 else 0.09)
-                peak = math.log(PEAK_FACTOR) * math.exp(-(widths**2) / 2) if widths < 10 else 0.0
-                spectra[sea, f] = scale / x**5 * math.exp(peak - 1.25 / x**4)
+            row[f] = scale * tail * per_x * exp(row[f] - 1.25 * tail) if tail < 400 else 0.0
     return spectra
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from windtwin.core._compiling import compiled
 from windtwin.core.arrays import Floats
 from windtwin.core.time import WINDOW_S
+from windtwin.turbine._elementary import exp, log
 
 AIR_DENSITY = 1.225
 #: Slower changes show as a difference between windows, not as turbulence within one.
@@ -38,7 +39,12 @@ def at_point(wind: Wind, frequency_hz: Floats, component: tuple[float, float]) -
     time = component[0] * _scale_m(wind) / wind.speed
     within_window = (1 + 6 * LOWEST_HZ * time) ** (-2 / 3)
     level = (component[1] * wind.std) ** 2 * 4 * time / within_window
-    return level * np.exp(-5 / 3 * np.log(1 + 6 * time * frequency_hz))
+    spectrum = np.empty(len(frequency_hz))
+    for f in range(len(spectrum)):
+        spectrum[f] = log(1 + 6 * time * frequency_hz[f])
+    for f in range(len(spectrum)):
+        spectrum[f] = level * exp(-5 / 3 * spectrum[f])
+    return spectrum
 
 
 @compiled(forceinline=True)
@@ -49,8 +55,11 @@ def _scale_m(wind: Wind) -> float:
 @compiled(error_model="numpy")
 def decays(wind: Wind, frequency_hz: Floats, length_m: float) -> Floats:
     """Over that length, coherence falls to exp(-decay)."""
-    floor = 0.12 / (ALONG[0] * _scale_m(wind))
-    return 12 * length_m * np.sqrt((frequency_hz / wind.speed) ** 2 + floor**2)
+    floor, found = 0.12 / (ALONG[0] * _scale_m(wind)), np.empty(len(frequency_hz))
+    for f in range(len(found)):
+        waves = frequency_hz[f] / wind.speed
+        found[f] = 12 * length_m * math.sqrt(waves * waves + floor * floor)
+    return found
 
 
 @compiled(error_model="numpy")
@@ -59,21 +68,31 @@ def over_disc(along: Floats, decay: Floats, log_shares: Floats) -> Floats:
 
     Order 0 is the disc's mean. A turning blade meets order n at n times the rotor's speed.
     """
-    spectra, last = np.empty((len(log_shares), len(along))), len(_LOG_DECAYS) - 1
-    places = (np.log(decay) - _LOG_DECAYS[0]) * (last / (_LOG_DECAYS[last] - _LOG_DECAYS[0]))
-    for f, place in enumerate(places):
-        cell = int(min(place, last - 1.0)) if place > 0 else 0
-        beyond = min(max(place - cell, 0.0), 1.0)
-        for order in range(len(log_shares)):
-            low, high = log_shares[order, cell], log_shares[order, cell + 1]
-            spectra[order, f] = along[f] * math.exp(low + beyond * (high - low))
+    spectra, places = np.empty((len(log_shares), len(along))), np.empty(len(along))
+    last = len(_LOG_DECAYS) - 1
+    per_step = last / (_LOG_DECAYS[last] - _LOG_DECAYS[0])
+    for f in range(len(along)):
+        places[f] = (log(decay[f]) - _LOG_DECAYS[0]) * per_step
+    cells = np.empty(len(along), np.uint32)
+    for f in range(len(along)):
+        cell = np.int32(min(places[f], last - 1.0) if places[f] > 0 else 0.0)
+        cells[f], places[f] = cell, min(max(places[f] - cell, 0.0), 1.0)
+    for order in range(len(log_shares)):
+        lows, highs, row = log_shares[order], log_shares[order][1:], spectra[order]
+        for f in range(len(along)):
+            row[f] = lows[cells[f]] + places[f] * (highs[cells[f]] - lows[cells[f]])
+        for f in range(len(along)):
+            row[f] = along[f] * exp(row[f])
     return spectra
 
 
 @compiled(error_model="numpy")
 def over_line(along: Floats, decay: Floats) -> Floats:
     """The spectrum of the mean wind along a line, from `decay` over its length."""
-    return along * 2 * (decay + (np.exp(-decay) - 1)) / decay**2
+    spectrum = np.empty(len(along))
+    for f in range(len(along)):
+        spectrum[f] = along[f] * 2 * (decay[f] + (exp(-decay[f]) - 1)) / (decay[f] * decay[f])
+    return spectrum
 
 
 @cache
