@@ -59,7 +59,7 @@ QUICK_STATUS = [
     sys.executable,
     "-c",
     "import sys; from windtwin_services.cli.app import app; app(standalone_mode=False)\n"
-    "sys.exit(' '.join({'sqlalchemy', 'numpy'} & set(sys.modules)) or 0)",
+    "sys.exit(' '.join({'sqlalchemy', 'numpy', 'plotly'} & set(sys.modules)) or 0)",
     "status",
 ]
 

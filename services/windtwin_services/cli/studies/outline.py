@@ -7,12 +7,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from plotly.graph_objects import Figure
-from plotly.offline import get_plotlyjs
 from rich.console import RenderableType
 
 from windtwin_services.cli.terminal import add_row, new_table, note
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 
 @dataclass(frozen=True)
@@ -69,11 +71,13 @@ th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e6ea
 """
 
 
-def write_page(path: Path, outline: Outline, figures: Mapping[str, Figure]) -> None:
+def write_page(path: Path, outline: Outline, figures: Mapping[str, "Figure"]) -> None:
     """`figures` go under the section with their key as its title.
 
     Plotly reads markup in its labels, so names from users' files belong in the outline only.
     """
+    from plotly.offline import get_plotlyjs  # Slow, and every command imports this module.
+
     head = (
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -87,7 +91,7 @@ def write_page(path: Path, outline: Outline, figures: Mapping[str, Figure]) -> N
     note(f"Wrote {path}.")
 
 
-def _body(outline: Outline, figures: Mapping[str, Figure]) -> Iterator[str]:
+def _body(outline: Outline, figures: Mapping[str, "Figure"]) -> Iterator[str]:
     yield f"<h1>{escape(outline.title)}</h1>"
     yield from (f"<p>{escape(text)}</p>" for text in outline.lead)
     yield from (f'<p class="warning">{escape(text)}</p>' for text in outline.warnings)
@@ -99,7 +103,7 @@ def _body(outline: Outline, figures: Mapping[str, Figure]) -> Iterator[str]:
             yield f"<p>{escape(part)}</p>" if isinstance(part, str) else _table(part)
 
 
-def _plot(figure: Figure, name: str) -> str:
+def _plot(figure: "Figure", name: str) -> str:
     figure.update_layout(template="plotly_white", margin={"l": 10, "r": 10, "t": 20, "b": 10})
     return figure.to_html(
         include_plotlyjs=False, full_html=False, div_id=name, config={"displayModeBar": False}
