@@ -14,10 +14,10 @@ import time
 from collections import defaultdict
 from contextlib import ExitStack
 from functools import partial
-from operator import itemgetter
 from pathlib import Path
+from signal import SIGCONT, SIGKILL, SIGSTOP
 from subprocess import DEVNULL, PIPE
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, TemporaryFile
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from validation.__main__ import RECORDS, ROOT
 
 RELEASE, SLOWER_AT_MOST = "8664cc6", 1.10
 ROUNDS = int(os.environ.get("ROUNDS", 3))
+#: A shared machine's speed wanders by a fifth from one minute to the next, so turns are short.
+TURN_S = 0.25
 OC3 = RECORDS / "oc3"
 #: Each side runs its own `turbine_day`. For each line that it reads, it takes an hour's windows and
 #: prints their processor time.
@@ -43,15 +45,15 @@ while stages := Stages(with_model(farm, model)):
 """
 
 
-def started_in(tree, *command):
+def started_in(tree, *command, stdout=PIPE):
     sources = os.pathsep.join(str(tree / part) for part in ("shared", "services"))
     settings = os.environ | {"PYTHONPATH": sources, "PYTHONDONTWRITEBYTECODE": ""}
-    pipes = {"stdin": PIPE, "stdout": PIPE, "stderr": DEVNULL}
-    return subprocess.Popen(command, cwd=tree, env=settings, text=True, **pipes)
+    pipes = {"stdin": PIPE, "stdout": stdout, "stderr": DEVNULL}
+    return subprocess.Popen(command, cwd=tree, env=settings, text=True, process_group=0, **pipes)
 
 
 def days(trees):
-    """The sides take turns by the hour, since a shared machine's speed wanders by a fifth."""
+    """A turn is an hour of the day."""
     with ExitStack() as stack:
         sides = [stack.enter_context(started_in(tree, sys.executable, "-c", DAY)) for tree in trees]
         seconds = np.zeros((len(sides), ROUNDS + 1, 24))
@@ -62,16 +64,42 @@ def days(trees):
 
 
 def runs(farm, files, trees):
-    rounds = [[run(tree, farm, files) for tree in trees] for _ in range(ROUNDS + 1)]
-    return [min(side, key=itemgetter(0)) for side in zip(*rounds, strict=True)]
+    rounds = [run(farm, files, trees) for _ in range(ROUNDS + 1)]
+    seconds = np.mean([each for each, _ in rounds[1:]], axis=0)  # The first round compiles.
+    return list(zip(seconds, rounds[-1][1], strict=True))
 
 
-def run(tree, farm, files):
-    with TemporaryDirectory() as store:
-        began = time.monotonic()
-        with started_in(tree, *COMMAND, "run", farm, *files, "--store", store, "--json") as side:
-            status = json.load(side.stdout)
-        return time.monotonic() - began, status
+def run(farm, files, trees):
+    """Each side's seconds by the clock, and its status. One is paused during the other's turn."""
+    with ExitStack() as stack:
+        sides, outputs, seconds = [], [], np.zeros(len(trees))
+        for tree in trees:
+            store = stack.enter_context(TemporaryDirectory())
+            outputs.append(stack.enter_context(TemporaryFile()))
+            command = *COMMAND, "run", farm, *files, "--store", store, "--json"
+            sides.append(stack.enter_context(started_in(tree, *command, stdout=outputs[-1])))
+            os.killpg(sides[-1].pid, SIGSTOP)
+            stack.callback(end, sides[-1])
+        while any(side.returncode is None for side in sides):
+            seconds += [turn(side) if side.returncode is None else 0.0 for side in sides]
+        for output in outputs:
+            output.seek(0)
+        return seconds, [json.load(output) for output in outputs]
+
+
+def turn(side):
+    began = time.monotonic()
+    os.killpg(side.pid, SIGCONT)
+    try:
+        side.wait(TURN_S)
+    except subprocess.TimeoutExpired:
+        os.killpg(side.pid, SIGSTOP)
+    return time.monotonic() - began
+
+
+def end(side):
+    if side.returncode is None:
+        os.killpg(side.pid, SIGKILL)
 
 
 #: Each gives every side's seconds, and its status if it has one.
