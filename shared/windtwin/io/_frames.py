@@ -34,6 +34,7 @@ from windtwin.io._readers.table import (
     Column,
     Table,
     UnsettledError,
+    check_rows,
     listed_titles,
     no_column,
     wrong_row,
@@ -184,8 +185,7 @@ def _whole(table: Table, wanted: Sequence[Column], steady: bool) -> tuple[_Cells
     for chunk in table.chunks(columns, steady=steady):
         mend = "Choose fewer with columns=, or split the file by time."
         check_size(table, count := count + len(chunk.lines), len(columns), mend)
-        for line, text in chunk.broken:
-            raise wrong_row(table, line, f"'{text[:60]}' is cut short or has extra fields")
+        check_rows(table, chunk)
         parts.append(chunk.columns)
         lines.append(chunk.lines)
     pieces = zip(*parts or [[pl.Series(dtype=pl.String)] * len(columns)], strict=True)

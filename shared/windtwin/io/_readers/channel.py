@@ -13,7 +13,7 @@ from windtwin.io._readers.names import TIME_NAMES, TURBINE_NAMES, find_titled, t
 from windtwin.io._readers.numbers import NumberReader, without_codes
 from windtwin.io._readers.stamps import NO_TIME, StampReader, joined_stamps
 from windtwin.io._readers.statements import is_from_fast, statements_of
-from windtwin.io._readers.table import Chunk, Column, find_column, titles, wrong_row
+from windtwin.io._readers.table import Chunk, Column, check_rows, find_column, titles, wrong_row
 
 
 class Channel:
@@ -62,10 +62,7 @@ class Channel:
         """Each chunk's values and times, with the share of the file read so far."""
         wanted = [column for column in (self.column, *self._time, self._owner) if column]
         for chunk in self._table.chunks(wanted, steady=not self._time):
-            for line, text in chunk.broken:
-                raise wrong_row(
-                    self._table, line, f"'{text[:60]}' is cut short or has extra fields"
-                )
+            check_rows(self._table, chunk)
             if self._owner:
                 chunk = self._of_one_turbine(chunk)
             ((values, unreadable),) = self._numbers.read(chunk.columns[:1])

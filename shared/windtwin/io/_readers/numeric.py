@@ -14,7 +14,7 @@ from windtwin.io._readers.names import TIME_NAMES, find_titled
 from windtwin.io._readers.numbers import NumberReader, without_codes
 from windtwin.io._readers.stamps import NO_TIME, StampReader, joined_stamps
 from windtwin.io._readers.statements import statements_of
-from windtwin.io._readers.table import Column, Table, fold, no_column, wrong_row
+from windtwin.io._readers.table import Column, Table, check_rows, fold, no_column, wrong_row
 
 MOST_ROWS, MOST_VALUES = 2_000_000, 30_000_000
 
@@ -68,8 +68,7 @@ def read_numbers(
     for chunk in table.chunks([*columns, *time]):
         mend = "Give every n-th row, or fewer columns."
         check_size(table, count := count + len(chunk.lines), len(columns), mend)
-        for line, text in chunk.broken:
-            raise wrong_row(table, line, f"'{text[:60]}' is cut short or has extra fields")
+        check_rows(table, chunk)
         if not len(chunk.lines):
             continue
         cells, read = chunk.columns[: len(columns)], []

@@ -129,6 +129,13 @@ class UnsettledError(InputError):
         return error
 
 
+def check_rows(table: Table, chunk: Chunk) -> None:
+    """For a reader that has no way to set a broken row aside."""
+    if chunk.broken:
+        line, text = chunk.broken[0]
+        raise wrong_row(table, line, f"'{text[:60]}' is cut short or has extra fields")
+
+
 def wrong_row(table: Table, line: int, fault: str) -> InputError:
     place = f"{table.path}, {table.row_word} {line}"
     return InputError(f"{place}: {fault}. Correct or remove that {table.row_word}.")

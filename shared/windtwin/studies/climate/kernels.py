@@ -96,6 +96,7 @@ def _matern_factors(first: Floats, second: Floats) -> tuple[Floats, Floats]:
 
 @compiled(fastmath=True)
 def _distances(first: Floats, second: Floats) -> Floats:
+    """With scipy's `cdist`, the potential of a large record takes nearly twice as long."""
     squares = np.zeros((first.shape[1], second.shape[1]))
     for row in range(len(squares)):
         for axis in range(len(first)):
