@@ -1,12 +1,14 @@
 """Real Kafka, Redis and PostgreSQL, on loopback, each in a temporary folder."""
 
 import os
+import random
 import shutil
 import signal
 import socket
 import subprocess
 import tempfile
 import time
+from itertools import cycle
 from pathlib import Path
 
 import psycopg
@@ -20,10 +22,22 @@ KAFKA_JARS = Path(os.environ.get("WINDTWIN_KAFKA_JARS", Path(__file__).parents[2
 PASSWORD = "p@ss word/1"
 
 
+def _ports():
+    """A port looks free until its server has started, so each is given out in turn, and each of
+    pytest's workers has its own."""
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
+    own = range(20_000 + worker, 30_000, workers)
+    return cycle(random.sample(own, len(own)))
+
+
+_PORTS = _ports()
+
+
 def free_port():
     """Below the range of outgoing connections, one of which could take it during a restart."""
     while True:
-        port = 20_000 + int.from_bytes(os.urandom(2)) % 10_000
+        port = next(_PORTS)
         with socket.socket() as probe:
             try:
                 probe.bind(("127.0.0.1", port))
