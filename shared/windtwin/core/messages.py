@@ -255,6 +255,8 @@ class Interval(Part):
     high: float
     #: False while the interval is little narrower than the prior's.
     estimated: bool
+    #: An artefact of the sensors would explain it, so it is not used.
+    unconfirmed: bool = False
 
 
 class Posterior(Part):
@@ -294,6 +296,8 @@ class Ledger:
     by_regime: Packed | None = None
     #: What gauges saw against what the model made of SCADA, (regimes, welds, sums).
     pairs: Packed | None = None
+    #: The part of `measured_s` whose samples were too slow to catch the peaks.
+    undersampled_s: tuple[float, ...] = ()
 
 
 class SiteClimate(Part):

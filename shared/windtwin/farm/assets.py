@@ -7,6 +7,7 @@ from windtwin.climate._design import DesignClimate
 from windtwin.climate._hindcast import InflowRecord
 from windtwin.climate._prior import ClimatePrior
 from windtwin.core.arrays import Floats
+from windtwin.farm._anemometer import NacelleTransfer
 from windtwin.farm._sources import Source
 from windtwin.farm._stochastic import StochasticModel, log_spread
 from windtwin.farm.schema import Offsets, Operator, Sensor, Thresholds
@@ -49,6 +50,8 @@ class Asset:
     rings: tuple[Ring, ...]
     #: By column of SCADA.
     offsets: dict[str, Offsets]
+    nacelle_transfer: NacelleTransfer | None
+    yaw_error_confirmed: bool
     #: All that booked damage depends on, as plain data. A store refuses a change of it.
     basis: dict[str, Any]
 

@@ -22,6 +22,7 @@ from windtwin.core.arrays import Floats, Ints
 from windtwin.core.errors import InputError
 from windtwin.core.quantities import SENSORS
 from windtwin.core.time import WINDOW, from_datetime
+from windtwin.farm._anemometer import NacelleTransfer
 from windtwin.farm._sources import Source
 from windtwin.farm._stochastic import StochasticModel
 from windtwin.fatigue import SNCurve, sn_curve
@@ -273,6 +274,8 @@ class Thresholds(Section):
     life_rate_days: Annotated[float, Field(ge=1, le=3653)] = 365.0
     frequency_fall_percent: Annotated[float, Field(ge=0.5, le=20)] = 1.5
     imbalance_rise_percent: Annotated[float, Field(ge=0.3, le=20)] = 0.75
+    #: Between the gauges' stress and the model's, either way. Without it, by the kind of model.
+    model_mismatch_ratio: Annotated[float, Field(ge=1.1, le=20)] | None = None
     extreme_wind_speed_m_s: Positive | None = None
     extreme_hs_m: Positive | None = None
     extreme_stress_range_mpa: Positive = 250.0
@@ -294,6 +297,9 @@ class Defaults(Section):
     design_life_years: Annotated[float, Field(ge=1, le=60)] = 20.0
     baseline_since: Annotated[date, Field(ge=date(1975, 1, 1), le=date(2200, 1, 1))] | None = None
     surrogate: SurrogateEntry | None = None
+    nacelle_transfer: NacelleTransfer | None = None
+    #: Whether something other than the nacelle's own sensors has shown the yaw error to be real.
+    yaw_error_confirmed: bool = False
     welds: dict[Name, WeldEntry] = Field(default={}, max_length=32)
     sensors: dict[Name, Sensor] = Field(default={}, max_length=60)
 

@@ -26,6 +26,7 @@ Moment = datetime | str | None
 
 _UTC = pl.Datetime("us", "UTC")
 _TYPES: dict[str, Any] = dict.fromkeys(("turbine", "weld", "as_of"), pl.String)
+_TYPES |= dict.fromkeys(("permissible_until", "governed_by"), pl.String)
 _TYPES |= dict.fromkeys(("operation", "sensed_by", "axis"), pl.String)
 _TYPES |= dict.fromkeys(("start", "revision", "years_to_target"), pl.Int64)
 _TYPES |= {"generic": pl.Boolean}
@@ -53,7 +54,7 @@ class Results(ABC):
         """The farm's record, and the turbine's rows from `start` until before `end`."""
 
     def welds(self) -> pl.DataFrame:
-        """A row for each weld of each turbine: its damage, failure probabilities and RUL."""
+        """A row for each weld of each turbine: its permissible life, damage and risk."""
         status = self.status()
         return _weld_frame(status["turbines"].items(), status["target_annual_pf"])
 
@@ -118,7 +119,7 @@ def _weld_frame(assessments: Iterable[tuple[str, Document]], target: float) -> p
             for name, values in columns.items():
                 values.append(row.get(name))
     as_of = pl.col("as_of").str.to_datetime("%+", time_unit="us", time_zone="UTC")
-    return _frame(columns).with_columns(as_of)
+    return _frame(columns).with_columns(as_of, pl.col("permissible_until").str.to_date("%Y-%m-%d"))
 
 
 def _table(table: str, rows: Rows, *names: str) -> pl.DataFrame:

@@ -5,8 +5,10 @@ commands which only read come quickly.
 """
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from datetime import date
 from operator import itemgetter
 from typing import Any
 
@@ -101,8 +103,33 @@ def damage_by_source(weld: Document) -> dict[str, float | None]:
     return {source: heading.get(source) for source in SOURCES}
 
 
+#: No permissible life is given as longer, in years.
+LONGEST_LIFE = 100.0
+NO_VERDICT = "an earlier release assessed it: 'windtwin run' or 'serve' gives the new verdict"
+_MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
+
+
+def month_text(day: str | date) -> str:
+    """No end of a life is known to the day."""
+    year, month, _ = str(day).split("-", 2)
+    return f"{_MONTHS[int(month) - 1]} {year}"
+
+
+def years_text(years: float) -> str:
+    """Rounded down, so that it promises no more than there is."""
+    return f"> {years:.0f}" if years >= LONGEST_LIFE else f"{math.floor(10 * years) / 10:.1f}"
+
+
+def until_text(life: Document) -> str:
+    if life["years"] >= LONGEST_LIFE:
+        return f"beyond {str(life['until'])[:4]}"
+    return "ended " * (life["years"] == 0) + month_text(life["until"])
+
+
 def years_to_target(weld: Document, target: float) -> int | None:
-    """None if the annual probability stays within the target for as long as it is projected."""
+    """Whole years. None if the annual probability stays within the target as far as is known."""
+    if life := weld.get("permissible_life"):
+        return int(life["by_target_years"]) if life["by_target_years"] < LONGEST_LIFE else None
     by_year = weld.get("annual_pf_by_year") or [weld["annual_pf"] or 0]
     return next((years for years, annual in enumerate(by_year) if annual > target), None)
 
@@ -110,6 +137,8 @@ def years_to_target(weld: Document, target: float) -> int | None:
 def weld_figures(weld: Document) -> Document:
     seconds = {f"{source}_s": weld["seconds"].get(source) for source in SOURCES}
     figures = {key: weld[key] for key in ("damage", "annual_pf", "cumulative_pf")}
+    figures["annual_beta"] = weld.get("annual_beta")
+    figures["permissible_life_years"] = (weld.get("permissible_life") or {}).get("years")
     return figures | damage_by_source(weld) | seconds
 
 
@@ -120,6 +149,8 @@ WELD_COLUMNS = (
     *(f"remaining_life_{quantile}_years" for quantile in _LIFE),
     *("soil_stiffness", "soil_stiffness_low", "soil_stiffness_high", "fore_aft_hz"),
     *("extreme_annual_pf", "lifetime_damage", "lifetime_damage_low", "lifetime_damage_high"),
+    *("permissible_life_years", "permissible_until", "governed_by", "by_target_years"),
+    *("by_damage_years", "annual_beta", "target_annual_pf", "del_ratio", "life_used"),
 )
 
 
@@ -128,9 +159,14 @@ def weld_rows(id_: str, turbine: Document, target: float) -> Iterator[Document]:
     for name, weld in turbine["welds"].items():
         life = weld["remaining_life_years"] or {}
         lifetime = weld.get("lifetime_damage") or {}
+        permissible = weld.get("permissible_life") or {}
         yield {
             **turbine,
             **weld,
+            **permissible,
+            **(weld.get("relative") or {}),
+            "permissible_until": permissible.get("until"),
+            "target_annual_pf": weld.get("target_annual_pf") or target,
             **weld_figures(weld),
             **{f"remaining_life_{quantile}_years": life.get(quantile) for quantile in _LIFE},
             **{f"soil_stiffness_{end}": soil[end] for end in ("low", "high")},

@@ -1,5 +1,6 @@
 """What the twin publishes, on the topics `reliability` and `alerts`."""
 
+from datetime import date
 from typing import Any, Literal
 
 from pydantic import ConfigDict
@@ -36,11 +37,32 @@ class HeadingDamage(Part):
 
 
 class Projection(Part):
-    """Damage at the worst heading. `low` and `high` bound 95 % of the climate's error alone."""
+    """Damage at the worst heading. `low` and `high` bound 95 % of the wind's and sea's error."""
 
     mean: float
     low: float
     high: float
+
+
+class PermissibleLife(Part):
+    """How long a weld may stay in service. Years count from `as_of`, and lie from 0 to 100."""
+
+    years: float
+    #: In the past once a limit has been reached.
+    until: date
+    governed_by: Literal["target", "damage"]
+    #: Until the end of the first year whose failure probability passes the target.
+    by_target_years: float
+    #: Until damage times the design fatigue factor, or `life_used`, reaches 1.
+    by_damage_years: float
+
+
+class Relative(Part):
+    """The site's loads against those that the weld was designed for."""
+
+    del_ratio: float
+    #: The share of the design's damage that has been done.
+    life_used: float
 
 
 class LearnedError(Part):
@@ -58,14 +80,31 @@ class LearnedError(Part):
 class Climate(Part):
     """What the assumed past and the future rest on."""
 
+    model_config = _added(
+        "mean_wind_m_s",
+        "reference_turbulence",
+        "design_class",
+        "design_mean_wind_m_s",
+        "design_reference_turbulence",
+        "design_fifty_year_wind_m_s",
+    )
+
     prior: Literal["design_class", "hindcast"]
     #: Of the turbine's own data, and the share of the year's months that those cover.
     days: float
     seasons_covered: float
-    #: The neighbours whose wakes count wherever turbulence was not measured.
+    #: The neighbours whose wakes count in a hindcast.
     wake_neighbours: int
     #: The ten-minute mean at the hub that the extreme loads rest on.
     fifty_year_wind_m_s: float
+    #: Of the turbine's own data, with each month counted alike. None until there is enough.
+    mean_wind_m_s: float | None = None
+    #: The mean turbulence intensity at 15 m/s, fitted to strong winds. None unless it is logged.
+    reference_turbulence: float | None = None
+    design_class: str | None = None
+    design_mean_wind_m_s: float | None = None
+    design_reference_turbulence: float | None = None
+    design_fifty_year_wind_m_s: float | None = None
 
 
 class Solution(Part):
@@ -110,19 +149,55 @@ class WeldAssessment(Part):
         "target_year",
         "solution",
         "yielding",
+        "permissible_life",
+        "extension_life",
+        "annual_beta",
+        "target_annual_pf",
+        "judged_by",
+        "relative",
+        "del_ratio",
+        "design_fatigue_factor",
+        "initial_damage",
+        "assumed_share",
+        "inspect_heading_deg",
+        "undersampled_seconds",
+        "warnings",
     )
 
+    permissible_life: PermissibleLife | None = None
+    #: The same under the farm's target for life extension, if it has one.
+    extension_life: PermissibleLife | None = None
+    #: The weld's own, or else the farm's.
+    target_annual_pf: float | None = None
+    #: Its own wall and curve, the design's conditions by the same model, or a certificate's DEL.
+    judged_by: Literal["wall", "design_conditions", "design_del"] | None = None
+    #: None for a weld that is judged on its own wall and curve.
+    relative: Relative | None = None
+    #: The site's damage-equivalent load over the design's, however the weld is judged.
+    del_ratio: float | None = None
+    design_fatigue_factor: float = 1.0
+    #: From before commissioning. It is part of `assumed`.
+    initial_damage: float = 0.0
     headings: list[HeadingDamage]
     damage: float | None
+    assumed_share: float | None = None
+    #: The first, where all are alike.
     worst_heading_deg: float | None
+    #: The same, but None where all are alike.
+    inspect_heading_deg: float | None = None
     seconds: dict[str, float]
     #: The part of the modelled seconds that rests on sensors at another height.
     sensed_seconds: float = 0.0
+    #: The part of the measured seconds whose samples were too slow to catch the peaks.
+    undersampled_seconds: float = 0.0
     annual_pf: float | None
+    #: The reliability index of `annual_pf`.
+    annual_beta: float | None = None
     cumulative_pf: float | None
     extreme_annual_pf: float | None = None
     #: Entry n is for the year that starts n years from now, given survival until then.
     annual_pf_by_year: list[float] = []
+    #: The time to fracture. It is not how long the weld may stay in service.
     remaining_life_years: dict[str, float | None] | None
     #: In a year without data, and in all by the end of the design life.
     damage_per_year: Projection | None = None
@@ -131,10 +206,12 @@ class WeldAssessment(Part):
     site_weight: float = 0.0
     #: It is part of `modelled` and `assumed`.
     model_correction: LearnedError | None = None
-    #: The calendar year in which the first year over the target starts.
+    #: The calendar year that `by_target_years` leads to.
     target_year: int | None = None
     solution: Solution | None = None
     yielding: Yielding | None = None
+    #: What to check before relying on these figures, in whole sentences.
+    warnings: list[str] = []
     #: For each figure that is None, why.
     unknown: dict[str, str]
 
@@ -180,6 +257,12 @@ class Assessment(Numbered):
         "climate",
         "system",
         "windows_outside_surrogate",
+        "permissible_life",
+        "governing_weld",
+        "extension_life",
+        "extension_target_annual_pf",
+        "design_life_until",
+        "years_beyond_design_life",
     )
 
     as_of: Moment | None
@@ -189,6 +272,15 @@ class Assessment(Numbered):
     generic: bool
     age_years: float | None
     design_life_years: float
+    design_life_until: date | None = None
+    #: That of `governing_weld`, which has the shortest.
+    permissible_life: PermissibleLife | None = None
+    governing_weld: str | None = None
+    #: From `design_life_until` to the end of the permissible life. Negative if that comes first.
+    years_beyond_design_life: float | None = None
+    #: The farm's second target, and the shortest of the welds' lives under it.
+    extension_target_annual_pf: float | None = None
+    extension_life: PermissibleLife | None = None
     windows: int
     windows_assimilated: int
     windows_without_turbulence: int

@@ -135,6 +135,8 @@ class _Assembly:
             sensors=entry.sensors,
             rings=tuple(ring for ring in rings if ring),
             offsets={str(column): offsets for column, offsets in entry.offsets.items()},
+            nacelle_transfer=entry.nacelle_transfer,
+            yaw_error_confirmed=entry.yaw_error_confirmed,
             basis=self._basis(model, entries) | self._surrogate_basis(load_surrogate),
         )
 
@@ -176,7 +178,7 @@ class _Assembly:
 
     def _basis(self, model: TurbineModel, welds: dict[str, WeldEntry]) -> dict[str, Any]:
         entry = self._entry.model_copy(update={"welds": welds})
-        keys = {"model", "commissioned", "welds"}
+        keys = {"model", "commissioned", "welds", "nacelle_transfer"}
         later = {"welds": {"__all__": {"reliability"}}}
         basis = entry.model_dump(mode="json", include=keys, exclude=later, exclude_defaults=True)
         # These bear only on the data still to come. The steps that offsets cover were undone.
