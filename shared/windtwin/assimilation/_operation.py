@@ -76,16 +76,13 @@ def conditions_of(
 ) -> tuple[Conditions, Floats]:
     """Each window's conditions, and the share of it for which they hold if it is producing.
 
-    What was not measured comes from the design climate, the wakes or the rotor's curves.
+    What was not measured comes from the design climate or the rotor's curves.
     """
     rotor, climate = asset.turbine.rotor, asset.climate
     wind, std, direction, yaw, pitch, power, speed = np.array([*map(_SCADA, scada)], np.float64).T
     at_sea = [_SEA(sea) if sea else (np.nan,) * 3 for sea in seas]
     hs, tp, wave_direction = np.array(at_sea, np.float64).T
-    if (unmeasured := np.isnan(std)).any():  # What was measured has the wakes in it already.
-        std[unmeasured] = asset.prior.turbulence(
-            wind[unmeasured], filled(direction, yaw)[unmeasured]
-        )
+    std = filled(std, climate.turbulence(wind))
     hs = filled(hs, climate.wave_height(wind))
     facing, share = filled(yaw, direction), running_share(rotor, wind, std, pitch, power, speed)
     stopped = np.array([row.stopped or 0.0 for row in scada])

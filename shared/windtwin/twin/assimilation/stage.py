@@ -155,7 +155,7 @@ class _Step:
         held = state.sequencer.latest in ("idling", "parked", "stopping")
         quantiles = forecast_damage(
             asset.turbine,
-            asset.prior.waked,
+            asset.climate,
             parameters_of(posterior.log_mean),
             self._updater.catalogue(),
             self._farm.analog_operator,
