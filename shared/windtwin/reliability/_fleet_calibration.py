@@ -8,7 +8,7 @@ the gauges have not seen borrows from those that they have.
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
 import numpy as np
@@ -34,6 +34,8 @@ TURBINE_SPREAD = 0.05
 SENSING_SPREAD = 0.05
 #: A turbine further than this from the model, in the model's deviations, has a wrong gain or unit.
 _PLAUSIBLE = 4.0
+#: Gauges this far from a real model, or from a generic one, contradict it: about four deviations.
+_MISMATCH, _GENERIC_MISMATCH = 1.6, 2.6
 #: Results are rounded, so that not every window of one turbine moves all the others.
 _STEP = 0.002
 
@@ -78,12 +80,40 @@ class Correction:
     own_share: tuple[float, ...]
     #: How many gauged turbines it rests on.
     teachers: int
+    #: The stress by the turbine's own gauges over the model's, if that is beyond the threshold.
+    mismatch: float | None = None
+
+
+def mismatch_ratio(asset: Asset, weld: int) -> float:
+    """How far the gauges' stress may lie from the model's, either way."""
+    usual = _GENERIC_MISMATCH if asset.is_generic_at(weld) else _MISMATCH
+    return asset.thresholds.model_mismatch_ratio or usual
 
 
 def calibrate(
-    gauged: GaugedTurbines, subject: str | None, model_spread: float, gauge_spread: float
+    gauged: GaugedTurbines,
+    subject: str | None,
+    model_spread: float,
+    gauge_spread: float,
+    threshold: float = _MISMATCH,
 ) -> Correction | None:
     """`subject` is the turbine that it is for, if that has gauges too."""
+    found = _pooled(gauged, subject, model_spread, gauge_spread)
+    if (row := gauged.rows.get(subject or "")) is None:
+        return found
+    level = float(_mean(gauged.errors[row], gauged.variances[row], 0))
+    if abs(level) <= np.log(threshold) or (1 / gauged.variances[row]).sum() < 50:
+        return found
+    none, spread = (0.0,) * REGIMES, (model_spread,) * REGIMES
+    if level > 0:
+        found = Correction((level,) * REGIMES, spread, (1.0,) * REGIMES, 1)
+    found = found or Correction(none, spread, none, 0)
+    return replace(found, mismatch=round(float(np.exp(level)), 2))
+
+
+def _pooled(
+    gauged: GaugedTurbines, subject: str | None, model_spread: float, gauge_spread: float
+) -> Correction | None:
     errors, variances = gauged.errors, gauged.variances
     kept = np.abs(_mean(errors, variances, 1)) < _PLAUSIBLE * model_spread
     kept &= np.isfinite(variances).any(axis=1)
@@ -212,7 +242,8 @@ class FleetCalibration:
         if not (places := self._places[asset.id][weld]) or not self._farm.fleet_learning:
             return None
         subject = asset.id if asset.rings else None
-        spreads = asset.model_spread(weld), log_spread(asset.stochastic[weld].measured_cov)
+        gauge_spread = log_spread(asset.stochastic[weld].measured_cov)
+        spreads = asset.model_spread(weld), gauge_spread, mismatch_ratio(asset, weld)
         if (key := (id(places), subject, spreads)) not in self._known:
             self._known[key] = calibrate(self._gauged_at(places), subject, *spreads)
         return self._known[key]
