@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from scipy.spatial import HalfspaceIntersection
 from scipy.special import ndtr, ndtri
 
-from windtwin.climate._design import DesignClimate
+from windtwin.climate._design import IEC_CLASSES, DesignClimate
 from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate
 from windtwin.io.farm_file.loading import BUILT_IN, read_model
 from windtwin.reliability._maxima import Bending, weight_mpa
@@ -30,7 +30,9 @@ HEADINGS = np.column_stack([part(np.radians(np.arange(0, 360, 10))) for part in 
 
 def case(model, elevation_m, iec_class):
     turbine = Turbine(model, [Weld("weld", elevation_m, *model.section_at(elevation_m), None)])
-    return turbine, StormClimate.of_design(DesignClimate(iec_class, model.water_depth_m))
+    return turbine, StormClimate.of_design(
+        DesignClimate(IEC_CLASSES[iec_class], model.water_depth_m)
+    )
 
 
 def cases():

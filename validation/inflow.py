@@ -17,9 +17,10 @@ from windtwin.assimilation._forecast import HORIZON_HOURS, forecast_damage
 from windtwin.climate._hindcast import InflowRecord
 from windtwin.core.arrays import Floats, Ints, Mask
 from windtwin.core.time import DAY, HOUR, WINDOW, WINDOW_S, from_datetime
+from windtwin.farm._site import Mast, MastLevel
 from windtwin.farm._sources import Source
 from windtwin.farm.assets import Asset
-from windtwin.farm.schema import Mast, MastLevel, Operator
+from windtwin.farm.schema import Operator
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.io._readers.mast import read_mast
 from windtwin.io.farm_file.loading import load_farm

@@ -7,7 +7,7 @@ from support import FARM, farm_in
 from validation import inflow
 from windtwin.assimilation._catalogue import History, catalogue_for
 from windtwin.assimilation._forecast import _wave_heights, forecast_damage
-from windtwin.climate._design import DesignClimate
+from windtwin.climate._design import IEC_CLASSES, DesignClimate
 from windtwin.climate._hindcast import InflowRecord
 from windtwin.core.time import WINDOW
 from windtwin.fatigue._stress_scales import NOMINAL
@@ -120,7 +120,7 @@ def test_a_short_mast_leaves_the_hours_ahead_to_the_synthetic_catalogue(land):
 def test_the_sea_follows_the_wind_as_in_the_half_year_that_it_was_not_fitted_to(shared, offshore):
     path = shared / "records/waves/coastDat2_oneyear.csv"
     wind, hs = np.loadtxt(path, delimiter=";", skiprows=4381, usecols=(1, 2)).T
-    climate, template, inside = DesignClimate("IB", 40.0), conditions(offshore, 9), []
+    climate, template, inside = DesignClimate(IEC_CLASSES["IB"], 40.0), conditions(offshore, 9), []
     for hour in range(0, len(wind) - 7, 12):
         now = replace(template, wind_speed=wind[[hour]], hs=hs[[hour]])
         ahead = np.interp(np.arange(1, 37) / 6, range(7), wind[hour : hour + 7])

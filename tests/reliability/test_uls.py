@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.interpolate import PchipInterpolator
 
 from support import farm_in
-from windtwin.climate._design import DesignClimate
+from windtwin.climate._design import IEC_CLASSES, DesignClimate
 from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate, facing_the_wind
 from windtwin.reliability._maxima import Bending, weight_mpa, weld_moments
 from windtwin.reliability._storm_windows import storm_windows
@@ -17,7 +17,7 @@ from windtwin.turbine._beam import Parameters
 
 AS_DRAWN = Parameters()
 EXACT = UlsErrors(0.0, 1.0, 0.0, 0.0)
-STORMS = StormClimate.of_design(DesignClimate("IB", 20.0))
+STORMS = StormClimate.of_design(DesignClimate(IEC_CLASSES["IB"], 20.0))
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +31,7 @@ def risks(turbine, strength=355.0, errors=None, storms=STORMS):
 
 @pytest.mark.parametrize(("name", "reference"), [("IA", 50), ("IIB", 42.5), ("IIIC", 37.5)])
 def test_the_tail_has_the_class_s_yearly_and_fifty_year_winds(name, reference):
-    storms = StormClimate.of_design(DesignClimate(name))
+    storms = StormClimate.of_design(DesignClimate(IEC_CLASSES[name]))
     winds = storms.wind_of(np.log(np.array([1, 50]) * WINDOWS_A_YEAR))
     assert winds == pytest.approx([0.8 * reference, reference], rel=0.003)
     assert storms.wind_of(storms.rarity_of(np.arange(1.0, 80))) == pytest.approx(range(1, 80))
@@ -39,7 +39,7 @@ def test_the_tail_has_the_class_s_yearly_and_fifty_year_winds(name, reference):
 
 def test_the_turbulence_has_the_standard_s_representative_value():
     wind = np.array([5.0, 15.0, 25.0])
-    expected = DesignClimate("IB").turbulence(wind)
+    expected = DesignClimate(IEC_CLASSES["IB"]).turbulence(wind)
     assert STORMS.turbulence(wind, stats.norm.ppf(0.9)) == pytest.approx(expected, rel=0.01)
 
 

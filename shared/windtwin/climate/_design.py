@@ -15,9 +15,33 @@ from windtwin.turbine._waves import TP_OVER_TZ
 
 _MEAN_WIND = {"I": 10.0, "II": 8.5, "III": 7.5}
 _REFERENCE_TURBULENCE = {"A+": 0.18, "A": 0.16, "B": 0.14, "C": 0.12}
+
+
+@dataclass(frozen=True)
+class WindClass:
+    """The wind that a turbine was designed for, at its hub and in m/s."""
+
+    name: str
+    mean_wind: float
+    #: The mean turbulence intensity at 15 m/s. It includes the wakes of a farm.
+    reference_turbulence: float
+    fifty_year_wind: float
+    weibull_shape: float = 2.0
+
+    @property
+    def weibull_scale(self) -> float:
+        return self.mean_wind / math.gamma(1 + 1 / self.weibull_shape)
+
+    def speed_exceeded(self, share: Floats) -> Floats:
+        """The ten-minute mean that is exceeded for this share of the time."""
+        return self.weibull_scale * (-np.log(share)) ** (1 / self.weibull_shape)
+
+
 IEC_CLASSES = {
-    wind + turbulence: (_MEAN_WIND[wind], _REFERENCE_TURBULENCE[turbulence])
-    for wind, turbulence in product(_MEAN_WIND, _REFERENCE_TURBULENCE)
+    speed + letter: WindClass(speed + letter, mean, turbulence, 5 * mean)
+    for (speed, mean), (letter, turbulence) in product(
+        _MEAN_WIND.items(), _REFERENCE_TURBULENCE.items()
+    )
 }
 
 AVAILABILITY = 0.95
@@ -31,19 +55,23 @@ SEA_PERIODS = ((0.78, 10.0), (1.0, 30.0), (1.28, 60.0))
 
 @dataclass(frozen=True)
 class DesignClimate:
-    """Rayleigh winds and normal turbulence of IEC 61400-1, with a North Sea wind sea offshore."""
+    """Weibull winds and normal turbulence of IEC 61400-1, with a North Sea wind sea offshore."""
 
-    iec_class: str
+    wind: WindClass
     water_depth_m: float = 0.0
 
     @property
+    def iec_class(self) -> str:
+        return self.wind.name
+
+    @property
     def yearly_wind_speed(self) -> float:
-        """The ten-minute mean that comes once a year: 0.8 of the reference, which is five means."""
-        return 4 * IEC_CLASSES[self.iec_class][0]
+        """The ten-minute mean that comes once a year."""
+        return 0.8 * self.wind.fifty_year_wind
 
     def turbulence(self, wind_speed: Floats) -> Floats:
         """The standard's representative deviation, which is its 90 % quantile."""
-        return IEC_CLASSES[self.iec_class][1] * (0.75 * wind_speed + 5.6)
+        return self.wind.reference_turbulence * (0.75 * wind_speed + 5.6)
 
     def wave_height(self, wind_speed: Floats) -> Floats:
         """A fit to the mean of the coastDat-2 hindcast for 2014, by wind at 90 m."""
@@ -63,7 +91,7 @@ class DesignClimate:
     def cases(self, turbine: Turbine) -> tuple[Conditions, Floats]:
         """Load cases that stand for the climate, and the share of the time that each has."""
         edges = np.concatenate([np.arange(0.0, 4), np.arange(5.0, 42, 2)])
-        exceeded = np.exp(-math.pi / 4 * (edges / IEC_CLASSES[self.iec_class][0]) ** 2)
+        exceeded = np.exp(-((edges / self.wind.weibull_scale) ** self.wind.weibull_shape))
         seas = (
             list(product(SEA_HEIGHTS, SEA_PERIODS)) if self.water_depth_m else [(0.0, (1.0, 0.0))]
         )

@@ -1,6 +1,6 @@
 """A long record of the free wind and the sea, reduced to a thousand weighted hours."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,13 +43,19 @@ class Hindcast:
         return self.hours[:, 0] * (hub_height_m / (self.height_m or hub_height_m)) ** shear
 
     def cases(
-        self, turbine: Turbine, design: DesignClimate, waked: DesignClimate, wakes: Wakes
+        self,
+        turbine: Turbine,
+        design: DesignClimate,
+        wakes: Wakes,
+        wake_factor: Callable[[Floats], Floats],
     ) -> tuple[Conditions, Floats]:
+        """Wakes add to the record's own turbulence. A class's includes them already."""
         _, std, direction, hs, tp, wave_direction, shear = self.hours.T
         free, rotor = self.at_hub(turbine.model.rotor.hub_height_m), turbine.rotor
         ambient, aimed = filled(std, design.turbulence(free)), np.isfinite(direction)
-        all_round = ambient * waked.turbulence(free) / design.turbulence(free)
-        wind, std = np.where(aimed, wakes.met(free, ambient, direction), (free, all_round))
+        all_round = free, ambient * wake_factor(free)
+        wind, waked = np.where(aimed, wakes.met(free, ambient, direction), all_round)
+        std = np.where(np.isfinite(std), waked, design.turbulence(wind))
         hs = np.minimum(filled(hs, design.wave_height(free)), DEPTH_LIMIT * design.water_depth_m)
         runs = rotor.in_range(wind)
         conditions = Conditions(

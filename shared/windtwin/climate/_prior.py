@@ -20,18 +20,6 @@ from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._turbine import Turbine
 
 _WINDS = np.array([2.0, 4, 7, 10, 13, 17, 24, 27])
-#: Turbines that stand alike then share one climate, and its damage is worked out once.
-_FACTOR_STEP = 0.01
-
-
-@dataclass(frozen=True)
-class WakedClass(DesignClimate):
-    """The design class as the free wind, with the wakes of winds from all directions alike."""
-
-    factors: tuple[float, ...] = ()
-
-    def turbulence(self, wind_speed: Floats) -> Floats:
-        return super().turbulence(wind_speed) * np.interp(wind_speed, _WINDS, self.factors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,37 +35,31 @@ class ClimatePrior:
         return "hindcast" if self.hindcast else "design_class"
 
     @cached_property
-    def waked(self) -> DesignClimate:
-        if not len(self.wakes):
-            return self.design
+    def _wake_factors(self) -> Floats:
         ambient = self.design.turbulence(_WINDS)
-        steps = self.wakes.effective_turbulence(_WINDS, ambient) / ambient / _FACTOR_STEP
-        factors = tuple((np.round(steps) * _FACTOR_STEP).tolist())
-        return WakedClass(self.design.iec_class, self.design.water_depth_m, factors)
+        return self.wakes.effective_turbulence(_WINDS, ambient) / ambient
+
+    def wake_factor(self, wind: Floats) -> Floats:
+        """On the free wind's turbulence, for winds from all directions alike."""
+        return np.interp(wind, _WINDS, self._wake_factors)
 
     @property
     def climate(self) -> "ClimatePrior | DesignClimate":
         """What has the cases, in the form that most turbines can share."""
-        return self if self.hindcast else self.waked
-
-    def turbulence(self, wind: Floats, direction_deg: Floats) -> Floats:
-        """The deviation to take where none was measured. The wind is the turbine's own."""
-        known = np.isfinite(direction_deg)
-        along = self.wakes.turbulence(wind, self.design.turbulence(wind), direction_deg)
-        return along if known.all() else np.where(known, along, self.waked.turbulence(wind))
+        return self if self.hindcast else self.design
 
     def cases(self, turbine: Turbine) -> tuple[Conditions, Floats]:
         """Windows that stand for the climate, and the share of the time that each has."""
         if self.hindcast is None:
-            return self.waked.cases(turbine)
-        return self.hindcast.cases(turbine, self.design, self.waked, self.wakes)
+            return self.design.cases(turbine)
+        return self.hindcast.cases(turbine, self.design, self.wakes, self.wake_factor)
 
 
 #: A month counts from the first number of days, and in full from the second.
 _DAYS = (2.0, 15.0)
 #: Of half a year against the whole, and of one month's weather against that month's climate.
 SEASON_SPREAD, WEATHER_SPREAD = 0.10, 0.15
-#: What no record of a few years removes: the decades' swings, and the anemometer's own error.
+#: What no record of a few years removes: the decades' swings.
 LASTING_SPREAD = 0.03
 #: Of a hindcast's wind and sea against the site's.
 HINDCAST_SPREAD = 0.06

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import gamma
 
-from windtwin.climate._design import IEC_CLASSES, DesignClimate
+from windtwin.climate._design import DesignClimate
 from windtwin.climate._prior import ClimatePrior, blend, hindcast_variance, record_variance
 from windtwin.climate._storms import StormClimate
 from windtwin.core.arrays import Floats
@@ -26,11 +26,17 @@ def weather_terms(design: DesignClimate, wind: Floats, std: Floats, hs: Floats) 
     Those four count most in strong winds, and not at all where `std` or `hs` is NaN.
     """
     weight = (wind / 10) ** 4
-    usual = IEC_CLASSES[design.iec_class][1] * (0.75 * wind + 3.8), design.wave_height(wind)
+    usual = design.wind.reference_turbulence * (0.75 * wind + 3.8), design.wave_height(wind)
     terms = [wind, wind**2]
     for own, its in zip((std, hs), usual, strict=True):
         terms += [np.where(np.isnan(own), 0.0, weight * each) for each in (own, its)]
     return np.column_stack(terms)
+
+
+def reference_turbulence(design: DesignClimate, means: Floats) -> float | None:
+    """The mean intensity at 15 m/s of the class's shape that fits the `means` of the terms."""
+    own, usual = means[2:4].tolist()
+    return design.wind.reference_turbulence * own / usual if usual else None
 
 
 def site_storms(
@@ -64,14 +70,14 @@ def _expected(
 ) -> tuple[StormClimate, Floats, Floats, float]:
     """The class's storms, their four logarithms, the prior's, and the variance of those."""
     design, variance = StormClimate.of_design(prior.design), _PRIOR_VARIANCE
-    near_rated = np.array([10.0])
-    wakes = float((prior.waked.turbulence(near_rated) / prior.design.turbulence(near_rated))[0])
     logs = start = np.log([design.wind_scale, design.wind_shape, 1.0, 1.0])
     if hindcast := prior.hindcast:
         std, hs = hindcast.hours[:, 1], hindcast.hours[:, 3]
         terms = weather_terms(prior.design, hindcast.at_hub(hub_height_m), std, hs)
         logs, variance = _logs(hindcast.shares @ terms, logs), hindcast_variance(hindcast.months)
-    return design, start, logs + np.log([1, 1, wakes, 1]), variance
+        if np.isfinite(std).any():  # A class's turbulence has the wakes in it already.
+            logs = logs + np.log([1, 1, float(prior.wake_factor(np.array(10.0))), 1])
+    return design, start, logs, variance
 
 
 def _logs(means: Floats, otherwise: Floats) -> Floats:

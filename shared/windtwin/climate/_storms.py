@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtwin.climate._design import AVAILABILITY, DEPTH_LIMIT, IEC_CLASSES, DesignClimate
+from windtwin.climate._design import AVAILABILITY, DEPTH_LIMIT, DesignClimate, WindClass
 from windtwin.core.arrays import Floats, Mask
 from windtwin.core.time import WINDOW_S, YEAR_S
 from windtwin.turbine._conditions import Conditions
@@ -33,7 +33,7 @@ class StormClimate:
     wind_shape: float
     fifty_year_wind: float
     #: The class whose turbulence and sea the two factors are on.
-    iec_class: str
+    wind_class: WindClass
     turbulence_factor: float = 1.0
     wave_factor: float = 1.0
     water_depth_m: float = 0.0
@@ -41,9 +41,10 @@ class StormClimate:
 
     @classmethod
     def of_design(cls, design: DesignClimate) -> "StormClimate":
-        mean = IEC_CLASSES[design.iec_class][0]
-        scale = 2 * mean / math.sqrt(math.pi)
-        return cls(scale, 2.0, 5 * mean, design.iec_class, water_depth_m=design.water_depth_m)
+        wind, depth = design.wind, design.water_depth_m
+        return cls(
+            wind.weibull_scale, wind.weibull_shape, wind.fifty_year_wind, wind, water_depth_m=depth
+        )
 
     def _tail(self) -> tuple[float, float]:
         """The wind that is exceeded 1 % of the time, and its rise with rarity from there on.
@@ -67,14 +68,14 @@ class StormClimate:
 
     def turbulence(self, wind: Floats, normal: Floats) -> Floats:
         """IEC 61400-1's lognormal deviation, at a standard normal variable."""
-        reference = self.turbulence_factor * IEC_CLASSES[self.iec_class][1]
+        reference = self.turbulence_factor * self.wind_class.reference_turbulence
         mean = 0.75 * wind + 3.8
         variance = np.log1p((1.4 / mean) ** 2)
         return reference * mean * np.exp(np.sqrt(variance) * normal - variance / 2)
 
     def wave_height(self, wind: Floats, normal: Floats) -> Floats:
         """Lognormal, with the scatter of coastDat-2. In storms the sea follows the wind closely."""
-        unlimited = DesignClimate(self.iec_class, math.inf).wave_height
+        unlimited = DesignClimate(self.wind_class, math.inf).wave_height
         slope = np.diff(unlimited(_FITTED_WIND + np.array([-0.5, 0.5])))
         median = unlimited(np.minimum(wind, _FITTED_WIND))
         median = median + slope * np.maximum(wind - _FITTED_WIND, 0.0)

@@ -8,6 +8,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    StringConstraints,
     ValidationError,
     ValidatorFunctionWrapHandler,
     field_validator,
@@ -19,6 +20,7 @@ from windtwin.core._spelling import plain_number, read_date, shows_day_first
 from windtwin.core.errors import suggest
 
 Positive = Annotated[float, Field(gt=0)]
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=100)]
 Word = BeforeValidator(lambda word: key_name(word) if type(word) is str else word)
 
 _DATE_AND_TIME = re.compile(r"(.{1,60}?)(?:,?[ T](\d\d?)(:\d\d.*))?")

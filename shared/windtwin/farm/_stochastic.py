@@ -9,6 +9,7 @@ from windtwin.core._schema import Section, Word, mistake
 
 Method = Literal["integration", "form", "form_is", "subset"]
 MODEL_COV, GENERIC_MODEL_COV = 0.12, 0.25
+CLASS_COV = 0.12
 _EXTREME_LOAD_COV = 0.15
 #: With less, failure is so nearly a step in stress that the integration would need too many nodes.
 _LEAST_RESISTANCE_SPREAD = 0.2
@@ -38,7 +39,12 @@ class StochasticModel(Section):
     #: Without it, by the kind of model.
     modelled_cov: Annotated[float, Field(ge=0.01, le=0.6)] | None = None
     #: Of the design class's climate. Assumed damage has it on top of the model's error.
-    assumed_cov: Annotated[float, Field(ge=0.01, le=0.6)] = 0.12
+    assumed_cov: Annotated[float, Field(ge=0.01, le=0.6)] = CLASS_COV
+    #: Lasting factors on the logged wind speed and its deviation, after any transfer function.
+    anemometer_speed_cov: Annotated[float, Field(ge=0, le=0.3)] = 0.03
+    anemometer_turbulence_cov: _Cov = 0.12
+    #: In the last design year, of a weld that is judged relative to design. IEC 61400-1's.
+    design_annual_pf: Annotated[float, Field(ge=1e-7, le=1e-2)] = 5e-4
     # Yielding.
     yield_mpa: Annotated[float, Field(ge=30, le=1200)] = 355.0
     yield_cov: Annotated[float, Field(ge=0.02, le=0.3)] = 0.07

@@ -1,7 +1,8 @@
 """A farm as the stages use it: every default filled in, every model built."""
 
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, Literal
 
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._hindcast import InflowRecord
@@ -10,8 +11,11 @@ from windtwin.core.arrays import Floats
 from windtwin.farm._anemometer import NacelleTransfer
 from windtwin.farm._sources import Source
 from windtwin.farm._stochastic import StochasticModel, log_spread
-from windtwin.farm.schema import Offsets, Operator, Sensor, Thresholds
+from windtwin.farm.schema import DesignDel, Offsets, Operator, Sensor, Thresholds
 from windtwin.turbine._turbine import Turbine, Weld
+
+#: Either side of mean sea level: a North Sea tide, with the crests of a yearly storm.
+SPLASH_ZONE_M = 7.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +29,19 @@ class Ring:
     @property
     def name(self) -> str:
         return f"{self.weld.name}-ring"
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """What a weld is judged by."""
+
+    target_annual_pf: float
+    design_fatigue_factor: float
+    initial_damage: float
+    judged_by: Literal["wall", "design_conditions", "design_del"]
+    design_del: DesignDel | None
+    #: Whether seawater reaches it, though its curve is one for air.
+    wet_on_air_curve: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +63,7 @@ class Asset:
     prior: ClimatePrior
     #: For each weld.
     stochastic: tuple[StochasticModel, ...]
+    criteria: tuple[Criteria, ...]
     sensors: dict[str, Sensor]
     rings: tuple[Ring, ...]
     #: By column of SCADA.
@@ -58,6 +76,15 @@ class Asset:
     def model_spread(self, weld: int) -> float:
         """The deviation of log stress that stands for the model's error."""
         return log_spread(self.stochastic[weld].model_cov(self.is_generic_at(weld)))
+
+    def warnings(self, weld: int) -> list[str]:
+        """What the farm file may have overlooked at a weld."""
+        elevation_m = self.turbine.welds[weld].elevation_m
+        place = "in the splash zone" if elevation_m >= -SPLASH_ZONE_M else "under water"
+        return [
+            f"At {elevation_m:g} m it lies {place}, but its S-N curve is for air. Unless a coating "
+            "lasts its whole life, give it a curve for seawater."
+        ] * self.criteria[weld].wet_on_air_curve
 
     def is_generic_at(self, weld: int) -> bool:
         """Whether its loads come from a model that was guessed from a datasheet."""
@@ -77,6 +104,9 @@ class Farm:
     mast: InflowRecord | None
     assets: dict[str, Asset]
     sources: tuple[Source, ...]
+    extension_target_annual_pf: float | None = None
+    #: The farm file, and then those that it names.
+    files: tuple[Path, ...] = ()
 
     def __repr__(self) -> str:
         return (

@@ -7,22 +7,20 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import (
-    AfterValidator,
     AwareDatetime,
     Discriminator,
     Field,
-    StringConstraints,
     Tag,
     model_validator,
 )
 
-from windtwin.climate._design import IEC_CLASSES
-from windtwin.core._schema import Positive, Section, Word, mistake
+from windtwin.core._schema import Name, Positive, Section, Word, mistake
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.errors import InputError
 from windtwin.core.quantities import SENSORS
 from windtwin.core.time import WINDOW, from_datetime
 from windtwin.farm._anemometer import NacelleTransfer
+from windtwin.farm._site import SiteEntry
 from windtwin.farm._sources import Source
 from windtwin.farm._stochastic import StochasticModel
 from windtwin.fatigue import SNCurve, sn_curve
@@ -33,66 +31,7 @@ Operator = Literal["constant", "incremental", "linear"]
 
 MOST_TURBINES = 10_000
 
-Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=100)]
 _NameOrKeys = Discriminator(lambda given: "<name>" if isinstance(given, str) else "<keys>")
-
-
-def _iec_class(name: str) -> str:
-    tidy = name.upper().replace(" ", "")
-    tidy = {"1": "I", "2": "II", "3": "III"}.get(tidy[:1], tidy[:1]) + tidy[1:]
-    if tidy not in IEC_CLASSES:
-        raise InputError(f"There is no class '{name}'. Choose from: {', '.join(IEC_CLASSES)}.")
-    return tidy
-
-
-class MastLevel(Section):
-    height_m: Annotated[float, Field(ge=2, le=400)]
-    #: The names of its columns.
-    wind_speed: Name
-    wind_speed_std: Name | None = None
-
-
-class Mast(Section):
-    """A met mast's or a lidar's record."""
-
-    file: str
-    levels: Annotated[tuple[MastLevel, ...], Field(min_length=2, max_length=40)]
-
-    @model_validator(mode="after")
-    def _tells_shear_and_turbulence(self) -> Self:
-        heights = [level.height_m for level in self.levels]
-        for index, height in enumerate(heights):
-            if height in heights[:index]:
-                message = f"Two levels are at {height:g} m. Keep one, or correct its height."
-                raise mistake(message, "levels", index, "height_m")
-        if max(heights) < 1.1 * min(heights):
-            message = "These levels are too close to tell the shear. Add one 10 % higher or lower."
-            raise mistake(message, "levels")
-        if not any(level.wind_speed_std for level in self.levels):
-            message = (
-                "No level tells the turbulence. Add 'wind_speed_std' to the one nearest the hub."
-            )
-            raise mistake(message, "levels")
-        return self
-
-
-class HindcastEntry(Section):
-    """A long record of the free wind, and of the sea."""
-
-    file: str
-    #: Of the wind. Without it, the hub's.
-    height_m: Annotated[float, Field(ge=2, le=400)] | None = None
-    columns: dict[Annotated[str, Word], Name] = Field(default={})
-
-
-class SiteEntry(Section):
-    iec_class: Annotated[str, AfterValidator(_iec_class)]
-    water_depth_m: Annotated[float, Field(ge=0, le=80)] | None = None
-    mast: Mast | None = None
-    hindcast: HindcastEntry | None = None
-    wakes: bool = True
-    #: The ten-minute mean at the hub. Without it, the class's or more.
-    fifty_year_wind_m_s: Annotated[float, Field(ge=20, le=90)] | None = None
 
 
 class OwnCurve(Section):
@@ -136,6 +75,26 @@ class Loads(Section):
         return self
 
 
+class DesignDel(Section):
+    """The range of bending moment that does the design's damage, over the whole design life."""
+
+    kn_m: Annotated[float, Field(ge=10, le=1e7)]
+    slope: Annotated[float, Field(ge=3, le=15)]
+    cycles: Annotated[float, Field(ge=1, le=1e10)]
+
+
+_Target = Annotated[float, Field(gt=0, lt=1)]
+#: A weld's keys that bear on its verdict alone, and so on nothing that is booked.
+VERDICT_KEYS = {
+    "reliability",
+    "target_annual_pf",
+    "design_fatigue_factor",
+    "initial_damage",
+    "design_del",
+    "relative",
+}
+
+
 class WeldEntry(Section):
     elevation_m: float | None = None
     diameter_m: Diameter | None = None
@@ -149,6 +108,13 @@ class WeldEntry(Section):
     loads: Loads | None = None
     #: Laid over the turbine's, key by key.
     reliability: StochasticModel = StochasticModel()
+    target_annual_pf: _Target | None = None
+    design_fatigue_factor: Annotated[float, Field(ge=1, le=20)] = 1.0
+    #: Miner's sum from before commissioning, as from pile driving and transport.
+    initial_damage: Annotated[float, Field(ge=0, le=1)] = 0.0
+    design_del: DesignDel | None = None
+    #: Without it, a weld is judged relative to design if it has a design DEL or no known wall.
+    relative: bool | None = None
 
     @property
     def is_blade(self) -> bool:
@@ -280,7 +246,7 @@ class Thresholds(Section):
     extreme_hs_m: Positive | None = None
     extreme_stress_range_mpa: Positive = 250.0
     extreme_acceleration_m_s2: Positive = 2.5
-    extreme_annual_pf: Annotated[float, Field(gt=0, lt=1)] | None = None
+    extreme_annual_pf: _Target | None = None
     extreme_hold_hours: Annotated[float, Field(ge=1, le=8766)] = 168.0
     sensor_fault_hours: Annotated[float, Field(ge=0.1, le=8766)] = 1.0
     sensor_hold_hours: Annotated[float, Field(ge=0.2, le=8766)] = 24.0
@@ -321,7 +287,8 @@ class FarmFile(Section):
     site: SiteEntry
     headings: Annotated[int, Field(ge=4, le=72)] = 12
     lateness_days: Annotated[float, Field(ge=0, le=400)] = 7.0
-    target_annual_pf: Annotated[float, Field(gt=0, lt=1)] = 5e-4
+    target_annual_pf: _Target = 5e-4
+    extension_target_annual_pf: _Target | None = None
     analog_operator: Annotated[Literal["constant", "incremental", "linear"], Word] = "linear"
     fleet_learning: bool = True
     alerts: Thresholds = Thresholds()

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from scipy.spatial import KDTree
 from scipy.stats import vonmises
 
-from windtwin.climate._design import IEC_CLASSES, DesignClimate
+from windtwin.climate._design import IEC_CLASSES, DesignClimate, WindClass
 from windtwin.climate._hindcast import Hindcast
 from windtwin.climate._wakes import NEAREST, Disc
 from windtwin.core._schema import Positive, mistake
@@ -81,7 +81,7 @@ POINTS, _STRIDE = 610, 377
 _DIRECTIONS, _SPEEDS = ((np.outer([1, _STRIDE], np.arange(POINTS)) % POINTS) + 0.5) / POINTS
 #: With a prevailing direction, 55 % of the winds lie within 45 degrees of it.
 _CONCENTRATION = 1.2
-_LAYOUT_CLASS = "IC"
+_LAYOUT_CLASS = IEC_CLASSES["IC"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +100,7 @@ class Plant:
     positions_m: Floats
     discs: list[Disc]
     gauged: frozenset[str]
-    iec_class: str
+    wind_class: WindClass
     #: From its hindcast or its wind rose.
     wind: FreeWind | None
 
@@ -138,7 +138,7 @@ def _of_farm(path: Path) -> Plant:
         np.array([asset.position_m for asset in assets]),
         [disc_of(asset.turbine) for asset in assets],
         frozenset(asset.id for asset in assets if asset.rings),
-        first.climate.iec_class,
+        first.climate.wind,
         _of_hindcast(hindcast, first.turbine.model.rotor.hub_height_m) if hindcast else None,
     )
 
@@ -189,21 +189,22 @@ def free_wind(
     plant: Plant, table: Path | None, prevailing_deg: float | None, intensity: float | None
 ) -> FreeWind:
     """`intensity` is the reference one of the standard's turbulence, in place of the class's."""
-    mean, reference = IEC_CLASSES[plant.iec_class]
+    design = plant.wind_class
     if table is not None:
         wind = _of_table(table)
     elif prevailing_deg is not None or plant.wind is None:
-        speed = 2 * mean * np.sqrt(-np.log(_SPEEDS) / np.pi)
+        speed = design.speed_exceeded(_SPEEDS)
         direction, source = 360 * _DIRECTIONS, "from all directions alike"
         if prevailing_deg is not None:
             direction = prevailing_deg + np.degrees(vonmises.ppf(_DIRECTIONS, _CONCENTRATION))
             source = f"mostly from {prevailing_deg:g} degrees"
-        source = f"Rayleigh winds with a mean of {mean:g} m/s, {source}"
+        law = "Rayleigh" if design.weibull_shape == 2 else "Weibull"
+        source = f"{law} winds with a mean of {design.mean_wind:g} m/s, {source}"
         wind = FreeWind(speed, speed * np.nan, direction, source)
     else:
         wind = plant.wind
-    usual = DesignClimate(plant.iec_class).turbulence(wind.speed)
-    std = usual * intensity / reference if intensity else filled(wind.std, usual)
+    usual = DesignClimate(design).turbulence(wind.speed)
+    std = usual * intensity / design.reference_turbulence if intensity else filled(wind.std, usual)
     return FreeWind(wind.speed, std, wind.direction_deg % 360, wind.source)
 
 

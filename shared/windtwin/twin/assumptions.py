@@ -127,13 +127,18 @@ def _life(asset: Asset) -> Document:
 
 def _climate(asset: Asset) -> Document:
     climate = asset.climate
-    mean_wind, intensity = _design.IEC_CLASSES[climate.iec_class]
     columns = {"wind_speed": _WIND_SPEEDS, "wind_speed_std": climate.turbulence(_WIND_SPEEDS)}
     if climate.water_depth_m:
         hs = climate.wave_height(_WIND_SPEEDS)
         columns |= {"hs": hs, "tp": climate.peak_period(hs)}
     table = {name: np.round(values, 4).tolist() for name, values in columns.items()}
-    return asdict(climate) | {"mean_wind": mean_wind, "reference_intensity": intensity} | table
+    return {
+        "iec_class": climate.iec_class,
+        "water_depth_m": climate.water_depth_m,
+        "mean_wind": climate.wind.mean_wind,
+        "reference_intensity": climate.wind.reference_turbulence,
+        **table,
+    }
 
 
 def _model(asset: Asset) -> Document:

@@ -11,8 +11,8 @@ from windtwin.core.arrays import Floats, Ints
 from windtwin.core.errors import InputError
 from windtwin.core.quantities import SCADA
 from windtwin.core.time import SECOND, WINDOW
+from windtwin.farm._site import Mast, MastLevel
 from windtwin.farm._sources import Source
-from windtwin.farm.schema import Mast, MastLevel
 from windtwin.io._readers.formats import open_table
 from windtwin.io._readers.names import TIME_NAMES, find_titled, time_columns
 from windtwin.io._readers.numbers import NumberReader, without_codes

@@ -8,8 +8,8 @@ from windtwin.climate._hindcast import Hindcast, InflowRecord, reduce_hindcast
 from windtwin.climate._prior import ClimatePrior
 from windtwin.climate._wakes import NO_WAKES, Disc, Wakes, wakes_in
 from windtwin.core.errors import InputError
+from windtwin.farm._site import HindcastEntry, Mast, SiteEntry
 from windtwin.farm.assets import Farm
-from windtwin.farm.schema import HindcastEntry, Mast, SiteEntry
 from windtwin.io.farm_file._document import YamlFile
 from windtwin.turbine._turbine import Turbine
 

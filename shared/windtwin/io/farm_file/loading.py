@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import UTC, date, datetime, time
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import ValidationError
@@ -20,8 +20,9 @@ from windtwin.core.quantities import SCADA, WAVES
 from windtwin.core.time import DAY, from_datetime, iso
 from windtwin.farm._sources import STANDARD_COLUMNS, Source
 from windtwin.farm._stochastic import StochasticModel
-from windtwin.farm.assets import Asset, Farm, Ring
+from windtwin.farm.assets import SPLASH_ZONE_M, Asset, Criteria, Farm, Ring
 from windtwin.farm.schema import (
+    VERDICT_KEYS,
     Defaults,
     FarmFile,
     Sensor,
@@ -43,6 +44,7 @@ from windtwin.turbine._model import TurbineModel
 from windtwin.turbine._turbine import Turbine, Weld
 
 BUILT_IN = {path.stem: path for path in (Path(__file__).parents[2] / "turbine/models").iterdir()}
+_SEAWATER = ("/cathodic", "/free-corrosion")
 
 
 def load_farm(path: str | os.PathLike[str]) -> Farm:
@@ -74,8 +76,19 @@ def _farm(document: YamlFile) -> Farm:
         mast=None,
         assets=assets,
         sources=file.sources,
+        extension_target_annual_pf=file.extension_target_annual_pf,
+        files=(document.path, *(document.path.parent / name for name in _named_files(file))),
     )
     return with_site(document, file.site, farm)
+
+
+def _named_files(file: FarmFile) -> list[str]:
+    names = [record.file for record in (file.site.mast, file.site.hindcast) if record]
+    for entry in file.turbines:
+        model, surrogate = entry.model or file.defaults.model, entry.surrogate
+        names += [model] if isinstance(model, str) and model.lower() not in BUILT_IN else []
+        names += [given.file] if (given := surrogate or file.defaults.surrogate) else []
+    return list(dict.fromkeys(names))
 
 
 class _Files(NamedTuple):
@@ -111,7 +124,7 @@ class _Assembly:
         if entry.commissioned is None:
             raise self._missing("commissioned")
         model = self._model()
-        climate = DesignClimate(self._file.site.iec_class, model.water_depth_m)
+        climate = DesignClimate(self._file.site.wind_class, model.water_depth_m)
         entries = entry.welds or {"tower_base": WeldEntry(elevation_m=model.tower[0].elevation_m)}
         entries = {name: _with_curve(weld, model) for name, weld in entries.items()}
         # Stored arrays follow this order, so it must not depend on the order in the file.
@@ -132,6 +145,7 @@ class _Assembly:
             climate=climate,
             prior=ClimatePrior(climate, NO_WAKES),
             stochastic=tuple(self._stochastic(name, entries[name]) for name in welds),
+            criteria=tuple(self._criteria(entries[w.name], w, model) for w in welds.values()),
             sensors=entry.sensors,
             rings=tuple(ring for ring in rings if ring),
             offsets={str(column): offsets for column, offsets in entry.offsets.items()},
@@ -176,10 +190,30 @@ class _Assembly:
         except ValidationError as error:
             raise self._error(error.errors()[0]["msg"], "welds", name) from None
 
+    def _criteria(self, entry: WeldEntry, weld: Weld, model: TurbineModel) -> Criteria:
+        if entry.relative is False and weld.sized:
+            message = "a datasheet does not tell the wall. Give wall_mm, or remove 'relative'."
+            raise self._error(message, "welds", weld.name, "relative")
+        relative = (
+            weld.sized or bool(entry.design_del) if entry.relative is None else entry.relative
+        )
+        by_del: Literal["design_del", "design_conditions"] = (
+            "design_del" if entry.design_del else "design_conditions"
+        )
+        for_air = isinstance(entry.curve, str) and not entry.curve.endswith(_SEAWATER)
+        return Criteria(
+            target_annual_pf=entry.target_annual_pf or self._file.target_annual_pf,
+            design_fatigue_factor=entry.design_fatigue_factor,
+            initial_damage=entry.initial_damage,
+            judged_by=by_del if relative else "wall",
+            design_del=entry.design_del,
+            wet_on_air_curve=for_air and bool(model.pile) and weld.elevation_m <= SPLASH_ZONE_M,
+        )
+
     def _basis(self, model: TurbineModel, welds: dict[str, WeldEntry]) -> dict[str, Any]:
         entry = self._entry.model_copy(update={"welds": welds})
         keys = {"model", "commissioned", "welds", "nacelle_transfer"}
-        later = {"welds": {"__all__": {"reliability"}}}
+        later = {"welds": {"__all__": VERDICT_KEYS}}
         basis = entry.model_dump(mode="json", include=keys, exclude=later, exclude_defaults=True)
         # These bear only on the data still to come. The steps that offsets cover were undone.
         free = {"unit", "calibrations", "offsets", "retired"}
@@ -194,7 +228,8 @@ class _Assembly:
             basis["model"] = str(entry.model).lower()
         else:
             basis["model"] = model.model_dump(mode="json", exclude_defaults=True)
-        site = {"iec_class": self._file.site.iec_class, "water_depth_m": model.water_depth_m}
+        site = self._file.site.model_dump(include={"iec_class", "class_s"}, exclude_none=True)
+        site["water_depth_m"] = model.water_depth_m
         return basis | {"site": site, "headings": self._file.headings}
 
     def _model(self) -> TurbineModel:

@@ -190,7 +190,7 @@ def _heading(setting: Setting, runs: Sequence[Run]) -> dict[str, Any]:
         "turbine": setting.asset.id,
         "return_period_years": setting.year.years,
         "climate": {
-            "iec_class": storms.iec_class,
+            "iec_class": storms.wind_class.name,
             "table": record.path.name if record else None,
             "fitted": fitted,
             "fifty_year_wind": float(storms.wind_of(np.array(rarity))),

@@ -1,6 +1,5 @@
 """`study lifetime`: from simulated runs to a life's damage at a site, and in its design class."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,13 +70,13 @@ def _stand_in(
 
 
 def class_conditions(site: Values, design: DesignClimate) -> Values:
-    """Each row with the class's Rayleigh wind of the same rank, and the class's turbulence.
+    """Each row with the class's wind of the same rank, and the class's turbulence.
 
     A class says nothing of waves or directions, so they stay the site's.
     """
     ranks = np.argsort(np.argsort(site["wind_speed"], kind="stable"))
     shares = (ranks + 0.5) / len(ranks)
-    wind = IEC_CLASSES[design.iec_class][0] * np.sqrt(-4 / math.pi * np.log1p(-shares))
+    wind = design.wind.speed_exceeded(1 - shares)
     fixed = {"wind_speed": wind, "wind_speed_std": design.turbulence(wind)}
     return {name: fixed.get(name, column) for name, column in site.items()}
 
@@ -269,7 +268,8 @@ def _doubts(outputs: dict[str, Any], climates: dict[str, _Climate]) -> list[str]
 
 def design_climate(name: str | None, asset: Asset | None) -> DesignClimate | None:
     """Of the IEC class that is named, or else of the turbine's."""
-    name = asset.climate.iec_class if name is None and asset else name
-    if name is not None and name.upper() not in IEC_CLASSES:
+    if name is None:
+        return DesignClimate(asset.climate.wind) if asset else None
+    if name.upper() not in IEC_CLASSES:
         raise InputError(f"--class is '{name}'. {suggest(name, IEC_CLASSES)}")
-    return None if name is None else DesignClimate(name.upper())
+    return DesignClimate(IEC_CLASSES[name.upper()])
