@@ -83,7 +83,7 @@ def windows_csv(view: Viewer, turbine: str, start: int, end: int) -> Iterator[st
                     yield window | {"turbine": turbine, "weld": weld} | _window_shares(shares)
             since = from_datetime(datetime.fromisoformat(piece[-1]["start"])) + 1
 
-    return _csv(("turbine", "weld", "start", *_SHARES, *_INPUTS), rows(start))
+    return _csv(("turbine", "weld", "start", *_SHARES, *_INPUTS, "modelled_del_mpa"), rows(start))
 
 
 def _window_shares(shares: Document) -> Document:
@@ -92,6 +92,8 @@ def _window_shares(shares: Document) -> Document:
     for source, share in shares.items():
         if share and share["seconds"]:
             found |= {f"{source}_s": share["seconds"], f"{source}_damage": max(share["damage"])}
+    if loads := shares["modelled"] and shares["modelled"]["del_mpa"]:
+        found["modelled_del_mpa"] = max(loads)
     return found | {"del_mpa": shares["measured"] and max(shares["measured"]["del_mpa"])}
 
 

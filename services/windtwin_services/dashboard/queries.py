@@ -72,19 +72,24 @@ def windows(
     found = {row.start: _window(row) for row in oldest_first}
 
     def rows_of(other: Table) -> list[Row[Any]]:
+        if (columns := tables.select_all(connection, other)) is None:
+            return []
         within = other.c.start.between(min(found, default=0), max(found, default=-1))
-        rows = connection.execute(select(other).where(other.c.turbine == turbine, within))
+        rows = connection.execute(columns.where(other.c.turbine == turbine, within))
         return [row for row in rows if row.start in found]
 
     def weld_of(row: Row[Any]) -> Document:
         """On Kafka either share may be recorded before the other."""
         return found[row.start]["welds"].setdefault(row.weld, {"measured": None, "modelled": None})
 
-    if tables.stored_columns(connection, tables.findings):
-        for row in rows_of(tables.findings):
-            found[row.start] |= {name: getattr(row, name) for name in FINDINGS}
+    for row in rows_of(tables.findings):
+        found[row.start] |= {name: getattr(row, name) for name in FINDINGS}
     for row in rows_of(tables.modelled):
-        weld_of(row)["modelled"] = {"seconds": row.seconds, "damage": _numbers(row.damage)}
+        weld_of(row)["modelled"] = {
+            "seconds": row.seconds,
+            "damage": _numbers(row.damage),
+            "del_mpa": None if row.del_mpa is None else _numbers(row.del_mpa),
+        }
     for row in rows_of(tables.measured):
         arrays = {n: _numbers(getattr(row, n)) for n in ("damage", "del_mpa", "max_mpa", "min_mpa")}
         weld_of(row)["measured"] = {"seconds": row.seconds, **arrays}

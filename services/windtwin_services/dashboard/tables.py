@@ -18,9 +18,12 @@ from sqlalchemy import (
     Integer,
     LargeBinary,
     MetaData,
+    Select,
     Table,
     Text,
     inspect,
+    null,
+    select,
 )
 from sqlalchemy.dialects import postgresql, sqlite
 
@@ -69,7 +72,7 @@ modelled = _by_turbine(
     "start",
     Column("weld", Text, primary_key=True),
     Column("seconds", Double),
-    Column("damage", LargeBinary),
+    *(Column(name, LargeBinary) for name in ("damage", "del_mpa")),
 )
 #: What the twin made of each window.
 findings = _by_turbine(
@@ -118,6 +121,13 @@ def stored_columns(connection: Connection, table: Table) -> list[Column[Any]]:
         return []
     names = {column["name"] for column in inspector.get_columns(table.name)}
     return [column for column in table.columns if column.name in names]
+
+
+def select_all(connection: Connection, table: Table) -> Select[Any] | None:
+    """Every column, with null for those that an older history lacks. None if it lacks the table."""
+    if not (stored := {column.name for column in stored_columns(connection, table)}):
+        return None
+    return select(*(c if c.name in stored else null().label(c.name) for c in table.columns))
 
 
 def upsert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:

@@ -6,8 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import select
-
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.studies.current_state import FarmState
 from windtwin.twin.continuity import check_continues
@@ -38,11 +36,12 @@ class StoredResults(Results):
         rows: Rows = {name: [] for name in names}
         with self._view() as connection:
             for table in (tables.history.tables[name] for name in rows):
-                query = select(table).where(table.c.turbine == turbine)
+                if (query := tables.select_all(connection, table)) is None:
+                    continue
+                query = query.where(table.c.turbine == turbine)
                 if table is not tables.latest:
                     query = query.where(table.c[1] >= start, table.c[1] < end)
-                if tables.stored_columns(connection, table):
-                    rows[table.name] = list(map(tuple, connection.execute(query)))
+                rows[table.name] = list(map(tuple, connection.execute(query)))
             return queries.farm_record(connection)[1], rows
 
 

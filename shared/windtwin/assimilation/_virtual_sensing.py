@@ -118,7 +118,7 @@ class Sensed:
     #: With a last axis of the lowest and the highest stress about the mean.
     extremes_mpa: Floats
     by_gauges: bool
-    #: The sum of n x range^4, as the mean round the wall, (welds,).
+    #: The sum of n x range^4.
     range_power: Floats
 
 
@@ -152,9 +152,7 @@ def sense(
     found: Floats = np.array(extremes).mT[:, side]
     counted = np.array(sums)
     found = np.where(headings_deg[:, None] >= 180, -found[..., ::-1], found)
-    return Sensed(
-        counted[:, side, :-1], found, whole[kept[0]].is_ring, counted[..., -1].mean(axis=1)
-    )
+    return Sensed(counted[:, side, :-1], found, whole[kept[0]].is_ring, counted[:, side, -1])
 
 
 class _Joint:

@@ -345,6 +345,9 @@ class Modelled:
     axis: Axis | None = None
     #: The share of the window that a stop log covers.
     stopped: float | None = None
+    #: The nominal range at slope 4 and 1 Hz, of the whole window alone, (welds, headings). NaN at a
+    #: weld of which the model knows nothing, and None if that is all of them.
+    del_mpa: Packed | None = None
 
 
 class Inflow(Part):

@@ -9,6 +9,7 @@ from windtwin.core._compiling import compiled
 from windtwin.core.arrays import Floats
 from windtwin.fatigue._curves import SNCurve, constants
 from windtwin.fatigue._kernels import power
+from windtwin.fatigue._rainflow import DEL_SLOPE
 
 #: The moments needed are the integrals of f^k S(f) for these k, with f in Hz.
 MOMENT_ORDERS = (0, 1, 2, 4)
@@ -31,22 +32,44 @@ def expected_swing(moments: Floats, seconds: float) -> Floats:
     return np.sqrt(2 * m0 * np.log(np.maximum(seconds * np.sqrt(m2 / m0), math.e)))
 
 
+def range_power_per_second(moments: Floats) -> Floats:
+    """The sum of n x range^DEL_SLOPE in a second, whose root is the DEL at 1 Hz."""
+    rows = np.maximum(moments, 1e-60, order="C").reshape(-1, len(MOMENT_ORDERS))
+    return _range_power(rows, DEL_SLOPE).reshape(moments.shape[:-1])
+
+
+@compiled(error_model="numpy", inline="always")
+def _mixture(moments: Floats, row: int) -> tuple[float, float, float, float, float, float]:
+    """The rate of peaks, the unit of range, and d1, d2, q and r. Symbols are Dirlik's."""
+    m0, m1, m2, m4 = moments[row, 0], moments[row, 1], moments[row, 2], moments[row, 3]
+    # His weights are 0/0 for a pure tone; just short of it they give the Rayleigh limit.
+    gamma = min(m2 / math.sqrt(m0 * m4), 1 - 1e-6)
+    x_m = min(max(m1 / m0 * math.sqrt(m2 / m4), gamma * gamma + 1e-9), gamma)
+    d1 = 2 * (x_m - gamma * gamma) / (1 + gamma * gamma)
+    rest = 1 - gamma - d1 + d1 * d1
+    r = min((gamma - x_m - d1 * d1) / rest, 1 - 1e-9)
+    q = 1.25 * d1  # His 1.25 (gamma - d3 - d2 r) / d1, whose bracket is d1 squared.
+    return math.sqrt(m4 / m2), 2 * math.sqrt(m0), d1, rest / (1 - r), q, r
+
+
+@compiled(error_model="numpy")
+def _range_power(moments: Floats, slope: int) -> Floats:
+    """With one slope and no cut-off, each part of the mixture has a plain moment."""
+    powers = np.empty(len(moments))
+    exponential, rayleigh = math.gamma(1 + slope), 2 ** (slope / 2) * math.gamma(1 + slope / 2)
+    for row in range(len(moments)):
+        peaks_hz, unit, d1, d2, q, r = _mixture(moments, row)
+        mean = d1 * exponential * q**slope + rayleigh * (d2 * abs(r) ** slope + 1 - d1 - d2)
+        powers[row] = peaks_hz * unit**slope * mean
+    return powers
+
+
 @compiled(error_model="numpy")
 def _dirlik(moments: Floats, curves: Floats) -> Floats:
-    """Symbols are Dirlik's."""
     rates = np.empty((len(moments), len(curves)))
     gammas = [(_gammas(curve, 1), _gammas(curve, 2)) for curve in curves]
     for row in range(len(moments)):
-        m0, m1, m2, m4 = moments[row, 0], moments[row, 1], moments[row, 2], moments[row, 3]
-        # His weights are 0/0 for a pure tone; just short of it they give the Rayleigh limit.
-        gamma = min(m2 / math.sqrt(m0 * m4), 1 - 1e-6)
-        x_m = min(max(m1 / m0 * math.sqrt(m2 / m4), gamma * gamma + 1e-9), gamma)
-        d1 = 2 * (x_m - gamma * gamma) / (1 + gamma * gamma)
-        rest = 1 - gamma - d1 + d1 * d1
-        r = min((gamma - x_m - d1 * d1) / rest, 1 - 1e-9)
-        d2 = rest / (1 - r)
-        q = 1.25 * d1  # His 1.25 (gamma - d3 - d2 r) / d1, whose bracket is d1 squared.
-        unit, peaks_hz = 2 * math.sqrt(m0), math.sqrt(m4 / m2)
+        peaks_hz, unit, d1, d2, q, r = _mixture(moments, row)
         rayleigh = unit * math.sqrt(2)
         for index, (first, second) in enumerate(gammas):
             curve = curves[index]

@@ -9,12 +9,16 @@ import numpy as np
 from windtwin.core.arrays import Floats, Ints, Mask
 from windtwin.core.time import WINDOW_S
 from windtwin.fatigue._curves import SNCurve
-from windtwin.fatigue._rainflow import DEL_SLOPE
-from windtwin.fatigue._spectral import MOMENT_ORDERS, damage_per_second, expected_swing
+from windtwin.fatigue._spectral import (
+    MOMENT_ORDERS,
+    damage_per_second,
+    expected_swing,
+    range_power_per_second,
+)
 from windtwin.fatigue._stress_scales import STRESS_SCALES, scaled_curves
 from windtwin.turbine._beam import Beam, Parameters
 from windtwin.turbine._conditions import Conditions
-from windtwin.turbine._load_surrogate import Channels, LoadSurrogate, blade_moments, equivalent_load
+from windtwin.turbine._load_surrogate import Channels, LoadSurrogate, blade_moments
 from windtwin.turbine._model import TurbineModel, second_moment_m4
 from windtwin.turbine._response import Output, Response
 from windtwin.turbine._rotor import RotorCurves
@@ -60,11 +64,13 @@ class Loading:
     swing_mpa: Floats
     #: Of the stress spectra, (fore-aft, side-side and cross; welds; windows; MOMENT_ORDERS).
     moments: Floats
+    #: The sum of n x range^4 in a second, whose fourth root is the DEL at 1 Hz.
+    power_per_second: Floats
 
     def range_power(self, windows: Ints) -> Floats:
         """Their expected sum of n x range^4, as the mean round the wall, (windows, welds)."""
         turned = _turned(self.moments[:, :, windows], ROSE_DEG[None])
-        return WINDOW_S * (equivalent_load(turned, DEL_SLOPE) ** DEL_SLOPE).mean(axis=2).T
+        return WINDOW_S * range_power_per_second(turned).mean(axis=2).T
 
 
 class Turbine:
@@ -117,7 +123,8 @@ class Turbine:
         axes, side = np.unique(np.round(headings_deg % 180, 9), return_inverse=True)
         shape = len(conditions), len(self.welds), len(axes)
         every = np.empty((3, len(self.welds), len(conditions), len(MOMENT_ORDERS)))
-        rates, swing = np.empty((*shape, len(STRESS_SCALES))), np.empty(shape)
+        # The range power rides as one more scale, so that it shares the rules for headings.
+        rates, swing = np.empty((*shape, len(STRESS_SCALES) + 1)), np.empty(shape)
         response = self.response(parameters, self._moments)
         known = np.isfinite(conditions.facing_deg)
         angles, round_the_wall = (
@@ -140,7 +147,8 @@ class Turbine:
         swing[:, self.blades] = 0.0
         upwind = response.means(conditions).T * self._mpa_per_nm * ~self.blades
         mean = upwind[..., None] * np.cos(np.radians(round_the_wall))[:, None]
-        return Loading(rates[:, :, side], mean, swing[:, :, side], every)
+        damage, power = rates[..., :-1][:, :, side], rates[..., -1][:, :, side]
+        return Loading(damage, mean, swing[:, :, side], every, power)
 
     def outside_surrogate(self, conditions: Conditions) -> Mask:
         """The windows for which it is asked, and was not trained."""
@@ -173,13 +181,13 @@ class Turbine:
         return moments
 
     def _damage(self, moments: Floats) -> Floats:
-        return np.stack(
-            [
-                damage_per_second(at_weld, scaled_curves(weld.curve))
-                for weld, at_weld in zip(self.welds, moments, strict=True)
-            ],
-            axis=1,
-        )
+        """(windows, welds, angles, each stress scale and then the range power)."""
+        welds, windows, angles, _ = moments.shape
+        rates = np.empty((windows, welds, angles, len(STRESS_SCALES) + 1))
+        for index, weld in enumerate(self.welds):
+            rates[:, index, :, :-1] = damage_per_second(moments[index], scaled_curves(weld.curve))
+        rates[..., -1] = range_power_per_second(moments).swapaxes(0, 1)
+        return rates
 
 
 def _turned(moments: Floats, angles_deg: Floats) -> Floats:

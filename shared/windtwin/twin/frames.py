@@ -4,6 +4,7 @@ import json
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from datetime import UTC, datetime
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,8 @@ _SHARES = {
     "modelled_s": ("modelled", "seconds"),
     "modelled_damage": ("modelled", "damage"),
 }
+#: These follow all welds' older columns, which so keep their places.
+_LATER_SHARES = {"modelled_del_mpa": ("modelled", "del_mpa")}
 
 
 class Results(ABC):
@@ -75,9 +78,9 @@ class Results(ABC):
         frame = _table("windows", rows, "start", *SCADA_COLUMNS, *SEA_COLUMNS)
         frame = frame.join(_table("findings", rows, "start", *FINDINGS), "start", how="left")
         welds = json.loads(rows["latest"][0][1])["welds"] if rows["latest"] else {}
-        for name, weld in welds.items():
+        for shares, (name, weld) in product((_SHARES, _LATER_SHARES), welds.items()):
             heading = farm["headings_deg"].index(weld["worst_heading_deg"] or 0.0)
-            for title, (table, column) in _SHARES.items():
+            for title, (table, column) in shares.items():
                 share = _share(table, column, rows, name, heading)
                 frame = frame.join(share.rename({column: f"{name}.{title}"}), "start", how="left")
         return frame.sort("start").with_columns(pl.col("start").cast(_UTC))
@@ -128,7 +131,8 @@ def _table(table: str, rows: Rows, *names: str) -> pl.DataFrame:
 
 
 def _share(table: str, column: str, rows: Rows, weld: str, heading: int) -> pl.DataFrame:
-    place, own = COLUMNS[table].index(column), [row for row in rows[table] if row[2] == weld]
+    place = COLUMNS[table].index(column)
+    own = [row for row in rows[table] if row[2] == weld and row[place] is not None]
     values = [row[place] for row in own]
     if own and column != "seconds":
         values = np.frombuffer(b"".join(values), "<f8").reshape(len(own), -1)[:, heading].tolist()

@@ -41,7 +41,7 @@ _TABLES = {
         ("turbine", "start", "weld"),
         ("seconds", "damage", "del_mpa", "max_mpa", "min_mpa"),
     ),
-    "modelled": (("turbine", "start", "weld"), ("seconds", "damage")),
+    "modelled": (("turbine", "start", "weld"), ("seconds", "damage", "del_mpa")),
     "spectra": (("turbine", "start", "sensor"), ("density",)),
     "assessments": (("turbine", "as_of"), ("document",)),
     "latest": (("turbine",), ("document",)),

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from operator import attrgetter, itemgetter
@@ -80,8 +81,10 @@ def _estimate_rows(farm: Farm, estimate: Estimate) -> Iterator[_Row]:
         key = estimate.turbine, window.start
         yield "findings", key + _FINDINGS(window)
         for index, weld in enumerate(farm.assets[estimate.turbine].turbine.welds):
-            damage = _bytes(window.damage[index])
-            yield "modelled", (*key, weld.name, window.seconds[index], damage)
+            damage, load = _bytes(window.damage[index]), None
+            if window.del_mpa is not None and not math.isnan(window.del_mpa.item(index, 0)):
+                load = _bytes(window.del_mpa[index])
+            yield "modelled", (*key, weld.name, window.seconds[index], damage, load)
 
 
 def _window_rows(window: Window) -> Iterator[_Row]:

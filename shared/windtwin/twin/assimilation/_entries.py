@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from windtwin.assimilation._virtual_sensing import Sensed
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import SensedBy, Window
 from windtwin.core.time import WINDOW_S
@@ -13,7 +14,7 @@ from windtwin.reliability._fleet_calibration import PAIR_SUMS, pair_sums
 from windtwin.turbine._conditions import AS_BOOKED, REGIMES
 from windtwin.twin.assimilation._filtering import FilterUpdate
 from windtwin.twin.assimilation._ledger import LedgerEntry, in_regimes, tally
-from windtwin.twin.assimilation._modelling import ModelledWindow, guessed_inputs
+from windtwin.twin.assimilation._modelling import ModelledWindow, del_of, guessed_inputs
 
 #: A ring that saw less of a window has missed its slowest cycles.
 _CALIBRATES_FROM_S = 0.9 * WINDOW_S
@@ -81,24 +82,45 @@ def _entry(asset: Asset, booking: PendingWindow, whole: Floats, slow: Floats) ->
         sensed_by=sensed_by,
         peak=(mode.peak.frequency_hz, mode.axis) if mode else earlier.peak if earlier else None,
         sensed_power=sensed_power,
+        sensed_del_mpa=_sensed_del(update, earlier) if sensed_by else None,
     )
+
+
+def modelled_del(asset: Asset, job: ModelledWindow | None, entry: LedgerEntry) -> Floats | None:
+    """From the same source as the entry's damage."""
+    from_scada = job.del_mpa if job else None
+    if entry.sensed_del_mpa is None:
+        return from_scada
+    on_blades = np.float32(np.nan) if from_scada is None else from_scada
+    return np.where(asset.turbine.blades[:, None], on_blades, entry.sensed_del_mpa)
+
+
+def _newly_sensed(update: FilterUpdate, earlier: LedgerEntry | None) -> Sensed | None:
+    """What gauges sensed in an earlier revision stands against accelerometers."""
+    sensed, before = update.sensed, earlier and earlier.sensed_by
+    return sensed if sensed is not None and (sensed.by_gauges or before != "gauges") else None
+
+
+def _sensed_del(update: FilterUpdate, earlier: LedgerEntry | None) -> Floats | None:
+    if sensed := _newly_sensed(update, earlier):
+        return del_of(sensed.range_power / WINDOW_S)
+    return earlier.sensed_del_mpa if earlier else None
 
 
 def _within(
     update: FilterUpdate, job: ModelledWindow | None, earlier: LedgerEntry | None
 ) -> tuple[Floats | None, SensedBy | None]:
     """The window's own damage, without the cycles that reach beyond it."""
-    sensed, before = update.sensed, earlier and earlier.sensed_by
-    if sensed is not None and (sensed.by_gauges or before != "gauges"):
+    if sensed := _newly_sensed(update, earlier):
         return sensed.damage, "gauges" if sensed.by_gauges else "accelerometers"
-    if earlier and before:
-        return earlier.within(), before
+    if earlier and earlier.sensed_by:
+        return earlier.within(), earlier.sensed_by
     return job.within if job else None, None
 
 
 def _sensed_power(update: FilterUpdate, earlier: LedgerEntry | None) -> tuple[float, ...]:
     if update.sensed is not None and update.sensed.by_gauges:
-        return tuple(update.sensed.range_power.tolist())
+        return tuple(update.sensed.range_power.mean(axis=1).tolist())
     return earlier.sensed_power if earlier else ()
 
 

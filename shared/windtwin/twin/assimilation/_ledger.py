@@ -54,6 +54,8 @@ class LedgerEntry:
     peak: tuple[float, Axis] | None = None
     #: The sum of n x range^4 at each weld, as sensed from gauges.
     sensed_power: tuple[float, ...] = ()
+    #: The DEL at each weld and heading, if it was sensed. One from SCADA is simply made again.
+    sensed_del_mpa: Packed | None = None
 
     @property
     def operation(self) -> Operation | None:

@@ -13,6 +13,7 @@ from windtwin.core.arrays import Floats, Ints
 from windtwin.core.messages import Operation, Posterior, Window
 from windtwin.core.time import WINDOW_S
 from windtwin.farm.assets import Asset, Farm
+from windtwin.fatigue._rainflow import DEL_SLOPE
 from windtwin.fatigue._streaming import no_residues, slow_damage
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.turbine._conditions import AS_BOOKED, Conditions, regimes_of
@@ -39,6 +40,8 @@ class ModelledWindow:
     operation: Operation | None = None
     earlier_slow: Floats | None = None
     within: Floats | None = None
+    #: The nominal range at slope 4 and 1 Hz, (welds, headings).
+    del_mpa: Floats | None = None
     #: What the cycles that span windows add. Only a window in order takes part in them.
     slow: Floats | None = None
     regime: int = AS_BOOKED
@@ -81,8 +84,9 @@ def model_windows(
     curves = [weld.curve for weld in asset.turbine.welds]
     slow[counted] = slow_damage(state.residues, extremes[counted], curves)
     damage, slow = np.add.reduceat(damage, firsts), np.add.reduceat(slow, firsts)
-    for job, within, joining in zip(jobs, damage, slow, strict=True):
-        job.within, job.slow = within, joining if job.in_order else None
+    dels = del_of(np.add.reduceat(loading.power_per_second * share[:, None, None], firsts))
+    for job, within, joining, own in zip(jobs, damage, slow, dels, strict=True):
+        job.within, job.slow, job.del_mpa = within, joining if job.in_order else None, own
         if job.slow is None and job.earlier_slow is not None:
             joining += job.earlier_slow  # For the climate's record, which takes the whole window.
 
@@ -91,6 +95,11 @@ def model_windows(
     _classify(asset.turbine, jobs, spells, loading, mains)
     rates = loading.damage_per_second[mains, ..., NOMINAL].mean(axis=2)
     _record(asset, state.record, jobs, conditions, np.maximum(damage + slow, 0.0), rates, model)
+
+
+def del_of(power_per_second: Floats) -> Floats:
+    """Single precision halves the messages, and the model is not good to seven digits."""
+    return (power_per_second ** (1 / DEL_SLOPE)).astype(np.float32)
 
 
 def model_of(posterior: Posterior) -> Model:

@@ -14,7 +14,7 @@ from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL, STRESS_SCALES
 from windtwin.reliability._extreme_loads import worst_load
 from windtwin.turbine._conditions import USUAL_SHEAR
-from windtwin.twin.assimilation._entries import PendingWindow, entries_of
+from windtwin.twin.assimilation._entries import PendingWindow, entries_of, modelled_del
 from windtwin.twin.assimilation._filtering import FilterUpdate, ModelUpdater
 from windtwin.twin.assimilation._ledger import Bookings, LedgerEntry
 from windtwin.twin.assimilation._modelling import ModelledWindow, model_of, model_windows
@@ -129,6 +129,7 @@ class _Step:
                 frequency_hz=frequency_hz,
                 axis=axis,
                 stopped=window.scada.stopped if window.scada else None,
+                del_mpa=modelled_del(self._asset, job, entry),
             ),
             extreme=worst_load(self._asset, window),
             pulses=window.pulses,
