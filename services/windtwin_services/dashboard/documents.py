@@ -1,11 +1,11 @@
 """The shapes of the API's answers, for its OpenAPI description."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field, create_model
 
-from windtwin.twin.results import Alert, Assessment, Concern, Severity
+from windtwin.twin.results import Alert, Assessment, Concern, PermissibleLife, Relative, Severity
 
 _Series = list[float | None]
 _ENVELOPE = ("version", "turbine", "number", "alerts")
@@ -48,7 +48,7 @@ class OneTurbine(_OfFarm):
 
 
 class OverviewRow(BaseModel):
-    """A turbine, with the figures of its weld that is most likely to fail."""
+    """A turbine, with the figures of the weld that has the shortest permissible life."""
 
     rank: int = Field(description="Its place in the inspection order, from 1.")
     reasons: list[str] = Field(description="The kinds of finding that move it to the front.")
@@ -59,14 +59,27 @@ class OverviewRow(BaseModel):
     data_until: datetime | None
     age_years: float | None
     design_life_years: float
+    design_life_until: date | None
+    years_beyond_design_life: float | None
+    extension_life: PermissibleLife | None = Field(description="The shortest of any weld.")
     weld: str
+    permissible_life: PermissibleLife | None
     annual_pf: float | None
+    annual_beta: float | None
+    target_annual_pf: float = Field(description="The weld's own, or else the farm's.")
+    target_year: int | None
+    judged_by: str | None
+    relative: Relative | None
+    del_ratio: float | None
     damage: float | None
+    assumed_share: float | None
     damage_by_source: dict[str, float | None]
     worst_heading_deg: float | None
-    remaining_life_years: dict[str, float | None] | None
+    inspect_heading_deg: float | None = Field(description="Null where all headings are alike.")
+    remaining_life_years: dict[str, float | None] | None = Field(description="Time to fracture.")
     years_to_target: int | None
-    years_projected: int = Field(description="How many years `years_to_target` has looked at.")
+    years_projected: int = Field(description="How many years the weld's projection covers.")
+    warnings: int = Field(description="How many its welds have in all.")
     unknown: dict[str, str] = Field(description="For each figure of the weld that is null, why.")
     alerts: int
     severity: Severity | None

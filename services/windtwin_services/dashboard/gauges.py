@@ -3,13 +3,27 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from datetime import datetime
+from typing import Any
 
 from prometheus_client.metrics_core import GaugeMetricFamily, Metric
 
-from windtwin.twin.history import damage_by_source
+from windtwin.twin.history import NO_VERDICT, damage_by_source
 from windtwin_services.dashboard.queries import Document
 
 _Sample = tuple[tuple[str, ...], float | None]
+#: By name, where the figure is in a weld's status, and what it is.
+_OF_WELDS = {
+    "permissible_life_years": (
+        ("permissible_life", "years"),
+        f"How long it may stay in service, from 0 to 100. Absent if {NO_VERDICT}.",
+    ),
+    "annual_pf": (("annual_pf",), "The probability of fatigue failure in the coming year."),
+    "annual_beta": (("annual_beta",), "The reliability index of that probability."),
+    "target_annual_pf": (("target_annual_pf",), "The weld's own target, or else the farm's."),
+    "del_ratio": (("del_ratio",), "The site's damage-equivalent load over the design's."),
+    "life_used": (("relative", "life_used"), "The share of the design's damage that is done."),
+    "extreme_annual_pf": (("extreme_annual_pf",), "The probability of yielding in a year."),
+}
 
 
 class Figures:
@@ -34,17 +48,14 @@ class Figures:
             (((id_,), _seconds(turbine["data_until"])) for id_, turbine in turbines),
         )
         yield _gauge(
-            "weld_annual_pf",
-            "The probability of fatigue failure in the coming year.",
-            ("turbine", "weld"),
-            ((place, weld["annual_pf"]) for place, weld in welds),
+            "turbine_permissible_life_years",
+            f"The shortest permissible life of its welds. Absent if {NO_VERDICT}.",
+            ("turbine",),
+            (((id_,), _figure(t, "permissible_life", "years")) for id_, t in turbines),
         )
-        yield _gauge(
-            "weld_extreme_annual_pf",
-            "The probability of yielding in a year.",
-            ("turbine", "weld"),
-            ((place, weld["extreme_annual_pf"]) for place, weld in welds),
-        )
+        for name, (path, text) in _OF_WELDS.items():
+            samples = ((place, _figure(weld, *path)) for place, weld in welds)
+            yield _gauge(f"weld_{name}", text, ("turbine", "weld"), samples)
         yield _gauge(
             "weld_damage",
             "Miner's sum at the worst heading.",
@@ -52,6 +63,14 @@ class Figures:
             (((*p, s), d) for p, weld in welds for s, d in damage_by_source(weld).items()),
         )
         yield _gauge("alerts_open", "Open alerts.", ("turbine", "kind", "severity"), alerts.items())
+
+
+def _figure(document: Document, *path: str) -> float | None:
+    """None if it is unknown, or if an earlier release did not store it."""
+    found: Any = document
+    for key in path:
+        found = (found or {}).get(key)
+    return None if found is None else float(found)
 
 
 def _gauge(name: str, text: str, labels: tuple[str, ...], samples: Iterable[_Sample]) -> Metric:

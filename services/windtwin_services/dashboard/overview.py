@@ -1,17 +1,26 @@
 """The farm at a glance: one row a turbine, in the order in which to inspect them."""
 
+import math
 from collections import defaultdict
 
 from sqlalchemy import Connection
 
-from windtwin.twin.history import damage_by_source, years_to_target
+from windtwin.twin.history import NO_VERDICT, damage_by_source, years_to_target
 from windtwin_services.dashboard import queries
 from windtwin_services.dashboard.queries import Document
 
-#: The failure probability does not know of these, or only in part.
-_STRUCTURAL = ("stiffness_loss", "extreme_load", "extreme_pf_over_target")
-_WELD_FIGURES = ("annual_pf", "damage", "worst_heading_deg", "remaining_life_years")
-_TURBINE_FIGURES = ("model", "generic", "data_until", "age_years", "design_life_years")
+#: The permissible life does not know of these, or only in part.
+_STRUCTURAL = ("stiffness_loss", "extreme_load", "extreme_pf_over_target", "model_mismatch")
+#: An earlier release stored only some of each.
+_WELD_FIGURES = (
+    *("permissible_life", "annual_pf", "annual_beta", "target_year", "judged_by", "relative"),
+    *("del_ratio", "damage", "assumed_share", "worst_heading_deg", "inspect_heading_deg"),
+    "remaining_life_years",
+)
+_TURBINE_FIGURES = (
+    *("model", "generic", "data_until", "age_years", "design_life_years", "design_life_until"),
+    *("years_beyond_design_life", "extension_life"),
+)
 
 
 def overview(connection: Connection) -> Document:
@@ -24,29 +33,46 @@ def overview(connection: Connection) -> Document:
 
 
 def inspection_order(status: Document) -> list[Document]:
-    """Those over the target or with a structural alert first, and then by failure probability."""
+    """An ended life or a structural alert first, then the shortest life, then the highest risk."""
     alerts, target = defaultdict(list), status["target_annual_pf"]
     for alert in status["alerts"]:
         alerts[alert["turbine"]].append(alert)
     rows = [_row(id_, turbine, alerts[id_], target) for id_, turbine in status["turbines"].items()]
-    rows.sort(key=lambda row: (not row["reasons"], -(row["annual_pf"] or 0)))
+    rows.sort(key=_urgency)
     return [{"rank": rank, **row} for rank, row in enumerate(rows, start=1)]
 
 
-def _row(id_: str, turbine: Document, alerts: list[Document], target: float) -> Document:
-    name, weld = max(turbine["welds"].items(), key=lambda entry: entry[1]["annual_pf"] or 0)
+def _urgency(row: Document) -> tuple[bool, float, float]:
+    life = row["permissible_life"]
+    return not row["reasons"], life["years"] if life else math.inf, -(row["annual_pf"] or 0)
+
+
+def _row(id_: str, turbine: Document, alerts: list[Document], farm_target: float) -> Document:
+    welds = turbine["welds"]
+    name = turbine.get("governing_weld") or max(welds, key=lambda n: welds[n]["annual_pf"] or 0)
+    weld = welds[name]
+    target = weld.get("target_annual_pf") or farm_target
     kinds, severities = ({alert[key] for alert in alerts} for key in ("kind", "severity"))
-    reasons = ["annual_pf_over_target"] * ((weld["annual_pf"] or 0) > target)
+    unknown = {key: why for key, why in weld["unknown"].items() if key in _WELD_FIGURES}
     return {
         "id": id_,
-        **{key: turbine[key] for key in _TURBINE_FIGURES},
+        **{key: turbine.get(key) for key in _TURBINE_FIGURES},
         "weld": name,
-        **{key: weld[key] for key in _WELD_FIGURES},
+        **{key: weld.get(key) for key in _WELD_FIGURES},
+        "target_annual_pf": target,
         "damage_by_source": damage_by_source(weld),
         "years_to_target": years_to_target(weld, target),
         "years_projected": len(weld.get("annual_pf_by_year", ())),
-        "unknown": {key: why for key, why in weld["unknown"].items() if key in _WELD_FIGURES},
+        "warnings": sum(len(each.get("warnings", ())) for each in welds.values()),
+        "unknown": unknown
+        | ({} if "permissible_life" in weld else {"permissible_life": NO_VERDICT}),
         "alerts": len(alerts),
         "severity": next((s for s in ("critical", "warning") if s in severities), None),
-        "reasons": reasons + [kind for kind in _STRUCTURAL if kind in kinds],
+        "reasons": _limits_passed(weld, target) + [kind for kind in _STRUCTURAL if kind in kinds],
     }
+
+
+def _limits_passed(weld: Document, target: float) -> list[str]:
+    if life := weld.get("permissible_life"):
+        return ["permissible_life_ended"] if life["years"] == 0 else []
+    return ["annual_pf_over_target"] if (weld["annual_pf"] or 0) > target else []
