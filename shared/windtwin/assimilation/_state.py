@@ -20,6 +20,7 @@ from windtwin.farm.assets import Asset
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import USUAL_SHEAR, Conditions, RotorFaults
 from windtwin.turbine._model import Rotor
+from windtwin.turbine._rotor import YAW_EXPONENT
 
 
 class State(IntEnum):
@@ -99,6 +100,13 @@ PRIORS = {
 LINE_ERROR = {False: 0.2, True: 0.7}
 #: How far the nacelle's wind speed and turbulence err from window to window, in logarithms.
 ANEMOMETER_SCATTER = np.array([0.03, 0.12])
+#: How much the anemometer's reading may change with the flow's angle, per radian: its own bias over
+#: 10 degrees, which is about as far as a nacelle strays before it yaws.
+_ANGLE_SENSITIVITY = PRIORS[State.WIND_SPEED_BIAS].spread / math.radians(10)
+#: The yaw error that this mimics, about 15 degrees. At a logged wind, both tilt log power against
+#: the vane's angle: the one by 3 times the sensitivity, as power goes with the cube of the wind,
+#: the other by YAW_EXPONENT times the error. Nothing else on the nacelle tells them apart.
+YAW_ARTEFACT_DEG = math.degrees(3 * _ANGLE_SENSITIVITY / YAW_EXPONENT)
 SHEAR_MEAN, SHEAR_SPREAD = USUAL_SHEAR, 0.1
 
 
@@ -121,6 +129,7 @@ _LATTICE = np.array([0.005, 0.002, 0.02])
 #: A parameter counts as estimated while its variance is under this share of the prior's.
 _LEARNED = 0.5
 _REACH = 1.959964
+_YAW = "yaw_misalignment_deg"
 
 
 @cache
@@ -153,12 +162,16 @@ def parameters_of(logs: Floats | Sequence[float]) -> Parameters:
 
 
 def faults_of(posterior: Posterior) -> RotorFaults:
-    """Only what has been estimated, to two digits and whole degrees."""
-    found = {name: known.mean for name, known in posterior.parameters.items() if known.estimated}
+    """Only what has been estimated and is no artefact, to two digits and whole degrees."""
+    found = {
+        name: known.mean
+        for name, known in posterior.parameters.items()
+        if known.estimated and not known.unconfirmed
+    }
     imbalance = found.get("rotor_imbalance_kg_m")
     return RotorFaults(
         None if imbalance is None else float(f"{imbalance:.2g}"),
-        float(round(found.get("yaw_misalignment_deg", 0.0))),
+        float(round(found.get(_YAW, 0.0))),
     )
 
 
@@ -203,6 +216,10 @@ def _interval(
     )
 
 
+def _may_be_artefact(yaw: Interval) -> bool:
+    return yaw.estimated and yaw.low <= YAW_ARTEFACT_DEG and yaw.high >= -YAW_ARTEFACT_DEG
+
+
 def summarise(ensemble: Floats, asset: Asset, windows: int) -> Posterior:
     unit, own = imbalance_unit_kg_m(asset.turbine.model.rotor), own_imbalance(asset)
     shown: dict[str, tuple[State, Callable[[float], float]]] = {
@@ -210,19 +227,22 @@ def summarise(ensemble: Floats, asset: Asset, windows: int) -> Posterior:
         "tower_thickness": (State.THICKNESS, math.exp),
         "damping": (State.DAMPING, math.exp),
         "rotor_imbalance_kg_m": (State.IMBALANCE, lambda more: unit * max(own + more, 0.0) ** 0.5),
-        "yaw_misalignment_deg": (State.YAW, float),
+        _YAW: (State.YAW, float),
     }
     mean, covariance = moments_of(ensemble[:, : State.YAW + 1])
     prior, logs = spreads(asset.generic).tolist(), rounded(mean)
     line = max(own + float(mean[State.IMBALANCE]), 0.0)
     further = {State.IMBALANCE: LINE_ERROR[asset.generic] * line}
     fore_aft, side_side = asset.turbine.frequencies_hz(parameters_of(logs))
+    parameters = {
+        n: _interval(mean[s], covariance[s, s], prior[s], as_, further.get(s, 0.0))
+        for n, (s, as_) in shown.items()
+    }
+    if not asset.yaw_error_confirmed and _may_be_artefact(yaw := parameters[_YAW]):
+        parameters[_YAW] = yaw.model_copy(update={"unconfirmed": True})
     return Posterior(
         windows=windows,
-        parameters={
-            n: _interval(mean[s], covariance[s, s], prior[s], as_, further.get(s, 0.0))
-            for n, (s, as_) in shown.items()
-        },
+        parameters=parameters,
         log_mean=logs,
         log_covariance=covariance[STRUCTURE, STRUCTURE].copy(),
         frequency_hz={"fore_aft": fore_aft, "side_side": side_side},

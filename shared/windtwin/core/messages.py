@@ -4,7 +4,16 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    SerializerFunctionWrapHandler,
+    WithJsonSchema,
+    model_serializer,
+)
 
 from windtwin.core.arrays import Packed
 from windtwin.core.time import from_datetime, iso_or_none
@@ -255,8 +264,19 @@ class Interval(Part):
     high: float
     #: False while the interval is little narrower than the prior's.
     estimated: bool
-    #: An artefact of the sensors would explain it, so it is not used.
+    #: An artefact of the sensors would explain it, so it is not used. Left out of JSON if False.
     unconfirmed: bool = False
+
+    model_config = ConfigDict(json_schema_serialization_defaults_required=False)
+
+    # A return type would take the place of the fields in the JSON schema.
+    @model_serializer(mode="wrap")
+    def _flagged_only_if_so(self, dump: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        """All other intervals keep the four keys that they were released with."""
+        dumped = dump(self)
+        if not self.unconfirmed:
+            dumped.pop("unconfirmed", None)
+        return dumped
 
 
 class Posterior(Part):

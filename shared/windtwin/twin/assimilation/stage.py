@@ -36,6 +36,13 @@ def step(
     return stage.outputs
 
 
+def _in_true_wind(asset: Asset, window: Window) -> Window:
+    """The message, which the history records, keeps what was logged."""
+    if asset.nacelle_transfer is None or window.scada is None:
+        return window
+    return window.model_copy(update={"scada": asset.nacelle_transfer.corrected(window.scada)})
+
+
 class _Step:
     """Windows wait until the model is about to change, and then go through it as one array."""
 
@@ -55,7 +62,8 @@ class _Step:
             self._forecast()
             self._issue(silent=message.long)
             return
-        window, has_signals = message, bool(message.acceleration or message.bending)
+        window = _in_true_wind(self._asset, message)
+        has_signals = bool(window.acceleration or window.bending)
         new_day = window.start // DAY > self._state.day
         if has_signals or new_day or window.start in self._waiting:
             self.book_waiting()

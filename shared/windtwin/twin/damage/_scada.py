@@ -86,7 +86,9 @@ def screen_scada(asset: Asset, state: DamageState, row: Scada, log: FaultLog) ->
             Finding(0, "stuck", wrong[0] if wrong else since, row.time, len(wrong)),
             "scada",
         )
-    if (turned := state.alignment.take(_with_offsets(asset, row), rated_kw)) and (
+    # A stuck value shows in the logged digits, but whether the rotor runs in the true wind.
+    true = asset.nacelle_transfer.corrected(row) if asset.nacelle_transfer else row
+    if (turned := state.alignment.take(_with_offsets(asset, true), rated_kw)) and (
         jump := state.alignment.jump
     ):
         if turned := _leave_out(state, turned, jump.column):
