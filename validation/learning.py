@@ -23,6 +23,8 @@ from windtwin.twin.reliability import stage as reliability
 from windtwin.twin.results import Assessment
 
 START, RATE_HZ = 20_500 * DAY, 5
+#: How many consecutive rows of the measured record teach.
+RUNS = (12, 24, 36, 48, 72)
 FARM = """
 name: learning
 simulated: true
@@ -170,8 +172,41 @@ def on_measured_loads(records, folds=5):
     }
 
 
+def coverage_on_measured_loads(records, rows, own=True, starts=slice(None), least=1):
+    """Each run of so many rows teaches, and the other rows give the truth for its 95 % intervals.
+
+    A regime is judged where the other rows have at least `least` of it. A borrower has the same
+    truth as the turbine itself, since the record is of one turbine.
+    """
+    measured, modelled, regimes = _deviations(records)
+    counts = np.eye(REGIMES)[regimes]
+    sums = counts[:, :, None] * pair_sums(measured**4, modelled**4)[:, None]
+    judged = []
+    for start in range(len(sums) - rows + 1)[starts]:
+        run = slice(start, start + rows)
+        taught, others = sums[run].sum(axis=0), np.delete(sums, run, axis=0).sum(axis=0)
+        gauged = GaugedTurbines({"T": (taught, False)})
+        found = calibrate(gauged, "T" if own else None, log_spread(0.25), log_spread(0.05))
+        for regime in np.flatnonzero(np.delete(counts, run, axis=0).sum(axis=0) >= least):
+            miss = np.log(others[regime, 0] / others[regime, 1]) / 4 - found.log_factor[regime]
+            judged.append((miss, found.spread[regime], counts[run, regime].any()))
+    misses, spreads, seen = map(np.array, zip(*judged, strict=True))
+    return {
+        name: {
+            "covered": float(np.mean(np.abs(misses[chosen]) <= 1.96 * spreads[chosen])),
+            "spread": float(spreads[chosen].mean()),
+            "rms_miss": float(np.sqrt(np.mean(misses[chosen] ** 2))),
+        }
+        for name, chosen in (("seen", seen), ("all", slice(None)))
+    }
+
+
 def study(records):
     return {
         "simulated": [in_a_simulated_farm(seed) for seed in range(5)],
         "measured": on_measured_loads(records),
+        "coverage": {
+            name: {str(rows): coverage_on_measured_loads(records, rows, own) for rows in RUNS}
+            for name, own in (("own", True), ("borrower", False))
+        },
     }

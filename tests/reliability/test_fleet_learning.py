@@ -3,6 +3,7 @@ import pytest
 
 from validation import learning
 from windtwin.core.messages import Quiet
+from windtwin.farm._stochastic import GENERIC_MODEL_COV, log_spread
 from windtwin.reliability._fleet_calibration import PAIR_SUMS, GaugedTurbines, calibrate, pair_sums
 from windtwin.turbine._conditions import REGIMES
 from windtwin.twin.assimilation import stage as assimilation
@@ -39,6 +40,16 @@ def test_on_measured_loads_the_correction_lowers_the_error_of_other_windows(shar
     found = learning.on_measured_loads(shared / "records")
     for error in ("rms_error_knm", "rms_log_error"):
         assert found["corrected"][error] < found["model"][error]
+
+
+@pytest.mark.parametrize("own", [True, False])
+@pytest.mark.parametrize("rows", learning.RUNS)
+def test_on_measured_loads_a_short_record_s_intervals_hold_and_are_of_use(shared, rows, own):
+    found = learning.coverage_on_measured_loads(shared / "records", rows, own)
+    for regimes in found.values():
+        assert regimes["covered"] >= 0.88
+        assert regimes["spread"] < 2 * regimes["rms_miss"]
+    assert found["seen"]["spread"] < 0.85 * log_spread(GENERIC_MODEL_COV)
 
 
 def test_each_regime_has_its_own_factor_and_an_unseen_one_stays_unsure():
