@@ -7,7 +7,7 @@ history had reached.
 
 import json
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from importlib.metadata import PackageNotFoundError, version
 
 from sqlalchemy import Connection, column, inspect, select, table
@@ -19,12 +19,27 @@ from windtwin.twin.assumptions import assumptions
 from windtwin.twin.history import ungrouped
 from windtwin.twin.recording import farm_document, rows_of
 from windtwin_services.dashboard import tables
+from windtwin_services.dashboard.inputs import no_inputs, with_inputs
 from windtwin_services.dashboard.queries import Document
 from windtwin_services.dashboard.tables import write_rows
 
 
-def record_farm(connection: Connection, farm: Farm, deployment: str | None) -> None:
-    document = farm_document(farm) | {"provenance": provenance(connection, farm)}
+def record_farm(
+    connection: Connection,
+    farm: Farm,
+    deployment: str | None,
+    *,
+    files: Sequence[Document] = (),
+    streamed: bool = False,
+) -> None:
+    """`files` are the checksums of new data, and `streamed` tells that some came without any."""
+    query = select(tables.farms.c.document).where(tables.farms.c.name == farm.name)
+    stored, until = json.loads(connection.scalar(query) or "{}"), _newest_assessment(connection)
+    inputs = stored.get("inputs") or no_inputs(has_results=until is not None)
+    document = farm_document(farm) | {
+        "provenance": _provenance(stored, farm, _versions(connection), until),
+        "inputs": with_inputs(inputs, farm, files, streamed or deployment is not None),
+    }
     row = {"name": farm.name, "document": json.dumps(document), "deployment": deployment}
     tables.upsert(connection, tables.farms, [row])
 
@@ -37,15 +52,13 @@ _LIBRARIES = ("numpy", "scipy", "numba", "polars", "pydantic")
 _CHANGES_KEPT = 20
 
 
-def provenance(connection: Connection, farm: Farm) -> Document:
-    """To replace the one that the history holds."""
-    new = assumptions(farm) | {"version": 1, "versions": _versions(connection)}
-    query = select(tables.farms.c.document).where(tables.farms.c.name == farm.name)
-    stored = json.loads(connection.scalar(query) or "{}")
+def _provenance(stored: Document, farm: Farm, versions: Document, until: str | None) -> Document:
+    """To replace the one that the history holds, whose results reach to `until`."""
+    new = assumptions(farm) | {"version": 1, "versions": versions}
     old = stored.get("provenance")
     changes = old["changes"] if old else []
     changed = _changed(old, new, stored["turbines"]) if old else None
-    if changed != [] and (until := _newest_assessment(connection)):
+    if changed != [] and until:
         release = old["versions"]["software"]["windtwin"] if old else None
         changes = [*changes, {"until": until, "changed": changed, "windtwin": release}]
     # The first tells whether the history began without a record.
@@ -55,9 +68,9 @@ def provenance(connection: Connection, farm: Farm) -> Document:
 
 
 def _changed(old: Document, new: Document, turbines: list[str]) -> list[str]:
-    """A turbine that has been added has no earlier figures."""
+    """An added turbine has no earlier figures, and what is newly recorded need not be new."""
     before, after = (_comparable(record, turbines) for record in (old, new))
-    return [name for name in after if before.get(name) != after[name]]
+    return [name for name in after if name in before and before[name] != after[name]]
 
 
 def _comparable(record: Document, turbines: list[str]) -> Document:

@@ -12,6 +12,7 @@ from windtwin.core.quantities import SCADA, WAVES
 from windtwin.core.text import open_text
 from windtwin.farm.assets import Farm
 from windtwin.io._readers.formats import each_of, every_table, files_in
+from windtwin.io._readers.hawc2 import _partner
 from windtwin.io._readers.layout import Layout
 from windtwin.io._readers.limits import allowance
 from windtwin.io._readers.parts import BLOCK_BYTES, Blocks, Content, Part
@@ -20,10 +21,12 @@ from windtwin.io._readers.table import Column, Table
 
 __all__ = [
     "Layout",
+    "checksum_of",
     "describe_layout",
     "digest_of",
     "each_of",
     "every_table",
+    "files_behind",
     "files_in",
     "first_bytes",
     "text_encoding",
@@ -70,6 +73,22 @@ def digest_of(path: Path, length: int) -> str:
     for block in _blocks(path, length):
         digest.update(block)
     return digest.hexdigest()[:32]
+
+
+def files_behind(table: Table) -> list[Path]:
+    """The files on disk that hold it: its own or its archive, and the other of a HAWC2 pair."""
+    paths = [Path(str(path)) for path in (table.path, _partner(table.path)) if path]
+    return [next(filter(Path.is_file, (path, *path.parents)), path) for path in paths]
+
+
+def checksum_of(path: Path) -> dict[str, Any]:
+    """What `sha256sum` gives. A pipe, or a file that has gone, has only its name."""
+    name = path.name.encode(errors="replace").decode()
+    if not path.is_file():
+        return {"name": name, "bytes": None, "sha256": None}
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256")
+        return {"name": name, "bytes": file.tell(), "sha256": digest.hexdigest()}
 
 
 def _blocks(path: Path, length: int) -> Blocks:

@@ -10,6 +10,7 @@ from windtwin.assimilation import _state
 from windtwin.assimilation._state import MEMBERS
 from windtwin.climate import _design, _prior
 from windtwin.core.time import DAY, iso
+from windtwin.farm._anemometer import Transfer
 from windtwin.farm.assets import Asset, Farm
 from windtwin.farm.schema import WeldEntry
 from windtwin.fatigue._curves import branches
@@ -21,6 +22,7 @@ Document = dict[str, Any]
 
 #: The climate is recorded as its own values at these, so that no formula is written twice.
 _WIND_SPEEDS = np.arange(4.0, 36, 4)
+_FASTEST_WIND = 100.0
 _READING_KEYS = {"files", "units", "timezone", "day_first", "stamp", "rate_hz", "missing"}
 
 
@@ -28,6 +30,7 @@ def assumptions(farm: Farm) -> Document:
     """`farm` holds what all turbines share, and `turbines` the groups of what they may not."""
     shared = {
         "target_annual_pf": farm.target_annual_pf,
+        "extension_target_annual_pf": farm.extension_target_annual_pf,
         "lateness_days": farm.lateness / DAY,
         "analog_operator": farm.analog_operator,
         "mast": farm.mast is not None,
@@ -42,8 +45,11 @@ def assumptions(farm: Farm) -> Document:
     parts: dict[str, Callable[[Asset], Any]] = {
         "life": _life,
         "climate": _climate,
+        "design_wind": lambda asset: asdict(asset.climate.wind),
+        "anemometer": _anemometer,
         "model": _model,
         "welds": _welds,
+        "criteria": _criteria,
         "sensors": _sensors,
         "surrogate": _surrogate,
         "stochastic_model": _stochastic_model,
@@ -85,6 +91,34 @@ def _stochastic_model(asset: Asset) -> Document:
             ),
         }
     return described
+
+
+def _criteria(asset: Asset) -> Document:
+    return {
+        weld.name: {
+            "target_annual_pf": criteria.target_annual_pf,
+            "design_fatigue_factor": criteria.design_fatigue_factor,
+            "initial_damage": criteria.initial_damage,
+            "judged_by": criteria.judged_by,
+            "design_del": criteria.design_del and criteria.design_del.model_dump(),
+        }
+        for weld, criteria in zip(asset.turbine.welds, asset.criteria, strict=True)
+    }
+
+
+def _anemometer(asset: Asset) -> Document:
+    transfers = asset.nacelle_transfer or ()
+    return {
+        "transfer": {name: _transfer(each) for name, each in transfers if each != Transfer()},
+        "yaw_error_confirmed": asset.yaw_error_confirmed,
+    }
+
+
+def _transfer(transfer: Transfer) -> Document:
+    """With its corners, between which it is straight."""
+    corners = [0.0, max(-transfer.offset / transfer.slope, 0.0), _FASTEST_WIND]
+    logged = np.unique(corners + [point[0] for point in transfer.points])
+    return transfer.model_dump() | {"logged": logged.tolist(), "true": transfer(logged).tolist()}
 
 
 def _surrogate(asset: Asset) -> Document | None:

@@ -2,18 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from operator import attrgetter, itemgetter
 from typing import Any
 
 from sqlalchemy import Connection, func, select
 
-from windtwin.core.time import iso_or_none
-from windtwin.twin.history import SOURCES, Groups, damage_by_source, ungrouped, years_to_target
+from windtwin.core.time import iso, iso_or_none
+from windtwin.twin.history import SOURCES, Groups, damage_by_source, ungrouped
 from windtwin_services.dashboard import queries, tables
 from windtwin_services.dashboard.overview import inspection_order
 from windtwin_services.dashboard.queries import Document
-from windtwin_services.dashboard.report._wording import minute
+from windtwin_services.dashboard.report._wind import site_wind
+from windtwin_services.dashboard.report._wording import moment
 
 
 @dataclass(frozen=True)
@@ -22,11 +24,20 @@ class Weld:
     name: str
     #: The turbine's entry in the status.
     turbine: Document
-    target: float
+    farm_target: float
 
     @property
     def figures(self) -> Document:
         return self.turbine["welds"][self.name]
+
+    @property
+    def target(self) -> float:
+        return self.figures.get("target_annual_pf") or self.farm_target
+
+    @property
+    def life(self) -> Document | None:
+        """None from an earlier release too."""
+        return self.figures.get("permissible_life")
 
     @property
     def assessed(self) -> bool:
@@ -41,20 +52,8 @@ class Weld:
         return damage_by_source(self.figures)
 
     @property
-    def mostly_assumed(self) -> bool:
-        return self.assessed and 2 * (self.by_source["assumed"] or 0) > self.figures["damage"]
-
-    @property
     def has_data(self) -> bool:
         return any(self.figures["seconds"].get(source) for source in SOURCES[:2])
-
-    @property
-    def has_worst_heading(self) -> bool:
-        """In a tie all round the status names north, which would send an inspector there."""
-        headings = self.figures["headings"]
-        even = min(each["assumed"] for each in headings)
-        rest = [each["measured"] + each["modelled"] + (each["assumed"] - even) for each in headings]
-        return min(rest) < max(rest) * (1 - 1e-6)
 
     @property
     def has_outlook(self) -> bool:
@@ -67,27 +66,18 @@ class Weld:
         return self.figures.get("annual_pf_by_year") or []
 
     @property
-    def years_to_target(self) -> int | None:
-        return years_to_target(self.figures, self.target)
-
-    @property
     def design_years_left(self) -> float:
         return self.turbine["design_life_years"] - self.turbine["age_years"]
-
-    @property
-    def exceeds_target_in_design_life(self) -> bool:
-        return 0 < (self.years_to_target or 0) < self.design_years_left
-
-    def month_after(self, years: int) -> str:
-        year, month, _ = self.turbine["as_of"].split("-")
-        return f"{int(year) + years}-{month}"
 
 
 # Every weld is in the tables. These bound what would grow with the farm's size or its age.
 _PLOTTED_WELDS = 48
-_ALERT_CHANGES = 50
+_PLOTTED_TURBINES = 8
+_CLOSED_CAUSES = 30
 _REJECTION_REASONS = 50
 _NAMED_TURBINES = 20
+#: A year of data with the usual gaps covers at least this share of the seasons.
+_ALL_SEASONS = 0.9
 
 
 @dataclass(frozen=True)
@@ -111,10 +101,14 @@ def contents(connection: Connection) -> Document:
     order = [(row, welds[row["id"], row["weld"]]) for row in inspection_order(status)]
     ranks = {row["id"]: row["rank"] for row, _ in order}
     assessed = [weld for weld in welds.values() if weld.assessed]
-    urgent = sorted(assessed, key=lambda w: (ranks[w.turbine_id], -w.figures["annual_pf"]))
+    urgent = sorted(assessed, key=lambda weld: (ranks[weld.turbine_id], *_urgency(weld)))
+    second_targets = (each.get("extension_target_annual_pf") for each in turbines.values())
+    record = _record(farm, turbines.values())
+    logging = [id_ for id_ in ranks if turbines[id_]["windows"]]
     return {
         "status": status,
         "target": target,
+        "second": next(filter(None, second_targets), None),
         "turbines": turbines,
         "farm": farm,
         "awaited": [id_ for id_ in farm["turbines"] if id_ not in turbines],
@@ -123,23 +117,88 @@ def contents(connection: Connection) -> Document:
         "assessed": assessed,
         "plotted": urgent[:_PLOTTED_WELDS],
         "order": order,
+        "warnings": _warnings(welds.values()),
+        **_doubts(turbines, record["own"]),
+        "winds": _winds(connection, logging[:_PLOTTED_TURBINES], record["own"]),
+        "unplotted_winds": len(logging[_PLOTTED_TURBINES:]),
         "first_windows": _first_windows(connection),
         "sensor_states": {id_: _sensor_states(turbine) for id_, turbine in turbines.items()},
         "rejections": _rejections(connection),
         "rejection_limit": _REJECTION_REASONS,
         **_alerts(connection, status, ranks),
-        **_record(farm, turbines.values()),
+        **record,
     }
 
 
-def _alerts(connection: Connection, status: Document, ranks: dict[str, int]) -> Document:
-    def urgency(alert: Document) -> tuple[bool, int]:
-        return alert["severity"] != "critical", ranks.get(alert["turbine"], 0)
+def _urgency(weld: Weld) -> tuple[float, float]:
+    return weld.life["years"] if weld.life else 0, -weld.figures["annual_pf"]
 
+
+def _warnings(welds: Iterable[Weld]) -> dict[str, list[Weld]]:
+    sharing = defaultdict(list)
+    for weld in welds:
+        for warning in weld.figures.get("warnings", ()):
+            sharing[warning].append(weld)
+    return dict(sharing)
+
+
+def _doubts(turbines: Document, own: Document) -> Document:
+    """The turbines whose data leaves something about the wind open."""
+    logging = {id_: each for id_, each in turbines.items() if each["windows"]}
+    yaws = {id_: t["parameters"].get("yaw_misalignment_deg", {}) for id_, t in logging.items()}
+    anemometers = own.get("anemometer", {})
     return {
-        "open_alerts": sorted(status["alerts"], key=urgency),
-        "alert_changes": queries.changes(connection, _ALERT_CHANGES),
-        "alert_change_count": connection.scalar(select(func.count()).select_from(tables.alerts)),
+        "guessed_turbulence": [
+            id_ for id_, t in logging.items() if 2 * t["windows_without_turbulence"] > t["windows"]
+        ],
+        "seasonal": [
+            id_
+            for id_, t in logging.items()
+            if t.get("climate") and t["climate"]["seasons_covered"] < _ALL_SEASONS
+        ],
+        "yawed": [id_ for id_, yaw in yaws.items() if yaw.get("unconfirmed")],
+        "uncalibrated": [id_ for id_, each in anemometers.items() if not each["transfer"]],
+    }
+
+
+def _winds(connection: Connection, ids: list[str], own: Document) -> Document:
+    transfers = {id_: each["transfer"] for id_, each in own.get("anemometer", {}).items()}
+    winds = {id_: site_wind(connection, id_, transfers.get(id_, {})) for id_ in ids}
+    return {id_: wind for id_, wind in winds.items() if wind}
+
+
+@dataclass
+class Cause:
+    """A turbine's alerts of one kind, over the whole history."""
+
+    turbine: str
+    kind: str
+    open: list[Document] = field(default_factory=list)
+    messages: int = 0
+    first: str | None = None
+    last: str | None = None
+
+    @property
+    def severity(self) -> str | None:
+        return min((alert["severity"] for alert in self.open), default=None)
+
+
+def _alerts(connection: Connection, status: Document, ranks: dict[str, int]) -> Document:
+    alerts, causes = tables.alerts.c, {}
+    keys = alerts.turbine, alerts.kind
+    query = select(*keys, func.count(), func.min(alerts.time), func.max(alerts.time))
+    for turbine, kind, count, first, last in connection.execute(query.group_by(*keys)):
+        causes[turbine, kind] = Cause(turbine, kind, [], count, iso(first), iso(last))
+    for alert in sorted(status["alerts"], key=itemgetter("severity")):
+        key = alert["turbine"], alert["kind"]
+        causes.setdefault(key, Cause(*key)).open.append(alert)
+    ordered = [causes[key] for key in sorted(causes)]
+    firing = [cause for cause in ordered if cause.open]
+    closed = [cause for cause in ordered if not cause.open]
+    return {
+        "open_causes": sorted(firing, key=lambda cause: (cause.severity, ranks[cause.turbine])),
+        "closed_causes": sorted(closed, key=attrgetter("last"), reverse=True),
+        "closed_limit": _CLOSED_CAUSES,
     }
 
 
@@ -161,21 +220,22 @@ def _sensor_states(turbine: Document) -> dict[tuple[str | None, str | None, int]
     states = defaultdict(list)
     for name, health in turbine.get("sensors", {}).items():
         heard = health["heard_until"]
-        states[heard and minute(heard), health["fault"], health["left_out"]].append(name)
+        states[heard and moment(heard), health["fault"], health["left_out"]].append(name)
     return dict(states)
 
 
 def _record(farm: Document, turbines: Iterable[Document]) -> Document:
     """`predates` tells that some figures are no newer than the record's last change."""
     if (record := farm.get("provenance")) is None:
-        return {"record": None, "groups": {}, "on_land": set(), "predates": False}
+        return {"record": None, "groups": {}, "own": {}, "on_land": set(), "predates": False}
     ids, parts = farm["turbines"], record["turbines"]
     changed_at = record["changes"][-1]["until"] if record["changes"] else ""
-    climates = ungrouped(parts["climate"], ids)
+    own = {name: ungrouped(groups, ids) for name, groups in parts.items()}
     return {
         "record": record,
         "groups": {name: _groups(groups, ids) for name, groups in parts.items()},
-        "on_land": {id_ for id_, climate in climates.items() if not climate["water_depth_m"]},
+        "own": own,
+        "on_land": {id_ for id_, climate in own["climate"].items() if not climate["water_depth_m"]},
         "predates": any(each["as_of"] and each["as_of"] <= changed_at for each in turbines),
     }
 

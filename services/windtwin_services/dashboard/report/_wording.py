@@ -8,56 +8,59 @@ from typing import Any
 from markupsafe import Markup
 
 from windtwin.core.time import YEAR_S
+from windtwin.twin.history import LONGEST_LIFE, month_text, until_text, years_text
 
 __all__ = [
     "alike",
     "amount",
+    "bearing",
     "css_string",
+    "day",
     "duration",
     "exact",
+    "fracture",
     "label",
-    "life",
-    "minute",
+    "limit",
+    "margin",
+    "moment",
+    "month_text",
     "plural",
     "probability",
+    "ratio",
     "share",
+    "times_spelt",
     "unbroken",
+    "until_text",
+    "years_text",
 ]
 
 _FIGURE = re.compile(r"(\d\.\d+e-\d+|(?:[<>] )?\d+(?:\.\d+)? %)")
+_TIME = re.compile(r"\d{4}-(?:0[1-9]|1[0-2])-\d\dT\d\d:\d\d:[\d.]+Z")
 _LABELS = {
     "annual_pf_over_target": "over the target",
     "annual_pf_within_horizon": "nearing the target",
+    "damage_limit_within_horizon": "nearing the damage limit",
     "extreme_pf_over_target": "yielding over the target",
-    "extreme_annual_pf": "annual probability of yielding",
-    "producing_pf": "of it while producing",
-    "parked_pf": "of it while parked",
+    "model_mismatch": "gauges contradict the model",
     "stiffness_loss": "loss of stiffness",
-    "annual_pf": "annual failure probability",
-    "annual_pf_then": "annual failure probability then",
-    "target_annual_pf": "target",
-    "wind_speed_m_s": "wind speed (m/s)",
-    "acceleration_m_s2": "acceleration (m/s²)",
-    "hs_m": "significant wave height (m)",
+    "wall": "on own wall and curve",
+    "design_conditions": "relative to design",
+    "design_del": "relative to a design DEL",
     "fore_aft": "fore-aft",
     "side_side": "side-side",
     "scada": "SCADA",
     # What a change of the record may name.
+    "target_annual_pf": "target",
+    "extension_target_annual_pf": "target for extension",
+    "criteria": "criteria of the welds",
+    "anemometer": "nacelle transfer function or yaw error",
     "life": "commissioning, design life or baseline",
     "thresholds": "alert thresholds",
     "site": "hindcast, wakes or fleet learning",
     "sources": "reading of files",
     "sensors": "sensors or calibrations",
 }
-_UNITS = {
-    "_hz": "Hz",
-    "_kg_m": "kg m",
-    "_deg": "degrees",
-    "_mpa": "MPa",
-    "_percent": "%",
-    "_days": "days",
-    "_hours": "hours",
-}
+_UNITS = {"_hz": "Hz", "_deg": "degrees", "_days": "days", "_hours": "hours"}
 
 
 def alike(by_name: dict[str, Any]) -> list[tuple[Any, list[str]]]:
@@ -69,12 +72,10 @@ def alike(by_name: dict[str, Any]) -> list[tuple[Any, list[str]]]:
 
 def label(key: str) -> str:
     """A key that a later release brings is still shown."""
-    if key in _LABELS:
-        return _LABELS[key]
     for ending, unit in _UNITS.items():
         if key.endswith(ending):
             return f"{label(key.removesuffix(ending))} ({unit})"
-    return key.replace("_", " ")
+    return _LABELS.get(key, key.replace("_", " "))
 
 
 def probability(value: float, target: float | None = None) -> str:
@@ -117,8 +118,27 @@ def exact(value: float) -> str:
     return f"{value:z.6g}"
 
 
-def life(years: float | None) -> str:
-    """The status gives None for a life that is too long to compute."""
+def ratio(value: float) -> str:
+    """Or an index."""
+    return f"{value:z.2f}"
+
+
+def bearing(degrees: float) -> str:
+    point = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")[floor(degrees / 45 + 0.5) % 8]
+    return f"{round(degrees, 1):g}° ({point})"
+
+
+def limit(life: dict[str, Any]) -> str:
+    return life["governed_by"] if life["years"] < LONGEST_LIFE else "neither"
+
+
+def margin(years: float) -> str:
+    """Rounded down, as a permissible life is."""
+    return f"{floor(10 * years) / 10:+.1f}".replace("-", "\N{MINUS SIGN}")
+
+
+def fracture(years: float | None) -> str:
+    """The status gives None for a time to fracture that is too long to compute."""
     if years is None or years >= 999.5:
         return "> 999"
     if years < 0.1:
@@ -133,8 +153,16 @@ def duration(seconds: float) -> str:
     return f"{amount(seconds)} s" if seconds else "none"
 
 
-def minute(time: str) -> str:
-    return time[:16].replace("T", " ")
+def day(time: str) -> str:
+    return f"{int(time[8:10])} {month_text(time)}"
+
+
+def moment(time: str) -> str:
+    return f"{day(time)}, {time[11:16]} UTC"
+
+
+def times_spelt(message: str) -> str:
+    return _TIME.sub(lambda found: moment(found[0]), message)
 
 
 def plural(number: int, noun: str) -> str:

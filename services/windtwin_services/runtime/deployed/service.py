@@ -12,6 +12,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from windtwin.io.farm_file.loading import load_farm
+from windtwin_services.dashboard.inputs import farm_files
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.checkpoints import Checkpoints, Deployment
 from windtwin_services.runtime.deployed.database import open_database, viewing
@@ -60,6 +61,7 @@ class _Life:
     ) -> None:
         self._service, self._settings, self._monitor = service, settings, monitor
         self._farm_path, self._farm = farm_path, load_farm(farm_path)
+        farm_files(self._farm)
         self._role = role
         self._joined: Deployment | None = None
 

@@ -20,6 +20,7 @@ from windtwin.io.inbound import read_message
 from windtwin.twin.ingest import ingest
 from windtwin.twin.pipeline import Pipeline, Turbines
 from windtwin.twin.replay import rows_refused
+from windtwin_services.dashboard.recording import record_farm
 from windtwin_services.runtime.embedded import store
 from windtwin_services.runtime.embedded.run import adopt
 from windtwin_services.runtime.forwarding import forwarding
@@ -74,6 +75,7 @@ class _Engine:
         self._turbines = Turbines(farm, writer.read_state)
         self._pipeline = Pipeline(farm, writer, self._turbines)
         self._silences, self._monitor = silences, monitor
+        self._has_taken = False
         for turbine in farm.assets:
             silences.watch(turbine)
 
@@ -84,6 +86,9 @@ class _Engine:
         receipts: list[tuple[Future[Receipt], Receipt]] = [
             (delivery.answer, self._take(delivery.stream, delivery.bodies)) for delivery in wanted
         ]
+        if not self._has_taken and any(receipt.rows.used for _, receipt in receipts):
+            record_farm(self._connection, self._farm, None, streamed=True)
+            self._has_taken = True
         self._feed(self._silences.markers(began, self._turbines.damage.peek), save=True)
         self._connection.commit()
         self._monitor.saved()

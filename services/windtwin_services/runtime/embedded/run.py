@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,14 @@ from threadpoolctl import threadpool_limits
 
 from windtwin.farm.assets import Farm
 from windtwin.io.farm_file.loading import load_farm
+from windtwin.io.files import Layout, checksum_of, files_behind
 from windtwin.twin.continuity import basis_of, check_continues
 from windtwin.twin.feeding import Listener, ingest_files
 from windtwin.twin.pipeline import STAGES, Pipeline
 from windtwin.twin.replay import Progress, replay, row_counts
 from windtwin_services.dashboard import queries
+from windtwin_services.dashboard.inputs import farm_files
+from windtwin_services.dashboard.queries import Document
 from windtwin_services.dashboard.recording import record_farm
 from windtwin_services.runtime.embedded import store
 from windtwin_services.runtime.embedded.pool import Pool, edition_of
@@ -41,16 +45,18 @@ def run(
 ) -> dict[str, Any]:
     """Returns the status, with this run's `rows`."""
     edition, farm = edition_of(farm_path), load_farm(farm_path)
+    farm_files(farm)
+    files: dict[Path, Document] = {}
     with suppress(store.NoStoreError), store.reading(folder) as connection:
         check_store(connection, farm, farm_path)
     pool = Pool(edition, basis_of(farm))
     # The matrices are small: more threads only wait for each other, and change the last bits.
     with closing(pool), closing(Spool(_starting(pool, jobs))) as spool, threadpool_limits(1):
         read, rejected = ingest_files(
-            farm, paths, spool.add, listener, turbine=turbine, start=start
+            farm, paths, spool.add, _checksumming(listener, files), turbine=turbine, start=start
         )
         with store.writing(folder) as connection:
-            adopt(connection, farm, farm_path)
+            adopt(connection, farm, farm_path, list(files.values()))
             turbines = _assigned(pool, farm, spool, connection) if pool else None
             pipeline = Pipeline(farm, store.Writer(connection), turbines)
             unused = _feed(pipeline, spool, connection, listener).unused
@@ -64,12 +70,25 @@ def run(
     return status | {"rows": rows}
 
 
-def adopt(connection: Connection, farm: Farm, farm_path: Path) -> None:
+def _checksumming(listener: Listener, files: dict[Path, Document]) -> Listener:
+    """Fills `files` with those that are read, and so with none that a folder's reader skips."""
+
+    def opened(layout: Layout) -> None:
+        for path in files_behind(layout.table):
+            files[path] = files.get(path) or checksum_of(path)
+        listener.opened(layout)
+
+    return replace(listener, opened=opened)
+
+
+def adopt(
+    connection: Connection, farm: Farm, farm_path: Path, files: Sequence[Document] = ()
+) -> None:
     """Makes the store this farm file's, if it may continue what is there."""
     check_store(connection, farm, farm_path)
     store.write_note(connection, "basis", basis_of(farm))
     store.write_note(connection, "log", None)  # A backup that goes on leaves its log.
-    record_farm(connection, farm, None)
+    record_farm(connection, farm, None, files=files)
 
 
 def check_store(connection: Connection, farm: Farm, farm_path: Path) -> None:
