@@ -94,7 +94,7 @@ def run(
 
 @app.command()
 def status(store: Store = None, as_json: Json = False) -> None:
-    """Print each weld's damage, failure probability and remaining life, and the open alerts."""
+    """Print each weld's permissible life, damage and failure probability, and the open alerts."""
     show(status_in(store), views.status, as_json)
 
 

@@ -5,17 +5,12 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 from rich.table import Table
 
+from windtwin.twin.history import NO_VERDICT, damage_by_source, until_text, years_text
 from windtwin_services.cli.terminal import Document, add_row, new_table
 
 
 def _number(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
-
-
-def _years(value: float | None) -> str:
-    if value is None or value >= 999.5:
-        return ">999"
-    return f"{value:.1f}" if value < 9.95 else f"{value:.0f}"
 
 
 def _when(document: Document) -> str:
@@ -32,27 +27,69 @@ def status(document: Document) -> Iterator[RenderableType]:
     if rows := document.get("rows"):
         yield f"Rows: {row_counts(rows)}"
     turbines = document["turbines"]
-    yield from ("", _structures(turbines), "", _rotors(turbines), "", _welds(turbines), "")
+    for table in (_verdicts, _welds, _structures, _rotors):
+        yield from ("", table(turbines))
+    yield ""
     if (outlook := _outlook(turbines)).row_count:
         yield from (outlook, "")
     if forecasts := {name: t["forecast"] for name, t in turbines.items() if t.get("forecast")}:
         yield from (_forecasts(forecasts), "")
     if (sensors := _faulty_sensors(turbines)).row_count:
         yield from (sensors, "")
-    yield "Damage is at the worst heading, and the shares say where it came from."
-    yield "Life left is the median, with the 10 % and 90 % quantiles."
-    yield "Lifetime damage has 95 % of the climate's error. Site is the weight of the turbine's own"
-    yield "climate in it, and Gauges the factor that they put on the model's stress."
-    yield "Damping is a factor on the model's. A dash is what the data does not tell."
-    if any(turbine["generic"] for turbine in turbines.values()):
-        yield "A generic model is sized from the datasheet, not from the real tower."
+    yield from _legend(turbines)
     if document["rejected"]:
         yield f"The store holds {document['rejected']:,} rejected rows: see 'windtwin rejected'."
     yield ""
     for alert in document["alerts"]:
         yield alert_text(alert)
+    for name, turbine in turbines.items():
+        for weld_name, weld in turbine["welds"].items():
+            yield from (f"WARNING: {name} {weld_name}: {each}" for each in weld.get("warnings", ()))
     if not document["alerts"]:
         yield f"No alerts. The target is {document['target_annual_pf']:.1e} a year."
+
+
+def _legend(turbines: Document) -> Iterator[str]:
+    welds = [weld for turbine in turbines.values() for weld in turbine["welds"].values()]
+    if any("permissible_life" not in weld for weld in welds):
+        yield f"Where the permissible life is a dash, {NO_VERDICT}."
+    yield "The permissible life ends when the annual failure probability (pf) first passes"
+    yield "the target, or damage times the design fatigue factor reaches 1. Beta is the"
+    yield "annual reliability index, and DEL the site's equivalent load over the design's."
+    if any(weld.get("relative") for weld in welds):
+        yield "* Judged relative to design: the weld is taken as just good enough for it."
+    yield "Damage is at the worst heading, and the shares say where it came from."
+    yield "Lifetime damage has 95 % of the wind's and sea's error. Site is the weight of"
+    yield "the turbine's own climate in it, and Gauges their factor on the model's stress."
+    yield "Damping is a factor on the model's. A dash is what the data does not tell."
+    if any(_yaw(turbine).get("unconfirmed") for turbine in turbines.values()):
+        yield "? Unconfirmed, and left out of the damage: the anemometer could explain it."
+    if any(turbine["generic"] for turbine in turbines.values()):
+        yield "A generic model is sized from the datasheet, not from the real tower."
+
+
+def _yaw(turbine: Document) -> Document:
+    return turbine["parameters"].get("yaw_misalignment_deg") or {}
+
+
+def _verdicts(turbines: Document) -> Table:
+    table = new_table("Turbine", "Weld", "May run until", "Years", "Limit", "Beta", "DEL", names=3)
+    for name, turbine in turbines.items():
+        for weld_name, weld in turbine["welds"].items():
+            if (life := weld.get("permissible_life")) is None:
+                add_row(table, name, weld_name, *"-----")
+                continue
+            add_row(
+                table,
+                name,
+                weld_name + "*" * bool(weld["relative"]),
+                until_text(life),
+                years_text(life["years"]),
+                life["governed_by"],
+                _number(weld["annual_beta"], ".2f"),
+                _number(weld["del_ratio"], ".2f"),
+            )
+    return table
 
 
 def alert_text(alert: Document) -> str:
@@ -110,26 +147,22 @@ def _rotors(turbines: Document) -> Table:
 def _estimate(parameter: Document | None, scale: float = 1.0) -> str:
     if parameter is None or not parameter["estimated"]:
         return "-"
-    return f"{parameter['low'] * scale:z.1f} to {parameter['high'] * scale:z.1f}"
+    mark = " ?" * parameter.get("unconfirmed", False)
+    return f"{parameter['low'] * scale:z.1f} to {parameter['high'] * scale:z.1f}{mark}"
 
 
 def _welds(turbines: Document) -> Table:
-    headers = ("Damage", "Meas.", "Model", "Assumed", "Annual pf", "Life left, years")
+    headers = ("Damage", "Meas.", "Model", "Assumed", "Annual pf", "Heading")
     table = new_table("Turbine", "Weld", *headers, names=2)
     for name, turbine in turbines.items():
         for weld_name, weld in turbine["welds"].items():
             if weld["damage"] is None:
                 add_row(table, name, weld_name, *"-----", weld["unknown"]["damage"])
                 continue
-            worst = next(
-                h for h in weld["headings"] if h["heading_deg"] == weld["worst_heading_deg"]
-            )
-            shares = [
-                _share(worst[kind], weld["damage"]) for kind in ("measured", "modelled", "assumed")
-            ]
-            p10, p50, p90 = map(_years, weld["remaining_life_years"].values())
+            shares = [_share(part or 0, weld["damage"]) for part in damage_by_source(weld).values()]
+            heading = weld.get("inspect_heading_deg", weld["worst_heading_deg"])
             figures = f"{weld['damage']:.3g}", *shares, f"{weld['annual_pf']:.1e}"
-            add_row(table, name, weld_name, *figures, f"{p50} ({p10} to {p90})")
+            add_row(table, name, weld_name, *figures, "all" if heading is None else f"{heading:g}")
     return table
 
 
@@ -188,13 +221,17 @@ def windows(document: Document) -> Iterator[RenderableType]:
                 _number(window["wind_speed"], ".1f"),
                 _number(max(measured.get("damage", []), default=None), ".2e"),
                 _number(max(modelled["damage"]) if modelled.get("seconds") else None, ".2e"),
-                _number(max(measured.get("del_mpa", []), default=None), ".1f"),
+                _number(
+                    max(measured.get("del_mpa") or modelled.get("del_mpa") or [], default=None),
+                    ".1f",
+                ),
                 _number(max(measured.get("max_mpa", []), default=None), ".1f"),
                 _number(min(measured.get("min_mpa", []), default=None), ".1f"),
             )
     yield from (table, "", _findings(document["windows"]), "")
     yield "Wind is in m/s. Each other figure is for its own worst heading."
-    yield f"DEL is the measured nominal range in MPa, at slope {document['del_slope']} and 1 Hz."
+    yield f"DEL is the nominal range in MPa, at slope {document['del_slope']} and 1 Hz."
+    yield "It is the measured one where there is one, and else the model's."
     yield "Max and Min are in MPa about the window's mean."
 
 

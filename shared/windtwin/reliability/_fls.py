@@ -57,11 +57,11 @@ class FlsRisk:
 
 
 def fls_risk(terms: Sequence[DamageTerm], resistance: Resistance, years: int = 1) -> FlsRisk:
-    """At most three terms."""
-    terms = [term for term in terms if np.count_nonzero(term.so_far + term.per_year)]
-    if not terms:
+    """The terms may have at most three different errors."""
+    if not any(np.count_nonzero(term.so_far + term.per_year) for term in terms):
         return FlsRisk(0.0, (0.0,) * years, (None,) * 3)
-    nodes = _damage_at_nodes(terms, resistance)
+    weight, so_far, per_year = damage_at_nodes(terms, resistance)
+    nodes = Nodes(weight, so_far.sum(axis=0), per_year)
     failing, sound = (each.tolist() for each in yearly_shares(resistance.scores, nodes, years))
     annual = tuple(
         1.0 if survival < _NO_SURVIVOR else min(max(rise / survival, 0.0), 1.0)
@@ -71,7 +71,12 @@ def fls_risk(terms: Sequence[DamageTerm], resistance: Resistance, years: int = 1
     return FlsRisk(min(failing[0], 1.0), annual, life)
 
 
-def _damage_at_nodes(terms: Sequence[DamageTerm], resistance: Resistance) -> Nodes:
+def damage_at_nodes(
+    every: Sequence[DamageTerm], resistance: Resistance, least_weight: float = 0.0
+) -> tuple[Floats, Floats, Floats]:
+    """The lattice's weights, each term's damage so far at its nodes, and all terms' in a year."""
+    rows = [row for row, term in enumerate(every) if np.count_nonzero(term.so_far + term.per_year)]
+    terms = [every[row] for row in rows]
     errors = np.array([term.errors for term in terms])
     covariance = errors @ errors.T
     variances, axes = np.linalg.eigh(covariance)
@@ -81,13 +86,14 @@ def _damage_at_nodes(terms: Sequence[DamageTerm], resistance: Resistance) -> Nod
     sharpness = np.abs(slopes[:, None] * loadings).max(axis=0) / resistance.spread
     steps = np.floor(20 * np.minimum(_STEP / np.hypot(1, sharpness), 0.9)) / 20
     nodes, weight = _lattice(tuple(np.maximum(steps, _FINEST).tolist()))
+    heavy = np.count_nonzero(weight >= least_weight)
     centres = np.array([term.bias for term in terms]) - covariance.diagonal() / 2
-    logs = loadings @ nodes + centres[:, None]
-    found = Nodes(weight, np.zeros(len(weight)), np.zeros(len(weight)))
-    for term, log in zip(terms, logs, strict=True):
-        found.so_far[:] += damage_at(term.so_far, log)
-        found.per_year[:] += damage_at(term.per_year, log)
-    return found
+    logs = loadings @ nodes[:, :heavy] + centres[:, None]
+    so_far, per_year = np.zeros((len(every), heavy)), np.zeros(heavy)
+    for row, term, log in zip(rows, terms, logs, strict=True):
+        so_far[row] = damage_at(term.so_far, log)
+        per_year += damage_at(term.per_year, log)
+    return weight[:heavy], so_far, per_year
 
 
 @lru_cache(maxsize=64)
@@ -119,7 +125,7 @@ def _life_quantiles(resistance: Resistance, nodes: Nodes) -> tuple[float | None,
     return tuple(map(quantile, (0.1, 0.5, 0.9)))
 
 
-_SHARED = ("model", "parameters", "guessed_inputs", "climate")
+_SHARED = ("model", "parameters", "guessed_inputs", "climate", "anemometer")
 _COMMON = np.arange(-12, 16, 0.2)
 _WEIGHTS = np.exp(-(_COMMON**2) / 2) / np.exp(-(_COMMON**2) / 2).sum()
 _MOST_SHARED = 0.95

@@ -6,13 +6,14 @@ Damage bends with the soil and is least at no yaw error, so a Gaussian process c
 Tower thickness and damping go by their gradients.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
-from windtwin.assimilation._state import faults_of, parameters_of
+from windtwin.assimilation._state import PRIORS, State, faults_of, parameters_of
 from windtwin.climate._design import DesignClimate
 from windtwin.climate._prior import ClimatePrior, blend, hindcast_variance, record_variance
 from windtwin.core._gaussian_process import interpolant
@@ -20,10 +21,11 @@ from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Posterior, SiteClimate
 from windtwin.core.time import YEAR_S
-from windtwin.farm._stochastic import log_spread
+from windtwin.farm._stochastic import CLASS_COV, log_spread
 from windtwin.farm.assets import Asset
 from windtwin.fatigue._stress_scales import NOMINAL, local_slopes
-from windtwin.turbine._conditions import REGIMES, RotorFaults, regimes_of
+from windtwin.turbine._beam import Parameters
+from windtwin.turbine._conditions import REGIMES, Conditions, RotorFaults, regimes_of
 from windtwin.turbine._turbine import Turbine
 
 #: In place of no damage, which has no logarithm.
@@ -94,6 +96,8 @@ def doubts(turbine: Turbine, climate: DesignClimate, posterior: Posterior) -> li
     process = _process(turbine, climate, _nearest(mean, _LATTICE))
     yaw = posterior.parameters.get("yaw_misalignment_deg")
     yaws = (yaw.mean + (yaw.high - yaw.low) / 3.92 * _YAW_NODES) if yaw else 0 * _YAW_NODES
+    if yaw and yaw.unconfirmed:
+        yaws = PRIORS[State.YAW].spread * _YAW_NODES
     offsets = covariance[0, 0] ** 0.5 * _SOIL_NODES
     used = faults_of(posterior).yaw_misalignment_deg
     found = process.at(mean[0] + np.append(offsets, 0.0), np.append(yaws, used))
@@ -145,6 +149,37 @@ def _gradient(turbine: Turbine, climate: DesignClimate, log_mean: tuple[float, .
     return (rise / _PROBE / local_slopes(damage[0])).T
 
 
+@lru_cache(maxsize=256)
+def _wind_gradient(turbine: Turbine, climate: DesignClimate) -> Floats:
+    """The change of log equivalent stress, (3, welds): with log wind speed alone, with the class's
+    turbulence following it, and with log turbulence alone."""
+    cases, shares = climate.cases(turbine)
+
+    def damage(conditions: Conditions) -> Floats:
+        rates = turbine.damage_per_second(conditions, Parameters(), np.zeros(1))[:, :, 0]
+        return np.maximum(np.einsum("c,cws->ws", shares, rates), NEXT_TO_NONE)
+
+    before, wind = damage(cases), cases.wind_speed * np.exp(_PROBE)
+    probes = (
+        replace(cases, wind_speed=wind),
+        replace(cases, wind_speed=wind, wind_speed_std=climate.turbulence(wind)),
+        replace(cases, wind_speed_std=cases.wind_speed_std * np.exp(_PROBE)),
+    )
+    rise = np.log([damage(probe)[:, NOMINAL] / before[:, NOMINAL] for probe in probes])
+    return rise / _PROBE / local_slopes(before)
+
+
+def anemometer_spread(asset: Asset, weld: int, without_turbulence: float) -> float:
+    """The deviation of log stress from its bias, where that share of its rows lacks turbulence."""
+    model = asset.stochastic[weld]
+    alone, followed, gusts = _wind_gradient(asset.turbine, asset.climate)[:, weld].tolist()
+    logged = 1 - without_turbulence
+    return math.hypot(
+        log_spread(model.anemometer_speed_cov) * (logged * alone + without_turbulence * followed),
+        log_spread(model.anemometer_turbulence_cov) * logged * gusts,
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Outlook:
     """For one weld, by the updated model before any correction from gauges."""
@@ -181,9 +216,7 @@ def outlook(
     faults = RotorFaults(site.imbalance_kg_m, site.yaw_misalignment_deg)
     then, _ = yearly_damage(turbine, climate, headings, site.log_mean, faults)
     own = site.per_year * (prior.sum(axis=1) / then.sum(axis=1))[:, None]
-    welds = zip(
-        found, np.maximum(own, NEXT_TO_NONE), regime_shares(site.regimes).T, spreads, strict=True
-    )
+    welds = zip(found, np.maximum(own, NEXT_TO_NONE), regime_shares(site.regimes).T, strict=True)
     return [_outweighed(asset.prior, site, *weld) for weld in welds]
 
 
@@ -193,14 +226,15 @@ def _outweighed(
     before: Outlook,
     own: Floats,
     regimes: Floats,
-    spread: float,
 ) -> Outlook:
     slope = float(local_slopes(before.per_year.sum(axis=0)))
     conflict = np.log(own[:, NOMINAL].max() / before.per_year[:, NOMINAL].max()) / slope
-    lacks, has = _differences(prior, site, spread)
-    variances = before.climate_spread**2 + has, record_variance(np.array(site.days)) + lacks
-    mix = blend(*variances, float(conflict))
+    # The weights go by the usual error, or more doubt of the class could lower the damage.
+    lacks, has = _differences(prior, site, log_spread(CLASS_COV))
+    usual, _ = _prior_error(prior, log_spread(CLASS_COV))
+    mix = blend(usual + has, record_variance(np.array(site.days)) + lacks, float(conflict))
     share, rest = mix.weight, 1 - mix.weight
+    variance = mix.variance + rest**2 * (before.climate_spread**2 - usual)
     return replace(
         before,
         # In stress. In logarithms a record without damage would wipe out the prior at any weight.
@@ -208,7 +242,7 @@ def _outweighed(
         regimes=share * regimes + rest * before.regimes,
         site_weight=share,
         # What is guessed is an error of its own.
-        climate_spread=max(mix.variance - share**2 * lacks - rest**2 * has, 0.0) ** 0.5,
+        climate_spread=max(variance - share**2 * lacks - rest**2 * has, 0.0) ** 0.5,
         guessed_share=share * max(site.guessed) + rest * before.guessed_share,
     )
 

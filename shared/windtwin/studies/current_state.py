@@ -39,7 +39,7 @@ class FarmState:
         return CurrentState(asset, estimate, age_s / YEAR_S, found)
 
     def as_designed(self, asset: Asset) -> CurrentState:
-        """At the same age, in the design class and its wakes, with no data of any kind."""
+        """At the same age, in the design class, with no data of any kind."""
         asset = replace(asset, prior=replace(asset.prior, hindcast=None))
         estimate, age_s = _nothing_seen(self.farm, asset), self._age_s(asset)
         found = weld_damages(self.farm, asset, estimate, age_s, [None] * len(asset.turbine.welds))

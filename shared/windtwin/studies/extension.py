@@ -13,7 +13,7 @@ from windtwin.climate._prior import ClimatePrior
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.farm.assets import Asset
-from windtwin.fatigue._stress_scales import NOMINAL, local_slopes, rescaled
+from windtwin.fatigue._stress_scales import NOMINAL, damage_at, local_slopes
 from windtwin.reliability._fls import fls_risk
 from windtwin.reliability._outlook import NEXT_TO_NONE
 from windtwin.reliability._resistance import resistance_of
@@ -23,6 +23,8 @@ from windtwin.turbine._conditions import REGIMES, regimes_of
 from windtwin.turbine._model import OperatingPoint, TurbineModel
 from windtwin.turbine._turbine import Turbine
 from windtwin.turbine._wind import AIR_DENSITY
+from windtwin.twin.history import years_to_target
+from windtwin.twin.reliability._life import permissible_lives
 
 _INDUCTIONS = np.linspace(0, 1 / 3, 200)
 _THRUSTS, _POWERS = (4 * _INDUCTIONS * (1 - _INDUCTIONS) ** n for n in (1, 2))
@@ -56,7 +58,7 @@ def _thrust_kept(coefficient: Floats, power_kept: Floats) -> Floats:
     return np.interp(power * power_kept, _POWERS, _THRUSTS) / np.interp(power, _POWERS, _THRUSTS)
 
 
-#: The target's crossing is looked for so many years beyond the extension.
+#: The annual probability is given for so many years beyond the extension.
 _YEARS_BEYOND = 30
 _NO_BLADES = "The built-in model, which gives the change in load, has no blades."
 
@@ -81,7 +83,7 @@ def study_extension(
     }
     turbines = {}
     for asset in assets:
-        current, target = farm_state.monitored(asset), farm_state.farm.target_annual_pf
+        current, target = farm_state.monitored(asset), farm_state.farm.extension_target_annual_pf
         ahead = max(math.ceil(asset.design_life_years - current.age_years - 0.01), 0) + years
         cases = {
             name: _outcomes(current, change, ahead, target) for name, change in changes.items()
@@ -96,12 +98,14 @@ def study_extension(
             "age_years": current.age_years,
             "design_life_years": asset.design_life_years,
             "years_ahead": ahead,
+            "years_needed": max(asset.design_life_years - current.age_years, 0.0) + years,
             "welds": welds,
         }
     return {
         "version": 1,
         "farm": farm_state.farm.name,
         "target_annual_pf": farm_state.farm.target_annual_pf,
+        "extension_target_annual_pf": farm_state.farm.extension_target_annual_pf,
         "extension_years": years,
         "curtailed_to": curtailed,
         "scoured_to": scoured,
@@ -110,7 +114,7 @@ def study_extension(
 
 
 def _outcomes(
-    current: CurrentState, change: Change, ahead: int, target: float
+    current: CurrentState, change: Change, ahead: int, second_target: float | None
 ) -> list[dict[str, Any]]:
     asset, posterior = current.asset, current.estimate.posterior
     logs = (posterior.log_mean[0] + math.log(change.soil), *posterior.log_mean[1:])
@@ -131,21 +135,24 @@ def _outcomes(
         if weld.blade and change.power < 1:
             outcomes.append({"unknown": _NO_BLADES})
             continue
-        *past, unseen = account.terms()
-        future = rescaled(unseen.per_year[None], 0.0 if weld.blade else shift)[0]
-        terms = [*past, replace(unseen, per_year=future)]
+        moved, target = 0.0 if weld.blade else shift, account.criteria.target_annual_pf
+        resistance = resistance_of(account.stochastic)
         by_year = fls_risk(
-            terms, resistance_of(account.stochastic), ahead + _YEARS_BEYOND
+            account.terms(moved), resistance, ahead + _YEARS_BEYOND
         ).annual_pf_by_year
+        targets = [each for each in (target, second_target) if each]
+        life, *extended = permissible_lives(asset, account, targets, moved)
+        future = float(damage_at(account.yearly, np.array(moved)))
         outcomes.append(
             {
-                "stress_factor": 1.0 if weld.blade else math.exp(shift),
-                "damage_at_end": sum(
-                    t.so_far[NOMINAL] + ahead * t.per_year[NOMINAL] for t in terms
-                ),
+                "stress_factor": math.exp(moved),
+                "permissible_life": life.model_dump(mode="json"),
+                "extension_life": extended[0].model_dump(mode="json") if extended else None,
+                "target_annual_pf": target,
+                "damage_at_end": account.damage + ahead * future,
                 "highest_annual_pf": max(by_year[:ahead]),
-                "within_target": max(by_year[:ahead]) <= target,
-                "years_to_target": next((n for n, pf in enumerate(by_year) if pf > target), None),
+                "within_target": life.by_target_years >= ahead,
+                "years_to_target": years_to_target({"permissible_life": dict(life)}, target),
                 "annual_pf_by_year": list(by_year),
                 "extreme_annual_pf": load.annual_pf if load else None,
             }

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from windtwin.core.errors import InputError
+from windtwin.twin.history import LONGEST_LIFE, until_text, years_text
 from windtwin_services.cli.options import FarmFile, Json
 from windtwin_services.cli.studies.options import Page, Start
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
@@ -16,7 +17,7 @@ CASES = {
     "scoured": "Scoured",
     "design_only": "Design only",
 }
-_SUMMARY, _PLOTTED = "Years until the target is passed", 12
+_SUMMARY, _PLOTTED = "Permissible life, in years from today", 12
 _MOST_TURBINES = 500
 
 
@@ -55,7 +56,7 @@ def command(
         for id_, t in document["turbines"].items()
         for name, cases in t["welds"].items()
     ]
-    welds.sort(key=lambda weld: -weld[3]["as_is"]["highest_annual_pf"])
+    welds.sort(key=lambda weld: weld[3]["as_is"]["permissible_life"]["until"])
     details = {f"{weld[0]}, {weld[1]}": weld[2:] for weld in welds[:_PLOTTED]}
     sections = [_summary(welds), *(_detail(title, rest[1]) for title, rest in details.items())]
     title = f"Life extension of {document['farm']}"
@@ -64,10 +65,7 @@ def command(
         from windtwin_services.cli.studies import plots
         from windtwin_services.cli.studies.outline import write_page
 
-        target = document["target_annual_pf"]
-        write_page(
-            out, outline, {t: plots.futures(*rest, CASES, target) for t, rest in details.items()}
-        )
+        write_page(out, outline, {t: plots.futures(*rest, CASES) for t, rest in details.items()})
     show(document, lambda _: outline.for_terminal(), as_json)
 
 
@@ -75,19 +73,24 @@ _Weld = tuple[str, str, Document, Document]
 
 
 def _lead(document: Document, welds: list[_Weld], stored: bool) -> list[str]:
-    def passing(case: str) -> int:
-        return len(document["turbines"]) - len(
-            {id_ for id_, _, _, c in welds if not c[case].get("within_target")}
-        )
+    def passing(case: str, life: str = "permissible_life") -> int:
+        short = {
+            id_
+            for id_, _, turbine, cases in welds
+            if life not in cases[case] or cases[case][life]["years"] < turbine["years_needed"]
+        }
+        return len(document["turbines"]) - len(short)
 
     lead = [
-        f"Of {len(document['turbines'])} turbines, {passing('as_is')} keep every weld within the "
-        f"target of {document['target_annual_pf']:.1e} a year until {document['extension_years']} "
-        "years past the design life. "
+        f"Of {len(document['turbines'])} turbines, {passing('as_is')} may run until "
+        f"{document['extension_years']} years past the design life. "
         f"With power limited to {document['curtailed_to']:.0%} from today, "
-        f"{passing('curtailed')} do. With {document['scoured_to']:.0%} of today's soil stiffness, "
-        f"{passing('scoured')} do. By the design assumptions alone, {passing('design_only')} do."
+        f"{passing('curtailed')} may. With {document['scoured_to']:.0%} of today's soil stiffness, "
+        f"{passing('scoured')} may. By the design assumptions alone, {passing('design_only')} may."
     ]
+    if second := document["extension_target_annual_pf"]:
+        count = passing("as_is", "extension_life")
+        lead.append(f"As they are and under the extension's target of {second:.1e}, {count} may.")
     lead += ["There is no store, so every turbine is taken as new."] * (not stored)
     generic = any(turbine["generic"] for turbine in document["turbines"].values())
     return (
@@ -100,7 +103,7 @@ def _summary(welds: list[_Weld]) -> Section:
         (
             id_,
             name,
-            str(turbine["years_ahead"]),
+            f"{turbine['years_needed']:.1f}",
             *(_years(cases[case]) for case in CASES),
             _gain(cases),
         )
@@ -113,24 +116,24 @@ def _summary(welds: list[_Weld]) -> Section:
 
 
 def _years(case: Document) -> str:
-    if "unknown" in case:
-        return "unknown"
-    years = case["years_to_target"]
-    return f">{len(case['annual_pf_by_year']) - 1}" if years is None else str(years)
+    return "unknown" if "unknown" in case else years_text(case["permissible_life"]["years"])
 
 
 def _gain(cases: Document) -> str:
-    now, designed = (cases[case]["years_to_target"] for case in ("as_is", "design_only"))
-    last = len(cases["as_is"]["annual_pf_by_year"]) - 1
-    if now is None:
-        return "-" if designed is None else f">{last - designed:+d}"
-    return f"<{now - last:+d}" if designed is None else f"{now - designed:+d}"
+    now, designed = (cases[case]["permissible_life"]["years"] for case in ("as_is", "design_only"))
+    if min(now, designed) >= LONGEST_LIFE:
+        return "-"
+    return (
+        ">" * (now >= LONGEST_LIFE) + "<" * (designed >= LONGEST_LIFE) + f"{now - designed:+z.1f}"
+    )
 
 
 def _detail(title: str, cases: Document) -> Section:
     rows = [
         (
             name,
+            until_text(case["permissible_life"]),
+            case["permissible_life"]["governed_by"],
             f"{case['stress_factor']:.2f}" if key != "design_only" else "",
             f"{case['damage_at_end']:.3g}",
             f"{case['highest_annual_pf']:.1e}",
@@ -139,5 +142,5 @@ def _detail(title: str, cases: Document) -> Section:
         for key, name in CASES.items()
         if "unknown" not in (case := cases[key])
     ]
-    headers = "Case", "Future stress", "Damage at the end", "Highest annual pf", "Yield pf"
+    headers = "Case", "Until", "Limit", "Stress", "End damage", "Top pf", "Yield pf"
     return Section(title, [Grid(headers, rows)])

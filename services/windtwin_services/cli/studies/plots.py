@@ -244,7 +244,7 @@ def perturbations(weld: Document) -> Figure:
     return figure.update_yaxes(title="Change in the probability, %", col=1)
 
 
-def futures(turbine: Document, cases: Document, names: dict[str, str], target: float) -> Figure:
+def futures(turbine: Document, cases: Document, names: dict[str, str]) -> Figure:
     figure = titled("Age, years", "Annual failure probability", 360)
     age, shown = turbine["age_years"], turbine["years_ahead"] + 5
     for colour, (key, name) in zip(_COLOURS, names.items(), strict=False):
@@ -255,7 +255,7 @@ def futures(turbine: Document, cases: Document, names: dict[str, str], target: f
         )
     figure.add_scatter(
         x=[age, age + shown - 1],
-        y=[target] * 2,
+        y=[cases["as_is"]["target_annual_pf"]] * 2,
         name="Target",
         mode="lines",
         line={"color": "black", "dash": "dash", "width": 1},

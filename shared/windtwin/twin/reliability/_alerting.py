@@ -1,14 +1,11 @@
-"""From verdicts to open alerts, and to the few changes of them that are worth a message."""
+"""From verdicts to open alerts, with one message for each change of state or severity."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from windtwin.core.time import DAY
 from windtwin.twin.results import Concern, Evidence, Severity
 
-#: New figures alone are sent no more often than this.
-_REPEAT = DAY
 #: The level of a verdict that is a plain yes.
 FIRING = 2.0
 
@@ -52,7 +49,7 @@ def judge(
         if severity is not None:
             concern = _concern(verdict, severity, sent.since if sent else time, verdict.action)
             concerns.append(concern)
-            if _is_news(concern, sent, time):
+            if sent is None or sent.severity != severity:
                 book[verdict.id] = Sent(concern.message, severity, time, concern.since)
                 news.append(("firing", concern))
         elif sent is not None:
@@ -68,12 +65,6 @@ def _severity(verdict: Verdict, sent: Sent | None, release: float) -> Severity |
     was_critical = sent is not None and sent.severity == "critical"
     critical = verdict.level > verdict.critical_level * (release if was_critical else 1)
     return "critical" if critical else "warning"
-
-
-def _is_news(concern: Concern, sent: Sent | None, time: int) -> bool:
-    if sent is None or sent.severity != concern.severity:
-        return True
-    return sent.message != concern.message and time >= sent.time + _REPEAT
 
 
 def _concern(verdict: Verdict, severity: Severity, since: int | None, action: str) -> Concern:

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from windtwin.climate._prior import coverage
+from windtwin.climate._storm_statistics import reference_turbulence
 from windtwin.climate._storms import StormClimate
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import Estimate, SiteClimate
-from windtwin.core.time import HOUR, SECOND, YEAR_S, to_datetime
+from windtwin.core.time import DAY, HOUR, SECOND, YEAR_S
 from windtwin.farm._stochastic import log_spread
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL
@@ -19,12 +22,16 @@ from windtwin.reliability._fls_sampling import solve
 from windtwin.reliability._resistance import resistance_of
 from windtwin.reliability._uls import UlsRisk, storms_of, uls_risks
 from windtwin.reliability._weld_damage import BOUNDS, WeldDamage, weld_damages
+from windtwin.twin.history import LONGEST_LIFE
+from windtwin.twin.reliability._life import day_at, permissible_lives
 from windtwin.twin.results import (
     Assessment,
     Climate,
     HeadingDamage,
     LearnedError,
+    PermissibleLife,
     Projection,
+    Relative,
     Solution,
     System,
     WeldAssessment,
@@ -46,17 +53,28 @@ def assess(
     if as_of is None or as_of < asset.commissioned:
         age_s = system = None
         why = "not commissioned yet" if as_of else "the farm has no data yet, and so no time"
-        welds = dict.fromkeys(names, unknown_weld(why))
+        welds = {name: _unknown_weld(asset, index, why) for index, name in enumerate(names)}
     else:
         age_s = (as_of - asset.commissioned) / SECOND
         found = weld_damages(farm, asset, estimate, age_s, corrections)
-        parts = zip(names, found, uls_risks(asset, posterior, storms), strict=True)
-        welds = {name: assess_weld(farm, asset, each, load, as_of) for name, each, load in parts}
+        loads = uls_risks(asset, posterior, storms)
+        slow = ledger.undersampled_s or (0.0,) * len(names)
+        welds = {
+            name: _weld(farm, asset, index, found[index], loads[index], slow[index])
+            for index, name in enumerate(names)
+        }
         system = _system(asset, list(welds.values()))
     forecast = estimate.forecast
     if forecast is not None and (as_of or 0) >= forecast.start + forecast.hours * HOUR:
         forecast = None
+    lives = {name: weld.permissible_life for name, weld in welds.items() if weld.permissible_life}
+    governing = min(lives, key=lambda n: (lives[n].until, -(welds[n].annual_pf or 0)), default=None)
+    life, design_end = lives.get(governing or ""), day_at(asset, asset.design_life_years)
+    extended = [weld.extension_life for weld in welds.values() if weld.extension_life]
+    extension = min(extended, key=lambda each: each.until, default=None)
     reasons = {
+        "permissible_life": (life, why),
+        "extension_life": (extension, why or _NO_SECOND_TARGET),
         "system": (system, why),
         "windows_outside_surrogate": (turbine.load_surrogate, "it has no surrogate"),
         "operation": (estimate.operation, "no SCADA has come yet"),
@@ -72,6 +90,14 @@ def assess(
         generic=asset.generic,
         age_years=None if age_s is None else age_s / YEAR_S,
         design_life_years=asset.design_life_years,
+        design_life_until=design_end,
+        permissible_life=life,
+        governing_weld=governing,
+        years_beyond_design_life=(life.until - design_end).days * DAY / SECOND / YEAR_S
+        if life
+        else None,
+        extension_target_annual_pf=farm.extension_target_annual_pf,
+        extension_life=extension,
         windows=ledger.windows,
         windows_assimilated=posterior.windows,
         windows_without_turbulence=ledger.without_turbulence,
@@ -91,12 +117,21 @@ def assess(
 
 
 def _climate(asset: Asset, site: SiteClimate | None, storms: StormClimate) -> Climate:
+    design, weather = asset.climate.wind, np.array(site.weather) if site else None
     return Climate(
         prior=asset.prior.source,
         days=sum(site.days) if site else 0.0,
         seasons_covered=float(coverage(np.array(site.days)).mean()) if site else 0.0,
         wake_neighbours=len(asset.prior.wakes),
         fifty_year_wind_m_s=storms.fifty_year_wind,
+        mean_wind_m_s=None if weather is None else weather[0],
+        reference_turbulence=None
+        if weather is None
+        else reference_turbulence(asset.climate, weather),
+        design_class=design.name,
+        design_mean_wind_m_s=design.mean_wind,
+        design_reference_turbulence=design.reference_turbulence,
+        design_fifty_year_wind_m_s=design.fifty_year_wind,
     )
 
 
@@ -115,10 +150,19 @@ def _system(asset: Asset, welds: list[WeldAssessment]) -> System:
 
 #: How far the years are projected beyond the design life, or beyond today if that has ended.
 _YEARS_BEYOND = 10
-_NO_GAUGES = "no gauges on a turbine of this model have seen this height"
+_NO_GAUGES = "no believed gauges on a turbine of this model have seen this height"
+_CANCELS = "the model's error is common to design and site"
 _NO_STEEL = "yielding is not assessed at a blade's root"
+_NO_SECOND_TARGET = "the farm file has no extension_target_annual_pf"
 _FIGURES = ("damage", "worst_heading_deg", "annual_pf", "cumulative_pf", "remaining_life_years")
 _FURTHER = (
+    "permissible_life",
+    "extension_life",
+    "annual_beta",
+    "relative",
+    "del_ratio",
+    "assumed_share",
+    "inspect_heading_deg",
     "extreme_annual_pf",
     "damage_per_year",
     "lifetime_damage",
@@ -129,31 +173,53 @@ _FURTHER = (
 )
 
 
-def assess_weld(
-    farm: Farm, asset: Asset, account: WeldDamage, uls: UlsRisk | None, as_of: int
+def _weld(
+    farm: Farm,
+    asset: Asset,
+    index: int,
+    account: WeldDamage,
+    uls: UlsRisk | None,
+    undersampled_s: float,
 ) -> WeldAssessment:
-    years_left = max(asset.design_life_years - (as_of - asset.commissioned) / SECOND / YEAR_S, 0.0)
+    age, criteria = account.timeline.age, account.criteria
+    years_left = max(asset.design_life_years - age, 0.0)
     years = 1 + max(math.ceil(years_left) + _YEARS_BEYOND, asset.thresholds.horizon_years)
     terms, model = account.terms(), account.stochastic
     integrated = fls_risk(terms, resistance_of(model), years)
     solved = solve(terms, resistance_of(model), integrated, model.method)
     risk, kinds = solved.risk, np.array([account.measured, account.modelled, account.assumed])
-    over = next(
-        (n for n, pf in enumerate(risk.annual_pf_by_year) if pf > farm.target_annual_pf), None
-    )
+    targets = [criteria.target_annual_pf, farm.extension_target_annual_pf]
+    life, *extended = permissible_lives(asset, account, [each for each in targets if each])
+    passes, damage = life.by_target_years < LONGEST_LIFE, kinds[:, account.worst, NOMINAL].sum()
+    relative = Relative(del_ratio=account.del_ratio, life_used=account.life_used)
+    learned = _learned(account)
     lacking = {
         "remaining_life_years": None in risk.remaining_life_years
         and f"longer than {LONGEST_LIFE_YEARS:g} years",
-        "target_year": over is None and f"not within the {years} years that are projected",
-        "model_correction": not account.correction and _NO_GAUGES,
+        "target_year": not passes and f"not within {LONGEST_LIFE:g} years",
+        "extension_life": not extended and _NO_SECOND_TARGET,
+        "annual_beta": not 0 < risk.annual_pf < 1 and "the probability is too near 0 or 1",
+        "relative": criteria.judged_by == "wall" and "it is judged on its own wall and curve",
+        "inspect_heading_deg": account.is_even and "all headings are alike",
+        "model_correction": not learned
+        and (_CANCELS if criteria.judged_by == "design_conditions" else _NO_GAUGES),
         **dict.fromkeys(("extreme_annual_pf", "yielding"), not uls and _NO_STEEL),
     }
     return WeldAssessment(
+        **_given(asset, index),
+        permissible_life=life,
+        extension_life=extended[0] if extended else None,
+        relative=None if lacking["relative"] else relative,
+        del_ratio=account.del_ratio,
         headings=[
             HeadingDamage(heading_deg=heading, measured=each[0], modelled=each[1], assumed=each[2])
             for heading, each in zip(farm.headings_deg, kinds[..., NOMINAL].T, strict=True)
         ],
-        damage=kinds[:, account.worst, NOMINAL].sum(),
+        damage=damage,
+        assumed_share=kinds[2, account.worst, NOMINAL] / damage if damage else 0.0,
+        inspect_heading_deg=None if account.is_even else farm.headings_deg[account.worst],
+        undersampled_seconds=undersampled_s,
+        annual_beta=None if lacking["annual_beta"] else -ndtri(risk.annual_pf),
         worst_heading_deg=farm.headings_deg[account.worst],
         seconds=account.seconds,
         sensed_seconds=account.sensed_seconds,
@@ -167,8 +233,8 @@ def assess_weld(
         damage_per_year=_projection(account.yearly_range()),
         lifetime_damage=_projection(account.range_after(years_left)),
         site_weight=account.outlook.site_weight,
-        model_correction=_learned(account),
-        target_year=None if over is None else to_datetime(as_of).year + over,
+        model_correction=learned,
+        target_year=_target_year(asset, age, life) if passes else None,
         solution=Solution(
             method=solved.method,
             cov=solved.cov,
@@ -181,11 +247,22 @@ def assess_weld(
     )
 
 
-def unknown_weld(why: str) -> WeldAssessment:
+def _target_year(asset: Asset, age: float, life: PermissibleLife) -> int:
+    if life.governed_by == "target":
+        return life.until.year
+    return day_at(asset, age + life.by_target_years).year
+
+
+def _given(asset: Asset, weld: int) -> dict[str, Any]:
+    keys = "target_annual_pf", "design_fatigue_factor", "initial_damage", "judged_by"
+    criteria = asset.criteria[weld]
+    return {key: getattr(criteria, key) for key in keys} | {"warnings": asset.warnings(weld)}
+
+
+def _unknown_weld(asset: Asset, weld: int, why: str) -> WeldAssessment:
     reasons = dict.fromkeys((*_FIGURES, *_FURTHER), why)
-    return WeldAssessment.model_validate(
-        dict.fromkeys(_FIGURES) | {"headings": [], "seconds": {}, "unknown": reasons}
-    )
+    nothing = dict.fromkeys(_FIGURES) | {"headings": [], "seconds": {}, "unknown": reasons}
+    return WeldAssessment.model_validate(nothing | _given(asset, weld))
 
 
 def _projection(bounds: Floats) -> Projection:
@@ -193,7 +270,7 @@ def _projection(bounds: Floats) -> Projection:
 
 
 def _learned(account: WeldDamage) -> LearnedError | None:
-    if account.correction is None:
+    if account.correction is None or not account.correction.teachers:
         return None
     error, turbines = account.future_error, account.correction.teachers
     own = error.own_share * log_spread(account.stochastic.measured_cov)

@@ -9,15 +9,11 @@ from windtwin.core.messages import Estimate
 from windtwin.core.time import DAY
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.reliability._fleet_calibration import FleetCalibration
+from windtwin.reliability._fleet_calibration import Correction, FleetCalibration
 from windtwin.twin.reliability._alerting import Verdict, judge
 from windtwin.twin.reliability._assessment import assess
-from windtwin.twin.reliability._verdicts import (
-    change_verdicts,
-    consumption_verdicts,
-    fls_verdicts,
-    uls_verdicts,
-)
+from windtwin.twin.reliability._changes import change_verdicts, consumption_verdicts
+from windtwin.twin.reliability._limits import life_verdicts, mismatch_verdict, uls_verdicts
 from windtwin.twin.reliability.state import ReliabilityState, TurbineState, upgrade
 from windtwin.twin.results import Alert, Assessment
 
@@ -60,7 +56,7 @@ class _Step:
         new_signs = watch.signs.take(asset, estimate, behind=(state.as_of or 0) - heard)
         if estimate.window is None:
             self._pause(watch)
-        elif new_signs or _has_moved(watch):
+        elif new_signs or _has_moved(watch) or self._mismatch_moved(asset, watch):
             as_of = max(estimate.as_of or 0, watch.assessed_at or 0)
             self.outputs += _refresh(self._farm, self._fleet, watch, as_of)
             self._timely &= as_of == state.as_of
@@ -75,6 +71,11 @@ class _Step:
             self._fleet.update_from(turbine)
             self._calibrated = False
         return watch
+
+    def _mismatch_moved(self, asset: Asset, watch: TurbineState) -> bool:
+        return bool(asset.rings) and _mismatched(self._fleet.corrections(asset)) != _mismatched(
+            watch.corrections
+        )
 
     def _pause(self, watch: TurbineState) -> None:
         """A silent turbine ages too, so a pause brings the whole farm to the same time. That of a
@@ -114,6 +115,10 @@ def _has_moved(watch: TurbineState) -> bool:
     return False
 
 
+def _mismatched(corrections: tuple[Correction | None, ...]) -> list[bool]:
+    return [each is not None and each.mismatch is not None for each in corrections]
+
+
 def _kinds(estimate: Estimate) -> set[str]:
     return {change.kind for change in estimate.changes}
 
@@ -125,7 +130,7 @@ def _refresh(
     watch.assessments += 1
     watch.corrections = fleet.corrections(asset)
     assessment = assess(farm, asset, watch.latest, as_of, watch.assessments, watch.corrections)
-    verdicts = () if as_of is None else _verdicts(farm, asset, watch, assessment, as_of)
+    verdicts = () if as_of is None else _verdicts(asset, watch, assessment)
     concerns, news = judge(watch.open, verdicts, as_of or 0, asset.thresholds.hysteresis)
     watch.assessed, watch.assessed_at = watch.latest, as_of
     watch.damage = tuple(weld.damage or 0.0 for weld in assessment.welds.values())
@@ -139,13 +144,12 @@ def _refresh(
         )
 
 
-def _verdicts(
-    farm: Farm, asset: Asset, watch: TurbineState, assessment: Assessment, as_of: int
-) -> Iterator[Verdict]:
+def _verdicts(asset: Asset, watch: TurbineState, assessment: Assessment) -> Iterator[Verdict]:
     estimate, before = watch.latest, watch.assessed.ledger if watch.assessed else None
-    for (name, weld), built in zip(assessment.welds.items(), asset.turbine.welds, strict=True):
-        yield from fls_verdicts(farm, asset, name, weld, watch.open)
-        if not built.sized:  # Such a wall is sized to be near the target.
+    for index, (name, weld) in enumerate(assessment.welds.items()):
+        yield from life_verdicts(asset, name, weld, watch.open)
+        yield mismatch_verdict(asset, index, watch.corrections[index])
+        if not asset.turbine.welds[index].sized:  # Such a wall is sized to be near the target.
             yield from uls_verdicts(asset, name, weld)
     yield from consumption_verdicts(asset, watch.marks, before, estimate.ledger, assessment)
     yield from change_verdicts(asset, estimate)

@@ -8,8 +8,8 @@ from windtwin.core.arrays import Floats
 from windtwin.core.messages import Estimate
 from windtwin.reliability._fleet_calibration import Correction
 from windtwin.twin.reliability._alerting import Book, Sent
+from windtwin.twin.reliability._changes import Mark
 from windtwin.twin.reliability._signs import Signs
-from windtwin.twin.reliability._verdicts import Mark
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""The alerts on failure probabilities, on changes of the structure and on the use of life.
+"""The alerts on changes of the structure and on the use of life.
 
 Damage that was measured or modelled is held against the allowance for a whole period, a year by
 default. Nothing is extrapolated, so a stormy week counts for what it did and no more.
@@ -13,97 +13,15 @@ from windtwin.assimilation._state import imbalance_unit_kg_m
 from windtwin.core.arrays import Floats, Packed
 from windtwin.core.messages import Change, Estimate, Ledger
 from windtwin.core.time import DAY, SECOND, YEAR_S, iso
-from windtwin.farm.assets import Asset, Farm
+from windtwin.farm.assets import Asset
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.twin.reliability._alerting import FIRING, Book, Verdict
-from windtwin.twin.results import Assessment, Evidence, WeldAssessment
+from windtwin.twin.reliability._alerting import FIRING, Verdict
+from windtwin.twin.reliability._limits import limit_used
+from windtwin.twin.results import Assessment, Evidence
 
-_CRITICAL_OVER_TARGET = 10
 _CRITICAL_FALL = 0.05
 #: In per cent of one blade's moment.
 _CRITICAL_IMBALANCE = 3.0
-
-
-def fls_verdicts(
-    farm: Farm, asset: Asset, name: str, weld: WeldAssessment, book: Book
-) -> Iterator[Verdict]:
-    """`book` is read after the first verdict has been judged."""
-    if weld.annual_pf is None or weld.damage is None:
-        return
-    target, subject = farm.target_annual_pf, f"{asset.id} {name}: the annual failure probability"
-    at_worst = next(h for h in weld.headings if h.heading_deg == weld.worst_heading_deg)
-    assumed = at_worst.assumed / weld.damage if weld.damage else 0.0
-    evidence: Evidence = {
-        "weld": name,
-        "annual_pf": weld.annual_pf,
-        "target_annual_pf": target,
-        "damage": weld.damage,
-        "worst_heading_deg": weld.worst_heading_deg,
-        "assumed_share": assumed,
-    }
-    is_even = len({(h.measured + h.modelled, h.assumed) for h in weld.headings}) == 1
-    worst = "the same all round" if is_even else f"worst at {weld.worst_heading_deg:g} degrees"
-    where = " all round" if is_even else f", starting at {weld.worst_heading_deg:g} degrees"
-    grounds = (
-        f"Damage is {weld.damage:.2g}, {worst}, and "
-        f"{int(100 * assumed)}% of it is assumed." + " The model is generic." * asset.generic
-    )
-    doubt = " Most of the damage is assumed: earlier data would firm it up." * (assumed > 0.5)
-    level, now = weld.annual_pf / target, f"annual_pf/{asset.id}/{name}"
-    yield Verdict(
-        now,
-        "annual_pf_over_target",
-        level,
-        f"{subject} is {weld.annual_pf:.1e}, {_relation(asset, level)} the target of {target:.1e}. "
-        + grounds,
-        evidence,
-        f"Inspect the weld{where}.{doubt}",
-        _CRITICAL_OVER_TARGET,
-    )
-    names = f"annual_pf_ahead/{asset.id}/{name}", "annual_pf_within_horizon"
-    if now in book:
-        yield Verdict(*names, 0, f"{subject} has reached the target: see {now}.", evidence)
-        return
-    ahead = weld.annual_pf_by_year[: asset.thresholds.horizon_years + 1]
-    years = next((n for n, pf in enumerate(ahead) if pf > target), ahead.index(max(ahead)))
-    yield Verdict(
-        *names,
-        max(ahead) / target,
-        f"{subject} will be {ahead[years]:.1e} in {years} year{'s' * (years != 1)}, "
-        f"{_relation(asset, ahead[years] / target)} the target of {target:.1e}. {grounds}",
-        evidence | {"years_ahead": years, "annual_pf_then": ahead[years]},
-        f"Plan an inspection of the weld before then.{doubt}",
-    )
-
-
-def uls_verdicts(asset: Asset, name: str, weld: WeldAssessment) -> Iterator[Verdict]:
-    chance, parts, target = (
-        weld.extreme_annual_pf,
-        weld.yielding,
-        asset.thresholds.extreme_annual_pf,
-    )
-    if chance is None or parts is None or target is None:
-        return
-    state = "parked" if parts.parked_pf > parts.producing_pf else "producing"
-    yield Verdict(
-        f"extreme_pf/{asset.id}/{name}",
-        "extreme_pf_over_target",
-        chance / target,
-        f"{asset.id} {name}: the annual probability of yielding is {chance:.1e}, "
-        f"{_relation(asset, chance / target)} the target of {target:.1e}, mostly while {state}. "
-        f"The 50-year stress is {parts.fifty_year_mpa:.0f} MPa, and the steel yields at "
-        f"{parts.yield_mpa:g}." + " The model is generic." * asset.generic,
-        {"weld": name, "extreme_annual_pf": chance, "target_annual_pf": target, **dict(parts)},
-        "Check the section, the yield strength and the site's 50-year wind in the farm file. If "
-        "they hold, have the ultimate limit state reassessed with an aeroelastic model.",
-        _CRITICAL_OVER_TARGET,
-    )
-
-
-def _relation(asset: Asset, level: float) -> str:
-    if level > 1:
-        return "over"
-    return "just within" if level > 1 - asset.thresholds.hysteresis else "within"
 
 
 def change_verdicts(asset: Asset, estimate: Estimate) -> Iterator[Verdict]:
@@ -194,8 +112,10 @@ def consumption_verdicts(
     rises = (now - marks[0].damage).max(axis=1)
     for weld, rise, booked in zip(asset.turbine.welds, rises, now.sum(axis=1), strict=True):
         # The ledger is not corrected by gauges, and the assessment is.
-        corrected = sum(h.measured + h.modelled for h in assessment.welds[weld.name].headings)
+        figures = assessment.welds[weld.name]
+        corrected = sum(h.measured + h.modelled for h in figures.headings)
         used = rise * corrected / booked if booked and corrected else rise
+        used *= limit_used(figures) / figures.damage if figures.damage else 1.0
         yield Verdict(
             f"life_rate/{asset.id}/{weld.name}",
             "life_used_faster_than_designed",
@@ -212,5 +132,5 @@ def consumption_verdicts(
                 "period_days": limits.life_rate_days,
             },
             "Look for the cause in the turbine's history: turbulence, waves, yaw error, imbalance, "
-            "stops or a faulty gauge. If it lasts, review the remaining life.",
+            "stops or a faulty gauge. If it lasts, review the permissible life.",
         )
