@@ -90,7 +90,8 @@ def _window_shares(shares: Document) -> Document:
     """Each figure at its own worst heading."""
     found: Document = {}
     for source, share in shares.items():
-        if share and share["seconds"]:
+        # What slow samples missed is modelled damage with no seconds of its own.
+        if share and (share["seconds"] or any(share["damage"])):
             found |= {f"{source}_s": share["seconds"], f"{source}_damage": max(share["damage"])}
     if loads := shares["modelled"] and shares["modelled"]["del_mpa"]:
         found["modelled_del_mpa"] = max(loads)

@@ -191,6 +191,11 @@ class Measured(Part):
     #: Nominal stress about the window's mean, since a gauge's zero means nothing.
     max_mpa: Packed
     min_mpa: Packed
+    #: What the peaks between samples slower than 5 Hz would add, (headings, each stress scale and
+    #: then the sum of n x range^4). It is no part of the above, and is booked as modelled.
+    missed: Packed | None = None
+    #: The part of `seconds` in which that is over 3 % of the damage.
+    undersampled_s: float = 0.0
 
 
 @dataclass(slots=True)

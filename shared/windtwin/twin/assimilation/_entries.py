@@ -43,10 +43,26 @@ def entries_of(
         for each, entry in zip(bookings, entries, strict=True)
     ]
     arrays = modelled, slow.astype(np.float32), in_regimes(modelled, regimes)
-    for entry, own, joining, by_regime in zip(entries, *arrays, strict=True):
+    for booking, entry, own, joining, by_regime in zip(bookings, entries, *arrays, strict=True):
         entry.modelled, entry.by_regime = own, by_regime
         entry.slow = None if entry.slow is None else joining
+        if booking.window.measured:
+            _add_missed(asset, booking.window, entry)
     return entries
+
+
+def _add_missed(asset: Asset, window: Window, entry: LedgerEntry) -> None:
+    """What slow samples missed is modelled damage, in seconds that stay measured."""
+    if all(share.missed is None for share in window.measured.values()):
+        return
+    missed, seconds = np.zeros_like(entry.modelled), [0.0] * len(entry.modelled)
+    for index, weld in enumerate(asset.turbine.welds):
+        if (share := window.measured.get(weld.name)) and share.missed is not None:
+            missed[index], seconds[index] = share.missed[:, :-1], share.undersampled_s
+    entry.modelled, entry.undersampled_s = entry.modelled + missed, tuple(seconds)
+    entry.missed = missed if entry.sensed_by else None
+    # It comes from the gauges, so what they say of the model must not scale it.
+    entry.by_regime = entry.by_regime + in_regimes(missed[None], [AS_BOOKED])[0]
 
 
 def _entry(asset: Asset, booking: PendingWindow, whole: Floats, slow: Floats) -> LedgerEntry:
@@ -133,7 +149,9 @@ def _pairs(
     seen = np.array(sensed_power) if sensed_power else np.zeros(len(job.range_power))
     for index, weld in enumerate(asset.turbine.welds):
         if share := window.measured.get(weld.name):
-            whole = share.sum_range_power.mean() * WINDOW_S / max(share.seconds, 1.0)
+            # What slow samples missed is no error of the model's.
+            power = share.sum_range_power + (0.0 if share.missed is None else share.missed[:, -1])
+            whole = power.mean() * WINDOW_S / max(share.seconds, 1.0)
             seen[index] = whole if share.seconds >= _CALIBRATES_FROM_S else 0.0
     pairs = np.zeros((REGIMES, len(seen), PAIR_SUMS))
     pairs[job.regime] = pair_sums(seen, job.range_power) * (seen > 0)[:, None]

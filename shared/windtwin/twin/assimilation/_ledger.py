@@ -45,6 +45,8 @@ class LedgerEntry:
     #: As the ledger has them. None is nothing.
     by_regime: Packed | None = None
     pairs: Packed | None = None
+    #: Empty is none.
+    undersampled_s: tuple[float, ...] = ()
     # The rest is of one window, for its revisions to use again.
     #: The filter's correction of the inflow.
     inflow: tuple[float, ...] = ()
@@ -56,6 +58,8 @@ class LedgerEntry:
     sensed_power: tuple[float, ...] = ()
     #: The DEL at each weld and heading, if it was sensed. One from SCADA is simply made again.
     sensed_del_mpa: Packed | None = None
+    #: If it was sensed, the part of `modelled` that slow samples missed.
+    missed: Packed | None = None
 
     @property
     def operation(self) -> Operation | None:
@@ -64,7 +68,8 @@ class LedgerEntry:
     def within(self) -> Floats:
         """The whole window's damage, without the slow cycles."""
         share = np.maximum(self.modelled_s, 1e-9)[:, None, None] / WINDOW_S
-        return self.modelled / share - (0.0 if self.slow is None else self.slow)
+        unmeasured = self.modelled if self.missed is None else self.modelled - self.missed
+        return unmeasured / share - (0.0 if self.slow is None else self.slow)
 
     def __add__(self, other: "LedgerEntry") -> "LedgerEntry":
         """To a sum, whose arrays are float64."""
@@ -77,6 +82,7 @@ class LedgerEntry:
             tuple(map(add, self.operations, other.operations)),
             _plus(self.by_regime, other.by_regime),
             _plus(self.pairs, other.pairs),
+            _plus_seconds(self.undersampled_s, other.undersampled_s),
         )
 
 
@@ -85,6 +91,10 @@ def _plus(total: Floats | None, more: Floats | None) -> Floats | None:
     if more is None:
         return total
     return more.astype(np.float64) if total is None else total + more
+
+
+def _plus_seconds(total: tuple[float, ...], more: tuple[float, ...]) -> tuple[float, ...]:
+    return tuple(map(add, total, more)) if total and more else total or more
 
 
 class LedgerEntries(WindowPages[LedgerEntry]):
@@ -139,4 +149,5 @@ class Bookings:
             outside_surrogate=outside,
             by_regime=self.total.by_regime,
             pairs=self.total.pairs,
+            undersampled_s=self.total.undersampled_s or (0.0,) * len(self.measured),
         )

@@ -1,6 +1,7 @@
 """One block of samples into a turbine's counts, spectra and sensors' heartbeats."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
 
@@ -22,6 +23,7 @@ from windtwin.fatigue._streaming import (
     curve_table,
 )
 from windtwin.fatigue._stress_scales import NOMINAL
+from windtwin.fatigue._undersampling import SLOW_STEP, TOLERATED_LOSS, counted_and_missed
 from windtwin.twin.damage._coverage import (
     MOST_OPEN_GAPS,
     gaps_to_keep,
@@ -251,6 +253,8 @@ class BlockIntake:
 
     def _count(self, ring: Ring, track: RingTrack, times: Ints, terms: Floats, step: int) -> None:
         follows = track.window == self._block.time and track.tail_end < times[0]
+        if track.window != self._block.time:
+            self._settle_slow_samples(ring, track)
         spans = self._take(ring.weld.name, track, times, terms[1:], step)
         seconds = float((spans[:, 1] - spans[:, 0] + step).sum()) / SECOND
         if len(spans) > MOST_OPEN_GAPS:  # Gaps that could not stay open are not counted apart.
@@ -275,6 +279,39 @@ class BlockIntake:
         )
         share.seconds = float(WINDOW_S) if _is_whole(share.seconds, step) else share.seconds
         shares[ring.weld.name] = share
+        if step > SLOW_STEP:
+            earlier = [] if track.slow_samples is None else [track.slow_samples]
+            track.slow_samples = np.hstack([*earlier, np.vstack([times - track.window, terms])])
+        if share.seconds == WINDOW_S:
+            self._settle_slow_samples(ring, track)
+
+    def _settle_slow_samples(self, ring: Ring, track: RingTrack) -> None:
+        """Only one window's are held, or a lossy logger would fill the state with a week's."""
+        if track.slow_samples is not None and (draft := self._state.drafts.get(track.window)):
+            name = ring.weld.name
+            draft.rings[name] = with_slow_samples(draft.rings[name], ring, track, self._headings)
+        track.slow_samples = None
+
+
+def with_slow_samples(
+    share: RingShare, ring: Ring, track: RingTrack, headings_deg: Floats
+) -> RingShare:
+    """The share of the track's window, with what the samples that the track holds have missed."""
+    if (held := track.slow_samples) is None:
+        return share
+    held = held[:, held[0].argsort()]
+    counted, missed = counted_and_missed(
+        _section(headings_deg.tobytes()),
+        held[0].astype(np.int64),
+        held[1:],
+        curve_table(ring.weld.curve),
+    )
+    too_slow = missed[:, NOMINAL].sum() > TOLERATED_LOSS * (counted + missed)[:, NOMINAL].sum()
+    return replace(
+        share,
+        missed=(missed if share.missed is None else share.missed + missed).astype(np.float32),
+        undersampled=share.undersampled + (held.shape[1] if too_slow else 0),
+    )
 
 
 def finish_spectrum(state: DamageState, name: str, track: Track) -> None:
@@ -324,8 +361,12 @@ def _plus(old: RingShare | None, new: RingShare) -> RingShare:
             np.minimum(lowest, theirs[2]),
             (mean * old.samples + theirs[3] * new.samples) / samples,
         ]
-        new = RingShare(
-            old.seconds + new.seconds, samples, old.damage + new.damage, np.array(summary)
+        new = replace(
+            old,
+            seconds=old.seconds + new.seconds,
+            samples=samples,
+            damage=old.damage + new.damage,
+            summary=np.array(summary),
         )
     # A week of these is the largest part of the state, and none of them feeds the damage.
-    return RingShare(new.seconds, new.samples, new.damage.copy(), new.summary.astype(np.float32))
+    return replace(new, damage=new.damage.copy(), summary=new.summary.astype(np.float32))

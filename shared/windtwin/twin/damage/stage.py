@@ -28,7 +28,7 @@ from windtwin.farm.assets import Asset, Farm
 from windtwin.twin.damage._coverage import SeenWindows, inside, unbroken_spans
 from windtwin.twin.damage._scada import add_samples, add_stop, scada_of, screen_scada
 from windtwin.twin.damage._screening import FaultLog, faults_of
-from windtwin.twin.damage._signals import BlockIntake, Fate, finish_spectrum
+from windtwin.twin.damage._signals import BlockIntake, Fate, finish_spectrum, with_slow_samples
 from windtwin.twin.damage.state import DamageState, Draft, RingShare, RingTrack, Track
 
 #: How far one stream may run ahead before windows close without the others.
@@ -230,6 +230,10 @@ class _Step:
         for name, track in (*state.rings.items(), *state.accelerometers.items()):
             if track.window == start:
                 finish_spectrum(state, name, track)
+        shares = dict(draft.rings)
+        for ring in self._asset.rings:
+            if (name := ring.weld.name) in shares and (held := state.rings[name]).window == start:
+                shares[name] = with_slow_samples(shares[name], ring, held, self._farm.headings_deg)
         window = Window(
             turbine=self._asset.id,
             number=self._next_number(),
@@ -237,7 +241,7 @@ class _Step:
             revision=draft.revision,
             scada=scada_of(self._asset, state, start),
             sea=self._sea_at(start),
-            measured={weld: _measured(share) for weld, share in draft.rings.items()},
+            measured={weld: _measured(share) for weld, share in shares.items()},
             acceleration=draft.acceleration,
             bending=draft.bending,
             series=draft.series,
@@ -281,6 +285,8 @@ def _measured(share: RingShare) -> Measured:
         sum_range_power=power,
         max_mpa=highest - mean,
         min_mpa=lowest - mean,
+        missed=share.missed,
+        undersampled_s=share.seconds * (share.undersampled / share.samples),
     )
 
 

@@ -21,6 +21,10 @@ class RingShare:
     damage: Packed
     #: Rows: the sum of n x range^4, and the highest, lowest and mean stress.
     summary: Packed
+    #: As `Measured` has it, without the samples that the ring's track still holds.
+    missed: Packed | None = None
+    #: How many of `samples` were too slow.
+    undersampled: int = 0
 
 
 @dataclass
@@ -69,6 +73,8 @@ class RingTrack(Track):
     #: The residue of `window` alone, and the time that it ends at.
     tail: Packed | None = None
     tail_end: int = 0
+    #: The slow samples of `window` until it is complete: their time in it, and the fitted terms.
+    slow_samples: Packed | None = None
     memory: RingMemory = field(default_factory=RingMemory)
     #: The newest stamp at which any gauge read, and since when each of the others has not.
     read_until: int = 0
