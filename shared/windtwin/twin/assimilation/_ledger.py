@@ -1,6 +1,6 @@
 """A turbine's booked damage and seconds, in which a revised window replaces its older self."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, reduce
 from operator import add
 from typing import get_args
@@ -110,6 +110,8 @@ class Bookings:
     recent: LedgerEntries = field(default_factory=LedgerEntries)
     #: In the newest window with SCADA.
     operation: Operation | None = None
+    #: Windows that start before this were read by other gauges or gains, and have no pairs.
+    pairs_since: int = 0
 
     @classmethod
     def empty(cls, shape: tuple[int, int, int]) -> "Bookings":
@@ -118,6 +120,8 @@ class Bookings:
         return cls(np.zeros(shape), nothing, nothing)
 
     def book(self, start: int, entry: LedgerEntry, sealed_before: int) -> None:
+        if start < self.pairs_since:
+            entry.pairs = None
         revised = start in self.recent
         self.recent[start] = entry
         # Subtracting the old entry would leave a crumb of rounding where there must be none.
@@ -128,6 +132,17 @@ class Bookings:
 
     def _seal(self, entry: LedgerEntry) -> None:
         self.sealed += entry
+
+    def restart_pairs(self, since: int) -> None:
+        """`since` lies after the start of every window booked so far."""
+        self.pairs_since = since
+        if self.total.pairs is None:
+            return
+        # Zeros, since None says that the turbine never had a calibration to take back from others.
+        nothing = np.zeros_like(self.total.pairs)
+        self.total, self.sealed = (replace(e, pairs=nothing) for e in (self.total, self.sealed))
+        for entry in self.recent.values():
+            entry.pairs = None
 
     def set_measured(self, weld: int, total: Floats) -> None:
         self.measured = self.measured.copy()  # Ledgers already sent hold the old array.

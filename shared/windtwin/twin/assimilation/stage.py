@@ -9,7 +9,7 @@ from windtwin.assimilation._forecast import HORIZON_HOURS, forecast_damage
 from windtwin.assimilation._operation import conditions_of
 from windtwin.assimilation._state import faults_of, parameters_of
 from windtwin.core.messages import Estimate, Forecast, Inflow, Modelled, Pause, Window
-from windtwin.core.time import DAY, HOUR, WINDOW
+from windtwin.core.time import DAY, HOUR, WINDOW, from_datetime
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL, STRESS_SCALES
 from windtwin.reliability._extreme_loads import worst_load
@@ -53,16 +53,26 @@ class _Step:
         self._bookings = state.bookings = state.bookings or Bookings.empty(self._shape)
         self._updater = ModelUpdater(farm, asset, state)
         self._waiting: dict[int, PendingWindow] = {}
+        gauges = {name: sensor for name, sensor in asset.sensors.items() if sensor.kind == "strain"}
+        self._retired = tuple(sorted(name for name, gauge in gauges.items() if gauge.retired))
+        dates = {from_datetime(c.since) for gauge in gauges.values() for c in gauge.calibrations}
+        #: The calibrations that no window has come under yet, the next one last.
+        self._coming = sorted((d for d in dates if d > (state.as_of or 0) - WINDOW), reverse=True)
         self._refresh()
         self.outputs: list[Estimate] = []
 
     def take(self, message: Window | Pause) -> None:
+        if self._state.retired != self._retired:
+            self._follow_retirement()
         if isinstance(message, Pause):
             self.book_waiting()
             self._forecast()
             self._issue(silent=message.long)
             return
         window = _in_true_wind(self._asset, message)
+        while self._coming and self._coming[-1] <= window.start:
+            self.book_waiting()
+            self._bookings.restart_pairs(self._coming.pop())
         has_signals = bool(window.acceleration or window.bending)
         new_day = window.start // DAY > self._state.day
         if has_signals or new_day or window.start in self._waiting:
@@ -79,6 +89,13 @@ class _Step:
         if has_signals:
             # A turbine that streams signals is never quiet, so it has no pause to wait for.
             self.book_waiting(forecast=(window.start + WINDOW) % HOUR == 0)
+
+    def _follow_retirement(self) -> None:
+        """Like a calibration, it settles what the gauges had said against the model."""
+        state = self._state
+        if state.retired is not None and state.as_of is not None:
+            self._bookings.restart_pairs(state.as_of)
+        state.retired = self._retired
 
     def _settle_climate(self) -> None:
         """Yesterday is left open, since waves and stop logs often come a day late."""

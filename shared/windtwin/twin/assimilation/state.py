@@ -43,6 +43,8 @@ class AssimilationState:
     record: SiteRecord = field(default_factory=SiteRecord)
     #: Its summary, as of the start of the day.
     site: SiteClimate | None = None
+    #: The gauges that were retired at the last message. None if an earlier release took that.
+    retired: tuple[str, ...] | None = None
 
     @property
     def pages(self) -> LedgerEntries | None:
