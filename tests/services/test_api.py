@@ -114,7 +114,8 @@ def test_history_is_a_sample_of_what_was_published(api, status):
     span = {"start": iso(T0 + 2 * DAY), "end": iso(T0 + 5 * DAY)}
     within = [time for time in published if span["start"] <= time <= span["end"]]
     assert get(api, "history", turbine="A", **span).json()["time"] == within
-    assert sorted({row["as_of"] for row in rows_of(api, "history", turbine="A", **span)}) == within
+    exported = {row["as_of"] for row in rows_of(api, "history", turbine="A", **span)}
+    assert exported == set(within) - {span["end"]}
 
 
 def test_exported_windows_add_up_to_the_status(api, status):

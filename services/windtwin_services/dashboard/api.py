@@ -1,7 +1,9 @@
 """The routes that read history. A turbine's name goes in the query, since it may hold a slash."""
 
+import re
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any
+from urllib.parse import quote
 
 from fastapi import APIRouter, Query
 from fastapi.responses import HTMLResponse, JSONResponse, StreamingResponse
@@ -82,7 +84,8 @@ def reading_routes(view: Viewer) -> APIRouter:
     def assessment_report() -> HTMLResponse:
         """What `windtwin report` writes."""
         with view() as connection:
-            return HTMLResponse(report(connection), headers=_download("report.html"))
+            name = exports.latest_name(connection, "report")
+            return HTMLResponse(report(connection), headers=_download(f"{name}.html"))
 
     router.include_router(_export_routes(view), prefix="/export")
     return router
@@ -91,34 +94,41 @@ def reading_routes(view: Viewer) -> APIRouter:
 def _export_routes(view: Viewer) -> APIRouter:
     router = APIRouter(default_response_class=_Csv)
 
-    def csv(name: str, text: Iterator[str]) -> _Csv:
+    def csv(text: Iterator[str], name_of: Callable[..., str], *arguments: Any) -> _Csv:
+        with view() as connection:
+            name = name_of(connection, *arguments)
         return _Csv(text, headers=_download(f"{name}.csv"))
 
     @router.get("/welds.csv")
     def export_welds() -> _Csv:
         """Every weld's latest figures."""
-        return csv("welds", exports.welds_csv(view))
+        return csv(exports.welds_csv(view), exports.latest_name, "welds")
 
     @router.get("/alerts.csv")
     def export_alerts(turbine: AnyTurbine = None) -> _Csv:
         """Every change of an alert, oldest first."""
-        return csv("alerts", exports.alerts_csv(view, turbine))
+        return csv(exports.alerts_csv(view, turbine), exports.latest_name, "alerts", turbine)
 
     @router.get("/history.csv")
     def export_history(turbine: Turbine, start: Time = None, end: Time = None) -> _Csv:
-        """Every assessment of a turbine, one row a weld."""
-        return csv("history", exports.history_csv(view, turbine, *_span(start, end)))
+        """A turbine's assessments from start until before end, one row a weld."""
+        text = exports.history_csv(view, turbine, *_span(start, end))
+        return csv(text, exports.period_name, "history", turbine, _time(start), _time(end))
 
     @router.get("/windows.csv")
     def export_windows(turbine: Turbine, start: Time = None, end: Time = None) -> _Csv:
-        """Every ten-minute window of a turbine, one row a weld."""
-        return csv("windows", exports.windows_csv(view, turbine, *_span(start, end)))
+        """A turbine's ten-minute windows from start until before end, one row a weld."""
+        text = exports.windows_csv(view, turbine, *_span(start, end))
+        return csv(text, exports.period_name, "windows", turbine, _time(start), _time(end))
 
     return router
 
 
 def _download(name: str) -> dict[str, str]:
-    return {"Content-Disposition": f'attachment; filename="{name}"'}
+    """RFC 6266: a header is ASCII, so a name that is not comes a second time, encoded."""
+    plain = re.sub(r"[^\w.-]", "-", name, flags=re.ASCII)
+    encoded = "" if plain == name else f"; filename*=UTF-8''{quote(name, safe='')}"
+    return {"Content-Disposition": f'attachment; filename="{plain}"{encoded}'}
 
 
 def _time(moment: AwareDatetime | None) -> int | None:

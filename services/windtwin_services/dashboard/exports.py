@@ -3,16 +3,18 @@
 import csv
 import io
 import json
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from datetime import datetime
 from itertools import islice
-from typing import Any
+from typing import Any, Literal
+from unicodedata import normalize
 
 from sqlalchemy import Connection, select
 
 from windtwin.core.text import as_text
-from windtwin.core.time import from_datetime
+from windtwin.core.time import WINDOW, from_datetime, iso_or_none
 from windtwin.twin.history import (
     FINDINGS,
     SCADA_COLUMNS,
@@ -48,6 +50,7 @@ def alerts_csv(view: Viewer, turbine: str | None) -> Iterator[str]:
 
 
 def history_csv(view: Viewer, turbine: str, start: int, end: int) -> Iterator[str]:
+    """From `start` until before `end`, so that a period shares no row with the next."""
     with view() as connection:
         target = queries.farm_record(connection, turbine)[1]["target_annual_pf"]
     table = tables.assessments.c
@@ -55,7 +58,7 @@ def history_csv(view: Viewer, turbine: str, start: int, end: int) -> Iterator[st
     def rows(since: int) -> Iterator[Document]:
         while True:
             query = select(table.as_of, table.document).order_by(table.as_of).limit(_PIECE)
-            query = query.where(table.turbine == turbine, table.as_of.between(since, end))
+            query = query.where(table.turbine == turbine, table.as_of >= since, table.as_of < end)
             with view() as connection:
                 if not (piece := connection.execute(query).all()):
                     return
@@ -67,6 +70,7 @@ def history_csv(view: Viewer, turbine: str, start: int, end: int) -> Iterator[st
 
 
 def windows_csv(view: Viewer, turbine: str, start: int, end: int) -> Iterator[str]:
+    """Those that start from `start` until before `end`."""
     with view() as connection:
         queries.farm_record(connection, turbine)
 
@@ -74,7 +78,7 @@ def windows_csv(view: Viewer, turbine: str, start: int, end: int) -> Iterator[st
         while True:
             with view() as connection:
                 found = queries.windows(
-                    connection, turbine, end + 1, _PIECE, since=since, spectra=False
+                    connection, turbine, end, _PIECE, since=since, spectra=False
                 )
             if not (piece := found["windows"]):
                 return
@@ -84,6 +88,48 @@ def windows_csv(view: Viewer, turbine: str, start: int, end: int) -> Iterator[st
             since = from_datetime(datetime.fromisoformat(piece[-1]["start"])) + 1
 
     return _csv(("turbine", "weld", "start", *_SHARES, *_INPUTS, "modelled_del_mpa"), rows(start))
+
+
+def latest_name(connection: Connection, what: str, turbine: str | None = None) -> str:
+    """For a file of all that is known: whose it is, and the date that it has reached."""
+    farm, _ = queries.farm_record(connection, turbine)
+    as_of = queries.status(connection)["as_of"]
+    return _file_name(farm, turbine, what, as_of and as_of[:10])
+
+
+def period_name(
+    connection: Connection,
+    what: Literal["history", "windows"],
+    turbine: str,
+    start: int | None,
+    end: int | None,
+) -> str:
+    """An open end of the period is named after the turbine's first or last row."""
+    farm, _ = queries.farm_record(connection, turbine)
+    table = tables.windows if what == "windows" else tables.assessments
+    owner, time = table.primary_key
+    within = select(time).where(owner == turbine).limit(1)
+    within = within if start is None else within.where(time >= start)
+    within = within if end is None else within.where(time < end)
+    if start is None:
+        start = connection.scalar(within.order_by(time))
+    if end is None and (last := connection.scalar(within.order_by(time.desc()))) is not None:
+        end = last + WINDOW if what == "windows" else last
+    first, until = map(_time_text, (start, end))
+    return _file_name(farm, turbine, what, first, until and f"to_{until}")
+
+
+def _time_text(time: int | None) -> str | None:
+    """With no colon, which Windows forbids in a name, and no more digits than it needs."""
+    if (text := iso_or_none(time)) is None:
+        return None
+    return text.replace("T00:00:00Z", "").replace(":00Z", "Z").replace(":", "")
+
+
+def _file_name(*parts: str | None) -> str:
+    """Letters, digits and dashes of any script, in well under a file system's 255 bytes."""
+    words = (re.sub(r"[^\w-]+", "-", normalize("NFC", part)).strip("-") for part in parts if part)
+    return "_".join(word.encode()[:80].decode(errors="ignore") for word in words if word)
 
 
 def _window_shares(shares: Document) -> Document:
