@@ -9,6 +9,7 @@ from sqlalchemy import select
 
 from report.reading import report_of
 from support import FARM, SCADA, farm_in, run, write
+from windtwin.twin.history import NO_VERDICT
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.recording import record_farm
 from windtwin_services.runtime.embedded.store import writing
@@ -43,9 +44,9 @@ def test_the_basis_is_the_farm_file_s(odd):
     assert basis["Headings"].startswith("8, every 45°")
     assert "over 3 days" in basis["Lateness"]
     assert "power in MW; timezone: Europe/Berlin; stamp: end" in basis["Reading of local-*.csv"]
-    assert ["x'; --", "1996-05-01", "27", "the first data"] in odd.rows("lives")
+    assert ["x'; --", "1 May 1996", "27", "the first data"] in odd.rows("design-lives")
     gauge = ["W", "strain", "mud, inner wall", "270°", "microstrain"]
-    assert [*gauge, "1; -1.02 from 2026-02-01 00:00 UTC"] in odd.rows("sensors")
+    assert [*gauge, "1; -1.02 from 1 Feb 2026, 00:00 UTC"] in odd.rows("sensors")
 
 
 def test_welds_have_the_published_curves_with_concentration_and_thickness_apart(odd):
@@ -70,8 +71,8 @@ def test_the_climate_is_that_of_the_class(odd):
 
 def test_the_stochastic_model_and_the_priors_are_those_of_the_manual(odd):
     scatter = [row[-1].split()[-1] for row in odd.rows("stochastic-model")]
-    usual = ["0.3", "0.2", "0.1", "0.05", "0.12", "0.12", "0.07", "0.15", "0.1"]
-    generic = ["0.3", "0.2", "0.1", "0.05", "0.25", "0.12", "0.07", "0.15", "0.1"]
+    usual = ["0.3", "0.2", "0.1", "0.05", "0.12", "0.12", "0.03", "0.12", "0.07", "0.15", "0.1"]
+    generic = ["0.3", "0.2", "0.1", "0.05", "0.25", "0.12", "0.03", "0.12", "0.07", "0.15", "0.1"]
     assert scatter == usual + generic
     assert odd.rows("priors")[0] == ["Soil stiffness", "0.3", "0.4", "1"]
 
@@ -84,31 +85,44 @@ def test_a_turbine_s_own_threshold_is_shown_beside_the_farm_s(odd):
 
 def test_a_generic_model_is_marked_wherever_its_figures_are(odd):
     assert "Generic model for 1 of 6 turbines" in next(odd.all("header")).text
-    for table in ("order-table", "damage", "risk", "parameter-table"):
+    for table in ("lives", "loads", "limits", "damage", "risk", "parameter-table"):
         assert any("توربين 7 generic" in row for row in odd.rows(table))
 
 
 def test_the_versions_are_those_that_ran(odd):
     versions = dict(odd.rows("version-table"))["Figures computed with"]
     assert f"Python {platform.python_version()}, numpy {np.__version__}" in versions
-    assert "have not changed" in odd.said("versions")
+    assert "have not changed" in odd.said("inputs")
 
 
 def test_an_old_store_gives_its_figures_and_none_of_today_s_assumptions(old_store):
     report = report_of(old_store)
     stored = json.loads((STORED / "status.json").read_text())["turbines"]["A"]["welds"]["base"]
-    assert report.rows("risk")[0][2] == f"▲ {stored['annual_pf']:.1e}"
-    assert report.said("assumptions").startswith("7. Assumptions Not recorded.")
+    assert report.rows("risk")[0][2] == f"{stored['annual_pf']:.1e}"
+    assert report.said("assumptions").startswith("8. Assumptions Not recorded.")
     assert "windtwin run" in report.said("assumptions")
     assert report.rows("assumptions") == []
     assert dict(report.rows("version-table"))["Figures computed with"].startswith("Not recorded")
     assert "health of sensors is not recorded" in report.said("coverage")
 
 
-def test_an_old_result_without_a_projection_is_not_said_to_stay_within_target(old_store, tmp_path):
+@pytest.mark.parametrize("release", ["1", "2", "3", "4"])
+def test_an_earlier_release_s_results_get_no_verdict_and_no_checksum(release, tmp_path):
+    database = lzma.decompress(
+        STORED.with_name(release).joinpath("windtwin.sqlite.xz").read_bytes()
+    )
+    report = report_of(write(tmp_path / "windtwin.sqlite", database).parent)
+    assert report.said("verdict").startswith(f"No verdict, since {NO_VERDICT}.")
+    assert {row[2][:10] for row in report.rows("lives")} == {"No verdict"}
+    assert "No input has a checksum" in report.said("inputs")
+
+
+def test_an_old_result_is_not_given_a_life_by_a_new_record(old_store, tmp_path):
     text = (STORED / "farm.yaml").read_text().replace("1e-6", "0.01")
     start(old_store, farm_in(tmp_path, text))
-    assert {row[4] for row in report_of(old_store).rows("risk")} == {"not recorded"}
+    report = report_of(old_store)
+    assert NO_VERDICT in report.said("verdict")
+    assert {row[5] for row in report.rows("risk")} == {"not recorded"}
 
 
 def test_an_upgraded_store_does_not_claim_its_past_for_the_new_record(old_store, tmp_path):
@@ -120,8 +134,11 @@ def test_an_upgraded_store_does_not_claim_its_past_for_the_new_record(old_store,
     report = report_of(old_store)
     assert PREDATES not in report.text
     assert [row[:2] for row in report.rows("changes")] == [
-        ["2026-03-01 00:20", "an earlier release"]
+        ["1 Mar 2026, 00:20 UTC", "an earlier release"]
     ]
+    assert NO_VERDICT not in report.text
+    assert [row[1] for row in report.rows("checksums")] == ["farm.yaml", "later.csv"]
+    assert "The files that it read have no checksum" in report.said("inputs")
 
 
 def test_a_changed_assumption_is_listed_and_an_added_turbine_is_not(tmp_path):
@@ -131,13 +148,15 @@ def test_a_changed_assumption_is_listed_and_an_added_turbine_is_not(tmp_path):
     start(store, farm_in(tmp_path, grown))
     report = report_of(store)
     assert report.rows("changes") == []
-    assert report.rows("order-table")[-1][1:] == [
+    assert report.rows("lives")[-1] == [
         "C",
         "Not assessed: the history holds no result for it yet.",
     ]
     start(store, farm_in(tmp_path, grown + "lateness_days: 2\n"))
     report = report_of(store)
-    assert [row[::2] for row in report.rows("changes")] == [["2026-03-13 13:30", "lateness (days)"]]
+    assert [row[::2] for row in report.rows("changes")] == [
+        ["13 Mar 2026, 13:30 UTC", "lateness (days)"]
+    ]
     assert PREDATES in report.text
 
 

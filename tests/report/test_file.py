@@ -29,7 +29,7 @@ def test_nothing_points_outside_the_file(odd, odd_store):
     assert len(ids) == len(set(ids))
     for each in odd.all():
         assert not {"src", "srcset", "data", "action", "style", "xlink:href"} & set(each.attributes)
-        assert each.attributes.get("href", "#summary") in {f"#{id_}" for id_ in ids}
+        assert each.attributes.get("href", "#life") in {f"#{id_}" for id_ in ids}
     assert not re.search(r"url\(|@import", next(odd.all("style")).text)
     assert str(odd_store.parent) not in odd.text
 

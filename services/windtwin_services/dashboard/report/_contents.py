@@ -14,7 +14,7 @@ from windtwin.twin.history import SOURCES, Groups, damage_by_source, ungrouped
 from windtwin_services.dashboard import queries, tables
 from windtwin_services.dashboard.overview import inspection_order
 from windtwin_services.dashboard.queries import Document
-from windtwin_services.dashboard.report._wind import site_wind
+from windtwin_services.dashboard.report._wind import LEAST_WINDOWS, site_wind
 from windtwin_services.dashboard.report._wording import moment
 
 
@@ -73,7 +73,8 @@ class Weld:
 # Every weld is in the tables. These bound what would grow with the farm's size or its age.
 _PLOTTED_WELDS = 48
 _PLOTTED_TURBINES = 8
-_CLOSED_CAUSES = 30
+_OPEN_CAUSES = 8
+_CLOSED_CAUSES = 20
 _REJECTION_REASONS = 50
 _NAMED_TURBINES = 20
 #: A year of data with the usual gaps covers at least this share of the seasons.
@@ -104,7 +105,7 @@ def contents(connection: Connection) -> Document:
     urgent = sorted(assessed, key=lambda weld: (ranks[weld.turbine_id], *_urgency(weld)))
     second_targets = (each.get("extension_target_annual_pf") for each in turbines.values())
     record = _record(farm, turbines.values())
-    logging = [id_ for id_ in ranks if turbines[id_]["windows"]]
+    logging = [id_ for id_ in ranks if turbines[id_]["windows"] >= LEAST_WINDOWS]
     return {
         "status": status,
         "target": target,
@@ -115,6 +116,7 @@ def contents(connection: Connection) -> Document:
         "generic": [id_ for id_, turbine in turbines.items() if turbine["generic"]],
         "welds": list(welds.values()),
         "assessed": assessed,
+        "unjudged": [weld for weld in assessed if not weld.life],
         "plotted": urgent[:_PLOTTED_WELDS],
         "order": order,
         "warnings": _warnings(welds.values()),
@@ -198,6 +200,7 @@ def _alerts(connection: Connection, status: Document, ranks: dict[str, int]) -> 
     return {
         "open_causes": sorted(firing, key=lambda cause: (cause.severity, ranks[cause.turbine])),
         "closed_causes": sorted(closed, key=attrgetter("last"), reverse=True),
+        "open_limit": _OPEN_CAUSES,
         "closed_limit": _CLOSED_CAUSES,
     }
 

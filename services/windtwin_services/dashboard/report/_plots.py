@@ -124,7 +124,7 @@ def risk_plot(weld: Weld) -> RiskPlot:
         points=_joined((x(year), y(log)) for year, log in enumerate(logs) if log >= low),
         target_y=y(target),
         design_end_x=x(weld.design_years_left) if 0 <= weld.design_years_left <= last else None,
-        life_end_x=x(weld.life["years"]) if weld.life and weld.life["years"] <= last else None,
+        life_end_x=x(weld.life["years"]) if weld.life and 0 < weld.life["years"] <= last else None,
         x_ticks=[(x(year), str(year)) for year in range(0, last + 1, year_step)],
         y_ticks=[(y(decade), f"{10.0**decade:.0e}") for decade in decades],
         clipped=min(logs) < low,

@@ -12,6 +12,8 @@ from windtwin.core.time import DAY, WINDOW, iso
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.queries import Document
 
+#: Under a day of data makes no picture of the wind.
+LEAST_WINDOWS = 144
 #: Fewer windows do not tell a 90 % quantile.
 _LEAST_IN_A_BIN = 20
 
@@ -33,7 +35,7 @@ def site_wind(connection: Connection, turbine: str, transfer: Document) -> SiteW
     last = connection.scalar(select(func.max(windows.start)).where(own)) or 0
     query = select(windows.start, windows.wind_speed, windows.wind_speed_std).order_by("start")
     recent = query.where(own, windows.start > last - 365 * DAY, windows.wind_speed.is_not(None))
-    if not (rows := connection.execute(recent).all()):
+    if len(rows := connection.execute(recent).all()) < LEAST_WINDOWS:
         return None
     speed, deviation = (_true(transfer.get(name)) for name in ("wind_speed", "wind_speed_std"))
     counts: Counter[int] = Counter()
