@@ -16,7 +16,7 @@ from windtwin.core.time import DAY, WINDOW, WINDOW_S, YEAR_S
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.io.inbound import read_message
-from windtwin.reliability._weld_damage import weld_damages
+from windtwin.reliability._damage_account import weld_damages
 from windtwin.turbine._turbine import Turbine
 from windtwin.twin.assimilation import stage as assimilation
 from windtwin.twin.assimilation.state import AssimilationState

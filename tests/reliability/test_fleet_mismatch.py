@@ -63,9 +63,11 @@ def test_gauges_far_above_the_model_stand_in_full_for_their_own_weld(pair, times
     assert found.own_share == (1,) * REGIMES
 
 
-def test_gauges_far_above_the_model_are_lent_as_if_at_the_threshold(pair):
+def test_gauges_far_above_the_model_are_lent_as_if_little_over_the_threshold(pair):
     twice, four_times = (learned(None, A=pair[0] * k**POWERS) for k in (2, 4))
-    assert twice == four_times
+    assert np.subtract(four_times.log_factor, twice.log_factor)[:6] == pytest.approx(
+        0.1 * np.log(2), abs=0.01
+    )
     assert np.exp(twice.log_factor[:6]) == pytest.approx(1.6, rel=0.05)
     assert twice.mismatch is None
 

@@ -74,6 +74,7 @@ def _checked(document: Document) -> Iterator[RenderableType]:
     if document["left_out"]:
         yield "With all files together:"
         yield from _causes(document["left_out"])
+    yield from (f"WARNING: {warning}" for warning in document["warnings"][:_MOST_LISTED])
     others = "Rows" if document["ok"] else "A run would be refused. Rows of the other files"
     yield f"{others}: {row_counts(document['rows'])}"
 

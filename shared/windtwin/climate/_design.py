@@ -53,6 +53,11 @@ SEA_HEIGHTS = (0.7, 1.3)
 SEA_PERIODS = ((0.78, 10.0), (1.0, 30.0), (1.28, 60.0))
 
 
+def normal_turbulence(wind_speed: Floats) -> Floats:
+    """The standard's deviation of the wind, its 90 % quantile, over the reference intensity."""
+    return 0.75 * wind_speed + 5.6
+
+
 @dataclass(frozen=True)
 class DesignClimate:
     """Weibull winds and normal turbulence of IEC 61400-1, with a North Sea wind sea offshore."""
@@ -70,8 +75,7 @@ class DesignClimate:
         return 0.8 * self.wind.fifty_year_wind
 
     def turbulence(self, wind_speed: Floats) -> Floats:
-        """The standard's representative deviation, which is its 90 % quantile."""
-        return self.wind.reference_turbulence * (0.75 * wind_speed + 5.6)
+        return self.wind.reference_turbulence * normal_turbulence(wind_speed)
 
     def wave_height(self, wind_speed: Floats) -> Floats:
         """A fit to the mean of the coastDat-2 hindcast for 2014, by wind at 90 m."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from windtwin.climate._design import DesignClimate
+from windtwin.climate._design import DesignClimate, normal_turbulence
 from windtwin.climate._prior import coverage
 from windtwin.climate._storm_statistics import TERMS, weather_terms
 from windtwin.core.arrays import Floats, Ints, Packed
@@ -119,6 +119,15 @@ def _importance(rows: Floats) -> Floats:
     return np.sqrt(booked.sum(axis=1)) + 1e-30
 
 
+def _turbulence_scatter(months: list[Month]) -> float | None:
+    """In the windows that were kept, which are mostly those that do damage."""
+    rows = np.concatenate([month.rows for month in months])
+    cases = Conditions.of_table(rows[rows[:, _GUESSED.start] == 0, _CASE])
+    if len(cases := cases[cases.wind_speed_std > 0]) < _KEPT_A_MONTH:
+        return None
+    return float(np.log(cases.wind_speed_std / normal_turbulence(cases.wind_speed)).std())
+
+
 @dataclass
 class SiteRecord:
     #: From 0 for January.
@@ -169,6 +178,7 @@ class SiteRecord:
             log_mean=model.log_mean,
             imbalance_kg_m=model.faults.imbalance_kg_m,
             yaw_misalignment_deg=model.faults.yaw_misalignment_deg,
+            turbulence_scatter=_turbulence_scatter(list(months.values())),
         )
 
     @staticmethod

@@ -341,6 +341,8 @@ class SiteClimate(Part):
     log_mean: tuple[float, ...]
     imbalance_kg_m: float | None
     yaw_misalignment_deg: float
+    #: The deviation of the logarithm of its logged turbulence, about the class's curve.
+    turbulence_scatter: float | None = None
 
 
 class Extreme(Part):

@@ -63,6 +63,9 @@ TURBINE_SPREAD = 0.05
 SENSING_SPREAD = 0.05
 #: A mismatch takes more than two windows, and a level so many deviations of chance from the model.
 _LEAST_WINDOWS, _BEYOND_CHANCE = 2.5, 3.0
+#: Of a level beyond the threshold, others borrow this share. With none, the filter's reading of the
+#: wind from those gauges would make a neighbour's risk waver as their strain rises.
+_LENT_BEYOND = 0.1
 #: Standing in a calm, stress is so small that its ratio says little of the model or of the gauges.
 _LOADED = np.arange(REGIMES) != PRODUCING
 #: Where gauged turbines disagree, the worst quarter of them sets the bound at so many deviations.
@@ -142,8 +145,8 @@ def calibrate(
     levels = found.levels
     kept = found.seen.any(axis=1) & (levels >= -limits)
     kept &= found.own | (levels <= math.log(prior.impossible))
-    # Gauges far above the model are lent as if they lay at the threshold.
-    lent = replace(found, errors=found.errors - np.maximum(levels - limits, 0)[:, None])
+    doubted = (1 - _LENT_BEYOND) * np.maximum(levels - limits, 0)
+    lent = replace(found, errors=found.errors - doubted[:, None])
     spreads = model_spread, gauge_spread
     estimate = _estimate(lent.of(kept), prior, *spreads) if kept.any() else None
     mismatch = None

@@ -65,6 +65,8 @@ _REACH, _LENGTHS = np.array([1.7, 24.0]), np.array([2.0, 50.0])
 #: A Fibonacci lattice.
 _DESIGN = (np.outer(np.arange(21), [1, 13]) % 21 / 10 - 1) * _REACH
 _NUGGET = 1e-8
+#: Of log turbulence in IEC 61400-1 at 12 m/s, and the 90 % quantile of a normal law.
+_CLASS_SCATTER, _NINETY = 0.11, 1.2816
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 #: The rule in two dimensions.
 _SOIL_NODES, _YAW_NODES = (grid.ravel() for grid in np.meshgrid(_NODES, _NODES))
@@ -178,6 +180,17 @@ def anemometer_spread(asset: Asset, weld: int, without_turbulence: float) -> flo
         log_spread(model.anemometer_speed_cov) * (logged * alone + without_turbulence * followed),
         log_spread(model.anemometer_turbulence_cov) * logged * gusts,
     )
+
+
+def quantile_margin(asset: Asset, weld: int, site: SiteClimate | None, slope: float) -> float:
+    """How far log stress at the 90 % quantile of turbulence lies over that of its whole law.
+
+    The law is lognormal, and scatters as the site's does, but by no more than the standard's.
+    """
+    measured = site.turbulence_scatter if site else None
+    scatter = _CLASS_SCATTER if measured is None else min(measured, _CLASS_SCATTER)
+    gusts = float(_wind_gradient(asset.turbine, asset.climate)[2, weld])
+    return max(gusts * scatter * (_NINETY - slope * gusts * scatter / 2), 0.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,9 @@ from windtwin.core.messages import Estimate, Ledger
 from windtwin.core.time import SECOND, YEAR_S
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import STRESS_SCALES
+from windtwin.reliability._damage_account import weld_damages
 from windtwin.reliability._fleet_calibration import FleetCalibration
-from windtwin.reliability._weld_damage import WeldDamage, weld_damages
+from windtwin.reliability._weld_damage import WeldDamage
 
 
 @dataclass(frozen=True, eq=False)

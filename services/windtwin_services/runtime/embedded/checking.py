@@ -63,6 +63,12 @@ def check(
         "files": reader.files,
         "skipped": skipped,
         "left_out": _causes(losses),
+        "warnings": [
+            f"{asset.id} {weld.name}: {warning}"
+            for asset in farm.assets.values()
+            for index, weld in enumerate(asset.turbine.welds)
+            for warning in asset.warnings(index)
+        ],
     }
 
 

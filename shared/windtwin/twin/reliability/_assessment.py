@@ -16,12 +16,13 @@ from windtwin.core.time import DAY, HOUR, SECOND, YEAR_S
 from windtwin.farm._stochastic import log_spread
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL
+from windtwin.reliability._damage_account import weld_damages
 from windtwin.reliability._fleet_calibration import Correction
 from windtwin.reliability._fls import LONGEST_LIFE_YEARS, fls_risk, in_series, shared_variance
 from windtwin.reliability._fls_sampling import solve
 from windtwin.reliability._resistance import resistance_of
 from windtwin.reliability._uls import UlsRisk, storms_of, uls_risks
-from windtwin.reliability._weld_damage import BOUNDS, WeldDamage, weld_damages
+from windtwin.reliability._weld_damage import BOUNDS, WeldDamage
 from windtwin.twin.history import LONGEST_LIFE
 from windtwin.twin.reliability._life import day_at, permissible_lives
 from windtwin.twin.results import (

@@ -1,0 +1,198 @@
+"""From a turbine's ledger and outlook to each weld's damage, corrected by what gauges have taught.
+
+A weld that is judged relative to design is replaced by one that is just good enough for the
+design's loads. It has the design's errors, and the model adds only the error of the ratio.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from windtwin.core.arrays import Floats
+from windtwin.core.messages import Estimate, Ledger
+from windtwin.core.time import SECOND, YEAR_S
+from windtwin.farm._stochastic import log_spread
+from windtwin.farm.assets import Asset, Farm
+from windtwin.fatigue._stress_scales import (
+    NOMINAL,
+    STRESS_SCALES,
+    local_slopes,
+    rescaled,
+)
+from windtwin.reliability._design_loads import DesignLoads, design_loads
+from windtwin.reliability._fleet_calibration import Correction
+from windtwin.reliability._outlook import (
+    Doubt,
+    Outlook,
+    anemometer_spread,
+    outlook,
+    quantile_margin,
+)
+from windtwin.reliability._permissible_life import Timeline, design_margin
+from windtwin.reliability._resistance import resistance_of
+from windtwin.reliability._weld_damage import ModelError, WeldDamage
+from windtwin.turbine._conditions import AS_BOOKED
+
+
+def weld_damages(
+    farm: Farm,
+    asset: Asset,
+    estimate: Estimate,
+    age_s: float,
+    corrections: Sequence[Correction | None],
+) -> list[WeldDamage]:
+    futures, found = outlook(asset, farm.headings_deg, estimate.posterior, estimate.site), []
+    for weld, (future, correction) in enumerate(zip(futures, corrections, strict=True)):
+        judged_by = asset.criteria[weld].judged_by
+        if judged_by == "design_conditions" and not asset.rings:
+            correction = None  # Others' gauges would scale design and site alike.
+        design = design_loads(asset, weld, estimate)
+        if correction and (correction.mismatch or 0) < 1:
+            shares = np.append(design.regimes, 0.0)
+            design = design.corrected(
+                _error(correction, shares, design.per_year[None], 0.0).log_factor
+            )
+        account = _on_its_wall(asset, weld, estimate, age_s, future, correction, design)
+        if judged_by != "wall":
+            stand_in = _just_good_enough(asset, weld, estimate, account, design)
+            sized = asset.turbine.welds[weld].sized
+            account = stand_in if sized else replace(account, stand_in=stand_in)
+        found.append(account)
+    return found
+
+
+def _on_its_wall(
+    asset: Asset,
+    weld: int,
+    estimate: Estimate,
+    age_s: float,
+    future: Outlook,
+    correction: Correction | None,
+    design: DesignLoads,
+) -> WeldDamage:
+    ledger, criteria, spread = estimate.ledger, asset.criteria[weld], asset.model_spread(weld)
+    measured, modelled = ledger.measured[weld], ledger.modelled[weld]
+    seconds = {"measured": ledger.measured_s[weld], "modelled": ledger.modelled_s[weld]}
+    sensed_s, seen_s = ledger.sensed_s[weld] if ledger.sensed_s else 0.0, sum(seconds.values())
+    seconds["assumed"] = max(age_s - seen_s, 0.0)
+    data_until_s = min(max(((estimate.as_of or 0) - asset.commissioned) / SECOND, seen_s), age_s)
+
+    past = _error(correction, _regimes(ledger, weld), modelled, spread)
+    ahead = _error(correction, np.append(future.regimes, 0.0), future.per_year, spread)
+    modelled, per_year = (
+        rescaled(modelled, past.log_factor),
+        rescaled(future.per_year, ahead.log_factor),
+    )
+    if correction and correction.mismatch is not None and correction.mismatch < 1:
+        # The model stands for the time that these gauges saw, too.
+        expected = per_year * (seconds["measured"] + sensed_s) / YEAR_S
+        modelled = modelled + np.maximum(expected - measured, 0.0)
+
+    with_scada = max(ledger.with_scada, 1)
+    logged = anemometer_spread(asset, weld, ledger.without_turbulence / with_scada)
+    logged *= 1 - sensed_s / max(seconds["modelled"], 1.0)
+    recorded = anemometer_spread(asset, weld, estimate.site.guessed[0]) if estimate.site else 0.0
+    recorded *= future.site_weight
+    return WeldDamage(
+        measured=measured,
+        modelled=modelled,
+        per_year=per_year,
+        initial=criteria.initial_damage
+        * np.power(STRESS_SCALES, asset.turbine.welds[weld].curve.m1),
+        seconds=seconds,
+        sensed_seconds=sensed_s,
+        timeline=Timeline(
+            age_s / YEAR_S, max(data_until_s - seen_s, 0.0) / YEAR_S, data_until_s / YEAR_S
+        ),
+        stochastic=asset.stochastic[weld],
+        criteria=criteria,
+        correction=correction,
+        past_error=replace(past, anemometer=logged * max(1 - past.own_share, 0.0)),
+        future_error=replace(ahead, anemometer=recorded * max(1 - ahead.own_share, 0.0)),
+        outlook=future,
+        guessed_share=max(ledger.without_turbulence, ledger.without_waves) / with_scada,
+        del_ratio=float(design.del_ratio(per_year[:, NOMINAL].max())),
+    )
+
+
+def _just_good_enough(
+    asset: Asset, weld: int, estimate: Estimate, account: WeldDamage, design: DesignLoads
+) -> WeldDamage:
+    """The weld whose damage, times its design fatigue factor, is the share of the design's."""
+    model, factor = account.stochastic, account.criteria.design_fatigue_factor
+    # The designer had a real model, and the design's climate for the site's.
+    covs = model.model_cov(generic=False), model.stress_concentration_cov, model.assumed_cov
+    margin = design_margin(
+        tuple((design.yearly_use / factor).tolist()),
+        math.hypot(*map(log_spread, covs)),
+        resistance_of(model),
+        design.life_years,
+        model.design_annual_pf,
+    )
+    account = replace(
+        account,
+        measured=design.life_used(account.measured, account.seconds["measured"] / YEAR_S) / factor,
+        modelled=design.life_used(account.modelled, account.seconds["modelled"] / YEAR_S) / factor,
+        per_year=design.life_used(account.per_year, 1.0) / factor,
+        margin=margin,
+        biases=_quantile_biases(asset, weld, estimate, account),
+    )
+    certified = account.criteria.judged_by == "design_del"
+    if not (certified and asset.generic):  # The design's errors hold those of its soil and tower.
+        account = replace(
+            account, outlook=replace(account.outlook, parameters=Doubt(0.0, 0.0, None))
+        )
+    if certified:
+        return account
+
+    def of_the_ratio(error: ModelError, regimes: Floats, sensed: float) -> ModelError:
+        """Half of the model's variance is common to all regimes. Sensors share none of it."""
+        apart = float(((regimes - design.regimes) ** 2).sum()) / 2 + sensed**2
+        return replace(error, spread=math.hypot(log_spread(covs[0]), error.spread * apart**0.5))
+
+    booked, future = _regimes(estimate.ledger, weld)[:AS_BOOKED], account.outlook
+    booked = booked / booked.sum() if booked.any() else future.regimes
+    sensed = account.sensed_seconds / max(account.seconds["modelled"], 1.0)
+    return replace(
+        account,
+        past_error=of_the_ratio(account.past_error, booked, sensed),
+        future_error=of_the_ratio(account.future_error, future.regimes, 0.0),
+    )
+
+
+def _quantile_biases(
+    asset: Asset, weld: int, estimate: Estimate, account: WeldDamage
+) -> tuple[float, ...]:
+    """The design reached its reliability by taking turbulence at its 90 % quantile. Damage that
+    rests on real turbulence lacks that margin, which the site must not be credited with."""
+    ledger, site, hindcast = estimate.ledger, estimate.site, asset.prior.hindcast
+    margin = quantile_margin(asset, weld, site, float(local_slopes(account.yearly)))
+    sensed = account.sensed_seconds / max(account.seconds["modelled"], 1.0)
+    past = max(1 - ledger.without_turbulence / max(ledger.with_scada, 1), sensed)
+    weight, prior = account.outlook.site_weight, 1 - hindcast.guessed(False)[0] if hindcast else 0.0
+    future = weight * (1 - site.guessed[0] if site else 0.0) + (1 - weight) * prior
+    return margin, margin * past, 0.0, margin * future
+
+
+def _regimes(ledger: Ledger, weld: int) -> Floats:
+    if ledger.by_regime is None or not ledger.by_regime[:, weld].any():
+        return np.eye(AS_BOOKED + 1)[AS_BOOKED]
+    return ledger.by_regime[:, weld] / ledger.by_regime[:, weld].sum()
+
+
+def _error(
+    correction: Correction | None, shares: Floats, damage: Floats, spread: float
+) -> ModelError:
+    """The regimes' errors are taken to go together, which errs on the safe side."""
+    if correction is None:
+        return ModelError(0.0, spread, 0.0)
+    slope = float(local_slopes(damage.sum(axis=0)))
+    shares = shares * np.exp(slope * np.append(correction.log_factor, 0.0))
+    total = float(shares.sum())
+    return ModelError(
+        math.log(total) / slope,
+        float(shares @ np.append(correction.spread, spread)) / total,
+        float(shares @ np.append(correction.own_share, 0.0)) / total,
+    )
