@@ -136,3 +136,9 @@ def test_each_weld_s_criteria_and_the_transfer_function_are_stated(hill):
     assert "1.1 \N{MULTIPLICATION SIGN} logged -0.5." in stated
     assert "1 logged is 1.2, 2 logged is 3." in stated
     assert "Weibull with a shape of 2.4 and a mean of 8 m/s" in report.said("assumptions")
+
+
+def test_the_yielding_of_a_wall_that_is_not_known_is_no_headline(hill):
+    _, report = hill
+    assert "yielding" not in report.said("life")
+    assert "says nothing of the real wall" in report.said("welds")

@@ -18,7 +18,7 @@ from windtwin_services.dashboard.report._wind import LEAST_WINDOWS, site_wind
 from windtwin_services.dashboard.report._wording import moment
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Weld:
     turbine_id: str
     name: str
@@ -117,6 +117,7 @@ def contents(connection: Connection) -> Document:
         "welds": list(welds.values()),
         "assessed": assessed,
         "unjudged": [weld for weld in assessed if not weld.life],
+        "sized": {weld for weld in assessed if _is_sized(weld, record["own"])},
         "plotted": urgent[:_PLOTTED_WELDS],
         "order": order,
         "warnings": _warnings(welds.values()),
@@ -161,6 +162,12 @@ def _doubts(turbines: Document, own: Document) -> Document:
         "yawed": [id_ for id_, yaw in yaws.items() if yaw.get("unconfirmed")],
         "uncalibrated": [id_ for id_, each in anemometers.items() if not each["transfer"]],
     }
+
+
+def _is_sized(weld: Weld, own: Document) -> bool:
+    """Whether the twin chose its wall, for want of the real one."""
+    recorded = own.get("welds", {}).get(weld.turbine_id, {}).get(weld.name)
+    return bool(weld.turbine["generic"] and recorded and "wall_mm" in recorded["from_model"])
 
 
 def _winds(connection: Connection, ids: list[str], own: Document) -> Document:
