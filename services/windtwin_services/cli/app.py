@@ -23,7 +23,6 @@ from windtwin_services.cli import (
 from windtwin_services.cli.options import (
     Column,
     FarmFile,
-    Files,
     Json,
     Owner,
     Rate,
@@ -66,8 +65,14 @@ def _options(
 @app.command()
 def run(
     farm: FarmFile,
-    files: Files,
     store: Annotated[Path, typer.Option(metavar="DIR", help="The folder that keeps the twin.")],
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[FILE...]",
+            help="Data files, archives or folders. With none, the store is assessed again.",
+        ),
+    ] = None,
     turbine: Owner = None,
     start: Start = None,
     jobs: Annotated[
@@ -88,7 +93,9 @@ def run(
     zero = time_of("--start", start)
     with progress_bars() as progress:
         listener = Listener(progress, note)
-        document = run_files(farm, files, store, listener, turbine=turbine, start=zero, jobs=jobs)
+        document = run_files(
+            farm, files or [], store, listener, turbine=turbine, start=zero, jobs=jobs
+        )
     show(document, views.status, as_json)
 
 

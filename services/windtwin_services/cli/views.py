@@ -27,9 +27,12 @@ def status(document: Document) -> Iterator[RenderableType]:
     if rows := document.get("rows"):
         yield f"Rows: {row_counts(rows)}"
     turbines = document["turbines"]
-    for table in (_verdicts, _welds, _structures, _rotors):
-        yield from ("", table(turbines))
-    yield ""
+    assessed = {name: each for name, each in turbines.items() if "permissible_life" in each}
+    if assessed:
+        yield from ("", _verdicts(assessed))
+    if older := len(turbines) - len(assessed):
+        yield from ("", f"No permissible life for {older:,} of {len(turbines):,}: {NO_VERDICT}.")
+    yield from ("", _welds(turbines), "", _structures(turbines), "", _rotors(turbines), "")
     if (outlook := _outlook(turbines)).row_count:
         yield from (outlook, "")
     if forecasts := {name: t["forecast"] for name, t in turbines.items() if t.get("forecast")}:
@@ -51,8 +54,6 @@ def status(document: Document) -> Iterator[RenderableType]:
 
 def _legend(turbines: Document) -> Iterator[str]:
     welds = [weld for turbine in turbines.values() for weld in turbine["welds"].values()]
-    if any("permissible_life" not in weld for weld in welds):
-        yield f"Where the permissible life is a dash, {NO_VERDICT}."
     yield "The permissible life ends when the annual failure probability (pf) first passes"
     yield "the target, or damage times the design fatigue factor reaches 1. Beta is the"
     yield "annual reliability index, and DEL the site's equivalent load over the design's."
@@ -76,7 +77,7 @@ def _verdicts(turbines: Document) -> Table:
     table = new_table("Turbine", "Weld", "May run until", "Years", "Limit", "Beta", "DEL", names=3)
     for name, turbine in turbines.items():
         for weld_name, weld in turbine["welds"].items():
-            if (life := weld.get("permissible_life")) is None:
+            if (life := weld["permissible_life"]) is None:
                 add_row(table, name, weld_name, *"-----")
                 continue
             add_row(

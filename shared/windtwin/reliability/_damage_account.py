@@ -63,6 +63,12 @@ def weld_damages(
     return found
 
 
+def initial_damage(asset: Asset, weld: int) -> Floats:
+    """At each stress scale. A hammer's blows lie on the curve's upper branch."""
+    slope = asset.turbine.welds[weld].curve.m1
+    return asset.criteria[weld].initial_damage * np.power(STRESS_SCALES, slope)
+
+
 def _on_its_wall(
     asset: Asset,
     weld: int,
@@ -91,16 +97,19 @@ def _on_its_wall(
         modelled = modelled + np.maximum(expected - measured, 0.0)
 
     with_scada = max(ledger.with_scada, 1)
-    logged = anemometer_spread(asset, weld, ledger.without_turbulence / with_scada)
+    logged = anemometer_spread(asset, weld, estimate.site, ledger.without_turbulence / with_scada)
     logged *= 1 - sensed_s / max(seconds["modelled"], 1.0)
-    recorded = anemometer_spread(asset, weld, estimate.site.guessed[0]) if estimate.site else 0.0
+    recorded = (
+        anemometer_spread(asset, weld, estimate.site, estimate.site.guessed[0])
+        if estimate.site
+        else 0.0
+    )
     recorded *= future.site_weight
     return WeldDamage(
         measured=measured,
         modelled=modelled,
         per_year=per_year,
-        initial=criteria.initial_damage
-        * np.power(STRESS_SCALES, asset.turbine.welds[weld].curve.m1),
+        initial=initial_damage(asset, weld),
         seconds=seconds,
         sensed_seconds=sensed_s,
         timeline=Timeline(

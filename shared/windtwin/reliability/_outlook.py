@@ -171,10 +171,15 @@ def _wind_gradient(turbine: Turbine, climate: DesignClimate) -> Floats:
     return rise / _PROBE / local_slopes(before)
 
 
-def anemometer_spread(asset: Asset, weld: int, without_turbulence: float) -> float:
+def anemometer_spread(
+    asset: Asset, weld: int, site: SiteClimate | None, without_turbulence: float
+) -> float:
     """The deviation of log stress from its bias, where that share of its rows lacks turbulence."""
-    model = asset.stochastic[weld]
-    alone, followed, gusts = _wind_gradient(asset.turbine, asset.climate)[:, weld].tolist()
+    model, climate = asset.stochastic[weld], asset.climate
+    if site is not None:  # The calmer the site, the more its wind speed matters.
+        mean_wind = float(np.clip(round(2 * site.weather[0]) / 2, 4, 14))
+        climate = replace(climate, wind=replace(climate.wind, mean_wind=mean_wind))
+    alone, followed, gusts = _wind_gradient(asset.turbine, climate)[:, weld].tolist()
     logged = 1 - without_turbulence
     return math.hypot(
         log_spread(model.anemometer_speed_cov) * (logged * alone + without_turbulence * followed),

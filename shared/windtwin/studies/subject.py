@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -49,9 +50,13 @@ def find_subject(given: str, turbine: str | None) -> Subject:
     asset = chosen_asset(path, farm, turbine)
     if asset.turbine.blades.all():
         raise InputError(f"{path}: {asset.id} lists only blade roots. Add a weld of its tower.")
-    pairs = zip(asset.stochastic, asset.turbine.welds, strict=True)
-    steel = tuple(model for model, weld in pairs if not weld.blade)
-    built_in = replace(asset, turbine=asset.turbine.built_in, stochastic=steel)
+    steel = [not weld.blade for weld in asset.turbine.welds]
+    built_in = replace(
+        asset,
+        turbine=asset.turbine.built_in,
+        stochastic=tuple(compress(asset.stochastic, steel)),
+        criteria=tuple(compress(asset.criteria, steel)),
+    )
     return Subject(asset.turbine.model, farm, built_in)
 
 

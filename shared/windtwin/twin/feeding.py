@@ -73,7 +73,7 @@ def ingest_files(
     if turbine is not None and turbine not in farm.assets:
         raise InputError(f"--turbine: the farm has no '{turbine}'. {suggest(turbine, farm.assets)}")
     layouts = list(_layouts(farm, paths, listener, turbine, start is not None))
-    if not layouts:
+    if paths and not layouts:
         raise InputError(f"No data file was found in {', '.join(map(str, paths))}. Check the path.")
     sizes = [layout.table.path.stat().st_size for layout in layouts]
     read = rejected = done = 0

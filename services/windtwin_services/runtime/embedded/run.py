@@ -47,7 +47,8 @@ def run(
     edition, farm = edition_of(farm_path), load_farm(farm_path)
     farm_files(farm)
     files: dict[Path, Document] = {}
-    with suppress(store.NoStoreError), store.reading(folder) as connection:
+    # Without files there is nothing to make a store from.
+    with suppress(*[store.NoStoreError] * bool(paths)), store.reading(folder) as connection:
         check_store(connection, farm, farm_path)
     pool = Pool(edition, basis_of(farm))
     # The matrices are small: more threads only wait for each other, and change the last bits.

@@ -16,7 +16,7 @@ _TOP = f"""\
 # this file until each is filled in. docs/reference/farm-file.md explains the keys.
 name: {{name}}
 site:
-  iec_class: {TODO}  # from the type certificate: I, II or III, then A+, A, B or C
+  iec_class: {TODO}  # from the type certificate: I, II or III, then A+, A, B or C; or S
   water_depth_m: {TODO}  # 0 on land
 defaults:  # A turbine that differs takes the same keys.
   model:  # or a model file's path, or nrel-5mw-oc3, in place of these three
@@ -26,7 +26,7 @@ defaults:  # A turbine that differs takes the same keys.
   commissioned: {TODO}  # YYYY-MM-DD; damage is counted from this day
   design_life_years: {TODO}
   # Without drawings and strain gauges, remove 'welds'. The tower's foot is then a weld of class D,
-  # and for a model of three figures it is sized to last just the design life.
+  # and for a model of three figures it is judged relative to its design.
   welds:
     tower_base:
       elevation_m: {TODO}  # above mean sea level, or above the ground on land

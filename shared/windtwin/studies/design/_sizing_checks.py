@@ -17,6 +17,7 @@ from windtwin.farm._stochastic import StochasticModel
 from windtwin.farm.assets import Asset
 from windtwin.farm.schema import WeldEntry
 from windtwin.fatigue._stress_scales import NOMINAL
+from windtwin.reliability._damage_account import initial_damage
 from windtwin.reliability._fls import fls_risk
 from windtwin.reliability._maxima import weight_mpa
 from windtwin.reliability._outlook import Outlook, outlook
@@ -195,7 +196,9 @@ class Design:
         prior = summarise(prior_ensemble(asset.generic), asset, 0)
         years = outlook(asset, farm.headings_deg, prior, None)
         pfs = [_last_year_pf(asset, weld, year) for weld, year in enumerate(years)]
-        return _worst(pfs, farm.target_annual_pf, self.turbine)
+        targets = [criteria.target_annual_pf for criteria in asset.criteria]
+        worst = int(np.argmax(np.divide(pfs, targets)))
+        return Check(pfs[worst], targets[worst], self.turbine.welds[worst].name)
 
     @cached_property
     def _extremes(self) -> dict[str, Check]:
@@ -254,6 +257,7 @@ def _last_year_pf(asset: Asset, weld: int, year: Outlook) -> float:
         modelled=none,
         assumed=max(asset.design_life_years - 1, 0) * per_year,
         per_year=per_year,
+        initial=initial_damage(asset, weld),
         stochastic=asset.stochastic[weld],
         model_errors=(error, error),
         parameters=year.parameters,
