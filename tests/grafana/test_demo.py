@@ -13,7 +13,7 @@ from deployed.servers import wait_for
 from deployed.stack import SERVICES, Stack
 from grafana.queries import View, choose, dashboards
 from grafana.sources import QUERIES, History, Prometheus, find, make_reader
-from windtwin.twin.history import damage_by_source
+from windtwin.twin.history import damage_by_source, until_text, years_text
 from windtwin_services import cli
 from windtwin_services.dashboard.overview import inspection_order
 
@@ -129,9 +129,10 @@ def test_the_farm_is_ranked_as_on_the_twins_own_page(demo):
     assert [row["Turbine"] for row in rows] == [row["id"] for row in expected]
     assert (rows[0]["Turbine"], rows[0]["Urgency"]) == ("T02", "stiffness loss")
     for row, turbine in zip(rows, expected, strict=True):
-        assert (row["Annual Pf"], row["Life used"]) == (turbine["annual_pf"], turbine["damage"])
-        for source, damage in turbine["damage_by_source"].items():
-            assert row[source.capitalize()] == damage / turbine["damage"]
+        assert (row["Annual Pf"], row["Damage"]) == (turbine["annual_pf"], turbine["damage"])
+        assert row["Assumed"] == turbine["assumed_share"]
+        assert row["Inspect at"] == f"{turbine['inspect_heading_deg']:g}°"
+        assert row["Until"] == until_text(turbine["permissible_life"])
 
 
 def test_the_scour_is_the_one_alert(demo):
@@ -161,7 +162,9 @@ def test_a_welds_plots_end_at_its_status(demo, name):
     damage = demo.panel("turbine", "Damage by source", view=view).rows[-1]
     for source, expected in damage_by_source(weld).items():
         assert damage[source.capitalize()] == listed[source.capitalize()] == expected
-    assert listed["Life left, p10"] == weld["remaining_life_years"]["p10"]
+    assert listed["To fracture, p10"] == weld["remaining_life_years"]["p10"]
+    years = demo.panel("turbine", "Permissible life as", view=view).column("Permissible life")
+    assert years_text(years[-1]) == years_text(weld["permissible_life"]["years"])
     risk = demo.panel("turbine", "Annual failure probability as", view=view).rows[-1]
     assert list(risk.values()) == [
         datetime.fromisoformat(turbine["as_of"]),

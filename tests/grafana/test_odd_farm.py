@@ -14,6 +14,7 @@ from deployed.servers import PASSWORD
 from grafana.queries import View, choose, expand
 from grafana.sources import QUERIES, History, find, make_reader
 from support import run, write
+from windtwin.twin.history import NO_VERDICT, until_text, years_text
 from windtwin_services.dashboard import queries, tables
 from windtwin_services.dashboard.overview import inspection_order
 from windtwin_services.runtime.deployed.backup import copy_history
@@ -34,9 +35,14 @@ NAMES = {
     "41": "2026-02-28",
     "A": "2017-01-01",
 }
-UNBUILT, STORMY = "unbuilt", "=1+1"
+UNBUILT, STORMY, STRICT, STOUT, DOUBTED = "unbuilt", "=1+1", "a'b", "41", "A"
 SQL = [query for query in QUERIES if query.is_sql]
 ADDED = {"operation", "windows_by_operation", "inflow", "forecast", "sensors", "alerts", "unknown"}
+VERDICT = {
+    *("permissible_life", "extension_life", "governing_weld", "years_beyond_design_life"),
+    *("annual_beta", "target_annual_pf", "target_year", "relative", "del_ratio", "warnings"),
+    *("assumed_share", "inspect_heading_deg", "design_fatigue_factor", "design_life_until"),
+}
 
 
 def view_of(turbine):
@@ -50,12 +56,16 @@ def odd_store(tmp_path_factory):
     days = NAMES | {UNBUILT: "2030-01-01"}
     farm = {
         "name": "odd",
+        "extension_target_annual_pf": 2e-3,
         "site": {"iec_class": "IIB", "water_depth_m": 20},
         "defaults": {"model": "nrel-5mw-oc3", "welds": {WELD: {"elevation_m": 10, "wall_mm": 40}}},
         "turbines": [{"id": name, "commissioned": day} for name, day in days.items()],
     }
     datasheet = {"rated_power_kw": 2050, "rotor_diameter_m": 82, "hub_height_m": 80}
     farm["turbines"][0] |= {"model": datasheet, "welds": {WELD: {"elevation_m": 10}}}
+    by_name = {turbine["id"]: turbine for turbine in farm["turbines"]}
+    by_name[STRICT]["welds"] = {WELD: {"elevation_m": 0, "target_annual_pf": 1e-4}}
+    by_name[STOUT]["welds"] = {WELD: {"elevation_m": 10, "wall_mm": 150}}
     rows = [
         {"time": START + timedelta(minutes=10 * n), "turbine": name, "wind_speed": 9.0}
         for n in (*range(6), *range(12, 18))
@@ -67,11 +77,32 @@ def odd_store(tmp_path_factory):
     return folder / "store"
 
 
+def with_doubts(connection):
+    """Gauges against the model, and a yaw error that is not confirmed."""
+    alert = {"id": "doubt", "kind": "model_mismatch", "severity": "warning", "message": "Doubt."}
+    for table in (tables.latest, tables.assessments):
+        query = select(table).where(table.c.turbine == DOUBTED)
+        rows = [row._asdict() for row in connection.execute(query)]
+        for row in rows:
+            document = json.loads(row["document"])
+            document["alerts"].append(alert)
+            document["parameters"]["yaw_misalignment_deg"] |= {
+                "estimated": True,
+                "unconfirmed": True,
+            }
+            row["document"] = json.dumps(document)
+        tables.upsert(connection, table, rows)
+
+
 def as_earlier_release(connection):
     for table in (tables.latest, tables.assessments):
         rows = [row._asdict() for row in connection.execute(select(table))]
         for row in rows:
             document = {k: v for k, v in json.loads(row["document"]).items() if k not in ADDED}
+            for part in (document, *document["welds"].values()):
+                for key in VERDICT:
+                    part.pop(key, None)
+                    part.get("unknown", {}).pop(key, None)
             for weld in document["welds"].values():
                 del weld["annual_pf_by_year"], weld["sensed_seconds"]
             del document["parameters"]["rotor_imbalance_kg_m"]
@@ -106,8 +137,7 @@ def filled(postgres, odd_store, release):
     with store.reading(odd_store) as source, engine.begin() as connection:
         tables.migrate(connection)
         copy_history(source, connection)
-        if release == "earlier":
-            as_earlier_release(connection)
+        (as_earlier_release if release == "earlier" else with_doubts)(connection)
         status = queries.status(connection)
     engine.dispose()
     make_reader(postgres, release, odd_store.parent).check_returncode()
@@ -143,22 +173,57 @@ def test_a_name_stays_text_and_chooses_its_own_turbine(panel, status, name):
     assert risks[-1] == status["turbines"][name]["welds"][WELD]["annual_pf"]
 
 
-def test_the_order_is_the_twins_own_with_urgent_turbines_first(panel, status):
+def test_the_order_is_the_twins_own_with_urgent_turbines_first(panel, status, release):
     rows, expected = panel("farm", "Inspection order").rows, inspection_order(status)
     shown = [(r["Rank"], r["Turbine"], r["Annual Pf"], r["Alerts"]) for r in rows]
     assert shown == [(r["rank"], r["id"], r["annual_pf"], r["alerts"]) for r in expected]
     urgent = {row["Turbine"]: row["Urgency"] for row in rows if row["Urgency"] != "none"}
     assert list(urgent) == [row["id"] for row in expected if row["reasons"]]
-    assert (urgent["x'; --"], urgent[STORMY]) == ("over target", "extreme load")
+    old = "over target" if release == "earlier" else "life ended"
+    assert (urgent["x'; --"], urgent[STORMY]) == (old, "extreme load")
+    assert ("model mismatch" in urgent.get(DOUBTED, "")) == (release == "present")
 
 
-def test_the_year_of_reaching_the_target_is_unknown_without_a_projection(panel, status, release):
+def test_a_verdict_is_written_as_everywhere_or_says_why_there_is_none(panel, status, release):
     rows = panel("farm", "Inspection order").by("Turbine")
-    for turbine in inspection_order(status):
-        years, projected = turbine["years_to_target"], turbine["years_projected"]
-        otherwise = f"not in {projected} y" if projected else None
-        expected = {0: "now", None: otherwise}.get(years, f"in {years} y")
-        assert rows[turbine["id"]]["Over target"] == expected
+    for name in NAMES:
+        weld, row = status["turbines"][name]["welds"][WELD], rows[name]
+        (own,), (head,) = (panel("turbine", t, turbine=name).rows for t in ("Verdict", "Latest"))
+        assert all(row[key] == each[key] for each in (own, head) for key in each.keys() & row)
+        words = [row[key] for key in ("Until", "Governed by", "Passes target", "Inspect at")]
+        if release == "earlier":
+            assert [row["Permissible life"], *words] == [None, NO_VERDICT, None, None, None]
+            continue
+        life, heading = weld["permissible_life"], weld["inspect_heading_deg"]
+        assert years_text(row["Permissible life"]) == years_text(life["years"])
+        assert words == [
+            until_text(life),
+            "neither" if life["years"] == 100 else life["governed_by"],
+            str(weld["target_year"] or "not in 100 years"),
+            "all round" if heading is None else f"{heading:g}°",
+        ]
+        assert (row["Index"], row["DEL ratio"]) == (weld["annual_beta"], weld["del_ratio"])
+        assert own["Extended until"] == until_text(weld["extension_life"])
+        assert own["To check"] == (" ".join(weld["warnings"]) or "nothing")
+        used = weld["relative"] and f"{weld['relative']['life_used']:.2f}"
+        assert own["Life used"] == (used or "judged on its wall")
+    assert rows[STOUT]["Permissible life"] == (100 if release == "present" else None)
+
+
+def test_a_weld_is_held_to_its_own_target(panel, release):
+    for title in ("Verdict", "Annual failure probability as", "Annual failure probability to"):
+        targets = set(panel("turbine", title, turbine=STRICT).column("Target"))
+        assert targets == {1e-4 if release == "present" else 5e-4}
+
+
+def test_an_unconfirmed_yaw_error_is_no_estimate(panel, release):
+    row = panel("turbine", "Yaw misalignment", turbine=DOUBTED).rows[-1]
+    drawn = [name for name in ("Estimated", "Assumed", "Unconfirmed") if row[name] is not None]
+    assert drawn == ["Unconfirmed" if release == "present" else "Assumed"]
+
+
+def test_an_earlier_release_has_no_projection(panel, release):
+    rows = panel("farm", "Inspection order").by("Turbine")
     ahead = panel("turbine", "Annual failure probability to").column("Annual Pf")
     assert ahead[0] == rows["A"]["Annual Pf"] and (len(ahead) == 1) == (release == "earlier")
 
@@ -172,11 +237,13 @@ def test_open_alerts_are_those_of_the_status(panel, status):
 
 def test_an_unknown_is_null_and_a_generic_model_is_named(panel, release):
     ranked = panel("farm", "Inspection order").by("Turbine")
-    assert {ranked[UNBUILT][name] for name in ("Annual Pf", "Life used", "Measured", "Age")} == {
-        None
-    }
+    figures = ("Permissible life", "Annual Pf", "Damage", "Assumed", "Age", "Inspect at")
+    assert {ranked[UNBUILT][name] for name in figures} == {None}
+    assert ranked[UNBUILT]["Until"] == "not commissioned yet"
     assert [name for name, row in ranked.items() if "(generic)" in row["Model"]] == ["<script>"]
-    assert panel("farm", "Latest figures").column("Turbines without figures") == [1]
+    (summary,) = panel("farm", "Latest figures").rows
+    known = (0, 1) if release == "present" else (None, len(ranked))
+    assert (summary["Shortest permissible life"], summary["Turbines without a verdict"]) == known
     assert UNBUILT not in panel("farm", "Life used").column("Turbine")
     assert panel("turbine", "Welds", turbine=UNBUILT).column("Why unknown") == [
         "not commissioned yet"

@@ -6,9 +6,9 @@ from deploy.grafana.source import styles
 from deploy.grafana.source.history import (
     LINK_COLUMNS,
     OPEN_ALERTS,
-    OVER_TARGET,
-    WORST_HEADING,
+    VERDICT_COLUMNS,
     latest,
+    years_of,
 )
 from deploy.grafana.source.panels import Content, Panel, Sql, assemble, figures, rows, scatter
 
@@ -16,11 +16,11 @@ _SUMMARY = f"""
 WITH {latest()}, {OPEN_ALERTS}
 SELECT name || CASE WHEN simulated THEN ' (simulated)' ELSE '' END AS "Farm",
     (SELECT max(as_of) FROM turbines) AS "As of (UTC)",
-    target_annual_pf AS "Target, per year",
-    (SELECT sum((annual_pf > target_annual_pf)::int) FROM welds WHERE risk_rank = 1)
-        AS "Turbines over target",
-    json_array_length(farm.turbines) - (SELECT count(annual_pf) FROM welds WHERE risk_rank = 1)
-        AS "Turbines without figures",
+    (SELECT min({years_of("permissible_life")}) FROM welds) AS "Shortest permissible life",
+    (SELECT sum((life_years = 0)::int) FROM welds WHERE life_rank = 1)
+        AS "Turbines with life ended",
+    json_array_length(farm.turbines) - (SELECT count(life_years) FROM welds WHERE life_rank = 1)
+        AS "Turbines without a verdict",
     (SELECT count(*) FROM open_alerts) AS "Open alerts"
 FROM farm"""
 
@@ -30,32 +30,35 @@ WITH {latest()}, {OPEN_ALERTS},
 alerted AS (
     SELECT turbine, count(*) AS alert_count, bool_or(kind = 'stiffness_loss') AS softer,
         bool_or(kind = 'extreme_load') AS overloaded,
-        bool_or(kind = 'extreme_pf_over_target') AS yielding
+        bool_or(kind = 'extreme_pf_over_target') AS yielding,
+        bool_or(kind = 'model_mismatch') AS mismatched
     FROM open_alerts GROUP BY turbine)
-SELECT row_number() OVER (ORDER BY reasons = '', coalesce(annual_pf, 0) DESC, place) AS "Rank",
+SELECT row_number() OVER (ORDER BY reasons = '', life_years, coalesce(annual_pf, 0) DESC, place)
+        AS "Rank",
     turbine AS "Turbine", coalesce(nullif(reasons, ''), 'none') AS "Urgency", weld AS "Weld",
-    annual_pf AS "Annual Pf", {OVER_TARGET} AS "Over target",
-    highest_yield_pf AS "Yield Pf", damage AS "Life used",
-    measured / nullif(damage, 0) AS "Measured", modelled / nullif(damage, 0) AS "Modelled",
-    assumed / nullif(damage, 0) AS "Assumed", age_years AS "Age",
+    {VERDICT_COLUMNS}, damage AS "Damage", assumed_share AS "Assumed",
+    highest_yield_pf AS "Yield Pf", age_years AS "Age",
     coalesce(alert_count, 0) AS "Alerts", model_label AS "Model", data_until AS "Data until",
     {LINK_COLUMNS}
 FROM turbines JOIN welds USING (turbine) LEFT JOIN alerted USING (turbine)
-{WORST_HEADING}
-CROSS JOIN concat_ws(', ', CASE WHEN annual_pf > target THEN 'over target' END,
+CROSS JOIN concat_ws(', ', CASE WHEN life_years = 0 THEN 'life ended'
+        WHEN life_years IS NULL AND annual_pf > target THEN 'over target' END,
     CASE WHEN softer THEN 'stiffness loss' END,
     CASE WHEN overloaded THEN 'extreme load' END,
-    CASE WHEN yielding THEN 'yielding' END) AS reasons
-WHERE risk_rank = 1
+    CASE WHEN yielding THEN 'yielding' END,
+    CASE WHEN mismatched THEN 'model mismatch' END) AS reasons
+WHERE life_rank = 1
 ORDER BY 1"""
 
 _LIFE = f"""
 WITH {latest()}
 SELECT DISTINCT ON (place) age_years / design_life_years AS "Age over design life",
-    damage AS "Life used", turbine AS "Turbine", weld AS "Weld", model_label AS "Model"
+    coalesce((relative ->> 'life_used')::float8, damage * coalesce(design_fatigue_factor, 1))
+        AS "Life used",
+    turbine AS "Turbine", weld AS "Weld", model_label AS "Model"
 FROM turbines JOIN welds USING (turbine)
 WHERE damage IS NOT NULL
-ORDER BY place, damage DESC"""
+ORDER BY place, 2 DESC"""
 
 _AS_DESIGNED = f"""
 WITH {latest()}
@@ -79,14 +82,14 @@ def board() -> Dashboard:
 
 def _summary() -> Panel:
     about = (
-        "The latest figures, whatever the time range. The target is the farm file's, for the "
-        "modelled probability of a weld's fatigue failure in a year."
+        "The latest figures, whatever the time range. Permissible life is modelled. It ends when a "
+        "weld's annual failure probability passes its target, or its damage reaches its limit."
     )
     fields = {
         "As of (UTC)": styles.MOMENT,
-        "Target, per year": styles.PROBABILITY,
-        "Turbines over target": styles.RED_IF_ANY,
-        "Turbines without figures": styles.COUNT,
+        "Shortest permissible life": styles.LIFE,
+        "Turbines with life ended": styles.RED_IF_ANY,
+        "Turbines without a verdict": styles.COUNT,
         "Open alerts": styles.RED_IF_ANY,
     }
     return figures(Content("Latest figures", about, [Sql(_SUMMARY)], (24, 4), fields))
@@ -94,22 +97,23 @@ def _summary() -> Panel:
 
 def _ranking() -> Panel:
     about = (
-        "Each turbine's weld with the highest modelled probability of fatigue failure in the "
-        "coming year (Annual Pf). Turbines over the target or with a structural alert come first. "
-        "Yield Pf is the highest annual probability of yielding at any of its welds. "
-        "Life used is Miner's sum at the worst heading. Its shares are measured by gauges, "
-        "modelled from other data, or assumed for want of data. A generic model is sized from a "
-        "datasheet alone."
+        "Each turbine's weld with the shortest modelled permissible life. Turbines with an ended "
+        "life or a structural alert come first. Annual Pf is the probability of fatigue failure in "
+        "the coming year, and Index its reliability index. DEL ratio is the site's load over the "
+        "design's. Damage is Miner's sum at the worst heading, and Assumed its share that rests on "
+        "no data. Yield Pf is the highest annual probability of yielding at any of its welds. A "
+        "generic model is sized from a datasheet alone."
     )
     fields = {
         "Rank": styles.COUNT | styles.width(60),
-        **dict.fromkeys(("Annual Pf", "Yield Pf"), styles.PROBABILITY),
-        "Over target": styles.words(now="red"),
-        **dict.fromkeys(("Life used", *styles.SOURCES), styles.SHARE),
+        **styles.VERDICT_FIELDS,
+        "Damage": styles.DAMAGE,
+        "Assumed": styles.SHARE,
+        "Yield Pf": styles.PROBABILITY,
         "Age": styles.YEARS,
         "Alerts": styles.COUNT | styles.width(70),
         "Model": styles.width(180),
-        "Data until": styles.MOMENT | styles.width(140),
+        "Data until": styles.MOMENT | styles.width(160),
         **styles.linked(),
     }
     return rows(Content("Inspection order", about, [Sql(_RANKING)], (24, 10), fields))
@@ -117,9 +121,10 @@ def _ranking() -> Panel:
 
 def _life() -> Panel:
     about = (
-        "One point a turbine: Miner's sum of its most damaged weld, measured, modelled and assumed "
-        "together, without design fatigue factor. Above the line, it would reach 100 % before the "
-        "design life ends. A generic model is sized to follow the line in the design climate."
+        "One point a turbine, for its weld that is nearest to the damage limit: its share of the "
+        "design's damage, or on a real wall Miner's sum times the design fatigue factor. Measured, "
+        "modelled and assumed damage all count. Above the line, it would reach 100 % before the "
+        "design life ends."
     )
     share = styles.SHARE | {"min": 0}
     fields = {
@@ -139,7 +144,7 @@ def _alerts() -> Panel:
     fields = {
         **styles.linked(),
         "Severity": styles.SEVERITY,
-        "Since": styles.MOMENT | styles.width(140),
+        "Since": styles.MOMENT | styles.width(160),
         "Finding and action": styles.WRAPPED,
     }
     return rows(Content("Open alerts", about, [Sql(_ALERTS)], (15, 11), fields), "No open alert")

@@ -5,6 +5,8 @@ Grafana's `sqlstring` alters double quotes, and its server then expands macros a
 releases, strips `--` comments even within a literal.
 """
 
+from windtwin.twin.history import LONGEST_LIFE, NO_VERDICT
+
 _STEPS = 300
 
 
@@ -37,7 +39,7 @@ def latest(turbine: str | None = None) -> str:
     """`farm`, `turbines` and `welds`. A key that an earlier release did not write is null."""
     return f"""{FARM},
     turbines AS MATERIALIZED (
-        SELECT turbine, place, target_annual_pf AS target, a.*,
+        SELECT turbine, place, target_annual_pf AS farm_target, a.*,
             a.model || CASE WHEN a.generic THEN ' (generic)' ELSE '' END AS model_label
         FROM farm
         CROSS JOIN json_array_elements_text(farm.turbines) WITH ORDINALITY AS listed(turbine, place)
@@ -46,18 +48,25 @@ def latest(turbine: str | None = None) -> str:
             as_of timestamptz, data_until timestamptz, model text, generic boolean,
             age_years float8, design_life_years float8, windows bigint, windows_assimilated bigint,
             windows_without_turbulence bigint, windows_without_waves bigint,
-            welds json, sensors json, alerts json)
+            governing_weld text, design_life_until date, years_beyond_design_life float8,
+            extension_target_annual_pf float8, welds json, sensors json, alerts json)
         {f"WHERE turbine = {turbine}" if turbine else ""}),
     welds AS (
-        SELECT turbine, weld, w.*, row_number() OVER (
-            PARTITION BY turbine ORDER BY coalesce(w.annual_pf, 0) DESC, entry.place) AS risk_rank,
+        SELECT turbine, weld, w.*, coalesce(w.target_annual_pf, farm_target) AS target,
+            (w.permissible_life ->> 'years')::float8 AS life_years,
+            row_number() OVER (PARTITION BY turbine ORDER BY weld = governing_weld DESC,
+                (w.permissible_life ->> 'years')::float8, coalesce(w.annual_pf, 0) DESC,
+                entry.place) AS life_rank,
             max(w.extreme_annual_pf) OVER (PARTITION BY turbine) AS highest_yield_pf
         FROM turbines
         CROSS JOIN json_each(turbines.welds) WITH ORDINALITY AS entry(weld, figures, place)
         CROSS JOIN json_to_record(figures) AS w(
             headings json, worst_heading_deg float8, damage float8, seconds json, annual_pf float8,
             cumulative_pf float8, annual_pf_by_year float8[], remaining_life_years json,
-            extreme_annual_pf float8, lifetime_damage json, site_weight float8, unknown json))"""
+            extreme_annual_pf float8, lifetime_damage json, site_weight float8, unknown json,
+            permissible_life json, extension_life json, annual_beta float8, target_year int,
+            target_annual_pf float8, relative json, del_ratio float8, assumed_share float8,
+            design_fatigue_factor float8, inspect_heading_deg float8, warnings text[]))"""
 
 
 #: After `latest`. An earlier release left the open alerts to their own table.
@@ -80,12 +89,42 @@ LEFT JOIN LATERAL (
         AS h(heading_deg float8, measured float8, modelled float8, assumed float8)
     WHERE heading_deg = worst_heading_deg) AS worst ON true"""
 
-#: Of `turbines` joined to `welds`. Without a projection, only the present can be judged.
-OVER_TARGET = """
-CASE WHEN annual_pf > target THEN 'now' ELSE coalesce(
-    (SELECT 'in ' || min(n - 1) || ' y'
-        FROM unnest(annual_pf_by_year) WITH ORDINALITY AS ahead(pf, n) WHERE pf > target),
-    'not in ' || array_length(annual_pf_by_year, 1) || ' y') END"""
+
+def years_of(life: str) -> str:
+    """With `styles.LIFE`, what `years_text` writes."""
+    return f"floor(10 * ({life} ->> 'years')::float8) / 10"
+
+
+def until_of(life: str) -> str:
+    """What `until_text` writes."""
+    years, day = f"({life} ->> 'years')::float8", f"({life} ->> 'until')::date"
+    return f"""
+    CASE WHEN {years} >= {LONGEST_LIFE:g} THEN to_char({day}, '"beyond" YYYY')
+        WHEN {years} = 0 THEN to_char({day}, '"ended" Mon YYYY')
+        ELSE to_char({day}, 'Mon YYYY') END"""
+
+
+_NO_VERDICT = NO_VERDICT.replace("'", "''")
+#: Of a row of `welds`. Null if it has a permissible life.
+WHY_NO_LIFE = f"""
+CASE WHEN permissible_life IS NULL
+    THEN coalesce(unknown ->> 'permissible_life', unknown ->> 'annual_pf', '{_NO_VERDICT}') END"""
+
+#: Of a row of `welds`: the columns that every table of permissible lives starts with.
+LIFE_COLUMNS = f"""
+    {years_of("permissible_life")} AS "Permissible life",
+    coalesce({until_of("permissible_life")}, {WHY_NO_LIFE}) AS "Until",
+    CASE WHEN life_years >= {LONGEST_LIFE:g} THEN 'neither'
+        ELSE permissible_life ->> 'governed_by' END AS "Governed by\""""
+
+#: Of a row of `welds`. With a verdict, a null means more than that the figure is unknown.
+VERDICT_COLUMNS = f"""{LIFE_COLUMNS},
+    CASE WHEN permissible_life IS NOT NULL
+        THEN coalesce(inspect_heading_deg || '°', 'all round') END AS "Inspect at",
+    annual_pf AS "Annual Pf", annual_beta AS "Index", target AS "Target",
+    coalesce(target_year::text, CASE WHEN permissible_life IS NOT NULL
+        THEN 'not in {LONGEST_LIFE:g} years' END) AS "Passes target",
+    del_ratio AS "DEL ratio\""""
 
 #: For a row of `turbines`. Recent figures get a range that follows the clock.
 LINK_COLUMNS = f"""

@@ -145,6 +145,6 @@ def _reasons() -> Panel:
 
 def _examples() -> Panel:
     about = "The 100 newest by the time they were measured, and 20 whose time could not be read."
-    fields = {"Data time": styles.MOMENT | styles.width(140), "Reason": styles.WRAPPED}
+    fields = {"Data time": styles.MOMENT | styles.width(160), "Reason": styles.WRAPPED}
     content = Content("Rejected, examples", about, [Sql(_EXAMPLES)], (14, 9), fields)
     return rows(content, "Nothing was rejected")

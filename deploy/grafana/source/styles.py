@@ -1,5 +1,7 @@
 """How a field is shown, as the properties of a Grafana override."""
 
+from windtwin.twin.history import LONGEST_LIFE, years_text
+
 Style = dict[str, object]
 
 COUNT: Style = {"unit": "locale", "decimals": 0}
@@ -9,9 +11,11 @@ DAMAGE: Style = {"unit": "sci", "decimals": 2}
 #: Without `decimals`, Grafana keeps the leading digits however small the share.
 SHARE: Style = {"unit": "percentunit"}
 YEARS: Style = {"unit": "suffix:years", "decimals": 1}
+_LONGEST = {f"{LONGEST_LIFE:g}": {"text": f"{years_text(LONGEST_LIFE)} years"}}
+LIFE: Style = YEARS | {"mappings": [{"type": "value", "options": _LONGEST}]}
+RATIO: Style = {"unit": "none", "decimals": 2}
 DURATION: Style = {"unit": "s"}
-DEGREES: Style = {"unit": "degree", "decimals": 0}
-MOMENT: Style = {"unit": "time:YYYY-MM-DD HH:mm"}
+MOMENT: Style = {"unit": "time:D MMM YYYY, HH:mm"}
 
 #: The floor keeps the target readable beside a probability of 1e-40.
 LOG_PROBABILITY = PROBABILITY | {
@@ -55,6 +59,19 @@ SOURCES = {
     "Assumed": coloured("#8e8e8e"),
 }
 TARGET = LOG_PROBABILITY | coloured("red") | DASHED | {"custom.showPoints": "never"}
+#: For a table that selects `history.LIFE_COLUMNS`. It is red in its last year.
+LIFE_FIELDS = {
+    "Permissible life": LIFE
+    | _steps("red", "text")
+    | {"custom.cellOptions": {"type": "color-text"}},
+    "Until": WRAPPED | {"custom.minWidth": 130},
+}
+#: For one that selects `history.VERDICT_COLUMNS`.
+VERDICT_FIELDS = {
+    **LIFE_FIELDS,
+    **dict.fromkeys(("Annual Pf", "Target"), PROBABILITY),
+    **dict.fromkeys(("Index", "DEL ratio"), RATIO),
+}
 
 
 def linked(board: str = "turbine") -> dict[str, Style]:

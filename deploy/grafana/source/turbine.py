@@ -4,18 +4,21 @@ from grafana_foundation_sdk.models.dashboard import Dashboard
 
 from deploy.grafana.source import styles
 from deploy.grafana.source.history import (
-    FARM,
+    LIFE_COLUMNS,
     LINK_COLUMNS,
     OPEN_ALERTS,
-    OVER_TARGET,
     TURBINE,
     TURBINE_CHOICES,
+    VERDICT_COLUMNS,
     WELD,
+    WHY_NO_LIFE,
     WORST_HEADING,
     assessed,
     key_of,
     latest,
     sampled,
+    until_of,
+    years_of,
 )
 from deploy.grafana.source.panels import (
     Content,
@@ -43,29 +46,44 @@ _PARAMETERS = {
 
 _WELD_CHOICES = f"""
 WITH {latest(TURBINE)}
-SELECT weld AS __text, {key_of("weld")} AS __value FROM welds ORDER BY risk_rank"""
+SELECT weld AS __text, {key_of("weld")} AS __value FROM welds ORDER BY life_rank"""
 
 _SUMMARY = f"""
 WITH {latest(TURBINE)}, {OPEN_ALERTS}
-SELECT turbine AS "Turbine", model_label AS "Model",
+SELECT turbine AS "Turbine", {LIFE_COLUMNS}, weld AS "Governing weld",
+    years_beyond_design_life AS "Beyond design life", age_years AS "Age",
+    design_life_years AS "Design life", model_label AS "Model",
     CASE WHEN simulated THEN 'simulated' ELSE 'from the farm' END AS "Data",
-    as_of AS "As of", data_until AS "Data until", age_years AS "Age",
-    design_life_years AS "Design life", (SELECT count(*) FROM open_alerts) AS "Open alerts",
-    {LINK_COLUMNS}
-FROM turbines, farm"""
+    as_of AS "As of", data_until AS "Data until",
+    (SELECT count(*) FROM open_alerts) AS "Open alerts", {LINK_COLUMNS}
+FROM turbines JOIN welds USING (turbine), farm
+WHERE life_rank = 1"""
+
+_VERDICTS = f"""
+WITH {latest(TURBINE)}
+SELECT weld AS "Weld", {VERDICT_COLUMNS},
+    coalesce(round((relative ->> 'life_used')::numeric, 2)::text,
+        CASE WHEN permissible_life IS NOT NULL THEN 'judged on its wall' END) AS "Life used",
+    coalesce({until_of("extension_life")},
+        CASE WHEN permissible_life IS NOT NULL THEN 'no such target' END) AS "Extended until",
+    coalesce(nullif(array_to_string(warnings, ' '), ''), {WHY_NO_LIFE}, 'nothing') AS "To check"
+FROM welds
+ORDER BY life_rank"""
 
 _WELDS = f"""
 WITH {latest(TURBINE)}
-SELECT weld AS "Weld", annual_pf AS "Annual Pf", cumulative_pf AS "Pf so far",
-    {OVER_TARGET} AS "Over target", extreme_annual_pf AS "Yield Pf",
-    damage AS "Damage", measured AS "Measured",
-    modelled AS "Modelled", assumed AS "Assumed", worst_heading_deg AS "Worst heading",
-    (lifetime_damage ->> 'mean')::float8 AS "At design life", site_weight AS "Own climate",
-    (remaining_life_years ->> 'p10')::float8 AS "Life left, p10",
-    (remaining_life_years ->> 'p50')::float8 AS "Life left, p50",
+SELECT weld AS "Weld", damage AS "Damage", measured AS "Measured", modelled AS "Modelled",
+    assumed AS "Assumed", (lifetime_damage ->> 'mean')::float8 AS "At design life",
+    site_weight AS "Own climate", cumulative_pf AS "Pf so far", extreme_annual_pf AS "Yield Pf",
+    (remaining_life_years ->> 'p10')::float8 AS "To fracture, p10",
+    (remaining_life_years ->> 'p50')::float8 AS "To fracture, p50",
     coalesce(unknown ->> 'remaining_life_years', 'all known') AS "Why unknown"
-FROM turbines JOIN welds USING (turbine) {WORST_HEADING}
-ORDER BY risk_rank"""
+FROM welds {WORST_HEADING}
+ORDER BY life_rank"""
+
+_LIFE = f"""
+WITH {assessed(_OF_WELD, "permissible_life json")}
+SELECT time, {years_of("permissible_life")} AS "Permissible life" FROM assessed ORDER BY time"""
 
 _PROJECTION = f"""
 WITH {latest(TURBINE)}
@@ -77,9 +95,9 @@ WHERE weld = {WELD} AND pf IS NOT NULL
 ORDER BY n"""
 
 _RISK = f"""
-WITH {FARM}, {assessed(_OF_WELD, "annual_pf float8")}
-SELECT time, annual_pf AS "Annual Pf", target_annual_pf AS "Target"
-FROM assessed, farm ORDER BY time"""
+WITH {latest(TURBINE)}, {assessed(_OF_WELD, "annual_pf float8")}
+SELECT time, annual_pf AS "Annual Pf", (SELECT target FROM welds WHERE weld = {WELD}) AS "Target"
+FROM assessed ORDER BY time"""
 
 _MODEL_FREQUENCY = f"""
 WITH {assessed("'frequency_hz'", "fore_aft float8, side_side float8")}
@@ -99,42 +117,71 @@ FROM alerts WHERE turbine = {TURBINE} ORDER BY number DESC LIMIT 200"""
 
 
 def board() -> Dashboard:
-    panels = [_summary(), _welds(), _damage(), _booked(), _projection(), _risk(), _frequency()]
-    panels += [*map(_parameter, _PARAMETERS), _changes()]
+    panels = [_summary(), _verdicts(), _life(), _projection(), _risk()]
+    panels += [
+        _welds(),
+        _damage(),
+        _booked(),
+        _frequency(),
+        *map(_parameter, _PARAMETERS),
+        _changes(),
+    ]
     variables = [choice("turbine", TURBINE_CHOICES), choice("weld", _WELD_CHOICES)]
     return assemble("turbine", panels, variables)
 
 
 def _summary() -> Panel:
     about = (
-        "The latest assessment, whatever the time range. A generic model is sized from a datasheet "
-        "alone, and its figures carry a wider uncertainty."
+        "The latest assessment, whatever the time range. The permissible life is the shortest of "
+        "its welds'. A generic model is sized from a datasheet alone."
     )
     fields = {
         **styles.linked(),
         **dict.fromkeys(("As of", "Data until"), styles.MOMENT),
-        **dict.fromkeys(("Age", "Design life"), styles.YEARS),
+        **styles.LIFE_FIELDS,
+        **dict.fromkeys(("Beyond design life", "Age", "Design life"), styles.YEARS),
         "Open alerts": styles.RED_IF_ANY | {"custom.cellOptions": {"type": "color-text"}},
     }
     title = "Latest assessment (click the turbine's name to see its whole history)"
     return rows(Content(title, about, [Sql(_SUMMARY)], (24, 4), fields))
 
 
+def _verdicts() -> Panel:
+    about = (
+        "Modelled at the latest assessment. A weld's permissible life ends when its probability of "
+        "fatigue failure in a year (Annual Pf) passes its target, or when its damage reaches its "
+        "limit. Index is the annual reliability index. DEL ratio is the site's load over the "
+        "design's, and Life used the share of the design's damage that is done. Extended until is "
+        "the end of its life under the farm's target for life extension."
+    )
+    fields = styles.VERDICT_FIELDS | {"To check": styles.WRAPPED}
+    return rows(Content("Verdict by weld", about, [Sql(_VERDICTS)], (24, 6), fields))
+
+
+def _life() -> Panel:
+    about = (
+        "Modelled for the chosen weld, and counted from each assessment. 100 means that or more. "
+        "The assessments of an earlier release have none."
+    )
+    fields = {"Permissible life": styles.LIFE | styles.coloured("blue")}
+    title = "Permissible life as assessed"
+    content = Content(title, about, [Sql(_LIFE, "time_series")], (8, 9), fields)
+    return lines(content, "suffix:years", "years left").min(0)
+
+
 def _welds() -> Panel:
     about = (
         "The latest figures. Damage is Miner's sum at the worst heading: measured by gauges, "
-        "modelled from other data, or assumed for want of data. The probabilities of fatigue "
-        "failure (Pf) and the quantiles of the life left are modelled from all three. Yield Pf is "
-        "the annual probability of yielding. Own climate is the weight of the turbine's data in "
-        "the assumed past and the future."
+        "modelled from other data, or assumed for want of data. Own climate is the weight of the "
+        "turbine's data in the assumed past and the future. Pf so far is the probability of "
+        "fatigue failure up to now, and Yield Pf the annual probability of yielding. The time to "
+        "fracture is not how long the weld may stay in service."
     )
     fields = {
-        **dict.fromkeys(("Annual Pf", "Pf so far", "Yield Pf"), styles.PROBABILITY),
-        "Over target": styles.words(now="red"),
+        **dict.fromkeys(("Pf so far", "Yield Pf"), styles.PROBABILITY),
         **dict.fromkeys(("Damage", *styles.SOURCES, "At design life"), styles.DAMAGE),
         "Own climate": styles.SHARE,
-        "Worst heading": styles.DEGREES,
-        **dict.fromkeys(("Life left, p10", "Life left, p50"), styles.YEARS),
+        **dict.fromkeys(("To fracture, p10", "To fracture, p50"), styles.YEARS),
     }
     return rows(Content("Welds", about + _GENERIC, [Sql(_WELDS)], (24, 5), fields))
 
@@ -166,7 +213,8 @@ def _projection() -> Panel:
     about = (
         "Modelled for the chosen weld from the latest assessment: fatigue failure in the year that "
         "starts at each age, given survival until then. It runs at least to the end of the design "
-        "life. A single point means that the assessment has no projection. The axis ends at 1e-12."
+        "life. The permissible life ends a year after the line meets the target. A single point "
+        "means that the assessment has no projection. The axis ends at 1e-12."
     )
     fields = {
         "Age": styles.YEARS | {"custom.axisLabel": "Age"},
@@ -174,20 +222,20 @@ def _projection() -> Panel:
         "Target": styles.TARGET,
     }
     title = "Annual failure probability to end of life"
-    return curve(Content(title, about + _GENERIC, [Sql(_PROJECTION)], (12, 9), fields), "Age")
+    return curve(Content(title, about + _GENERIC, [Sql(_PROJECTION)], (8, 9), fields), "Age")
 
 
 def _risk() -> Panel:
     about = (
         "Modelled for the chosen weld: fatigue failure in the coming year, as it was assessed at "
-        "each time, against today's target. The axis ends at 1e-12."
+        "each time, against its target of today. The axis ends at 1e-12."
     )
     fields = {
         "Annual Pf": styles.LOG_PROBABILITY | styles.coloured("blue"),
         "Target": styles.TARGET,
     }
     title = "Annual failure probability as assessed"
-    content = Content(title, about + _GENERIC, [Sql(_RISK, "time_series")], (12, 9), fields)
+    content = Content(title, about + _GENERIC, [Sql(_RISK, "time_series")], (8, 9), fields)
     return lines(content, "sci", "per year")
 
 
@@ -209,11 +257,14 @@ def _frequency() -> Panel:
 
 def _parameter(name: str) -> Panel:
     title, unit, axis, decimals = _PARAMETERS[name]
-    record = "mean float8, low float8, high float8, estimated boolean"
+    record = "mean float8, low float8, high float8, estimated boolean, unconfirmed boolean"
+    doubted = name == "yaw_misalignment_deg"
     query = f"""
     WITH {assessed(f"'parameters', '{name}'", record)}
-    SELECT time, CASE WHEN estimated THEN mean END AS "Estimated",
-        CASE WHEN NOT estimated THEN mean END AS "Assumed", high AS "97.5 %", low AS "2.5 %"
+    SELECT time, CASE WHEN estimated AND unconfirmed IS NOT TRUE THEN mean END AS "Estimated",
+        CASE WHEN NOT estimated AND unconfirmed IS NOT TRUE THEN mean END AS "Assumed",
+        {'CASE WHEN unconfirmed THEN mean END AS "Unconfirmed",' if doubted else ""}
+        high AS "97.5 %", low AS "2.5 %"
     FROM assessed ORDER BY time"""
     about = (
         "Modelled: the filter's mean and its 95 % band. The mean is dashed and called assumed "
@@ -226,6 +277,9 @@ def _parameter(name: str) -> Panel:
         "97.5 %": edge | {"custom.fillBelowTo": "2.5 %", "custom.fillOpacity": 20},
         "2.5 %": edge,
     }
+    if doubted:
+        about += " What an anemometer's artefact would explain is unconfirmed, and adds no damage."
+        fields["Unconfirmed"] = styles.coloured("orange") | styles.DASHED
     content = Content(title, about, [Sql(query, "time_series")], (8, 8), fields)
     return lines(content, unit, axis).decimals(decimals)
 
@@ -236,7 +290,7 @@ def _changes() -> Panel:
         "what was measured or modelled."
     )
     fields = {
-        "When": styles.MOMENT | styles.width(140),
+        "When": styles.MOMENT | styles.width(160),
         "State": styles.words(firing="red", resolved="green") | styles.width(90),
         "Severity": styles.SEVERITY,
         "Finding and action": styles.WRAPPED,
