@@ -1,9 +1,10 @@
 import math
 
 import numpy as np
+import polars as pl
 import pytest
 
-from support import FARM, by_heading, farm_in, run, windtwin, write
+from support import FARM, farm_in, windtwin, write
 from windtwin.climate._wakes import Disc, wakes_in
 
 DISC = Disc(100.0, (3.0, 25.0), (0.8, 0.8))
@@ -38,22 +39,21 @@ def test_positions_in_degrees_cast_no_wakes_and_are_refused_by_the_study(tmp_pat
     assert (outcome.code, "not in degrees" in outcome.err) == (1, True)
 
 
-@pytest.mark.slow
-def test_wakes_add_to_turbulence_only_where_none_was_measured(tmp_path):
-    def modelled(farm, std, direction):
-        rows = "time,turbine,wind_speed,wind_speed_std,wind_direction\n"
-        rows += f"2026-03-01T00:00Z,B,9,{std},{direction}\n"
-        folder = tmp_path / f"{len(farm)}-{std}-{direction}"
-        status = run(
-            write(folder / "farm.yaml", farm), [write(folder / "s.csv", rows)], folder / "s"
-        )
-        return [max(by_heading(status, "B", "base", kind)) for kind in ("modelled", "assumed")]
+@pytest.mark.parametrize("direction", [None, 270.0])
+def test_wakes_add_only_to_the_turbulence_that_a_hindcast_has_of_its_own(tmp_path, direction):
+    def turbulence(std):
+        wind = 9 * np.random.default_rng(0).weibull(2, 600)
+        columns = {"wind_speed": wind, "wind_speed_std": std, "wind_direction": direction}
+        given = {name: values for name, values in columns.items() if values is not None}
+        write(tmp_path / "past.csv", pl.DataFrame(given).write_csv())
+        site = "water_depth_m: 20, hindcast: {file: past.csv}"
+        asset = farm_in(tmp_path, PLACED.replace("water_depth_m: 20", site)).assets["B"]
+        cases, _ = asset.prior.cases(asset.turbine)
+        return cases.wind_speed[cases.producing], cases.wind_speed_std[cases.producing]
 
-    free = PLACED.replace("water_depth_m: 20", "water_depth_m: 20, wakes: false")
-    (measured, assumed), (alone, assumed_alone) = (modelled(f, 1.5, 270) for f in (PLACED, free))
-    assert measured == alone
-    assert assumed > assumed_alone
-    assert modelled(PLACED, "", 270)[0] > 1.5 * modelled(PLACED, "", 90)[0]
+    wind, of_the_class = turbulence(None)
+    assert of_the_class == pytest.approx(0.14 * (0.75 * wind + 5.6))
+    assert np.median(turbulence(1.0)[1]) > 1
 
 
 @pytest.mark.slow

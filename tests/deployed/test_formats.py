@@ -66,6 +66,24 @@ def test_a_store_goes_on(stored, store, later):
     assert_went_on(run(stored / "farm.yaml", [later], store), stored)
 
 
+@every_version
+def test_a_store_gets_the_permissible_life_with_no_new_data(stored, store):
+    assert "an earlier release assessed it" in " ".join(
+        windtwin("status", "--store", store).out.split()
+    )
+    before, after = (
+        json.loads((stored / "status.json").read_text()),
+        run(stored / "farm.yaml", [], store),
+    )
+    assert after["as_of"] == before["as_of"]
+    for id_, turbine in after["turbines"].items():
+        assert turbine["permissible_life"]["governed_by"] == "target"
+        for name in turbine["welds"]:
+            assert by_heading(after, id_, name, "measured") == by_heading(
+                before, id_, name, "measured"
+            )
+
+
 def test_an_upgrade_keeps_what_the_filter_knew_and_old_windows_can_be_read(stored, store, tmp_path):
     (first, _) = windtwin("windows", "--store", store, "--turbine", "A", "--json").json["windows"]
     assert first["operation"] is None

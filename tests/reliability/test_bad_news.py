@@ -8,8 +8,10 @@ import pytest
 
 import windtwin
 from reliability.verdicts import OFFSHORE, a_year_of, one_turbine, real_turbine, weld_of
+from support import T0, run, write
 from validation import learning
-from windtwin.core.messages import Signals
+from windtwin.core.messages import Change, Signals
+from windtwin.studies.current_state import FarmState
 
 LIVES = ("years", "by_target_years", "by_damage_years")
 ERRORS = (
@@ -157,3 +159,36 @@ def test_gauges_far_below_the_model_earn_no_credit(oc3):
     before, after = (turbines["T01"]["welds"]["tower_base"] for turbines in (sound, weak))
     assert after["damage"] == pytest.approx(before["damage"], rel=0.2)
     assert after["annual_pf"] > before["annual_pf"]
+
+
+@pytest.mark.slow
+def test_a_mismatch_stands_until_the_gauges_are_retired(shared, tmp_path):
+    folder, store = shared / "records/oc3", tmp_path / "store"
+    doubled = pl.read_csv(folder / "signals-T01.csv").with_columns(pl.col("^SG_.*$") * 2)
+    files = [write(tmp_path / "signals.csv", doubled.write_csv()), folder / "scada.csv"]
+    farm = (folder / "farm.yaml").read_text()
+
+    def stands(text, files):
+        status = run(write(tmp_path / "farm.yaml", text), files, store)
+        return any(alert["kind"] == "model_mismatch" for alert in status["alerts"])
+
+    assert stands(farm, [*files, folder / "waves.csv"])
+    assert stands(farm, [])
+    assert not stands(farm + "alerts: {model_mismatch_ratio: 2.5}\n", [])
+    assert stands(farm, [])
+    assert not stands(farm.replace("kind: strain,", "kind: strain, retired: true,"), [])
+
+
+def test_a_wrong_guess_of_a_datasheet_s_tower_cancels_and_a_loss_of_stiffness_does_not(tmp_path):
+    farm = one_turbine(tmp_path, site=OFFSHORE)
+    new = FarmState(farm, {}, T0).monitored(asset := farm.assets["T"]).estimate
+
+    def ratio(log_soil, log_thickness, changes=()):
+        found = new.posterior.model_copy(update={"log_mean": (log_soil, log_thickness, 0.0)})
+        estimate = new.model_copy(update={"posterior": found, "changes": changes})
+        return FarmState(farm, {"T": estimate}, T0).monitored(asset).weld_damages[0].del_ratio
+
+    scour = Change(kind="stiffness_loss", since=T0, before=0.3, now=0.27)
+    assert [ratio(0, 0.6), ratio(-0.5, -0.3)] == pytest.approx([1, 1], abs=1e-3)
+    assert ratio(0, -0.3, (scour,)) > 0.999
+    assert ratio(-1.5, -0.3, (scour,)) > 1.01

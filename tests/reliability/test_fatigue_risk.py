@@ -77,14 +77,15 @@ def test_no_damage_and_vast_damage_are_plain_numbers():
     assert all(0 <= years < 2 for years in vast.remaining_life_years)
 
 
-def mixed(booked, measured, modelled, assumed, generic=False):
+def mixed(booked, measured, modelled, assumed, generic=False, initial=0.0):
     return damage_terms(
+        initial=initial * booked,
         measured=measured * booked,
         modelled=modelled * booked,
         assumed=assumed * booked,
         per_year=0.05 * booked,
         stochastic=StochasticModel(),
-        model_errors=(ModelError(0.0, 0.25 if generic else 0.12, 0.0),) * 2,
+        model_errors=(ModelError(0.0, 0.25 if generic else 0.12, 0.0, 0.08),) * 2,
         parameters=Doubt(-(0.05**2) / 2, 0.05, None),
         guessed_shares=(0.5, 0.2),
         climate_spread=0.1,
@@ -98,15 +99,15 @@ def test_mixed_sources_on_two_slopes_agree_with_monte_carlo():
     grid = np.linspace(-2, 2, 400)
     exact = np.log([curve.damage(math.exp(x) * ranges) / curve.damage(ranges) for x in grid])
     booked = np.array([scaled.damage(ranges) for scaled in scaled_curves(curve)])
-    terms = mixed(booked / booked[1], 0.3, 0.2, 0.25)
+    terms = mixed(booked / booked[1], 0.3, 0.2, 0.25, initial=0.05)
 
     errors = np.array([term.errors for term in terms])
-    logs = errors @ rng.normal(size=(6, 2_000_000)) - (errors**2).sum(axis=1)[:, None] / 2
+    logs = errors @ rng.normal(size=(7, 2_000_000)) - (errors**2).sum(axis=1)[:, None] / 2
     factors = np.exp(np.interp(logs, grid, exact))
-    now = np.array([0.3, 0.2, 0.25]) @ factors
+    now = np.array([0.3, 0.2, 0.05, 0.25]) @ factors
     resistance = 10 ** rng.normal(0.4, 0.2, len(now))
     resistance *= rng.lognormal(-math.log(1.09) / 2, math.sqrt(math.log(1.09)), len(now))
-    life = ((resistance - now) / (0.05 * factors[2]))[resistance > now]
+    life = ((resistance - now) / (0.05 * factors[3]))[resistance > now]
 
     risk = fls_risk(terms)
     assert risk.cumulative_pf == pytest.approx(np.mean(now >= resistance), rel=0.02)

@@ -21,7 +21,7 @@ from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import RotorFaults
 
 QUARTIC = np.array(STRESS_SCALES) ** 4
-ERRORS = (0.1, 0.0, 0.12, 0.0, 0.0, 0.05)
+ERRORS = (0.1, 0.0, 0.12, 0.0, 0.0, 0.05, 0.0)
 STRESS = 4 * math.hypot(*ERRORS)
 
 
@@ -78,7 +78,7 @@ def test_every_method_meets_the_lognormal_closed_form_and_names_itself(method):
 def test_the_twin_moves_to_sampling_where_two_kinds_of_damage_could_each_break_the_weld():
     rivals = [
         DamageTerm(0.01 * QUARTIC, 0.001 * QUARTIC, errors)
-        for errors in (0.3 * np.eye(6)[1:3]).tolist()
+        for errors in (0.3 * np.eye(7)[1:3]).tolist()
     ]
     resistance = resistance_of(StochasticModel())
     integrated = fls_risk(rivals, resistance)

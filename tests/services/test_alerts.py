@@ -81,13 +81,13 @@ def test_an_alert_changes_only_when_its_figure_has_crossed_the_whole_band(levels
             assert level > 10 if next_severity == "critical" else level <= 10 * (1 - hysteresis)
 
 
-def test_new_figures_alone_are_sent_once_a_day():
+def test_new_figures_alone_are_no_reason_for_a_message():
     book, times = {}, []
     for hour in range(50):
         concerns, news = judge(book, [Verdict("id", "kind", 2, f"{hour}")], hour * HOUR, 0.2)
         times += [hour for _ in news]
         assert (concerns[0].message, concerns[0].since) == (f"{hour}", 0)
-    assert times == [0, 24, 48]
+    assert times == [0]
 
 
 @pytest.mark.slow
@@ -100,9 +100,9 @@ def test_a_probability_is_seen_coming_then_passes_the_target_and_does_not_flap(t
         twin.set(target=target)
         return [c for c in twin.feed(*both(window * WINDOW)) if c["id"] in (ahead, now)]
 
-    assert at_target(1.05 * by_year[2], 1) == []
-    (warning,) = at_target(0.95 * by_year[2], 2)
-    assert (warning["id"], warning["evidence"]["years_ahead"]) == (ahead, 2)
+    assert at_target(1.05 * by_year[1], 1) == []
+    (warning,) = at_target(0.95 * by_year[1], 2)
+    assert (warning["id"], warning["evidence"]["years_ahead"]) == (ahead, 1)
     news = at_target(0.95 * by_year[0], 3)
     assert said(news, "severity") == [(now, "firing", "warning"), (ahead, "resolved", "warning")]
     assert news[0]["evidence"]["annual_pf"] == pytest.approx(by_year[0], rel=0.01)
@@ -122,7 +122,8 @@ def test_life_used_faster_than_designed_is_what_was_counted(twin):
     twin.feed(gauges(2 * WINDOW, rough), *both(2 * WINDOW))
     (alert,) = (a for a in twin.status["alerts"] if a["id"] == "life_rate/A/base")
     headings = twin.status["turbines"]["A"]["welds"]["base"]["headings"]
-    assert alert["evidence"]["damage"] == pytest.approx(max(h["measured"] for h in headings))
+    booked = max(heading["measured"] + heading["modelled"] for heading in headings)
+    assert alert["evidence"]["damage"] == pytest.approx(booked)
     assert alert["evidence"]["design_damage"] == pytest.approx(allowed)
     assert said(of(twin.feed(*both(3 * DAY)), alert["id"])) == [(alert["id"], "resolved")]
 

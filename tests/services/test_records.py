@@ -151,3 +151,19 @@ def test_every_row_of_a_measured_month_is_accounted_for(shared, tmp_path):
     assert status["rows"]["duplicate"] > 0
     assert sum(turbine["windows"] for turbine in status["turbines"].values()) == distinct
     assert [turbine["generic"] for turbine in status["turbines"].values()] == [True] * 4
+
+
+def test_a_calm_site_s_year_gives_a_long_life_and_few_messages(shared, tmp_path):
+    farm = shared / "records/la-haute-borne/farm.yaml"
+    status = run(farm, [farm.with_name("la-haute-borne-2014.csv")], tmp_path)
+    changes = windtwin("alerts", "--store", tmp_path, "--last", 999, "--json").json["changes"]
+    assert len(changes) < 20
+    assert not [change for change in changes if "pf" in change["kind"]]
+    study = windtwin("study", "life-extension", farm, "--store", tmp_path, "--json").json
+    for id_, turbine in status["turbines"].items():
+        assert turbine["age_years"] + turbine["permissible_life"]["years"] > 30
+        assert turbine["parameters"]["yaw_misalignment_deg"]["unconfirmed"]
+        assert turbine["climate"]["reference_turbulence"] is None
+        cases = study["turbines"][id_]["welds"]["tower_base"]
+        assert cases["as_is"]["permissible_life"] == turbine["permissible_life"]
+        assert cases["design_only"]["permissible_life"]["until"] == turbine["design_life_until"]

@@ -41,6 +41,7 @@ def test_life_extension_starts_from_the_status_and_orders_its_cases(study, demo_
             assert cases["as_is"]["annual_pf_by_year"][: len(years)] == pytest.approx(
                 years, rel=1e-6
             )
+            assert cases["as_is"]["permissible_life"] == weld["permissible_life"]
             assert cases["curtailed"]["stress_factor"] < 1 < cases["scoured"]["stress_factor"]
             assert cases["scoured"]["highest_annual_pf"] > cases["as_is"]["highest_annual_pf"]
             assert cases["scoured"]["extreme_annual_pf"] > weld["extreme_annual_pf"]

@@ -87,6 +87,20 @@ def test_the_twin_books_the_damage_of_runs_that_the_surrogate_has_not_seen(loads
     assert "Ch 28" in (tmp_path / "r.html").read_text()
 
 
+def test_a_blade_s_root_has_the_site_s_equivalent_load_over_the_design_s(farm, tmp_path):
+    def ratios(intensity):
+        wind = 8.8 * np.random.default_rng(0).weibull(2, 2000) / math.gamma(1.5)
+        columns = {"wind_speed": wind, "wind_speed_std": intensity * (0.75 * wind + 5.6)}
+        write(tmp_path / f"{intensity}/past.csv", pl.DataFrame(columns).write_csv())
+        text = farm.replace("water_depth_m: 30", "water_depth_m: 30, hindcast: {file: past.csv}")
+        status = twin(text, tmp_path / str(intensity), [9.0], [1.5], [1.0], [6.0])
+        return [weld["del_ratio"] for weld in status["turbines"]["T"]["welds"].values()]
+
+    designed = twin(farm, tmp_path, [9.0], [1.5], [1.0], [6.0])["turbines"]["T"]["welds"]
+    assert [weld["del_ratio"] for weld in designed.values()] == pytest.approx([1, 1], abs=1e-3)
+    assert np.less(ratios(0.10), ratios(0.16)).all()
+
+
 def test_beyond_its_range_loads_go_on_rising_and_are_counted(loads, farm, tmp_path):
     edge = loads[:600]["SigmaU[m/s]"].max()
     within, beyond = (

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from windtwin.assimilation._state import State, rounded
+from windtwin.assimilation._state import rounded
 from windtwin.climate._design import DesignClimate
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import Estimate
@@ -24,6 +24,8 @@ from windtwin.turbine._turbine import Turbine
 
 _AS_GIVEN = (0.0, 0.0, 0.0)
 _ROUND_A_BLADE = (0.0, 30.0, 60.0, 90.0, 120.0, 150.0)
+#: Of a generic monopile's flexibility, about this much is its soil's.
+_SOIL_SHARE = 0.3
 _LOG_FACTORS = np.linspace(-5, 5, 501)
 
 
@@ -70,22 +72,24 @@ def design_loads(asset: Asset, weld: int, estimate: Estimate) -> DesignLoads:
         per_year, regimes = _in_design(turbine, asset.climate, weld, _AS_GIVEN)
         ratio = _model_del(turbine, asset.climate, weld, certificate, life) / certificate.kn_m
         return DesignLoads(per_year, regimes, life, certificate.slope, ratio)
-    found = (_in_design(turbine, asset.climate, weld, at) for at in _structures(asset, estimate))
+    found = (_in_design(turbine, asset.climate, weld, at) for at in _as_built(asset, estimate))
     return DesignLoads(*min(found, key=lambda loads: loads[0][NOMINAL]), life)
 
 
-def _structures(asset: Asset, estimate: Estimate) -> list[tuple[float, ...]]:
-    """The parameters that the designer may have had. The site is held against the lightest loads.
+def _as_built(asset: Asset, estimate: Estimate) -> list[tuple[float, ...]]:
+    """The parameters that the designed structure may have had. The lightest loads count.
 
-    A datasheet's tower is a guess, so that the filter finds it stiffer is no gain of the site's.
+    A datasheet's structure is a guess, so it is the one that the filter has found, or that one
+    before a loss of stiffness in its soil or in its tower.
     """
     if not asset.generic:
         return [_AS_GIVEN]
     found = np.array(estimate.posterior.log_mean)
-    for change in estimate.changes:
-        if change.kind == "stiffness_loss":
-            found[State.THICKNESS] += 2 * math.log(change.before / change.now)
-    return [_AS_GIVEN, rounded(found)]
+    candidates = [found]
+    for change in (each for each in estimate.changes if each.kind == "stiffness_loss"):
+        stiffer = 2 * math.log(change.before / change.now)
+        candidates += [np.add(found, [0, stiffer, 0]), np.add(found, [stiffer / _SOIL_SHARE, 0, 0])]
+    return list(map(rounded, candidates))
 
 
 def _in_design(

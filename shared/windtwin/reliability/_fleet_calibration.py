@@ -145,7 +145,7 @@ def calibrate(
     levels = found.levels
     kept = found.seen.any(axis=1) & (levels >= -limits)
     kept &= found.own | (levels <= math.log(prior.impossible))
-    doubted = (1 - _LENT_BEYOND) * np.maximum(levels - limits, 0)
+    doubted = (1 - _LENT_BEYOND * found.beyond_chance) * np.maximum(levels - limits, 0)
     lent = replace(found, errors=found.errors - doubted[:, None])
     spreads = model_spread, gauge_spread
     estimate = _estimate(lent.of(kept), prior, *spreads) if kept.any() else None
