@@ -4,6 +4,7 @@ import re
 from contextlib import contextmanager
 from functools import partial
 
+import httpx
 from fastapi import FastAPI
 from playwright.sync_api import expect
 
@@ -23,6 +24,10 @@ def showing(store, port=0):
     app.mount("/twin", web_app(Settings(), monitor, partial(reading, store)))
     with serving(app, "127.0.0.1", port) as address:
         yield f"{address}/twin/"
+
+
+def api(url, route, **query):
+    return httpx.get(f"{url}api/{route}", params=query, trust_env=False).json()
 
 
 class Tab:
@@ -93,6 +98,10 @@ class Tab:
     def forgive(self, *causes):
         """Chromium itself logs each request that fails."""
         self.errors[:] = [e for e in self.errors if not any(cause in e for cause in causes)]
+
+
+def plain(text):
+    return text.replace("\N{NO-BREAK SPACE}", " ")
 
 
 def numbers(locator):

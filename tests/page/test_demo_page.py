@@ -6,7 +6,9 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
-from page.browser import has_no_holes, numbers, rounded, showing
+from page.browser import api, has_no_holes, numbers, rounded, showing
+from windtwin.twin.history import years_text
+from windtwin_services.dashboard.report._wording import times_spelt
 
 ALERT = "T02: Loss of stiffness"
 SCREENS = {
@@ -21,10 +23,6 @@ def url(demo_status, demo_store):
         yield address
 
 
-def api(url, route, **query):
-    return httpx.get(f"{url}api/{route}", params=query, trust_env=False).json()
-
-
 def brightness(colour):
     return sum(map(int, re.findall(r"\d+", colour)[:3])) / 3
 
@@ -35,7 +33,7 @@ def test_a_walk_from_the_farm_to_a_turbine_to_its_alert_and_back(visit, url, scr
     tab.drawn("demo")
     expect(tab.page.get_by_text("Simulated data")).to_be_visible()
     assert not any("plotly" in request for request in tab.requests)
-    for link, title, charts in (("T02", "T02", 11), (ALERT, ALERT, 2), ("Alerts", "Alerts", 0)):
+    for link, title, charts in (("T02", "T02", 13), (ALERT, ALERT, 2), ("Alerts", "Alerts", 0)):
         assert tab.overflow() == 0
         tab.follow(link, title)
         assert tab.page.locator(".chart .svg-container").count() == charts
@@ -56,16 +54,15 @@ def test_the_farms_figures_are_the_apis(visit, url):
     assert tab.order() == [row["id"] for row in farm["turbines"]]
     for index, row in enumerate(farm["turbines"]):
         pf, damage, life = (numbers(tab.column(key).nth(index)) for key in ("pf", "damage", "life"))
-        assert pf == [rounded(row["annual_pf"], 2)]
+        assert pf == [rounded(row["annual_pf"], 2), round(row["annual_beta"], 2)]
         assert damage[0] == rounded(row["damage"], 3)
-        quantiles = (row["remaining_life_years"][key] for key in ("p50", "p10", "p90"))
-        assert life == [min(round(years), 999) for years in quantiles]
-    highest = max(row["annual_pf"] for row in farm["turbines"])
-    assert numbers(tab.tile("Highest failure probability").locator(".value")) == [
-        rounded(highest, 2)
-    ]
+        assert life[0] == float(years_text(row["permissible_life"]["years"]))
+    shortest = min(row["permissible_life"]["years"] for row in farm["turbines"])
+    expect(tab.tile("Shortest permissible life").locator("strong")).to_have_text(
+        years_text(shortest)
+    )
     expect(tab.tile("Inspect first")).to_contain_text("T02It has lost stiffness.")
-    expect(tab.column("data").first).to_have_text("2026-03-02 00:00")
+    expect(tab.column("data").first).to_have_text("2 Mar 2026 00:00", use_inner_text=True)
 
 
 def test_the_map_has_north_up_and_rings_the_turbine_with_an_alert(visit, url):
@@ -80,6 +77,7 @@ def test_the_map_has_north_up_and_rings_the_turbine_with_an_alert(visit, url):
     bar = tab.page.locator(".map .scale")
     metres_a_pixel = numbers(bar)[0] / bar.bounding_box()["width"]
     assert (east["x"] - home["x"]) * metres_a_pixel == pytest.approx(900, rel=0.02)
+    assert sorted(tab.page.locator(".pin .name").all_inner_texts()) == ["T01", "T02", "T03", "T04"]
     tab.page.locator(".pin.alerted").click()
     expect(tab.page.locator("h1")).to_have_text("T02")
 
@@ -93,13 +91,15 @@ def test_a_turbines_figures_and_charts_are_the_apis(visit, url):
         weld, past = status["welds"][name], history["welds"][name]
         shown = [numbers(tab.tile(t).locator(".value")) for t in ("Failure probability", "Damage")]
         assert shown == [[rounded(weld["annual_pf"], 2)], [rounded(weld["damage"], 3)]]
-        expect(tab.tile("Damage")).to_contain_text(f"<1 % {source}, >99 % assumed")
+        expect(tab.tile("Damage")).to_contain_text(f"< 0.1 % {source}, > 99.9 % assumed")
         (ahead,) = tab.plotted("Failure probability to the end of life")
         assert ahead["y"] == weld["annual_pf_by_year"]
         (petals,) = tab.plotted("Damage round the wall")
         assert petals["r"] == [heading[source] for heading in weld["headings"]]
         assert [t["y"] for t in tab.plotted("Damage by source")] == [past[source], past["assumed"]]
         assert [t["y"] for t in tab.plotted("Damage from data alone")] == [past[source]]
+        (loads,) = tab.plotted("Equivalent stress range")
+        assert loads["y"] == history["del_mpa"]["welds"][name][source]
         median = status["forecast"]["damage"][name]["p50"]
         assert rounded(median, 2) in numbers(tab.card("Damage forecast"))
         tab.press("tower_base")
@@ -120,10 +120,11 @@ def test_an_alert_shows_its_evidence_and_follows_the_colour_scheme(visit, url):
     listed = api(url, "alerts")
     (alert,), (first,) = listed["open"], listed["changes"]
     tab.drawn(ALERT)
-    expect(tab.card("What was found")).to_contain_text(alert["message"])
+    expect(tab.card("What was found")).to_contain_text(times_spelt(alert["message"]))
     expect(tab.card("What to do")).to_contain_text(alert["action"])
     expect(tab.card("Evidence")).to_contain_text(f"{alert['evidence']['now_hz']:.4f} Hz")
-    expect(tab.card("History")).to_contain_text(first["message"])
+    expect(tab.card("Evidence")).to_contain_text(times_spelt(alert["evidence"]["first_seen"]))
+    expect(tab.card("History")).to_contain_text(times_spelt(first["message"]))
 
     card = tab.card("First frequency")
     assert brightness(tab.plotted("First frequency", "layout.paper_bgcolor")) > 200
@@ -150,7 +151,7 @@ def test_the_table_is_sorted_and_searched_by_keyboard_and_the_address_keeps_that
     tab.page.goto(f"{url}#/?find=t")
     tab.page.get_by_role("searchbox").press("End")
     tab.page.keyboard.type("03")
-    assert tab.order() == ["T03"]
+    assert tab.order() == tab.page.locator(".pin.found").all_inner_texts() == ["T03"]
 
 
 def test_the_files_are_guarded_and_can_be_cached(url):

@@ -95,10 +95,11 @@ def test_the_token_is_asked_for_once_and_downloads_carry_it(visit, twin):
     tab.forgive("401")
     tab.page.reload()
     tab.follow("Farm", FARM_NAME)
-    for link, name in (("Welds CSV", "welds.csv"), ("Report", "report.html")):
+    for link, route in (("Welds CSV", "export/welds.csv"), ("Report", "report")):
         with tab.page.expect_download() as started:
             tab.page.get_by_role("link", name=link).click()
-        assert started.value.suggested_filename == name
+        named = twin.get(f"/api/{route}").headers["content-disposition"]
+        assert f'filename="{started.value.suggested_filename}"' in named
         assert "planned" in started.value.path().read_text()
     assert not any("same" in url for url in (tab.page.url, *tab.requests))
 
@@ -127,23 +128,28 @@ def test_names_stay_text(tab, twin):
 
 def test_what_is_unknown_tiny_or_generic_says_so(tab, twin):
     for _ in ("falling", "rising"):
+        tab.press("Permissible life")
+        assert tab.order()[-1] == "planned"
+    expect(tab.column("life").last).to_have_text("unknownNot commissioned yet.")
+    expect(tab.column("id").filter(has=tab.page.locator(".generic"))).to_contain_text("sized")
+    expect(tab.tile("Permissible life ended")).to_contain_text("1 more unknown.")
+
+    for _ in ("falling", "rising"):
         tab.press("Failure probability")
         assert tab.order()[-1] == "planned"
-    expect(tab.column("pf").last).to_have_text("unknownNot commissioned yet.")
-    expect(tab.column("id").filter(has=tab.page.locator(".generic"))).to_contain_text("sized")
-    expect(tab.tile("Over the target")).to_contain_text("1 more unknown.")
-
     tiny = twin.get("/api/status").json()["turbines"]["young"]["welds"][WELD]["annual_pf"]
     assert 0 < tiny < 1e-9
-    assert numbers(tab.column("pf").first) == [rounded(tiny, 2)]
+    assert numbers(tab.column("pf").first)[0] == rounded(tiny, 2)
 
     tab.follow("planned", "planned")
-    assert tab.page.locator(".tile .value").all_inner_texts() == ["Unknown"] * 8
+    assert tab.page.locator(".tile .value").all_inner_texts() == ["Unknown"] * 9
     expect(tab.tile("Damage")).to_contain_text("Not commissioned yet.")
     assert has_no_holes(tab.text())
     tab.page.go_back()
     tab.follow("sized", "sized")
-    expect(tab.tile("Life left").locator(".tag")).to_have_text(["modelled", "generic"])
+    expect(tab.tile("Permissible life").locator(".tag")).to_have_text(
+        ["modelled", "assumed", "generic"]
+    )
     expect(tab.page.locator(".facts")).to_contain_text("No data from this turbine")
     expect(tab.card("Damage round the wall")).to_contain_text("No damage comes from data.")
     assert has_no_holes(tab.text())
@@ -156,7 +162,7 @@ def test_new_data_arrives_and_leaves_order_focus_scroll_and_zoom_alone(tab, twin
     tab.page.mouse.wheel(0, 200)
     expect(tab.page.locator("h1")).not_to_be_in_viewport()
     send(twin, "2026-03-01T12")
-    expect(tab.page.locator(".facts")).to_contain_text("2026-03-01 12:10")
+    expect(tab.page.locator(".facts")).to_contain_text("1 Mar 2026, 12:10 UTC")
     assert tab.order() == order
     expect(link).to_be_focused()
     expect(tab.page.locator("h1")).not_to_be_in_viewport()
@@ -168,7 +174,7 @@ def test_new_data_arrives_and_leaves_order_focus_scroll_and_zoom_alone(tab, twin
     assert [end[:13] for end in zoomed] == ["2026-03-01T03", "2026-03-01T09"]
     before = tab.card("Soil stiffness").bounding_box()
     send(twin, "2026-03-01T18", wind_speed=48)
-    expect(tab.page.locator(".facts")).to_contain_text("2026-03-01 18:10")
+    expect(tab.page.locator(".facts")).to_contain_text("1 Mar 2026, 18:10 UTC")
     assert tab.plotted("Damage by source", "layout.xaxis.range") == zoomed
     assert tab.card("Soil stiffness").bounding_box() == pytest.approx(before, abs=1)
     tab.press(re.compile("^All$"))

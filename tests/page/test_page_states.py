@@ -1,19 +1,24 @@
 """The page before there is a store, with an old one, and after its server has gone."""
 
 import lzma
+import re
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import pytest
 from playwright.sync_api import expect
 
-from page.browser import has_no_holes, showing
+from page.browser import has_no_holes, plain, showing
 from support import write
+from windtwin.twin.history import NO_VERDICT, until_text, years_text
+from windtwin_services.dashboard.report import _wording as wording
 
-STORED = Path(__file__).parents[1] / "formats/1/windtwin.sqlite.xz"
+FORMATS = Path(__file__).parents[1] / "formats"
 
 
-def put_old_store(folder):
-    write(folder / "part", lzma.decompress(STORED.read_bytes())).rename(folder / "windtwin.sqlite")
+def put_old_store(folder, version=1):
+    packed = (FORMATS / f"{version}/windtwin.sqlite.xz").read_bytes()
+    write(folder / "part", lzma.decompress(packed)).rename(folder / "windtwin.sqlite")
     return folder
 
 
@@ -45,13 +50,31 @@ def test_a_store_of_version_1_shows_what_it_has(visit, tmp_path):
         expect(tab.page.locator(".facts")).to_contain_text("days ago")
         assert has_no_holes(tab.text())
         tab.follow("A", "A")
-        expect(tab.tile("Failure probability").locator(".value")).to_have_text("5.3e-4 a year")
+        expect(tab.tile("Failure probability").locator(".value")).to_have_text("5.3e-04 a year")
         for title in ("Failure probability to the end of life", "Sensors", "Damage forecast"):
             expect(tab.card(title)).to_contain_text("An earlier release did not store it.")
         assert has_no_holes(tab.text())
         title = "A: Failure probability over the target"
         tab.follow(title, title)
         expect(tab.card("What was found")).to_contain_text("over the target of 1.0e-06")
+        assert has_no_holes(tab.text())
+        tab.page.close()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("version", [1, 4])
+def test_an_earlier_releases_results_say_why_they_have_no_verdict(visit, tmp_path, version):
+    why = re.compile(re.escape(NO_VERDICT), re.IGNORECASE)
+    with showing(put_old_store(tmp_path, version)) as url:
+        tab = visit(url)
+        tab.drawn("test")
+        expect(tab.tile("Shortest permissible life")).to_contain_text(why)
+        expect(tab.card("Inspection order")).to_contain_text(why)
+        expect(tab.tile("Inspect first")).to_contain_text("It is over the target.")
+        tab.follow("B", "B")
+        expect(tab.tile("Permissible life")).to_contain_text(why)
+        assert has_no_holes(tab.text())
+        tab.press("Week")
         assert has_no_holes(tab.text())
         tab.page.close()
 
@@ -71,23 +94,28 @@ def test_a_wrong_address_says_what_is_wrong(visit, tmp_path):
     tab.forgive("404")
 
 
-def test_rounding_never_hides_what_is_small(visit, tmp_path):
-    cases = [
-        ("probability", [3.14e-300], "3.1e-300"),
-        ("amount", [1.234e-9], "1.23e-9"),
-        ("amount", [999.7], "1,000"),
-        ("share", [1e-12, 1], "<1 %"),
-        ("share", [1 - 1e-12, 1], ">99 %"),
-        ("ratio", [1.004], "1.004"),
-        ("years", [0.01], "<0.1"),
-        ("years", [None], ">999"),
-        ("fixed", [-0.01, 1], "0.0"),
-    ]
-    script = """async cases => {
+def test_figures_are_written_as_in_the_report_and_none_is_rounded_away(visit, tmp_path):
+    sizes = [0, 3.14e-300, 1.234e-9, 0.001, 0.0999, 0.996, 12.34, 999.7, 54321.0, 2.5e6]
+    lives = [{"years": years, "until": "2040-05-13"} for years in (0, 0.04, 14.29, 99.99, 100)]
+    chances = [(p, 5e-4) for p in (0, 3.14e-300, 4.9996e-4, 5e-4, 5.004e-4, 0.996)]
+    writers = {
+        "amount": (wording.amount, [(size,) for size in sizes]),
+        "probability": (wording.probability, [*chances, (0.0123,)]),
+        "share": (wording.share, [(p,) for p in (0, 1e-12, 0.4567, 1 - 1e-12, 1)]),
+        "ratio": (wording.ratio, [(1.004,), (-0.001,), (3.456,)]),
+        "fractureYears": (wording.fracture, [(0.01,), (43.04,), (156.2,), (None,)]),
+        "yearsText": (years_text, [(life["years"],) for life in lives]),
+        "untilText": (until_text, [(life,) for life in lives]),
+        "bearing": (wording.bearing, [(0,), (22.5,), (345,)]),
+        "forPeople": (wording.times_spelt, [("Seen at 2026-03-01T04:10:00.5Z.",)]),
+    }
+    script = """async ([name, cases]) => {
         const format = await import(new URL("page/format.js", location));
-        return cases.map(([name, values]) => format[name](...values).replace("\\u00a0", " "));
+        return cases.map((values) => format[name](...values));
     }"""
     with showing(put_old_store(tmp_path)) as url:
         page = visit(url).page
-        assert page.evaluate(script, [list(case) for case in cases]) == [case[2] for case in cases]
+        for name, (write_text, cases) in writers.items():
+            found = page.evaluate(script, [name, [list(case) for case in cases]])
+            assert list(map(plain, found)) == [write_text(*case) for case in cases]
         page.close()

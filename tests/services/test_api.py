@@ -1,5 +1,6 @@
 """The routes that read, on a farm whose names would be code elsewhere."""
 
+import copy
 import csv
 import io
 import json
@@ -15,6 +16,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from support import FARM, T0, results, ring_strain, run, table, write
 from windtwin.core.time import DAY, HOUR, SECOND, iso
+from windtwin.twin.history import NO_VERDICT
+from windtwin_services.dashboard.overview import inspection_order
 from windtwin_services.runtime.embedded.store import reading
 from windtwin_services.runtime.monitor import Monitor
 from windtwin_services.runtime.settings import Settings
@@ -86,9 +89,60 @@ def test_every_answer_is_as_openapi_describes_it(history, request):
 def test_the_status_is_the_commands_and_the_overview_ranks_it(api, status):
     assert get(api, "status").json() == status
     rows = get(api, "overview").json()["turbines"]
-    worst = {n: max(w["annual_pf"] for w in status["turbines"][n]["welds"].values()) for n in NAMES}
-    assert {row["id"]: row["annual_pf"] for row in rows} == worst
-    assert [row["annual_pf"] for row in rows] == sorted(worst.values(), reverse=True)
+    assert [row["id"] for row in rows] == [row["id"] for row in inspection_order(status)]
+    for row in rows:
+        turbine = status["turbines"][row["id"]]
+        weld = turbine["welds"][turbine["governing_weld"]]
+        assert (row["weld"], row["permissible_life"]) == (
+            turbine["governing_weld"],
+            turbine["permissible_life"],
+        )
+        for key in (
+            "annual_pf",
+            "annual_beta",
+            "target_year",
+            "assumed_share",
+            "inspect_heading_deg",
+        ):
+            assert row[key] == weld[key]
+
+
+def test_findings_and_ended_lives_come_first_then_short_lives_then_high_risks(status):
+    def turbine(years, annual_pf):
+        entry = copy.deepcopy(status["turbines"]["A"])
+        weld = entry["welds"][entry["governing_weld"]]
+        weld["permissible_life"]["years"], weld["annual_pf"] = years, annual_pf
+        return entry
+
+    figures = {
+        "ended": (0, 1e-6),
+        "mismatched": (40, 1e-7),
+        "short": (2, 1e-6),
+        "long and risky": (100, 1e-4),
+        "long": (100, 1e-5),
+    }
+    alert = {"turbine": "mismatched", "kind": "model_mismatch", "severity": "warning"}
+    turbines = {id_: turbine(*figures[id_]) for id_ in reversed(figures)}
+    rows = inspection_order(status | {"turbines": turbines, "alerts": [alert]})
+    assert [row["id"] for row in rows] == list(figures)
+    assert [row["reasons"] for row in rows[:3]] == [
+        ["permissible_life_ended"],
+        ["model_mismatch"],
+        [],
+    ]
+
+
+def test_an_earlier_releases_results_have_no_verdict_and_keep_their_order(old_api):
+    rows = get(old_api, "overview").json()["turbines"]
+    assert {(r["permissible_life"], r["unknown"]["permissible_life"]) for r in rows} == {
+        (None, NO_VERDICT)
+    }
+    assert rows[0]["reasons"] == ["annual_pf_over_target"]
+    assert rows[0]["annual_pf"] > rows[1]["annual_pf"]
+    families = {f.name: f for f in text_string_to_metric_families(old_api.get("/metrics").text)}
+    life = families["windtwin_turbine_permissible_life_years"]
+    assert (life.samples, NO_VERDICT in life.documentation) == ([], True)
+    assert len(families["windtwin_weld_annual_pf"].samples) == 4
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -118,6 +172,16 @@ def test_history_is_a_sample_of_what_was_published(api, status):
     assert exported == set(within) - {span["end"]}
 
 
+def test_history_has_the_dels_of_single_windows(api):
+    loads = get(api, "history", turbine="A", points=2000).json()["del_mpa"]
+    windows = {w["start"]: w for w in get(api, "windows", turbine="A", last=99).json()["windows"]}
+    assert loads["time"] == list(windows)
+    for source, found in loads["welds"]["base"].items():
+        shares = [window["welds"]["base"][source] or {} for window in windows.values()]
+        assert found == [max(s["del_mpa"]) if s.get("seconds") else None for s in shares]
+        assert any(found)
+
+
 def test_exported_windows_add_up_to_the_status(api, status):
     rows = rows_of(api, "windows", turbine="A")
     for weld, figures in status["turbines"]["A"]["welds"].items():
@@ -140,12 +204,15 @@ def test_names_stay_text_in_a_spreadsheet(api, status):
 
 def test_names_stay_text_in_the_metrics(api, status, tmp_path):
     families = {f.name: f.samples for f in text_string_to_metric_families(api.get("/metrics").text)}
-    found = {tuple(s.labels.values()): s.value for s in families["windtwin_weld_annual_pf"]}
-    assert found == {
-        (id_, name): weld["annual_pf"]
-        for id_, turbine in status["turbines"].items()
-        for name, weld in turbine["welds"].items()
-    }
+    found = {name: {tuple(s.labels.values()): s.value for s in f} for name, f in families.items()}
+    turbines = status["turbines"].items()
+    welds = {(id_, name): w for id_, turbine in turbines for name, w in turbine["welds"].items()}
+    for key in ("annual_pf", "annual_beta", "target_annual_pf", "del_ratio"):
+        assert found[f"windtwin_weld_{key}"] == {place: w[key] for place, w in welds.items()}
+    for kind, entries in (("weld", welds), ("turbine", {(id_,): t for id_, t in turbines})):
+        assert found[f"windtwin_{kind}_permissible_life_years"] == {
+            place: entry["permissible_life"]["years"] for place, entry in entries.items()
+        }
     assert sum(s.value for s in families["windtwin_alerts_open"]) == len(status["alerts"])
 
 

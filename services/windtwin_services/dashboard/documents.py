@@ -98,6 +98,14 @@ class Tracked(BaseModel):
     axis: list[str]
 
 
+class Loads(BaseModel):
+    """The damage-equivalent stress ranges of single windows, each at its own worst heading."""
+
+    slope: float
+    time: list[datetime]
+    welds: dict[str, dict[Literal["measured", "modelled"], _Series]]
+
+
 class History(Document):
     turbine: str
     time: list[datetime]
@@ -105,6 +113,7 @@ class History(Document):
     parameters: dict[str, dict[str, list[float | bool | None]]]
     frequency_hz: dict[str, _Series]
     tracked: Tracked
+    del_mpa: Loads
 
 
 class Alerts(Document):

@@ -5,6 +5,8 @@ cost no more than a day, and nothing is averaged: every point is a figure that t
 """
 
 import json
+import struct
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -22,7 +24,7 @@ def history(
     connection: Connection, turbine: str, start: int | None, end: int | None, points: int
 ) -> Document:
     """Lists of one length beside each `time`. Both ends count."""
-    farm_record(connection, turbine)
+    _, farm = farm_record(connection, turbine)
     rows = _sample(connection, tables.assessments.c.as_of, turbine, (start, end), points)
     assessments = [json.loads(row.document) for row in rows]
     newest = assessments[-1] if assessments else {}
@@ -41,6 +43,7 @@ def history(
         "parameters": series("parameters", lambda p: {k: (p or {}).get(k) for k in _INTERVAL}),
         "frequency_hz": _columns([each["frequency_hz"] for each in assessments]),
         "tracked": _tracked(connection, turbine, (start, end), points),
+        "del_mpa": {"slope": farm["del_slope"]} | _loads(connection, turbine, (start, end), points),
     }
 
 
@@ -60,6 +63,27 @@ def _tracked(
         "frequency_hz": [row.frequency_hz for row in rows],
         "axis": [row.axis for row in rows],
     }
+
+
+def _loads(
+    connection: Connection, turbine: str, span: tuple[int | None, int | None], points: int
+) -> Document:
+    """The DELs of single windows, each at its own worst heading."""
+    sample = _sample(connection, tables.windows.c.start, turbine, span, points)
+    places = {row.start: place for place, row in enumerate(sample)}
+    welds: Document = defaultdict(
+        lambda: {s: [None] * len(places) for s in ("measured", "modelled")}
+    )
+    for table in (tables.measured, tables.modelled):
+        if (query := tables.select_all(connection, table)) is None:
+            continue
+        query = query.where(table.c.turbine == turbine, table.c.start.in_(places))
+        for row in connection.execute(query):
+            # Where gauges cover a window the model follows them, and would only seem to agree.
+            if row.del_mpa and row.seconds:
+                (highest,) = max(struct.iter_unpack("<d", row.del_mpa))
+                welds[row.weld][table.name][places[row.start]] = highest
+    return {"time": [iso(start) for start in places], "welds": welds}
 
 
 def _sample(

@@ -5,12 +5,21 @@ import { ApiError, get } from "./api.js";
 import { h } from "./dom.js";
 import { actions } from "./downloads.js";
 import { evidence } from "./evidence.js";
-import { dated, time } from "./format.js";
+import { dated, forPeople, time } from "./format.js";
 import { card, empty, glossary, heading, note, section } from "./parts.js";
 import { periodPicker } from "./period.js";
 import { turbineLink } from "./route.js";
-import { fromData, frequency, parameter, probabilityHistory } from "./trends.js";
+import {
+  bySource,
+  equivalentRange,
+  frequency,
+  fromData,
+  lifeHistory,
+  parameter,
+  probabilityHistory,
+} from "./trends.js";
 import { loadTurbine } from "./turbine.js";
+import { weldOf } from "./verdict.js";
 import { projection } from "./weld.js";
 
 export const alertView = { load, draw };
@@ -72,7 +81,7 @@ function draw(data, choices) {
 
 function advice({ state, action }) {
   if (state === "resolved") return "This alert is no longer open.";
-  return action || "An earlier release raised this alert, and stored no advice.";
+  return forPeople(action) || "An earlier release raised this alert, and stored no advice.";
 }
 
 function chartsFor(data) {
@@ -81,9 +90,13 @@ function chartsFor(data) {
   if (alert.kind === "stiffness_loss") return [frequency(data), parameter(data, "soil_stiffness")];
   if (alert.kind === "extreme_load") return [frequency(data)];
   if (alert.kind === "rotor_imbalance") return [parameter(data, "rotor_imbalance_kg_m")];
-  const weld = alert.evidence?.weld;
-  if (!Object.hasOwn(status.welds, weld ?? "")) return [];
-  return alert.kind.startsWith("annual_pf")
-    ? [probabilityHistory(data, weld), projection(data, status.welds[weld])]
-    : [fromData(data, weld)];
+  const name = alert.evidence?.weld;
+  if (!Object.hasOwn(status.welds, name ?? "")) return [];
+  const weld = weldOf(data, name);
+  if (alert.kind.startsWith("annual_pf"))
+    return [probabilityHistory(data, weld), projection(data, weld)];
+  if (alert.kind.startsWith("damage_limit")) return [lifeHistory(data, weld), bySource(data, name)];
+  if (alert.kind === "model_mismatch")
+    return [equivalentRange(data, name), lifeHistory(data, weld)];
+  return [fromData(data, name)];
 }

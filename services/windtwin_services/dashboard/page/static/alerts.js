@@ -1,10 +1,7 @@
-// The list of alerts, and how an alert is named wherever it appears.
+// How an alert is named and listed wherever it appears.
 
-import { get } from "./api.js";
 import { h } from "./dom.js";
-import { actions, download } from "./downloads.js";
-import { count, dated, time, words } from "./format.js";
-import { card, empty, heading, note } from "./parts.js";
+import { forPeople, plural, time, words } from "./format.js";
 import { alertLink } from "./route.js";
 
 export const MOST_CHANGES = 200;
@@ -13,6 +10,9 @@ const KINDS = new Map(
   Object.entries({
     annual_pf_over_target: "Failure probability over the target",
     annual_pf_within_horizon: "Failure probability will pass the target",
+    damage_limit_reached: "Damage limit reached",
+    damage_limit_within_horizon: "Damage will reach its limit",
+    model_mismatch: "Gauges contradict the model",
     extreme_pf_over_target: "Probability of yielding over the target",
     life_used_faster_than_designed: "Life used faster than designed",
     stiffness_loss: "Loss of stiffness",
@@ -23,38 +23,95 @@ export const kindName = (kind) => KINDS.get(kind) ?? words(kind);
 export const severity = (word) => h("span.severity", { "data-level": word }, word);
 export const standing = (change) => (change.state === "resolved" ? "resolved" : change.severity);
 
-/** Its text as it stands, but with no line break inside a time. */
-export const message = (alert) =>
-  alert.message
-    .split(/(\d{4}-\d\d-\d\dT[\d:.]+Z)/)
-    .map((part, index) => (index % 2 ? h("time", null, part) : part));
+/** A line that ended in "5.3e-" would hide what the figure is. */
+const unbroken = (text) =>
+  text
+    .split(/(\d\.\d+e-\d+)/)
+    .map((part, index) => (index % 2 ? h("span.whole", null, part) : part));
+export const message = (alert) => unbroken(forPeople(alert.message));
 
-/** The critical ones first, and otherwise in the given order. */
-export function alertItems(alerts, { most = Infinity, advise = false } = {}) {
-  const critical = (alert) => alert.severity === "critical";
-  const ordered = [...alerts].sort((a, b) => critical(b) - critical(a)).slice(0, most);
-  return h(
-    "ul.alerts",
-    null,
-    ordered.map((alert) =>
-      item(
-        alert.id,
-        alert,
-        alert.since && `since ${time(alert.since)}`,
-        advise && alert.action && h("p.action", null, alert.action),
-      ),
-    ),
+/** The lists of those with the same `key`, in the order in which each first appears. */
+export function grouped(alerts, key) {
+  const groups = new Map();
+  for (const alert of alerts) {
+    if (!groups.has(key(alert))) groups.set(key(alert), []);
+    groups.get(key(alert)).push(alert);
+  }
+  return [...groups.values()];
+}
+
+const LEVELS = ["critical", "warning", "resolved"];
+const byLevel = (a, b) => LEVELS.indexOf(standing(a)) - LEVELS.indexOf(standing(b));
+const byRisk = (a, b) => (b.evidence?.annual_pf ?? 0) - (a.evidence?.annual_pf ?? 0);
+const causeOf = ({ turbine, kind }) => `${kind} ${turbine}`;
+
+/** By turbine and kind. The critical ones first, and otherwise in the given order. */
+export const causes = (alerts) =>
+  grouped([...alerts].sort(byLevel), causeOf).map((group) =>
+    group.sort((a, b) => byLevel(a, b) || byRisk(a, b)),
   );
+
+/** One item a cause. It has the message of its worst alert, or with `whole` those of all. */
+export function alertItems(alerts, { most = Infinity, advise = false, whole = false } = {}) {
+  const items = causes(alerts)
+    .slice(0, most)
+    .map((group) => {
+      const [first] = group;
+      const body = whole && group.length > 1 ? group.map(member) : summary(group);
+      const advice = advise && first.action && h("p.action", null, forPeople(first.action));
+      return item(causeOf(first), first, when(first), body, advice);
+    });
+  return h("ul.alerts", null, items);
+}
+
+/** What follows the turbine in an id: a weld or a sensor. */
+const subject = ({ id, turbine }) => id.slice(id.indexOf("/") + turbine.length + 2) || id;
+const subjectLink = (alert) => h("a", { href: alertLink(alert) }, subject(alert));
+
+function member(alert) {
+  const openings = [`${alert.turbine} ${subject(alert)}: `, `${alert.turbine}: `];
+  const opening = openings.find((each) => alert.message.startsWith(each)) ?? "";
+  const rest = message({ message: alert.message.slice(opening.length) });
+  return h(
+    "p.member",
+    { "data-key": alert.id },
+    severity(standing(alert)),
+    " ",
+    subjectLink(alert),
+    ": ",
+    rest,
+  );
+}
+
+function summary([first, ...others]) {
+  const links = others.map((alert, index) => [index > 0 && ", ", subjectLink(alert)]);
+  return [
+    h("p", null, message(first)),
+    others.length > 0 &&
+      h("p.note", null, `${plural(others.length, "more alert")} of this kind: `, links),
+  ];
+}
+
+function when(alert) {
+  if (alert.state === "resolved") return `resolved ${time(alert.time)}`;
+  return alert.since && `since ${time(alert.since)}`;
 }
 
 export const changeItems = (changes) =>
   h(
     "ul.alerts",
     null,
-    changes.map((change) => item(`${change.number} ${change.turbine}`, change, time(change.time))),
+    changes.map((change) =>
+      item(
+        `${change.number} ${change.turbine}`,
+        change,
+        time(change.time),
+        h("p", null, message(change)),
+      ),
+    ),
   );
 
-const item = (key, alert, when, more) =>
+const item = (key, alert, moment, ...body) =>
   h(
     "li",
     { "data-key": key },
@@ -63,44 +120,7 @@ const item = (key, alert, when, more) =>
       null,
       severity(standing(alert)),
       h("a", { href: alertLink(alert) }, `${alert.turbine}: ${kindName(alert.kind)}`),
-      when && h("span.when", null, when),
+      moment && h("span.when", null, moment),
     ),
-    h("p", null, message(alert)),
-    more,
+    body,
   );
-
-export const alertsView = {
-  async load() {
-    const [farm, list] = await Promise.all([
-      get("overview"),
-      get("alerts", { limit: MOST_CHANGES }),
-    ]);
-    return { ...farm, ...list };
-  },
-  draw({ farm, as_of, simulated, open, changes }) {
-    const newest = [...open].sort((a, b) => (b.since ?? "").localeCompare(a.since ?? ""));
-    return [
-      heading(
-        "Alerts",
-        [farm, as_of && `As of ${dated(as_of, simulated)}`],
-        actions(download("Alerts CSV", "export/alerts.csv")),
-      ),
-      h(
-        "div.grid.halves.ragged",
-        null,
-        card(
-          "Open",
-          { figure: count(open.length), unit: "With their present figures" },
-          open.length ? alertItems(newest) : empty("No alert is open."),
-        ),
-        card(
-          "History",
-          { unit: "Each change as it was sent, newest first" },
-          changes.length ? changeItems(changes) : empty("No alert has fired."),
-          changes.length === MOST_CHANGES &&
-            note(`These are the last ${MOST_CHANGES}. The CSV has all.`),
-        ),
-      ),
-    ];
-  },
-};

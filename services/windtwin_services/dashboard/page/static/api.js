@@ -52,4 +52,12 @@ export function get(name, parameters) {
   return ask(address, (response) => response.json(), AbortSignal.timeout(PATIENCE_MS));
 }
 
-export const getFile = (address) => ask(address, (response) => response.blob());
+/** Its content, and the name that the server gives it. */
+export const getFile = (address) =>
+  ask(address, async (response) => ({ name: nameOf(response), content: await response.blob() }));
+
+function nameOf({ headers }) {
+  const disposition = headers.get("Content-Disposition") ?? "";
+  const encoded = disposition.match(/filename\*=UTF-8''([^;]+)/i)?.[1];
+  return encoded ? decodeURIComponent(encoded) : (disposition.match(/filename="(.*?)"/)?.[1] ?? "");
+}

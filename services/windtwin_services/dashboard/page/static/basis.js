@@ -1,7 +1,7 @@
 // What a weld's outlook rests on: its climate, the gauges' correction, and the doubts that count.
 
 import { h } from "./dom.js";
-import { amount, count, plural, probability, share } from "./format.js";
+import { amount, count, plural, probability, ratio, share, words } from "./format.js";
 import { basis, card, empty, note, pairs, reason, tile, unknownTile } from "./parts.js";
 
 const VARIABLES = {
@@ -47,6 +47,7 @@ function yieldingTile(title, { status }, parts, weld) {
     { value: probability(weld.extreme_annual_pf), unit: "a year", tags: basis(status, "modelled") },
     `Mostly while ${state}.`,
     `The 50-year stress is ${amount(parts.fifty_year_mpa)} of ${parts.yield_mpa}\u00a0MPa.`,
+    status.generic && "A wall that the twin sized says nothing of the real one.",
   );
 }
 
@@ -72,8 +73,8 @@ function lifetimeTile(title, { status }, { mean, low, high }, weld) {
 function correctionTile(title, { status }, { factor, low, high, turbines, own_gauges: own }) {
   return tile(
     title,
-    { value: factor.toFixed(2), unit: "on modelled stress", tags: basis(status, "estimated") },
-    `95\u00a0%: ${low.toFixed(2)} to ${high.toFixed(2)}.`,
+    { value: ratio(factor), unit: "on modelled stress", tags: basis(status, "estimated") },
+    `95\u00a0%: ${ratio(low)} to ${ratio(high)}.`,
     `From ${plural(turbines, "turbine")} with gauges${own ? ", counting this one" : ""}.`,
   );
 }
@@ -86,28 +87,47 @@ export function importance({ solution, unknown }) {
   return card(
     title,
     { unit: "Importance factors for fatigue in the coming year" },
-    pairs(factors.map(([name, factor]) => [VARIABLES[name] ?? name, share(factor, 1)])),
+    pairs(factors.map(([name, factor]) => [VARIABLES[name] ?? words(name), share(factor)])),
     note(
       `The probability is by ${METHODS[solution.method] ?? solution.method}`,
-      solution.cov > 0 && `, with a coefficient of variation of ${share(solution.cov, 1)}`,
+      solution.cov > 0 && `, with a coefficient of variation of ${share(solution.cov)}`,
       `. ${solution.note ?? ""}`,
     ),
   );
 }
 
+const speed = (value) => `${value.toFixed(1)} m/s`;
+
+/** The site's figure above the design's. An earlier release stored neither of some. */
+const beside = (label, site, design, write) =>
+  site !== undefined && [
+    label,
+    [
+      site === null ? "not known yet" : write(site),
+      design && h("small", null, `design ${write(design)}`),
+    ],
+  ];
+
 export function climate(status, weld) {
-  const [title, site] = ["Climate of the assumed past and the future", status.climate];
+  const [title, site] = ["Climate", status.climate];
   if (!site) return card(title, {}, empty(reason()));
   const outside = status.windows_outside_surrogate;
   return card(
     title,
-    { tags: basis(status, "assumed") },
+    { unit: "What the assumed past and the future rest on", tags: basis(status, "assumed") },
     pairs([
-      ["Weight of its own data", weld.site_weight ? share(weld.site_weight, 1) : "none"],
+      ["Weight of its own data", weld.site_weight ? share(weld.site_weight) : "none"],
       ["Days of its own data", count(Math.round(site.days))],
-      ["Share of the seasons covered", site.seasons_covered ? share(site.seasons_covered, 1) : "none"],
-      ["Neighbours that cast wakes", count(site.wake_neighbours)],
-      ["50-year wind at the hub", `${site.fifty_year_wind_m_s.toFixed(1)} m/s`],
+      ["Share of the seasons covered", site.seasons_covered ? share(site.seasons_covered) : "none"],
+      site.prior === "hindcast" && ["Neighbours that cast wakes", count(site.wake_neighbours)],
+      beside("Mean wind", site.mean_wind_m_s, site.design_mean_wind_m_s, speed),
+      beside(
+        "Turbulence at 15 m/s",
+        site.reference_turbulence,
+        site.design_reference_turbulence,
+        share,
+      ),
+      beside("50-year wind", site.fifty_year_wind_m_s, site.design_fifty_year_wind_m_s, speed),
       Number.isFinite(outside) && ["Windows beyond the surrogate's range", count(outside)],
     ]),
     note(`The rest of the weight is on ${PRIORS[site.prior] ?? site.prior}.`),

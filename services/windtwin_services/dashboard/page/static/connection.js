@@ -2,6 +2,7 @@
 
 import { hasToken, setToken } from "./api.js";
 import { h } from "./dom.js";
+import { time } from "./format.js";
 import { notice } from "./parts.js";
 
 const LABELS = {
@@ -44,7 +45,7 @@ export function failed(error, showing) {
   const state = error.status === 503 ? "waiting" : "lost";
   if (showing) {
     const what = error.status ? "cannot read its history" : "does not answer";
-    const when = `${answered.slice(0, 10)} ${answered.slice(11, 19)} UTC`;
+    const when = time(answered);
     setLink(state, `The twin ${what}. These figures are not live: they were fetched at ${when}.`);
     return null;
   }

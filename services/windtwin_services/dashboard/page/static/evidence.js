@@ -1,13 +1,28 @@
 // The figures behind an alert, each with its unit and its source.
 
 import { h } from "./dom.js";
-import { amount, bearing, count, plural, probability, share, time, words } from "./format.js";
+import {
+  amount,
+  bearing,
+  count,
+  forPeople,
+  plural,
+  probability,
+  ratio,
+  share,
+  time,
+  untilText,
+  words,
+  yearsText,
+} from "./format.js";
 import { basis, card, empty, tag } from "./parts.js";
 
-const yearly = (value) => `${probability(value)} a year`;
+const yearly = (value, { target_annual_pf: target }) => `${probability(value, target)} a year`;
 const figure = (value) => amount(value);
 const hertz = (value) => `${value.toFixed(4)} Hz`;
 const moment = (value) => `${count(value)} kg m`;
+
+const end = (until, { permissible_life_years: years }) => untilText({ years, until });
 
 const LOADS = {
   wind_speed_m_s: ["Ten-minute wind speed", "m/s"],
@@ -20,6 +35,15 @@ const load = (value, { quantity }) => `${amount(value)} ${LOADS[quantity]?.[1] ?
 /** By key: the label, how to write the value, and where it comes from. */
 const KNOWN = new Map(
   Object.entries({
+    permissible_life_years: [
+      "Permissible life",
+      (value) => `${yearsText(value)} years`,
+      "modelled",
+    ],
+    permissible_until: ["Its end", end, "modelled"],
+    life_used: ["Share of the damage limit used", ratio],
+    gauges_over_model: ["Gauges' stress over the model's", ratio, "measured"],
+    threshold_ratio: ["Threshold, either way", ratio],
     annual_pf: ["Failure probability", yearly, "modelled"],
     annual_pf_then: ["Failure probability then", yearly, "modelled"],
     extreme_annual_pf: ["Probability of yielding", yearly, "modelled"],
@@ -32,7 +56,7 @@ const KNOWN = new Map(
     damage: ["Damage, Miner's sum", figure],
     design_damage: ["Damage that the design allows", figure],
     threshold_damage: ["Threshold of damage", figure],
-    assumed_share: ["Share of it that is assumed", (value) => share(value, 1)],
+    assumed_share: ["Assumed share of the damage", (value) => share(value)],
     worst_heading_deg: ["Worst heading", bearing],
     period_days: ["Period", (value) => `${value} days`],
     before_hz: ["First frequency before", hertz, "measured"],
@@ -44,20 +68,21 @@ const KNOWN = new Map(
     value: ["Value", load, "measured"],
     threshold: ["Threshold", load],
     threshold_hours: ["Threshold", (value) => `${value} hours`],
-    first_seen: ["First seen", time],
-    counted_from: ["Counted from", time],
     window: ["Window from", time],
     last_good: ["Last good value", time],
-    data_until: ["Data until", time],
+    values_left_out: ["Values left out", count],
   }),
 );
 
-const plain = (value) => (typeof value === "number" ? amount(value) : value);
+const plain = (value) => (typeof value === "number" ? amount(value) : forPeople(value));
 
 export function evidence(alert, status) {
   const figures = Object.entries(alert.evidence ?? {});
+  // The worst heading is the first where all are alike.
+  const even = status?.welds[alert.evidence?.weld]?.inspect_heading_deg === null;
   const rows = figures.map(([key, value]) => {
-    const [label, write, source] = KNOWN.get(key) ?? [words(key), plain];
+    const [label, known, source] = KNOWN.get(key) ?? [words(key), plain];
+    const write = even && known === bearing ? () => "all round" : known;
     return h(
       "div",
       { "data-key": key },

@@ -1,32 +1,36 @@
 // The farm at a glance.
 
-import { alertItems } from "./alerts.js";
+import { alertItems, causes } from "./alerts.js";
 import { get } from "./api.js";
 import { h } from "./dom.js";
 import { actions, download } from "./downloads.js";
-import { count, dated, plural, probability, share } from "./format.js";
+import { count, dated, matches, plural, share } from "./format.js";
+import { governing, lifeTile } from "./life.js";
 import { farmMap } from "./map.js";
 import {
   SOURCES,
-  basis,
   card,
   empty,
+  finder,
   glossary,
   heading,
   note,
+  section,
   sourceBar,
   tile,
   total,
   unknownTile,
 } from "./parts.js";
 import { ranking } from "./ranking.js";
-import { mark } from "./risk.js";
 import { turbineLink } from "./route.js";
+import { SOON, where, whyNoLife } from "./verdict.js";
 
 export const farmView = { load: () => get("overview"), draw };
 
 function draw(farm, choices) {
-  const assessed = farm.turbines.filter((row) => row.annual_pf !== null);
+  const { find = "" } = choices;
+  const judged = farm.turbines.filter((row) => row.permissible_life);
+  const found = find.trim() ? farm.turbines.filter(({ id }) => matches(id, find)) : null;
   return [
     heading(
       farm.farm,
@@ -40,13 +44,19 @@ function draw(farm, choices) {
     h(
       "div.tiles",
       null,
+      shortest(farm, judged),
       inspectFirst(farm),
-      highest(farm, assessed),
-      overTarget(farm, assessed),
-      grounds(assessed),
+      ended(farm, judged),
+      fromData(farm.turbines.filter((row) => row.damage !== null)),
     ),
-    h("div.grid.halves", null, farmMap(farm), openAlerts(farm)),
-    ranking(farm, choices),
+    section(
+      "Turbines",
+      finder("Find a turbine", find),
+      found &&
+        h("span.found", null, `${count(found.length)} of ${count(farm.turbines.length)} found`),
+    ),
+    h("div.grid.halves", null, farmMap(farm, found), openAlerts(farm, found)),
+    ranking(farm, found, choices),
     glossary(),
   ];
 }
@@ -59,53 +69,61 @@ const facts = (farm) => [
   farm.rejected > 0 && `${plural(farm.rejected, "row")} rejected`,
 ];
 
-const whyNone = (farm) => farm.turbines[0]?.unknown.annual_pf ?? "no turbine is assessed yet";
+const whyNone = ({ turbines: [first] }) =>
+  first ? whyNoLife(first) : "no turbine is assessed yet";
+
+function shortest(farm, judged) {
+  const title = "Shortest permissible life";
+  if (!judged.length) return unknownTile(title, whyNone(farm));
+  const end = (row) => row.permissible_life.until;
+  const row = judged.reduce((first, each) => (end(each) < end(first) ? each : first));
+  const link = h("a", { href: turbineLink(row.id, row.weld) }, `${row.id}, ${row.weld}`);
+  return lifeTile(title, row, row, link, governing(row));
+}
+
+const REASONS = {
+  permissible_life_ended: "Its permissible life has ended.",
+  annual_pf_over_target: "It is over the target.",
+  stiffness_loss: "It has lost stiffness.",
+  extreme_load: "It has seen an extreme load.",
+  extreme_pf_over_target: "Its probability of yielding is over the target.",
+  model_mismatch: "Its gauges contradict the model.",
+};
 
 function inspectFirst(farm) {
   const [title, first] = ["Inspect first", farm.turbines[0]];
   if (!first || (first.annual_pf === null && !first.reasons.length)) {
     return unknownTile(title, whyNone(farm));
   }
-  const why = {
-    annual_pf_over_target: "It is over the target.",
-    stiffness_loss: "It has lost stiffness.",
-    extreme_load: "It has seen an extreme load.",
-    extreme_pf_over_target: "Its probability of yielding is over the target.",
-  };
+  const otherwise = first.permissible_life
+    ? "None has a shorter permissible life."
+    : "Its failure probability is the highest.";
   return tile(
     title,
     { value: h("a", { href: turbineLink(first.id) }, first.id) },
-    first.reasons.map((kind) => why[kind]).join(" ") || "Its failure probability is the highest.",
+    first.reasons.map((kind) => REASONS[kind]).join(" ") || otherwise,
+    first.annual_pf !== null && ["The weld to inspect is ", where(first), "."],
   );
 }
 
-function highest(farm, assessed) {
-  const title = "Highest failure probability";
-  if (!assessed.length) return unknownTile(title, whyNone(farm));
-  const row = assessed.reduce((worst, each) => (each.annual_pf > worst.annual_pf ? each : worst));
-  const value = [mark(row.annual_pf, farm.target_annual_pf), probability(row.annual_pf)];
+function ended(farm, judged) {
+  const title = "Permissible life ended";
+  if (!judged.length) return unknownTile(title, whyNone(farm));
+  const years = judged.map((row) => row.permissible_life.years);
+  const soon = years.filter((left) => left > 0 && left < SOON).length;
+  const unknown = size(farm) - judged.length;
   return tile(
     title,
-    { value, unit: "a year", tags: basis(row, "modelled") },
-    h("a", { href: turbineLink(row.id, row.weld) }, `${row.id}, ${row.weld}`),
-    `Its damage is ${share(row.damage_by_source.assumed, row.damage)} assumed.`,
-  );
-}
-
-function overTarget(farm, assessed) {
-  const [title, target] = ["Over the target", farm.target_annual_pf];
-  if (!assessed.length) return unknownTile(title, whyNone(farm));
-  const over = assessed.filter((row) => row.annual_pf > target).length;
-  const unknown = size(farm) - assessed.length;
-  return tile(
-    title,
-    { value: count(over), unit: `of ${plural(assessed.length, "turbine")}` },
-    `The target is ${probability(target)} a year.`,
+    {
+      value: count(years.filter((left) => left === 0).length),
+      unit: `of ${plural(judged.length, "turbine")}`,
+    },
+    `Ending within ${SOON} years: ${count(soon)}.`,
     unknown > 0 && `${count(unknown)} more unknown.`,
   );
 }
 
-function grounds(assessed) {
+function fromData(assessed) {
   const title = "Damage that rests on data";
   const sum = (source) => assessed.reduce((all, row) => all + row.damage_by_source[source], 0);
   const parts = Object.fromEntries(SOURCES.map((source) => [source, sum(source)]));
@@ -119,18 +137,17 @@ function grounds(assessed) {
   );
 }
 
-function openAlerts({ alerts, turbines }) {
-  const ranks = new Map(turbines.map((row) => [row.id, row.rank]));
-  const byRank = [...alerts].sort((a, b) => ranks.get(a.turbine) - ranks.get(b.turbine));
+function openAlerts({ alerts: all, turbines }, found) {
+  const ranks = new Map((found ?? turbines).map((row) => [row.id, row.rank]));
+  const alerts = all.filter(({ turbine }) => ranks.has(turbine));
+  alerts.sort((a, b) => ranks.get(a.turbine) - ranks.get(b.turbine));
   // As many as fit beside the map, which is taller for a large farm.
-  const most = turbines.length < 20 ? 3 : 6;
-  const all = alerts.length > most ? `All ${count(alerts.length)} open alerts` : "Earlier alerts";
+  const [most, shown] = [turbines.length < 20 ? 3 : 6, causes(alerts).length];
+  const link = found || shown > most ? `All ${plural(all.length, "open alert")}` : "All alerts";
   return card(
     "Open alerts",
-    { figure: count(alerts.length) },
-    alerts.length
-      ? alertItems(byRank, { most, advise: alerts.length < most })
-      : empty("No alert is open."),
-    note(h("a", { href: "#/alerts" }, all)),
+    { figure: count(alerts.length), unit: found && "Of the turbines found" },
+    alerts.length ? alertItems(alerts, { most, advise: shown < most }) : empty("No alert is open."),
+    note(h("a", { href: "#/alerts" }, link)),
   );
 }

@@ -24,7 +24,12 @@ const CATALOGUES = {
 };
 
 export function coverage(status, name) {
-  const { seconds, sensed_seconds: sensed, unknown } = status.welds[name];
+  const {
+    seconds,
+    sensed_seconds: sensed,
+    undersampled_seconds: slow,
+    unknown,
+  } = status.welds[name];
   const spent = (source) =>
     seconds[source]
       ? `${duration(seconds[source])}, ${share(seconds[source], total(seconds))}`
@@ -36,6 +41,7 @@ export function coverage(status, name) {
     pairs([
       ...(unknown.damage ? [] : SOURCES).map((source) => [tag(source), spent(source)]),
       sensed > 0 && ["Modelled from other sensors", duration(sensed)],
+      slow > 0 && ["Measured too slowly for the peaks", duration(slow)],
       ["Ten-minute windows with data", count(status.windows)],
       ["The filter learned from", count(status.windows_assimilated)],
       ["With assumed turbulence", count(status.windows_without_turbulence)],

@@ -4,13 +4,13 @@
 // its elements. `main` is aria-busy from a reader's action until all is drawn, charts included.
 
 import { alertView } from "./alert.js";
-import { alertsView } from "./alerts.js";
 import { ApiError } from "./api.js";
 import { drawCharts } from "./charts.js";
 import { broken, connected, failed, notFound } from "./connection.js";
 import { update } from "./dom.js";
 import { farmView } from "./farm.js";
 import { enter, route } from "./route.js";
+import { alertsView } from "./triage.js";
 import { turbineView } from "./turbine.js";
 
 const VIEWS = new Map([

@@ -1,7 +1,8 @@
 // The pieces that every view is made of.
 
 import { h } from "./dom.js";
-import { sentence, share } from "./format.js";
+import { sentence } from "./format.js";
+import { choose } from "./route.js";
 
 export const SOURCES = ["measured", "modelled", "assumed"];
 
@@ -12,6 +13,7 @@ const MEANINGS = {
   generic: "The tower is sized from a datasheet, and is not the real one.",
   estimated: "The data has narrowed the prior.",
   prior: "Assumed: the data tells little more than was believed without it.",
+  unconfirmed: "A sensor's artefact would explain it, so it is left out of the damage.",
 };
 
 export const tag = (kind) => h(`span.tag.${kind}`, { title: MEANINGS[kind] }, kind);
@@ -61,9 +63,10 @@ export const tile = (title, { tags = [], value, unit }, ...notes) =>
   h(
     "section.tile",
     { "data-key": title },
-    h("div.top", null, h("h3", null, title), tags.map(tag)),
+    h("h3", null, title),
     h("p.value", null, h("strong", null, value), unit && [" ", h("span", null, unit)]),
     notes.map((each) => each && h("div.note", null, each)),
+    tags.length > 0 && h("div.tags", null, tags.map(tag)),
   );
 
 export const unknownTile = (title, why) => tile(title, { value: "Unknown" }, reason(why));
@@ -95,6 +98,16 @@ export const picker = (label, options, chosen, pick) =>
       ),
     ),
   );
+
+/** A text box whose value is the choice `find` in the address. */
+export const finder = (label, value) =>
+  h("input.finder", {
+    type: "search",
+    value,
+    placeholder: label,
+    "aria-label": label,
+    oninput: (event) => choose({ find: event.target.value }),
+  });
 
 export const table = (headers, rows) =>
   h(
@@ -128,11 +141,6 @@ export const pairs = (rows) =>
 export const cells = (...contents) => contents.map((content) => h("td", null, content));
 export const total = (parts) => SOURCES.reduce((sum, source) => sum + (parts[source] ?? 0), 0);
 export const sourcesIn = (parts) => SOURCES.filter((source) => parts[source] > 0);
-
-export function shares(parts) {
-  const one = (source) => `${share(parts[source], total(parts))}\u00a0${source}`;
-  return sourcesIn(parts).map(one).join(", ");
-}
 
 export const sourceBar = (parts) =>
   h(

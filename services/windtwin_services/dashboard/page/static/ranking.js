@@ -1,42 +1,68 @@
 // The table of turbines, in inspection order until the reader sorts it.
 
-import { severity } from "./alerts.js";
+import { kindName, severity } from "./alerts.js";
 import { h } from "./dom.js";
-import { amount, minute, plural, probability, years } from "./format.js";
-import { card, empty, note, reason, shares, table, tag } from "./parts.js";
-import { crossing, mark } from "./risk.js";
+import { amount, count, day, plural } from "./format.js";
+import { card, empty, note, reason, table, tag } from "./parts.js";
 import { choose, turbineLink } from "./route.js";
+import { NO_VERDICT, figure, mark, until, where, whyNoLife } from "./verdict.js";
 
-const FEW = 12;
+/** A browser takes seconds over thousands of rows, and the table is drawn at every update. */
+const MOST_ROWS = 200;
 const collator = new Intl.Collator("en", { numeric: true });
-const small = (text) => h("small", null, text);
+const small = (...text) => h("small", null, text);
+const none = (text) => h("span.none", null, text);
 
-// `value` is what a column sorts by, `falling` puts the largest first, and `fits` is the narrowest
-// screen that shows it.
+// `value` is what a column sorts by, and null if that is unknown. `falling` puts the largest
+// first, and `fits` is the narrowest screen that shows it.
 const COLUMNS = [
   { key: "rank", title: "#", value: (row) => row.rank, cell: (row) => row.rank },
-  { key: "id", title: "Turbine", unit: "worst weld", value: (row) => row.id, cell: name },
+  {
+    key: "id",
+    title: "Turbine",
+    unit: "weld and heading to inspect",
+    value: (row) => row.id,
+    cell: name,
+  },
+  {
+    key: "life",
+    title: "Permissible life",
+    unit: "years, modelled",
+    value: (row) => row.permissible_life?.years ?? null,
+    cell: (row) => [
+      mark(row),
+      h("strong", null, figure(row, "years")),
+      small(until(row.permissible_life), figure(row, "until")),
+    ],
+    // The note under the table has the long reason, once.
+    otherwise: (row) => [mark(row), "unknown", !isEarlier(row) && small(reason(whyNoLife(row)))],
+  },
+  {
+    key: "limit",
+    title: "Governed by",
+    fits: "tablet",
+    value: (row) => row.permissible_life?.governed_by ?? null,
+    cell: (row) => figure(row, "governed_by"),
+  },
   {
     key: "pf",
     title: "Failure probability",
     unit: "a year, modelled",
     falling: true,
+    fits: "tablet",
     value: (row) => row.annual_pf,
-    cell: (row, target) => [
-      mark(row.annual_pf, target),
-      row.annual_pf === null
-        ? ["unknown", small(reason(row.unknown.annual_pf))]
-        : probability(row.annual_pf),
+    cell: (row) => [
+      figure(row, "annual_pf"),
+      row.annual_beta !== null && small("index ", figure(row, "annual_beta")),
     ],
   },
   {
     key: "target",
-    title: "Exceeds target",
-    unit: "modelled",
-    fits: "tablet",
-    needsFigures: true,
-    value: (row) => row.years_to_target ?? (row.years_projected ? Infinity : null),
-    cell: (row) => crossing(row.years_to_target, row.years_projected),
+    title: "Passes target",
+    unit: "year",
+    fits: "desktop",
+    value: (row) => row.target_year ?? (row.permissible_life && Infinity),
+    cell: (row) => figure(row, "target_year"),
   },
   {
     key: "damage",
@@ -44,20 +70,22 @@ const COLUMNS = [
     unit: "Miner's sum",
     falling: true,
     fits: "tablet",
-    needsFigures: true,
     value: (row) => row.damage,
-    cell: (row) => [amount(row.damage), small(shares(row.damage_by_source))],
+    cell: (row) => [
+      amount(row.damage),
+      row.assumed_share !== null && small(figure(row, "assumed_share"), " assumed"),
+    ],
   },
   {
-    key: "life",
-    title: "Life left",
-    unit: "years, modelled",
+    key: "ratio",
+    title: "DEL ratio",
+    unit: "site over design",
+    falling: true,
     fits: "desktop",
-    needsFigures: true,
-    value: (row) => row.remaining_life_years && (row.remaining_life_years.p50 ?? Infinity),
-    cell: ({ remaining_life_years: life }) => [
-      years(life.p50),
-      small(`${years(life.p10)} to ${years(life.p90)}`),
+    value: (row) => row.del_ratio,
+    cell: (row) => [
+      figure(row, "del_ratio"),
+      row.relative && small("life used ", figure(row, "life_used")),
     ],
   },
   {
@@ -66,7 +94,6 @@ const COLUMNS = [
     unit: "years",
     falling: true,
     fits: "desktop",
-    needsFigures: true,
     value: (row) => row.age_years,
     cell: (row) => [row.age_years.toFixed(1), small(`of ${row.design_life_years}`)],
   },
@@ -76,7 +103,8 @@ const COLUMNS = [
     unit: "UTC",
     fits: "desktop",
     value: (row) => Date.parse(row.data_until) || 0,
-    cell: (row) => (row.data_until ? minute(row.data_until) : "no data"),
+    cell: (row) =>
+      row.data_until ? [day(row.data_until), small(row.data_until.slice(11, 16))] : "no data",
   },
   {
     key: "alerts",
@@ -87,54 +115,52 @@ const COLUMNS = [
     cell: (row) =>
       row.alerts
         ? [severity(row.severity), row.alerts > 1 && small(plural(row.alerts, "alert"))]
-        : h("span.none", null, "none"),
+        : none("none"),
   },
 ];
+
+const isEarlier = (row) => !row.permissible_life && whyNoLife(row) === NO_VERDICT;
+
+const caution = (text) => h("small.caution", null, text);
+/** The other reasons show in the figures. */
+const isStructural = (reason) => !/^(permissible_life|annual_pf)/.test(reason);
 
 function name(row) {
   return [
     h("a", { href: turbineLink(row.id) }, row.id),
     row.generic && [" ", tag("generic")],
-    row.annual_pf !== null && small(row.weld),
+    row.annual_pf !== null && small(where(row)),
+    row.reasons.filter(isStructural).map(kindName).map(caution),
+    row.warnings > 0 && caution(`${plural(row.warnings, "point")} to check`),
   ];
 }
 
-export function ranking(farm, { sort, order, find = "" }) {
+/** `found` is null unless the reader is searching. */
+export function ranking(farm, found, { sort, order }) {
   const column = COLUMNS.find(({ key }) => key === sort) ?? COLUMNS[0];
   const falling = order ? order === "down" : Boolean(column.falling);
-  const found = farm.turbines.filter(({ id }) => id.toLowerCase().includes(find.toLowerCase()));
+  const rows = sorted(found ?? farm.turbines, column, falling);
   const unit =
-    "Those over the target, with a loss of stiffness or after an extreme load come " +
-    "first. The rest follow by failure probability.";
+    "Those with an ended life or a structural finding come first, and then the shortest lives. " +
+    "Each row is of the weld with the shortest life.";
   return card(
     "Inspection order",
     { unit },
-    (farm.turbines.length > FEW || find !== "") && finder(find),
     h(
       "div.ranking",
       null,
       table(
         COLUMNS.map((each) => header(each, each === column, falling)),
-        sorted(found, column, falling).map((row) => line(row, farm.target_annual_pf)),
+        rows.slice(0, MOST_ROWS).map(line),
       ),
     ),
-    !found.length && find !== "" && empty("No turbine has that in its name."),
+    found?.length === 0 && empty("No turbine has that in its name."),
+    rows.length > MOST_ROWS &&
+      note(`These are the first ${MOST_ROWS} of ${count(rows.length)}. Search or sort for others.`),
+    rows.some(isEarlier) && note(`Where the life is unknown, ${NO_VERDICT}.`),
     farm.unassessed.length > 0 && note(`Not assessed yet: ${farm.unassessed.join(", ")}.`),
-    note(
-      "Each row has the figures of the weld that is most likely to fail in the coming year. " +
-        "Life left is the median, above the 10 % and 90 % quantiles.",
-    ),
   );
 }
-
-const finder = (value) =>
-  h("input.finder", {
-    type: "search",
-    value,
-    placeholder: "Find a turbine",
-    "aria-label": "Find a turbine",
-    oninput: (event) => choose({ find: event.target.value }),
-  });
 
 /** What is unknown comes last either way. */
 function sorted(rows, { value }, falling) {
@@ -156,15 +182,15 @@ function header(column, chosen, falling) {
   );
 }
 
-const line = (row, target) =>
+const line = (row) =>
   h(
     "tr",
     { "data-key": row.id },
-    COLUMNS.map(({ key, fits, needsFigures, cell }) =>
+    COLUMNS.map(({ key, fits, value, cell, otherwise = () => none("unknown") }) =>
       h(
         "td",
         { "data-key": key, "data-fits": fits },
-        needsFigures && row.damage === null ? h("span.none", null, "unknown") : cell(row, target),
+        (value(row) === null ? otherwise : cell)(row),
       ),
     ),
   );

@@ -51,7 +51,7 @@ export function logAxis(values, target, now) {
     type: "log",
     range: [low, high + 0.02 * (high - low)],
     tickvals: powers.map((power) => 10 ** power),
-    ticktext: powers.map((power) => (power ? `1e${power}` : "1")),
+    ticktext: powers.map((power) => (power ? `1e-${String(-power).padStart(2, "0")}` : "1")),
   };
 }
 
@@ -65,12 +65,12 @@ export const levelLine = (y) => ({
   line: { color: colour("over"), width: 1.5, dash: "5px,4px" },
 });
 
-export const momentLine = (x) => ({
+export const momentLine = (x, shade = "soft", dash = "2px,3px") => ({
   type: "line",
   yref: "paper",
   y0: 0,
   y1: 1,
   x0: x,
   x1: x,
-  line: { color: colour("soft"), width: 1.5, dash: "2px,3px" },
+  line: { color: colour(shade), width: 1.5, dash },
 });

@@ -1,13 +1,22 @@
 // A turbine's figures over time. Each point is one that the twin published at that time.
 
 import { chart, colour } from "./charts.js";
-import { amount, count, fixed, probability, shifted, words } from "./format.js";
-import { SOURCES, basis, card, empty, legend, note, sourcesIn } from "./parts.js";
+import { DAY_MS, amount, count, fixed, probability, shifted, words, yearsText } from "./format.js";
+import { SOURCES, basis, card, empty, legend, note, reason, sourcesIn } from "./parts.js";
 import { zoom } from "./period.js";
 import { levelLine, linearAxis, logAxis, momentLine, series } from "./traces.js";
+import { whyNoLife } from "./verdict.js";
 import { worstHeading } from "./weld.js";
 
 const HOUR_MS = 3_600_000;
+/** Plotly's own ticks put the month before the day. The bounds are of the step between two. */
+const TIMES = {
+  hoverformat: "%-d %b %Y, %H:%M UTC",
+  tickformatstops: [
+    { dtickrange: [null, DAY_MS - 1], value: "%H:%M\n%-d %b %Y" },
+    { dtickrange: [DAY_MS, 27 * DAY_MS], value: "%-d %b\n%Y" },
+  ],
+};
 const factor = (value) => fixed(value, 2);
 const hertz = (value) => `${value.toFixed(4)} Hz`;
 
@@ -28,7 +37,7 @@ function overTime({ history, period, moment }, label, traces, keys, { yaxis, sha
     return empty(period.start ? "No figure was published in this period." : "No history yet.");
   }
   const layout = {
-    xaxis: { type: "date", range: timeRange(history, period), hoverformat: "%Y-%m-%d %H:%M UTC" },
+    xaxis: { type: "date", range: timeRange(history, period), ...TIMES },
     yaxis,
     shapes: moment ? [...shapes, momentLine(moment)] : shapes,
   };
@@ -38,9 +47,9 @@ function overTime({ history, period, moment }, label, traces, keys, { yaxis, sha
   ];
 }
 
-function timeRange({ time, tracked }, { start, end }) {
+function timeRange({ time, tracked, del_mpa: ranges }, { start, end }) {
   if (start) return [start, end];
-  const ends = [time, tracked.time]
+  const ends = [time, tracked.time, ranges.time]
     .flatMap((each) => each.slice(0, 1).concat(each.slice(-1)))
     .sort();
   const [first, last] = [ends[0], ends.at(-1)];
@@ -68,8 +77,14 @@ export function parameter(data, key) {
       : ["band.assumed", "Prior only, 95 % band"],
   );
   const figure = `${write(now.mean)} (${write(now.low)} to ${write(now.high)})`;
-  const tags = basis(data.status, now.estimated ? "estimated" : "prior");
-  return card(title, { unit, tags, figure }, overTime(data, title, traces, keys));
+  const state = now.unconfirmed ? "unconfirmed" : now.estimated ? "estimated" : "prior";
+  return card(
+    title,
+    { unit, tags: basis(data.status, state), figure },
+    overTime(data, title, traces, keys),
+    now.unconfirmed &&
+      note("An artefact of the anemometer would explain this, so it is left out of the damage."),
+  );
 }
 
 /** The stretches in which the parameter was, or was not, estimated. */
@@ -150,25 +165,66 @@ export function frequency(data) {
   );
 }
 
+export function lifeHistory(data, weld) {
+  const [title, life] = ["Permissible life", weld.permissible_life];
+  if (!life) return card(title, {}, empty(reason(whyNoLife(weld))));
+  const values = column(data, weld.weld, "permissible_life_years");
+  const format = (years) => `${yearsText(years)} years`;
+  const line = series("Permissible life", data.history.time, values, "modelled", { format });
+  const unit = `Years left at ${weld.weld}, counted from each assessment`;
+  return card(
+    title,
+    { unit, figure: format(life.years), tags: basis(data.status, "modelled") },
+    overTime(data, title, [line], [["line.modelled", "As assessed then"]], {
+      yaxis: linearAxis(values),
+    }),
+  );
+}
+
 export function probabilityHistory(data, weld) {
-  const [title, target] = ["Failure probability", data.target_annual_pf];
-  const [values, now] = [column(data, weld, "annual_pf"), data.status.welds[weld].annual_pf];
-  const line = series("Probability", data.history.time, values, "modelled", {
-    format: probability,
-  });
+  const [title, { annual_pf: now, target_annual_pf: target }] = ["Failure probability", weld];
+  const values = column(data, weld.weld, "annual_pf");
+  const format = (value) => probability(value, target);
+  const line = series("Probability", data.history.time, values, "modelled", { format });
   const keys = [
     ["line.modelled", "As assessed then"],
     ["line.target", "Target"],
   ];
   const about = {
-    unit: `By fatigue within a year, at ${weld}`,
-    figure: now !== null && probability(now),
+    unit: `By fatigue within a year, at ${weld.weld}`,
+    figure: now !== null && format(now),
   };
   const layout = { yaxis: logAxis(values, target, values.at(-1)), shapes: [levelLine(target)] };
   return card(
     title,
     { ...about, tags: basis(data.status, "modelled") },
     overTime(data, title, [line], keys, layout),
+  );
+}
+
+export function equivalentRange(data, weld) {
+  const title = "Equivalent stress range";
+  const { time, slope, welds } = data.history.del_mpa;
+  const ranges = Object.hasOwn(welds, weld) ? welds[weld] : {};
+  const sources = SOURCES.filter((source) => ranges[source]?.some((value) => value !== null));
+  const dots = sources.map((source) =>
+    series(words(source), time, ranges[source], source, {
+      format: (value) => `${amount(value)} MPa`,
+      mode: "markers",
+      marker: { color: colour(source, 0.8), size: 4 },
+    }),
+  );
+  const keys = sources.map((source) => [`dot.filled.${source}`, words(source)]);
+  const yaxis = linearAxis(sources.flatMap((source) => ranges[source]));
+  return card(
+    title,
+    {
+      unit: `DEL in MPa of single windows at ${weld}, slope ${slope}`,
+      tags: basis(data.status, ...sources),
+    },
+    dots.length
+      ? overTime(data, title, dots, keys, { yaxis })
+      : empty("No window in this period has one."),
   );
 }
 

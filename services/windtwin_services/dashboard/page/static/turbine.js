@@ -7,15 +7,21 @@ import { h } from "./dom.js";
 import { actions, download } from "./downloads.js";
 import { dated, sentence } from "./format.js";
 import { coverage, forecast, sensors } from "./inputs.js";
+import { limits, turbineLife, warnings } from "./life.js";
 import { empty, glossary, heading, picker, section, tag } from "./parts.js";
-import { periodOf, periodPicker } from "./period.js";
-import { mark } from "./risk.js";
+import { historyOf, periodOf, periodPicker } from "./period.js";
 import { choose } from "./route.js";
-import { bySource, frequency, fromData, parameter, probabilityHistory } from "./trends.js";
+import {
+  bySource,
+  equivalentRange,
+  frequency,
+  fromData,
+  lifeHistory,
+  parameter,
+  probabilityHistory,
+} from "./trends.js";
+import { mark, weldOf } from "./verdict.js";
 import { projection, roundTheWall, weldTiles } from "./weld.js";
-
-/** About one for every two pixels of a chart. A zoom fetches as many again. */
-const POINTS = 200;
 
 export const turbineView = { load: loadTurbine, draw };
 
@@ -29,7 +35,7 @@ export async function loadTurbine(choices, earlier) {
   const history =
     version === earlier?.version
       ? earlier.history
-      : await get("history", { turbine, ...period, points: POINTS });
+      : await historyOf(turbine, period, now.status?.as_of);
   return { ...now, period, version, history };
 }
 
@@ -38,32 +44,49 @@ function draw(data, choices) {
   if (!status) {
     return [heading(turbine, [data.farm]), empty("This turbine has not been assessed yet.")];
   }
-  const name = chosenWeld(status.welds, choices.weld);
-  const weld = status.welds[name];
+  const first = governingWeld(status);
+  const name = choices.weld && Object.hasOwn(status.welds, choices.weld) ? choices.weld : first;
+  const weld = weldOf(data, name);
+  // A file leaves out its end, and the newest assessment lies just there.
+  const end = period.end === status.as_of ? null : period.end;
   const others = Object.keys(status.parameters).filter((key) => key !== "soil_stiffness");
   return [
     heading(
       turbine,
       facts(data),
       actions(
-        download("History CSV", "export/history.csv", { turbine, ...period }),
+        download("History CSV", "export/history.csv", { turbine, ...period, end }),
         download("Windows CSV", "export/windows.csv", { turbine, ...period }),
       ),
     ),
+    turbineLife(status, weldOf(data, first)),
+    warnings(status),
     alerts.length > 0 &&
       h("section.card.alerted", { "data-key": "Open alerts" }, alertItems(alerts)),
     section("Weld", weldPicker(data, name)),
     weldTiles(data, weld),
-    h("div.grid.wide-first", null, projection(data, weld), roundTheWall(data, weld)),
+    h("div.grid.wide-first", null, projection(data, weld), limits(data, weld)),
     outlookTiles(data, weld),
-    h("div.grid.halves", { "data-key": "basis" }, importance(weld), climate(status, weld)),
+    h(
+      "div.grid.thirds",
+      { "data-key": "basis" },
+      roundTheWall(data, weld),
+      importance(weld),
+      climate(status, weld),
+    ),
     section("Over time", periodPicker(choices)),
     h(
       "div.grid.thirds",
-      null,
+      { "data-key": "life" },
+      lifeHistory(data, weld),
       parameter(data, "soil_stiffness"),
       frequency(data),
-      probabilityHistory(data, name),
+    ),
+    h(
+      "div.grid.halves",
+      { "data-key": "loads" },
+      probabilityHistory(data, weld),
+      equivalentRange(data, name),
     ),
     h("div.grid.halves", { "data-key": "damage" }, bySource(data, name), fromData(data, name)),
     h(
@@ -83,18 +106,17 @@ function draw(data, choices) {
   ];
 }
 
-/** Unless the reader has picked one, it is the weld that the farm's table shows. */
-function chosenWeld(welds, picked) {
-  if (picked !== undefined && Object.hasOwn(welds, picked)) return picked;
+/** The one that the farm's table shows. An earlier release named none. */
+function governingWeld({ governing_weld: named, welds }) {
   const risk = (name) => welds[name].annual_pf ?? 0;
-  return Object.keys(welds).reduce((worst, name) => (risk(name) > risk(worst) ? name : worst));
+  return (
+    named ?? Object.keys(welds).reduce((worst, name) => (risk(name) > risk(worst) ? name : worst))
+  );
 }
 
-function weldPicker({ status, target_annual_pf: target }, chosen) {
-  const options = Object.entries(status.welds).map(([name, weld]) => [
-    name,
-    [mark(weld.annual_pf, target), name],
-  ]);
+function weldPicker(data, chosen) {
+  const names = Object.keys(data.status.welds);
+  const options = names.map((name) => [name, [mark(weldOf(data, name)), name]]);
   return picker("Weld", options, chosen, (weld) => choose({ weld }));
 }
 

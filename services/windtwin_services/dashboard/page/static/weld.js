@@ -2,7 +2,8 @@
 
 import { chart, colour } from "./charts.js";
 import { h } from "./dom.js";
-import { YEAR_MS, amount, bearing, month, probability, ratio, shifted, years } from "./format.js";
+import { YEAR_MS, amount, bearing, probability, share, shifted } from "./format.js";
+import { governing, grounds, lifeTile } from "./life.js";
 import {
   basis,
   card,
@@ -10,106 +11,119 @@ import {
   legend,
   note,
   reason,
-  shares,
   sourceBar,
   sourcesIn,
   tile,
   unknownTile,
 } from "./parts.js";
-import { crossing, mark } from "./risk.js";
 import { levelLine, linearAxis, logAxis, momentLine, series } from "./traces.js";
+import { figure } from "./verdict.js";
 
 export const worstHeading = (weld) =>
   weld.headings.find((each) => each.heading_deg === weld.worst_heading_deg);
 
 const fromData = (heading) => heading.measured + heading.modelled;
 
-export function weldTiles(data, weld) {
+const JUDGED = {
+  wall: "The weld is judged on its own wall and curve.",
+  design_conditions: "The weld is judged against the design's conditions.",
+  design_del: "The weld is judged against the certificate's DEL.",
+};
+
+export function weldTiles({ status }, weld) {
   const tiles = [
     ["Failure probability", "annual_pf", probabilityTile],
-    ["Exceeds the target", "annual_pf", crossingTile],
     ["Damage", "damage", damageTile],
-    ["Life left", "remaining_life_years", lifeTile],
+    ["Site DEL over design DEL", "del_ratio", ratioTile],
   ];
+  const why = (key) => weld.unknown[key] ?? weld.unknown.damage;
   return h(
     "div.tiles",
     null,
+    lifeTile("Permissible life of the weld", status, weld, governing(weld)),
     tiles.map(([title, key, known]) =>
-      weld[key] === null ? unknownTile(title, weld.unknown[key]) : known(title, data, weld),
+      weld[key] == null ? unknownTile(title, why(key)) : known(title, status, weld),
     ),
   );
 }
 
-function probabilityTile(title, { status, target_annual_pf: target }, weld) {
-  const value = [mark(weld.annual_pf, target), probability(weld.annual_pf)];
-  const guessed = worstHeading(weld).assumed > weld.damage / 2;
-  const tags = basis(status, "modelled", ...(guessed ? ["assumed"] : []));
+function probabilityTile(title, status, weld) {
+  const side = weld.annual_pf > weld.target_annual_pf ? "Over" : "Within";
   return tile(
     title,
-    { value, unit: "a year", tags },
-    `${ratio(weld.annual_pf / target)} times the target of ${probability(target)}.`,
+    { value: figure(weld, "annual_pf"), unit: "a year", tags: grounds(status, weld) },
+    `${side} its target of ${probability(weld.target_annual_pf)}.`,
+    weld.annual_beta != null && [
+      "The annual reliability index is ",
+      figure(weld, "annual_beta"),
+      ".",
+    ],
     `Fatigue only. Up to now: ${probability(weld.cumulative_pf)}.`,
   );
 }
 
-function crossingTile(title, { status, target_annual_pf: target }, weld) {
-  const byYear = weld.annual_pf_by_year ?? [];
-  const index = weld.annual_pf > target ? 0 : byYear.findIndex((pf) => pf > target);
-  if (index < 0 && !byYear.length) return unknownTile(title);
-  const left = status.design_life_years - status.age_years;
-  return tile(
-    title,
-    { value: crossing(index < 0 ? null : index, byYear.length), tags: basis(status, "modelled") },
-    index > 0 && `In the year from ${month(shifted(status.as_of, index * YEAR_MS))}.`,
-    left > 0 ? `The design life ends in ${years(left)} years.` : "It is past its design life.",
-  );
-}
-
-function damageTile(title, { status }, weld) {
+function damageTile(title, status, weld) {
   const parts = worstHeading(weld);
+  const written = (source) =>
+    source === "assumed" && weld.assumed_share != null
+      ? figure(weld, "assumed_share")
+      : share(parts[source], weld.damage);
   return tile(
     title,
     { value: amount(weld.damage), unit: "Miner's sum", tags: basis(status) },
     sourceBar(parts),
-    shares(parts),
+    sourcesIn(parts).map((source, index) => [
+      index > 0 && ", ",
+      written(source),
+      `\u00a0${source}`,
+    ]),
+    weld.initial_damage > 0 && `${amount(weld.initial_damage)} is from before commissioning.`,
   );
 }
 
-function lifeTile(title, { status }, { remaining_life_years: life }) {
-  return tile(
+const ratioTile = (title, status, weld) =>
+  tile(
     title,
-    { value: years(life.p50), unit: "years", tags: basis(status, "modelled") },
-    "The median time to fatigue failure.",
-    `10\u00a0% to 90\u00a0%: ${years(life.p10)} to ${years(life.p90)} years.`,
+    { value: figure(weld, "del_ratio"), tags: grounds(status, weld) },
+    weld.relative && ["Life used: ", figure(weld, "life_used"), " of the design's damage."],
+    JUDGED[weld.judged_by],
   );
-}
 
-export function projection({ status, target_annual_pf: target }, weld) {
+export function projection({ status }, weld) {
+  const { target_annual_pf: target, permissible_life: life } = weld;
   const [title, byYear] = ["Failure probability to the end of life", weld.annual_pf_by_year];
   if (!byYear?.length) return card(title, {}, empty(reason(weld.unknown.annual_pf)));
-  const starts = byYear.map((_, year) => shifted(status.as_of, year * YEAR_MS));
+  // At each year's end, so that the line meets the target where the permissible life ends.
+  const times = byYear.map((_, year) => shifted(status.as_of, (year + 1) * YEAR_MS));
   const left = status.design_life_years - status.age_years;
-  const end = left > 0 ? [momentLine(shifted(status.as_of, left * YEAR_MS))] : [];
-  const style = { format: probability, mode: "lines+markers", line: { shape: "linear" } };
+  const designEnd = left > 0 && (status.design_life_until ?? shifted(status.as_of, left * YEAR_MS));
+  const lifeEnd = life?.years > 0 && life.years < byYear.length && life.until;
+  const ends = [
+    designEnd && momentLine(designEnd),
+    lifeEnd && momentLine(lifeEnd, "text", "solid"),
+  ];
+  const format = (value) => probability(value, target);
+  const style = { format, mode: "lines+markers", line: { shape: "linear" } };
   const layout = {
     margin: { l: 54, r: 16, t: 8, b: 26 },
     xaxis: {
       type: "date",
-      range: [shifted(starts[0], -YEAR_MS / 4), shifted(starts.at(-1), YEAR_MS / 4)],
-      hoverformat: "The year from %Y-%m",
+      range: [status.as_of, shifted(times.at(-1), YEAR_MS / 4)],
+      hoverformat: "The year to %b %Y",
     },
     yaxis: logAxis(byYear, target, byYear[0]),
-    shapes: [levelLine(target), ...end],
+    shapes: [levelLine(target), ...ends.filter(Boolean)],
   };
-  const unit = "By fatigue, in the year that starts at each point, given survival until then";
+  const unit = "By fatigue, in the year that ends at each point, given survival until it starts";
   return card(
     title,
     { unit, tags: basis(status, "modelled") },
-    chart(title, { data: [series("Probability", starts, byYear, "modelled", style)], layout }),
+    chart(title, { data: [series("Probability", times, byYear, "modelled", style)], layout }),
     legend([
       ["line.modelled", "Annual probability"],
       ["line.target", `Target, ${probability(target)}`],
-      left > 0 && ["line.moment", "End of design life"],
+      designEnd && ["line.moment", "End of design life"],
+      lifeEnd && ["line.moment.firm", "End of permissible life"],
     ]),
   );
 }
@@ -125,14 +139,17 @@ export function roundTheWall({ status }, weld) {
   const sources = ["measured", "modelled"].filter((source) =>
     weld.headings.some((heading) => sourcesIn(heading).includes(source)),
   );
-  const figure = { data: sources.map((source) => petals(weld, source)), layout: compass(weld) };
+  const drawing = { data: sources.map((source) => petals(weld, source)), layout: compass(weld) };
   return card(
     title,
     { unit: "Miner's sum from data, by compass heading", tags: basis(status, ...sources) },
-    chart(title, figure),
+    chart(title, drawing),
     sources.length > 1 && legend(sources.map((source) => [`box.${source}`, source])),
     note(
-      `Worst at ${bearing(worst.heading_deg)}, with ${amount(fromData(worst))}.`,
+      weld.inspect_heading_deg === null
+        ? "Alike all round"
+        : `Worst at ${bearing(worst.heading_deg)}`,
+      `, with ${amount(fromData(worst))}.`,
       worst.assumed > 0 && ` A further ${assumed}.`,
     ),
   );
