@@ -188,6 +188,18 @@ def test_the_damage_limit_is_seen_coming_and_then_reached(tmp_path):
     assert kinds == [[], coming, [(reached, "warning")], [(reached, "critical")]]
 
 
+def test_the_year_of_the_target_is_kept_where_damage_ended_the_life_before(tmp_path):
+    weld = weld_of(one_turbine(tmp_path, 45, weld={"target_annual_pf": 1e-3}))
+    assert (weld["permissible_life"]["governed_by"], weld["permissible_life"]["until"][:4]) == (
+        "damage",
+        "2001",
+    )
+    assert (
+        weld["target_year"]
+        == weld_of(one_turbine(tmp_path, 5, weld={"target_annual_pf": 1e-3}))["target_year"] - 40
+    )
+
+
 def test_a_certificate_s_del_is_of_the_site_s_own_cycles_at_its_slope(tmp_path):
     """On a curve of one slope, damage tells the sum of n x range^slope exactly."""
     scada, section = a_year_of(7.5, 0.13, months=1), {"diameter_m": 4, "wall_mm": 22}

@@ -221,7 +221,9 @@ def windows(document: Document) -> Iterator[RenderableType]:
                 name,
                 _number(window["wind_speed"], ".1f"),
                 _number(max(measured.get("damage", []), default=None), ".2e"),
-                _number(max(modelled["damage"]) if modelled.get("seconds") else None, ".2e"),
+                _number(
+                    max(modelled["damage"]) if any(modelled.get("damage", ())) else None, ".2e"
+                ),
                 _number(
                     max(measured.get("del_mpa") or modelled.get("del_mpa") or [], default=None),
                     ".1f",

@@ -79,7 +79,6 @@ def _loads(
             continue
         query = query.where(table.c.turbine == turbine, table.c.start.in_(places))
         for row in connection.execute(query):
-            # Where gauges cover a window the model follows them, and would only seem to agree.
             if row.del_mpa and row.seconds:
                 (highest,) = max(struct.iter_unpack("<d", row.del_mpa))
                 welds[row.weld][table.name][places[row.start]] = highest

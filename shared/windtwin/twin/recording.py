@@ -82,8 +82,10 @@ def _estimate_rows(farm: Farm, estimate: Estimate) -> Iterator[_Row]:
         yield "findings", key + _FINDINGS(window)
         for index, weld in enumerate(farm.assets[estimate.turbine].turbine.welds):
             damage, load = _bytes(window.damage[index]), None
-            if window.del_mpa is not None and not math.isnan(window.del_mpa.item(index, 0)):
-                load = _bytes(window.del_mpa[index])
+            # Where its own gauges cover a window the model follows them, and only seems to agree.
+            known = window.del_mpa if window.seconds[index] else None
+            if known is not None and not math.isnan(known.item(index, 0)):
+                load = _bytes(known[index])
             yield "modelled", (*key, weld.name, window.seconds[index], damage, load)
 
 

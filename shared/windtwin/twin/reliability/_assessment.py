@@ -235,7 +235,7 @@ def _weld(
         lifetime_damage=_projection(account.range_after(years_left)),
         site_weight=account.outlook.site_weight,
         model_correction=learned,
-        target_year=_target_year(asset, age, life) if passes else None,
+        target_year=_target_year(asset, account, life) if passes else None,
         solution=Solution(
             method=solved.method,
             cov=solved.cov,
@@ -248,9 +248,12 @@ def _weld(
     )
 
 
-def _target_year(asset: Asset, age: float, life: PermissibleLife) -> int:
+def _target_year(asset: Asset, account: WeldDamage, life: PermissibleLife) -> int:
     if life.governed_by == "target":
         return life.until.year
+    age, target = account.timeline.age, account.criteria.target_annual_pf
+    if not life.by_target_years:  # Which does not tell how long ago it was passed.
+        age = min(account.hazard(target).age_at(target, age), age)
     return day_at(asset, age + life.by_target_years).year
 
 

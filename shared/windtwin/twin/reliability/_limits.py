@@ -28,6 +28,7 @@ def life_verdicts(asset: Asset, name: str, weld: WeldAssessment, book: Book) -> 
         "target_annual_pf": target,
         "damage": weld.damage,
         "worst_heading_deg": weld.worst_heading_deg,
+        "inspect_heading_deg": heading,
         "assumed_share": weld.assumed_share,
     }
     grounds = _grounds(asset, weld, life)
