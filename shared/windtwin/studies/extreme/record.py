@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -220,4 +220,4 @@ def fit_storms(record: Record, design: StormClimate) -> FittedStorms:
         for first, second in record.pairs()
         if design.water_depth_m or second == "wind_speed_std"
     }
-    return FittedStorms(**asdict(design), wind=record.marginal("wind_speed"), laws=laws)
+    return FittedStorms(**vars(design), wind=record.marginal("wind_speed"), laws=laws)
