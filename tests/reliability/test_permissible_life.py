@@ -288,6 +288,12 @@ def test_a_wet_weld_on_a_curve_for_air_gets_a_warning(tmp_path, weld, place):
         assert ("curve is for air" in printed) == bool(place)
 
 
+def test_a_generic_model_against_a_certificate_gets_a_warning(tmp_path):
+    (warning,) = weld_of(one_turbine(tmp_path, weld=certificate(2e4)))["warnings"]
+    assert "design_del" in warning
+    assert weld_of(real_turbine(tmp_path, certificate(2e4)))["warnings"] == []
+
+
 def test_criteria_may_change_under_a_store(tmp_path):
     rows = write(tmp_path / "scada.csv", "time,turbine,wind_speed\n2026-03-01T00:00Z,T,5\n")
     start = "run", tmp_path / "farm.yaml", "--store", tmp_path / "store", "--json"

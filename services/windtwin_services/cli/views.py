@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 from rich.table import Table
 
-from windtwin.twin.history import NO_VERDICT, damage_by_source, until_text, years_text
+from windtwin.twin.history import NO_VERDICT, damage_by_source, limit_text, until_text, years_text
 from windtwin_services.cli.terminal import Document, add_row, new_table
 
 
@@ -86,7 +86,7 @@ def _verdicts(turbines: Document) -> Table:
                 weld_name + "*" * bool(weld["relative"]),
                 until_text(life),
                 years_text(life["years"]),
-                life["governed_by"],
+                limit_text(life),
                 _number(weld["annual_beta"], ".2f"),
                 _number(weld["del_ratio"], ".2f"),
             )

@@ -16,6 +16,10 @@ from windtwin.turbine._turbine import Turbine, Weld
 
 #: Either side of mean sea level: a North Sea tide, with the crests of a yearly storm.
 SPLASH_ZONE_M = 7.0
+_GUESS_AGAINST_CERTIFICATE = (
+    "A generic model's loads, which can be off by a factor of two, are held against design_del. "
+    "Check the life without that key, where the model's error cancels."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +83,16 @@ class Asset:
 
     def warnings(self, weld: int) -> list[str]:
         """What the farm file may have overlooked at a weld."""
-        elevation_m = self.turbine.welds[weld].elevation_m
-        place = "in the splash zone" if elevation_m >= -SPLASH_ZONE_M else "under water"
-        return [
-            f"At {elevation_m:g} m it lies {place}, but its S-N curve is for air. Unless a coating "
-            "lasts its whole life, give it a curve for seawater."
-        ] * self.criteria[weld].wet_on_air_curve
+        found, elevation_m = [], self.turbine.welds[weld].elevation_m
+        if self.criteria[weld].wet_on_air_curve:
+            place = "in the splash zone" if elevation_m >= -SPLASH_ZONE_M else "under water"
+            found.append(
+                f"At {elevation_m:g} m it lies {place}, but its S-N curve is for air. Unless a "
+                "coating lasts its whole life, give it a curve for seawater."
+            )
+        if self.criteria[weld].judged_by == "design_del" and self.is_generic_at(weld):
+            found += [_GUESS_AGAINST_CERTIFICATE] * (not self.rings)
+        return found
 
     def is_generic_at(self, weld: int) -> bool:
         """Whether its loads come from a model that was guessed from a datasheet."""

@@ -126,6 +126,10 @@ def until_text(life: Document) -> str:
     return "ended " * (life["years"] == 0) + month_text(life["until"])
 
 
+def limit_text(life: Document) -> str:
+    return life["governed_by"] if life["years"] < LONGEST_LIFE else "neither"
+
+
 def years_to_target(weld: Document, target: float) -> int | None:
     """Whole years. None if the annual probability stays within the target as far as is known."""
     if life := weld.get("permissible_life"):

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from windtwin.core.errors import InputError
-from windtwin.twin.history import LONGEST_LIFE, until_text, years_text
+from windtwin.twin.history import LONGEST_LIFE, limit_text, until_text, years_text
 from windtwin_services.cli.options import FarmFile, Json
 from windtwin_services.cli.studies.options import Page, Start
 from windtwin_services.cli.studies.outline import Grid, Outline, Section
@@ -133,7 +133,7 @@ def _detail(title: str, cases: Document) -> Section:
         (
             name,
             until_text(case["permissible_life"]),
-            case["permissible_life"]["governed_by"],
+            limit_text(case["permissible_life"]),
             f"{case['stress_factor']:.2f}" if key != "design_only" else "",
             f"{case['damage_at_end']:.3g}",
             f"{case['highest_annual_pf']:.1e}",

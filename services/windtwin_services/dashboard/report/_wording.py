@@ -8,7 +8,7 @@ from typing import Any
 from markupsafe import Markup
 
 from windtwin.core.time import YEAR_S
-from windtwin.twin.history import LONGEST_LIFE, month_text, until_text, years_text
+from windtwin.twin.history import limit_text, month_text, until_text, years_text
 
 __all__ = [
     "alike",
@@ -20,7 +20,7 @@ __all__ = [
     "exact",
     "fracture",
     "label",
-    "limit",
+    "limit_text",
     "margin",
     "moment",
     "month_text",
@@ -126,10 +126,6 @@ def ratio(value: float) -> str:
 def bearing(degrees: float) -> str:
     point = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")[floor(degrees / 45 + 0.5) % 8]
     return f"{round(degrees, 1):g}° ({point})"
-
-
-def limit(life: dict[str, Any]) -> str:
-    return life["governed_by"] if life["years"] < LONGEST_LIFE else "neither"
 
 
 def margin(years: float) -> str:
