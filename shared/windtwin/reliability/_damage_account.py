@@ -96,15 +96,13 @@ def _on_its_wall(
         expected = per_year * (seconds["measured"] + sensed_s) / YEAR_S
         modelled = modelled + np.maximum(expected - measured, 0.0)
 
-    with_scada = max(ledger.with_scada, 1)
-    logged = anemometer_spread(asset, weld, estimate.site, ledger.without_turbulence / with_scada)
-    logged *= 1 - sensed_s / max(seconds["modelled"], 1.0)
-    recorded = (
-        anemometer_spread(asset, weld, estimate.site, estimate.site.guessed[0])
-        if estimate.site
-        else 0.0
-    )
-    recorded *= future.site_weight
+    with_scada, site = max(ledger.with_scada, 1), estimate.site
+    logged = recorded = 0.0
+    if (from_scada := seconds["modelled"] - sensed_s) > 0:
+        lacking = ledger.without_turbulence / with_scada
+        logged = anemometer_spread(asset, weld, site, lacking) * from_scada / seconds["modelled"]
+    if site is not None:
+        recorded = anemometer_spread(asset, weld, site, site.guessed[0]) * future.site_weight
     return WeldDamage(
         measured=measured,
         modelled=modelled,

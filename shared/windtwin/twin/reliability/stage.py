@@ -9,7 +9,7 @@ from windtwin.core.messages import Estimate
 from windtwin.core.time import DAY
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.reliability._fleet_calibration import Correction, FleetCalibration
+from windtwin.reliability._fleet_calibration import FleetCalibration
 from windtwin.twin.reliability._alerting import Verdict, judge
 from windtwin.twin.reliability._assessment import assess
 from windtwin.twin.reliability._changes import change_verdicts, consumption_verdicts
@@ -56,7 +56,7 @@ class _Step:
         new_signs = watch.signs.take(asset, estimate, behind=(state.as_of or 0) - heard)
         if estimate.window is None:
             self._pause(watch)
-        elif new_signs or _has_moved(watch) or self._mismatch_moved(asset, watch):
+        elif new_signs or _has_moved(watch):
             as_of = max(estimate.as_of or 0, watch.assessed_at or 0)
             self.outputs += _refresh(self._farm, self._fleet, watch, as_of)
             self._timely &= as_of == state.as_of
@@ -71,11 +71,6 @@ class _Step:
             self._fleet.update_from(turbine)
             self._calibrated = False
         return watch
-
-    def _mismatch_moved(self, asset: Asset, watch: TurbineState) -> bool:
-        return bool(asset.rings) and _mismatched(self._fleet.corrections(asset)) != _mismatched(
-            watch.corrections
-        )
 
     def _pause(self, watch: TurbineState) -> None:
         """A silent turbine ages too, so a pause brings the whole farm to the same time. That of a
@@ -113,10 +108,6 @@ def _has_moved(watch: TurbineState) -> bool:
         if max(more) > _DAMAGE_MOVED * had:
             return True
     return False
-
-
-def _mismatched(corrections: tuple[Correction | None, ...]) -> list[bool]:
-    return [each is not None and each.mismatch is not None for each in corrections]
 
 
 def _kinds(estimate: Estimate) -> set[str]:
