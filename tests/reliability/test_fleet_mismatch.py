@@ -7,12 +7,12 @@ import windtwin
 from validation import learning
 from windtwin.reliability._fleet_calibration import (
     PAIR_SUMS,
-    FleetCalibration,
     GaugedTurbines,
     calibrate,
     mismatch_ratio,
     pair_sums,
 )
+from windtwin.reliability._fleet_corrections import FleetCalibration
 from windtwin.turbine._conditions import PRODUCING, REGIMES
 from windtwin.twin.reliability.state import ReliabilityState
 

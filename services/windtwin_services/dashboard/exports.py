@@ -93,7 +93,7 @@ def windows_csv(view: Viewer, turbine: str, start: int, end: int) -> Iterator[st
 def latest_name(connection: Connection, what: str, turbine: str | None = None) -> str:
     """For a file of all that is known: whose it is, and the date that it has reached."""
     farm, _ = queries.farm_record(connection, turbine)
-    as_of = queries.status(connection)["as_of"]
+    as_of = queries.newest_assessment(connection)
     return _file_name(farm, turbine, what, as_of and as_of[:10])
 
 

@@ -41,6 +41,14 @@ def turbine_status(connection: Connection, turbine: str) -> Document:
     }
 
 
+def newest_assessment(connection: Connection) -> str | None:
+    """The status's `as_of`, by one look into the index for each turbine."""
+    assessments, turbine = tables.assessments.c, tables.latest.c.turbine
+    own = select(func.max(assessments.as_of)).where(assessments.turbine == turbine)
+    times = connection.scalars(select(own.scalar_subquery()).select_from(tables.latest))
+    return iso_or_none(max(filter(None, times), default=None))
+
+
 def farm_record(connection: Connection, turbine: str | None = None) -> tuple[str, Document]:
     """The farm's name and what `record_farm` wrote. It must have `turbine`, if that is given."""
     name, farm = farm_of(connection.exec_driver_sql)
@@ -87,14 +95,14 @@ def windows(
     for row in rows_of(tables.modelled):
         weld_of(row)["modelled"] = {
             "seconds": row.seconds,
-            "damage": _numbers(row.damage),
-            "del_mpa": None if row.del_mpa is None else _numbers(row.del_mpa),
+            "damage": unpacked(row.damage),
+            "del_mpa": None if row.del_mpa is None else unpacked(row.del_mpa),
         }
     for row in rows_of(tables.measured):
-        arrays = {n: _numbers(getattr(row, n)) for n in ("damage", "del_mpa", "max_mpa", "min_mpa")}
+        arrays = {n: unpacked(getattr(row, n)) for n in ("damage", "del_mpa", "max_mpa", "min_mpa")}
         weld_of(row)["measured"] = {"seconds": row.seconds, **arrays}
     for row in rows_of(tables.spectra) if spectra else ():
-        found[row.start]["spectra"][row.sensor] = _numbers(row.density, "f")
+        found[row.start]["spectra"][row.sensor] = unpacked(row.density, "f")
     shared = {key: farm[key] for key in ("headings_deg", "del_slope", "spectrum_step_hz")}
     return {"version": 1, "turbine": turbine, **shared, "windows": list(found.values())}
 
@@ -131,7 +139,7 @@ def rejections(connection: Connection, examples: int) -> Document:
     return {"version": 1, "reasons": reasons}
 
 
-def _numbers(packed: bytes, code: str = "d") -> list[float]:
+def unpacked(packed: bytes, code: str = "d") -> list[float]:
     return [value for (value,) in struct.iter_unpack(f"<{code}", packed)]
 
 

@@ -20,7 +20,7 @@ from windtwin.twin.history import ungrouped
 from windtwin.twin.recording import farm_document, rows_of
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.inputs import no_inputs, with_inputs
-from windtwin_services.dashboard.queries import Document
+from windtwin_services.dashboard.queries import Document, newest_assessment
 from windtwin_services.dashboard.tables import write_rows
 
 
@@ -34,7 +34,7 @@ def record_farm(
 ) -> None:
     """`files` are the checksums of new data, and `streamed` tells that some came without any."""
     query = select(tables.farms.c.document).where(tables.farms.c.name == farm.name)
-    stored, until = json.loads(connection.scalar(query) or "{}"), _newest_assessment(connection)
+    stored, until = json.loads(connection.scalar(query) or "{}"), newest_assessment(connection)
     inputs = stored.get("inputs") or no_inputs(has_results=until is not None)
     document = farm_document(farm) | {
         "provenance": _provenance(stored, farm, _versions(connection), until),
@@ -76,11 +76,6 @@ def _changed(old: Document, new: Document, turbines: list[str]) -> list[str]:
 def _comparable(record: Document, turbines: list[str]) -> Document:
     own = {name: ungrouped(groups, turbines) for name, groups in record["turbines"].items()}
     return record["farm"] | own | {"versions": record["versions"]}
-
-
-def _newest_assessment(connection: Connection) -> str | None:
-    documents = connection.scalars(select(tables.latest.c.document))
-    return max(filter(None, (json.loads(each)["as_of"] for each in documents)), default=None)
 
 
 def _versions(connection: Connection) -> Document:

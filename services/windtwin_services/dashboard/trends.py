@@ -5,7 +5,6 @@ cost no more than a day, and nothing is averaged: every point is a figure that t
 """
 
 import json
-import struct
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +14,7 @@ from sqlalchemy import BigInteger, Column, ColumnElement, Connection, Row, cast,
 from windtwin.core.time import iso
 from windtwin.twin.history import weld_figures
 from windtwin_services.dashboard import tables
-from windtwin_services.dashboard.queries import Document, farm_record
+from windtwin_services.dashboard.queries import Document, farm_record, unpacked
 
 _INTERVAL = ("mean", "low", "high", "estimated")
 
@@ -80,8 +79,7 @@ def _loads(
         query = query.where(table.c.turbine == turbine, table.c.start.in_(places))
         for row in connection.execute(query):
             if row.del_mpa and row.seconds:
-                (highest,) = max(struct.iter_unpack("<d", row.del_mpa))
-                welds[row.weld][table.name][places[row.start]] = highest
+                welds[row.weld][table.name][places[row.start]] = max(unpacked(row.del_mpa))
     return {"time": [iso(start) for start in places], "welds": welds}
 
 

@@ -161,10 +161,9 @@ def _just_good_enough(
 
     booked, future = _regimes(estimate.ledger, weld)[:AS_BOOKED], account.outlook
     booked = booked / booked.sum() if booked.any() else future.regimes
-    sensed = account.sensed_seconds / max(account.seconds["modelled"], 1.0)
     return replace(
         account,
-        past_error=of_the_ratio(account.past_error, booked, sensed),
+        past_error=of_the_ratio(account.past_error, booked, account.sensed_share),
         future_error=of_the_ratio(account.future_error, future.regimes, 0.0),
     )
 
@@ -176,8 +175,7 @@ def _quantile_biases(
     rests on real turbulence lacks that margin, which the site must not be credited with."""
     ledger, site, hindcast = estimate.ledger, estimate.site, asset.prior.hindcast
     margin = quantile_margin(asset, weld, site, float(local_slopes(account.yearly)))
-    sensed = account.sensed_seconds / max(account.seconds["modelled"], 1.0)
-    past = max(1 - ledger.without_turbulence / max(ledger.with_scada, 1), sensed)
+    past = max(1 - ledger.without_turbulence / max(ledger.with_scada, 1), account.sensed_share)
     weight, prior = account.outlook.site_weight, 1 - hindcast.guessed(False)[0] if hindcast else 0.0
     future = weight * (1 - site.guessed[0] if site else 0.0) + (1 - weight) * prior
     return margin, margin * past, 0.0, margin * future

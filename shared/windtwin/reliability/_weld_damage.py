@@ -158,6 +158,11 @@ class WeldDamage:
         return float((self.measured + self.modelled + self.assumed)[self.worst, NOMINAL])
 
     @property
+    def sensed_share(self) -> float:
+        """Of the modelled time."""
+        return self.sensed_seconds / max(self.seconds["modelled"], 1.0)
+
+    @property
     def life_used(self) -> float:
         return self.judged.damage * self.criteria.design_fatigue_factor
 

@@ -11,7 +11,7 @@ from windtwin.core.time import SECOND, YEAR_S
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import STRESS_SCALES
 from windtwin.reliability._damage_account import weld_damages
-from windtwin.reliability._fleet_calibration import FleetCalibration
+from windtwin.reliability._fleet_corrections import FleetCalibration
 from windtwin.reliability._weld_damage import WeldDamage
 
 

@@ -12,7 +12,7 @@ from windtwin.climate._design import DesignClimate
 from windtwin.climate._prior import ClimatePrior
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
-from windtwin.farm.assets import Asset
+from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL, damage_at, local_slopes
 from windtwin.reliability._fls import fls_risk
 from windtwin.reliability._outlook import NEXT_TO_NONE
@@ -83,12 +83,10 @@ def study_extension(
     }
     turbines = {}
     for asset in assets:
-        current, target = farm_state.monitored(asset), farm_state.farm.extension_target_annual_pf
+        current, farm = farm_state.monitored(asset), farm_state.farm
         ahead = max(math.ceil(asset.design_life_years - current.age_years - 0.01), 0) + years
-        cases = {
-            name: _outcomes(current, change, ahead, target) for name, change in changes.items()
-        }
-        cases["design_only"] = _outcomes(farm_state.as_designed(asset), Change(), ahead, target)
+        cases = {name: _outcomes(farm, current, change, ahead) for name, change in changes.items()}
+        cases["design_only"] = _outcomes(farm, farm_state.as_designed(asset), Change(), ahead)
         welds = {
             weld.name: {name: outcomes[index] for name, outcomes in cases.items()}
             for index, weld in enumerate(asset.turbine.welds)
@@ -114,7 +112,7 @@ def study_extension(
 
 
 def _outcomes(
-    current: CurrentState, change: Change, ahead: int, second_target: float | None
+    farm: Farm, current: CurrentState, change: Change, ahead: int
 ) -> list[dict[str, Any]]:
     asset, posterior = current.asset, current.estimate.posterior
     logs = (posterior.log_mean[0] + math.log(change.soil), *posterior.log_mean[1:])
@@ -140,14 +138,13 @@ def _outcomes(
         by_year = fls_risk(
             account.terms(moved), resistance, ahead + _YEARS_BEYOND
         ).annual_pf_by_year
-        targets = [each for each in (target, second_target) if each]
-        life, *extended = permissible_lives(asset, account, targets, moved)
+        life, extension, _ = permissible_lives(farm, asset, account, moved)
         future = float(damage_at(account.yearly, np.array(moved)))
         outcomes.append(
             {
                 "stress_factor": math.exp(moved),
                 "permissible_life": life.model_dump(mode="json"),
-                "extension_life": extended[0].model_dump(mode="json") if extended else None,
+                "extension_life": extension.model_dump(mode="json") if extension else None,
                 "target_annual_pf": target,
                 "damage_at_end": account.damage + ahead * future,
                 "highest_annual_pf": max(by_year[:ahead]),

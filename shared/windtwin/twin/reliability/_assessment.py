@@ -30,7 +30,6 @@ from windtwin.twin.results import (
     Climate,
     HeadingDamage,
     LearnedError,
-    PermissibleLife,
     Projection,
     Relative,
     Solution,
@@ -189,16 +188,15 @@ def _weld(
     integrated = fls_risk(terms, resistance_of(model), years)
     solved = solve(terms, resistance_of(model), integrated, model.method)
     risk, kinds = solved.risk, np.array([account.measured, account.modelled, account.assumed])
-    targets = [criteria.target_annual_pf, farm.extension_target_annual_pf]
-    life, *extended = permissible_lives(asset, account, [each for each in targets if each])
-    passes, damage = life.by_target_years < LONGEST_LIFE, kinds[:, account.worst, NOMINAL].sum()
+    life, extension, target_year = permissible_lives(farm, asset, account)
+    damage = account.damage
     relative = Relative(del_ratio=account.del_ratio, life_used=account.life_used)
     learned = _learned(account)
     lacking = {
         "remaining_life_years": None in risk.remaining_life_years
         and f"longer than {LONGEST_LIFE_YEARS:g} years",
-        "target_year": not passes and f"not within {LONGEST_LIFE:g} years",
-        "extension_life": not extended and _NO_SECOND_TARGET,
+        "target_year": not target_year and f"not within {LONGEST_LIFE:g} years",
+        "extension_life": not extension and _NO_SECOND_TARGET,
         "annual_beta": not 0 < risk.annual_pf < 1 and "the probability is too near 0 or 1",
         "relative": criteria.judged_by == "wall" and "it is judged on its own wall and curve",
         "inspect_heading_deg": account.is_even and "all headings are alike",
@@ -209,7 +207,7 @@ def _weld(
     return WeldAssessment(
         **_given(asset, index),
         permissible_life=life,
-        extension_life=extended[0] if extended else None,
+        extension_life=extension,
         relative=None if lacking["relative"] else relative,
         del_ratio=account.del_ratio,
         headings=[
@@ -235,7 +233,7 @@ def _weld(
         lifetime_damage=_projection(account.range_after(years_left)),
         site_weight=account.outlook.site_weight,
         model_correction=learned,
-        target_year=_target_year(asset, account, life) if passes else None,
+        target_year=target_year,
         solution=Solution(
             method=solved.method,
             cov=solved.cov,
@@ -246,15 +244,6 @@ def _weld(
         yielding=_yielding(uls, model.yield_mpa) if uls else None,
         unknown={figure: why for figure, why in lacking.items() if why},
     )
-
-
-def _target_year(asset: Asset, account: WeldDamage, life: PermissibleLife) -> int:
-    if life.governed_by == "target":
-        return life.until.year
-    age, target = account.timeline.age, account.criteria.target_annual_pf
-    if not life.by_target_years:  # Which does not tell how long ago it was passed.
-        age = min(account.hazard(target).age_at(target, age), age)
-    return day_at(asset, age + life.by_target_years).year
 
 
 def _given(asset: Asset, weld: int) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from windtwin.core.messages import Estimate
 from windtwin.core.time import DAY
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.reliability._fleet_calibration import FleetCalibration
+from windtwin.reliability._fleet_corrections import FleetCalibration
 from windtwin.twin.reliability._alerting import Verdict, judge
 from windtwin.twin.reliability._assessment import assess
 from windtwin.twin.reliability._changes import change_verdicts, consumption_verdicts
