@@ -132,6 +132,15 @@ def test_findings_and_ended_lives_come_first_then_short_lives_then_high_risks(st
     ]
 
 
+@pytest.mark.parametrize(("years", "ended"), [(0.5, []), (0, ["permissible_life_ended"])])
+def test_a_probability_over_the_target_stays_a_reason_to_inspect(status, years, ended):
+    entry = copy.deepcopy(status["turbines"]["A"])
+    weld = entry["welds"][entry["governing_weld"]]
+    weld["permissible_life"]["years"], weld["annual_pf"] = years, 2 * weld["target_annual_pf"]
+    (row,) = inspection_order(status | {"turbines": {"A": entry}, "alerts": []})
+    assert row["reasons"] == [*ended, "annual_pf_over_target"]
+
+
 def test_an_earlier_releases_results_have_no_verdict_and_keep_their_order(old_api):
     rows = get(old_api, "overview").json()["turbines"]
     assert {(r["permissible_life"], r["unknown"]["permissible_life"]) for r in rows} == {

@@ -33,7 +33,7 @@ def overview(connection: Connection) -> Document:
 
 
 def inspection_order(status: Document) -> list[Document]:
-    """An ended life or a structural alert first, then the shortest life, then the highest risk."""
+    """A passed limit or a structural alert first, then the shortest life, then the highest risk."""
     alerts, target = defaultdict(list), status["target_annual_pf"]
     for alert in status["alerts"]:
         alerts[alert["turbine"]].append(alert)
@@ -73,6 +73,8 @@ def _row(id_: str, turbine: Document, alerts: list[Document], farm_target: float
 
 
 def _limits_passed(weld: Document, target: float) -> list[str]:
-    if life := weld.get("permissible_life"):
-        return ["permissible_life_ended"] if life["years"] == 0 else []
-    return ["annual_pf_over_target"] if (weld["annual_pf"] or 0) > target else []
+    passed = {
+        "permissible_life_ended": (weld.get("permissible_life") or {}).get("years") == 0,
+        "annual_pf_over_target": (weld["annual_pf"] or 0) > target,
+    }
+    return [reason for reason, holds in passed.items() if holds]

@@ -81,6 +81,12 @@ function shortest(farm, judged) {
   return lifeTile(title, row, row, link, governing(row));
 }
 
+/** An ended life says more than a passed target. */
+const worthSaying = (reasons) =>
+  reasons.filter(
+    (kind) => kind !== "annual_pf_over_target" || !reasons.includes("permissible_life_ended"),
+  );
+
 const REASONS = {
   permissible_life_ended: "Its permissible life has ended.",
   annual_pf_over_target: "It is over the target.",
@@ -101,7 +107,7 @@ function inspectFirst(farm) {
   return tile(
     title,
     { value: h("a", { href: turbineLink(first.id) }, first.id) },
-    first.reasons.map((kind) => REASONS[kind]).join(" ") || otherwise,
+    worthSaying(first.reasons).map((kind) => REASONS[kind]).join(" ") || otherwise,
     first.annual_pf !== null && ["The weld to inspect is ", where(first), "."],
   );
 }
