@@ -112,6 +112,7 @@ def test_findings_and_ended_lives_come_first_then_short_lives_then_high_risks(st
         entry = copy.deepcopy(status["turbines"]["A"])
         weld = entry["welds"][entry["governing_weld"]]
         weld["permissible_life"]["years"], weld["annual_pf"] = years, annual_pf
+        weld["target_annual_pf"] = 5e-4
         return entry
 
     figures = {

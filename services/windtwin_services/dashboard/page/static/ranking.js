@@ -141,8 +141,8 @@ export function ranking(farm, found, { sort, order }) {
   const falling = order ? order === "down" : Boolean(column.falling);
   const rows = sorted(found ?? farm.turbines, column, falling);
   const unit =
-    "Those with an ended life or a structural finding come first, and then the shortest lives. " +
-    "Each row is of the weld with the shortest life.";
+    "An ended life, a probability over the target or a structural finding comes first, and then " +
+    "the shortest life. Each row is of the weld with the shortest life.";
   return card(
     "Inspection order",
     { unit },
