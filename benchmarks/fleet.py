@@ -33,7 +33,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from benchmarks.gateway import BLOCK_S, farm_file, variants
 from deployed.servers import Kafka, Postgres, Redis, wait_for
 from deployed.stack import SERVICES, Servers, Stack
-from support import T0, write
+from support import COMMAND, T0, write
 from windtwin.core.messages import Quiet
 from windtwin.core.time import SECOND, WINDOW, WINDOW_S, iso, window_of
 from windtwin.io.farm_file.loading import load_farm
@@ -283,7 +283,8 @@ def main():
         farm = write(Path(folder) / "farm.yaml", farm_file(turbines, ungauged))
         with Stack(Servers(kafka, redis, postgres), folder, farm) as stack:
             stack.environment |= SETTINGS
-            began, replicas = time.monotonic(), [stack.launch(service) for service in SERVICES]
+            began = time.monotonic()
+            replicas = [stack.launch(service, COMMAND) for service in SERVICES]
             wait_for(lambda: all(r.is_ready() for r in replicas), "the services", PATIENCE_S)
             note(f"The services were ready after {time.monotonic() - began:.0f} s.")
             if not measure(stack, turbines, ungauged, options):

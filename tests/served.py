@@ -2,21 +2,21 @@
 
 import os
 import re
-import subprocess
 
 import httpx
 
+from deployed import forking
 from deployed.servers import wait_for
-from support import COMMAND
+from windtwin_services.cli.app import main
 
 
 class Served:
-    def __init__(self, farm, store, **settings):
+    def __init__(self, farm, store, program=main, **settings):
+        """With `support.COMMAND` for `program` it starts as for a user, and not in a fork."""
         self._log = store.with_suffix(".log")
         environment = os.environ | {"WINDTWIN_QUIET_SECONDS": "0.3"} | settings
-        command = [*COMMAND, "serve", str(farm), "--store", str(store), "--port", "0"]
-        with self._log.open("w") as log:
-            self.process = subprocess.Popen(command, env=environment, stderr=log)
+        arguments = "serve", farm, "--store", store, "--port", 0
+        self.process = forking.start(program, arguments, environment, self._log)
 
     def __enter__(self):
         def address():

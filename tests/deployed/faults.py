@@ -2,18 +2,17 @@
 
 import random
 import signal
-import sys
 import time
 from datetime import timedelta
+from functools import partial
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from deployed.servers import wait_for
 from deployed.stack import SERVICES
-from deployed.trap import STEPS
+from deployed.trap import STEPS, trapped_main
 from support import T0, binary_block
 from windtwin.core.time import WINDOW, to_datetime
 
@@ -97,8 +96,7 @@ class Saboteur:
         self._await([self._launch(service) for service in SERVICES * 2])
 
     def _launch(self, service):
-        program = [sys.executable, Path(__file__).with_name("trap.py"), self._traps]
-        return self._stack.launch(service, program)
+        return self._stack.launch(service, partial(trapped_main, self._traps))
 
     def _await(self, replicas):
         wait_for(lambda: all(replica.is_ready() for replica in replicas), "replicas")

@@ -2,7 +2,6 @@
 
 import json
 import os
-import subprocess
 import time
 import uuid
 from collections import defaultdict
@@ -16,8 +15,10 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, To
 from confluent_kafka.admin import AdminClient, OffsetSpec
 from prometheus_client.parser import text_string_to_metric_families
 
+from deployed import forking
 from deployed.servers import PASSWORD, Kafka, Postgres, Redis, free_port, wait_for
-from support import COMMAND, windtwin, write
+from support import windtwin, write
+from windtwin_services.cli.app import main
 
 SERVICES = ("ingest", "damage", "assimilation", "reliability", "dashboard")
 
@@ -29,11 +30,10 @@ class Servers(NamedTuple):
 
 
 class Replica:
-    def __init__(self, service, command, environment, log):
+    def __init__(self, service, program, farm, environment, log):
         self.service, self.port, self._log = service, free_port(), log
-        with log.open("w") as file:
-            command = [*map(str, command), "--port", str(self.port)]
-            self.process = subprocess.Popen(command, env=environment, stdout=file, stderr=file)
+        arguments = "service", service, farm, "--port", self.port
+        self.process = forking.start(program, arguments, environment, log)
 
     def log(self):
         return self._log.read_text()
@@ -103,17 +103,18 @@ class Stack:
     def topic(self, short):
         return f"{self.prefix}.{short}"
 
-    def launch(self, service, program=COMMAND, **settings):
+    def launch(self, service, program=main, **settings):
+        """With `support.COMMAND` for `program` it starts as for a user, and not in a fork."""
         environment = {k: v for k, v in os.environ.items() if not k.startswith("WINDTWIN_")}
         environment |= self.environment | settings
         self._started += 1
         log = self.folder / f"{self.prefix}-{service}-{self._started}.log"
-        replica = Replica(service, [*program, "service", service, self.farm], environment, log)
+        replica = Replica(service, program, self.farm, environment, log)
         self.replicas.append(replica)
         return replica
 
-    def start(self, *services):
-        replicas = [self.launch(service) for service in services or SERVICES]
+    def start(self, *services, program=main):
+        replicas = [self.launch(service, program) for service in services or SERVICES]
         wait_for(lambda: all(replica.is_ready() for replica in replicas), "the services")
         return replicas
 

@@ -6,7 +6,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from support import OC3_FILES, by_heading, start_windtwin, table, write
+from support import COMMAND, OC3_FILES, by_heading, start_windtwin, table, write
 from windtwin.core.time import SECOND, WINDOW, from_datetime, iso
 
 
@@ -28,7 +28,7 @@ def assert_agrees(deployed, embedded):
 
 def test_oc3_through_kafka_is_as_in_one_process(deploy, oc3, oc3_status, tmp_path):
     stack = deploy(oc3 / "farm.yaml")
-    *_, dashboard = stack.start()
+    *_, dashboard = stack.start(program=COMMAND)
     sent = stack.send(*(oc3 / name for name in OC3_FILES))
     status = stack.settle()
     assert sent["rows"] == {"sent": oc3_status["rows"]["used"], "rejected": 0}

@@ -1,4 +1,4 @@
-"""`python trap.py FOLDER ARGUMENT...` is windtwin, but it springs traps laid in the folder.
+"""windtwin, but it springs traps laid in a folder.
 
 A file named SERVICE.STEP.SIGNAL makes the first replica that ends that step of a commit with work
 in hand send itself the signal. It leaves its process id in the file `sprung`.
@@ -7,7 +7,6 @@ in hand send itself the signal. It leaves its process id in the file `sprung`.
 import os
 import signal
 import sys
-from pathlib import Path
 
 from windtwin_services.cli.app import main
 from windtwin_services.runtime.deployed.worker import Worker
@@ -39,8 +38,7 @@ def spring(trap):
     os.kill(os.getpid(), signal.Signals[trap.suffix[1:]])
 
 
-if __name__ == "__main__":
-    traps = Path(sys.argv.pop(1))
-    for name in STEPS:
-        lay(traps, sys.argv[2], name)
+def trapped_main(folder):
+    for step in STEPS:
+        lay(folder, sys.argv[2], step)
     main()

@@ -7,6 +7,7 @@ import pytest
 
 from served import Served
 from support import (
+    COMMAND,
     FARM,
     OC3_FILES,
     T0,
@@ -58,7 +59,7 @@ def test_what_was_acknowledged_survives_a_kill(tmp_path):
             "being served"
             in windtwin("serve", farm, "--store", tmp_path / "store", "--port", 0).err
         )
-    with Served(farm, tmp_path / "store") as twin:
+    with Served(farm, tmp_path / "store", COMMAND) as twin:
         assert twin.post("signals", first)["rows"]["duplicate"] == 500
         header = {"time": iso(T0 + 250 * SECOND), "turbine": "A", "rate_hz": 2}
         rest = binary_block(header, {n: values[500:] for n, values in strain.items()}, "float64")
