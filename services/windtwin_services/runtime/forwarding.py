@@ -1,18 +1,27 @@
 """Open alerts to Alertmanager.
 
 Each round sends what is open now, not what has happened, so an outage on either side loses nothing.
-An alert is first sent only while its turbine's figures are recent by the clock: a replay of old
-data pages nobody. Once Alertmanager has it, it is kept up until the twin resolves it.
+An alert first falls due while its turbine's figures are recent by the clock: a replay of old data
+pages nobody. From then on it is kept up until the twin resolves it. Alertmanager forgets its alerts
+when it restarts, so the twin keeps the list of those that are due: in the store's folder, or in
+Redis under `PREFIX:forwarded`.
 """
 
 import json
 import logging
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from email.utils import parsedate_to_datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.request import proxy_bypass
 
 import httpx
+from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 
 from windtwin.core.errors import InputError
@@ -20,12 +29,17 @@ from windtwin_services.dashboard import queries
 from windtwin_services.dashboard.exports import Viewer
 from windtwin_services.dashboard.queries import Document
 from windtwin_services.runtime.monitor import Monitor
-from windtwin_services.runtime.settings import Settings
+from windtwin_services.runtime.settings import Settings, revealed
+
+if TYPE_CHECKING:
+    from redis import Redis
 
 _log = logging.getLogger("windtwin")
 #: Long, so that a twin that is down does not look like a structure that has recovered.
 _STANDS = timedelta(days=7)
 _ROUTE = "/api/v2/alerts"
+#: These concern the running pipeline, whatever the age of its data.
+_ALWAYS_DUE = ("set_aside",)
 
 
 @contextmanager
@@ -34,30 +48,31 @@ def forwarding(settings: Settings, view: Viewer, monitor: Monitor) -> Iterator[N
     if settings.alertmanager is None:
         yield
         return
-    client, done = httpx.Client(base_url=settings.address("alertmanager")), threading.Event()
+    forwarder, done = _Forwarder(settings, view), threading.Event()
 
     def keep_forwarding() -> None:
         trouble = None
         while not done.is_set():
             try:
-                with view() as connection:
-                    status = queries.status(connection)
-                forward(client, status, timedelta(hours=settings.forward_within_hours))
+                forwarder.forward()
                 trouble = None
             except (InputError, SQLAlchemyError):
                 trouble = "the history cannot be read"
-            except (httpx.HTTPError, ValueError, LookupError, TypeError) as error:
+            except Exception as error:  # Nothing would start this thread again.
                 if (cause := _cause(error)) != trouble:
                     _log.warning("Alerts do not reach WINDTWIN_ALERTMANAGER: %s.", cause)
                 trouble = cause
             monitor.forwarded(succeeded=trouble is None)
             done.wait(settings.forward_seconds)
+        forwarder.close()
 
-    threading.Thread(target=keep_forwarding, daemon=True).start()
+    thread = threading.Thread(target=keep_forwarding, daemon=True)
+    thread.start()
     try:
         yield
     finally:
         done.set()
+        thread.join(2)
 
 
 def _cause(error: Exception) -> str:
@@ -67,40 +82,148 @@ def _cause(error: Exception) -> str:
     return str(error) if isinstance(error, httpx.TransportError) else "it is no Alertmanager"
 
 
-def forward(client: httpx.Client, status: Document, recent: timedelta) -> None:
-    now = datetime.now(UTC)
-    held = client.get(_ROUTE, params={"filter": 'source="windtwin"'}).raise_for_status().json()
-    held = [alert for alert in held if alert["labels"].get("farm") == status["farm"]]
-    known = {alert["labels"].get("id") for alert in held}
-    firing = [
-        _posted(status["farm"], alert) | {"endsAt": (now + _STANDS).isoformat()}
-        for alert in status["alerts"]
-        if alert["id"] in known or _figures_time(status, alert) >= now - recent
-    ]
-    standing = [alert["labels"] for alert in firing]
-    ended = [
-        {key: alert[key] for key in ("labels", "annotations", "startsAt")}
-        | {"endsAt": max(now, datetime.fromisoformat(alert["startsAt"])).isoformat()}
-        for alert in held
-        if alert["labels"] not in standing
-    ]
-    if firing or ended:
-        starting = [alert | {"startsAt": now.isoformat()} for alert in firing]
-        client.post(_ROUTE, json=starting + ended).raise_for_status()
+class _Forwarder:
+    def __init__(self, settings: Settings, view: Viewer) -> None:
+        self._settings, self._view = settings, view
+        address = httpx.URL(settings.address("alertmanager"))
+        # httpx sets up every proxy in the environment, and fails on some that it would never use.
+        direct = httpx.HTTPTransport() if proxy_bypass(address.host) else None
+        self._client = httpx.Client(base_url=address, transport=direct)
+        self._due: set[str] = set()
+        self._is_kept = True
+
+    def close(self) -> None:
+        self._client.close()
+
+    def forward(self) -> None:
+        with self._view() as connection:
+            status, place = queries.status(connection), _place_for(connection, self._settings)
+        alerts = {_occurrence(alert): alert for alert in status["alerts"]}
+        since = datetime.now(UTC) - timedelta(hours=self._settings.forward_within_hours)
+        self._due |= {key for key, alert in alerts.items() if _falls_due(status, alert, since)}
+        try:
+            held, now = self._held(status["farm"])
+            known = {alert["labels"].get("id") for alert in held}
+            self._due |= {key for key, alert in alerts.items() if alert["id"] in known}
+        finally:  # What falls due while Alertmanager is down may be old by its return.
+            self._remember(place, set(alerts))
+        firing = [_firing(status["farm"], alerts[key], now) for key in sorted(self._due)]
+        standing = [alert["labels"] for alert in firing]
+        ended = [_ended(alert) for alert in held if alert["labels"] not in standing]
+        if firing or ended:
+            # As ASCII, because a message may quote bad data that UTF-8 cannot hold.
+            body, kind = json.dumps(firing + ended), {"Content-Type": "application/json"}
+            self._client.post(_ROUTE, content=body, headers=kind).raise_for_status()
+
+    def _held(self, farm: str) -> tuple[list[Document], datetime]:
+        """The farm's alerts in Alertmanager, and the time by its clock."""
+        answer = self._client.get(_ROUTE, params={"filter": 'source="windtwin"'}).raise_for_status()
+        held = [alert for alert in answer.json() if alert["labels"].get("farm") == farm]
+        try:
+            return held, parsedate_to_datetime(answer.headers["date"]).replace(tzinfo=UTC)
+        except (KeyError, ValueError):
+            return held, datetime.now(UTC)
+
+    def _remember(self, place: "_File | _Key", still_open: set[str]) -> None:
+        """Joins the kept list with this process's. Forwarding goes on without the kept one."""
+        self._due &= still_open
+        try:
+            kept = set(place.read().splitlines())
+            self._due |= kept & still_open
+            if self._due != kept:
+                place.write("".join(f"{key}\n" for key in sorted(self._due)))
+            self._is_kept = True
+        except OSError as error:
+            if self._is_kept:
+                _log.warning("The list of forwarded alerts cannot be kept: %s.", error)
+            self._is_kept = False
 
 
-def _figures_time(status: Document, alert: Document) -> datetime:
-    return datetime.fromisoformat(status["turbines"][alert["turbine"]]["as_of"])
+def _occurrence(alert: Document) -> str:
+    """One line. A replay may raise an earlier alert of the same id, which is not due."""
+    return json.dumps([alert["id"], alert.get("since")])
 
 
-def _posted(farm: str, alert: Document) -> Document:
-    labels = {key: alert[key] for key in ("id", "turbine", "severity")}
+def _falls_due(status: Document, alert: Document, since: datetime) -> bool:
+    if alert["kind"] in _ALWAYS_DUE:
+        return True
+    as_of = status["turbines"].get(alert.get("turbine"), {}).get("as_of") or status["as_of"]
+    return as_of is not None and datetime.fromisoformat(as_of) >= since
+
+
+def _firing(farm: str, alert: Document, now: datetime) -> Document:
+    # Alertmanager drops an empty label, and the alert would then pass for another.
+    labels = {key: alert[key] for key in ("id", "turbine", "severity") if alert.get(key)}
     return {
         "labels": {"alertname": alert["kind"], "source": "windtwin", "farm": farm, **labels},
         "annotations": {
-            "summary": alert["message"],
-            "action": alert["action"],
-            "evidence": json.dumps(alert["evidence"]),
-            "since": alert["since"] or "",
+            "summary": alert.get("message") or "",
+            "action": alert.get("action") or "",
+            "evidence": json.dumps(alert.get("evidence")),
+            "since": alert.get("since") or "",
         },
+        "startsAt": now.isoformat(),
+        "endsAt": (now + _STANDS).isoformat(),
     }
+
+
+def _ended(held: Document) -> Document:
+    """Alertmanager keeps the later of two ends, unless the new one is past by its own clock.
+
+    Its stamp of the last renewal always is. It keeps the start that it has, if that is earlier.
+    """
+    notes = held.get("annotations") or {}
+    return {"labels": held["labels"], "annotations": notes, "endsAt": held["updatedAt"]}
+
+
+@dataclass(frozen=True)
+class _File:
+    path: Path
+
+    def read(self) -> str:
+        return self.path.read_text("ascii", "replace") if self.path.exists() else ""
+
+    def write(self, text: str) -> None:
+        draft = self.path.with_suffix(".new")
+        with draft.open("w", encoding="ascii") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(self.path)
+
+
+@dataclass(frozen=True)
+class _Key:
+    settings: Settings
+
+    def read(self) -> str:
+        with self._connected() as (redis, key):
+            found = redis.get(key)
+        return found.decode("ascii", "replace") if isinstance(found, bytes) else ""
+
+    def write(self, text: str) -> None:
+        with self._connected() as (redis, key):
+            redis.set(key, text)
+
+    @contextmanager
+    def _connected(self) -> Iterator[tuple["Redis", str]]:
+        from redis import Redis, RedisError  # Slow to import, and `serve` never needs it.
+        from redis.backoff import NoBackoff
+        from redis.retry import Retry
+
+        address, password = self.settings.address("redis"), revealed(self.settings.redis_password)
+        patience = {"socket_timeout": 2, "socket_connect_timeout": 2}
+        try:
+            with Redis.from_url(
+                address, password=password, retry=Retry(NoBackoff(), 0), **patience
+            ) as redis:
+                yield redis, f"{self.settings.prefix}:forwarded"
+        except RedisError as error:
+            raise OSError(f"Redis fails with {type(error).__name__}") from None
+
+
+def _place_for(history: Connection, settings: Settings) -> _File | _Key:
+    """Not in the history itself, to which only the stages write."""
+    if history.dialect.name == "sqlite":
+        return _File(Path(history.engine.url.database or "").with_name("forwarded.jsonl"))
+    return _Key(settings)
