@@ -60,7 +60,7 @@ def test_the_demo_through_kafka_is_as_in_one_process(deploy, demo_store, demo_st
     early = follow()
     try:
         assert "Following" in early.stderr.readline()
-        assert stack.windtwin("demo", "--send").code == 0
+        stack.send(demo_store / "simulated/data")
         assert_agrees(stack.settle(), demo_status)
         (alert,) = stack.messages("alerts")
         assert json.loads(early.stdout.readline()) == alert

@@ -3,16 +3,23 @@
 import shutil
 import time
 from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
+from windtwin.core.time import DAY, SECOND
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.studies.demo_day import SCOURED, SCOURED_SOIL, simulate_day
+from windtwin.twin.damage.state import DamageState
 from windtwin.twin.feeding import Listener
 from windtwin.twin.replay import RUNNING
+from windtwin.twin.states import decode_head, keys_among
 from windtwin_services.runtime.embedded.run import run
+
+if TYPE_CHECKING:
+    from windtwin_services.runtime.settings import Settings
 
 _FARM = Path(__file__).with_suffix(".yaml")
 
@@ -46,11 +53,33 @@ def send_demo(
     with explained():
         # A real farm may have a T01 too, and the first value for a time stands for ever.
         wait_for_farm(settings, load_farm(_FARM), note)
-        return send(settings, *_simulated(folder, progress, note), Listener(progress, note))
+        files = _simulated(folder, progress, note, day_to_send(settings, time.time()))
+        return send(settings, *files, Listener(progress, note))
+
+
+def day_to_send(settings: "Settings", now_s: float) -> int:
+    """Yesterday, which a plot of recent data shows, or the day that the services already have.
+
+    So sending again gives only duplicates, and not a second day on which the scour has healed.
+    """
+    from windtwin_services.runtime.deployed.checkpoints import Checkpoints
+
+    times = [round(now_s) * SECOND - DAY]
+    with closing(Checkpoints(settings)) as checkpoints:
+        deployment = checkpoints.deployment()
+        snapshot = checkpoints.snapshot(deployment.layout) if deployment else {}
+    for (service, _), checkpoint in snapshot.items():
+        if service == "damage":
+            frames = checkpoint.states
+            times += [decode_head(DamageState, t, frames[t]).newest for t in keys_among(frames)]
+    return min(filter(None, times)) // DAY * DAY
 
 
 def _simulated(
-    folder: Path, progress: Callable[[str, float], None], note: Callable[[str], None]
+    folder: Path,
+    progress: Callable[[str, float], None],
+    note: Callable[[str], None],
+    day: int | None = None,
 ) -> tuple[Path, list[Path]]:
     files = folder / "simulated"
     (files / "data").mkdir(parents=True, exist_ok=True)
@@ -59,5 +88,5 @@ def _simulated(
         f"Simulating a day. From noon, scour takes the soil of {SCOURED} from 1 to {SCOURED_SOIL}."
     )
     with threadpool_limits(1):
-        simulate_day(load_farm(_FARM), files / "data", progress)
+        simulate_day(load_farm(_FARM), files / "data", progress, day)
     return files / "farm.yaml", [files / "data"]

@@ -16,22 +16,27 @@ from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output
 
-_STARTS = from_datetime(datetime(2026, 3, 1, tzinfo=UTC)) + WINDOW * np.arange(144)
+_FIXED_DAY = from_datetime(datetime(2026, 3, 1, tzinfo=UTC))
+_WINDOWS = 144
 _RATE_HZ = 10
 SCOURED, SCOURED_SOIL = "T02", 0.75
 _NOISE = {"strain": 0.3, "acceleration": 0.002}
 _CSV: dict[str, Any] = {"datetime_format": "%Y-%m-%dT%H:%M:%SZ", "float_precision": 3}
 
 
-def simulate_day(farm: Farm, folder: Path, progress: Callable[[str, float], None]) -> None:
-    rng = np.random.default_rng(2026)
-    hours = (_STARTS - _STARTS[0]) / HOUR
+def simulate_day(
+    farm: Farm, folder: Path, progress: Callable[[str, float], None], day: int | None = None
+) -> None:
+    """The values are the same whichever midnight `day` is."""
+    rng, day = np.random.default_rng(2026), _FIXED_DAY if day is None else day
+    starts = day + WINDOW * np.arange(_WINDOWS)
+    hours = (starts - day) / HOUR
     wind = 12 - 5 * np.cos(hours / 3.4) + _wander(rng, 0.8)
     direction = 220 + 2 * hours + _wander(rng, 4)
     climate = next(iter(farm.assets.values())).climate
     hs = np.repeat(climate.wave_height(wind)[::6], 6)
     waves = {"hs": hs, "tp": climate.peak_period(hs), "wave_direction": np.full_like(hs, 255)}
-    _table(_STARTS, None, waves).gather_every(6).write_csv(folder / "waves.csv", **_CSV)
+    _table(starts, None, waves).gather_every(6).write_csv(folder / "waves.csv", **_CSV)
 
     scada = []
     for number, asset in enumerate(farm.assets.values()):
@@ -55,10 +60,11 @@ def simulate_day(farm: Farm, folder: Path, progress: Callable[[str, float], None
             "power": rotor.power_kw(speed, std),
             "rotor_speed": truth.rotor_speed_rpm,
         }
-        scada.append(_table(_STARTS, asset.id, logged))
+        scada.append(_table(starts, asset.id, logged))
         if asset.sensors:
             soil = np.interp(hours, [12, 15], [1, SCOURED_SOIL if asset.id == SCOURED else 1])
-            _signals(asset, truth, soil, rng).write_parquet(folder / f"signals-{asset.id}.parquet")
+            signals = _signals(asset, truth, soil, day, rng)
+            signals.write_parquet(folder / f"signals-{asset.id}.parquet")
         progress("Simulating", (number + 1) / len(farm.assets))
     pl.concat(scada).sort("time", "turbine").write_csv(folder / "scada.csv", **_CSV)
 
@@ -66,12 +72,12 @@ def simulate_day(farm: Farm, folder: Path, progress: Callable[[str, float], None
 def _wander(rng: np.random.Generator, spread: float) -> Floats:
     """Noise that remembers the last hour or so."""
     memory = 0.8 ** np.arange(20)
-    shocks = rng.normal(size=len(_STARTS) + len(memory) - 1)
+    shocks = rng.normal(size=_WINDOWS + len(memory) - 1)
     return spread * np.convolve(shocks, memory / np.linalg.norm(memory), "valid")
 
 
 def _signals(
-    asset: Asset, truth: Conditions, soil: Floats, rng: np.random.Generator
+    asset: Asset, truth: Conditions, soil: Floats, day: int, rng: np.random.Generator
 ) -> pl.DataFrame:
     (ring,) = asset.rings
     meters = {n: s for n, s in asset.sensors.items() if s.elevation_m is not None}
@@ -93,7 +99,7 @@ def _signals(
         channels[name] = (fore_aft if meter.axis == "fore_aft" else side_side)[index]
     for name, values in channels.items():
         values += rng.normal(0, _NOISE[asset.sensors[name].kind], len(values))
-    return _table(_STARTS[0] + np.arange(len(facing)) * (SECOND // _RATE_HZ), asset.id, channels)
+    return _table(day + np.arange(len(facing)) * (SECOND // _RATE_HZ), asset.id, channels)
 
 
 def _table(times: Ints, turbine: str | None, columns: dict[str, Floats]) -> pl.DataFrame:
