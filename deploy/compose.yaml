@@ -1,6 +1,15 @@
 # The whole twin on one host. Run ./prepare.sh first; see ../docs/operations/deploy.md.
 
+# Compose hands the Docker client's proxies to every container, where a proxy could not resolve
+# these names. Programs differ in which spelling they read. The operator's own entries follow.
+x-direct: &direct
+  NO_PROXY: &no-proxy "localhost,127.0.0.1,kafka,redis,postgres,prometheus,alertmanager,grafana,\
+    ingest,damage,assimilation,reliability,dashboard,backup,\
+    ${NO_PROXY:-},${no_proxy:-},${DOCKER_NO_PROXY:-}"
+  no_proxy: *no-proxy
+
 x-container: &container
+  environment: *direct
   restart: unless-stopped
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
@@ -15,6 +24,7 @@ x-timing: &timing
   start_period: 90s
 
 x-settings: &settings
+  <<: *direct
   WINDTWIN_KAFKA: kafka:19092
   WINDTWIN_REDIS: redis://redis:6379/0
   WINDTWIN_REDIS_PASSWORD_FILE: /run/secrets/redis_password
@@ -36,13 +46,20 @@ x-windtwin: &windtwin
   secrets: [redis_password]
   volumes:
     # The whole folder, because a farm file may name model files beside it.
-    - type: bind
+    - &farm
+      type: bind
       source: ${FARM_DIR:-../services/windtwin_services/cli}
       target: /farm
       read_only: true
   depends_on:
     kafka: &healthy {condition: service_healthy}
     redis: *healthy
+
+# A folder of the host, because `docker compose down -v` deletes every volume.
+x-backups: &backups
+  type: bind
+  source: ${BACKUP_DIR:-./backups/scheduled}
+  target: /backups
 
 x-stage: &stage
   <<: *windtwin
@@ -69,6 +86,7 @@ services:
     image: apache/kafka:4.1.0
     user: appuser
     environment:
+      <<: *direct
       KAFKA_NODE_ID: "1"
       KAFKA_PROCESS_ROLES: broker,controller
       KAFKA_CONTROLLER_QUORUM_VOTERS: 1@127.0.0.1:9093
@@ -104,6 +122,7 @@ services:
     user: redis
     command: [sh, /etc/redis/start.sh]
     environment:
+      <<: *direct
       REDIS_PASSWORD_FILE: /run/secrets/redis_password
     secrets: [redis_password]
     volumes: ["./redis:/etc/redis:ro", "redis:/data"]
@@ -120,6 +139,7 @@ services:
     image: &postgres postgres:16.10-alpine
     user: postgres
     environment:
+      <<: *direct
       POSTGRES_USER: windtwin
       POSTGRES_DB: windtwin
       POSTGRES_PASSWORD_FILE: /run/secrets/database_password
@@ -141,6 +161,7 @@ services:
     entrypoint: [sh, /etc/windtwin/reader.sh]
     command: [windtwin, --host=postgres, --username=windtwin, --dbname=windtwin]
     environment:
+      <<: *direct
       DATABASE_PASSWORD_FILE: /run/secrets/database_password
       READER_PASSWORD_FILE: /run/secrets/reader_password
     secrets: [database_password, reader_password]
@@ -179,6 +200,28 @@ services:
     ports: ["127.0.0.1:${DASHBOARD_PORT:-8000}:8000"]
     depends_on: &servers {kafka: *healthy, redis: *healthy, postgres: *healthy}
 
+  backup:
+    <<: *stage
+    command:
+      [backup, /backups, --keep, "${BACKUP_KEEP:-14}", --every, "${BACKUP_HOURS:-24}", --port, "8000"]
+    environment:
+      <<: [*settings, *history]
+    secrets: [database_password, redis_password]
+    volumes: [*backups]
+    depends_on: *servers
+    healthcheck:
+      <<: *timing
+      # Not /readyz: `up --wait` must not depend on a backup. Prometheus watches for those.
+      test:
+        - CMD
+        - python
+        - -c
+        - |
+          import http.client, sys
+          service = http.client.HTTPConnection("127.0.0.1", 8000, timeout=4)
+          service.request("GET", "/healthz")
+          sys.exit(service.getresponse().status != 200)
+
   demo:
     <<: *windtwin
     profiles: [demo]
@@ -194,6 +237,7 @@ services:
     environment:
       <<: [*settings, *history]
     secrets: [database_password, redis_password]
+    volumes: [*farm, *backups]
     depends_on: *servers
 
   prometheus:
@@ -227,12 +271,15 @@ services:
 
   grafana:
     <<: *container
-    image: grafana/grafana:11.6.14
+    image: grafana/grafana:12.4.16
     user: "472"
     environment:
+      <<: *direct
       GF_SECURITY_ADMIN_PASSWORD__FILE: /run/secrets/grafana_password
       GF_ANALYTICS_REPORTING_ENABLED: "false"
       GF_ANALYTICS_CHECK_FOR_UPDATES: "false"
+      # It would download plugins at each start, and the dashboards need none.
+      GF_PLUGINS_PREINSTALL_DISABLED: "true"
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/windtwin-farm.json
     secrets: [grafana_password, reader_password]
     ports: ["127.0.0.1:${GRAFANA_PORT:-3000}:3000"]

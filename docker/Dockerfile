@@ -8,7 +8,8 @@ ARG PIP_FIND_LINKS
 COPY . /source
 WORKDIR /source
 # Nothing is installed later, and the numerical libraries' own tests are a good part of their size.
-RUN python3 -m venv /opt/windtwin \
+RUN umask 022 \
+    && python3 -m venv /opt/windtwin \
     && /opt/windtwin/bin/pip install --no-cache-dir -c constraints.txt . \
     && /opt/windtwin/bin/pip uninstall --yes pip setuptools \
     && find /opt/windtwin/lib -type d -name tests -prune -exec rm -r {} +

@@ -6,6 +6,8 @@
 #
 # Needs root, buildah, debootstrap, and Python 3.11 with pip as python3.
 set -eu
+# The image runs as another user than the one who makes its files.
+umask 022
 
 suite=bookworm
 tag=${1:-windtwin:0.3.0}

@@ -9,5 +9,6 @@ route:
       repeat_interval: 24h
 
 receivers:
-  # Nobody is told until this has email_configs, webhook_configs or the like.
+  # Nobody is told until this has email_configs, webhook_configs or the like. To reach one through
+  # the host's proxy, give it `http_config: {proxy_from_environment: true}`.
   - name: operators

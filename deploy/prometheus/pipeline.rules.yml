@@ -39,7 +39,7 @@ groups:
 
       - alert: WindtwinCheckpointOld
         # Also the sign of a server that is down, when a service reports no lag at all.
-        expr: max by (service) (windtwin_checkpoint_age_seconds) > 300
+        expr: max by (service) (windtwin_checkpoint_age_seconds{service!="backup"}) > 300
         for: 1m
         labels: {severity: critical}
         annotations:
@@ -55,6 +55,15 @@ groups:
           summary: >-
             In {{ $labels.service }}, {{ $value }} turbines wait for a missing message, and their
             results stand still.
+
+      - alert: WindtwinRecordsSetAside
+        # Every replica of the dashboard service reports the same counts.
+        expr: max by (stage) (windtwin_records_set_aside) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: >-
+            {{ $labels.stage }} has failed on {{ $value }} records, which the results lack. Run
+            'windtwin set-aside list', and then retry or drop them.
 
       - record: job:windtwin_farm_data_timestamp_seconds:max
         # One series, whichever replicas answer. Before any data the gauge is 0.
@@ -85,3 +94,22 @@ groups:
           summary: >-
             The twin's alerts do not reach Alertmanager. Check WINDTWIN_ALERTMANAGER, the database
             and the log of {{ $labels.service }}.
+
+      - alert: WindtwinBackupOld
+        # Compose has a service that reports its newest backup, and on Kubernetes kube-state-metrics
+        # reports the CronJob's. If neither does, there is no backup to rely on.
+        expr: |
+          time() - (
+            max(
+              windtwin_backup_timestamp_seconds
+              or kube_cronjob_status_last_successful_time{cronjob="windtwin-backup"}
+            )
+            or vector(0)
+          ) > 26 * 3600
+        # Time for the first backup after a start.
+        for: 1h
+        labels: {severity: critical}
+        annotations:
+          summary: >-
+            No verified backup from the last 26 hours is known. Check that the backup service or
+            CronJob runs, and read its log.

@@ -13,7 +13,7 @@ scrape_configs:
   - job_name: windtwin
     # Docker's DNS gives one address for each replica. A static target would reach any one of them.
     dns_sd_configs:
-      - names: [ingest, damage, assimilation, reliability, dashboard]
+      - names: [ingest, damage, assimilation, reliability, dashboard, backup]
         type: A
         port: 8000
         refresh_interval: 15s

@@ -14,6 +14,17 @@ def root():
     return Path(__file__).parents[2]
 
 
+@pytest.fixture(scope="module", autouse=True)
+def no_engine(tmp_path_factory):
+    """Keeps prepare.sh from the Docker of whoever runs the tests."""
+    folder = tmp_path_factory.mktemp("docker")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("DOCKER_CONTEXT", raising=False)
+        patch.setenv("DOCKER_HOST", f"unix://{folder}/none")
+        patch.setenv("DOCKER_CONFIG", str(folder))
+        yield
+
+
 @pytest.fixture(scope="session")
 def stages():
     return ("ingest", "damage", "assimilation", "reliability", "dashboard")
@@ -38,24 +49,31 @@ def copy_deploy(root, tmp_path_factory):
 
     def copy():
         checkout = tmp_path_factory.mktemp("checkout")
-        own = shutil.ignore_patterns("secrets", ".env", "compose.override.yaml")
-        for name in ("docker", "services"):
-            (checkout / name).symlink_to(root / name)
+        own = shutil.ignore_patterns("secrets", "backups", ".env", "compose.override.yaml")
+        (checkout / "docker").symlink_to(root / "docker")
+        demo = Path("services/windtwin_services/cli/demo.yaml")
+        (checkout / demo).parent.mkdir(parents=True)
+        shutil.copy(root / demo, checkout / demo)
         return shutil.copytree(root / "deploy", checkout / "deploy", ignore=own)
 
     return copy
 
 
-@pytest.fixture(scope="session")
-def compose(tool, copy_deploy):
-    """Runs docker-compose on a prepared copy, with only the given variables set."""
+@pytest.fixture(scope="module")
+def prepared(copy_deploy, no_engine):
     folder = copy_deploy()
     subprocess.run([folder / "prepare.sh"], check=True, capture_output=True)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def compose(tool, prepared):
+    """Runs docker-compose on a prepared copy, with only the given variables set."""
 
     def run(*arguments, **variables):
         options = ["-f", "compose.yaml", "--profile", "demo", "--profile", "tools"]
         environment = {"PATH": os.environ["PATH"], **variables}
-        return tool("docker-compose", *options, *arguments, cwd=folder, env=environment)
+        return tool("docker-compose", *options, *arguments, cwd=prepared, env=environment)
 
     return run
 

@@ -21,7 +21,7 @@ def test_compose_accepts_the_file(compose):
 def test_only_the_demo_and_one_off_commands_need_a_profile(services, stages):
     servers = {"kafka", "redis", "postgres", "reader", "prometheus", "alertmanager", "grafana"}
     always = {name for name, service in services.items() if "profiles" not in service}
-    assert always == servers | set(stages)
+    assert always == servers | {*stages, "backup"}
     assert services["demo"]["profiles"] == ["demo"]
 
 
@@ -103,13 +103,13 @@ def test_each_server_keeps_its_data_in_a_named_volume(stack, services):
         assert name in stack["volumes"]
 
 
-def test_everything_mounted_from_the_checkout_exists(root, services):
+def test_everything_mounted_from_the_checkout_exists(prepared, services):
     # Docker would make an empty folder in its place.
     mounts = [mount for service in services.values() for mount in service["volumes"]]
     sources = [m["source"] if isinstance(m, dict) else m.split(":")[0] for m in mounts]
     paths = [path for path in map(with_defaults, sources) if path.startswith(".")]
     assert paths
-    assert [path for path in paths if not (root / "deploy" / path).exists()] == []
+    assert [path for path in paths if not (prepared / path).exists()] == []
 
 
 def test_the_broker_makes_no_topics_and_keeps_offsets_for_a_year(services):
@@ -145,6 +145,16 @@ def test_variables_choose_another_farm(compose, stages, tmp_path):
     for stage in stages:
         assert services[stage]["command"][:3] == ["service", stage, "/farm/north.yaml"]
         assert services[stage]["volumes"][0]["source"] == str(tmp_path)
+
+
+def test_backups_are_daily_and_go_to_a_folder_of_the_host_that_one_off_commands_see(services):
+    backup, tools = services["backup"], services["windtwin"]
+    (mount,) = backup["volumes"]
+    command = with_defaults(" ".join(backup["command"]))
+    assert command == f"backup {mount['target']} --keep 14 --every 24 --port 8000"
+    assert mount["type"] == "bind" and "read_only" not in mount
+    assert mount in tools["volumes"]
+    assert backup["environment"] == tools["environment"]
 
 
 def test_a_one_off_command_starts_the_servers_but_no_stage(services):

@@ -69,6 +69,12 @@ def test_grafana_reads_the_twins_database_as_the_user_made_before_it_starts(stac
     assert grafana["depends_on"] == {"reader": {"condition": "service_completed_successfully"}}
 
 
+def test_grafana_is_of_the_series_that_the_manual_describes(root, stack):
+    series = stack["services"]["grafana"]["image"].partition(":")[2].rpartition(".")[0]
+    assert tuple(map(int, series.split("."))) >= (12, 4), "earlier ones get no security fixes"
+    assert f"Grafana {series}" in (root / "docs/operations/grafana.md").read_text()
+
+
 def test_kubernetes_gets_every_dashboard_in_a_config_map(tool, root):
     made = yaml.safe_load(tool("kustomize", "build", root / "deploy/grafana"))
     assert list(map(json.loads, made["data"].values())) == list(dashboards().values())

@@ -43,6 +43,7 @@ def test_the_builder_sees_what_the_wheel_needs_and_no_more(root):
     "name",
     [
         "deploy/compose.yaml",
+        "deploy/kubernetes/base/backup.yaml",
         "deploy/kubernetes/base/every-deployment.yaml",
         "deploy/kubernetes/example/kustomization.yaml",
         "docker/build-without-registry.sh",

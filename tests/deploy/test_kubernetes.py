@@ -26,6 +26,11 @@ def pods(objects, stages):
     return {stage: deployments[f"windtwin-{stage}"]["spec"]["template"]["spec"] for stage in stages}
 
 
+@pytest.fixture(scope="module")
+def backup(objects):
+    return objects["CronJob"]["windtwin-backup"]["spec"]["jobTemplate"]["spec"]["template"]["spec"]
+
+
 def volume_holding(pod, path):
     (container,) = pod["containers"]
     mounts = {mount["mountPath"]: mount["name"] for mount in container["volumeMounts"]}
@@ -72,8 +77,8 @@ def test_probes_ask_the_services_port_and_allow_a_slow_start(pods):
         assert pod["terminationGracePeriodSeconds"] >= 30
 
 
-def test_pods_are_confined(pods):
-    for pod in pods.values():
+def test_pods_are_confined(pods, backup):
+    for pod in (*pods.values(), backup):
         (container,) = pod["containers"]
         assert pod["automountServiceAccountToken"] is False
         assert pod["securityContext"]["runAsNonRoot"] is True
@@ -97,6 +102,23 @@ def test_secrets_are_files_that_only_their_users_get(pods):
         assert files.keys() == needed
         used = {volume_holding(pod, path)["name"] for path in files.values()}
         assert used == {volume["name"] for volume in pod["volumes"] if "secret" in volume}
+
+
+def test_a_job_backs_up_to_a_claim_with_the_dashboards_image_and_servers(objects, pods, backup):
+    (job,), (dashboard,) = backup["containers"], pods["dashboard"]["containers"]
+    command, folder, *options = job["args"]
+    assert (command, options[0]) == ("backup", "--keep")
+    claim = volume_holding(backup, f"{folder}/new")["persistentVolumeClaim"]["claimName"]
+    assert claim in objects["PersistentVolumeClaim"]
+    assert backup["securityContext"]["fsGroup"] == backup["securityContext"]["runAsGroup"]
+    assert (job["image"], job["envFrom"]) == (dashboard["image"], dashboard["envFrom"])
+    passwords = [entry for entry in dashboard["env"] if "PASSWORD" in entry["name"]]
+    assert sorted(job["env"], key=str) == sorted(passwords, key=str)
+    for entry in passwords:
+        own, theirs = (volume_holding(p, entry["value"]) for p in (backup, pods["dashboard"]))
+        assert own["secret"]["secretName"] == theirs["secret"]["secretName"]
+    assert volume_holding(backup, "/farm/f") == volume_holding(pods["dashboard"], "/farm/f")
+    assert objects["CronJob"]["windtwin-backup"]["spec"]["concurrencyPolicy"] == "Forbid"
 
 
 def test_the_manifests_hold_no_secret(objects, rendered):

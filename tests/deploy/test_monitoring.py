@@ -19,6 +19,7 @@ HOURS = {
     "one restart": ({UP: "1x57 0 0 1", STARTED: "1x57 _ _ 2"}, None),
     "a loop of restarts": ({STARTED: "0+60x60"}, "ServiceRestarting"),
     "server gone": ({LAG: "3x50 stale", AGE: "0x50 60+60x10"}, "CheckpointOld"),
+    "a backup saves no checkpoint": ({AGE.replace("damage", "backup"): "0+60x60"}, None),
     "server restarted": ({AGE: "0x57 60+60x2"}, None),
     "falling behind": ({LAG: "0+20x60"}, "LagGrowing"),
     "a replay": ({LAG: "0x30 90000-1000x30"}, None),
@@ -51,6 +52,20 @@ FARMS = {
     "one of two replicas stuck": ({"a": "1x120", "b": "1+300x120"}, []),
 }
 
+BACKUP = 'windtwin_backup_timestamp_seconds{service="backup"}'
+JOB = 'kube_cronjob_status_last_successful_time{cronjob="windtwin-backup"}'
+# Forty hours of the newest backup's time, one value in five minutes, and whether that is too old.
+BACKUPS = {
+    "daily": ({BACKUP: "1x288 86400x191"}, False),
+    "failing": ({BACKUP: "1x480"}, True),
+    "never made": ({BACKUP: "0x480"}, True),
+    "the service is gone": ({BACKUP: "1x288 86400x100 stale"}, True),
+    "the service restarts": ({BACKUP: "1x288 86400x186 stale _ 86400x3"}, False),
+    "a daily job": ({JOB: "1x288 86400x191"}, False),
+    "a failing job": ({JOB: "1x480"}, True),
+    "another job": ({JOB.replace("windtwin", "other"): "86400x480"}, True),
+}
+
 
 @pytest.fixture(scope="module")
 def prometheus(root):
@@ -59,11 +74,12 @@ def prometheus(root):
 
 @pytest.fixture
 def check_rules(tool, root, tmp_path):
-    def check(interval, series, checks):
+    def check(interval, series, checks, **options):
         given = [{"series": name, "values": values} for name, values in series.items()]
         case = {"interval": interval, "input_series": given, "promql_expr_test": checks}
         rules = str(root / "deploy/prometheus/pipeline.rules.yml")
-        (tmp_path / "case.yml").write_text(json.dumps({"rule_files": [rules], "tests": [case]}))
+        suite = {"rule_files": [rules], "tests": [case], **options}
+        (tmp_path / "case.yml").write_text(json.dumps(suite))
         tool("promtool", "test", "rules", tmp_path / "case.yml")
 
     return check
@@ -83,7 +99,7 @@ def test_every_stage_is_looked_up_by_name_and_scraped_on_its_port(prometheus, st
     (job,) = prometheus["scrape_configs"]
     (lookup,) = job["dns_sd_configs"]
     scraped = {name: ["--port", str(lookup["port"])] for name in lookup["names"]}
-    assert scraped == {stage: stack["services"][stage]["command"][-2:] for stage in stages}
+    assert scraped == {s: stack["services"][s]["command"][-2:] for s in (*stages, "backup")}
 
 
 def test_grafana_prometheus_and_the_twin_name_services_of_the_stack(root, prometheus, stack):
@@ -122,6 +138,31 @@ def test_a_farm_is_silent_when_its_data_is_old_and_stands_still(check_rules, far
         for hour in (2, 4, 6, 7, 7.5, 8, 9, 10)
     ]
     check_rules("5m", {name.format(pod): values for pod, values in replicas.items()}, checks)
+
+
+@pytest.mark.parametrize("case", BACKUPS)
+def test_an_old_or_absent_backup_raises_an_alert(check_rules, case):
+    series, is_old = BACKUPS[case]
+    check = {
+        "expr": 'count(ALERTS{alertname="WindtwinBackupOld",alertstate="firing"})',
+        "eval_time": "40h",
+        "exp_samples": [{"labels": "{}", "value": 1}] * is_old,
+    }
+    check_rules("5m", series, [check], evaluation_interval="20m")
+
+
+def test_records_that_are_set_aside_raise_one_alert_for_their_stage(check_rules):
+    name = 'windtwin_records_set_aside{{stage="{}",instance="{}"}}'.format
+    series = {name("damage", replica): "0x4 2x4 0x4" for replica in "ab"}
+    checks = [
+        {
+            "expr": 'count by (stage) (ALERTS{alertname="WindtwinRecordsSetAside"})',
+            "eval_time": f"{minute}m",
+            "exp_samples": [{"labels": '{stage="damage"}', "value": 1}] * (minute == 7),
+        }
+        for minute in (2, 7, 12)
+    ]
+    check_rules("1m", series | {name("ingest", "a"): "0x14"}, checks)
 
 
 def test_the_twins_alerts_go_to_the_operators_in_one_group_for_a_farm(tool, root):

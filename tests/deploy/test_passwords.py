@@ -35,6 +35,11 @@ def test_containers_can_read_the_passwords_and_the_hosts_other_users_cannot(fold
     assert {stat.S_IMODE(file.stat().st_mode) for file in (folder / "secrets").iterdir()} == {0o644}
 
 
+def test_the_hosts_other_users_cannot_reach_the_backups(folder):
+    prepare(folder, check=True, umask=0)
+    assert stat.S_IMODE((folder / "backups").stat().st_mode) == 0o700
+
+
 def test_a_second_run_only_adds_what_is_missing(folder):
     prepare(folder, check=True)
     before = passwords(folder)
@@ -59,4 +64,5 @@ def test_git_ignores_all_that_is_generated(tool, folder):
     tool("git", "init", cwd=folder)
     before = tool("git", "status", "--porcelain", "--untracked-files", cwd=folder)
     prepare(folder, check=True)
+    (folder / "backups/scheduled/one").touch()
     assert tool("git", "status", "--porcelain", "--untracked-files", cwd=folder) == before

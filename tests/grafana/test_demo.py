@@ -1,11 +1,13 @@
 """Every query, on the servers of a deployment that has taken the demo's day."""
 
+import os
 import re
 import socket
 import time
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import pytest
 
@@ -15,11 +17,11 @@ from grafana.queries import View, choose, dashboards
 from grafana.sources import QUERIES, History, Prometheus, find, make_reader
 from windtwin.twin.history import damage_by_source, until_text, years_text
 from windtwin_services import cli
+from windtwin_services.cli.demo import day_to_send
 from windtwin_services.dashboard.overview import inspection_order
+from windtwin_services.runtime.settings import read_settings
 
-DAY = datetime(2026, 3, 1, tzinfo=UTC).timestamp()
 T02 = choose(turbine="T02", weld="tower_base")
-THE_DAY = View(DAY, DAY + 86400, T02)
 STRANGER = {"time": "2026-03-01T00:00:00Z", "turbine": "T99", "wind_speed": 8}
 PANELS = {f"{query.board}: {query.title}": query.panel for query in QUERIES if query.panel}
 
@@ -30,13 +32,16 @@ class Demo(NamedTuple):
     prometheus: Prometheus
     #: While Prometheus scraped.
     lately: View
+    #: The start of the day that was sent, and the stack's settings.
+    day: float
+    environment: dict
 
-    def ask(self, query, view=THE_DAY):
+    def ask(self, query, view=None):
         if query.is_sql:
-            return self.history.ask(query, view)
+            return self.history.ask(query, view or View(self.day, self.day + 86400, T02))
         return self.prometheus.ask(query, self.lately)
 
-    def panel(self, *names, view=THE_DAY):
+    def panel(self, *names, view=None):
         return self.ask(find(*names), view)
 
 
@@ -54,15 +59,17 @@ def demo(servers, tmp_path_factory):
             wait_for(lambda: prometheus.series(counter), "the 0 from which rejects will rise")
             stack.publish("scada", STRANGER, STRANGER | {"time": "2026-03-01T00:10:00Z"}, b"{")
             status = stack.settle()
+            day = datetime.fromisoformat(status["as_of"]).timestamp() - 86400
             scraped = (
-                f"windtwin_farm_data_timestamp_seconds == {DAY + 86400}",
+                f"windtwin_farm_data_timestamp_seconds == {day + 86400}",
                 "sum(windtwin_rejected_total) == 3 and count(up == 1) == 5",
                 'ALERTS{alertname="WindtwinAlertsNotForwarded"}',
             )
             wait_for(lambda: all(map(prometheus.series, scraped)), "Prometheus to scrape")
             lately = View((now := round(time.time(), 3)) - 900, now)
             stack.stop()
-            yield Demo(status, History(servers.postgres, stack.prefix), prometheus, lately)
+            history = History(servers.postgres, stack.prefix)
+            yield Demo(status, history, prometheus, lately, day, stack.environment)
 
 
 def styles_of(panel, field):
@@ -127,7 +134,7 @@ def test_a_panel_gets_every_field_that_it_names_and_each_number_has_a_unit(demo,
 def test_the_farm_is_ranked_as_on_the_twins_own_page(demo):
     rows, expected = demo.panel("farm", "Inspection order").rows, inspection_order(demo.status)
     assert [row["Turbine"] for row in rows] == [row["id"] for row in expected]
-    assert (rows[0]["Turbine"], rows[0]["Urgency"]) == ("T02", "stiffness loss")
+    assert [row["Turbine"] for row in rows if "stiffness loss" in row["Urgency"]] == ["T02"]
     for row, turbine in zip(rows, expected, strict=True):
         assert (row["Annual Pf"], row["Damage"]) == (turbine["annual_pf"], turbine["damage"])
         assert row["Assumed"] == turbine["assumed_share"]
@@ -135,16 +142,35 @@ def test_the_farm_is_ranked_as_on_the_twins_own_page(demo):
         assert row["Until"] == until_text(turbine["permissible_life"])
 
 
-def test_the_scour_is_the_one_alert(demo):
-    (alert,), (row,) = demo.status["alerts"], demo.panel("farm", "Open alerts").rows
+def test_the_plots_open_with_the_demos_day_in_their_range(demo):
+    now = time.time()
+    assert now - 49 * 3600 < demo.day <= now - 86400
+    for query in QUERIES:
+        if query.is_sql and query.panel.get("type") == "timeseries":
+            days = int(re.fullmatch(r"now-(\d+)d", dashboards()[query.board]["time"]["from"])[1])
+            opening = View(now - days * 86400, now, T02)
+            times = [t.timestamp() for t in demo.ask(query, opening).column("time")]
+            assert opening.start <= times[0] < times[-1] <= opening.end, query.name
+
+
+def test_the_demo_would_send_the_same_day_again_a_week_later(demo):
+    with patch.dict(os.environ, demo.environment):
+        assert day_to_send(read_settings(), time.time() + 7 * 86400) == demo.day * 1e6
+
+
+def test_the_scour_is_the_one_change(demo):
+    # The turbines are as old as the calendar makes them, so their lives may raise alerts too.
+    (alert,) = [a for a in demo.status["alerts"] if not re.match("annual_pf|damage_limit", a["id"])]
+    row = demo.panel("farm", "Open alerts").by("Id")[alert["id"]]
     assert (row["Id"], row["Since"]) == (
         "stiffness_loss/T02",
         datetime.fromisoformat(alert["since"]),
     )
     assert row["Finding and action"] == f"{alert['message']} {alert['action']}"
-    assert demo.panel("turbine", "Alert history").column("State") == ["firing"]
+    assert set(demo.panel("turbine", "Alert history").column("State")) == {"firing"}
     (summary,) = demo.panel("farm", "Latest figures").rows
-    assert (summary["Farm"], summary["Open alerts"]) == ("demo (simulated)", 1)
+    assert summary["Farm"] == "demo (simulated)"
+    assert summary["Open alerts"] == len(demo.status["alerts"])
 
 
 def test_life_used_is_the_most_damaged_welds(demo):
@@ -156,7 +182,7 @@ def test_life_used_is_the_most_damaged_welds(demo):
 
 @pytest.mark.parametrize("name", ["tower_base", "mudline"])
 def test_a_welds_plots_end_at_its_status(demo, name):
-    view = View(DAY, DAY + 86400, choose(turbine="T02", weld=name))
+    view = View(demo.day, demo.day + 86400, choose(turbine="T02", weld=name))
     turbine, target = demo.status["turbines"]["T02"], demo.status["target_annual_pf"]
     weld, listed = turbine["welds"][name], demo.panel("turbine", "Welds").by("Weld")[name]
     damage = demo.panel("turbine", "Damage by source", view=view).rows[-1]
@@ -186,8 +212,8 @@ def test_each_parameter_ends_at_its_status_and_a_prior_is_not_called_an_estimate
 
 
 def test_the_scour_shows_in_the_soil_and_the_frequency(demo):
-    morning = View(DAY, DAY + 11 * 3600, T02)
-    for view, soil in ((morning, 1), (THE_DAY, 0.75)):
+    morning = View(demo.day, demo.day + 11 * 3600, T02)
+    for view, soil in ((morning, 1), (View(demo.day, demo.day + 86400, T02), 0.75)):
         row = demo.panel("turbine", "Soil stiffness", view=view).rows[-1]
         assert row["2.5 %"] < soil < row["97.5 %"] and row["time"].timestamp() <= view.end
     tracked = demo.panel("turbine", "First frequency", "B").column("Measured, side-side")
@@ -198,7 +224,7 @@ def test_the_scour_shows_in_the_soil_and_the_frequency(demo):
 
 @pytest.mark.parametrize("days", [-400, 400])
 def test_a_range_that_misses_a_replay_gives_grafana_all_of_it_to_zoom_to(demo, days):
-    elsewhere = View(DAY + days * 86400, DAY + (days + 30) * 86400, T02)
+    elsewhere = View(demo.day + days * 86400, demo.day + (days + 30) * 86400, T02)
     for query in QUERIES:
         if query.is_sql:
             assert demo.ask(query, elsewhere) == demo.ask(query), query.name
@@ -206,14 +232,14 @@ def test_a_range_that_misses_a_replay_gives_grafana_all_of_it_to_zoom_to(demo, d
 
 def test_a_turbines_link_opens_its_whole_history(demo):
     query = find("farm", "Inspection order")
-    (link,), row = styles_of(query.panel, "Turbine")["links"], demo.ask(query).rows[0]
+    (link,), row = styles_of(query.panel, "Turbine")["links"], demo.ask(query).by("Turbine")["T02"]
     url = re.sub(r"\$\{__data\.fields\.(\w+)\}", lambda found: row[found[1]], link["url"])
     uid, turbine, start, end = re.fullmatch(
-        r"/d/(.+)\?var-turbine=(\w+)&from=(\d+)&to=(\d+)", url
+        r"/d/(.+)\?var-turbine=(\w+)&from=(\d+)&to=(\w+)", url
     ).groups()
     assert uid == dashboards()["turbine"]["uid"]
     assert demo.panel("turbine", "$turbine").by("__value")[turbine]["__text"] == "T02"
-    assert DAY - 3600 <= int(start) / 1000 < DAY + 600 and int(end) / 1000 == DAY + 25 * 3600
+    assert demo.day - 3600 <= int(start) / 1000 < demo.day + 600 and end == "now"
     assert demo.panel("turbine", "$weld").rows[0] == {"__text": row["Weld"], "__value": T02["weld"]}
 
 
@@ -221,7 +247,7 @@ def test_data_quality_tells_gauged_turbines_from_the_rest(demo):
     assert set(demo.panel("quality", "Data by turbine").column("Windows")) == {144}
     assert demo.panel("quality", "Sensors").column("Fault") == ["none"] * 10
     for turbine, gauged in (("T02", 1), ("T03", 0)):
-        view = View(DAY, DAY + 86400, choose(turbine=turbine))
+        view = View(demo.day, demo.day + 86400, choose(turbine=turbine))
         hours = demo.panel("quality", "Completeness", view=view).rows
         assert [list(hour.values())[1:] for hour in hours] == [[1, 1, 1, gauged]] * 24
     for row in demo.panel("quality", "Time by source").rows:
@@ -243,9 +269,10 @@ def test_the_pipeline_shows_each_service_and_that_alerts_get_nowhere(demo):
     assert [replicas[service] for service in SERVICES] == [1] * 5
     assert set(demo.panel("pipeline", "Lag").kinds) == {"time", *SERVICES}
     assert any(demo.panel("pipeline", "Throughput").column("dashboard: windows"))
-    age = demo.lately.end - DAY - 86400
+    age = demo.lately.end - demo.day - 86400
     assert demo.panel("pipeline", "Newest data").column("Age") == [pytest.approx(age, abs=1)]
     assert demo.panel("pipeline", "Alertmanager").column("Reached") == [0]
+    assert demo.panel("pipeline", "Set aside").column("Records") == [0]
     alerts = demo.panel("pipeline", "Alerts on").column("alertname")
     assert "WindtwinAlertsNotForwarded" in alerts
 

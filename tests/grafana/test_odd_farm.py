@@ -43,6 +43,11 @@ VERDICT = {
     *("annual_beta", "target_annual_pf", "target_year", "relative", "del_ratio", "warnings"),
     *("assumed_share", "inspect_heading_deg", "design_fatigue_factor", "design_life_until"),
 }
+REJECTED = [
+    {"key": f"{reason} {time}", "kind": "rejected", "reason": reason, "count": count, "time": time}
+    for reason, count in (("stands", 2), ("withdrawn", 0))
+    for time in (None, 1)
+]
 
 
 def view_of(turbine):
@@ -138,6 +143,7 @@ def filled(postgres, odd_store, release):
         tables.migrate(connection)
         copy_history(source, connection)
         (as_earlier_release if release == "earlier" else with_doubts)(connection)
+        connection.execute(tables.rejected.insert(), REJECTED)
         status = queries.status(connection)
     engine.dispose()
     make_reader(postgres, release, odd_store.parent).check_returncode()
@@ -251,6 +257,18 @@ def test_an_unknown_is_null_and_a_generic_model_is_named(panel, release):
     assert panel("quality", "Time by source").by("Turbine")[UNBUILT]["Assumed"] is None
     faulty = set(panel("quality", "Data by turbine").column("Faulty sensors"))
     assert faulty == {None if release == "earlier" else 0}
+
+
+def test_a_withdrawn_rejection_is_not_shown(panel):
+    for title in ("Rejected, by reason", "Rejected, examples"):
+        reasons = panel("quality", title).column("Reason")
+        assert "stands" in reasons and "withdrawn" not in reasons
+
+
+def test_the_link_to_old_data_ends_an_hour_after_it(panel, status):
+    end = datetime.fromisoformat(status["turbines"]["A"]["as_of"]) + timedelta(hours=1)
+    link = panel("farm", "Inspection order").by("Turbine")["A"]["link_to"]
+    assert int(link) == 1000 * end.timestamp()
 
 
 def test_an_hour_without_data_shows_as_a_gap(panel):

@@ -167,7 +167,8 @@ def assemble(
     board.tooltip(model.DashboardCursorSync.CROSSHAIR).variables(list(variables))
     board.links([_link(name, other) for other in _TITLES if other != name])
     for number, panel in enumerate(panels, start=1):
-        # Without a version, Grafana takes an XY chart's options for those of an older release.
+        # The SDK's version, from which a later Grafana migrates a table's hidden and wrapped
+        # columns. Without one, it takes an XY chart's options for those of an older release.
         panel.build().id_val, panel.build().plugin_version = number, "11.6.0"
         board.with_panel(panel)
     return board.build()

@@ -19,7 +19,8 @@ _STAGES = ("ingest", "damage", "assimilation", "reliability", "dashboard")
 
 
 def board() -> Dashboard:
-    panels = [_replicas(), _data_age(), _forwarding(), *_flow(), *_strain(), _alerts()]
+    summary = [_replicas(), _data_age(), _forwarding(), _set_aside()]
+    panels = [*summary, *_flow(), *_strain(), _alerts()]
     return assemble("pipeline", panels, since="now-6h")
 
 
@@ -28,14 +29,14 @@ def _replicas() -> Panel:
     gone = (f'0 * absent(up{{job="windtwin", service="{stage}"}})' for stage in _STAGES)
     count = f'sum by (service) (up{{job="windtwin"}} or {" or ".join(gone)})'
     about = "Measured: the replicas of each service that answered Prometheus's last scrape."
-    content = Content("Replicas answering", about, [at_present(count, "{{service}}")], (14, 4), {})
+    content = Content("Replicas answering", about, [at_present(count, "{{service}}")], (12, 4), {})
     return figures(content, styles.RED_IF_NONE)
 
 
 def _data_age() -> Panel:
     age = at_present("time() - max(windtwin_farm_data_timestamp_seconds > 0)", "Age")
     about = "Measured from the end of the farm's newest window to the clock. A replay's is large."
-    return figures(Content("Newest data", about, [age], (5, 4), {"Age": styles.DURATION}))
+    return figures(Content("Newest data", about, [age], (4, 4), {"Age": styles.DURATION}))
 
 
 def _forwarding() -> Panel:
@@ -43,7 +44,21 @@ def _forwarding() -> Panel:
     words = {"type": "value", "options": {"0": {"text": "no"}, "1": {"text": "yes"}}}
     fields = {"Reached": styles.RED_IF_NONE | {"mappings": [words]}}
     reached = at_present("max(windtwin_forwarding_up)", "Reached")
-    return figures(Content("Alertmanager", about, [reached], (5, 4), fields))
+    return figures(Content("Alertmanager", about, [reached], (4, 4), fields))
+
+
+def _set_aside() -> Panel:
+    about = (
+        "Measured: records that a stage failed on, which wait for `windtwin set-aside`. The alerts "
+        "below name the stage."
+    )
+    # The second gauge is there whenever the history can be read, so a 0 is known to be one.
+    count = (
+        "sum(max by (stage) (windtwin_records_set_aside))"
+        " or 0 * max(windtwin_farm_data_timestamp_seconds)"
+    )
+    fields = {"Records": styles.RED_IF_ANY}
+    return figures(Content("Set aside", about, [at_present(count, "Records")], (4, 4), fields))
 
 
 def _plot(title: str, about: str, expression: str, legend: str, unit: str, axis: str) -> Panel:
@@ -90,7 +105,7 @@ def _strain() -> list[Panel]:
         _plot(
             "Checkpoint age",
             "how long ago the saved state was up to date. It rises while a server is down.",
-            "max by (service) (windtwin_checkpoint_age_seconds)",
+            'max by (service) (windtwin_checkpoint_age_seconds{service!="backup"})',
             "{{service}}",
             "s",
             "age",
@@ -116,7 +131,8 @@ def _strain() -> list[Panel]:
 
 def _alerts() -> Panel:
     about = "Prometheus's rules on the measured health. Alerts on the structures are under Farm."
-    active = 'count by (alertname, alertstate, service, severity) (ALERTS{alertname=~"Windtwin.+"})'
+    labels = "alertname, alertstate, service, stage, severity"
+    active = f'count by ({labels}) (ALERTS{{alertname=~"Windtwin.+"}})'
     content = Content("Alerts on the pipeline", about, [as_rows(active)], (24, 6), {})
     labels_only = {"exclude": {"names": ["Time", "Value"]}}
     trimming = DataTransformerConfig("filterFieldsByName", options=labels_only)

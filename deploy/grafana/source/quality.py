@@ -65,15 +65,17 @@ ORDER BY edge"""
 
 _LOST = "CASE kind WHEN 'value' THEN 'values' WHEN 'too_late' THEN 'late rows' ELSE 'rows' END"
 
+# A row with a count of 0 has been withdrawn.
 _REASONS = f"""
 SELECT sum(count)::float8 AS "Count", {_LOST} AS "Lost", stream AS "Stream", reason AS "Reason"
-FROM rejected GROUP BY kind, stream, reason ORDER BY 1 DESC, reason LIMIT 200"""
+FROM rejected WHERE count > 0 GROUP BY kind, stream, reason ORDER BY 1 DESC, reason LIMIT 200"""
 
 _EXAMPLES = """
 SELECT to_timestamp(time / 1e6) AS "Data time", turbine AS "Turbine", reason AS "Reason",
     found AS "Found", origin || coalesce(', ' || line, '') AS "Origin"
-FROM ((SELECT * FROM rejected WHERE time IS NOT NULL ORDER BY time DESC LIMIT 100)
-    UNION ALL (SELECT * FROM rejected WHERE time IS NULL ORDER BY key LIMIT 20)) AS examples
+FROM ((SELECT * FROM rejected WHERE count > 0 AND time IS NOT NULL ORDER BY time DESC LIMIT 100)
+    UNION ALL (SELECT * FROM rejected WHERE count > 0 AND time IS NULL ORDER BY key LIMIT 20)
+) AS examples
 ORDER BY time DESC NULLS LAST"""
 
 
