@@ -9,19 +9,24 @@ MINUTES ?= 10
 # The pins are for Python 3.11. A later one takes the newest versions.
 PINS := $(shell $(PYTHON) -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 12)))')
 
-.PHONY: demo quick test lint faults bench bench-release bench-replay bench-ageing bench-fleet bench-readers bench-views validation
+.PHONY: demo quick test kernels lint faults bench bench-release bench-replay bench-ageing bench-fleet bench-readers bench-views validation
 
 demo: .venv/installed
 	$(BIN)/windtwin demo
 
-# Two workers fill two cores, and idle threads of BLAS would spin on them.
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
+# Idle threads of BLAS would spin on the cores that other workers need.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 
 quick: .venv/installed-dev
-	$(PYTEST) --dist loadfile -m "not slow"
+	$(PYTEST) -n 2 --dist loadfile -m "not slow"
 
-test: .venv/installed-dev build/kafka
-	$(PYTEST) --dist loadgroup
+# Three workers fill two cores, since one mostly waits for servers.
+test: kernels build/kafka
+	$(PYTEST) -n 3 --dist loadgroup --no-loadscope-reorder
+
+# Or each worker would compile the stages' kernels for itself.
+kernels: .venv/installed-dev
+	$(BIN)/python tests/deployed/preloaded.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -11,16 +11,26 @@ settings.load_profile("seeded")
 
 #: Folders of tests that start a server, a browser or another program.
 NEED_SERVERS = {"bridges", "deploy", "deployed", "grafana", "page"}
+#: Folders whose tests share costly fixtures across their files.
+KEPT_TOGETHER = {"deploy", "report"}
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """One worker has the servers and the demo, and mostly waits. The other does all the rest."""
+def pytest_collection_modifyitems(config, items):
+    """One worker has the servers and the demo. Other files go to whichever worker is free."""
+    groups, has_slow = {}, set()
     for item in items:
         slow_to_start = {"servers", "java", "demo_status"} & set(item.fixturenames)
-        item.add_marker(pytest.mark.xdist_group("servers" if slow_to_start else "rest"))
-        if slow_to_start or item.path.parent.name in NEED_SERVERS:
+        folder = item.path.parent.name
+        own = folder if folder in KEPT_TOGETHER else f"{folder}.{item.path.stem}"
+        groups[item] = "servers" if slow_to_start else own
+        item.add_marker(pytest.mark.xdist_group(groups[item]))
+        if slow_to_start or folder in NEED_SERVERS:
             item.add_marker(pytest.mark.slow)
+        if item.get_closest_marker("slow"):
+            has_slow.add(groups[item])
+    if hasattr(config, "workerinput"):  # With the short ones last, the workers end together.
+        items.sort(key=lambda item: (groups[item] != "servers", groups[item] not in has_slow))
 
 
 @pytest.fixture(scope="session")
