@@ -54,6 +54,7 @@ def _row(id_: str, turbine: Document, alerts: list[Document], farm_target: float
     target = weld.get("target_annual_pf") or farm_target
     kinds, severities = ({alert[key] for alert in alerts} for key in ("kind", "severity"))
     unknown = {key: why for key, why in weld["unknown"].items() if key in _WELD_FIGURES}
+    passed = _limits_passed(list(welds.values()), farm_target)
     return {
         "id": id_,
         **{key: turbine.get(key) for key in _TURBINE_FIGURES},
@@ -68,13 +69,19 @@ def _row(id_: str, turbine: Document, alerts: list[Document], farm_target: float
         | ({} if "permissible_life" in weld else {"permissible_life": NO_VERDICT}),
         "alerts": len(alerts),
         "severity": next((s for s in ("critical", "warning") if s in severities), None),
-        "reasons": _limits_passed(weld, target) + [kind for kind in _STRUCTURAL if kind in kinds],
+        "reasons": passed + [kind for kind in _STRUCTURAL if kind in kinds],
     }
 
 
-def _limits_passed(weld: Document, target: float) -> list[str]:
+def _limits_passed(welds: list[Document], farm_target: float) -> list[str]:
+    """At any weld: one may be over its target while another's damage governs."""
     passed = {
-        "permissible_life_ended": (weld.get("permissible_life") or {}).get("years") == 0,
-        "annual_pf_over_target": (weld["annual_pf"] or 0) > target,
+        "permissible_life_ended": any(
+            (weld.get("permissible_life") or {}).get("years") == 0 for weld in welds
+        ),
+        "annual_pf_over_target": any(
+            (weld["annual_pf"] or 0) > (weld.get("target_annual_pf") or farm_target)
+            for weld in welds
+        ),
     }
     return [reason for reason, holds in passed.items() if holds]

@@ -125,12 +125,16 @@ const caution = (text) => h("small.caution", null, text);
 /** The other reasons show in the figures. */
 const isStructural = (reason) => !/^(permissible_life|annual_pf)/.test(reason);
 
+const isAnotherOver = (row) =>
+  row.reasons.includes("annual_pf_over_target") && !(row.annual_pf > row.target_annual_pf);
+
 function name(row) {
   return [
     h("a", { href: turbineLink(row.id) }, row.id),
     row.generic && [" ", tag("generic")],
     row.annual_pf !== null && small(where(row)),
     row.reasons.filter(isStructural).map(kindName).map(caution),
+    isAnotherOver(row) && caution("Another weld is over its target"),
     row.warnings > 0 && caution(`${plural(row.warnings, "point")} to check`),
   ];
 }
