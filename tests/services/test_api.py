@@ -17,6 +17,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from support import FARM, T0, results, ring_strain, run, table, write
 from windtwin.core.time import DAY, HOUR, SECOND, iso
 from windtwin.twin.history import NO_VERDICT
+from windtwin_services.dashboard import throttling
 from windtwin_services.dashboard.overview import inspection_order
 from windtwin_services.runtime.embedded.store import reading
 from windtwin_services.runtime.monitor import Monitor
@@ -75,7 +76,7 @@ def test_every_answer_is_as_openapi_describes_it(history, request):
     api = request.getfixturevalue(history)
     description = api.get("/openapi.json").json()
     routes = {r: m["get"] for r, m in description["paths"].items() if r.startswith("/api")}
-    assert len(routes) == 12
+    assert len(routes) == 13
     for route, operation in routes.items():
         response = api.get(route, params={"turbine": "A"}).raise_for_status()
         ((media_type, form),) = operation["responses"]["200"]["content"].items()
@@ -107,9 +108,14 @@ def test_the_status_is_the_commands_and_the_overview_ranks_it(api, status):
             assert row[key] == weld[key]
 
 
+def with_its_governing_weld_alone(turbine):
+    entry, name = copy.deepcopy(turbine), turbine["governing_weld"]
+    return entry | {"welds": {name: entry["welds"][name]}}
+
+
 def test_findings_and_ended_lives_come_first_then_short_lives_then_high_risks(status):
     def turbine(years, annual_pf):
-        entry = copy.deepcopy(status["turbines"]["A"])
+        entry = with_its_governing_weld_alone(status["turbines"]["A"])
         weld = entry["welds"][entry["governing_weld"]]
         weld["permissible_life"]["years"], weld["annual_pf"] = years, annual_pf
         weld["target_annual_pf"] = 5e-4
@@ -135,11 +141,26 @@ def test_findings_and_ended_lives_come_first_then_short_lives_then_high_risks(st
 
 @pytest.mark.parametrize(("years", "ended"), [(0.5, []), (0, ["permissible_life_ended"])])
 def test_a_probability_over_the_target_stays_a_reason_to_inspect(status, years, ended):
-    entry = copy.deepcopy(status["turbines"]["A"])
+    entry = with_its_governing_weld_alone(status["turbines"]["A"])
     weld = entry["welds"][entry["governing_weld"]]
     weld["permissible_life"]["years"], weld["annual_pf"] = years, 2 * weld["target_annual_pf"]
     (row,) = inspection_order(status | {"turbines": {"A": entry}, "alerts": []})
     assert row["reasons"] == [*ended, "annual_pf_over_target"]
+
+
+def test_a_weld_over_its_target_is_a_reason_though_anothers_damage_governs(status):
+    entry = copy.deepcopy(status["turbines"]["A"]) | {"governing_weld": "base"}
+    base, mud = entry["welds"]["base"], entry["welds"]["mud"]
+    base |= {"annual_pf": 1e-5, "target_annual_pf": 5e-4}
+    base["permissible_life"] |= {"years": 0, "governed_by": "damage"}
+
+    def reasons(target):
+        mud.update(annual_pf=1e-4, target_annual_pf=target)
+        (row,) = inspection_order(status | {"turbines": {"A": entry}, "alerts": []})
+        return row["reasons"]
+
+    assert reasons(5e-5) == ["permissible_life_ended", "annual_pf_over_target"]
+    assert reasons(5e-4) == ["permissible_life_ended"]
 
 
 def test_an_earlier_releases_results_have_no_verdict_and_keep_their_order(old_api):
@@ -250,8 +271,26 @@ def test_a_metric_is_absent_until_it_is_known_and_once_it_is_over(tmp_path):
         ("history", {"turbine": "A", "points": 2001}, 422),
         ("history", {"turbine": "A", "start": "2026-03-01T00:00"}, 422),
         ("windows", {"turbine": "A\0"}, 422),
+        ("rejected", {"turbine": "a"}, 404),
+        ("rejected", {"find": "\0"}, 422),
+        ("rejected", {"order": "first"}, 422),
+        ("sensors", {"turbine": "a"}, 404),
     ],
 )
 def test_a_wrong_query_is_told_so(api, route, query, code):
     response = api.get(f"/api/{route}", params=query)
     assert (response.status_code, bool(response.json()["detail"])) == (code, True)
+
+
+def test_a_slow_answer_is_reused_for_a_while_and_a_quick_one_never(monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr(throttling, "monotonic", lambda: clock[0])
+
+    @throttling.Throttled
+    def query(seconds):
+        clock[0] += seconds
+        return {"at": clock[0]}
+
+    assert [query(seconds)["at"] for seconds in (3, 0.5, 0.5, 3)] == [3, 3.5, 4, 3]
+    clock[0] = 33
+    assert query(3) == {"at": 36}

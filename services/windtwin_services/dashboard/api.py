@@ -13,12 +13,16 @@ from windtwin.core.time import from_datetime
 from windtwin_services.dashboard import documents, exports, queries, trends
 from windtwin_services.dashboard.exports import Viewer
 from windtwin_services.dashboard.overview import overview
+from windtwin_services.dashboard.rejections import Order, Selection
 from windtwin_services.dashboard.report import report
+from windtwin_services.dashboard.sensors import sensor_health
+from windtwin_services.dashboard.throttling import Throttled
 
 _Name = Query(max_length=100, pattern=r"^[^\x00]*$", description="Its id in the farm file.")
 Turbine = Annotated[str, _Name]
 AnyTurbine = Annotated[str | None, _Name]
 Time = Annotated[AwareDatetime | None, Query(description="Such as 2026-03-01T00:00:00Z.")]
+_Words = Annotated[str | None, Query(max_length=300, pattern=r"^[^\x00]*$")]
 _FAR = 2**62
 
 
@@ -62,7 +66,7 @@ def reading_routes(view: Viewer) -> APIRouter:
     @router.get("/alerts", response_model=documents.Alerts)
     def alerts(
         turbine: AnyTurbine = None,
-        id: Annotated[str | None, Query(max_length=300, pattern=r"^[^\x00]*$")] = None,
+        id: _Words = None,
         limit: Annotated[int, Query(ge=0, le=10_000)] = 200,
     ) -> JSONResponse:
         """The open alerts, and the last `limit` changes."""
@@ -75,11 +79,6 @@ def reading_routes(view: Viewer) -> APIRouter:
         """A turbine's last ten-minute windows, with their spectra."""
         return answer(queries.windows, turbine, _time(before), last)
 
-    @router.get("/rejected", response_model=documents.Rejections)
-    def rejected(examples: Annotated[int, Query(ge=0, le=100)] = 3) -> JSONResponse:
-        """The rows and values that could not be used, by reason."""
-        return answer(queries.rejections, examples)
-
     @router.get("/report", response_class=HTMLResponse)
     def assessment_report() -> HTMLResponse:
         """What `windtwin report` writes."""
@@ -87,7 +86,38 @@ def reading_routes(view: Viewer) -> APIRouter:
             name = exports.latest_name(connection, "report")
             return HTMLResponse(report(connection), headers=_download(f"{name}.html"))
 
+    router.include_router(_quality_routes(view))
     router.include_router(_export_routes(view), prefix="/export")
+    return router
+
+
+def _quality_routes(view: Viewer) -> APIRouter:
+    router = APIRouter()
+
+    @Throttled
+    def rejections(examples: int, selection: Selection) -> queries.Document:
+        with view() as connection:
+            return queries.rejections(connection, examples, selection)
+
+    @router.get("/rejected", response_model=documents.Rejections)
+    def rejected(
+        *,
+        examples: Annotated[int, Query(ge=0, le=100)] = 3,
+        newest: Annotated[bool, Query(description="The newest examples, not the first.")] = False,
+        turbine: AnyTurbine = None,
+        find: _Words = None,
+        order: Annotated[Order, Query(description="Highest count or latest time first.")] = "count",
+        limit: Annotated[int | None, Query(ge=1, le=10_000, description="For each kind.")] = None,
+    ) -> JSONResponse:
+        """The rows and values that could not be used, by the reasons that hold `find`."""
+        return JSONResponse(rejections(examples, Selection(turbine, find, limit, order, newest)))
+
+    @router.get("/sensors", response_model=documents.Sensors)
+    def sensors(turbine: AnyTurbine = None) -> JSONResponse:
+        """Every sensor's health: the faulty, the silent and the never heard first."""
+        with view() as connection:
+            return JSONResponse(sensor_health(connection, turbine))
+
     return router
 
 

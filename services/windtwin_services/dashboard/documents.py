@@ -6,6 +6,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field, create_model
 
 from windtwin.twin.results import Alert, Assessment, Concern, PermissibleLife, Relative, Severity
+from windtwin_services.dashboard.rejections import Kind
+from windtwin_services.dashboard.sensors import State
 
 _Series = list[float | None]
 _ENVELOPE = ("version", "turbine", "number", "alerts")
@@ -130,13 +132,45 @@ class Windows(Document):
     windows: list[dict[str, Any]]
 
 
+class Share(BaseModel):
+    id: str = Field(description="As the data named it, so the farm need not have it.")
+    count: int
+
+
 class Cause(BaseModel):
+    kind: Kind
     lost: Literal["rows", "values"]
     stream: str
     reason: str
     count: int
+    first: datetime | None = Field(description="Null if no time could be read.")
+    last: datetime | None
+    turbine_count: int
+    turbines: list[Share] = Field(description="The ten with the highest counts.")
     examples: list[dict[str, Any]]
 
 
+class Total(BaseModel):
+    count: int
+    reasons: int
+
+
 class Rejections(Document):
+    totals: dict[Kind, Total] = Field(description="With the reasons that `limit` leaves out.")
     reasons: list[Cause]
+
+
+class Sensor(BaseModel):
+    turbine: str
+    sensor: str
+    kind: str
+    state: State
+    fault: str | None
+    heard_until: datetime | None
+    left_out: int | None = Field(description="Null until its turbine is assessed.")
+
+
+class Sensors(Document):
+    counts: dict[State, int]
+    sensors: list[Sensor]
+    unrecorded: list[str] = Field(description="Turbines whose sensors the history does not know.")

@@ -12,6 +12,7 @@ from windtwin.core.errors import InputError, suggest
 from windtwin.core.time import iso, iso_or_none
 from windtwin.twin.history import FINDINGS, SCADA_COLUMNS, SEA_COLUMNS, entry_of, listed_alerts
 from windtwin_services.dashboard import tables
+from windtwin_services.dashboard.rejections import Selection, listing
 from windtwin_services.dashboard.status import farm_of, status_of
 
 Document = dict[str, Any]
@@ -113,30 +114,13 @@ def _window(row: Row[Any]) -> Document:
     return {"start": iso(row.start), "revision": row.revision, **inputs, "welds": {}, "spectra": {}}
 
 
-def rejections(connection: Connection, examples: int) -> Document:
-    """Rejected rows and dropped values by reason, each with its earliest examples."""
-    table = tables.rejected.c
-    cause = table.kind, table.stream, table.reason
-    total = func.sum(table["count"]).label("total")
-    reasons = []
-    for group in connection.execute(select(*cause, total).group_by(*cause).order_by(total.desc())):
-        same = [column == value for column, value in zip(cause, group, strict=False)]
-        rows = connection.execute(
-            select(table.origin.label("file"), table.line, table.turbine, table.time, table.found)
-            .where(*same)
-            .order_by(table.time, table.line)
-            .limit(examples)
-        )
-        reasons.append(
-            {
-                "lost": "values" if group.kind == "value" else "rows",
-                "stream": group.stream,
-                "reason": group.reason,
-                "count": int(group.total),
-                "examples": [row._asdict() | {"time": iso_or_none(row.time)} for row in rows],
-            }
-        )
-    return {"version": 1, "reasons": reasons}
+def rejections(
+    connection: Connection, examples: int, selection: Selection | None = None
+) -> Document:
+    """Rejected rows, dropped values and late rows by reason, each with some examples."""
+    if selection and selection.turbine is not None:
+        farm_record(connection, selection.turbine)
+    return listing(connection, examples, selection or Selection())
 
 
 def unpacked(packed: bytes, code: str = "d") -> list[float]:
