@@ -209,18 +209,6 @@ services:
     secrets: [database_password, redis_password]
     volumes: [*backups]
     depends_on: *servers
-    healthcheck:
-      <<: *timing
-      # Not /readyz: `up --wait` must not depend on a backup. Prometheus watches for those.
-      test:
-        - CMD
-        - python
-        - -c
-        - |
-          import http.client, sys
-          service = http.client.HTTPConnection("127.0.0.1", 8000, timeout=4)
-          service.request("GET", "/healthz")
-          sys.exit(service.getresponse().status != 200)
 
   demo:
     <<: *windtwin

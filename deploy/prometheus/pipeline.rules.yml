@@ -39,7 +39,7 @@ groups:
 
       - alert: WindtwinCheckpointOld
         # Also the sign of a server that is down, when a service reports no lag at all.
-        expr: max by (service) (windtwin_checkpoint_age_seconds{service!="backup"}) > 300
+        expr: max by (service) (windtwin_checkpoint_age_seconds) > 300
         for: 1m
         labels: {severity: critical}
         annotations:

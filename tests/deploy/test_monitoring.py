@@ -19,7 +19,6 @@ HOURS = {
     "one restart": ({UP: "1x57 0 0 1", STARTED: "1x57 _ _ 2"}, None),
     "a loop of restarts": ({STARTED: "0+60x60"}, "ServiceRestarting"),
     "server gone": ({LAG: "3x50 stale", AGE: "0x50 60+60x10"}, "CheckpointOld"),
-    "a backup saves no checkpoint": ({AGE.replace("damage", "backup"): "0+60x60"}, None),
     "server restarted": ({AGE: "0x57 60+60x2"}, None),
     "falling behind": ({LAG: "0+20x60"}, "LagGrowing"),
     "a replay": ({LAG: "0x30 90000-1000x30"}, None),

@@ -105,7 +105,7 @@ def _strain() -> list[Panel]:
         _plot(
             "Checkpoint age",
             "how long ago the saved state was up to date. It rises while a server is down.",
-            'max by (service) (windtwin_checkpoint_age_seconds{service!="backup"})',
+            "max by (service) (windtwin_checkpoint_age_seconds)",
             "{{service}}",
             "s",
             "age",
