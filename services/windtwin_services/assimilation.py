@@ -12,5 +12,5 @@ from windtwin_services.runtime.deployed.roles import Stepping
 class Assimilating(Stepping):
     state = AssimilationState
 
-    def _advance(self, key: str, state: Any, batch: list[Any]) -> Sequence[Message]:
+    def _advance(self, key: str, state: Any, batch: Sequence[Any]) -> Sequence[Message]:
         return assimilation.step(self._farm, key, state, batch)

@@ -15,6 +15,7 @@ from windtwin.core.messages import (
 )
 from windtwin.twin.damage import stage as damage
 from windtwin.twin.damage.state import DamageState
+from windtwin.twin.states import States
 from windtwin_services.runtime.deployed.roles import Context, Held, Stepping
 from windtwin_services.runtime.deployed.topics import INPUTS, Shard, shard_for, shards_of
 from windtwin_services.runtime.silences import Silences
@@ -75,8 +76,11 @@ class Counting(Stepping):
     def claimed(self, held: Held[Message]) -> None:
         self._markers.watch(held.shard)
 
-    def _advance(self, key: str, state: Any, batch: list[Any]) -> Sequence[Message]:
+    def _step_one(self, states: States[Any], key: str, batch: list[Any]) -> Sequence[Message]:
         self._markers.heard(key, batch)
+        return super()._step_one(states, key, batch)
+
+    def _advance(self, key: str, state: Any, batch: Sequence[Any]) -> Sequence[Message]:
         return damage.step(self._farm, key, state, batch)
 
     def tick(self, partitions: Sequence[Held[Message]]) -> list[Message]:

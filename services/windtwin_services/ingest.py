@@ -5,15 +5,13 @@ It holds back a topic that runs ahead of one with a backlog.
 
 import heapq
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
-from windtwin.core.messages import Message, Rejected, Rows, Stream
-from windtwin.core.time import DAY, SECOND, WINDOW
-from windtwin.io.inbound import read_message
-from windtwin.twin.ingest import against_clock, ingest
+from windtwin.core.messages import Message, Rejected, Stream
+from windtwin.core.time import DAY, WINDOW, now
+from windtwin.twin.ingest import against_clock, ingest_message
 from windtwin_services.runtime.deployed.feed import Record
 from windtwin_services.runtime.deployed.roles import Held, Role
 from windtwin_services.runtime.deployed.topics import INPUTS, Shard, shards_of
@@ -43,16 +41,13 @@ class Ingesting(Role[_Entry]):
         )
 
     def receive(self, held: Held[_Entry], records: list[Record]) -> None:
-        stream, now = cast(Stream, held.shard.topic), int(time.time()) * SECOND
+        stream, present = cast(Stream, held.shard.topic), now()
         origin = f"{self._context.broker.name(stream)}/{held.shard.number}"
         for offset, body in records:
-            parts = read_message(self._farm, stream, body, origin, offset)
-            outputs = [
-                o for p in parts for o in (ingest(self._farm, p) if isinstance(p, Rows) else [p])
-            ]
+            outputs, _ = ingest_message(self._farm, stream, body, origin, offset, present)
             times = [output.time for output in outputs if not isinstance(output, Rejected)]
-            marked: list[Message] = [against_clock(self._farm, output, now) for output in outputs]
-            entry = _Entry(min(now, *times) if times else 0, len(body), marked)
+            marked: list[Message] = [against_clock(output, present) for output in outputs]
+            entry = _Entry(min(present, *times) if times else 0, len(body), marked)
             for _, earlier in reversed(held.waiting) if times else ():
                 if 0 < earlier.due <= entry.due:
                     break

@@ -11,5 +11,5 @@ from windtwin_services.runtime.deployed.roles import Stepping
 class Assessing(Stepping):
     state = reliability.ReliabilityState
 
-    def _advance(self, key: str, state: Any, batch: list[Any]) -> Sequence[Message]:
-        return reliability.step(self._farm, state, batch)
+    def _advance(self, key: str, state: Any, batch: Sequence[Any]) -> Sequence[Message]:
+        return reliability.step(self._farm, state, batch, careful=key in self._careful)

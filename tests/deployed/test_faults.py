@@ -20,8 +20,8 @@ from windtwin.twin.reliability import stage as reliability
 from windtwin.twin.results import Alert, Assessment
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.recording import record
-from windtwin_services.runtime.deployed.roles import READERS
 from windtwin_services.runtime.embedded import store
+from windtwin_services.runtime.records import READERS
 
 COUNT, SEED = int(os.environ.get("FAULTS", 12)), int(os.environ.get("SEED", 1))
 HISTORY = (

@@ -14,6 +14,7 @@ from support import (
     windtwin,
     write,
 )
+from windtwin.core.time import WINDOW
 
 STRAIN, STRESS = ring_strain(7, 2400)
 TIMES = T0 + 500_000 * np.arange(2400)
@@ -79,7 +80,9 @@ def test_what_changes_no_booked_figure_continues(tmp_path):
 
 
 def test_a_longer_lateness_reopens_nothing(tmp_path):
-    feed(tmp_path, FARM + "lateness_days: 0\n", SECOND)
+    for name, times in {"a.csv": [T0 - WINDOW], "b.csv": [T0 + WINDOW]}.items():
+        rows = write(tmp_path / name, table(times, "A", {"wind_speed": 9}).write_csv())
+        run(write(tmp_path / "farm.yaml", FARM + "lateness_days: 0\n"), [rows], tmp_path / "store")
     assert feed(tmp_path, FARM, FIRST)["rows"]["too_late"] == 1200
 
 

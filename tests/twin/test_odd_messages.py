@@ -19,7 +19,7 @@ from windtwin.twin.ingest import ingest
 from windtwin.twin.reliability import stage as reliability
 from windtwin.twin.results import Alert
 from windtwin.twin.states import decode, encode
-from windtwin_services.runtime.deployed.roles import READERS
+from windtwin_services.runtime.records import READERS
 
 
 def odd_value(rng, quantity):

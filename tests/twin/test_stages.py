@@ -133,7 +133,7 @@ def test_late_signals_replace_modelled_damage(farm):
 
 def test_the_first_value_wins_at_any_age(farm):
     state = DamageState()
-    windows_of(farm, [scada(0), scada(400 * 144)], state)
+    windows_of(farm, [scada(0), scada(400 * 144), scada(400 * 144 + 1)], state)
     outputs = damage.step(farm, "A", state, [scada(0, wind=20), scada(1)])
     assert [output.kind for output in outputs] == ["duplicate", "too_late"]
 

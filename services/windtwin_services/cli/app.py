@@ -18,6 +18,7 @@ from windtwin_services.cli import (
     served,
     studies,
     surrogate,
+    upkeep,
     views,
 )
 from windtwin_services.cli.options import (
@@ -34,7 +35,7 @@ from windtwin_services.cli.options import (
     time_of,
 )
 from windtwin_services.cli.terminal import note, progress_bars, show
-from windtwin_services.runtime.viewing import status_in, viewer
+from windtwin_services.runtime.viewing import check_states, status_in, viewer
 
 app = typer.Typer(
     help="A streaming digital twin for wind turbine support structures.",
@@ -103,6 +104,8 @@ def run(
 def status(store: Store = None, as_json: Json = False) -> None:
     """Print each weld's permissible life, damage and failure probability, and the open alerts."""
     show(status_in(store), views.status, as_json)
+    if store is not None:
+        check_states(store)
 
 
 @app.command()
@@ -197,6 +200,7 @@ app.add_typer(served.app)
 app.add_typer(sending.app)
 app.add_typer(alerts.app)
 app.add_typer(deployed.app)
+app.add_typer(upkeep.app)
 app.add_typer(studies.app, name="study")
 app.add_typer(surrogate.app, name="surrogate")
 

@@ -69,24 +69,6 @@ def _role_of(name: Service) -> "RoleOf":
 
 
 @app.command()
-def backup(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")],
-    wait: Annotated[
-        float, typer.Option(min=0, metavar="SECONDS", help="How long to wait for a lull.")
-    ] = 120,
-    as_json: Json = False,
-) -> None:
-    """Copy a running deployment's state and history to a store."""
-    from windtwin_services.runtime.deployed.backup import back_up
-    from windtwin_services.runtime.deployed.outages import explained
-    from windtwin_services.runtime.settings import read_settings
-
-    with explained():
-        document = back_up(read_settings(), folder, wait)
-    show(document, views.backed_up, as_json)
-
-
-@app.command()
 def restore(
     farm: FarmFile,
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A backup, or a run's store.")],

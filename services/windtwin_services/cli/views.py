@@ -291,7 +291,13 @@ def sent(document: Document) -> Iterator[RenderableType]:
 
 
 def backed_up(document: Document) -> Iterator[RenderableType]:
-    yield f"Backed up farm {document['farm']}, {_when(document)}."
+    yield f"Backed up farm {document['farm']}, {_when(document)}, to {document['folder']}."
+
+
+def verified(document: Document) -> Iterator[RenderableType]:
+    yield f"The state and history of farm {document['farm']}, {_when(document)}, are sound."
+    if not document["checksum"]:
+        yield "Only a backup has a checksum, so a changed number in this history would not show."
 
 
 def restored(document: Document) -> Iterator[RenderableType]:

@@ -62,8 +62,10 @@ def history_csv(view: Viewer, turbine: str, start: int, end: int) -> Iterator[st
             with view() as connection:
                 if not (piece := connection.execute(query).all()):
                     return
-            for row in piece:
-                yield from weld_rows(turbine, json.loads(row.document), target)
+                welds = [
+                    w for r in piece for w in weld_rows(turbine, json.loads(r.document), target)
+                ]
+            yield from welds
             since = piece[-1].as_of + 1
 
     return _csv(WELD_COLUMNS, rows(start))

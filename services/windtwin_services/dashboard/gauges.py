@@ -65,6 +65,15 @@ class Figures:
         yield _gauge("alerts_open", "Open alerts.", ("turbine", "kind", "severity"), alerts.items())
 
 
+class SetAside:
+    def __init__(self, by_stage: dict[str, int]) -> None:
+        self._by_stage = by_stage
+
+    def collect(self) -> Iterator[Metric]:
+        samples = (((stage,), count) for stage, count in self._by_stage.items())
+        yield _gauge("records_set_aside", "Records that wait for an operator.", ("stage",), samples)
+
+
 def _figure(document: Document, *path: str) -> float | None:
     """None if it is unknown, or if an earlier release did not store it."""
     found: Any = document

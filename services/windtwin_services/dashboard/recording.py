@@ -7,23 +7,26 @@ history had reached.
 
 import json
 import platform
+import time
 from collections.abc import Iterable, Sequence
 from importlib.metadata import PackageNotFoundError, version
 
 from sqlalchemy import Connection, column, inspect, select, table
 
-from windtwin.core.messages import Message
+from windtwin.core.messages import Message, Notice
 from windtwin.farm.assets import Farm
 from windtwin.farm.schema import FarmFile
 from windtwin.twin.assumptions import assumptions
 from windtwin.twin.history import ungrouped
 from windtwin.twin.recording import farm_document, rows_of
-from windtwin_services.dashboard import tables
+from windtwin_services.dashboard import set_aside, tables
 from windtwin_services.dashboard.inputs import no_inputs, with_inputs
 from windtwin_services.dashboard.queries import Document, newest_assessment
+from windtwin_services.dashboard.status import legible
 from windtwin_services.dashboard.tables import write_rows
 
 
+@legible()
 def record_farm(
     connection: Connection,
     farm: Farm,
@@ -46,6 +49,27 @@ def record_farm(
 
 def record(connection: Connection, farm: Farm, messages: Iterable[Message]) -> None:
     write_rows(connection, rows_of(farm, messages))
+
+
+class Announcer:
+    """Tells the reliability stage, which alone numbers alerts, of records that are set aside."""
+
+    _REPEAT_S = 10.0
+
+    def __init__(self) -> None:
+        self._sent: dict[tuple[str, bool], float] = {}
+
+    def due(self, connection: Connection) -> list[Notice]:
+        """Each is repeated until its alert has come back."""
+        alerts, now = set_aside.unannounced(connection), time.monotonic()
+        due = {(turbine, alert is None): alert or {} for turbine, alert in alerts.items()}
+        waiting = {key: at for key, at in self._sent.items() if now < at + self._REPEAT_S}
+        self._sent = {key: waiting.get(key, now) for key in due}
+        return [
+            Notice.model_validate(alert | {"type": "notice", "turbine": key[0]})
+            for key, alert in due.items()
+            if key not in waiting
+        ]
 
 
 _LIBRARIES = ("numpy", "scipy", "numba", "polars", "pydantic")

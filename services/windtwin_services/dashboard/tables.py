@@ -98,6 +98,7 @@ alerts = _by_turbine(
     *(Column(name, Text) for name in ("evidence", "action")),
 )
 Index("alerts_by_time", alerts.c.time)
+Index("alerts_by_kind", alerts.c.kind)
 _tracked = findings.c.frequency_hz.is_not(None)
 Index(
     "findings_tracked",
@@ -111,6 +112,15 @@ rejected = Table(
     Column("key", Text, primary_key=True),
     *(Column(name, Text) for name in ("kind", "stream", "reason", "turbine", "origin", "found")),
     *(Column(name, BigInteger) for name in ("count", "time", "line")),
+)
+#: Of those, the records that wait for an operator. `retry` is 1 once that has been asked for.
+set_aside = Table(
+    "set_aside",
+    history,
+    Column("key", Text, primary_key=True),
+    *(Column(name, Text) for name in ("stage", "topic")),
+    Column("body", LargeBinary),
+    Column("retry", Integer),
 )
 
 

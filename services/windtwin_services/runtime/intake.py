@@ -5,7 +5,8 @@ import json
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any, Literal
 
 from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel
@@ -17,6 +18,9 @@ from windtwin.io.inbound import LARGEST_BYTES, ScadaRow, SignalBlock, StopRow, W
 MOST_MESSAGES = 10_000
 #: Requests that may wait for the stages at once. It bounds the memory that their bodies take.
 _MOST_WAITING = 64
+_IN_MEMORY_BYTES = 2**16
+#: How long a body may pause, and take in all: 4 MiB at 56 kbit/s.
+_LONGEST_PAUSE_S, _LONGEST_UPLOAD_S = 30, 600
 _FORMS: dict[Stream, tuple[type[BaseModel], ...]] = {
     "scada": (ScadaRow, StopRow),
     "waves": (WaveRow,),
@@ -56,6 +60,7 @@ def ingest_routes(deliver: Callable[[Delivery], None]) -> APIRouter:
             name=f"ingest_{stream}",
             openapi_extra=_described(stream),
             responses={
+                408: {"description": "The body has stalled."},
                 413: {"description": "The body is too large."},
                 422: {"description": "Every row was rejected.", "model": Receipt},
             },
@@ -63,10 +68,13 @@ def ingest_routes(deliver: Callable[[Delivery], None]) -> APIRouter:
         async def take(request: Request, response: Response) -> Receipt:
             """One message, or a JSON list of them."""
             _check_headers(request)
-            async with room:
-                delivery = Delivery(stream, _messages(await _body(request)))
-                deliver(delivery)
-                receipt = await asyncio.wrap_future(delivery.answer)
+            # A body waits on disk until it is whole, so a client that stalls holds no room.
+            with SpooledTemporaryFile(_IN_MEMORY_BYTES) as body:
+                await _receive(request, body)
+                async with room:
+                    body.seek(0)
+                    deliver(delivery := Delivery(stream, _messages(body.read())))
+                    receipt = await asyncio.wrap_future(delivery.answer)
             rows = receipt.rows
             if rows.rejected and not (rows.used or rows.duplicate or rows.too_late):
                 response.status_code = 422
@@ -100,15 +108,20 @@ def _check_size(size: int) -> None:
         raise HTTPException(413, f"The body is over {LARGEST_BYTES // 2**20} MiB. Split it.")
 
 
-async def _body(request: Request) -> bytes:
-    body = bytearray()
+async def _receive(request: Request, body: IO[bytes]) -> None:
     try:
-        async for chunk in request.stream():
-            body += chunk
-            _check_size(len(body))
+        async with asyncio.timeout(_LONGEST_UPLOAD_S), asyncio.timeout(_LONGEST_PAUSE_S) as pause:
+            async for chunk in request.stream():
+                _check_size(body.tell() + len(chunk))
+                body.write(chunk)
+                pause.reschedule(asyncio.get_running_loop().time() + _LONGEST_PAUSE_S)
     except ClientDisconnect:
         raise HTTPException(400, "The body was cut off.") from None
-    return bytes(body)
+    except TimeoutError:
+        hint = "The body has stalled, and none of it was taken. Send it again."
+        raise HTTPException(408, hint, {"Connection": "close"}) from None
+    except OSError as error:
+        raise HTTPException(503, f"The body cannot be kept: {error.strerror}.") from None
 
 
 def _messages(body: bytes) -> list[bytes]:

@@ -4,7 +4,7 @@ import json
 import logging
 import time
 from collections import Counter as Tally
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
@@ -45,7 +45,8 @@ class Monitor:
         waiting = self._gauge("turbines_waiting", "Turbines whose next message is missing.")
         self._waiting = waiting.labels(service)
         age = self._gauge("checkpoint_age_seconds", "Since the saved state was last up to date.")
-        age.labels(service).set_function(lambda: time.monotonic() - self._saved)
+        self._age = age.labels(service)
+        self._age.set_function(lambda: time.monotonic() - self._saved)
         self._forwarding = self._gauge("forwarding_up", "Whether alerts reach Alertmanager.")
         for kind in ("rejected", "value", "duplicate", "too_late"):
             self.rejected(kind, 0)
@@ -79,6 +80,11 @@ class Monitor:
 
     def rejected(self, kind: str, count: int) -> None:
         self._rejected.labels(self._service, kind).inc(count)
+
+    def backs_up(self, newest: Callable[[], float]) -> None:
+        gauge = self._gauge("backup_timestamp_seconds", "When the newest sound backup began.")
+        gauge.labels(self._service).set_function(newest)
+        self._age.set_function(lambda: 0)  # It has no checkpoint to be late with.
 
     def forwarded(self, *, succeeded: bool) -> None:
         self._forwarding.labels(self._service).set(succeeded)
@@ -120,7 +126,8 @@ class _Json(logging.Formatter):
         return json.dumps(entry)
 
 
-def log_as_json(service: str) -> None:
+def log_as_json(service: str, level: str = "NOTSET") -> None:
+    logging.getLogger("windtwin").setLevel(level)
     handler = logging.StreamHandler()
     handler.setFormatter(_Json(service))
     # Libraries stay at errors: at lower levels they print whole requests, passwords among them.

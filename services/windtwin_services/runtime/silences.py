@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 
+from windtwin.core.errors import DamagedStateError
 from windtwin.core.messages import Observation, Quiet, SeaState
 from windtwin.core.time import SECOND
 from windtwin.farm.assets import Farm
@@ -48,7 +49,7 @@ class Silences:
         """For a runtime that has read all that was sent by `heard_until`."""
         long = [turbine for turbine, due in self._long.items() if due <= heard_until]
         short = [turbine for turbine, due in self._short.items() if due <= heard_until]
-        short = [t for t in short if t not in long and not _is_live(state_of(t))]
+        short = [t for t in short if t not in long and not _is_live(state_of, t)]
         now = time.monotonic()
         self._short |= dict.fromkeys(short, now + self._quiet_s)  # Until the marker comes back.
         self._long |= {t: now + max(self._limit_s(t) / _REPEATS, self._quiet_s) for t in long}
@@ -58,6 +59,10 @@ class Silences:
         return max(3600 * self._farm.assets[turbine].thresholds.silent_hours, self._quiet_s)
 
 
-def _is_live(state: DamageState) -> bool:
+def _is_live(state_of: Callable[[str], DamageState], turbine: str) -> bool:
+    try:
+        state = state_of(turbine)
+    except DamagedStateError:  # Its marker is then set aside, which tells of it.
+        return False
     newest = [track.seen.spans[-1, 1] / SECOND for track in state.tracks if len(track.seen.spans)]
     return any(abs(time.time() - sample) < _LIVE_S for sample in newest)

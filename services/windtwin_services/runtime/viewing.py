@@ -6,6 +6,7 @@ The status is first asked for in plain SQL, which takes less time than importing
 import json
 import re
 import sqlite3
+import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import partial
@@ -55,9 +56,40 @@ def viewer(store: Path | None, address: str | None = None) -> "Viewer":
     return view
 
 
+@contextmanager
+def changer(store: Path | None) -> Iterator["Connection"]:
+    """One short transaction on the history."""
+    if store is not None:
+        from windtwin_services.runtime.embedded.store import changing
+
+        with changing(store) as connection:
+            yield connection
+        return
+    with viewer(None)() as view, view.engine.begin() as connection:
+        yield connection
+
+
+def check_states(folder: Path) -> None:
+    """Each frame's checksum. The status comes from the history, which would not show the loss."""
+    import zstandard
+
+    with closing(sqlite3.connect(folder / DATABASE, timeout=60)) as file:
+        whose = "the store"
+        try:
+            for stage, key, frame in file.execute("SELECT stage, key, state FROM states"):
+                whose = f"{key.split(chr(9))[-1]} in the {stage} stage"
+                is_new = frame.startswith(zstandard.FRAME_HEADER)
+                (zstandard.decompress if is_new else zlib.decompress)(frame)
+        except (sqlite3.Error, zlib.error, zstandard.ZstdError, TypeError, AttributeError):
+            raise InputError(
+                f"The state of {whose} is damaged, so the twin cannot go on from these figures. "
+                "See 'windtwin verify', and restore a backup."
+            ) from None
+
+
 def glance_at_store(folder: Path) -> Document | None:
     """None if the store is missing, busy, damaged or old. Its full reader deals with those."""
-    if not (folder / DATABASE).is_file():
+    if not (folder / DATABASE).is_file() or not (folder / DATABASE).stat().st_size:
         return None
     with (
         suppress(sqlite3.Error),

@@ -18,9 +18,9 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from sqlalchemy.exc import SQLAlchemyError
 
 from windtwin.core.errors import InputError
-from windtwin_services.dashboard import queries
+from windtwin_services.dashboard import queries, set_aside
 from windtwin_services.dashboard.exports import Viewer
-from windtwin_services.dashboard.gauges import Figures
+from windtwin_services.dashboard.gauges import Figures, SetAside
 from windtwin_services.runtime.monitor import Monitor
 from windtwin_services.runtime.settings import Settings, revealed
 
@@ -61,6 +61,7 @@ def web_app(
             # The health matters most when the history cannot be read.
             with suppress(InputError, SQLAlchemyError), view() as connection:
                 text += generate_latest(Figures(queries.status(connection), named=admits(bearer)))
+                text += generate_latest(SetAside(set_aside.counts(connection)))
         return Response(text, media_type=CONTENT_TYPE_LATEST)
 
     if view is not None:

@@ -13,7 +13,7 @@ import zstandard
 from pydantic import GetCoreSchemaHandler, TypeAdapter, ValidationError
 from pydantic_core import CoreSchema, core_schema
 
-from windtwin.core.errors import InputError
+from windtwin.core.errors import DamagedStateError, NewerStateError
 from windtwin.core.time import HOUR
 
 _adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
@@ -33,15 +33,17 @@ def from_frame(kind: Any, frame: bytes, whose: str) -> Any:
             return _adapter(kind).validate_json(zlib.decompress(frame))
         text, _, arrays = zstandard.decompress(frame).partition(b"\n")
         return _adapter(kind).validate_json(text, context=memoryview(arrays))
-    except (zlib.error, zstandard.ZstdError, ValidationError):
+    except (zlib.error, zstandard.ZstdError, TypeError, AttributeError):
         raise unreadable(whose) from None
+    except ValidationError:
+        raise NewerStateError(
+            f"The stored {whose} cannot be read. Upgrade windtwin if a newer one wrote it, or "
+            "restore a backup."
+        ) from None
 
 
-def unreadable(whose: str) -> InputError:
-    return InputError(
-        f"The stored {whose} cannot be read. Restore a backup, or upgrade windtwin if a newer one "
-        "wrote it."
-    )
+def unreadable(whose: str) -> DamagedStateError:
+    return DamagedStateError(f"The stored {whose} cannot be read: it is damaged. Restore a backup.")
 
 
 _Key = TypeVar("_Key", int, str)

@@ -10,6 +10,14 @@ class InputError(ValueError):
     """Input that cannot be used. The text names the file, the place and the mend."""
 
 
+class DamagedStateError(InputError):
+    """Stored state that fails its checksum, or lacks a part."""
+
+
+class NewerStateError(InputError):
+    """Stored state that is whole, but of a form that this release does not know."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence offering the nearest of `known`, or listing them when none is near."""
     names = {name.casefold(): name for name in known}

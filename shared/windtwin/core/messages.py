@@ -19,6 +19,8 @@ from windtwin.core.arrays import Packed
 from windtwin.core.time import from_datetime, iso_or_none
 
 Stream = Literal["scada", "signals", "waves"]
+Topic = Literal[Stream, "observations", "windows", "estimates", "reliability", "alerts", "rejected"]
+Stage = Literal["ingest", "damage", "assimilation", "reliability", "dashboard"]
 Operation = Literal["producing", "idling", "parked", "starting", "stopping"]
 CatalogueSource = Literal["mast", "history", "synthetic"]
 SensedBy = Literal["accelerometers", "gauges"]
@@ -81,9 +83,23 @@ class Rows(Message):
 
 # Topic `rejected`.
 
+#: Reasons that both ingest and damage give.
+IN_THE_FUTURE = "the time lies in the future, and the farm is not marked as simulated"
+STEPPED_BACK = "its time came before with other values, as after a clock has stepped back"
+
+
+class Kept(Part):
+    """What a retry publishes, for a record that a stage has set aside."""
+
+    model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64")
+
+    stage: Stage
+    topic: Topic
+    body: bytes
+
 
 class Rejected(Message):
-    """Rows or values that were not used."""
+    """Rows or values that were not used. A count of 0 withdraws an earlier, equal message."""
 
     kind: Literal["rejected", "value", "duplicate", "too_late"]
     #: The topic that they belong to.
@@ -95,6 +111,7 @@ class Rejected(Message):
     origin: str | None = None
     line: _Count | None = None
     found: str | None = None
+    kept: Kept | None = Field(default=None, exclude_if=lambda kept: kept is None)
 
 
 # Topic `observations`.
@@ -104,8 +121,10 @@ class _OfWindow(Message):
     turbine: str
     #: The window's start.
     time: int
-    #: Whether that lay ahead of the clock when it came.
+    #: Release 0.2 marked data from the future so, where ingest now rejects it.
     ahead: bool = False
+    #: Whether the clock bore that time out when it came.
+    live: bool = False
 
 
 class Scada(_OfWindow):
@@ -162,6 +181,8 @@ class Quiet(Message):
     turbine: str
     #: Nothing has come for the turbine's `silent_hours` by the clock, or a run has ended.
     long: bool = False
+    #: The starts of windows that a later stage failed on, to be issued again.
+    again: tuple[int, ...] = ()
 
 
 #: What moves a turbine's time on.
@@ -249,6 +270,8 @@ class Window(Numbered):
     sealed_before: int
     pulses: dict[str, Heartbeat] = {}
     flaws: tuple[SensorFault, ...] = ()
+    #: Whether the clock bore out that its time had come.
+    live: bool = False
 
 
 class Pause(Numbered):
@@ -429,3 +452,16 @@ class Estimate(Numbered):
     flaws: tuple[SensorFault, ...] = ()
     #: Whether it answers a long pause.
     silent: bool = False
+    #: As its window has it.
+    live: bool = False
+
+
+class Notice(Message):
+    """From the history, which knows a turbine's records that are set aside, to the alert topic."""
+
+    type: Literal["notice"]
+    turbine: str
+    #: Empty once none is left.
+    message: str = ""
+    action: str = ""
+    evidence: dict[str, float | str | None] = {}

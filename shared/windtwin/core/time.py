@@ -18,6 +18,11 @@ CLOCK_JITTER = 30 * SECOND
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
+def now() -> int:
+    """For the runtimes. No stage has a clock."""
+    return from_datetime(datetime.now(UTC))
+
+
 def window_of(time: int) -> int:
     """The start of the window that holds `time`."""
     return time - time % WINDOW

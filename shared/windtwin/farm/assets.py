@@ -8,6 +8,7 @@ from windtwin.climate._design import DesignClimate
 from windtwin.climate._hindcast import InflowRecord
 from windtwin.climate._prior import ClimatePrior
 from windtwin.core.arrays import Floats
+from windtwin.core.time import DAY
 from windtwin.farm._anemometer import NacelleTransfer
 from windtwin.farm._sources import Source
 from windtwin.farm._stochastic import StochasticModel, log_spread
@@ -120,6 +121,12 @@ class Farm:
         return (
             f"<Farm {self.name}, with {len(self.assets):,} turbine{'s' * (len(self.assets) > 1)}>"
         )
+
+    @property
+    def longest_leap(self) -> int:
+        """A longer step in time makes no data late, and ages no other turbine, until more data
+        bears it out. No simulation's clock is wrong."""
+        return 2**62 if self.simulated else min(max(self.lateness, DAY), 7 * DAY)
 
     def asset_named(self, name: str | None) -> Asset | None:
         """In any letter case."""

@@ -7,7 +7,14 @@ from collections.abc import Iterator, Mapping, Sized
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AwareDatetime,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.errors import InputError, suggest
@@ -30,6 +37,8 @@ _MAGIC = b"WTSB"
 _MOST_CHANNELS = 200
 #: Of a block, its times included. Even as base64 they stay under a broker's default of 1 MB.
 _MOST_VALUES = 80_000
+#: Quotes and brackets. A block with all its channels and their units has 1,500.
+_MOST_PARTS = 20_000
 
 _Name = Annotated[str, Field(min_length=1, max_length=100)]
 #: Strict, since `true` would otherwise be read as 1.
@@ -107,9 +116,13 @@ class SignalBlock(_Block):
         }
     )
 
-    channels: dict[_Name, list[_Value | None]] = Field(min_length=1, max_length=_MOST_CHANNELS)
+    channels: dict[_Name, Annotated[list[_Value | None], Field(fail_fast=True)]] = Field(
+        min_length=1, max_length=_MOST_CHANNELS
+    )
     """By sensor, lists of one length. A missing sample is null."""
-    offsets_us: list[Annotated[int, Field(ge=0, le=DAY)]] | None = None
+    offsets_us: (
+        Annotated[list[Annotated[int, Field(ge=0, le=DAY)]], Field(fail_fast=True)] | None
+    ) = None
     """Each sample's microseconds after `time`."""
 
     @model_validator(mode="after")
@@ -126,7 +139,7 @@ class SignalBlock(_Block):
 class BlockHeader(_Block):
     """The header of a binary block. Without rate_hz, int64 offsets come before the values."""
 
-    channels: list[_Name] = Field(min_length=1, max_length=_MOST_CHANNELS)
+    channels: list[_Name] = Field(min_length=1, max_length=_MOST_CHANNELS, fail_fast=True)
     """The sensors, in the order of their values."""
     samples: Annotated[int, Field(ge=1)]
     """Of each channel."""
@@ -140,6 +153,8 @@ def read_message(
     try:
         if len(body) > LARGEST_BYTES:
             raise InputError(f"it is over {LARGEST_BYTES // 2**20} MiB; split it")
+        if not (stream == "signals" and body.startswith(_MAGIC)):
+            check_parts(body)
         message, offsets, values = _parse(stream, body)
         turbine = message.turbine if isinstance(message, ScadaRow | StopRow | _Block) else None
         rows = Rows(
@@ -160,6 +175,12 @@ def read_message(
     return [*notes[:5], rows]
 
 
+def check_parts(text: bytes, most: int = _MOST_PARTS) -> None:
+    """Each would become an object, and each wrong one an error, a hundred times its own size."""
+    if len(text) > most and sum(map(text.count, (b'"', b"[", b"{"))) > most:
+        raise InputError("it holds too many texts or lists. Write numbers without quotes, or null")
+
+
 def _period(message: _Inbound) -> int | None:
     if isinstance(message, ScadaRow) and message.period_s and message.period_s < WINDOW_S:
         return round(message.period_s * SECOND)
@@ -173,16 +194,20 @@ def unreadable(topic: str, body: bytes, error: Exception, origin: str, offset: i
         place = ".".join(step for step in first["loc"] if isinstance(step, str))[:100]
         fault = first["msg"].removeprefix("Value error, ").partition(" at line ")[0][:200]
         cause = f"{place}: {fault}" if place else fault
-    # The digest tells apart messages that start alike.
-    digest = hashlib.blake2b(body, digest_size=4).hexdigest()
     return Rejected(
         kind="rejected",
         stream=topic,
         reason=f"the message cannot be read: {cause}",
         origin=origin,
         line=offset,
-        found=f"{body[:160].decode(errors='replace')} ({len(body)} bytes, {digest})",
+        found=excerpt(body),
     )
+
+
+def excerpt(body: bytes) -> str:
+    """The digest tells apart messages that start alike."""
+    digest = hashlib.blake2b(body, digest_size=4).hexdigest()
+    return f"{body[:160].decode(errors='replace')} ({len(body)} bytes, {digest})"
 
 
 def _parse(stream: Stream, body: bytes) -> tuple[_Inbound, Ints, dict[str, Floats]]:
@@ -204,6 +229,7 @@ def _parse(stream: Stream, body: bytes) -> tuple[_Inbound, Ints, dict[str, Float
 
 def _binary(body: bytes) -> tuple[BlockHeader, Ints, dict[str, Floats]]:
     start = 8 + int.from_bytes(body[4:8], "little")
+    check_parts(body[8:start])
     header = BlockHeader.model_validate_json(body[8:start])
     if len(set(header.channels)) < len(header.channels):
         raise InputError("a channel is named twice")

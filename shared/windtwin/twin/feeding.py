@@ -8,6 +8,7 @@ from pathlib import Path
 
 from windtwin.core.errors import InputError, suggest
 from windtwin.core.messages import Own, Rejected, Rows, SeaState, Stop
+from windtwin.core.time import now
 from windtwin.farm.assets import Farm
 from windtwin.io._readers.formats import each_table, notes_of
 from windtwin.io._readers.layout import Layout, find_layout
@@ -44,6 +45,8 @@ class Losses:
     first: dict[tuple[str, str], Rejected] = field(default_factory=dict)
 
     def add(self, rejection: Rejected) -> None:
+        if not rejection.count:
+            return
         self.counts[rejection.kind, rejection.reason] += rejection.count
         self.first.setdefault((rejection.kind, rejection.reason), rejection)
 
@@ -82,7 +85,7 @@ def ingest_files(
         losses, rows = Losses(), 0
         for messages, share in RecordReader(layout, start):
             for message in messages:
-                outputs = ingest(farm, message) if isinstance(message, Rows) else [message]
+                outputs = ingest(farm, message, now()) if isinstance(message, Rows) else [message]
                 keep(outputs)
                 rows += _row_count(message)
                 for output in outputs:

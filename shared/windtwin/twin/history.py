@@ -53,6 +53,7 @@ _TABLES = {
         ("key",),
         ("kind", "stream", "reason", "turbine", "origin", "found", "count", "time", "line"),
     ),
+    "set_aside": (("key",), ("stage", "topic", "body", "retry")),
 }
 COLUMNS = {name: key + others for name, (key, others) in _TABLES.items()}
 
@@ -77,6 +78,25 @@ def status_document(
         "rejected": rejected,
         "turbines": {id_: entry_of(latest[id_]) for id_ in farm["turbines"] if id_ in latest},
         "alerts": sorted(alerts, key=itemgetter("id")),
+    }
+
+
+SET_ASIDE = "set_aside"
+
+
+def set_aside_alert(turbine: str, count: int, reason: str, since: str | None) -> Document:
+    """No assessment lists it, since it must stand even where the turbine cannot be assessed."""
+    records = "a record is" if count == 1 else f"{count:,} records are"
+    return {
+        "id": f"{SET_ASIDE}/{turbine}",
+        "kind": SET_ASIDE,
+        "severity": "critical",
+        "message": f"{turbine}: {records} set aside, so its figures may be out of date or "
+        f"lack data. One reason: {reason}.",
+        "since": since,
+        "evidence": {"records": float(count), "reason": reason},
+        "action": "See 'windtwin set-aside list'. Mend the cause and retry them, or drop them.",
+        "turbine": turbine,
     }
 
 

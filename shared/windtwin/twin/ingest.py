@@ -1,5 +1,6 @@
 """Rows in, observations and rejections out."""
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, TypeVar, cast
@@ -7,24 +8,44 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from windtwin.core.arrays import Floats, Ints, Mask
-from windtwin.core.messages import Own, Rejected, Rows, Scada, ScadaSamples, SeaState, Signals, Stop
+from windtwin.core.messages import (
+    IN_THE_FUTURE,
+    STEPPED_BACK,
+    Own,
+    Rejected,
+    Rows,
+    Scada,
+    ScadaSamples,
+    SeaState,
+    Signals,
+    Stop,
+    Stream,
+)
 from windtwin.core.quantities import BEARINGS, SCADA, SENSORS, STOP, STOPPED, WAVES, Quantity
-from windtwin.core.time import CLOCK_JITTER, DAY, SECOND, WINDOW, YEAR_S, iso
+from windtwin.core.time import CLOCK_JITTER, HOUR, SECOND, WINDOW, YEAR_S, iso
 from windtwin.farm.assets import Asset, Farm
+from windtwin.io.inbound import read_message
 from windtwin.turbine._waves import TP_OVER_TZ
+from windtwin.twin.isolation import NOT_THE_RECORDS, blame, set_aside
 
 NO_VALUES = "the row has no values"
 OFF_THE_GRID = "the time is not on a ten-minute boundary, and the rows are not faster than that"
 
-#: Later stamps are taken for a wrong clock. One of them would make all real data late.
-_LONGEST_LIFE_YEARS = 60
+
+#: Later stamps are taken for a wrong clock, even in a simulation.
+LONGEST_LIFE_YEARS = 60
+#: How far a logger's clock may be ahead of ours, and how long its data may be on the way.
+_CLOCK_LEAD, _LIVE_WITHIN = HOUR, 3 * HOUR
+#: Rows whose time falls more often are merely unsorted, and fewer rows are merely misplaced.
+_MOST_STEPS_BACK, _LEAST_OVERLAP = 20, 8
 
 Ingested = Own | Stop | SeaState | Rejected
 _Any = TypeVar("_Any")
 
 
-def ingest(farm: Farm, rows: Rows) -> list[Ingested]:
-    screen = _Screen(rows)
+def ingest(farm: Farm, rows: Rows, now: int | None = None) -> list[Ingested]:
+    """`now` is the runtime's clock."""
+    screen = _Screen(rows, math.inf if now is None or farm.simulated else now + _CLOCK_LEAD)
     if rows.stream == "waves":
         observations: list[Ingested] = list(_sea_states(farm, rows, screen))
     elif (asset := farm.asset_named(rows.turbine)) is None:
@@ -36,18 +57,37 @@ def ingest(farm: Farm, rows: Rows) -> list[Ingested]:
     return [*screen.rejections, *observations]
 
 
-def against_clock(farm: Farm, message: _Any, now: int) -> _Any:
-    """Marks data from the future. The runtime has the clock, and the log keeps the mark."""
-    if isinstance(message, Own) and message.time > now + DAY and not farm.simulated:
-        return cast(_Any, message.model_copy(update={"ahead": True}))
+def ingest_message(
+    farm: Farm, stream: Stream, body: bytes, origin: str, offset: int, now: int
+) -> tuple[list[Ingested], int]:
+    """A gateway's message, and how many of its rows have passed."""
+    outputs, passed = list[Ingested](), 0
+    try:
+        for part in read_message(farm, stream, body, origin, offset):
+            outputs += (found := ingest(farm, part, now) if isinstance(part, Rows) else [part])
+            if isinstance(part, Rows):
+                lost = (r.count for r in found if isinstance(r, Rejected) and r.kind == "rejected")
+                passed += len(part.time) - sum(lost)
+    except NOT_THE_RECORDS:
+        raise
+    except Exception as error:
+        reason = blame("ingest", error)
+        return [set_aside("ingest", stream, body, reason, origin=origin, line=offset)], 0
+    return outputs, passed
+
+
+def against_clock(message: _Any, now: int) -> _Any:
+    """Marks data of the present. The runtime has the clock, and the log keeps the mark."""
+    if isinstance(message, Own) and abs(message.time - now) < _LIVE_WITHIN:
+        return cast(_Any, message.model_copy(update={"live": True}))
     return message
 
 
 class _Screen:
     """Which rows are still good, and why the others are not."""
 
-    def __init__(self, rows: Rows) -> None:
-        self._rows = rows
+    def __init__(self, rows: Rows, latest: float) -> None:
+        self._rows, self.latest = rows, latest
         self.kept: Mask = np.ones(len(rows.time), dtype=bool)
         self.rejections: list[Rejected] = []
 
@@ -59,8 +99,9 @@ class _Screen:
     def within_life(self, commissioned: int, last_commissioned: int) -> None:
         time = self._rows.time
         self.reject(time < commissioned, f"the time is before commissioning, {iso(commissioned)}")
-        late = time > last_commissioned + _LONGEST_LIFE_YEARS * YEAR_S * SECOND
-        self.reject(late, f"the time is over {_LONGEST_LIFE_YEARS} years after commissioning")
+        late = time > last_commissioned + LONGEST_LIFE_YEARS * YEAR_S * SECOND
+        self.reject(late, f"the time is over {LONGEST_LIFE_YEARS} years after commissioning")
+        self.reject(time > self.latest, IN_THE_FUTURE)
 
     def convert(self, name: str, quantity: Quantity, unit: str, *, needed: bool = False) -> Floats:
         """A value that cannot be real costs only itself, unless its row is useless without it."""
@@ -155,8 +196,10 @@ def _scada(asset: Asset, rows: Rows, screen: _Screen) -> Iterator[Scada]:
 
 
 def _stops(asset: Asset, rows: Rows, screen: _Screen) -> Iterator[Stop]:
-    seconds = screen.convert(STOPPED, STOP, STOP.unit, needed=True)[screen.kept]
-    for start, lasted in zip(rows.time[screen.kept].tolist(), seconds.tolist(), strict=True):
+    seconds = screen.convert(STOPPED, STOP, STOP.unit, needed=True)
+    screen.reject(rows.time + seconds * SECOND > screen.latest, "the stop ends in the future")
+    kept = screen.kept
+    for start, lasted in zip(rows.time[kept].tolist(), seconds[kept].tolist(), strict=True):
         yield Stop(turbine=asset.id, time=start, end=start + round(lasted * SECOND))
 
 
@@ -178,6 +221,7 @@ def _signals(asset: Asset, rows: Rows, screen: _Screen) -> Iterator[Signals]:
     }
     unusable = _all_missing(channels, rows)
     screen.reject(unusable, f"the row has no usable value of a sensor of {asset.id}")
+    screen.reject(_stepped_back(rows.time, channels), STEPPED_BACK)
     for start, block in _by_window(rows, screen):
         yield Signals(
             turbine=asset.id,
@@ -185,6 +229,27 @@ def _signals(asset: Asset, rows: Rows, screen: _Screen) -> Iterator[Signals]:
             sample_times=rows.time[block],
             channels={name: values[block] for name, values in channels.items()},
         )
+
+
+def _stepped_back(time: Ints, channels: dict[str, Floats]) -> Mask:
+    """Rows that run again through a stretch which earlier rows have covered, between their stamps.
+
+    Sorted, the two runs would zigzag, and each turn would count as a cycle.
+    """
+    found, backs = np.zeros(len(time), bool), (time[1:] < time[:-1]).nonzero()[0] + 1
+    for first, end in pairwise([*backs, len(time)]) if len(backs) <= _MOST_STEPS_BACK else ():
+        for values in channels.values():
+            known = np.isfinite(values) & ~found
+            earlier = np.unique(time[:first][known[:first]])
+            if len(earlier) < _LEAST_OVERLAP:
+                continue
+            later, steps = time[first:end], np.diff(earlier)
+            before = np.clip(earlier.searchsorted(later) - 1, 0, len(steps) - 1)
+            between = (earlier[before] < later) & (later < earlier[before + 1]) & known[first:end]
+            between &= steps[before] <= 1.5 * np.median(steps)
+            if np.count_nonzero(between) >= _LEAST_OVERLAP:
+                found[first:end] |= between
+    return found
 
 
 def _by_window(rows: Rows, screen: _Screen) -> Iterator[tuple[int, Ints | slice]]:

@@ -5,13 +5,23 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
 
-from windtwin.core.messages import Estimate, Message, Observation, Rejected
-from windtwin.core.time import SECOND
+from windtwin.core.errors import DamagedStateError
+from windtwin.core.messages import (
+    Estimate,
+    Message,
+    Notice,
+    Observation,
+    Pause,
+    Rejected,
+    Stage,
+    Window,
+)
+from windtwin.core.time import now
 from windtwin.farm.assets import Farm
 from windtwin.twin.assimilation import stage as assimilation
 from windtwin.twin.assimilation.state import AssimilationState
@@ -19,6 +29,7 @@ from windtwin.twin.damage import stage as damage
 from windtwin.twin.damage.state import DamageState
 from windtwin.twin.history import Rows
 from windtwin.twin.ingest import against_clock
+from windtwin.twin.isolation import step_boldly, step_carefully
 from windtwin.twin.recording import rows_of
 from windtwin.twin.reliability import stage as reliability
 from windtwin.twin.reliability.state import ReliabilityState
@@ -72,8 +83,10 @@ class Turbines:
 
     lead = 0
 
-    def __init__(self, farm: Farm, read_state: Callable[[str, str], bytes | None]) -> None:
-        self._farm = farm
+    def __init__(
+        self, farm: Farm, read_state: Callable[[str, str], bytes | None], careful: bool = False
+    ) -> None:
+        self._farm, self._careful = farm, careful
         self.damage = States(DamageState, partial(read_state, "damage"))
         self._assimilation = States(AssimilationState, partial(read_state, "assimilation"))
 
@@ -90,49 +103,85 @@ class Turbines:
         advance = self.advance(batches, save)
         return lambda: advance
 
+    def tell_of_held(self, turbine: str) -> list[Rejected]:
+        """Its data that waits for more, without waiting for a quiet marker."""
+        try:
+            return damage.tell_of_held(self.damage[turbine])
+        except DamagedStateError:  # All its data has been set aside.
+            return []
+
     def _step(self, turbine: str, batch: list[Observation]) -> Outcome:
-        farm = self._farm
-        outputs = damage.step(farm, turbine, self.damage[turbine], batch)
-        refused = [output for output in outputs if isinstance(output, Rejected)]
-        if not (windows := [output for output in outputs if not isinstance(output, Rejected)]):
-            return Outcome(refused, [], {})
-        estimates = assimilation.step(farm, turbine, self._assimilation[turbine], windows)
-        return Outcome(refused, estimates, rows_of(farm, [*windows, *estimates]))
+        step = partial(damage.step, self._farm, turbine)
+        windows, refused = _through("damage", self.damage, turbine, batch, step, self._careful)
+        outcome = self.tune(turbine, windows) if windows else Outcome([], [], {})
+        outcome.refused[:0] = refused
+        return outcome
+
+    def tune(self, turbine: str, windows: list[Window | Pause]) -> Outcome:
+        step, states = partial(assimilation.step, self._farm, turbine), self._assimilation
+        estimates, failed = _through("assimilation", states, turbine, windows, step, self._careful)
+        return Outcome(failed, estimates, rows_of(self._farm, [*windows, *estimates]))
+
+
+def _through(
+    stage: Stage,
+    states: States[Any],
+    key: str,
+    batch: Sequence[Any],
+    step: Callable[..., Sequence[Message]],
+    careful: bool,
+) -> tuple[list[Any], list[Rejected]]:
+    """What the stage passes on, and what it refuses."""
+    outputs = (step_carefully if careful else step_boldly)(stage, states, key, batch, step)
+    refused = [output for output in outputs if type(output) is Rejected]
+    return [output for output in outputs if type(output) is not Rejected], refused
 
 
 class Pipeline:
     """A batch is begun and then finished, and batches are finished in the order that they began."""
 
-    def __init__(self, farm: Farm, store: Store, turbines: Advancing | None = None) -> None:
-        self.farm, self._store = farm, store
-        self.turbines = turbines or Turbines(farm, store.read_state)
+    def __init__(
+        self, farm: Farm, store: Store, turbines: Advancing | None = None, careful: bool = False
+    ) -> None:
+        """Unless it is `careful`, a stage's failure raises `StageError` and spoils the pipeline."""
+        self.farm, self._store, self._careful = farm, store, careful
+        self.turbines = turbines or Turbines(farm, store.read_state, careful)
         self._reliability = States(ReliabilityState, partial(store.read_state, "reliability"))
         #: How long the last save took.
         self.saving_s = 0.0
 
     def begin(self, observations: Iterable[Observation], save: bool) -> Callable[[], Advance]:
-        by_turbine, now = defaultdict(list), int(time.time()) * SECOND
+        by_turbine, present = defaultdict(list), now()
         for observation in observations:
-            by_turbine[observation.turbine].append(against_clock(self.farm, observation, now))
+            by_turbine[observation.turbine].append(against_clock(observation, present))
         return self.turbines.begin(by_turbine, save)
 
     def finish(self, begun: Callable[[], Advance]) -> list[Rejected]:
         """Writes history, and if asked the states as this batch left them. Returns what was not
         used."""
-        farm, advance = self.farm, begun()
+        advance = begun()
         outcomes = advance.outcomes.values()
         refused = [rejection for outcome in outcomes for rejection in outcome.refused]
-        figures: list[Message] = []
-        if estimates := [estimate for outcome in outcomes for estimate in outcome.estimates]:
-            figures += reliability.step(farm, self._reliability[farm.name], estimates)
         self._store.write_history(*(outcome.rows for outcome in outcomes))
-        self.record([*figures, *refused])
+        self.record(refused)
+        refused += self.assess([estimate for outcome in outcomes for estimate in outcome.estimates])
         if advance.frames is not None:
             began, own = time.monotonic(), {"reliability": self._reliability.take_changed()}
             for stage, frames in (advance.frames | own).items():
                 self._store.write_states(stage, frames)
             self.saving_s = advance.saving_s + time.monotonic() - began
         return refused
+
+    def assess(self, estimates: Sequence[Estimate | Notice]) -> list[Rejected]:
+        if not estimates:
+            return []
+        farm, careful = self.farm, self._careful
+        step = partial(reliability.step, farm, careful=careful)
+        figures, failed = _through(
+            "reliability", self._reliability, farm.name, estimates, step, careful
+        )
+        self.record([*figures, *failed])
+        return failed
 
     def feed(self, observations: Iterable[Observation], save: bool = False) -> list[Rejected]:
         return self.finish(self.begin(observations, save))

@@ -67,8 +67,10 @@ def _named_rows(message: Message) -> Iterator[tuple[str, dict[str, Any]]]:
             row = message.model_dump(exclude={"version"})
             yield "alerts", row | {"evidence": json.dumps(message.evidence)}
         case Rejected(kind="rejected" | "value" | "too_late"):
-            row = message.model_dump(exclude={"version"}) | {"key": _key(message)}
+            row = message.model_dump(exclude={"version", "kept"}) | {"key": _key(message)}
             yield "rejected", {name: _storable(value) for name, value in row.items()}
+            if message.kept:
+                yield "set_aside", dict(message.kept) | {"key": row["key"], "retry": 0}
 
 
 def _storable(value: Any) -> Any:
@@ -108,5 +110,5 @@ def _bytes(values: Floats, dtype: str = "<f8") -> bytes:
 
 def _key(rejection: Rejected) -> str:
     """The same row rejected again, from whichever file, is the same rejection."""
-    identity = rejection.model_dump_json(exclude={"version", "origin", "line", "count"})
+    identity = rejection.model_dump_json(exclude={"version", "origin", "line", "count", "kept"})
     return hashlib.blake2b(identity.encode(), digest_size=12).hexdigest()

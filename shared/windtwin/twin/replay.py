@@ -143,7 +143,7 @@ def rows_refused(refused: list[Rejected], turbines: int) -> Counter[str]:
     for rejection in refused:
         if rejection.stream == "waves":
             waves[rejection.time][rejection.turbine].append(rejection.kind)
-        else:
+        elif rejection.stream in ("scada", "signals"):  # Others are no rows, but made of them.
             rows[rejection.kind] += rejection.count
     for verdicts in waves.values():
         if len(verdicts) == turbines:

@@ -6,10 +6,12 @@ own. An empty frame deletes its key.
 
 import json
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, Generic, Protocol, TypeVar
 
 from windtwin.core._pages import Pages, from_frame, to_frame
+from windtwin.core.errors import InputError
 
 
 class Paged(Protocol):
@@ -75,13 +77,18 @@ class States(Generic[_State]):
         self._used: set[str] = set()
         #: By state, its pages as they are stored.
         self._pages: dict[str, dict[str, bytes]] = {}
+        #: A loader may give each frame only once, and a second try would find a new state.
+        self._unreadable: dict[str, InputError] = {}
 
     def __getitem__(self, key: str) -> _State:
+        state = self.peek(key)
         self._used.add(key)
-        return self.peek(key)
+        return state
 
     def peek(self, key: str) -> _State:
         """Not to be changed."""
+        if key in self._unreadable:
+            raise self._unreadable[key].with_traceback(None)
         if key not in self._loaded:
             pages = self._pages[key] = {}
 
@@ -90,8 +97,21 @@ class States(Generic[_State]):
                     pages[stored_key] = frame
                 return frame
 
-            self._loaded[key] = decode(self._kind, key, noting)
+            try:
+                self._loaded[key] = decode(self._kind, key, noting)
+            except InputError as error:
+                self._unreadable[key] = error
+                raise
         return self._loaded[key]
+
+    @contextmanager
+    def undone_on_failure(self, key: str) -> Iterator[None]:
+        before = encode(key, self[key])
+        try:
+            yield
+        except Exception:
+            self._loaded[key] = decode(self._kind, key, before.get)
+            raise
 
     def take_changed(self) -> dict[str, bytes]:
         """Of the states handed out since the last call, the frames that differ from the stored."""

@@ -8,7 +8,7 @@ has fallen back to an older snapshot.
 
 import json
 import secrets
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -175,9 +175,9 @@ class Checkpoints:
     def state(self, service: str, shard: Shard, key: str) -> bytes | None:
         return self._redis.hget(self._key(service, shard), _STATE + key)
 
-    def snapshot(self, layout: Layout) -> Snapshot:
-        """Every checkpoint as it is at one instant."""
-        owners = every_checkpoint(layout)
+    def snapshot(self, layout: Layout, services: Container[str] = READS) -> Snapshot:
+        """Their checkpoints as they are at one instant."""
+        owners = [owner for owner in every_checkpoint(layout) if owner[0] in services]
         with self._redis.pipeline() as together:
             for owner in owners:
                 together.hgetall(self._key(*owner))

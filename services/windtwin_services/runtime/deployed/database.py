@@ -8,6 +8,7 @@ from sqlalchemy.exc import ArgumentError
 
 from windtwin.core.errors import InputError
 from windtwin_services.dashboard import tables
+from windtwin_services.dashboard.status import legible
 from windtwin_services.runtime.settings import Settings, revealed
 
 _SETUP_LOCK = int.from_bytes(b"windtwin") >> 1
@@ -32,7 +33,8 @@ def viewing(engine: Engine) -> Iterator[Connection]:
     with engine.connect().execution_options(isolation_level="REPEATABLE READ") as connection:
         if not inspect(connection).has_table(tables.farms.name):
             raise InputError("The database has no history. Start the dashboard service.")
-        yield connection
+        with legible():
+            yield connection
 
 
 @contextmanager

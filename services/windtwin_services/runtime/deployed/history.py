@@ -2,16 +2,22 @@
 
 import time
 from collections.abc import Sequence
+from typing import Any
 
 from sqlalchemy import Connection, select
 from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.exc import DataError, DBAPIError
 
 from windtwin.core.errors import InputError
-from windtwin.core.messages import Message, Numbered
-from windtwin_services.dashboard.recording import record, record_farm
+from windtwin.core.messages import Message, Numbered, Rejected
+from windtwin.io.inbound import unreadable
+from windtwin.twin.isolation import NOT_THE_RECORDS, failure
+from windtwin_services.dashboard import set_aside
+from windtwin_services.dashboard.recording import Announcer, record, record_farm
 from windtwin_services.dashboard.tables import farms, received, upsert
 from windtwin_services.runtime.deployed.checkpoints import RESTORE
 from windtwin_services.runtime.deployed.database import changing, open_database, set_up
+from windtwin_services.runtime.deployed.publisher import Verbatim
 from windtwin_services.runtime.deployed.roles import Context, Held, Receiving
 
 #: A large fleet's numbers are read back less often. A lost row is also noticed by the next one.
@@ -22,7 +28,8 @@ class Recording(Receiving):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._engine = open_database(context.settings)
-        self._check_due = 0.0
+        self._check_due, self._announcer = 0.0, Announcer()
+        self._retried: list[set_aside.Retry] = []
         self._idle_s = 3 * context.settings.session_seconds
         with changing(self._engine, self._idle_s) as connection:
             set_up(connection)
@@ -45,12 +52,49 @@ class Recording(Receiving):
         for held in partitions:
             if messages := list(self._take(held)):
                 with changing(self._engine, self._idle_s) as connection:
-                    record(connection, self._farm, _new(connection, held.shard.topic, messages))
+                    self._record(connection, _new(connection, held.shard.topic, messages))
         return []
 
+    def _record(self, connection: Connection, messages: list[Message]) -> None:
+        """A row that the database refuses is no outage, and waiting would not mend it."""
+        try:
+            with connection.begin_nested():
+                record(connection, self._farm, messages)
+        except Exception as error:
+            is_outage = isinstance(error, DBAPIError) and not isinstance(error, DataError)
+            if is_outage or isinstance(error, NOT_THE_RECORDS):
+                raise
+            if len(messages) == 1:
+                cause = error.orig if isinstance(error, DataError) else error
+                record(connection, self._farm, [self._refusal(messages[0], cause)])
+                return
+            for half in (messages[: len(messages) // 2], messages[len(messages) // 2 :]):
+                self._record(connection, half)
+
+    def _refusal(self, message: Message, cause: Any) -> Rejected:
+        if isinstance(message, Numbered):
+            return failure("dashboard", message, cause)
+        return unreadable("rejected", message.model_dump_json().encode(), cause, "rejected", 0)
+
     def tick(self, partitions: Sequence[Held[Message]]) -> list[Message]:
-        if time.monotonic() < self._check_due:
+        self._check_numbers(partitions)
+        if not any(held.shard.topic == "rejected" for held in partitions):
             return []
+        # The replica that records what is set aside, so that it forgets one before it fails again.
+        with self._engine.connect() as connection:
+            self._retried = set_aside.retries(connection)
+            notices = self._announcer.due(connection)
+        return [*(Verbatim(**each._asdict()) for each in self._retried), *notices]
+
+    def confirmed(self) -> None:
+        if self._retried:
+            with changing(self._engine, self._idle_s) as connection:
+                set_aside.forget(connection, self._retried)
+            self._retried = []
+
+    def _check_numbers(self, partitions: Sequence[Held[Message]]) -> None:
+        if time.monotonic() < self._check_due:
+            return
         with self._engine.connect() as connection:
             self._check_owner(connection)
             numbers = recorded(connection)
@@ -60,7 +104,6 @@ class Recording(Receiving):
                 _check_has(
                     held.shard.topic, turbine, number, numbers.get((held.shard.topic, turbine), 0)
                 )
-        return []
 
 
 def recorded(connection: Connection) -> dict[tuple[str, str], int]:

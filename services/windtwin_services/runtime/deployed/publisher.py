@@ -10,6 +10,7 @@ from kafka.errors import KafkaError
 from windtwin.core.messages import (
     Estimate,
     Message,
+    Notice,
     Pause,
     Quiet,
     Rejected,
@@ -40,6 +41,7 @@ _TOPICS: dict[type[Message], str] = {
     Window: "windows",
     Pause: "windows",
     Estimate: "estimates",
+    Notice: "estimates",
     Assessment: "reliability",
     Alert: "alerts",
     Rejected: "rejected",
@@ -48,6 +50,14 @@ _TOPICS: dict[type[Message], str] = {
 _MOST_UNCONFIRMED_BYTES = 16 * 2**20
 #: Longer than the client tries to deliver.
 _PATIENCE_S = 4 * TIMEOUT_MS / 1000
+
+
+class Verbatim(Message):
+    """A record that is published again as it was."""
+
+    topic: str
+    turbine: str | None
+    body: bytes
 
 
 class Publisher:
@@ -76,10 +86,11 @@ class Publisher:
         """Returns each record's topic."""
         topics = []
         for message in messages:
-            topic = _TOPICS[type(message)]
+            topic = message.topic if isinstance(message, Verbatim) else _TOPICS[type(message)]
             key = key_for(topic, getattr(message, "turbine", None), self._farm_name)
             for part in blocks_of(message) if isinstance(message, Signals) else [message]:
-                self.send(topic, key, part.model_dump_json().encode())
+                body = part.body if isinstance(part, Verbatim) else part.model_dump_json().encode()
+                self.send(topic, key, body)
                 topics.append(topic)
         return topics
 

@@ -1,6 +1,7 @@
 """A store to Redis and PostgreSQL: a backup, or an embedded twin that moves."""
 
 from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,9 @@ from sqlalchemy import Connection, delete, select
 from windtwin.core.errors import InputError
 from windtwin.farm.assets import Farm
 from windtwin.io.farm_file.loading import load_farm
+from windtwin.twin.history import Rows
 from windtwin.twin.states import owner_of
-from windtwin_services.dashboard import tables
+from windtwin_services.dashboard import queries, tables
 from windtwin_services.dashboard.recording import record_farm
 from windtwin_services.runtime.deployed.backup import (
     STAGES,
@@ -19,7 +21,6 @@ from windtwin_services.runtime.deployed.backup import (
     StoredStates,
     copy_history,
     issued_by,
-    summary_of,
 )
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.checkpoints import (
@@ -43,7 +44,9 @@ from windtwin_services.runtime.deployed.topics import (
     shards_of,
 )
 from windtwin_services.runtime.embedded import store
+from windtwin_services.runtime.embedded.catching_up import deliver_in_transit
 from windtwin_services.runtime.embedded.run import check_store
+from windtwin_services.runtime.embedded.verifying import verify
 from windtwin_services.runtime.settings import Settings
 
 
@@ -51,6 +54,7 @@ def restore(
     settings: Settings, farm_path: Path, folder: Path, *, replace: bool, accept_gap: bool
 ) -> dict[str, Any]:
     farm, engine = load_farm(farm_path), open_database(settings)
+    verify(folder)
     with (
         store.reading(folder) as source,
         closing(Checkpoints(settings)) as checkpoints,
@@ -62,7 +66,6 @@ def restore(
         old, new = checkpoints.deployment(), new_deployment(farm, broker.make_topics())
         offsets, replays = _offsets(broker, new.layout, store.read_note(source, "log"), accept_gap)
         states = {stage: store.read_states(source, stage) for stage in STAGES}
-        issued = issued_by(states)
         # Until Redis follows, the new id in the history keeps the dashboard from going on.
         with engine.begin() as target:
             set_up(target)
@@ -72,10 +75,31 @@ def restore(
                     "its state and history for those of the backup."
                 )
             copy_history(source, target)
-            _relabel(target, farm, new, issued)
+            if store.has_in_transit(source):
+                deliver_in_transit(farm, source, _Target(states, target))
+            _relabel(target, farm, new, issued := issued_by(states))
+            status = queries.status(target)
         if not checkpoints.install(new, old, _snapshot(farm, new.layout, offsets, states, issued)):
             raise InputError("A service started meanwhile. Stop it, and restore with --replace.")
-        return summary_of(source) | {"replays_log": replays}
+    return {"version": 1, "farm": farm.name, "as_of": status["as_of"], "replays_log": replays}
+
+
+@dataclass(frozen=True)
+class _Target:
+    """A store for the pipeline, with the states that are about to go into Redis."""
+
+    states: StoredStates
+    history: Connection
+
+    def read_state(self, stage: str, key: str) -> bytes | None:
+        return self.states[stage].get(key)
+
+    def write_states(self, stage: str, frames: dict[str, bytes]) -> None:
+        changed = self.states[stage] | frames
+        self.states[stage] = {key: frame for key, frame in changed.items() if frame}
+
+    def write_history(self, *parts: Rows) -> None:
+        tables.write_rows(self.history, *parts)
 
 
 def _relabel(history: Connection, farm: Farm, deployment: Deployment, issued: Numbers) -> None:

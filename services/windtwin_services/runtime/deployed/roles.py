@@ -3,26 +3,24 @@
 On the services' own topics, a receiver takes exactly the next number.
 """
 
-import json
 import logging
 from abc import ABC, abstractmethod
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Generic, TypeVar
+from functools import partial
+from typing import Any, Generic, TypeVar, cast
 
-from pydantic import Field, TypeAdapter, ValidationError
-
-from windtwin.core.errors import InputError
-from windtwin.core.messages import Estimate, Message, Numbered, Observation, Pause, Rejected, Window
+from windtwin.core.errors import DamagedStateError
+from windtwin.core.messages import Message, Numbered, Rejected, Stage, Topic
 from windtwin.farm.assets import Farm
-from windtwin.io.inbound import unreadable
-from windtwin.twin.results import Alert, Assessment
+from windtwin.twin.isolation import StageError, step_boldly, step_carefully
 from windtwin.twin.states import States
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.checkpoints import Checkpoints, Deployment, Place
 from windtwin_services.runtime.deployed.feed import Record
 from windtwin_services.runtime.deployed.topics import Shard, key_for, shard_for
+from windtwin_services.runtime.records import read_record
 from windtwin_services.runtime.settings import Settings
 
 _Item = TypeVar("_Item")
@@ -94,46 +92,26 @@ class Role(ABC, Generic[_Item]):
         """About once a second."""
         return []
 
+    def confirmed(self) -> None:
+        """Kafka has all that has been returned so far."""
+
 
 _log = logging.getLogger("windtwin")
 
-READERS: dict[str, TypeAdapter[Any]] = {
-    "observations": TypeAdapter(Observation),
-    "windows": TypeAdapter(Annotated[Window | Pause, Field(discriminator="type")]),
-    "estimates": TypeAdapter(Estimate),
-    "reliability": TypeAdapter(Assessment),
-    "alerts": TypeAdapter(Alert),
-    "rejected": TypeAdapter(Rejected),
-}
-
 
 class Receiving(Role[Message]):
-    """A record that another writer has put on the topic is read as its own rejection."""
-
     def receive(self, held: Held[Message], records: list[Record]) -> None:
-        held.waiting.extend((record.offset, self._read(held.shard, record)) for record in records)
+        context, shard = self._context, held.shard
+        stage, topic = cast(Stage, context.service), cast(Topic, shard.topic)
+        origin = f"{context.broker.name(topic)}/{shard.number}"
 
-    def _read(self, shard: Shard, record: Record) -> Message:
-        origin = f"{self._context.broker.name(shard.topic)}/{shard.number}"
-        try:
-            message = READERS[shard.topic].validate_json(record.body)
-            if not isinstance(message, Rejected):
-                self._check_belongs(shard, message.turbine)
-        except (ValidationError, InputError) as error:
-            if (version := _version(record.body)) > 1:
-                raise InputError(
-                    f"{origin} holds a message of version {version} at offset {record.offset}. "
-                    "Upgrade this service."
-                ) from None
-            return unreadable(shard.topic, record.body, error, origin, record.offset)
-        return message
+        def belongs_here(turbine: str) -> bool:
+            key = key_for(topic, turbine, self._farm.name)
+            return shard == shard_for(context.deployment.layout, topic, key)
 
-    def _check_belongs(self, shard: Shard, turbine: str) -> None:
-        if turbine not in self._farm.assets:
-            raise InputError(f"the farm file has no turbine '{turbine[:100]}'")
-        key = key_for(shard.topic, turbine, self._farm.name)
-        if shard != shard_for(self._context.deployment.layout, shard.topic, key):
-            raise InputError("it is on the wrong partition")
+        for offset, body in records:
+            read = read_record(self._farm, stage, topic, body, origin, offset, belongs_here)
+            held.waiting.extend((offset, message) for message in read)
 
     def _take(self, held: Held[Message]) -> Iterator[Any]:
         while held.waiting:
@@ -156,15 +134,16 @@ def _is_next(place: Place, shard: Shard, message: Numbered) -> bool:
     return message.number == expected
 
 
-def _version(body: bytes) -> int:
-    try:
-        version = json.loads(body)["version"]
-    except (ValueError, LookupError, TypeError, RecursionError):
-        return 0
-    return version if isinstance(version, int) else 0
+class RewindError(Exception):
+    """A stage has spoilt its state in memory, so the replica goes back to its checkpoints."""
 
 
 class Stepping(Receiving):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        #: The keys on which the stage has failed.
+        self._careful: set[str] = set()
+
     def step(self, partitions: Sequence[Held[Message]]) -> list[Message]:
         outputs: list[Message] = []
         for held in partitions:
@@ -176,8 +155,18 @@ class Stepping(Receiving):
                     key = key_for(held.shard.topic, message.turbine, self._farm.name)
                     batches[key].append(message)
             for key, batch in batches.items():
-                outputs += self._advance(key, held.states[key], batch)
+                outputs += self._step_one(held.states, key, batch)
         return outputs
 
+    def _step_one(self, states: States[Any], key: str, batch: list[Any]) -> Sequence[Message]:
+        stage, step = cast(Stage, self._context.service), partial(self._advance, key)
+        if key in self._careful:
+            return step_carefully(stage, states, key, batch, step)
+        try:
+            return step_boldly(stage, states, key, batch, step)
+        except (StageError, DamagedStateError) as error:
+            self._careful.add(key)
+            raise RewindError(str(error)) from error
+
     @abstractmethod
-    def _advance(self, key: str, state: Any, batch: list[Any]) -> Sequence[Message]: ...
+    def _advance(self, key: str, state: Any, batch: Sequence[Any]) -> Sequence[Message]: ...

@@ -23,7 +23,7 @@ from windtwin_services.runtime.deployed.checkpoints import Checkpoint
 from windtwin_services.runtime.deployed.deployment import check_layout
 from windtwin_services.runtime.deployed.feed import Assignment, Feed
 from windtwin_services.runtime.deployed.publisher import Publisher
-from windtwin_services.runtime.deployed.roles import Context, Held, Role
+from windtwin_services.runtime.deployed.roles import Context, Held, RewindError, Role
 from windtwin_services.runtime.deployed.topics import Shard
 from windtwin_services.runtime.monitor import Monitor
 
@@ -108,7 +108,12 @@ class Worker:
     def _step(self) -> list[Message]:
         partitions = list(self._held.values())
         waited = sum(len(held.waiting) for held in partitions)
-        outputs = self._role.step(partitions)
+        try:
+            outputs = self._role.step(partitions)
+        except RewindError as error:
+            _log.warning("%s Going back to the checkpoints, to find the record.", error)
+            self._held = {}
+            return []
         self._busy = sum(len(held.waiting) for held in partitions) < waited
         for held in partitions:
             held.place.offset = held.waiting[0][0] if held.waiting else held.position
@@ -131,6 +136,7 @@ class Worker:
 
     def _confirm(self) -> None:
         self._publisher.confirm()
+        self._role.confirmed()
 
     def _save(self, held: Held[Any]) -> bool:
         context, place = self._context, held.place.model_copy(deep=True)
@@ -166,7 +172,9 @@ class Worker:
             check_layout(context.deployment.layout, context.broker)
             self._layout_due = time.monotonic() + _LAYOUT_EVERY_S
         partitions = list(self._held.values())
-        self._publish(self._role.tick(partitions))
+        if messages := self._role.tick(partitions):
+            self._publish(messages)
+            self._confirm()
         ends = context.broker.ends(self._held)
         lags = {held.shard: max(0, ends[held.shard] - held.saved.offset) for held in partitions}
         self._monitor.audited(lags, sum(len(held.place.ahead) for held in partitions))

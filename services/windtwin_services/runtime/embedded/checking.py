@@ -1,6 +1,5 @@
 """`windtwin check`: files through ingest and the damage stage, as in a run, into no store."""
 
-import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
@@ -21,7 +20,7 @@ from windtwin.core.messages import (
     Stop,
 )
 from windtwin.core.text import NotDataError
-from windtwin.core.time import SECOND, iso, iso_or_none
+from windtwin.core.time import iso, iso_or_none, now
 from windtwin.farm.assets import Farm
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.io.files import Layout, describe_layout, every_table
@@ -142,14 +141,14 @@ def _bounds(message: Spooled) -> tuple[int, int]:
 def _screened(farm: Farm, spool: Spool, listener: Listener) -> tuple[Counter[str], Losses]:
     """Repeats, slow signals and faulty sensors show only here. No later stage refuses a row."""
     states, unused, losses = defaultdict[str, DamageState](DamageState), Counter[str](), Losses()
-    now, done, total = int(time.time()) * SECOND, 0, max(len(spool), 1)
+    present, done, total = now(), 0, max(len(spool), 1)
     ending = [Quiet(turbine=turbine, long=False) for turbine in farm.assets]
     for batch, entries in chain[tuple[Sequence[Observation], int]](
         batches_of(spool.in_order()), [(ending, 0)]
     ):
         by_turbine, refused = defaultdict[str, list[Observation]](list), list[Rejected]()
         for observation in batch:
-            by_turbine[observation.turbine].append(against_clock(farm, observation, now))
+            by_turbine[observation.turbine].append(against_clock(observation, present))
         for turbine, observations in by_turbine.items():
             outputs = damage.step(farm, turbine, states[turbine], observations)
             refused += [output for output in outputs if isinstance(output, Rejected)]

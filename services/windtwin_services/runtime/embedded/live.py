@@ -1,11 +1,11 @@
 """`windtwin serve`: all stages in one process, fed over HTTP."""
 
+import logging
 import queue
 import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -13,16 +13,20 @@ from pathlib import Path
 from sqlalchemy import Connection
 from threadpoolctl import threadpool_limits
 
-from windtwin.core.messages import Observation, Rejected, Rows, Stream
+from windtwin.core.errors import DamagedStateError
+from windtwin.core.messages import Observation, Rejected, Stream
+from windtwin.core.time import now
 from windtwin.farm.assets import Farm
 from windtwin.io.farm_file.loading import load_farm
-from windtwin.io.inbound import read_message
-from windtwin.twin.ingest import ingest
+from windtwin.twin.ingest import ingest_message
+from windtwin.twin.isolation import StageError
 from windtwin.twin.pipeline import Pipeline, Turbines
 from windtwin.twin.replay import rows_refused
-from windtwin_services.dashboard.recording import record_farm
+from windtwin_services.dashboard.recording import Announcer, record_farm
 from windtwin_services.runtime.embedded import store
+from windtwin_services.runtime.embedded.catching_up import retry
 from windtwin_services.runtime.embedded.run import adopt
+from windtwin_services.runtime.embedded.store_file import begin_unless_busy
 from windtwin_services.runtime.forwarding import forwarding
 from windtwin_services.runtime.intake import Delivery, Receipt, RowCounts, ingest_routes
 from windtwin_services.runtime.monitor import Monitor
@@ -30,7 +34,8 @@ from windtwin_services.runtime.settings import read_settings
 from windtwin_services.runtime.silences import Silences
 from windtwin_services.runtime.web import serving, web_app
 
-_WAIT_S = 0.2
+_log = logging.getLogger("windtwin")
+_WAIT_S, _UPKEEP_EVERY_S = 0.2, 1.0
 #: Each wave row becomes an observation for every turbine, so a long request is fed in parts.
 _MOST_OBSERVATIONS = 4000
 _MOST_EXAMPLES = 20
@@ -54,8 +59,12 @@ def serve(
         note(f"Serving farm {farm.name} at {address}")
         monitor.obstacle = None
         with forwarding(settings, view, monitor):
+            waiting: list[Delivery] = []
             while not stopping.is_set():
-                engine.turn(_waiting(deliveries))
+                waiting += _waiting(deliveries)
+                if engine.is_free():
+                    engine.turn(waiting)
+                    waiting = []
 
 
 def _waiting(deliveries: "queue.Queue[Delivery]") -> list[Delivery]:
@@ -71,53 +80,77 @@ class _Engine:
     def __init__(
         self, farm: Farm, connection: Connection, silences: Silences, monitor: Monitor
     ) -> None:
-        self._farm, self._connection, writer = farm, connection, store.Writer(connection)
-        self._turbines = Turbines(farm, writer.read_state)
-        self._pipeline = Pipeline(farm, writer, self._turbines)
-        self._silences, self._monitor = silences, monitor
-        self._has_taken = False
+        self._farm, self._connection = farm, connection
+        self._silences, self._monitor, self._announcer = silences, monitor, Announcer()
+        self._has_taken, self._upkeep_due = False, 0.0
+        self._load(careful=False)
         for turbine in farm.assets:
             silences.watch(turbine)
+
+    def _load(self, *, careful: bool) -> None:
+        writer = store.Writer(self._connection)
+        self._turbines = Turbines(self._farm, writer.read_state, careful)
+        self._pipeline = Pipeline(self._farm, writer, self._turbines, careful)
+
+    def is_free(self) -> bool:
+        """Begins a turn's transaction, unless another program is writing to the store."""
+        self._monitor.beat()
+        is_free = begin_unless_busy(self._connection)
+        self._monitor.obstacle = None if is_free else "Another program is writing to the store."
+        return is_free
 
     def turn(self, deliveries: list[Delivery]) -> None:
         """All that waited commits together, and only then is anyone told that it was taken."""
         began = time.monotonic()
         wanted = [d for d in deliveries if d.answer.set_running_or_notify_cancel()]
-        receipts: list[tuple[Future[Receipt], Receipt]] = [
-            (delivery.answer, self._take(delivery.stream, delivery.bodies)) for delivery in wanted
-        ]
-        if not self._has_taken and any(receipt.rows.used for _, receipt in receipts):
-            record_farm(self._connection, self._farm, None, streamed=True)
-            self._has_taken = True
-        self._feed(self._silences.markers(began, self._turbines.damage.peek), save=True)
+        try:
+            taken = self._work(wanted, began)
+        except (StageError, DamagedStateError) as error:
+            _log.warning("%s Going back to the last commit, to find the record.", error)
+            self._connection.rollback()
+            self._load(careful=True)
+            taken = self._work(wanted, began)
         self._connection.commit()
+        self._has_taken |= any(receipt.rows.used for receipt, _ in taken)
         self._monitor.saved()
-        self._monitor.beat()
-        for answer, receipt in receipts:
-            answer.set_result(receipt)
+        for delivery, (receipt, rejections) in zip(wanted, taken, strict=True):
+            self._monitor.read(delivery.stream, len(delivery.bodies))
+            for rejection in rejections:
+                self._monitor.rejected(rejection.kind, rejection.count)
+            delivery.answer.set_result(receipt)
 
-    def _take(self, stream: Stream, bodies: Sequence[bytes]) -> Receipt:
-        farm, used = self._farm, 0
+    def _work(self, wanted: list[Delivery], began: float) -> list[tuple[Receipt, list[Rejected]]]:
+        taken = [self._take(delivery.stream, delivery.bodies) for delivery in wanted]
+        if not self._has_taken and any(receipt.rows.used for receipt, _ in taken):
+            record_farm(self._connection, self._farm, None, streamed=True)
+        if began >= self._upkeep_due:
+            for observation in retry(self._connection, self._pipeline):
+                self._silences.heard(observation.turbine, [observation])
+            self._pipeline.assess(self._announcer.due(self._connection))
+            self._upkeep_due = began + _UPKEEP_EVERY_S
+        self._feed(self._silences.markers(began, self._turbines.damage.peek), save=True)
+        return taken
+
+    def _take(self, stream: Stream, bodies: Sequence[bytes]) -> tuple[Receipt, list[Rejected]]:
+        farm, used, present, senders = self._farm, 0, now(), set[str]()
         screened: list[Rejected] = []
         refused: list[Rejected] = []
         batch: list[Observation] = []
         for index, body in enumerate(bodies):
-            for part in read_message(farm, stream, body, f"POST {stream}", index):
-                outputs = ingest(farm, part) if isinstance(part, Rows) else [part]
-                lost = [output for output in outputs if isinstance(output, Rejected)]
-                batch += [output for output in outputs if not isinstance(output, Rejected)]
-                screened += lost
-                if isinstance(part, Rows):
-                    used += len(part.time) - sum(r.count for r in lost if r.kind == "rejected")
+            outputs, passed = ingest_message(farm, stream, body, f"POST {stream}", index, present)
+            screened += [output for output in outputs if isinstance(output, Rejected)]
+            batch += [output for output in outputs if not isinstance(output, Rejected)]
+            used += passed
             if len(batch) >= _MOST_OBSERVATIONS or index == len(bodies) - 1:
                 refused += self._feed(batch)
+                senders |= {observation.turbine for observation in batch}
                 batch = []
-        self._pipeline.record(screened)
-        self._monitor.read(stream, len(bodies))
-        for rejection in (*screened, *refused):
-            self._monitor.rejected(rejection.kind, rejection.count)
+        # What waits for more data may never be used, and must not be answered as if it were.
+        held = [r for turbine in sorted(senders) for r in self._turbines.tell_of_held(turbine)]
+        self._pipeline.record([*screened, *held])
+        refused += held
         unused = rows_refused(refused, len(farm.assets))
-        return _receipt(used, unused, screened, refused)
+        return _receipt(used, unused, screened, refused), [*screened, *refused]
 
     def _feed(self, observations: Sequence[Observation], save: bool = False) -> list[Rejected]:
         for observation in observations:
@@ -131,10 +164,13 @@ def _receipt(
 ) -> Receipt:
     """`passed` rows got through ingest, and the stages left `unused` of those."""
     rows = RowCounts(
-        used=passed - sum(unused[kind] for kind in ("duplicate", "too_late", "rejected")),
+        used=max(passed - sum(unused[kind] for kind in ("duplicate", "too_late", "rejected")), 0),
         duplicate=unused["duplicate"],
         too_late=unused["too_late"],
         rejected=unused["rejected"] + sum(r.count for r in screened if r.kind == "rejected"),
     )
-    examples = [r for r in (*screened, *refused) if r.kind != "duplicate"]
-    return Receipt(rows=rows, rejections=examples[:_MOST_EXAMPLES])
+    examples = [r for r in (*screened, *refused) if r.kind != "duplicate" and r.count]
+    return Receipt(
+        rows=rows,
+        rejections=[r.model_copy(update={"kept": None}) for r in examples[:_MOST_EXAMPLES]],
+    )

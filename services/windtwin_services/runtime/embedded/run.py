@@ -17,13 +17,16 @@ from windtwin.io.farm_file.loading import load_farm
 from windtwin.io.files import Layout, checksum_of, files_behind
 from windtwin.twin.continuity import basis_of, check_continues
 from windtwin.twin.feeding import Listener, ingest_files
+from windtwin.twin.isolation import StageError
 from windtwin.twin.pipeline import STAGES, Pipeline
 from windtwin.twin.replay import Progress, replay, row_counts
-from windtwin_services.dashboard import queries
+from windtwin_services.dashboard import queries, set_aside
 from windtwin_services.dashboard.inputs import farm_files
 from windtwin_services.dashboard.queries import Document
-from windtwin_services.dashboard.recording import record_farm
+from windtwin_services.dashboard.recording import Announcer, record_farm
+from windtwin_services.dashboard.tables import migrate
 from windtwin_services.runtime.embedded import store
+from windtwin_services.runtime.embedded.catching_up import deliver_in_transit, retry
 from windtwin_services.runtime.embedded.pool import Pool, edition_of
 from windtwin_services.runtime.spool import Spool
 
@@ -59,8 +62,16 @@ def run(
         with store.writing(folder) as connection:
             adopt(connection, farm, farm_path, list(files.values()))
             turbines = _assigned(pool, farm, spool, connection) if pool else None
-            pipeline = Pipeline(farm, store.Writer(connection), turbines)
-            unused = _feed(pipeline, spool, connection, listener).unused
+            writer = store.Writer(connection)
+            try:
+                unused = _feed(Pipeline(farm, writer, turbines), spool, connection, listener).unused
+            except StageError as error:
+                listener.note(f"{error} Going back to the last commit, to find the record.")
+                connection.rollback()
+                migrate(connection)
+                adopt(connection, farm, farm_path, list(files.values()))
+                careful = Pipeline(farm, writer, careful=True)
+                unused = _feed(careful, spool, connection, listener).unused
             status = queries.status(connection)
     rows = row_counts(read, rejected, unused)
     if rows["too_late"]:
@@ -87,6 +98,9 @@ def adopt(
 ) -> None:
     """Makes the store this farm file's, if it may continue what is there."""
     check_store(connection, farm, farm_path)
+    if store.has_in_transit(connection):
+        deliver_in_transit(farm, connection, store.Writer(connection))
+        store.forget_in_transit(connection)
     store.write_note(connection, "basis", basis_of(farm))
     store.write_note(connection, "log", None)  # A backup that goes on leaves its log.
     record_farm(connection, farm, None, files=files)
@@ -122,6 +136,8 @@ def _feed(pipeline: Pipeline, spool: Spool, connection: Connection, listener: Li
         listener.note("Continuing a run of the same data that was interrupted.")
     for rejections in spool.rejections():
         pipeline.record(rejections)
+    while set_aside.retries(connection):
+        retry(connection, pipeline)
 
     def commit(note: dict[str, Any] | None) -> None:
         store.write_note(connection, "progress", note)
@@ -132,5 +148,7 @@ def _feed(pipeline: Pipeline, spool: Spool, connection: Connection, listener: Li
         commit({"fingerprint": spool.fingerprint, **reached})
 
     replay(pipeline, spool.in_order(progress.position), progress, listener, saved)
+    pipeline.assess(Announcer().due(connection))
+    pipeline.feed([], save=True)
     commit(None)
     return progress

@@ -9,25 +9,31 @@ from pathlib import Path
 from typing import Any
 
 from sqlalchemy import (
-    URL,
+    Boolean,
     Column,
     Connection,
+    Integer,
     LargeBinary,
     MetaData,
-    NullPool,
     Table,
     Text,
-    create_engine,
-    event,
+    insert,
     inspect,
     select,
 )
-from sqlalchemy.exc import DatabaseError
 
 from windtwin.core.errors import InputError
 from windtwin.twin.history import Rows
-from windtwin_services.dashboard.tables import migrate, upsert, write_rows
-from windtwin_services.runtime.embedded import DATABASE, VERSION
+from windtwin_services.dashboard.status import legible
+from windtwin_services.dashboard.tables import farms, migrate, upsert, write_rows
+from windtwin_services.runtime.embedded import DATABASE, IN_TRANSIT_VERSION, VERSION
+from windtwin_services.runtime.embedded.store_file import (
+    RESTORE,
+    connected,
+    drop_checksum,
+    locked,
+    write_ahead,
+)
 
 _runtime = MetaData()
 _notes = Table("notes", _runtime, Column("name", Text, primary_key=True), Column("value", Text))
@@ -37,6 +43,15 @@ _states = Table(
     Column("stage", Text, primary_key=True),
     Column("key", Text, primary_key=True),
     Column("state", LargeBinary),
+)
+#: Messages that a stage had issued, and the history or (if `is_new`) the next stage had not taken.
+_in_transit = Table(
+    "in_transit",
+    _runtime,
+    Column("position", Integer, primary_key=True),
+    Column("topic", Text),
+    Column("body", LargeBinary),
+    Column("is_new", Boolean),
 )
 
 
@@ -83,6 +98,32 @@ class Writer:
         write_rows(self.connection, *parts)
 
 
+def add_in_transit(connection: Connection, topic: str, body: bytes, is_new: bool) -> None:
+    write_note(connection, "version", IN_TRANSIT_VERSION)
+    _in_transit.create(connection, checkfirst=True)
+    connection.execute(insert(_in_transit), {"topic": topic, "body": body, "is_new": is_new})
+
+
+def has_in_transit(connection: Connection) -> bool:
+    return bool(read_note(connection, "version") == IN_TRANSIT_VERSION)
+
+
+def in_transit(connection: Connection, topic: str) -> Iterator[list[tuple[bytes, bool]]]:
+    """In their order, a few at a time."""
+    rows, last = _in_transit.c, 0
+    query = select(_in_transit).where(rows.topic == topic).order_by(rows.position).limit(200)
+    while has_in_transit(connection) and (
+        chunk := connection.execute(query.where(rows.position > last)).all()
+    ):
+        yield [(row.body, row.is_new) for row in chunk]
+        last = chunk[-1].position
+
+
+def forget_in_transit(connection: Connection) -> None:
+    _in_transit.drop(connection)
+    write_note(connection, "version", VERSION)
+
+
 class NoStoreError(InputError):
     pass
 
@@ -90,13 +131,29 @@ class NoStoreError(InputError):
 @contextmanager
 def reading(folder: Path) -> Iterator[Connection]:
     """One consistent view of an existing store."""
+    with _existing(folder, "BEGIN") as connection, legible():
+        yield connection
+
+
+@contextmanager
+def changing(folder: Path) -> Iterator[Connection]:
+    """One short transaction, beside the twin that has the store."""
+    drop_checksum(folder)
+    with _existing(folder, "BEGIN IMMEDIATE") as connection, legible():
+        yield connection
+        connection.commit()
+
+
+@contextmanager
+def _existing(folder: Path, begin: str) -> Iterator[Connection]:
     missing = NoStoreError(
         f"{folder} holds no store. Check the path, or make one with 'windtwin run'."
     )
     if not (folder / DATABASE).is_file():
         raise missing
-    with _connected(folder) as connection:
-        if not _is_set_up(connection, folder):
+    with connected(folder / DATABASE, begin) as connection:
+        _check_version(connection, folder)
+        if not inspect(connection).has_table(farms.name):  # Its first run has not committed.
             raise missing
         yield connection
 
@@ -110,58 +167,45 @@ def writing(folder: Path) -> Iterator[Connection]:
         raise InputError(
             f"{folder} cannot be made a store ({error.strerror}). Give a folder you can write to."
         ) from None
-    with _locked(folder), _connected(folder) as connection:
-        if not _is_set_up(connection, folder):
-            _runtime.create_all(connection)
-            write_note(connection, "version", VERSION)
-        migrate(connection)
-        yield connection
-
-
-def _is_set_up(connection: Connection, folder: Path) -> bool:
-    if not inspect(connection).has_table(_notes.name):
-        return False
-    if (version := read_note(connection, "version")) != VERSION:
-        raise InputError(
-            f"{folder} is a store of format {version}, and this windtwin reads format {VERSION}. "
-            "Upgrade windtwin."
-        )
-    return True
-
-
-@contextmanager
-def _connected(folder: Path) -> Iterator[Connection]:
-    # The driver would start transactions late, and never for reads or for creating tables.
-    engine = create_engine(
-        URL.create("sqlite", database=str(folder / DATABASE)),
-        poolclass=NullPool,
-        connect_args={"isolation_level": None, "timeout": 60},
-    )
-    event.listen(engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN"))
-    try:
-        with engine.connect() as connection:
+    with locked(folder):
+        drop_checksum(folder)
+        if not (folder / DATABASE).exists():
+            _create(folder)
+        with connected(folder / DATABASE, "BEGIN IMMEDIATE") as connection, write_ahead(connection):
+            _check_version(connection, folder)
+            migrate(connection)
             yield connection
-    except DatabaseError as error:
+
+
+def _create(folder: Path) -> None:
+    """Under another name, so that a store's file is never empty unless it has been cut."""
+    draft = folder / f"{DATABASE}.new"
+    for stale in (*folder.glob(f"{DATABASE}-*"), *folder.glob(f"{draft.name}*")):
+        stale.unlink()
+    with connected(draft, "BEGIN") as connection:
+        _runtime.create_all(connection, [_notes, _states])
+        write_note(connection, "version", VERSION)
+        connection.commit()
+    draft.rename(folder / DATABASE)
+
+
+def _check_version(connection: Connection, folder: Path) -> None:
+    if not inspect(connection).has_table(_notes.name):
+        raise InputError(f"{folder / DATABASE} is no store, or a damaged one. {RESTORE}")
+    with legible():
+        version = read_note(connection, "version")
+    if version not in (VERSION, IN_TRANSIT_VERSION):
         raise InputError(
-            f"The store {folder / DATABASE} cannot be used: {error.orig}. Check the disk and the "
-            "file's permissions, or restore the file from a copy."
-        ) from None
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """SQLite's own file lock works on every system, and dies with its process."""
-    try:
-        lock = sqlite3.connect(folder / "windtwin.lock", timeout=0, isolation_level=None)
-        lock.execute("PRAGMA journal_mode = OFF")
-        lock.execute("BEGIN EXCLUSIVE")
-    except sqlite3.OperationalError as error:
-        busy = error.sqlite_errorcode == sqlite3.SQLITE_BUSY
-        mend = (
-            "Another run is using it, or it is being served: wait for that to end."
-            if busy
-            else "Check its permissions."
+            f"{folder} is a store of format {version}, and this windtwin reads up to format "
+            f"{IN_TRANSIT_VERSION}. Upgrade windtwin."
         )
-        raise InputError(f"The store {folder} cannot be locked. {mend}") from None
-    with closing(lock):
-        yield
+
+
+def copy_store(folder: Path, target: Path) -> None:
+    """As it is at one instant, even while a twin writes it."""
+    with reading(folder) as connection:
+        target.mkdir(parents=True)
+        source: Any = connection.connection.driver_connection
+        with closing(sqlite3.connect(target / DATABASE)) as copy:
+            source.backup(copy)
+            copy.execute("PRAGMA journal_mode = DELETE")

@@ -159,6 +159,7 @@ class _Step:
             extreme=worst_load(self._asset, window),
             pulses=window.pulses,
             flaws=window.flaws,
+            live=window.live,
         )
 
     def _refresh(self) -> None:

@@ -1,6 +1,6 @@
 """Which data a turbine has had, and the running rainflow count of its stretches in any order.
 
-The same data again changes nothing.
+The same data again changes nothing, and other data for the same time is told from it.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import numpy as np
 
 from windtwin.core._compiling import compiled
 from windtwin.core.arrays import Floats, Ints, Mask, Packed
-from windtwin.core.time import WINDOW
+from windtwin.core.time import DAY, SECOND, WINDOW
 from windtwin.fatigue._streaming import Counts, count_joined
 
 #: Samples further apart than this many steps have a gap between them.
@@ -103,6 +103,56 @@ class SeenSamples:
             spans = spans[min(sealed, len(spans) - _MOST_SPANS) :]
             every = np.ones(len(spans) - 1, dtype=bool)
             self.spans = join_spans(spans, gaps_to_keep(spans, every, _MOST_SPANS - 1))
+
+
+#: Probes lie this far apart at least, and otherwise by this share of their age.
+_PROBE_STEP, _PROBE_SHARE = SECOND, 1 / 24
+_MOST_PROBES, _OLDEST_PROBE = 512, 30 * DAY
+#: Values that were saved with fewer digits are still the same.
+_SAME_WITHIN = 1e-3
+
+
+def differing(new: Floats, old: Floats) -> Mask:
+    """Where both have a value. The last axis is time."""
+    scale = np.fmax.reduce(np.abs(old), axis=-1, keepdims=True)
+    return np.abs(new - old) > _SAME_WITHIN * scale
+
+
+@dataclass
+class Probes:
+    """A few of the samples that were taken, ever fewer with age.
+
+    They tell data that is sent again from new data of a logger whose clock has stepped back.
+    """
+
+    times: Packed = field(default_factory=lambda: np.empty(0, np.int64))
+    #: (channels, probes).
+    values: Packed = field(default_factory=lambda: np.empty((0, 0), np.float32))
+    #: The last verdict, which stands for a block that holds no probe.
+    contradicted: bool = False
+
+    def add(self, times: Ints, values: Floats, step: int) -> None:
+        self.contradicted = False
+        if len(values) != len(self.values):
+            self.times, self.values = self.times[:0], np.empty((len(values), 0), np.float32)
+        stride = max(_PROBE_STEP // max(step, 1), 1) if len(times) > 1 else 1
+        self.times = np.concatenate([self.times, times[::stride]])
+        self.values = np.concatenate([self.values, values[:, ::stride]], axis=1, dtype=np.float32)
+        if len(self.times) > _MOST_PROBES:
+            # Cells of a power of two nest, so a probe that is kept now is fit to be kept later.
+            age = times[-1] - self.times
+            cell = 1 << np.log2(np.maximum(abs(age) * _PROBE_SHARE, _PROBE_STEP)).astype(np.int64)
+            kept = np.unique(self.times // cell * cell, return_index=True)[1]
+            kept = kept[age[kept] < _OLDEST_PROBE][-_MOST_PROBES:]
+            self.times, self.values = self.times[kept], self.values[:, kept]
+
+    def contradict(self, times: Ints, values: Floats, step: int) -> bool:
+        """Whether samples of times that were seen before, in order, are other ones."""
+        nearest = (times[:-1] + np.diff(times) / 2).searchsorted(self.times)
+        met = np.abs(times[nearest] - self.times) <= step // 2
+        if met.any() and len(values) == len(self.values):
+            self.contradicted = bool(differing(values[:, nearest[met]], self.values[:, met]).any())
+        return self.contradicted
 
 
 #: Beyond this many gaps the shortest are sealed, which bounds the state.

@@ -12,6 +12,7 @@ from windtwin.core.time import SECOND, WINDOW, WINDOW_S
 from windtwin.farm.assets import Asset
 from windtwin.farm.schema import offset_at
 from windtwin.health._runs import Finding
+from windtwin.twin.damage._coverage import differing
 from windtwin.twin.damage._screening import FaultLog
 from windtwin.twin.damage.state import DamageState, Draft
 
@@ -60,6 +61,14 @@ def _with_offsets(asset: Asset, row: Scada) -> Scada:
         if (value := getattr(row, name)) is not None
     }
     return row.model_copy(update=turned) if turned else row
+
+
+def contradicts(row: Scada, draft: Draft | None) -> bool:
+    """Whether the window has had a row with other values."""
+    if draft is None or draft.scada is None or draft.sums is not None:
+        return False
+    new, old = (np.array([[getattr(r, name)] for name in SCADA], float) for r in (row, draft.scada))
+    return bool(differing(new, old).any())
 
 
 def add_stop(stops: list[tuple[int, int]], start: int, end: int) -> bool:

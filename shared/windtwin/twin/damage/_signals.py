@@ -26,6 +26,7 @@ from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.fatigue._undersampling import SLOW_STEP, TOLERATED_LOSS, counted_and_missed
 from windtwin.twin.damage._coverage import (
     MOST_OPEN_GAPS,
+    differing,
     gaps_to_keep,
     inside,
     join_spans,
@@ -75,11 +76,13 @@ class Stamps:
             self._steps[key] = len(steps), steps.item(middle) if len(steps) else 0
         return self._steps[key]
 
-    def to_rows(self, by_stamp: Fates, repeated: int, absent: int) -> Fates:
+    def to_rows(self, by_stamp: Fates) -> Fates:
         """From (channels, stamps) to (channels, rows), with marks for rows that gave no value."""
         by_row = by_stamp[:, self._stamp_of_row].copy()
-        by_row[~self.first] = repeated
-        by_row[~self.present] = absent
+        if self.first is not self.present:
+            other = differing(self.by_row, self.values[:, self._stamp_of_row])
+            by_row[~self.first] = np.where(other, Fate.STEPPED_BACK, Fate.DUPLICATE)[~self.first]
+        by_row[~self.present] = Fate.ABSENT
         return by_row
 
 
@@ -122,14 +125,15 @@ class Fate:
     """
 
     USED = 0
-    DUPLICATE = 1
-    TOO_LATE = 2
-    TOO_SLOW = 3
-    FAULTY = 4
-    TOO_FEW_GAUGES = 5
+    STEPPED_BACK = 1
+    DUPLICATE = 2
+    TOO_LATE = 3
+    TOO_SLOW = 4
+    FAULTY = 5
+    TOO_FEW_GAUGES = 6
     #: A temperature, which serves only the gauges.
-    AUXILIARY = 6
-    ABSENT = 7
+    AUXILIARY = 7
+    ABSENT = 8
 
 
 class BlockIntake:
@@ -161,7 +165,7 @@ class BlockIntake:
             if self._asset.sensors[name].kind == "acceleration":
                 state.accelerometers[name] = state.accelerometers.get(name) or Track()
                 fates[row] = self._accelerometer(name, state.accelerometers[name], values[row])
-        by_row = self._stamps.to_rows(fates, Fate.DUPLICATE, Fate.ABSENT)
+        by_row = self._stamps.to_rows(fates)
         self._take_pulses(by_row)
         return by_row
 
@@ -171,18 +175,24 @@ class BlockIntake:
         for name, values, its in zip(self._names, self._stamps.by_row, alive, strict=True):
             take_heartbeat(self._state, name, self._stamps.row_times, values, its)
 
-    def _judge(self, track: Track, valid: Mask, otherwise: int) -> tuple[Fates, int]:
+    def _judge(
+        self, track: Track, logged: Floats, valid: Mask, otherwise: int
+    ) -> tuple[Fates, int]:
         """The fate of each stamp, and the time between samples."""
         count, step = self._stamps.usual_step(valid)
         step = step if count >= (_SAMPLES_FOR_A_RATE if track.step else 1) else track.step
         fresh = Fate.TOO_LATE if self._block.time < self._sealed_before else Fate.USED
         fates = np.full(len(valid), Fate.TOO_SLOW if step > _SLOWEST_STEP else fresh, np.int8)
-        fates[inside(track.seen.spans, self._times)] = Fate.DUPLICATE
+        if np.count_nonzero(seen := inside(track.seen.spans, self._times) & valid):
+            is_other = track.probes.contradict(self._times[seen], logged[:, seen], step)
+            fates[seen] = Fate.STEPPED_BACK if is_other else Fate.DUPLICATE
         fates[~valid] = otherwise
+        if np.count_nonzero(used := fates == Fate.USED):
+            track.probes.add(chosen(self._times, used), chosen(logged, used), step)
         return fates, step
 
     def _accelerometer(self, name: str, track: Track, logged: Floats) -> Fates:
-        fates, step = self._judge(track, np.isfinite(logged), Fate.ABSENT)
+        fates, step = self._judge(track, logged[None], np.isfinite(logged), Fate.ABSENT)
         if np.count_nonzero(fresh := fates == Fate.USED):
             times = chosen(self._times, fresh)
             values = self.screen.accelerometer(name, track, times, chosen(logged, fresh), step)
@@ -197,7 +207,7 @@ class BlockIntake:
         """Writes the fates into `by_gauge`."""
         reading = np.isfinite(logged)
         gauges = reading.sum(axis=0, dtype=np.int16)
-        fates, step = self._judge(track, gauges >= 3, Fate.TOO_FEW_GAUGES)
+        fates, step = self._judge(track, logged, gauges >= 3, Fate.TOO_FEW_GAUGES)
         fates[(fates == Fate.USED) & inside(track.count.spans, self._times)] = Fate.TOO_LATE
         fresh = fates == Fate.USED
         if self._block.time >= self._sealed_before:

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from windtwin.core.messages import (
+    STEPPED_BACK,
     Measured,
     Observation,
     Own,
@@ -23,13 +24,16 @@ from windtwin.core.messages import (
     Stream,
     Window,
 )
-from windtwin.core.time import DAY, HOUR, WINDOW, window_of
+from windtwin.core.time import HOUR, WINDOW, window_of
 from windtwin.farm.assets import Asset, Farm
 from windtwin.twin.damage._coverage import SeenWindows, inside, unbroken_spans
-from windtwin.twin.damage._scada import add_samples, add_stop, scada_of, screen_scada
+from windtwin.twin.damage._leaps import judge, tell_of_held, trusted_until
+from windtwin.twin.damage._scada import add_samples, add_stop, contradicts, scada_of, screen_scada
 from windtwin.twin.damage._screening import FaultLog, faults_of
 from windtwin.twin.damage._signals import BlockIntake, Fate, finish_spectrum, with_slow_samples
 from windtwin.twin.damage.state import DamageState, Draft, RingShare, RingTrack, Track
+
+__all__ = ["step", "tell_of_held"]
 
 #: How far one stream may run ahead before windows close without the others.
 _GRACE = HOUR
@@ -40,6 +44,7 @@ _MOST_SEAS = 10_000
 
 _Kind = Literal["rejected", "value", "duplicate", "too_late"]
 _VERDICTS: dict[int, tuple[_Kind, str]] = {
+    Fate.STEPPED_BACK: ("rejected", STEPPED_BACK),
     Fate.DUPLICATE: ("duplicate", "the same time came before, and the first value stands"),
     Fate.TOO_LATE: ("too_late", "its gap is sealed: it is older than the farm's lateness"),
     Fate.FAULTY: ("rejected", "a faulty sensor leaves too little of it"),
@@ -75,7 +80,7 @@ class _Step:
     def take(self, observation: Observation) -> None:
         match observation:
             case Scada() | Signals() | ScadaSamples():
-                admitted, refused = _admit_or_hold(self._state, observation, self._farm.lateness)
+                admitted, refused = judge(self._farm, self._state, observation)
                 self.outputs += refused
                 for data in admitted:
                     self._own(data)
@@ -84,7 +89,8 @@ class _Step:
             case Stop():
                 self._stop(observation)
             case Quiet():
-                self.outputs += _give_up_held(self._state)
+                self.outputs += tell_of_held(self._state)
+                self._reopen(observation.again)
                 self._issue_until(self._state.newest + WINDOW)
                 self.outputs.append(
                     Pause(turbine=self._asset.id, number=self._next_number(), long=observation.long)
@@ -92,7 +98,16 @@ class _Step:
         self._issue_until(self._closed_until())
         self._forget_sealed()
 
+    def _reopen(self, starts: Iterable[int]) -> None:
+        for start in starts:
+            if start >= self._state.sealed_before and start in self._state.drafts:
+                self._touch(start)
+            else:
+                self._refuse("windows", start, Fate.TOO_LATE)
+
     def _own(self, data: Own) -> None:
+        if data.live:
+            self._state.live_until = max(self._state.live_until, data.time)
         match data:
             case Scada():
                 self._scada(data)
@@ -111,6 +126,9 @@ class _Step:
 
     def _scada(self, row: Scada) -> None:
         state = self._state
+        if row.time in state.seen_scada and contradicts(row, state.drafts.peek(row.time)):
+            # It may well be a corrected row, so it is a duplicate whose values are reported lost.
+            self._refuse("scada", row.time, Fate.STEPPED_BACK, kind="value")
         if self._admit("scada", state.seen_scada, row.time):
             state.draft_of(row.time).scada = row
             state.scada_until = max(state.scada_until, row.time + WINDOW)
@@ -123,19 +141,23 @@ class _Step:
         is_sealed = rows.time < state.sealed_before
         if rows.time in state.seen_scada and (draft.sums is None or is_sealed):
             fresh[:] = False
-        if repeats := int((~fresh).sum()):
-            self._refuse("scada", int(times[0]), Fate.DUPLICATE, repeats)
+        winds = rows.values["wind_speed"][None]
         if fresh.any() and is_sealed:
             self._refuse("scada", int(times[0]), Fate.TOO_LATE, int(fresh.sum()))
         elif fresh.any():
             spans = unbroken_spans(times[fresh], rows.period, seen.spans)
             seen.add(spans, rows.period, state.sealed_before)
             state.seen_scada.add(rows.time)
+            state.scada_probes.add(times[fresh], winds[:, fresh], rows.period)
             state.drafts[rows.time] = draft
             add_samples(draft, rows, fresh)
             state.scada_until = max(state.scada_until, int(times[-1] + 1.1 * rows.period))
             if draft.scada is not None:
                 self._touch(rows.time)
+        if repeats := int((~fresh).sum()):
+            is_other = state.scada_probes.contradict(times[~fresh], winds[:, ~fresh], rows.period)
+            fate = Fate.STEPPED_BACK if is_other else Fate.DUPLICATE
+            self._refuse("scada", int(times[0]), fate, repeats)
 
     def _stop(self, stop: Stop) -> None:
         state = self._state
@@ -184,7 +206,7 @@ class _Step:
                 self._refuse("signals", time, fate, count, "value")
 
     def _refuse(
-        self, stream: Stream, time: int, fate: int, count: int = 1, kind: _Kind | None = None
+        self, stream: str, time: int, fate: int, count: int = 1, kind: _Kind | None = None
     ) -> None:
         usual, reason = _VERDICTS[fate]
         self.outputs.append(
@@ -200,8 +222,12 @@ class _Step:
 
     def _touch(self, start: int) -> None:
         state = self._state
-        state.newest = max(state.newest, start)
-        state.sealed_before = max(state.sealed_before, window_of(start - self._farm.lateness))
+        if start > state.newest:
+            state.newest, state.next_newest = start, state.newest
+        elif state.next_newest is not None and state.next_newest < start < state.newest:
+            state.next_newest = start
+        trusted = min(start, trusted_until(self._farm, state))
+        state.sealed_before = max(state.sealed_before, window_of(trusted - self._farm.lateness))
         if start not in state.changed:
             insort(state.changed, start)
 
@@ -249,6 +275,7 @@ class _Step:
             sealed_before=min(state.sealed_before, start),
             pulses={name: pulse for name, (pulse, _) in state.pulses.items()},
             flaws=faults_of(self._asset, state),
+            live=state.newest <= state.live_until,
         )
         draft.revision, draft.acceleration, draft.bending = draft.revision + 1, {}, {}
         draft.series = Series()
@@ -287,53 +314,4 @@ def _measured(share: RingShare) -> Measured:
         min_mpa=lowest - mean,
         missed=share.missed,
         undersampled_s=share.seconds * (share.undersampled / share.samples),
-    )
-
-
-_AHEAD = "the time is ahead of the clock, and no other window lies near it"
-#: This bounds the state while it waits.
-_MOST_VALUES = 400_000
-
-
-def _admit_or_hold(
-    state: DamageState, data: Own, lateness: int
-) -> tuple[list[Own], list[Rejected]]:
-    """What may now be used, and what has been given up.
-
-    Data from the future waits for more of its kind: one wrong stamp would seal all before it.
-    """
-    if not (data.ahead and state.newest and data.time > state.newest + max(lateness, DAY)):
-        return [data], []
-    if 0 < abs(data.time - state.leap) <= DAY:
-        confirmed, state.held = [*state.held, data], []
-        return confirmed, []
-    refused = [] if data.time == state.leap else _give_up_held(state)
-    state.leap = data.time
-    if sum(map(_values, [*state.held, data])) > _MOST_VALUES:
-        return [], [*refused, _refusal(data)]
-    state.held.append(data)
-    return [], refused
-
-
-def _give_up_held(state: DamageState) -> list[Rejected]:
-    refused, state.held = list(map(_refusal, state.held)), []
-    return refused
-
-
-def _rows(data: Own) -> int:
-    return 1 if isinstance(data, Scada) else len(data.sample_times)
-
-
-def _values(data: Own) -> int:
-    return _rows(data) * (1 + len(data.channels) if isinstance(data, Signals) else 100)
-
-
-def _refusal(data: Own) -> Rejected:
-    return Rejected(
-        kind="rejected",
-        stream="signals" if isinstance(data, Signals) else "scada",
-        reason=_AHEAD,
-        count=_rows(data),
-        turbine=data.turbine,
-        time=data.time,
     )

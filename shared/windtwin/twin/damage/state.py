@@ -9,7 +9,7 @@ from windtwin.core.messages import Heartbeat, Own, Scada, SensorFault, Series
 from windtwin.health._ring import RingMemory
 from windtwin.health._runs import Stillness
 from windtwin.health._scada import Alignment, Anemometer
-from windtwin.twin.damage._coverage import SeenSamples, SeenWindows, StretchCounts
+from windtwin.twin.damage._coverage import Probes, SeenSamples, SeenWindows, StretchCounts
 
 
 @dataclass
@@ -61,6 +61,7 @@ class Track:
     grid: Packed | None = None
     grid_changed: bool = False
     stillness: Stillness = field(default_factory=Stillness)
+    probes: Probes = field(default_factory=Probes)
 
 
 @dataclass
@@ -120,9 +121,15 @@ class DamageState:
     screened_until: int = 0
     anemometer: Anemometer = field(default_factory=Anemometer)
     alignment: Alignment = field(default_factory=Alignment)
-    #: The last window that came from the future, and its data while that waits for another.
-    leap: int = 0
+    #: The start of the window before `newest` that has data, or 0. None until this release has
+    #: moved `newest`.
+    next_newest: int | None = None
+    #: Data far beyond `newest` that waits for more, and how much of it has been reported.
     held: list[Own] = field(default_factory=list)
+    held_told: int = 0
+    #: The start of the newest window that the clock bore out.
+    live_until: int = 0
+    scada_probes: Probes = field(default_factory=Probes)
 
     def draft_of(self, start: int) -> Draft:
         if (draft := self.drafts.get(start)) is None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from windtwin.core.messages import Estimate, Extreme
-from windtwin.core.time import HOUR, iso, iso_or_none
+from windtwin.core.time import DAY, HOUR, iso, iso_or_none
 from windtwin.farm.assets import Asset
 from windtwin.reliability._extreme_loads import excess
 from windtwin.twin.reliability._alerting import FIRING, Verdict
@@ -31,15 +31,22 @@ class Signs:
     sensors: SensorWatch = field(default_factory=SensorWatch)
     #: While the turbine is silent, the number of windows that it had sent.
     silent_after: int | None = None
+    #: How far its data lies beyond the farm's present, once the others have had time to follow.
+    lead: int = 0
 
     def take(self, asset: Asset, estimate: Estimate, behind: int) -> bool:
         """Whether any verdict has changed. The turbine's data is `behind` the farm's."""
-        before = self.extreme, self.sensors.kinds(), self.silent_after is None
+        before = self._findings()
         if estimate.window is not None and estimate.as_of is not None:
             self._take_load(asset, estimate.extreme, estimate.as_of)
             self.sensors.take(asset, estimate.pulses, estimate.flaws, estimate.as_of)
         self._take_silence(asset, estimate, behind)
-        return before != (self.extreme, self.sensors.kinds(), self.silent_after is None)
+        if self.lead or (estimate.silent and estimate.as_of):
+            self.lead = max(-behind, 0)
+        return before != self._findings()
+
+    def _findings(self) -> tuple[object, ...]:
+        return self.extreme, self.sensors.kinds(), self.silent_after is None, self.lead > 0
 
     def _take_load(self, asset: Asset, extreme: Extreme | None, now: int) -> None:
         if now >= self.extreme_at + asset.thresholds.extreme_hold_hours * HOUR:
@@ -60,6 +67,7 @@ class Signs:
         yield _load_verdict(asset, self.extreme)
         yield from self.sensors.verdicts(asset)
         yield _silence_verdict(asset, self.silent_after is not None, data_until)
+        yield _clock_verdict(asset, self.lead, data_until)
 
 
 def _load_verdict(asset: Asset, extreme: Extreme | None) -> Verdict:
@@ -92,4 +100,19 @@ def _silence_verdict(asset: Asset, silent: bool, data_until: int | None) -> Verd
         f"{asset.id} has sent no data{since}, while other turbines have.",
         {"data_until": last, "threshold_hours": asset.thresholds.silent_hours},
         "Check its link and its gateway, and 'windtwin rejected'. Its damage is assumed meanwhile.",
+    )
+
+
+def _clock_verdict(asset: Asset, lead: int, data_until: int | None) -> Verdict:
+    names = f"clock_ahead/{asset.id}", "clock_ahead"
+    if not lead:
+        return Verdict(*names, 0, f"{asset.id}'s data is level with the farm's again.")
+    last, days = iso_or_none(data_until), lead / DAY
+    return Verdict(
+        *names,
+        FIRING,
+        f"{asset.id}'s data has leapt to {last}, {days:,.1f} days beyond that of all the others.",
+        {"data_until": last, "lead_days": days},
+        "Check its logger's clock. If that is right, the other turbines are silent, and their "
+        "figures are that much out of date.",
     )

@@ -5,14 +5,17 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from windtwin.core.arrays import Floats
-from windtwin.core.messages import Estimate
+from windtwin.core.messages import Estimate, Notice, Quiet, Rejected
 from windtwin.core.time import DAY
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.reliability._fleet_corrections import FleetCalibration
-from windtwin.twin.reliability._alerting import Verdict, judge
+from windtwin.twin.history import SET_ASIDE
+from windtwin.twin.isolation import NOT_THE_RECORDS, failure
+from windtwin.twin.reliability._alerting import FIRING, News, Verdict, judge
 from windtwin.twin.reliability._assessment import assess
 from windtwin.twin.reliability._changes import change_verdicts, consumption_verdicts
+from windtwin.twin.reliability._farm_time import move_on
 from windtwin.twin.reliability._limits import life_verdicts, mismatch_verdict, uls_verdicts
 from windtwin.twin.reliability.state import ReliabilityState, TurbineState, upgrade
 from windtwin.twin.results import Alert, Assessment
@@ -26,40 +29,63 @@ _DAMAGE_MOVED = 0.01
 _PARAMETER_MOVED = 0.05
 
 
+Output = Assessment | Alert | Rejected
+
+
 def step(
-    farm: Farm, state: ReliabilityState, estimates: Iterable[Estimate]
-) -> list[Assessment | Alert]:
-    """Advances `state` in place."""
+    farm: Farm,
+    state: ReliabilityState,
+    estimates: Iterable[Estimate | Notice],
+    *,
+    careful: bool = False,
+) -> list[Output]:
+    """Advances `state` in place. If `careful`, a turbine that cannot be assessed is set aside."""
     upgrade(state)
-    stage = _Step(farm, state)
+    stage = _Step(farm, state, careful)
     for estimate in estimates:
-        stage.take(estimate)
+        if isinstance(estimate, Notice):
+            stage.outputs += _announce(state, estimate)
+        else:
+            stage.take(estimate)
     return stage.outputs
 
 
 class _Step:
-    def __init__(self, farm: Farm, state: ReliabilityState) -> None:
+    def __init__(self, farm: Farm, state: ReliabilityState, careful: bool) -> None:
         self._farm, self._state, self._fleet = farm, state, FleetCalibration(farm, state.pairs_of)
+        self._careful = careful
         # Whether all turbines are known to be assessed at the farm's time, and with the newest
         # fleet calibration. Looking at each pause would cost the square of their number.
         self._timely = self._calibrated = False
-        self.outputs: list[Assessment | Alert] = []
+        self.outputs: list[Output] = []
 
     def take(self, estimate: Estimate) -> None:
         state, asset = self._state, self._farm.assets[estimate.turbine]
-        watch = self._watch(estimate)
-        if estimate.as_of is not None:
-            self._timely &= estimate.as_of <= (state.as_of or 0)
-            state.began = state.began or estimate.as_of
-            state.as_of = max(state.as_of or 0, estimate.as_of)
+        watch, before = self._watch(estimate), state.as_of
+        move_on(self._farm, state, estimate)
+        self._timely &= state.as_of == before
         heard = estimate.as_of or max(asset.commissioned, state.began or 0)
         new_signs = watch.signs.take(asset, estimate, behind=(state.as_of or 0) - heard)
         if estimate.window is None:
             self._pause(watch)
         elif new_signs or _has_moved(watch):
             as_of = max(estimate.as_of or 0, watch.assessed_at or 0)
+            self._assess(watch, as_of)
+            self._timely &= as_of == self._present_of(watch)
+
+    def _present_of(self, watch: TurbineState) -> int | None:
+        """Its own data may lie beyond the farm's."""
+        return self._state.as_of and max(self._state.as_of, watch.latest.as_of or 0)
+
+    def _assess(self, watch: TurbineState, as_of: int | None) -> None:
+        """Any turbine's pause may call for it, and must not take the blame if it fails."""
+        try:
             self.outputs += _refresh(self._farm, self._fleet, watch, as_of)
-            self._timely &= as_of == state.as_of
+        except Exception as error:
+            if not self._careful or isinstance(error, NOT_THE_RECORDS):
+                raise
+            watch.assessed_at = as_of
+            self.outputs.append(failure("reliability", Quiet(turbine=watch.latest.turbine), error))
 
     def _watch(self, estimate: Estimate) -> TurbineState:
         state, turbine = self._state, estimate.turbine
@@ -79,9 +105,9 @@ class _Step:
         passes_on = watch.latest.ledger.pairs is not None and not self._calibrated
         for other in [watch] if self._timely and not passes_on else state.turbines.peek_all():
             asset = farm.assets[other.latest.turbine]
-            behind = other is watch or other.assessed_at != state.as_of
+            behind = other is watch or other.assessed_at != self._present_of(other)
             if behind or (passes_on and other.corrections != fleet.corrections(asset)):
-                self.outputs += _refresh(farm, fleet, state.turbines[asset.id], state.as_of)
+                self._assess(state.turbines[asset.id], self._present_of(other))
         self._timely, self._calibrated = True, self._calibrated or passes_on
 
 
@@ -118,21 +144,33 @@ def _refresh(
     farm: Farm, fleet: FleetCalibration, watch: TurbineState, as_of: int | None
 ) -> Iterator[Assessment | Alert]:
     asset = farm.assets[watch.latest.turbine]
-    watch.assessments += 1
     watch.corrections = fleet.corrections(asset)
-    assessment = assess(farm, asset, watch.latest, as_of, watch.assessments, watch.corrections)
-    verdicts = () if as_of is None else _verdicts(asset, watch, assessment)
+    assessment = assess(farm, asset, watch.latest, as_of, watch.assessments + 1, watch.corrections)
+    verdicts = [] if as_of is None else list(_verdicts(asset, watch, assessment))
+    sensors = watch.signs.sensors.health(asset)
+    watch.assessments += 1
     concerns, news = judge(watch.open, verdicts, as_of or 0, asset.thresholds.hysteresis)
     watch.assessed, watch.assessed_at = watch.latest, as_of
     watch.damage = tuple(weld.damage or 0.0 for weld in assessment.welds.values())
-    yield assessment.model_copy(
-        update={"alerts": concerns, "sensors": watch.signs.sensors.health(asset)}
-    )
+    yield assessment.model_copy(update={"alerts": concerns, "sensors": sensors})
+    yield from _numbered(watch, news, as_of or 0)
+
+
+def _numbered(watch: TurbineState, news: News, time: int) -> Iterator[Alert]:
+    turbine = watch.latest.turbine
     for state, concern in news:
         watch.alerts += 1
-        yield Alert(
-            turbine=asset.id, number=watch.alerts, time=as_of or 0, state=state, **dict(concern)
-        )
+        yield Alert(turbine=turbine, number=watch.alerts, time=time, state=state, **dict(concern))
+
+
+def _announce(state: ReliabilityState, notice: Notice) -> Iterator[Alert]:
+    """A notice is repeated until it has been heard, so one for an unknown turbine can wait."""
+    if watch := state.turbines.get(notice.turbine):
+        message = notice.message or f"{notice.turbine}: no record is set aside any more."
+        names, level = (f"{SET_ASIDE}/{notice.turbine}", SET_ASIDE), FIRING * bool(notice.message)
+        verdict = Verdict(*names, level, message, notice.evidence, notice.action, critical_level=1)
+        time = state.as_of or 0
+        yield from _numbered(watch, judge(watch.aside, [verdict], time, 0)[1], time)
 
 
 def _verdicts(asset: Asset, watch: TurbineState, assessment: Assessment) -> Iterator[Verdict]:

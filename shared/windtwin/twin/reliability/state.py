@@ -26,6 +26,8 @@ class TurbineState:
     open: Book = field(default_factory=dict)
     signs: Signs = field(default_factory=Signs)
     marks: list[Mark] = field(default_factory=list)
+    #: The alert on its records that are set aside, which no assessment lists.
+    aside: Book = field(default_factory=dict)
     #: Version 1 had the message of each open alert, by weld.
     firing: dict[str, str] = field(default_factory=dict)
 
@@ -37,9 +39,13 @@ class TurbineStates(Pages[str, TurbineState]):
 @dataclass
 class ReliabilityState:
     version: Literal[1, 2, 3, 4] = 4
-    #: The ends of the farm's first window to come, and of its newest.
+    #: The end of the farm's first window to come, and the farm's present.
     began: int | None = None
     as_of: int | None = None
+    #: Whether both rest on that one window, which far older data then overrules.
+    provisional: bool = False
+    #: How many windows have come from far beyond the present since that last moved.
+    windows_ahead: int = 0
     turbines: TurbineStates = field(default_factory=TurbineStates)
 
     @property
