@@ -1,4 +1,9 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+
 import numpy as np
+import polars as pl
 import pytest
 
 from deployed.servers import wait_for
@@ -14,6 +19,8 @@ from support import (
     windtwin,
     write,
 )
+from windtwin.core.time import WINDOW, iso
+from windtwin_services import open_store
 
 STRAIN, STRESS = ring_strain(3, 3600)
 
@@ -62,12 +69,68 @@ def test_a_twin_moves_to_kafka_survives_losing_redis_and_moves_back(stack, tmp_p
     assert_counted(run(stack.farm, [part(tmp_path, 1000, 3600)], backup), 3600)
 
 
-def test_no_backup_is_made_while_results_are_on_their_way(stack, tmp_path):
+def test_a_backup_stands_alone_while_services_lag(deploy, stack, tmp_path):
+    """Each stage has results that the next, or the history, has not taken."""
     assert "no state" in stack.windtwin("backup", tmp_path / "backup").err
-    replicas = stack.start()
-    stack.settle()
-    stack.stop(replicas[2])
-    stack.send(part(tmp_path, 0, 1200))
-    wait_for(lambda: stack.sql("SELECT * FROM windows"), "a window")
-    assert "catch up" in stack.windtwin("backup", tmp_path / "backup", "--wait", 1).err
     assert not (tmp_path / "backup").exists()
+    _, _, assimilation, reliability, dashboard = stack.start()
+    stack.settle()
+    ends = {dashboard: 600, reliability: 1200, assimilation: 2400}
+    for replica, (start, end) in zip(ends, pairwise([0, *ends.values()]), strict=True):
+        stack.stop(replica)
+        stack.send(part(tmp_path, start, end))
+        wait_for(lambda: has_closed(stack, end), "the windows")  # noqa: B023
+    assert stack.windtwin("backup", backup := tmp_path / "backup", "--wait", 0).code == 0
+    assert windtwin("verify", backup).code == 0
+    stack.stop()
+
+    other = deploy(stack.farm)  # With topics of its own, as if Kafka were lost too.
+    assert other.windtwin("restore", other.farm, backup).code == 0
+    other.start()
+    other.send(part(tmp_path, 2400, 3600))
+    continued = run(stack.farm, [part(tmp_path, 2400, 3600)], backup)
+    for status in (other.settle(), continued):
+        assert_counted(status, 3600)
+        assert status["turbines"]["A"]["welds"]["base"]["seconds"]["measured"] == 3600
+    assert other.sql("SELECT count(*) FROM measured") == [(6,)]
+    assert len(open_store(backup).windows("A")["start"].unique()) == 6
+
+
+def has_closed(stack, seconds):
+    """Whether damage has issued and saved the windows up to then."""
+    starts = {m["start"] for m in stack.messages("windows") if m["type"] == "window"}
+    ends = stack.ends("observations")
+    saved = all(offset >= ends[shard] for shard, offset in stack.saved_offsets() if shard in ends)
+    return saved and len(starts) == seconds // 600
+
+
+def test_every_backup_under_steady_load_is_whole(stack, tmp_path):
+    def row(n):
+        return {"time": iso(T0 + n // 2 * WINDOW), "turbine": "AB"[n % 2], "wind_speed": 5 + n % 11}
+
+    def keep_sending():
+        while not done.wait(0.02):
+            stack.publish("scada", row(len(sent)), key="AB"[len(sent) % 2])
+            sent.append(row(len(sent)))
+
+    stack.start()
+    sent, done, backups = [], threading.Event(), [tmp_path / f"backup-{n}" for n in range(4)]
+    with ThreadPoolExecutor() as threads:
+        sender = threads.submit(keep_sending)
+        try:
+            wait_for(lambda: len(stack.sql("SELECT * FROM latest")) == 2, "results")
+            for backup in backups:
+                outcome = stack.windtwin("backup", backup, "--wait", 30)
+                assert outcome.code == 0, outcome.err
+        finally:
+            done.set()
+        sender.result()
+    stack.stop()
+    everything = [write(tmp_path / "sent.csv", pl.DataFrame(sent).write_csv())]
+    clean = run(stack.farm, everything, tmp_path / "clean")["turbines"]
+    for backup in backups:
+        status = run(stack.farm, everything, backup)
+        assert status["rows"]["duplicate"] > 0
+        for id_, turbine in status["turbines"].items():
+            assert turbine["welds"]["base"]["seconds"] == clean[id_]["welds"]["base"]["seconds"]
+            assert len(open_store(backup).windows(id_)["start"].unique()) == clean[id_]["windows"]

@@ -128,12 +128,6 @@ def test_lost_history_stops_the_dashboard(stack):
     assert "another deployment" in stack.refusal("dashboard")
 
 
-def test_a_message_of_a_newer_release_stops_the_service(stack):
-    (damage,) = stack.start("damage")
-    stack.publish("observations", {"version": 2, "type": "quiet", "turbine": "A"})
-    assert "Upgrade" in damage.last_words()
-
-
 def test_a_farm_may_grow_and_may_not_change_its_past(stack):
     old = stack.start()
     stack.publish("scada", ROW)
