@@ -80,7 +80,8 @@ def test_a_backup_stands_alone_while_services_lag(deploy, stack, tmp_path):
         stack.stop(replica)
         stack.send(part(tmp_path, start, end))
         wait_for(lambda: has_closed(stack, end), "the windows")  # noqa: B023
-    assert stack.windtwin("backup", backup := tmp_path / "backup", "--wait", 0).code == 0
+    backup = tmp_path / "backup"
+    assert stack.windtwin("backup", backup, "--wait", 0).code == 0
     assert windtwin("verify", backup).code == 0
     stack.stop()
 

@@ -13,6 +13,8 @@ from deployed.servers import wait_for
 from served import Served
 from support import FARM, T0, ring_strain, windtwin, write
 from windtwin.core.time import DAY, SECOND, WINDOW, iso, now, window_of
+from windtwin_services.cli.app import main
+from windtwin_services.runtime import intake, web
 
 pytestmark = pytest.mark.slow
 
@@ -102,6 +104,20 @@ def test_clients_that_stall_hold_up_no_other(twin):
             stack.enter_context(socket.create_connection(address, 30)).sendall(sent)
         answer = twin.client.post("/api/ingest/scada", json=row("B", T0), timeout=20)
         assert answer.json()["rows"]["used"] == 1
+
+
+def impatient():
+    intake._LONGEST_PAUSE_S = web._HEAD_WITHIN_S = 0.5
+    main()
+
+
+def test_a_client_that_stalls_is_sent_away(tmp_path):
+    head = b"POST /api/ingest/scada HTTP/1.1\r\nHost: x\r\nContent-Length: 99\r\n\r\n"
+    with Served(write(tmp_path / "farm.yaml", FARM), tmp_path / "store", impatient) as twin:
+        for sent, answer in {head + b"[": b"HTTP/1.1 408", head[:20]: b"", b"": b""}.items():
+            with socket.create_connection(("127.0.0.1", twin.client.base_url.port), 30) as link:
+                link.sendall(sent)
+                assert link.makefile("rb").read()[:12] == answer
 
 
 def test_a_long_query_stops_nothing_and_a_writer_only_delays(twin, tmp_path):

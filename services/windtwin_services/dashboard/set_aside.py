@@ -96,7 +96,9 @@ def forget(connection: Connection, retried: Sequence[Retry]) -> None:
 def unannounced(connection: Connection) -> dict[str, Document | None]:
     """By turbine, the alerts that the topic has yet to carry. None is one that has ended."""
     query, alerts = connection.exec_driver_sql, tables.alerts.c
-    standing = {alert["turbine"]: alert for alert in set_aside_alerts(query, farm_of(query)[1])}
+    has_any = connection.scalar(select(_KEPT.key).limit(1))
+    found = set_aside_alerts(query, farm_of(query)[1]) if has_any else []
+    standing = {alert["turbine"]: alert for alert in found}
     changes = select(alerts.turbine, alerts.state).where(alerts.kind == SET_ASIDE)
     last = {row.turbine: row.state for row in connection.execute(changes.order_by(alerts.number))}
     firing = {turbine for turbine, state in last.items() if state == "firing"}

@@ -18,6 +18,10 @@ class _EarlierReleaseError(Exception):
     pass
 
 
+class GarbledError(InputError):
+    pass
+
+
 @contextmanager
 def legible() -> Iterator[None]:
     """For code that takes the history's rows apart."""
@@ -33,7 +37,7 @@ def legible() -> Iterator[None]:
         OverflowError,
         struct.error,
     ) as error:
-        raise InputError(
+        raise GarbledError(
             f"A row of the history cannot be read ({type(error).__name__}: {str(error)[:100]}). "
             "'windtwin verify' checks a store. Restore a backup if it is damaged."
         ) from error

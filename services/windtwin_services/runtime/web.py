@@ -1,5 +1,6 @@
 """HTTP for every runtime: health, metrics, and for those with a history the API and the page."""
 
+import asyncio
 import ipaddress
 import secrets
 import socket
@@ -16,14 +17,17 @@ from fastapi.responses import JSONResponse
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from sqlalchemy.exc import SQLAlchemyError
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from windtwin.core.errors import InputError
 from windtwin_services.dashboard import queries, set_aside
 from windtwin_services.dashboard.exports import Viewer
 from windtwin_services.dashboard.gauges import Figures, SetAside
+from windtwin_services.dashboard.status import GarbledError
 from windtwin_services.runtime.monitor import Monitor
 from windtwin_services.runtime.settings import Settings, revealed
 
+_HEAD_WITHIN_S = 30
 _Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))]
 
 
@@ -90,6 +94,8 @@ def _add_api(
     async def explain(_: Request, error: Exception) -> Response:
         if isinstance(error, queries.UnknownTurbineError):
             return JSONResponse({"detail": str(error)}, 404)
+        if isinstance(error, GarbledError):
+            return JSONResponse({"detail": str(error)}, 503)
         return JSONResponse({"detail": "The history cannot be read yet. See /readyz."}, 503)
 
 
@@ -115,6 +121,20 @@ def _is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
+class _Impatient(H11Protocol):
+    """uvicorn waits for ever for a request's head, and such clients would use up the sockets."""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._look(object())
+
+    def _look(self, before: object) -> None:
+        if self.cycle is before and (before is None or self.cycle.response_complete):
+            self.transport.close()
+        elif not self.transport.is_closing():
+            self.loop.call_later(_HEAD_WITHIN_S, self._look, self.cycle)
+
+
 class PortError(InputError):
     pass
 
@@ -131,7 +151,9 @@ def serving(app: FastAPI, host: str, port: int) -> Iterator[str]:
         ) from None
     # Accepted sockets inherit it. Otherwise each answer on a kept connection waits 40 ms.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    config = uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=2)
+    config = uvicorn.Config(
+        app, http=_Impatient, log_config=None, access_log=False, timeout_graceful_shutdown=2
+    )
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
     address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"

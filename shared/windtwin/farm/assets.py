@@ -1,6 +1,7 @@
 """A farm as the stages use it: every default filled in, every model built."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
@@ -122,7 +123,7 @@ class Farm:
             f"<Farm {self.name}, with {len(self.assets):,} turbine{'s' * (len(self.assets) > 1)}>"
         )
 
-    @property
+    @cached_property
     def longest_leap(self) -> int:
         """A longer step in time makes no data late, and ages no other turbine, until more data
         bears it out. No simulation's clock is wrong."""

@@ -3,7 +3,7 @@
 `PREFIX:deployment` is a hash with the record and its revision. `PREFIX:SERVICE:TOPIC:N` is a hash
 with one partition's place in the log, the states of its keys, and a token. Each claim and each
 save replaces the token, so a save is refused both after another replica's claim and after Redis
-has fallen back to an older snapshot.
+has fallen back to an older snapshot. `PREFIX:forwarded` lists the alerts that Alertmanager is due.
 """
 
 import json
