@@ -59,6 +59,13 @@ class Tab:
         self.page.get_by_role("button", name=button).click()
         expect(self.page.locator("main")).to_have_attribute("aria-busy", "false")
 
+    def give(self, token):
+        self.page.get_by_label("Token").fill(token)
+        self.page.keyboard.press("Enter")
+
+    def reason(self, title, words):
+        return self.card(title).locator(".reasons > li").filter(has_text=words)
+
     def tile(self, title):
         return self.page.locator(f'.tile[data-key="{title}"]')
 

@@ -71,15 +71,10 @@ def send(twin, hour, wind_speed=12):
     twin.status_when(has_them)
 
 
-def give(tab, token):
-    tab.page.get_by_label("Token").fill(token)
-    tab.page.keyboard.press("Enter")
-
-
 @pytest.fixture
 def tab(visit, twin):
     tab = visit(f"{twin.url}/")
-    give(tab, TOKEN)
+    tab.give(TOKEN)
     tab.drawn(FARM_NAME)
     tab.forgive("401")
     return tab
@@ -88,9 +83,9 @@ def tab(visit, twin):
 def test_the_token_is_asked_for_once_and_downloads_carry_it(visit, twin):
     tab = visit(f"{twin.url}/", "#/alerts")
     tab.drawn("This twin needs its token")
-    give(tab, "wrong")
+    tab.give("wrong")
     expect(tab.page.get_by_text("The twin refused that token.")).to_be_visible()
-    give(tab, TOKEN)
+    tab.give(TOKEN)
     tab.drawn("Alerts")
     tab.forgive("401")
     tab.page.reload()
@@ -181,3 +176,68 @@ def test_new_data_arrives_and_leaves_order_focus_scroll_and_zoom_alone(tab, twin
     assert tab.plotted("Damage by source")[0]["x"][-1] == "2026-03-01T18:10:00Z"
     tab.follow("=1+1: Extreme load", "=1+1: Extreme load")
     expect(tab.card("Evidence")).to_contain_text("48.0 m/s")
+
+
+def test_a_rejected_rows_reason_is_read_as_it_comes_and_stays_text(tab, twin):
+    tab.follow("Data quality", "Data quality")
+    expect(tab.card("Rejected rows")).to_contain_text("No row was rejected.")
+    expect(tab.card("Duplicates")).to_contain_text("Duplicates are not stored")
+    expect(tab.card("Sensors").locator("tbody tr")).to_contain_text([SENSOR])
+    row = {"time": "2026-03-01T00:10:00Z", "turbine": NAMES[3], "wind_speed": 9}
+    twin.post(
+        "scada", row | {"wind_speed": 250}, row | {"turbine": SENSOR}, row | {"<b>": 1}, "<b>"
+    )
+    fast = tab.reason("Rejected rows", "wind_speed is outside")
+    expect(fast.locator("td")).to_contain_text([NAMES[3], "1 Mar 2026, 00:10:00", "250"])
+    unknown = tab.reason("Rejected rows", f"the farm file has no turbine '{SENSOR}'")
+    expect(unknown).to_contain_text("1 row")
+    expect(unknown.get_by_role("link")).to_have_count(0)
+    expect(tab.reason("Rejected rows", "cannot be read").locator("code")).to_contain_text("<b>")
+    expect(tab.reason("Dropped values", "<b>")).to_contain_text("1 value")
+    assert tab.page.locator("main").locator("script, b, img, i").count() == 0
+    assert has_no_holes(tab.text().replace("an object", ""))
+
+    tab.follow("Farm", FARM_NAME)
+    tab.follow("3 rows rejected", "Data quality")
+    fast.get_by_role("link").first.click()
+    expect(tab.card("Rejected rows").locator("h4")).to_contain_text(["wind_speed is outside"])
+    expect(unknown).to_have_count(0)
+    tab.follow("Open the turbine", NAMES[3])
+
+
+def test_signing_out_forgets_the_token_and_the_figures_in_every_tab(tab):
+    page, locked = tab.page, "This twin needs its token"
+    with page.context.expect_page() as opened:
+        page.evaluate("() => { open(location.href); }")
+    copy = opened.value
+    expect(copy.locator("h1")).to_have_text(FARM_NAME)
+    tab.follow("young", "young")
+    page.clock.install()
+    held = []
+    page.route("**/api/turbine?*", lambda route: held.append(route))
+    with page.expect_request("**/api/turbine?*"):
+        page.evaluate("dispatchEvent(new Event('refetch'))")
+
+    tab.press("Sign out")
+    expect(copy.locator("h1")).to_have_text(locked)
+    tab.requests.clear()
+    with page.expect_response("**/api/turbine?*") as late:
+        held[0].continue_()
+    assert late.value.json()["turbine"] == "young"
+    page.clock.run_for(60_000)
+    tab.drawn(locked)
+    assert (tab.requests, page.title()) == ([], f"{locked} · windtwin")
+    for each in (page, copy):
+        assert each.evaluate("sessionStorage.length + localStorage.length") == 0
+    assert "young" not in page.content()
+
+    for move in (page.go_back, page.reload):
+        with page.expect_response(lambda response: "/api/" in response.url) as answer:
+            move()
+        assert "authorization" not in answer.value.request.headers
+        tab.drawn(locked)
+        expect(page.get_by_role("button", name="Sign out")).to_be_hidden()
+    tab.give(TOKEN)
+    tab.drawn(FARM_NAME)
+    expect(page.get_by_role("button", name="Sign out")).to_be_visible()
+    tab.forgive("401")

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect
 
-from page.browser import has_no_holes, plain, showing
+from page.browser import api, has_no_holes, numbers, plain, showing
 from support import write
 from windtwin.twin.history import NO_VERDICT, until_text, years_text
 from windtwin_services.dashboard.report import _wording as wording
@@ -79,12 +79,26 @@ def test_an_earlier_releases_results_say_why_they_have_no_verdict(visit, tmp_pat
         tab.page.close()
 
 
+@pytest.mark.parametrize("version", sorted(int(path.name) for path in FORMATS.iterdir()))
+def test_an_earlier_releases_store_has_its_data_quality(visit, tmp_path, version):
+    with showing(put_old_store(tmp_path, version)) as url:
+        tab = visit(url, "#/quality")
+        tab.drawn("Data quality")
+        assert numbers(tab.tile("Rejected rows"))[0] == api(url, "status")["rejected"]
+        sensors = "did not store the sensors" if version == 1 else "A SS"
+        expect(tab.card("Sensors")).to_contain_text(sensors)
+        assert has_no_holes(tab.text())
+        expect(tab.page.get_by_role("button", name="Sign out")).to_be_hidden()
+        tab.page.close()
+
+
 def test_a_wrong_address_says_what_is_wrong(visit, tmp_path):
     with showing(put_old_store(tmp_path)) as url:
         tab = visit(url)
         for view, why in (
             ("#/turbine?turbine=Z", "The store has no turbine 'Z'."),
             ("#/alert?turbine=A&id=none", "Turbine A has had no alert none."),
+            ("#/quality?turbine=Y", "The store has no turbine 'Y'."),
             ("#/constructor", "This page has no such view."),
         ):
             tab.page.goto(url + view)

@@ -76,7 +76,7 @@ def test_every_answer_is_as_openapi_describes_it(history, request):
     api = request.getfixturevalue(history)
     description = api.get("/openapi.json").json()
     routes = {r: m["get"] for r, m in description["paths"].items() if r.startswith("/api")}
-    assert len(routes) == 13
+    assert len(routes) == 14
     for route, operation in routes.items():
         response = api.get(route, params={"turbine": "A"}).raise_for_status()
         ((media_type, form),) = operation["responses"]["200"]["content"].items()

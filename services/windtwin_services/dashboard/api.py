@@ -10,7 +10,7 @@ from fastapi.responses import HTMLResponse, JSONResponse, StreamingResponse
 from pydantic import AwareDatetime
 
 from windtwin.core.time import from_datetime
-from windtwin_services.dashboard import documents, exports, queries, trends
+from windtwin_services.dashboard import documents, exports, queries, set_aside, trends
 from windtwin_services.dashboard.exports import Viewer
 from windtwin_services.dashboard.overview import overview
 from windtwin_services.dashboard.rejections import Order, Selection
@@ -117,6 +117,12 @@ def _quality_routes(view: Viewer) -> APIRouter:
         """Every sensor's health: the faulty, the silent and the never heard first."""
         with view() as connection:
             return JSONResponse(sensor_health(connection, turbine))
+
+    @router.get("/set-aside", response_model=documents.SetAside)
+    def records_set_aside(limit: Annotated[int, Query(ge=0, le=1000)] = 100) -> JSONResponse:
+        """The records that a stage failed on, which wait for an operator."""
+        with view() as connection:
+            return JSONResponse(set_aside.listing(connection, limit))
 
     return router
 

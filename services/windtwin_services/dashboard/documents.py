@@ -174,3 +174,21 @@ class Sensors(Document):
     counts: dict[State, int]
     sensors: list[Sensor]
     unrecorded: list[str] = Field(description="Turbines whose sensors the history does not know.")
+
+
+class SetAsideRecord(BaseModel):
+    id: str
+    stage: str
+    stream: str
+    turbine: str | None
+    time: datetime | None
+    reason: str
+    origin: str | None
+    line: int | None
+    found: str | None
+    state: Literal["waiting", "retry"]
+
+
+class SetAside(Document):
+    waiting: int
+    records: list[SetAsideRecord]

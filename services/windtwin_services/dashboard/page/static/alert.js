@@ -1,6 +1,14 @@
 // One alert: what it says, its evidence, what to do, and its history.
 
-import { MOST_CHANGES, changeItems, kindName, message, severity, standing } from "./alerts.js";
+import {
+  MOST_CHANGES,
+  changeItems,
+  isOfData,
+  kindName,
+  message,
+  severity,
+  standing,
+} from "./alerts.js";
 import { ApiError, get } from "./api.js";
 import { h } from "./dom.js";
 import { actions } from "./downloads.js";
@@ -8,7 +16,7 @@ import { evidence } from "./evidence.js";
 import { dated, forPeople, time } from "./format.js";
 import { card, empty, glossary, heading, note, section } from "./parts.js";
 import { periodPicker } from "./period.js";
-import { turbineLink } from "./route.js";
+import { qualityLink, turbineLink } from "./route.js";
 import {
   bySource,
   equivalentRange,
@@ -52,7 +60,10 @@ function draw(data, choices) {
     heading(
       `${turbine}: ${kindName(alert.kind)}`,
       facts,
-      actions(h("a.button", { href }, "Open the turbine")),
+      actions(
+        isOfData(alert) && h("a.button", { href: qualityLink(turbine) }, "Its data quality"),
+        h("a.button", { href }, "Open the turbine"),
+      ),
     ),
     h(
       "div.grid.halves",

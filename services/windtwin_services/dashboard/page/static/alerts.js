@@ -2,7 +2,7 @@
 
 import { h } from "./dom.js";
 import { forPeople, plural, time, words } from "./format.js";
-import { alertLink } from "./route.js";
+import { alertLink, qualityLink } from "./route.js";
 
 export const MOST_CHANGES = 200;
 
@@ -16,9 +16,14 @@ const KINDS = new Map(
     extreme_pf_over_target: "Probability of yielding over the target",
     life_used_faster_than_designed: "Life used faster than designed",
     stiffness_loss: "Loss of stiffness",
+    set_aside: "Records set aside",
+    clock_ahead: "Data ahead of the clock",
   }),
 );
+/** These say nothing of the structure. */
+const OF_DATA = ["sensor_fault", "silent_turbine", "set_aside", "clock_ahead"];
 
+export const isOfData = ({ kind }) => OF_DATA.includes(kind);
 export const kindName = (kind) => KINDS.get(kind) ?? words(kind);
 export const severity = (word) => h("span.severity", { "data-level": word }, word);
 export const standing = (change) => (change.state === "resolved" ? "resolved" : change.severity);
@@ -51,15 +56,20 @@ export const causes = (alerts) =>
     group.sort((a, b) => byLevel(a, b) || byRisk(a, b)),
   );
 
+const referral = ({ turbine }) =>
+  h("p.note", null, h("a", { href: qualityLink(turbine) }, `Data quality of ${turbine}`));
+
 /** One item a cause. It has the message of its worst alert, or with `whole` those of all. */
-export function alertItems(alerts, { most = Infinity, advise = false, whole = false } = {}) {
+export function alertItems(alerts, options = {}) {
+  const { most = Infinity, advise = false, whole = false, refer = true } = options;
   const items = causes(alerts)
     .slice(0, most)
     .map((group) => {
       const [first] = group;
       const body = whole && group.length > 1 ? group.map(member) : summary(group);
       const advice = advise && first.action && h("p.action", null, forPeople(first.action));
-      return item(causeOf(first), first, when(first), body, advice);
+      const further = refer && isOfData(first) && referral(first);
+      return item(causeOf(first), first, when(first), body, advice, further);
     });
   return h("ul.alerts", null, items);
 }

@@ -13,11 +13,16 @@ export class ApiError extends Error {
   }
 }
 
-// A browser may refuse storage. The token then lasts until the page is reloaded.
-let token = null;
-try {
-  token = sessionStorage.getItem(TOKEN_KEY);
-} catch {}
+/** A browser may refuse storage. The token then lasts until the page is left. */
+function storedToken() {
+  try {
+    return sessionStorage.getItem(TOKEN_KEY);
+  } catch {
+    return null;
+  }
+}
+
+let token = storedToken();
 
 export const hasToken = () => token !== null;
 
@@ -27,6 +32,32 @@ export function setToken(given) {
     sessionStorage.setItem(TOKEN_KEY, given);
   } catch {}
 }
+
+let signedIn = new AbortController();
+const otherTabs = new BroadcastChannel(TOKEN_KEY);
+
+function forgetToken() {
+  if (token === null) return;
+  token = null;
+  try {
+    sessionStorage.removeItem(TOKEN_KEY);
+  } catch {}
+  signedIn.abort();
+  signedIn = new AbortController();
+  dispatchEvent(new Event("signedout"));
+}
+
+/** In every tab that shows this twin, since a duplicated tab has its own copy of the token. */
+export function signOut() {
+  otherTabs.postMessage("sign out");
+  forgetToken();
+}
+
+otherTabs.onmessage = forgetToken;
+// The back button can revive a page as it was before the reader signed out in a later one.
+addEventListener("pageshow", ({ persisted }) => {
+  if (persisted && storedToken() === null) forgetToken();
+});
 
 function credentials() {
   if (token === null) return {};
@@ -52,9 +83,11 @@ export function get(name, parameters) {
   return ask(address, (response) => response.json(), AbortSignal.timeout(PATIENCE_MS));
 }
 
-/** Its content, and the name that the server gives it. */
-export const getFile = (address) =>
-  ask(address, async (response) => ({ name: nameOf(response), content: await response.blob() }));
+/** Its content, and the name that the server gives it. Signing out ends the download. */
+export function getFile(address) {
+  const read = async (response) => ({ name: nameOf(response), content: await response.blob() });
+  return ask(address, read, signedIn.signal);
+}
 
 function nameOf({ headers }) {
   const disposition = headers.get("Content-Disposition") ?? "";

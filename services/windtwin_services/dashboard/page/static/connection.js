@@ -23,6 +23,7 @@ function say(id, text) {
 function setLink(state, warning = "") {
   document.body.dataset.link = state;
   document.body.classList.toggle("stale", Boolean(warning));
+  document.getElementById("sign-out").hidden = !hasToken() || state === "locked";
   say("link", LABELS[state]);
   say("stale", warning);
 }
@@ -89,7 +90,11 @@ function tokenForm() {
   };
   return notice(
     "This twin needs its token",
-    h("p", null, "It is the value of WINDTWIN_API_TOKEN. It is kept until you close this tab."),
+    h(
+      "p",
+      null,
+      "It is the value of WINDTWIN_API_TOKEN. It is kept until you sign out or close this tab.",
+    ),
     h(
       "form",
       { onsubmit },

@@ -22,7 +22,7 @@ async function fetchFile(event) {
     h("a", { href: address, download: name }).click();
     setTimeout(() => URL.revokeObjectURL(address), 60_000);
   } catch (error) {
-    alert(`${label} could not be downloaded: ${error.message}`);
+    if (hasToken()) alert(`${label} could not be downloaded: ${error.message}`);
   } finally {
     document.body.classList.remove("fetching");
   }

@@ -22,7 +22,7 @@ import {
   unknownTile,
 } from "./parts.js";
 import { ranking } from "./ranking.js";
-import { turbineLink } from "./route.js";
+import { qualityLink, turbineLink } from "./route.js";
 import { SOON, where, whyNoLife } from "./verdict.js";
 
 export const farmView = { load: () => get("overview"), draw };
@@ -66,7 +66,7 @@ const size = (farm) => farm.turbines.length + farm.unassessed.length;
 const facts = (farm) => [
   plural(size(farm), "turbine"),
   farm.as_of ? `As of ${dated(farm.as_of, farm.simulated)}` : "No data yet",
-  farm.rejected > 0 && `${plural(farm.rejected, "row")} rejected`,
+  farm.rejected > 0 && h("a", { href: qualityLink() }, `${plural(farm.rejected, "row")} rejected`),
 ];
 
 const whyNone = ({ turbines: [first] }) =>
@@ -145,8 +145,9 @@ function fromData(assessed) {
 
 function openAlerts({ alerts: all, turbines }, found) {
   const ranks = new Map((found ?? turbines).map((row) => [row.id, row.rank]));
-  const alerts = all.filter(({ turbine }) => ranks.has(turbine));
-  alerts.sort((a, b) => ranks.get(a.turbine) - ranks.get(b.turbine));
+  const alerts = all.filter(({ turbine }) => !found || ranks.has(turbine));
+  const rank = ({ turbine }) => ranks.get(turbine) ?? turbines.length + 1;
+  alerts.sort((a, b) => rank(a) - rank(b));
   // As many as fit beside the map, which is taller for a large farm.
   const [most, shown] = [turbines.length < 20 ? 3 : 6, causes(alerts).length];
   const link = found || shown > most ? `All ${plural(all.length, "open alert")}` : "All alerts";

@@ -73,6 +73,7 @@ export function duration(seconds) {
 export const month = (iso) => `${MONTHS[iso.slice(5, 7) - 1]}\u00a0${iso.slice(0, 4)}`;
 export const day = (iso) => `${Number(iso.slice(8, 10))}\u00a0${month(iso)}`;
 export const minute = (iso) => `${day(iso)}, ${iso.slice(11, 16)}`;
+export const second = (iso) => `${minute(iso)}${iso.slice(16, 19)}`;
 export const time = (iso) => `${minute(iso)}\u00a0UTC`;
 export const shifted = (iso, ms) => new Date(Date.parse(iso) + ms).toISOString();
 
@@ -91,6 +92,9 @@ export function dated(iso, simulated) {
 /** The twin writes times for machines, also inside its sentences. */
 export const forPeople = (text) =>
   text.replace(/\d{4}-(?:0[1-9]|1[0-2])-\d\dT\d\d:\d\d[\d:.]*Z/g, time);
+
+/** A sender's words may be of any length. */
+export const shortened = (text) => (text.length > 400 ? `${text.slice(0, 400)}…` : text);
 
 export const matches = (text, search) =>
   text.replaceAll("\u00a0", " ").toLowerCase().includes(search.trim().toLowerCase());

@@ -4,11 +4,12 @@
 // its elements. `main` is aria-busy from a reader's action until all is drawn, charts included.
 
 import { alertView } from "./alert.js";
-import { ApiError } from "./api.js";
+import { ApiError, hasToken, signOut } from "./api.js";
 import { drawCharts } from "./charts.js";
 import { broken, connected, failed, notFound } from "./connection.js";
 import { update } from "./dom.js";
 import { farmView } from "./farm.js";
+import { qualityView } from "./quality.js";
 import { enter, route } from "./route.js";
 import { alertsView } from "./triage.js";
 import { turbineView } from "./turbine.js";
@@ -18,6 +19,13 @@ const VIEWS = new Map([
   ["turbine", turbineView],
   ["alerts", alertsView],
   ["alert", alertView],
+  ["quality", qualityView],
+]);
+/** The views that do not belong to the farm's tab. */
+const TABS = new Map([
+  ["alerts", "#/alerts"],
+  ["alert", "#/alerts"],
+  ["quality", "#/quality"],
 ]);
 const NO_VIEW = { load: async () => ({}), draw: () => notFound("This page has no such view.") };
 const POLL_MS = 2000;
@@ -36,8 +44,7 @@ function navigate(event) {
   main.classList.add("leaving");
   arrival = { scroll: enter(), focus: Boolean(event) };
   for (const link of document.querySelectorAll("nav a")) {
-    const here = (link.hash === "#/alerts") === name.startsWith("alert");
-    link.setAttribute("aria-current", here);
+    link.setAttribute("aria-current", link.hash === (TABS.get(name) ?? "#/"));
   }
   refetch();
 }
@@ -63,11 +70,22 @@ async function poll() {
   await redraw();
 }
 
+/** An answer that is still on its way is ignored. */
+function leave() {
+  turn += 1;
+  fetching = false;
+  arrival = { scroll: 0, focus: true };
+  fail(new ApiError(401, "signed out"));
+}
+
 function fail(error) {
+  // Without a token there is nothing to ask for.
+  if (error.status === 401 && !hasToken()) clearTimeout(timer);
   if (!(error instanceof ApiError)) console.error(error);
   const notice = error instanceof ApiError ? failed(error, data !== null) : broken(error);
   if (notice) {
     data = null;
+    document.getElementById("simulated").hidden = true;
     show(notice);
   }
   main.ariaBusy = false;
@@ -104,8 +122,10 @@ function redrawForReader() {
 
 addEventListener("hashchange", navigate);
 addEventListener("refetch", refetch);
+addEventListener("signedout", leave);
 addEventListener("redraw", redrawForReader);
 addEventListener("resize", redraw);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redrawForReader);
 document.addEventListener("visibilitychange", () => document.hidden || refetch());
+document.getElementById("sign-out").addEventListener("click", signOut);
 navigate();

@@ -99,6 +99,16 @@ export const picker = (label, options, chosen, pick) =>
     ),
   );
 
+/** The same, for many options. */
+export const dropdown = (label, options, chosen, pick) =>
+  h(
+    "select",
+    { "aria-label": label, onchange: (event) => pick(event.target.value) },
+    options.map(([value, text]) =>
+      h("option", { value, "data-key": value, selected: value === chosen ? "" : null }, text),
+    ),
+  );
+
 /** A text box whose value is the choice `find` in the address. */
 export const finder = (label, value) =>
   h("input.finder", {

@@ -11,6 +11,7 @@ export function withQuery(path, parameters = {}) {
 }
 
 export const turbineLink = (turbine, weld) => withQuery("#/turbine", { turbine, weld });
+export const qualityLink = (turbine) => withQuery("#/quality", { turbine });
 export const alertLink = ({ turbine, id }) => withQuery("#/alert", { turbine, id });
 
 /** A choice within a view. The back button skips these. `fetch` says that it needs other data. */

@@ -5,7 +5,7 @@ import { get } from "./api.js";
 import { h } from "./dom.js";
 import { actions, download } from "./downloads.js";
 import { count, dated, forPeople, matches, plural } from "./format.js";
-import { card, empty, finder, heading, note, picker } from "./parts.js";
+import { card, dropdown, empty, finder, heading, note, picker } from "./parts.js";
 import { choose, turbineLink } from "./route.js";
 
 /** Resolved alerts are found among so many of the last changes. */
@@ -89,13 +89,7 @@ function whyNone(listed, state) {
 function kindPicker(kinds, chosen) {
   const options = [...kinds].map((kind) => [kind, kindName(kind)]);
   options.sort(([, a], [, b]) => a.localeCompare(b));
-  return h(
-    "select",
-    { "aria-label": "Kind", onchange: (event) => choose({ kind: event.target.value }) },
-    [["", "Any kind"], ...options].map(([value, label]) =>
-      h("option", { value, "data-key": value, selected: value === chosen ? "" : null }, label),
-    ),
-  );
+  return dropdown("Kind", [["", "Any kind"], ...options], chosen, (kind) => choose({ kind }));
 }
 
 /** Those with an open critical alert first, and otherwise in inspection order. */
@@ -105,7 +99,8 @@ function byTurbine({ turbines }, alerts, why) {
     turbines.map((row) => [row.id, row.rank + turbines.length * (row.severity !== "critical")]),
   );
   const groups = grouped(alerts, ({ turbine }) => turbine);
-  groups.sort(([a], [b]) => places.get(a.turbine) - places.get(b.turbine));
+  // A turbine can have an alert on its data before it has an assessment.
+  groups.sort(([a], [b]) => (places.get(a.turbine) ?? 0) - (places.get(b.turbine) ?? 0));
   return [
     groups.slice(0, MOST_TURBINES).map(turbineCard),
     groups.length > MOST_TURBINES &&

@@ -10,7 +10,7 @@ import { coverage, forecast, sensors } from "./inputs.js";
 import { limits, turbineLife, warnings } from "./life.js";
 import { empty, glossary, heading, picker, section, tag } from "./parts.js";
 import { historyOf, periodOf, periodPicker } from "./period.js";
-import { choose } from "./route.js";
+import { choose, qualityLink } from "./route.js";
 import {
   bySource,
   equivalentRange,
@@ -41,8 +41,16 @@ export async function loadTurbine(choices, earlier) {
 
 function draw(data, choices) {
   const { status, turbine, alerts, period } = data;
+  const quality = h("a.button", { href: qualityLink(turbine) }, "Its data quality");
+  const alerted =
+    alerts.length > 0 &&
+    h("section.card.alerted", { "data-key": "Open alerts" }, alertItems(alerts));
   if (!status) {
-    return [heading(turbine, [data.farm]), empty("This turbine has not been assessed yet.")];
+    return [
+      heading(turbine, [data.farm], actions(quality)),
+      alerted,
+      empty("This turbine has not been assessed yet."),
+    ];
   }
   const first = governingWeld(status);
   const name = choices.weld && Object.hasOwn(status.welds, choices.weld) ? choices.weld : first;
@@ -55,14 +63,14 @@ function draw(data, choices) {
       turbine,
       facts(data),
       actions(
+        quality,
         download("History CSV", "export/history.csv", { turbine, ...period, end }),
         download("Windows CSV", "export/windows.csv", { turbine, ...period }),
       ),
     ),
     turbineLife(status, weldOf(data, first)),
     warnings(status),
-    alerts.length > 0 &&
-      h("section.card.alerted", { "data-key": "Open alerts" }, alertItems(alerts)),
+    alerted,
     section("Weld", weldPicker(data, name)),
     weldTiles(data, weld),
     h("div.grid.wide-first", null, projection(data, weld), limits(data, weld)),
