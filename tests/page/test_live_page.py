@@ -211,8 +211,9 @@ def test_signing_out_forgets_the_token_and_the_figures_in_every_tab(tab):
         page.evaluate("() => { open(location.href); }")
     copy = opened.value
     expect(copy.locator("h1")).to_have_text(FARM_NAME)
-    tab.follow("young", "young")
     page.clock.install()
+    page.reload()  # The false clock cannot cancel a timer of the real one.
+    tab.follow("young", "young")
     held = []
     page.route("**/api/turbine?*", lambda route: held.append(route))
     with page.expect_request("**/api/turbine?*"):

@@ -9,9 +9,13 @@ from playwright.sync_api import expect
 from page import rejected
 from page.browser import api, has_no_holes, numbers, plain, showing
 from served import Served
-from support import FARM, T0, ring_strain, run, table, write
+from support import FARM, T0, ring_strain, run, table, windtwin, write
+from windtwin import load_farm
+from windtwin.core.messages import Scada
 from windtwin.core.time import DAY, SECOND, WINDOW
-from windtwin_services.runtime.embedded.store import reading
+from windtwin.twin.isolation import failure
+from windtwin_services.dashboard.recording import record
+from windtwin_services.runtime.embedded.store import writing
 
 MORE_SENSORS = """\
       FA: {kind: acceleration, elevation_m: 87.6, axis: fore_aft, unit: m/s2}
@@ -100,7 +104,7 @@ def test_a_turbine_and_its_alerts_on_data_lead_to_its_own_part(visit, url):
 
 def test_thousands_of_reasons_are_listed_in_part_and_can_be_searched(visit, store, tmp_path):
     copy = shutil.copytree(store, tmp_path / "store")
-    with reading(copy) as connection:
+    with writing(copy) as connection:
         rejected.fill(connection)
         rejected.assert_listed(connection)
     with showing(copy) as url:
@@ -120,21 +124,34 @@ def test_thousands_of_reasons_are_listed_in_part_and_can_be_searched(visit, stor
         tab.page.close()
 
 
-def test_records_set_aside_come_first_with_the_commands_to_run(visit, url):
-    record = {"id": "3f9a", "stage": "damage", "stream": "observations", "turbine": "A"}
-    record |= {"time": None, "reason": "KeyError: '<b>'", "origin": "windtwin.observations/2"}
-    record |= {"line": 17, "found": None, "state": "waiting"}
-    listing = {"version": 1, "waiting": 1, "records": [record]}
-    tab = visit(url, "#/quality")
-    tab.drawn("Data quality")
-    card = tab.card("Records set aside")
-    expect(card).to_have_count(0)
-    tab.page.route("**/api/set-aside", lambda route: route.fulfill(json=listing))
-    expect(tab.page.locator(".card, .tile").first).to_contain_text("windtwin set-aside retry")
-    place = "windtwin.observations/2, offset 17"
-    assert rows(card) == [["A", "damage, reading observations", "KeyError: '<b>'", "3f9a", place]]
-    tab.page.get_by_label("Turbine").select_option("B")
-    expect(card).to_have_count(0)
+def test_records_set_aside_come_first_with_the_commands_to_run(visit, store, tmp_path):
+    copy = shutil.copytree(store, tmp_path / "store")
+    failed = failure("damage", Scada(turbine="A", time=T0, wind_speed=9), KeyError("<b>"))
+    with writing(copy) as connection:
+        record(connection, load_farm(store.parent / "farm.yaml"), [failed])
+        connection.commit()
+    with showing(copy) as url:
+        tab = visit(url, "#/turbine?turbine=A")
+        tab.follow("A: Records set aside", "A: Records set aside")
+        tab.follow("Its data quality", "Data quality")
+        card = tab.card("Records set aside")
+        expect(tab.page.locator(".card, .tile").first).to_contain_text("windtwin set-aside retry")
+        ((*about, id_, _),) = rows(card)
+        why = "the damage stage failed on it: KeyError: '<b>'"
+        assert about == ["A", "1 Mar 2026, 00:00:00", "damage", why]
+        assert "set_aside" not in api(url, "overview")["turbines"][0]["reasons"]
+        assert tab.overflow() == 0
+
+        assert windtwin("set-aside", "retry", "--all", "--store", copy).code == 0
+        expect(card).to_contain_text("to be retried")
+        tab.page.get_by_label("Turbine").select_option("B")
+        expect(card).to_have_count(0)
+        tab.page.get_by_label("Turbine").select_option("")
+        expect(card).to_have_count(1)
+        assert windtwin("set-aside", "drop", id_, "--store", copy).code == 0
+        expect(card).to_have_count(0)
+        expect(tab.reason("Rejected rows", why)).to_contain_text("1 row")
+        tab.page.close()
 
 
 def test_it_tells_why_a_twin_has_no_results_yet(visit, tmp_path):

@@ -13,7 +13,7 @@ from windtwin.core.time import iso, iso_or_none
 from windtwin.twin.history import FINDINGS, SCADA_COLUMNS, SEA_COLUMNS, entry_of, listed_alerts
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.rejections import Selection, listing
-from windtwin_services.dashboard.status import farm_of, status_of
+from windtwin_services.dashboard.status import farm_of, set_aside_alerts, status_of
 
 Document = dict[str, Any]
 
@@ -31,6 +31,8 @@ def turbine_status(connection: Connection, turbine: str) -> Document:
     name, farm = farm_record(connection, turbine)
     query = select(tables.latest.c.document).where(tables.latest.c.turbine == turbine)
     assessment = json.loads(connection.scalar(query) or "null")
+    aside = set_aside_alerts(connection.exec_driver_sql, farm)
+    alerts = open_in(connection, assessment) if assessment else []
     return {
         "version": 1,
         "farm": name,
@@ -38,7 +40,7 @@ def turbine_status(connection: Connection, turbine: str) -> Document:
         "target_annual_pf": farm["target_annual_pf"],
         "turbine": turbine,
         "status": assessment and entry_of(assessment),
-        "alerts": open_in(connection, assessment) if assessment else [],
+        "alerts": alerts + [alert for alert in aside if alert["turbine"] == turbine],
     }
 
 

@@ -70,6 +70,9 @@ const KNOWN = new Map(
     threshold_hours: ["Threshold", (value) => `${value} hours`],
     window: ["Window from", time],
     last_good: ["Last good value", time],
+    records: ["Records set aside", count],
+    data_until: ["Its data reaches to", time],
+    lead_days: ["Ahead of the others by", (value) => `${amount(value)} days`],
     values_left_out: ["Values left out", count],
   }),
 );

@@ -174,9 +174,8 @@ export function setAside({ aside, ids }, { turbine }) {
   const rows = aside.records
     .filter((row) => !turbine || [turbine, null].includes(row.turbine))
     .map((row) => ({ ...row, file: row.origin }));
-  const unlisted = aside.waiting > aside.records.filter(({ state }) => state === "waiting").length;
+  const unlisted = aside.waiting > aside.records.length;
   if (!rows.length && !unlisted) return null;
-  const stage = (row) => `${row.stage}, reading ${row.stream}`;
   const state = (row) => (row.state === "retry" ? "to be retried" : row.state);
   return card(
     "Records set aside",
@@ -184,19 +183,21 @@ export function setAside({ aside, ids }, { turbine }) {
     h(
       "p.advice",
       null,
-      "A stage failed on these, so they are in no figure. Mend the cause and run ",
-      code("windtwin set-aside retry"),
-      ", or give them up with ",
-      code("windtwin set-aside drop"),
-      ".",
+      "A stage failed on these, so the figures may lack their data. Mend the cause and run ",
+      code("windtwin set-aside retry --all"),
+      ", or give one up with ",
+      code("windtwin set-aside drop ID"),
+      ". Add ",
+      code("--store DIR"),
+      " for a twin that is served from a store.",
     ),
     rows.length > 0 &&
       records(
         rows,
         ids,
-        ["Stage", stage],
+        ["Stage", (row) => row.stage],
         ["Reason", (row) => shortened(row.reason)],
-        ["Record", (row) => [code(row.id), h("small", null, state(row))]],
+        ["ID", (row) => [code(row.id), h("small", null, state(row))]],
       ),
     unlisted && note(`The list is cut at ${plural(aside.records.length, "record")} of the farm.`),
   );
