@@ -24,7 +24,8 @@ def fill(connection):
         ),
         *({"reason": "unreadable", "line": n} for n in range(1100)),
         {"reason": "100% new", "turbine": "B", "time": T0 + 1000 * DAY},
-        {"reason": "steady", "kind": "too_late", "turbine": "B", "time": T0, "count": 7},
+        {"reason": "steady", "kind": "too_late", "turbine": "B", "time": T0, "count": 6},
+        {"reason": "steady", "kind": "too_late", "turbine": "B", "time": 4 * 10**18},
         {"reason": "steady", "turbine": "A", "time": T0 + 2000 * DAY, "count": 0},
         {"reason": "withdrawn", "kind": "value", "turbine": "A", "time": T0, "count": 0},
     ]
@@ -62,7 +63,10 @@ def assert_listed(connection):
     assert (burst["count"], burst["turbine_count"], len(burst["turbines"])) == (1500, 12, 10)
     assert (unreadable["first"], unreadable["turbines"]) == (None, [])
 
-    assert names(listed(limit=1, order="last"))[0] == ("rejected", "100% new")
+    assert names(listed(limit=1, order="last")) == [
+        ("too_late", "steady"),
+        ("rejected", "100% new"),
+    ]
     assert names(listed(find="% NEW")) == names(listed(find="%")) == [("rejected", "100% new")]
     own = listed(turbine="A", newest=True)
     assert (own["totals"]["rejected"]["count"], lines(own)) == (2000, [[2998, 2997, 2995]])
@@ -72,4 +76,4 @@ def assert_listed(connection):
     whole = queries.rejections(connection, 3)
     assert len(statements) < 10
     assert lines(whole) == [[0, 1, 2], [1, 2, 3], [0, 1, 2]]
-    assert [len(cause["examples"]) for cause in whole["reasons"][3:]] == [1] * (GHOSTS + 2)
+    assert [len(cause["examples"]) for cause in whole["reasons"][3:]] == [2] + [1] * (GHOSTS + 1)

@@ -112,6 +112,7 @@ def test_thousands_of_reasons_are_listed_in_part_and_can_be_searched(visit, stor
         reasons = tab.card("Rejected rows").locator("h4")
         expect(tab.card("Rejected rows")).to_contain_text("These are 10 of 1,204 reasons.")
         expect(tab.reason("Rejected rows", "burst")).to_contain_text("and 2 more.")
+        expect(tab.card("Rows too late")).to_contain_text("to outside the calendar.")
         tab.press("Show more")
         expect(reasons).to_have_count(100)
         tab.press("Most recent")

@@ -120,8 +120,9 @@ const reasonItem = (cause, noun, ids) =>
   );
 
 function span({ first, last }) {
-  if (!first) return "with no time that could be read";
-  return first === last ? `at ${time(first)}` : `from ${time(first)} to ${time(last)}`;
+  if (!first && !last) return "with no time that could be read";
+  const [from, to] = [first, last].map((end) => (end ? time(end) : "outside the calendar"));
+  return from === to ? `at ${from}` : `from ${from} to ${to}`;
 }
 
 /** Data may name a turbine that the farm does not have. */
