@@ -16,6 +16,7 @@ from windtwin.core.messages import (
     Quiet,
     Rejected,
     Scada,
+    ScadaSamples,
     SeaState,
     Signals,
     Stage,
@@ -116,15 +117,22 @@ def _faults(farm: Farm, asset: Asset, data: Observation, now: int) -> Iterator[s
         return
     if data.time % WINDOW:
         yield "its time is not on a ten-minute boundary"
+    if getattr(data, "stopped", None) is not None or not 0 < getattr(data, "period", 1) <= WINDOW:
+        yield "its share of stops or its period cannot be real"
     if isinstance(data, Scada | SeaState):
         for name, kind in (SCADA if isinstance(data, Scada) else _SEA).items():
             if (value := getattr(data, name)) is not None and not kind.low <= value <= kind.high:
                 yield _outside(name, kind)
         return
     times = data.sample_times
-    if times.ndim != 1 or not len(times) or np.any(times // WINDOW != data.time // WINDOW):
+    if times.dtype != np.int64 or times.ndim != 1 or not len(times):
+        yield "its samples have no times"
+    elif np.any(times // WINDOW != data.time // WINDOW):
         yield "its samples do not lie in its window"
-    for name, values in (data.channels if isinstance(data, Signals) else data.values).items():
+    columns = data.channels if isinstance(data, Signals) else data.values
+    if not columns or (isinstance(data, ScadaSamples) and "wind_speed" not in columns):
+        yield "it lacks its values"
+    for name, values in columns.items():
         its = SENSORS[asset.sensors[name].kind] if isinstance(data, Signals) else SCADA.get(name)
         if its is None or values.shape != times.shape:
             yield f"'{name[:100]}' does not fit its samples"

@@ -50,7 +50,7 @@ def _unpack(value: Any, info: ValidationInfo) -> NDArray[Any]:
         else:
             data = pybase64.b64decode(value["data"], validate=True)
         return np.frombuffer(data, value["dtype"]).reshape(value["shape"]).copy()
-    except (KeyError, TypeError):
+    except (KeyError, TypeError, OverflowError):
         raise ValueError("a packed array needs its data and shape") from None
 
 

@@ -40,7 +40,11 @@ Fault = Literal[
 
 
 def _from_text(given: Any) -> Any:
-    return from_datetime(datetime.fromisoformat(given)) if isinstance(given, str) else given
+    if not isinstance(given, str):
+        return given
+    if (moment := datetime.fromisoformat(given)).tzinfo is None:
+        raise ValueError("the time has no zone")
+    return from_datetime(moment)
 
 
 #: A time in a message that users read, where it is written in ISO 8601.
