@@ -263,7 +263,8 @@ def rejections(document: Document) -> Iterator[RenderableType]:
     if not document["reasons"]:
         yield "Nothing was rejected."
     for cause in document["reasons"]:
-        yield f"{cause['count']:,} {cause['lost']} of {cause['stream']}: {cause['reason']}"
+        lost = "late " * (cause["kind"] == "too_late") + cause["lost"]
+        yield f"{cause['count']:,} {lost} of {cause['stream']}: {cause['reason']}"
         for example in cause["examples"]:
             place = example["file"] and f"{example['file']}:{example['line']}"
             details = (place, example["turbine"], example["time"], example["found"])
