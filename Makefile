@@ -34,8 +34,8 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-faults: .venv/installed-dev build/kafka
-	CI=true FAULTS=$(FAULTS) SEED=$(SEED) $(BIN)/pytest -s tests/deployed/test_faults.py
+faults: kernels build/kafka
+	CI=true FAULTS=$(FAULTS) SEED=$(SEED) $(PYTEST) -s tests/deployed/test_faults.py
 
 bench: .venv/installed-dev
 	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS) -e ".[counters]"

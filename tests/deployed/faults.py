@@ -1,172 +1,143 @@
-"""Faults, one after another, while a gateway keeps publishing the demo's day over and over."""
+"""Faults of processes and servers, while a gateway keeps publishing.
+
+A fault ends once it has struck, so the next often comes while the services still recover.
+"""
 
 import random
 import signal
 import time
-from datetime import timedelta
 from functools import partial
-from itertools import product
-
-import numpy as np
-import polars as pl
 
 from deployed.servers import wait_for
 from deployed.stack import SERVICES
-from deployed.trap import STEPS, trapped_main
-from support import T0, binary_block
-from windtwin.core.time import WINDOW, to_datetime
+from deployed.trap import trapped_main
+from windtwin_services.runtime.deployed.topics import READS
 
-KILLS = [("kill", service, step) for service, step in product(SERVICES, STEPS)]
-PAUSES = [("pause", service, step) for service, step in product(SERVICES, ("step", "confirm"))]
-MOVES = [(move, service) for move, service in product(("join", "leave"), SERVICES)]
-OUTAGES = [
-    ("restart", "kafka", "clean"),
-    ("restart", "kafka", "killed"),
-    ("restart", "redis", "clean"),
-    ("restart", "postgres", "clean"),
-    ("restart", "postgres", "killed"),
-    ("fall_back",),
-]
-
-
-def plan(seed, count):
-    """The first 12 have every kind and every step of the commit, and the first 57 every fault."""
-    rng = random.Random(seed)
-    services = rng.sample(SERVICES, len(SERVICES))
-    first = [("kill", service, step) for service, step in zip(services, STEPS, strict=True)]
-    first += [rng.choice(PAUSES), ("join", services[0]), ("leave", services[1])]
-    first += [("restart", "kafka", "killed"), *OUTAGES[2:4], ("fall_back",)]
-    every = KILLS + PAUSES + MOVES + OUTAGES * 2
-    rest = list(every)
-    for fault in first:
-        rest.remove(fault)
-    faults = rng.sample(first, len(first)) + rng.sample(rest, len(rest))
-    while len(faults) < count:
-        faults += rng.sample(every, len(every))
-    return faults[:count]
-
-
-class Gateway:
-    """It starts shortly before the scour, so that an alert fires soon."""
-
-    def __init__(self, stack, data):
-        self._stack, self.window = stack, 70
-        self._days = {
-            path.stem: pl.read_parquet(path)
-            if path.suffix == ".parquet"
-            else pl.read_csv(path, try_parse_dates=True)
-            for path in sorted(data.iterdir(), reverse=True)
-        }
-        self._sent = {name: [] for name in self._days}
-
-    def publish_window(self):
-        day, start = divmod(self.window, 144)
-        within = [to_datetime(T0 + WINDOW * n) for n in (start, start + 1)]
-        for name, table in self._days.items():
-            rows = table.filter(pl.col("time").is_between(*within, closed="left"))
-            rows = rows.with_columns(pl.col("time") + timedelta(days=day))
-            self._sent[name].append(rows)
-            if name.startswith("signals"):
-                for half in rows.iter_slices(len(rows) // 2):
-                    self._publish_block(half)
-                continue
-            for row in rows.iter_rows(named=True):
-                row["time"] = row["time"].isoformat()
-                self._stack.publish(name, row, key=row.get("turbine", "farm"))
-        self.window += 1
-
-    def _publish_block(self, rows):
-        turbine, values = rows["turbine"][0], rows.drop("time", "turbine")
-        header = {"turbine": turbine, "time": rows["time"][0].isoformat(), "rate_hz": 10}
-        block = binary_block(header, {c.name: np.asarray(c) for c in values}, "float64")
-        self._stack.publish("signals", block, key=turbine)
-
-    def write_all_sent(self, folder):
-        folder.mkdir()
-        for name, pieces in self._sent.items():
-            pl.concat(pieces).write_parquet(folder / f"{name}.parquet")
-        return folder
+#: Those on which every window travels.
+_BUSY = ("scada", "signals", "observations", "windows", "estimates")
 
 
 class Saboteur:
-    def __init__(self, stack, gateway):
-        self._stack, self._gateway = stack, gateway
-        self._traps = stack.folder / "traps"
+    def __init__(self, flow, seed):
+        self._flow, self._stack, self._gateway = flow, flow.stack, flow.gateway
+        self._rng, self._traps = random.Random(seed), flow.stack.folder / "traps"
         self._traps.mkdir()
-        self._await([self._launch(service) for service in SERVICES * 2])
+        for service in SERVICES * 2:
+            self._launch(service)
+        flow.await_ready()
 
     def _launch(self, service):
         return self._stack.launch(service, partial(trapped_main, self._traps))
 
-    def _await(self, replicas):
-        wait_for(lambda: all(replica.is_ready() for replica in replicas), "replicas")
-
-    def _replicas(self, service):
-        return [replica for replica in self._stack.replicas if replica.service == service]
-
-    def inflict(self, kind, *details):
-        getattr(self, f"_{kind}")(*details)
-        for replica in self._stack.replicas:
-            replica.check_running()
-
-    def _feed(self, seconds):
-        self._gateway.publish_window()
-        time.sleep(seconds)
-
     def _trapped(self, service, step, name):
         (self._traps / f"{service}.{step}.{name}").touch()
         sprung = self._traps / "sprung"
-        wait_for(lambda: self._feed(1) or sprung.exists(), f"{service} to {step}")
+        self._flow.feed_until(sprung.exists, f"{service} to {step}")
         process = int(sprung.read_text())
         sprung.unlink()
-        return next(r for r in self._replicas(service) if r.process.pid == process)
+        return next(r for r in self._flow.replicas(service) if r.process.pid == process)
 
-    def _kill(self, service, step):
+    def kill(self, service, step):
         victim = self._trapped(service, step, "SIGKILL")
         assert victim.process.wait(10) == -signal.SIGKILL
         self._stack.replicas.remove(victim)
-        self._await([self._launch(service)])
+        self._launch(service)
 
-    def _pause(self, service, step):
+    def pause(self, service, step):
         """It wakes with unsaved work, after the other replica has taken over and moved on."""
         victim = self._trapped(service, step, "SIGSTOP")
-        (other,) = (replica for replica in self._replicas(service) if replica is not victim)
-        total = {"ingest": 7, "reliability": 1, "dashboard": 9}.get(service, 3)
+        (other,) = (replica for replica in self._flow.replicas(service) if replica is not victim)
+        total = len(self._stack.partitions(*READS[service]))
         wait_for(lambda: other.metric("windtwin_partitions_owned") == [total], "the takeover")
-        self._feed(2)
+        ends = self._stack.ends(*READS[service])
+        self._flow.feed_until(lambda: self._has_passed(service, ends), "the other to move on")
         victim.process.send_signal(signal.SIGCONT)
 
-    def _join(self, service):
-        third = self._launch(service)
-        wait_for(lambda: self._feed(1) or third.is_ready(), "a third replica")
-        self._feed(0.3)
-        self._stack.stop(self._replicas(service)[0])
+    def _has_passed(self, service, ends):
+        saved = self._stack.saved_offsets(service)
+        return sum(offset for _, offset in saved) > sum(ends.values())
 
-    def _leave(self, service):
-        self._feed(0.3)
-        self._stack.stop(self._replicas(service)[0])
-        self._feed(0)
-        self._await([self._launch(service)])
+    def join(self, service):
+        self._flow.await_ready(service)
+        self._flow.feed_until(self._launch(service).is_ready, "a third replica")
+        self._stir()
+        self._stack.stop(self._flow.replicas(service)[0])
 
-    def _restart(self, name, how):
-        server = getattr(self._stack.servers, name)
-        self._feed(0.3)
+    def leave(self, service):
+        self._flow.await_ready(service)
+        self._stir()
+        self._stack.stop(self._flow.replicas(service)[0])
+        self._gateway.publish_window()
+        self._launch(service)
+
+    def _stir(self):
+        """What follows finds a window somewhere between the gateway and the history."""
+        self._gateway.produce_window()
+        time.sleep(self._rng.uniform(0, 0.5))
+
+    def kill_leader(self, which):
+        """The services must go on without it, and a new replica must start without it."""
+        cluster = self._stack.servers.kafka
+        cluster.await_whole()
+        victim = wait_for(lambda: self._leader(which), f"the leader {which}")
+        service = self._rng.choice(SERVICES)
+        self._flow.await_ready(service)
+        self._stir()
+        victim.stop(hard=True)
+        newcomer = self._launch(service)
+        self._flow.await_progress()
+        wait_for(newcomer.is_ready, "a replica to start without the broker")
+        self._stack.stop(self._flow.replicas(service)[0])
+        victim.begin()
+
+    def _leader(self, which):
+        """Whichever it is, it leads a partition on which data flows."""
+        cluster, stack = self._stack.servers.kafka, self._stack
+        partitions, ends = stack.partitions(*_BUSY), stack.ends(*_BUSY)
+        assert all(len(partition.replicas) == 3 for partition in partitions.values())
+        nodes = [partition.leader for shard, partition in partitions.items() if ends[shard]]
+        leaders = [cluster.broker(node) for node in nodes if node > 0]
+        if which == "of a group":
+            group = stack.topic(self._rng.choice(SERVICES))
+            found = stack.admin.describe_consumer_groups([group], request_timeout=30)[group]
+            chosen = cluster.broker(found.result().coordinator.id)
+        elif which == "of the controllers":
+            chosen = cluster.controller()
+        else:
+            chosen = cluster.brokers[0] if which == "listed first" else self._rng.choice(leaders)
+        return chosen in leaders and chosen
+
+    def restart_kafka(self, how):
+        cluster = self._stack.servers.kafka
+        cluster.await_whole()
+        self._stir()
+        cluster.stop(hard=how == "killed")
+        cluster.start()
+        self._flow.await_progress()
+        self._flow.await_ready()
+
+    def restart_redis(self):
+        self._restart(self._stack.servers.redis, "clean")
+
+    def restart_postgres(self, how):
+        self._restart(self._stack.servers.postgres, how)
+
+    def _restart(self, server, how):
+        self._stir()
         server.stop(hard=how == "killed")
-        if name != "kafka":
-            self._feed(1)
+        self._gateway.publish_window()
+        time.sleep(1)
         server.start()
-        self._await(self._stack.replicas)
+        self._flow.await_ready()
 
-    def _fall_back(self):
+    def fall_back(self):
         redis = self._stack.servers.redis
         with redis.client() as client:
             client.save()
-
-        def estimates_taken():
-            return min(n for shard, n in self._stack.saved_offsets() if shard == ("estimates", 0))
-
-        later = estimates_taken() + 8
-        wait_for(lambda: self._feed(1) or estimates_taken() > later, "the state to move on")
+        ends = self._stack.ends("estimates")
+        ends["estimates", 0] += 2 * len(self._gateway.turbines)
+        self._gateway.publish_window()
+        self._flow.feed_until(lambda: self._has_passed("reliability", ends), "a newer state", 1)
         redis.stop(hard=True)
         redis.start()
-        self._await(self._stack.replicas)
+        self._flow.await_ready()

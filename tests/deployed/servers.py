@@ -50,7 +50,7 @@ def wait_for(condition, what, seconds=120):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
-        time.sleep(0.1)
+        time.sleep(0.05)
     return result
 
 
@@ -91,8 +91,13 @@ class Server:
         return (self.folder / "log").read_text()[-3000:]
 
     def start(self):
+        self.begin()
+        self.await_start()
+
+    def begin(self):
         self.process = self.launch(self.command())
 
+    def await_start(self):
         def is_up():
             assert self.process.poll() is None, self.log()
             return self.answers()
@@ -108,9 +113,10 @@ class Server:
 class Kafka(Server):
     hard_signal = signal.SIGKILL
 
-    def __init__(self, listeners=None, settings="", storage_options=()):
+    def __init__(self, listeners=None, settings="", storage_options=(), node=1):
         """`listeners` gives further ones, each as its protocol by its name."""
         super().__init__()
+        self.node, self.quorum = node, [self]
         self.address = f"127.0.0.1:{self.port}"
         self._protocols = {"OPEN": "PLAINTEXT", "CONTROLLER": "PLAINTEXT", **(listeners or {})}
         self.ports = {name: free_port() for name in self._protocols} | {"OPEN": self.port}
@@ -123,11 +129,12 @@ class Kafka(Server):
 
     def prepare(self):
         listeners = {name: f"{name}://127.0.0.1:{port}" for name, port in self.ports.items()}
+        voters = [f"{k.node}@127.0.0.1:{k.ports['CONTROLLER']}" for k in self.quorum]
         (self.folder / "properties").write_text(
             f"""
             process.roles=broker,controller
-            node.id=1
-            controller.quorum.voters=1@127.0.0.1:{self.ports["CONTROLLER"]}
+            node.id={self.node}
+            controller.quorum.voters={",".join(voters)}
             controller.listener.names=CONTROLLER
             inter.broker.listener.name=OPEN
             listeners={",".join(listeners.values())}
@@ -156,6 +163,9 @@ class Kafka(Server):
         return {"bootstrap.servers": self.address, "log_level": 0, **more}
 
     def answers(self):
+        with socket.socket() as probe:  # The client would wait out its time on a closed port.
+            if probe.connect_ex(("127.0.0.1", self.port)):
+                return False
         admin = AdminClient(self.client())
         try:
             return admin.list_topics(timeout=1).brokers

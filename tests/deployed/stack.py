@@ -5,13 +5,21 @@ import os
 import time
 import uuid
 from collections import defaultdict
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, Request, build_opener
 
-from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka import (
+    OFFSET_BEGINNING,
+    Consumer,
+    KafkaError,
+    KafkaException,
+    Producer,
+    TopicPartition,
+)
 from confluent_kafka.admin import AdminClient, OffsetSpec
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -86,11 +94,12 @@ class Stack:
             "WINDTWIN_SESSION_SECONDS": "4",
         }
         self.admin = AdminClient(servers.kafka.client())
-        self.producer = Producer(
-            servers.kafka.client(**{"enable.idempotence": True, "message.max.bytes": 2**23})
-        )
+        options = {"enable.idempotence": True, "message.max.bytes": 2**23}
+        self.producer = Producer(servers.kafka.client(**options))
         self._logs = defaultdict(lambda: defaultdict(list))
-        self._started = 0
+        self._cursors, self._failures, self._started = defaultdict(dict), [], 0
+        #: By turbine, whether its last observation is a marker.
+        self._quiet, self._quiet_cursor = {}, {}
 
     def __enter__(self):
         return self
@@ -105,13 +114,27 @@ class Stack:
 
     def launch(self, service, program=main, **settings):
         """With `support.COMMAND` for `program` it starts as for a user, and not in a fork."""
-        environment = {k: v for k, v in os.environ.items() if not k.startswith("WINDTWIN_")}
-        environment |= self.environment | settings
-        self._started += 1
-        log = self.folder / f"{self.prefix}-{service}-{self._started}.log"
-        replica = Replica(service, program, self.farm, environment, log)
+        replica = Replica(service, program, self.farm, *self._surroundings(service, settings))
         self.replicas.append(replica)
         return replica
+
+    def _surroundings(self, name, settings):
+        environment = {k: v for k, v in os.environ.items() if not k.startswith("WINDTWIN_")}
+        self._started += 1
+        log = self.folder / f"{self.prefix}-{name}-{self._started}.log"
+        return environment | self.environment | settings, log
+
+    @contextmanager
+    def meanwhile(self, command, *arguments):
+        """The command runs beside the block, and must succeed."""
+        environment, log = self._surroundings(command, {})
+        process = forking.start(main, (command, *arguments), environment, log)
+        try:
+            yield process
+            assert process.wait(1800) == 0, log.read_text()[-3000:]
+        finally:
+            process.kill()
+            process.wait()
 
     def start(self, *services, program=main):
         replicas = [self.launch(service, program) for service in services or SERVICES]
@@ -139,54 +162,74 @@ class Stack:
     def send(self, *files):
         return self.windtwin("send", self.farm, *files, "--json").json
 
-    def publish(self, topic, *bodies, key="key"):
-        failures = []
+    def publish(self, topic, *bodies, key="key", **place):
+        self.produce(topic, *bodies, key=key, **place)
+        self.flush()
+
+    def produce(self, topic, *bodies, key="key", **place):
+        """Without waiting for the brokers. `place` may give a `partition`."""
         for body in bodies:
             value = json.dumps(body) if isinstance(body, dict) else body
-            self.producer.produce(
-                self.topic(topic), value, key, on_delivery=lambda e, _: e and failures.append(e)
-            )
+            self.producer.produce(self.topic(topic), value, key, on_delivery=self._sent, **place)
+
+    def _sent(self, error, _):
+        self._failures += [error] if error else []
+
+    def flush(self):
         assert not self.producer.flush(120)
-        assert not failures
+        assert not self._failures
+
+    def partitions(self, *topics):
+        """Each one's leader and replicas, by topic and number."""
+        known = self.admin.list_topics(timeout=30).topics
+        return {(t, n): p for t in topics for n, p in known[self.topic(t)].partitions.items()}
 
     def ends(self, *topics):
-        known = self.admin.list_topics(timeout=30).topics
-        asked = {
-            TopicPartition(self.topic(topic), number): OffsetSpec.latest()
-            for topic in topics
-            for number in known[self.topic(topic)].partitions
-        }
-        found = self.admin.list_offsets(asked, request_timeout=30)
-        return {(p.topic.rpartition(".")[2], p.partition): found[p].result().offset for p in asked}
+        for _ in range(40):  # A partition may be between two leaders.
+            with suppress(KafkaException):
+                return self._ends(topics)
+            time.sleep(0.25)
+        return self._ends(topics)
+
+    def _ends(self, topics):
+        shards = {TopicPartition(self.topic(t), n): (t, n) for t, n in self.partitions(*topics)}
+        found = self.admin.list_offsets(
+            {partition: OffsetSpec.latest() for partition in shards}, request_timeout=10
+        )
+        return {shard: found[partition].result().offset for partition, shard in shards.items()}
+
+    def records(self, topic, cursor):
+        """From the offsets in `cursor`, by partition, which it moves on to the topic's end."""
+        unread = {n: end for (_, n), end in self.ends(topic).items() if end > cursor.get(n, 0)}
+        if not unread:
+            return
+        options = {"group.id": "reader", "enable.partition.eof": True, "enable.auto.commit": False}
+        options |= {"fetch.wait.max.ms": 10, "fetch.queue.backoff.ms": 10}
+        with closing(Consumer(self.servers.kafka.client(**options))) as consumer:
+            starts = {n: cursor.get(n, OFFSET_BEGINNING) for n in unread}
+            consumer.assign([TopicPartition(self.topic(topic), n, at) for n, at in starts.items()])
+            while unread:
+                record = consumer.poll(60)
+                if record.error():
+                    assert record.error().code() == KafkaError._PARTITION_EOF, record.error()
+                    unread.pop(record.partition(), None)
+                else:
+                    cursor[record.partition()] = record.offset() + 1
+                    yield record
 
     def read(self, topic):
         """Every record of a topic, as bytes, one partition after another."""
         log = self._logs[topic]
-        starts = {n: log[n][-1].offset() + 1 if log[n] else 0 for _, n in self.ends(topic)}
-        options = {"group.id": "reader", "enable.partition.eof": True, "enable.auto.commit": False}
-        consumer = Consumer(self.servers.kafka.client(**options, **{"fetch.wait.max.ms": 10}))
-        consumer.assign(
-            [
-                TopicPartition(self.topic(topic), n, at or OFFSET_BEGINNING)
-                for n, at in starts.items()
-            ]
-        )
-        while starts:
-            record = consumer.poll(60)
-            if record.error():
-                assert record.error().code() == KafkaError._PARTITION_EOF
-                starts.pop(record.partition(), None)
-            else:
-                log[record.partition()].append(record)
-        consumer.close()
-        return [record.value() for number in sorted(log) for record in log[number]]
+        for record in self.records(topic, self._cursors[topic]):
+            log[record.partition()].append(record.value())
+        return [body for number in sorted(log) for body in log[number]]
 
     def messages(self, topic):
         return [json.loads(body) for body in self.read(topic)]
 
-    def saved_offsets(self):
+    def saved_offsets(self, service="*"):
         with self.servers.redis.client() as client:
-            keys = client.keys(f"{self.prefix}:*:*:*")
+            keys = client.keys(f"{self.prefix}:{service}:*:*")
             places = [json.loads(client.hget(key, "place")) for key in keys]
         parts = [key.decode().split(":") for key in keys]
         return [
@@ -202,16 +245,14 @@ class Stack:
         ends = self.ends(*topics)
         if any(offset < ends[shard] for shard, offset in saved):
             return False
-        last = {
-            record.key(): record.value()
-            for _ in [self.read("observations")]
-            for records in self._logs["observations"].values()
-            for record in records
-            if record.key() != b"key"
-        }
-        return (
-            last and all(b'"quiet"' in v[:40] for v in last.values()) and ends == self.ends(*topics)
-        )
+        for record in self.records("observations", self._quiet_cursor):
+            if record.key() != b"key":
+                self._quiet[record.key()] = b'"quiet"' in record.value()[:40]
+        return self._quiet and all(self._quiet.values()) and ends == self.ends(*topics)
+
+    def has_saved(self, ends):
+        """Whether every reader of those partitions has come to those offsets."""
+        return all(offset >= ends.get(shard, 0) for shard, offset in self.saved_offsets())
 
     def settle(self):
         """The status, once all that was sent has been through every stage."""

@@ -1,29 +1,32 @@
-"""`make faults` runs this with 200 faults."""
+"""`make faults` runs this with more faults than the opening ones."""
 
-import json
 import os
+import re
+import time
 from collections import defaultdict
 
 import pytest
 from sqlalchemy import select
-from threadpoolctl import threadpool_limits
 
-from deployed.faults import Gateway, Saboteur, plan
-from support import by_heading, run, write
-from windtwin.core.messages import Rejected
+from deployed.bad_records import BadRecords
+from deployed.clients import Clients
+from deployed.cluster import Cluster
+from deployed.faultless import by_number, first_copies, replay
+from deployed.faults import Saboteur
+from deployed.flow import Flow
+from deployed.gateway import FIRST_WINDOW, Gateway
+from deployed.plan import plan
+from deployed.servers import Postgres, Redis
+from deployed.stack import Servers, Stack
+from support import by_heading, windtwin, write
 from windtwin.io.farm_file.loading import load_farm
-from windtwin.twin.assimilation import stage as assimilation
-from windtwin.twin.assimilation.state import AssimilationState
-from windtwin.twin.damage import stage as damage
-from windtwin.twin.damage.state import DamageState
-from windtwin.twin.reliability import stage as reliability
-from windtwin.twin.results import Alert, Assessment
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.recording import record
+from windtwin_services.runtime.deployed.topics import PLANS
 from windtwin_services.runtime.embedded import store
-from windtwin_services.runtime.records import READERS
 
-COUNT, SEED = int(os.environ.get("FAULTS", 12)), int(os.environ.get("SEED", 1))
+SEED = int(os.environ.get("SEED", 1))
+FAULTS = plan(SEED, int(os.environ.get("FAULTS", 0)))
 HISTORY = (
     "windows",
     "measured",
@@ -36,78 +39,89 @@ HISTORY = (
 )
 
 
-def first_copies(stack, topic):
-    """In the log's order. Every later copy of a number must be the same, byte for byte."""
-    first = {}
-    for body in stack.read(topic):
-        message = json.loads(body)
-        assert first.setdefault((message["turbine"], message["number"]), body) == body
-    return first
+@pytest.fixture
+def flow(java, demo_store, demo_status, tmp_path):
+    """The demo's farm as a real one, with a target that the scoured turbine misses."""
+    farm = re.sub(r"(?m)^simulated:.*\n", "", (demo_store / "simulated/farm.yaml").read_text())
+    path = write(tmp_path / "farm.yaml", farm + "target_annual_pf: 3.0e-5\n")
+    with (
+        Cluster() as kafka,
+        Redis() as redis,
+        Postgres() as postgres,
+        Stack(Servers(kafka, redis, postgres), tmp_path, path) as stack,
+    ):
+        stack.environment |= {"WINDTWIN_REPLICATION": "3", "WINDTWIN_SESSION_SECONDS": "2"}
+        yield Flow(stack, Gateway(stack, demo_store / "simulated/data"))
 
 
-def by_number(messages):
-    return {(m.turbine, m.number): m.model_dump_json().encode() for m in messages}
-
-
-def replay(farm, bodies):
-    """The windows and estimates of one process that never fails."""
-    observations, windows, estimates = defaultdict(list), [], []
-    for observation in map(READERS["observations"].validate_json, bodies):
-        observations[observation.turbine].append(observation)
-    for turbine, batch in observations.items():
-        outputs = damage.step(farm, turbine, DamageState(), batch)
-        issued = [output for output in outputs if not isinstance(output, Rejected)]
-        windows += issued
-        estimates += assimilation.step(farm, turbine, AssimilationState(), issued)
-    return windows, estimates
-
-
-def in_turn(bodies):
-    """The turbines' estimates in the order in which a receiver takes them."""
-    taken = defaultdict(int)
-    for estimate in map(READERS["estimates"].validate_json, bodies):
-        if estimate.number == taken[estimate.turbine] + 1:
-            taken[estimate.turbine] += 1
-            yield estimate
-
-
-def test_no_fault_changes_a_result(deploy, demo_store, demo_status, tmp_path):
-    strict = (demo_store / "simulated/farm.yaml").read_text() + "target_annual_pf: 3.0e-5\n"
-    stack = deploy(write(tmp_path / "farm.yaml", strict))
-    gateway = Gateway(stack, demo_store / "simulated/data")
-    saboteur = Saboteur(stack, gateway)
-    for number, fault in enumerate(plan(SEED, COUNT), start=1):
-        print(f"Fault {number} at window {gateway.window}:", *fault, flush=True)
-        saboteur.inflict(*fault)
-    while gateway.window < 130:
+def test_no_fault_changes_a_result(flow, tmp_path):
+    stack, gateway = flow.stack, flow.gateway
+    saboteur, bad, clients = Saboteur(flow, SEED), BadRecords(flow, SEED), Clients(flow)
+    assert {stack.servers.kafka.least_in_sync(stack.topic(topic)) for topic in PLANS} == {2}
+    gateway.publish_window()
+    flow.await_progress()  # A leap is judged from a turbine's third window on.
+    seconds = inflict(flow, FAULTS, saboteur, bad, clients)
+    stack.servers.kafka.await_whole()
+    bad.await_set_aside()
+    for _ in range(max(130 - gateway.window, 1)):
         gateway.publish_window()
+    flow.await_ready()
+    stack.settle()
+    bad.await_alerts()
     status = stack.settle()
     stack.stop()
+    bad.check_rejections()
 
-    clean = run(stack.farm, [gateway.write_all_sent(tmp_path / "sent")], tmp_path / "clean")
-    for turbine in clean["turbines"]:
-        expected = pytest.approx(by_heading(clean, turbine, "tower_base", "measured"), 1e-12, 0)
-        assert by_heading(status, turbine, "tower_base", "measured") == expected
+    stores = tmp_path / "clean", clients.last_backup
+    run = "run", stack.farm, gateway.write_all_sent(tmp_path / "sent"), "--jobs", 1, "--store"
+    with stack.meanwhile(*run, stores[0]), stack.meanwhile(*run, stores[1]):
+        check_against_replay(stack, bad.bodies)
+    clean, continued = (windtwin("status", "--store", each, "--json").json for each in stores)
+    check_against_run(status, clean)
+    check_against_run(continued, clean)
     counts = stack.sql("SELECT count(*), count(wind_speed) FROM windows GROUP BY turbine")
-    assert counts == [(gateway.window - 70,) * 2] * 4
+    assert counts == [(gateway.window - FIRST_WINDOW,) * 2] * 4
 
+    for kind, each in sorted(seconds.items()):
+        print(f"{kind:20}{len(each):5} faults, {sum(each) / len(each):5.1f} s each")
+    print(f"{len(FAULTS)} faults in {counts[0][0]} windows: nothing lost or doubled.")
+
+
+def inflict(flow, faults, *culprits):
+    """Each fault is a method of one of the culprits. Returns their seconds, by kind."""
+    seconds = defaultdict(list)
+    for number, (kind, *details) in enumerate(faults, start=1):
+        print(f"Fault {number} at window {flow.gateway.window}:", kind, *details, flush=True)
+        (culprit,) = (culprit for culprit in culprits if hasattr(culprit, kind))
+        began = time.monotonic()
+        getattr(culprit, kind)(*details)
+        seconds[kind].append(time.monotonic() - began)
+        for replica in flow.stack.replicas:
+            replica.check_running()
+    return seconds
+
+
+def check_against_run(status, clean):
+    assert status["as_of"] == clean["as_of"]
+    for name, turbine in clean["turbines"].items():
+        expected = pytest.approx(by_heading(clean, name, "tower_base", "measured"), 1e-12, 0)
+        assert by_heading(status, name, "tower_base", "measured") == expected
+        for field in ("as_of", "windows"):
+            assert status["turbines"][name][field] == turbine[field], (name, field)
+
+
+def check_against_replay(stack, planted):
     farm = load_farm(stack.farm)
-    with threadpool_limits(1):
-        windows, estimates = replay(farm, stack.read("observations"))
-        order = in_turn(stack.read("estimates"))
-        figures = reliability.step(farm, reliability.ReliabilityState(), order)
-    alerts = [figure for figure in figures if isinstance(figure, Alert)]
-    assessments = [figure for figure in figures if isinstance(figure, Assessment)]
-    results = {"windows": windows, "estimates": estimates}
-    results |= {"reliability": assessments, "alerts": alerts}
+    results = replay(farm, stack, planted)
     for topic, messages in results.items():
-        assert first_copies(stack, topic) == by_number(messages), topic
+        assert first_copies(stack.read(topic), planted) == by_number(messages), topic
         print(f"{topic}: {len(messages)} messages in {len(stack.read(topic))} records")
-    assert len(stack.read("windows")) > len(windows), "no fault made a service repeat itself"
-    assert "annual_pf/T02/tower_base" in {alert.id for alert in alerts}
+    records = [body for body in stack.read("windows") if body not in planted]
+    assert len(records) > len(results["windows"]), "no fault made a service repeat itself"
+    assert "annual_pf/T02/tower_base" in {alert.id for alert in results["alerts"]}
 
-    with store.writing(tmp_path / "history") as connection:
-        record(connection, farm, [*windows, *estimates, *figures])
+    with store.writing(stack.folder / "history") as connection:
+        record(connection, farm, [message for each in results.values() for message in each])
         for table in (tables.history.tables[name] for name in HISTORY):
             expected = set(map(tuple, connection.execute(select(table))))
             assert set(stack.sql(str(select(table)))) == expected, table.name
