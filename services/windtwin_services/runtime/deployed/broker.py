@@ -59,6 +59,9 @@ class Broker:
     def make_topics(self) -> Layout:
         """Those that the operator has made are taken as they are."""
         existing, settings = self.layout(), self._settings
+        # By Kafka's default a lone replica confirms a send, which is then lost with that broker.
+        copies = settings.replication or 0
+        majority = {"min.insync.replicas": str(copies // 2 + 1)} if copies > 2 else {}
         missing = {
             self.name(topic): {
                 "num_partitions": settings.partitions if plan.by_turbine else 1,
@@ -67,6 +70,7 @@ class Broker:
                     "cleanup.policy": "delete",
                     "retention.ms": str(plan.retention_days * 86_400_000),
                     "max.message.bytes": str(LARGEST_RECORD_BYTES),
+                    **majority,
                 },
             }
             for topic, plan in PLANS.items()
