@@ -150,7 +150,8 @@ class BadRecords:
 
     def check_rejections(self):
         reports = [r for r in self._stack.messages("rejected") if r.get("kind") == "rejected"]
-        assert not _unreported(self._rejections, [r for r in reports if r["count"]])
+        missing = _unreported(self._rejections, [report for report in reports if report["count"]])
+        assert not missing, missing
 
 
 def _unreported(awaited, reports):

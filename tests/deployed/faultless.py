@@ -63,7 +63,8 @@ def first_copies(bodies, planted):
     first = {}
     for body in bodies:
         if body not in planted and (message := json.loads(body)).get("type") != "notice":
-            assert first.setdefault((message["turbine"], message["number"]), body) == body
+            key = message["turbine"], message["number"]
+            assert first.setdefault(key, body) == body, key
     return first
 
 
