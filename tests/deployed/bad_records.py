@@ -32,11 +32,11 @@ class BadRecords:
 
     def _send(self, topic, key, body, **report):
         self._stack.produce(topic, body, key=key)
-        self._rejections.append({"stream": topic, **report})
+        self._rejections.append({"stream": topic, "kind": "rejected", **report})
 
-    def _row(self, turbine, time, reason):
+    def _row(self, turbine, time, **report):
         row = {"time": iso(time), "turbine": turbine, "wind_speed": 31.5, "power": 0}
-        self._send("scada", turbine, row, reason=reason, turbine=turbine, time=iso(time))
+        self._send("scada", turbine, row, turbine=turbine, time=iso(time), **report)
 
     def _block(self, turbine, time, reason):
         """Five minutes of the turbine's signals, tripled."""
@@ -51,14 +51,14 @@ class BadRecords:
         else:
             turbine = self._rng.choice(self._gateway.turbines)
             for later in range(1 + (form == "two rows")):
-                self._row(turbine, time + later * WINDOW, "future")
+                self._row(turbine, time + later * WINDOW, reason="future")
         self._gateway.publish_window()
 
     def leap(self):
         """Each lands hours from the last, since two leaps to one place bear each other out."""
         self._leaps += 1
         time = self._gateway.time + 30 * DAY + self._leaps % 10 * 3 * HOUR
-        self._row(self._rng.choice(self._gateway.turbines), time, "ahead of")
+        self._row(self._rng.choice(self._gateway.turbines), time, reason="ahead of")
         self._gateway.publish_window()
 
     def clock_back(self, form):
@@ -66,7 +66,8 @@ class BadRecords:
         if form == "block":
             self._block(self._rng.choice(self._gateway.gauged), time, "other values")
         else:
-            self._row(self._rng.choice(self._gateway.turbines), time, "other values")
+            turbine = self._rng.choice(self._gateway.turbines)
+            self._row(turbine, time, reason="other values", kind="value")
         self._gateway.publish_window()
 
     def huge_block(self, form):
@@ -149,7 +150,7 @@ class BadRecords:
         wait_for(agree, "the alerts of what is set aside")
 
     def check_rejections(self):
-        reports = [r for r in self._stack.messages("rejected") if r.get("kind") == "rejected"]
+        reports = [json.loads(b) for b in self._stack.read("rejected") if b not in self.bodies]
         missing = _unreported(self._rejections, [report for report in reports if report["count"]])
         assert not missing, missing
 
