@@ -167,6 +167,7 @@ def test_a_record_that_a_stage_fails_on_is_set_aside_until_it_is_retried(tmp_pat
         wait_for(lambda: changes() == [("B", "firing"), ("C", "firing")], "the alerts")
         assert 'windtwin_records_set_aside{stage="damage"} 1.0' in twin.get("/metrics").text
         assert "ZeroDivisionError" in twin.log()
+        assert "Records are set aside" in twin.get("/api/report").text
     expected = [("B", "assimilation"), ("B", "damage"), ("C", "reliability")]
     assert waiting() == expected
     with Served(farm, store, failing.main, BUGS=str(bugs)) as twin:

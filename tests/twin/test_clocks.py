@@ -118,6 +118,7 @@ def test_one_turbine_that_leaps_and_goes_on_ages_no_other_until_one_follows(farm
     twin.feed(scada=[scada("A", range(3)), scada("B", range(3))])
     twin.feed(scada=scada("A", range(MONTH, MONTH + 200)))
     assert times_of(twin) == {"A": iso(T0 + (MONTH + 200) * WINDOW), "B": iso(T0 + 3 * WINDOW)}
+    assert twin.status()["as_of"] == iso(T0 + 3 * WINDOW)
     kinds = {alert["id"] for alert in twin.status()["alerts"]}
     assert "clock_ahead/A" in kinds
     assert "silent/B" not in kinds

@@ -68,7 +68,8 @@ def status_document(
     name: str, farm: Document, latest: dict[str, Document], rejected: int, alerts: list[Document]
 ) -> Document:
     """From the farm's record, each turbine's latest assessment, and the open alerts."""
-    times = [turbine["as_of"] for turbine in latest.values() if turbine["as_of"] is not None]
+    ahead = {alert["turbine"] for alert in alerts if alert["kind"] == CLOCK_AHEAD}
+    times = [each["as_of"] for id_, each in latest.items() if each["as_of"] and id_ not in ahead]
     return {
         "version": 1,
         "farm": name,
@@ -81,7 +82,8 @@ def status_document(
     }
 
 
-SET_ASIDE = "set_aside"
+#: Kinds of alert.
+SET_ASIDE, CLOCK_AHEAD = "set_aside", "clock_ahead"
 
 
 def set_aside_alert(turbine: str, count: int, reason: str, since: str | None) -> Document:

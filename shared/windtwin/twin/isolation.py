@@ -50,7 +50,7 @@ def failure(stage: Stage, message: Message, error: Exception) -> Rejected:
     if stage == "damage":
         return observation_aside(cast(Observation, message), reason)
     window = message.window if isinstance(message, Estimate) else message
-    start = getattr(window, "start", None)
+    start, number = getattr(window, "start", None), getattr(message, "number", None)
     marker = Quiet(turbine=turbine or "", again=() if start is None else (start,))
     return set_aside(
         stage,
@@ -60,7 +60,7 @@ def failure(stage: Stage, message: Message, error: Exception) -> Rejected:
         stream="windows" if isinstance(message, Window) else "results",
         turbine=turbine,
         time=start,
-        found=f"{type(message).__name__.lower()} {getattr(message, 'number', '')}".strip(),
+        found=f"{type(message).__name__.lower()} {number}" if number else "its assessment",
     )
 
 

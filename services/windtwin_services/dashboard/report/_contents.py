@@ -205,7 +205,7 @@ def _alerts(connection: Connection, status: Document, ranks: dict[str, int]) -> 
     firing = [cause for cause in ordered if cause.open]
     closed = [cause for cause in ordered if not cause.open]
     return {
-        "open_causes": sorted(firing, key=lambda cause: (cause.severity, ranks[cause.turbine])),
+        "open_causes": sorted(firing, key=lambda each: (each.severity, ranks.get(each.turbine, 0))),
         "closed_causes": sorted(closed, key=attrgetter("last"), reverse=True),
         "open_limit": _OPEN_CAUSES,
         "closed_limit": _CLOSED_CAUSES,

@@ -7,6 +7,7 @@ from windtwin.core.messages import Estimate, Extreme
 from windtwin.core.time import DAY, HOUR, iso, iso_or_none
 from windtwin.farm.assets import Asset
 from windtwin.reliability._extreme_loads import excess
+from windtwin.twin.history import CLOCK_AHEAD
 from windtwin.twin.reliability._alerting import FIRING, Verdict
 from windtwin.twin.reliability._sensors import SensorWatch
 
@@ -31,7 +32,7 @@ class Signs:
     sensors: SensorWatch = field(default_factory=SensorWatch)
     #: While the turbine is silent, the number of windows that it had sent.
     silent_after: int | None = None
-    #: How far its data lies beyond the farm's present, once the others have had time to follow.
+    #: How far its data lies beyond the farm's present, if the others had not followed by a pause.
     lead: int = 0
 
     def take(self, asset: Asset, estimate: Estimate, behind: int) -> bool:
@@ -41,7 +42,7 @@ class Signs:
             self._take_load(asset, estimate.extreme, estimate.as_of)
             self.sensors.take(asset, estimate.pulses, estimate.flaws, estimate.as_of)
         self._take_silence(asset, estimate, behind)
-        if self.lead or (estimate.silent and estimate.as_of):
+        if self.lead or (estimate.window is None and estimate.as_of):
             self.lead = max(-behind, 0)
         return before != self._findings()
 
@@ -104,7 +105,7 @@ def _silence_verdict(asset: Asset, silent: bool, data_until: int | None) -> Verd
 
 
 def _clock_verdict(asset: Asset, lead: int, data_until: int | None) -> Verdict:
-    names = f"clock_ahead/{asset.id}", "clock_ahead"
+    names = f"{CLOCK_AHEAD}/{asset.id}", CLOCK_AHEAD
     if not lead:
         return Verdict(*names, 0, f"{asset.id}'s data is level with the farm's again.")
     last, days = iso_or_none(data_until), lead / DAY

@@ -196,7 +196,7 @@ export function setAside({ aside, ids }, { turbine }) {
       records(
         rows,
         ids,
-        ["Stage", (row) => row.stage],
+        ["Stage", (row) => h("span.whole", null, row.stage)],
         ["Reason", (row) => shortened(row.reason)],
         ["ID", (row) => [code(row.id), h("small", null, state(row))]],
       ),
