@@ -53,7 +53,7 @@ def test_the_stores_of_earlier_releases_are_sound(release, tmp_path):
 
 @pytest.mark.parametrize("whose", ["key = 'B'", "key LIKE '%\t%B'", "stage = 'reliability'"])
 def test_a_corrupt_state_fails_status_and_verify(store, whose):
-    assert windtwin("verify", store).code == 0
+    assert windtwin("status", "--store", store).code == 0
     change(store, f"UPDATE states SET state = substr(state, 1, length(state) - 9) WHERE {whose}")
     assert "is damaged" in refusal("status", "--store", store)
     assert "is damaged" in refusal("verify", store)
