@@ -35,7 +35,8 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 faults: kernels build/kafka
-	CI=true FAULTS=$(FAULTS) SEED=$(SEED) $(PYTEST) -s tests/deployed/test_faults.py
+	CI=true FAULTS=$(FAULTS) SEED=$(SEED) $(PYTEST) -s tests/deployed/test_serve_faults.py \
+	    tests/deployed/test_faults.py
 
 bench: .venv/installed-dev
 	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS) -e ".[counters]"

@@ -16,10 +16,10 @@ _HALF_SENT = (
 
 
 @contextmanager
-def stalled(port, requests=_HALF_SENT):
+def stalled(port):
     """64 of each request."""
     with ExitStack() as connections:
-        for request in requests * 64:
+        for request in _HALF_SENT * 64:
             connection = socket.create_connection(("127.0.0.1", port), timeout=30)
             connections.enter_context(connection).sendall(request)
         yield
@@ -50,7 +50,7 @@ class Clients:
     def backup(self):
         folder = self._stack.folder / f"backup-{self._flow.gateway.window}"
         with self._stack.meanwhile("backup", folder) as process:
-            self._flow.feed_until(lambda: process.poll() is not None, "the backup", every=0.5)
+            self._flow.feed_until(lambda: process.poll() is not None, "the backup", every=1)
         outcome = windtwin("verify", folder)
         assert outcome.code == 0, outcome.out + outcome.err
         if self.last_backup:

@@ -12,7 +12,8 @@ from confluent_kafka.admin import AdminClient, ConfigResource
 
 from deployed.servers import Kafka, wait_for
 
-#: A dead broker is noticed in two seconds, and one that is back leads again within five.
+#: A dead broker is noticed in two seconds, and one that is back leads again within five. It checks
+#: each segment that was open when it died, so large ones would slow a long run ever more.
 _SETTINGS = """
     offsets.topic.replication.factor=3
     offsets.topic.num.partitions=3
@@ -21,6 +22,8 @@ _SETTINGS = """
     controller.quorum.fetch.timeout.ms=1500
     leader.imbalance.check.interval.seconds=5
     replica.fetch.backoff.ms=200
+    log.segment.bytes=33554432
+    log.flush.offset.checkpoint.interval.ms=5000
 """
 _GRACE_S = 5
 

@@ -1,3 +1,4 @@
+import re
 import shutil
 from contextlib import ExitStack
 
@@ -29,3 +30,10 @@ def deploy(servers, tmp_path):
 @pytest.fixture
 def stack(deploy, tmp_path):
     return deploy(write(tmp_path / "farm.yaml", FARM))
+
+
+@pytest.fixture
+def real_farm(demo_store, demo_status, tmp_path):
+    """The demo's farm as a real one, with a target that the scoured turbine misses."""
+    farm = re.sub(r"(?m)^simulated:.*\n", "", (demo_store / "simulated/farm.yaml").read_text())
+    return write(tmp_path / "farm.yaml", farm + "target_annual_pf: 3.0e-5\n")

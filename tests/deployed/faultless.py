@@ -1,11 +1,13 @@
-"""What one process that never fails makes of a deployment's log."""
+"""What one process that never fails makes of the same data, to compare with."""
 
 import json
 from collections import defaultdict
 from itertools import islice
 
+import pytest
 from threadpoolctl import threadpool_limits
 
+from support import by_heading
 from windtwin.core.messages import Numbered, Rejected
 from windtwin.twin.assimilation import stage as assimilation
 from windtwin.twin.assimilation.state import AssimilationState
@@ -70,3 +72,12 @@ def first_copies(bodies, planted):
 
 def by_number(messages):
     return {(m.turbine, m.number): m.model_dump_json().encode() for m in messages}
+
+
+def check_against_run(status, clean):
+    assert status["as_of"] == clean["as_of"], status["as_of"]
+    for name, turbine in clean["turbines"].items():
+        expected = pytest.approx(by_heading(clean, name, "tower_base", "measured"), 1e-12, 0)
+        assert by_heading(status, name, "tower_base", "measured") == expected, name
+        for field in ("as_of", "windows"):
+            assert status["turbines"][name][field] == turbine[field], (name, field)

@@ -136,8 +136,9 @@ class Saboteur:
             client.save()
         ends = self._stack.ends("estimates")
         ends["estimates", 0] += 2 * len(self._gateway.turbines)
-        self._gateway.publish_window()
-        self._flow.feed_until(lambda: self._has_passed("reliability", ends), "a newer state", 1)
+        for _ in range(2):
+            self._gateway.publish_window()
+        self._flow.feed_until(lambda: self._has_passed("reliability", ends), "a newer state")
         redis.stop(hard=True)
         redis.start()
         self._flow.await_ready()

@@ -23,14 +23,14 @@ KINDS = {
     "future": (7, ("row", "two rows", "block")),
     "leap": (6,),
     "clock_back": (6, ("row", "block")),
-    "poison": (5, ("wind", "sensor")),
+    "poison": (6, ("wind", "sensor")),
     "stray": (6, INTERNAL),
     "retry": (2,),
     "drop": (2,),
     "huge_block": (3, ("quoted", "empty")),
     "stalled_clients": (2,),
     "long_read": (2,),
-    "backup": (2,),
+    "backup": (1,),
 }
 
 

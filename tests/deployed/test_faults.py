@@ -1,7 +1,6 @@
 """`make faults` runs this with more faults than the opening ones."""
 
 import os
-import re
 import time
 from collections import defaultdict
 
@@ -11,14 +10,14 @@ from sqlalchemy import select
 from deployed.bad_records import BadRecords
 from deployed.clients import Clients
 from deployed.cluster import Cluster
-from deployed.faultless import by_number, first_copies, replay
+from deployed.faultless import by_number, check_against_run, first_copies, replay
 from deployed.faults import Saboteur
 from deployed.flow import Flow
 from deployed.gateway import FIRST_WINDOW, Gateway
 from deployed.plan import plan
 from deployed.servers import Postgres, Redis
 from deployed.stack import Servers, Stack
-from support import by_heading, windtwin, write
+from support import windtwin
 from windtwin.io.farm_file.loading import load_farm
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.recording import record
@@ -40,15 +39,12 @@ HISTORY = (
 
 
 @pytest.fixture
-def flow(java, demo_store, demo_status, tmp_path):
-    """The demo's farm as a real one, with a target that the scoured turbine misses."""
-    farm = re.sub(r"(?m)^simulated:.*\n", "", (demo_store / "simulated/farm.yaml").read_text())
-    path = write(tmp_path / "farm.yaml", farm + "target_annual_pf: 3.0e-5\n")
+def flow(java, real_farm, demo_store, tmp_path):
     with (
         Cluster() as kafka,
         Redis() as redis,
         Postgres() as postgres,
-        Stack(Servers(kafka, redis, postgres), tmp_path, path) as stack,
+        Stack(Servers(kafka, redis, postgres), tmp_path, real_farm) as stack,
     ):
         stack.environment |= {"WINDTWIN_REPLICATION": "3", "WINDTWIN_SESSION_SECONDS": "2"}
         yield Flow(stack, Gateway(stack, demo_store / "simulated/data"))
@@ -99,15 +95,6 @@ def inflict(flow, faults, *culprits):
         for replica in flow.stack.replicas:
             replica.check_running()
     return seconds
-
-
-def check_against_run(status, clean):
-    assert status["as_of"] == clean["as_of"]
-    for name, turbine in clean["turbines"].items():
-        expected = pytest.approx(by_heading(clean, name, "tower_base", "measured"), 1e-12, 0)
-        assert by_heading(status, name, "tower_base", "measured") == expected
-        for field in ("as_of", "windows"):
-            assert status["turbines"][name][field] == turbine[field], (name, field)
 
 
 def check_against_replay(stack, planted):
