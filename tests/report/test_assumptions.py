@@ -20,7 +20,10 @@ PREDATES = "Figures may predate the stated assumptions"
 
 
 def later(folder):
-    return write(folder / "later.csv", "time,turbine,wind_speed\n2026-03-14T00:00Z,B,9\n")
+    return write(
+        folder / "later.csv",
+        "time,turbine,wind_speed\n2026-03-14T00:00Z,B,9\n2026-03-14T00:00Z,A,9\n",
+    )
 
 
 def start(store, farm):

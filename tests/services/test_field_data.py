@@ -183,10 +183,10 @@ def test_one_stamp_from_the_future_closes_no_window(feed, years):
     assert feed(table([today - 2 * DAY], "B", {"wind_speed": [9]}))["rows"]["used"] == 1
 
 
-def test_a_record_that_goes_on_in_the_future_loses_nothing(feed):
+def test_a_simulated_record_that_goes_on_in_the_future_loses_nothing(feed):
     today = int(time.time()) * SECOND // DAY * DAY
     times = [today, today + 99 * DAY, today + 99 * DAY + HOUR]
-    status = feed(table(times, "B", {"wind_speed": [9, 8, 7]}))
+    status = feed(table(times, "B", {"wind_speed": [9, 8, 7]}), farm=FARM + "simulated: true\n")
     assert (status["rows"]["used"], status["turbines"]["B"]["windows"]) == (3, 3)
 
 
