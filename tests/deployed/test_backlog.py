@@ -25,7 +25,7 @@ def test_a_backlog_does_not_make_its_own_signals_late(stack, tmp_path):
         stack.publish("signals", binary_block(header, channels, "float64"), key="A")
     stack.start("ingest", "ingest", "damage", "assimilation", "reliability", "dashboard")
     status = stack.settle()
-    assert stack.read("rejected") == []
+    assert {rejection["time"] for rejection in stack.messages("rejected")} == {wrong_clock["time"]}
     expected = pytest.approx(reference_damage(strain[1]), rel=1e-9)
     assert by_heading(status, "A", "base", "measured")[0] == expected
 

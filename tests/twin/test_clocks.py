@@ -83,6 +83,13 @@ def test_a_lone_leap_is_set_aside_and_the_real_data_goes_on(farm, stream, leap, 
     assert len(twin.windows("A")["start"].unique()) == 8
 
 
+def test_leaps_that_were_given_up_do_not_bear_each_other_out_when_the_log_is_replayed(farm):
+    order, state = [0, 1, MONTH, 2, MONTH + 1, 3], DamageState()
+    rows = [Scada(turbine="B", time=T0 + n * WINDOW, wind_speed=9) for n in order]
+    damage.step(farm, "B", state, rows * 2)
+    assert state.newest == T0 + 3 * WINDOW
+
+
 def test_the_first_row_after_a_long_outage_is_used_once_the_next_has_come(farm):
     twin = windtwin.Twin(farm)
     twin.feed(scada=scada("B", [0, 1, MONTH]))

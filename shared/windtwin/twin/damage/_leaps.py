@@ -16,7 +16,7 @@ _NEIGHBOURS = HOUR
 #: So many windows with no return to the old time are a slow cadence, and no mishap.
 _MOST_WINDOWS = 6
 #: More than any one message holds. This bounds the state.
-_MOST_VALUES = 1_100_000
+_MOST_VALUES, _MOST_REFUTED = 1_100_000, 256
 
 
 def judge(farm: Farm, state: DamageState, data: Own) -> tuple[list[Own], list[Rejected]]:
@@ -28,7 +28,7 @@ def judge(farm: Farm, state: DamageState, data: Own) -> tuple[list[Own], list[Re
         return _release(state, data)
     if not (is_far and _is_steady(farm, state)):
         return [data], _give_up(state) if state.held and data.time > state.newest else []
-    if _extent(data) in map(_extent, state.held):
+    if _extent(data) in map(_extent, state.held) or _extent(data)[:2] in state.refuted:
         return [], [_refusal(data)]
     if _is_borne_out([*state.held, data], data):
         return _release(state, data)
@@ -77,6 +77,7 @@ def _release(state: DamageState, data: Own) -> tuple[list[Own], list[Rejected]]:
 
 def _give_up(state: DamageState) -> list[Rejected]:
     refused = tell_of_held(state)
+    state.refuted = [*state.refuted, *(_extent(each)[:2] for each in state.held)][-_MOST_REFUTED:]
     state.held, state.held_told = [], 0
     return refused
 

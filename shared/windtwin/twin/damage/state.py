@@ -127,6 +127,8 @@ class DamageState:
     #: Data far beyond `newest` that waits for more, and how much of it has been reported.
     held: list[Own] = field(default_factory=list)
     held_told: int = 0
+    #: The spans of the last leaps that were given up, whose repeats bear nothing out.
+    refuted: list[tuple[int, int]] = field(default_factory=list)
     #: The start of the newest window that the clock bore out.
     live_until: int = 0
     scada_probes: Probes = field(default_factory=Probes)
