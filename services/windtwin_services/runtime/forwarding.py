@@ -140,8 +140,8 @@ class _Forwarder:
 
 
 def _occurrence(alert: Document) -> str:
-    """One line. A replay may raise an earlier alert of the same id, which is not due."""
-    return json.dumps([alert["id"], alert.get("since")])
+    """One stored line. A replay may raise an earlier alert of the same id, which is not due."""
+    return json.dumps({"version": 1, "id": alert["id"], "since": alert.get("since")})
 
 
 def _falls_due(status: Document, alert: Document, since: datetime) -> bool:
