@@ -96,6 +96,14 @@ class Cluster:
     def broker(self, node):
         return self.brokers[node - 1]
 
+    def coordinator(self, group):
+        """By a new client, since an old one may go on asking a broker that has lost the group."""
+        admin = AdminClient(self.client())
+        with suppress(KafkaException):
+            found = admin.describe_consumer_groups([group], request_timeout=5)[group]
+            return self.broker(found.result().coordinator.id)
+        return None
+
     def controller(self):
         """Asked over the wire, a broker names any broker."""
         files = [b.folder / "data/__cluster_metadata-0/quorum-state" for b in self.brokers]

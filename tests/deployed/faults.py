@@ -98,13 +98,15 @@ class Saboteur:
         nodes = [partition.leader for shard, partition in partitions.items() if ends[shard]]
         leaders = [cluster.broker(node) for node in nodes if node > 0]
         if which == "of a group":
-            group = stack.topic(self._rng.choice(SERVICES))
-            found = stack.admin.describe_consumer_groups([group], request_timeout=30)[group]
-            chosen = cluster.broker(found.result().coordinator.id)
+            chosen = cluster.coordinator(stack.topic(self._rng.choice(SERVICES)))
         elif which == "of the controllers":
             chosen = cluster.controller()
         else:
-            chosen = cluster.brokers[0] if which == "listed first" else self._rng.choice(leaders)
+            chosen = (
+                cluster.brokers[0]
+                if which == "listed first"
+                else self._rng.choice(leaders or [None])
+            )
         return chosen in leaders and chosen
 
     def restart_kafka(self, how):
