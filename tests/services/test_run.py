@@ -190,6 +190,11 @@ def test_data_older_than_the_lateness_is_refused_with_the_way_to_rebuild(started
     assert "new store" in outcome.err
 
 
+def test_a_first_assessment_over_the_target_does_not_also_announce_it(started):
+    changes = windtwin("alerts", "--store", started[1], "--last", 99, "--json").json["changes"]
+    assert {c["kind"] for c in changes if c["id"].endswith("A/base")} == {"annual_pf_over_target"}
+
+
 def test_an_alert_follows_the_target(started, tmp_path):
     farm, store = started
     for target, count in ((1e-30, 4), (0.9, 0)):

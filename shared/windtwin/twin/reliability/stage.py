@@ -12,7 +12,7 @@ from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.reliability._fleet_corrections import FleetCalibration
 from windtwin.twin.history import SET_ASIDE
 from windtwin.twin.isolation import NOT_THE_RECORDS, failure
-from windtwin.twin.reliability._alerting import FIRING, News, Verdict, judge
+from windtwin.twin.reliability._alerting import FIRING, Book, News, Verdict, judge
 from windtwin.twin.reliability._assessment import assess
 from windtwin.twin.reliability._changes import change_verdicts, consumption_verdicts
 from windtwin.twin.reliability._farm_time import move_on
@@ -146,10 +146,11 @@ def _refresh(
     asset = farm.assets[watch.latest.turbine]
     watch.corrections = fleet.corrections(asset)
     assessment = assess(farm, asset, watch.latest, as_of, watch.assessments + 1, watch.corrections)
-    verdicts = [] if as_of is None else list(_verdicts(asset, watch, assessment))
-    sensors = watch.signs.sensors.health(asset)
-    watch.assessments += 1
-    concerns, news = judge(watch.open, verdicts, as_of or 0, asset.thresholds.hysteresis)
+    # A verdict may rest on those judged before it, and a failure half-way must change none.
+    book, sensors = dict(watch.open), watch.signs.sensors.health(asset)
+    verdicts = () if as_of is None else _verdicts(asset, watch, assessment, book)
+    concerns, news = judge(book, verdicts, as_of or 0, asset.thresholds.hysteresis)
+    watch.open, watch.assessments = book, watch.assessments + 1
     watch.assessed, watch.assessed_at = watch.latest, as_of
     watch.damage = tuple(weld.damage or 0.0 for weld in assessment.welds.values())
     yield assessment.model_copy(update={"alerts": concerns, "sensors": sensors})
@@ -173,10 +174,12 @@ def _announce(state: ReliabilityState, notice: Notice) -> Iterator[Alert]:
         yield from _numbered(watch, judge(watch.aside, [verdict], time, 0)[1], time)
 
 
-def _verdicts(asset: Asset, watch: TurbineState, assessment: Assessment) -> Iterator[Verdict]:
+def _verdicts(
+    asset: Asset, watch: TurbineState, assessment: Assessment, book: Book
+) -> Iterator[Verdict]:
     estimate, before = watch.latest, watch.assessed.ledger if watch.assessed else None
     for index, (name, weld) in enumerate(assessment.welds.items()):
-        yield from life_verdicts(asset, name, weld, watch.open)
+        yield from life_verdicts(asset, name, weld, book)
         yield mismatch_verdict(asset, index, watch.corrections[index])
         if not asset.turbine.welds[index].sized:  # Such a wall is sized to be near the target.
             yield from uls_verdicts(asset, name, weld)
