@@ -67,11 +67,9 @@ def day_to_send(settings: "Settings", now_s: float) -> int:
     times = [round(now_s) * SECOND - DAY]
     with closing(Checkpoints(settings)) as checkpoints:
         deployment = checkpoints.deployment()
-        snapshot = checkpoints.snapshot(deployment.layout) if deployment else {}
-    for (service, _), checkpoint in snapshot.items():
-        if service == "damage":
-            frames = checkpoint.states
-            times += [decode_head(DamageState, t, frames[t]).newest for t in keys_among(frames)]
+        snapshot = checkpoints.snapshot(deployment.layout, ("damage",)) if deployment else {}
+    for frames in (checkpoint.states for checkpoint in snapshot.values()):
+        times += [decode_head(DamageState, t, frames[t]).newest for t in keys_among(frames)]
     return min(filter(None, times)) // DAY * DAY
 
 
