@@ -1,7 +1,9 @@
 """Runs that repeat, stop or go wrong."""
 
+import os
 import sqlite3
-import time
+import subprocess
+import sys
 from contextlib import closing
 
 import numpy as np
@@ -17,7 +19,6 @@ from support import (
     by_heading,
     results,
     run,
-    start_windtwin,
     table,
     windtwin,
     write,
@@ -65,12 +66,34 @@ def test_cut_anywhere_measured_damage_is_the_same(oc3, oc3_status, tmp_path, ord
         assert status["turbines"][turbine]["windows"] == oc3_status["turbines"][turbine]["windows"]
 
 
-def has_progress(folder):
-    try:
-        with stores.reading(folder) as connection:
-            return stores.read_note(connection, "progress") is not None
-    except stores.NoStoreError:
-        return False
+#: A run saves by the clock, so a fast host might end it before a test could strike. This one saves
+#: after every batch, and halts with its first batch committed and its second only written.
+HALTING = """
+import itertools, os, signal
+from windtwin.twin import states
+from windtwin_services.cli.app import main
+from windtwin_services.runtime.embedded import store
+
+def write_note(connection, name, value, write=store.write_note, saves=itertools.count(1)):
+    write(connection, name, value)
+    if name == "progress" and next(saves) == 2:
+        os.kill(os.getpid(), signal.SIGSTOP)
+
+states._SAVE_WITHIN_S, store.write_note = 0, write_note
+main()
+"""
+
+
+def killed_midway(*arguments):
+    """Runs the command line, kills it, and returns the processes that it had started."""
+    command = [sys.executable, "-c", HALTING, *map(str, arguments)]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+    halt = os.waitid(os.P_PID, process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+    members = psutil.Process(process.pid).children()
+    process.kill()
+    _, errors = process.communicate()  # It returns once the members too have closed its pipe.
+    assert halt.si_code == os.CLD_STOPPED, errors
+    return members
 
 
 @pytest.mark.slow
@@ -79,12 +102,7 @@ def test_a_killed_run_ends_as_a_clean_one(tmp_path):
     times = T0 + 600_000_000 * np.arange(20_000)
     rows = table(times, "B", {"wind_speed": 9 * rng.weibull(2, len(times))})
     data = write(tmp_path / "scada.csv", rows.write_csv())
-    process = start_windtwin("run", farm, data, "--store", tmp_path / "killed")
-    while not has_progress(tmp_path / "killed"):
-        assert process.poll() is None, process.communicate()
-        time.sleep(0.02)
-    process.kill()
-    process.communicate()
+    killed_midway("run", farm, data, "--store", tmp_path / "killed")
 
     resumed = windtwin("run", farm, data, "--store", tmp_path / "killed", "--json")
 
@@ -106,13 +124,7 @@ def test_a_run_in_two_processes_that_is_killed_ends_as_a_clean_run_in_one(tmp_pa
         for id_, wind in zip("AB", 9 * rng.weibull(2, (2, len(times))), strict=True)
     ]
     shared = ("--store", tmp_path / "two", "--jobs", 2, "--json")
-    process = start_windtwin("run", farm, *files, *shared)
-    while not has_progress(tmp_path / "two"):
-        assert process.poll() is None, process.communicate()
-        time.sleep(0.02)
-    members = psutil.Process(process.pid).children()
-    process.kill()
-    process.communicate()  # It returns once the members too have closed its pipes.
+    members = killed_midway("run", farm, *files, *shared)
 
     resumed = windtwin("run", farm, *files, *shared)
 
