@@ -17,6 +17,8 @@ from windtwin.core.time import HOUR
 LEAST = 10.0
 #: Real gauges are off in gain and heading, so that this share of bending may look like a fault.
 MOST_CROSSTALK, _LEAST_CROSSTALK = 0.25, 0.05
+#: A share of bending that is judged on this many samples, evenly spread, gains nothing from more.
+_ENOUGH_SAMPLES = 3000
 #: What temperature may do in an hour without data: to all gauges, and between them.
 _AXIAL_WANDER, _PARITY_WANDER, _MOST_PARITY_WANDER = 40.0, 10.0, 100.0
 
@@ -91,6 +93,7 @@ def about_level(strain: Floats) -> Floats:
 
 def crosstalk(checks: Checks, strain: Floats) -> float:
     """The share of bending to allow, from how well these samples agree."""
+    strain = strain[:, :: max(strain.shape[1] // _ENOUGH_SAMPLES, 1)]
     fault, bent = (
         float(typical(size(about_level(projection @ strain))))
         for projection in (checks.lasting, np.diag(checks.gauges * 1.0) - checks.unbent)
