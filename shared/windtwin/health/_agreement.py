@@ -17,7 +17,7 @@ from windtwin.core.time import HOUR
 LEAST = 10.0
 #: Real gauges are off in gain and heading, so that this share of bending may look like a fault.
 MOST_CROSSTALK, _LEAST_CROSSTALK = 0.25, 0.05
-#: A share of bending that is judged on this many samples, evenly spread, gains nothing from more.
+#: A share of bending that is judged on this many samples, evenly spread, gains little from more.
 _ENOUGH_SAMPLES = 3000
 #: What temperature may do in an hour without data: to all gauges, and between them.
 _AXIAL_WANDER, _PARITY_WANDER, _MOST_PARITY_WANDER = 40.0, 10.0, 100.0
