@@ -14,6 +14,7 @@ from windtwin_services.cli import (
     alerts,
     deployed,
     preparing,
+    reassessing,
     sending,
     served,
     studies,
@@ -195,6 +196,7 @@ def count(
     show(document, views.count, as_json)
 
 
+app.add_typer(reassessing.app)
 app.add_typer(preparing.app)
 app.add_typer(served.app)
 app.add_typer(sending.app)

@@ -73,7 +73,8 @@ def windows(
     """Of the windows that start before `until`: the last `count`, or the first from `since`."""
     _, farm = farm_record(connection, turbine)
     table = tables.windows
-    query = select(table).where(table.c.turbine == turbine).limit(count)
+    query = select(*tables.stored_columns(connection, table))
+    query = query.where(table.c.turbine == turbine).limit(count)
     query = query if until is None else query.where(table.c.start < until)
     if since is None:
         query = query.order_by(table.c.start.desc())

@@ -59,6 +59,8 @@ windows = _by_turbine(
     "start",
     Column("revision", Integer),
     *(Column(name, Double) for name in SCADA_COLUMNS + SEA_COLUMNS),
+    #: 1, or null in a row from a release that kept no other evidence beside it.
+    Column("kept", Integer),
 )
 measured = _by_turbine(
     "measured",
@@ -121,6 +123,27 @@ set_aside = Table(
     *(Column(name, Text) for name in ("stage", "topic")),
     Column("body", LargeBinary),
     Column("retry", Integer),
+)
+#: Wave rows, stops, and those SCADA rows that `windows` does not hold as they were logged.
+logged = _by_turbine(
+    "logged", "start", Column("kind", Text, primary_key=True), Column("body", LargeBinary)
+)
+#: What the filter read from each window's signals.
+readings = _by_turbine("readings", "start", Column("body", LargeBinary))
+#: Counted cycles, of up to a day. `booking` is JSON, once a reassessment has changed their use.
+cycles = _by_turbine(
+    "cycles",
+    "start",
+    *(Column(name, Text, primary_key=True) for name in ("weld", "source")),
+    Column("edition", Integer, primary_key=True),
+    Column("body", LargeBinary),
+    Column("booking", Text),
+)
+reassessments = Table(
+    "reassessments",
+    history,
+    Column("number", Integer, primary_key=True, autoincrement=False),
+    Column("document", Text),
 )
 
 

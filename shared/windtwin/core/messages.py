@@ -116,6 +116,8 @@ class Rejected(Message):
     line: _Count | None = None
     found: str | None = None
     kept: Kept | None = Field(default=None, exclude_if=lambda kept: kept is None)
+    #: Of a repeated row that only the history can compare with the first, its values.
+    row: dict[str, float] | None = Field(default=None, exclude_if=lambda row: row is None)
 
 
 # Topic `observations`.

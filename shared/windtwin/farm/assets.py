@@ -1,6 +1,6 @@
 """A farm as the stages use it: every default filled in, every model built."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -11,6 +11,7 @@ from windtwin.climate._prior import ClimatePrior
 from windtwin.core.arrays import Floats
 from windtwin.core.time import DAY
 from windtwin.farm._anemometer import NacelleTransfer
+from windtwin.farm._exclusions import Exclusions
 from windtwin.farm._sources import Source
 from windtwin.farm._stochastic import StochasticModel, log_spread
 from windtwin.farm.schema import DesignDel, Offsets, Operator, Sensor, Thresholds
@@ -78,6 +79,12 @@ class Asset:
     yaw_error_confirmed: bool
     #: All that booked damage depends on, as plain data. A store refuses a change of it.
     basis: dict[str, Any]
+    exclusions: Exclusions = field(default_factory=Exclusions)
+    formerly: str | None = None
+
+    def at(self, time: int) -> "Asset":
+        """With the welds' walls and curves of that day. It is one object while they stay."""
+        return self
 
     def model_spread(self, weld: int) -> float:
         """The deviation of log stress that stands for the model's error."""

@@ -20,6 +20,7 @@ from windtwin.core.errors import InputError
 from windtwin.core.quantities import SENSORS
 from windtwin.core.time import WINDOW, from_datetime
 from windtwin.farm._anemometer import NacelleTransfer
+from windtwin.farm._exclusions import Exclusion
 from windtwin.farm._site import SiteEntry
 from windtwin.farm._sources import Source
 from windtwin.farm._stochastic import StochasticModel
@@ -272,6 +273,9 @@ class Defaults(Section):
 
 class TurbineEntry(Defaults):
     id: Name
+    #: The id under which a reassessment finds its evidence.
+    formerly: Name | None = None
+    exclusions: Annotated[tuple[Exclusion, ...], Field(max_length=2000)] = ()
     #: East and north.
     position_m: tuple[float, float] | None = None
     offsets: dict[Annotated[Literal["yaw", "wind_direction"], Word], Offsets] = Field(default={})

@@ -32,7 +32,7 @@ SEA_COLUMNS = ("hs", "tp", "wave_direction")
 #: By table, its key and then its other columns. Arrays by heading are little-endian float64, and
 #: spectra little-endian float32.
 _TABLES = {
-    "windows": (("turbine", "start"), ("revision", *SCADA_COLUMNS, *SEA_COLUMNS)),
+    "windows": (("turbine", "start"), ("revision", *SCADA_COLUMNS, *SEA_COLUMNS, "kept")),
     "findings": (
         ("turbine", "start"),
         ("operation", "sensed_by", "axis", "frequency_hz", "stopped"),
@@ -54,6 +54,9 @@ _TABLES = {
         ("kind", "stream", "reason", "turbine", "origin", "found", "count", "time", "line"),
     ),
     "set_aside": (("key",), ("stage", "topic", "body", "retry")),
+    "logged": (("turbine", "start", "kind"), ("body",)),
+    "readings": (("turbine", "start"), ("body",)),
+    "cycles": (("turbine", "start", "weld", "source", "edition"), ("body", "booking")),
 }
 COLUMNS = {name: key + others for name, (key, others) in _TABLES.items()}
 

@@ -5,6 +5,7 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from operator import attrgetter, itemgetter
 from typing import Any
 
@@ -15,6 +16,7 @@ from windtwin.core.arrays import Floats
 from windtwin.core.messages import Estimate, Message, Rejected, Window
 from windtwin.farm.assets import Farm
 from windtwin.fatigue._rainflow import DEL_SLOPE
+from windtwin.twin.evidence import evidence_rows
 from windtwin.twin.history import COLUMNS, SCADA_COLUMNS, SEA_COLUMNS, Document, Rows, by_key
 from windtwin.twin.results import Alert, Assessment
 
@@ -41,7 +43,7 @@ def farm_document(farm: Farm) -> Document:
 def rows_of(farm: Farm, messages: Iterable[Message]) -> Rows:
     rows: dict[str, list[_Values]] = defaultdict(list)
     for message in messages:
-        for table, row in _rows(farm, message):
+        for table, row in chain(_rows(farm, message), evidence_rows(message)):
             rows[table].append(row)
     # PostgreSQL takes no key twice in one statement.
     return {table: list(by_key(table, batch).values()) for table, batch in rows.items()}
@@ -67,7 +69,7 @@ def _named_rows(message: Message) -> Iterator[tuple[str, dict[str, Any]]]:
             row = message.model_dump(exclude={"version"})
             yield "alerts", row | {"evidence": json.dumps(message.evidence)}
         case Rejected(kind="rejected" | "value" | "too_late"):
-            row = message.model_dump(exclude={"version", "kept"}) | {"key": _key(message)}
+            row = message.model_dump(exclude={"version", "kept", "row"}) | {"key": _key(message)}
             yield "rejected", {name: _storable(value) for name, value in row.items()}
             if message.kept:
                 yield "set_aside", dict(message.kept) | {"key": row["key"], "retry": 0}
@@ -95,7 +97,7 @@ def _window_rows(window: Window) -> Iterator[_Row]:
     key = window.turbine, window.start
     scada = _SCADA(window.scada) if window.scada else (None,) * len(SCADA_COLUMNS)
     sea = _SEA(window.sea) if window.sea else (None,) * len(SEA_COLUMNS)
-    yield "windows", (*key, window.revision, *scada, *sea)
+    yield "windows", (*key, window.revision, *scada, *sea, 1)
     for weld, share in window.measured.items():
         at_one_hertz = (share.sum_range_power / max(share.seconds, 1e-6)) ** (1 / DEL_SLOPE)
         arrays = share.damage, at_one_hertz, share.max_mpa, share.min_mpa
@@ -110,5 +112,6 @@ def _bytes(values: Floats, dtype: str = "<f8") -> bytes:
 
 def _key(rejection: Rejected) -> str:
     """The same row rejected again, from whichever file, is the same rejection."""
-    identity = rejection.model_dump_json(exclude={"version", "origin", "line", "count", "kept"})
+    incidental = {"version", "origin", "line", "count", "kept", "row"}
+    identity = rejection.model_dump_json(exclude=incidental)
     return hashlib.blake2b(identity.encode(), digest_size=12).hexdigest()

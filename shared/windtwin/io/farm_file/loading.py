@@ -18,6 +18,7 @@ from windtwin.climate._wakes import NO_WAKES
 from windtwin.core.errors import InputError, suggest
 from windtwin.core.quantities import SCADA, WAVES
 from windtwin.core.time import DAY, from_datetime, iso
+from windtwin.farm._exclusions import STREAMS, Exclusions
 from windtwin.farm._sources import STANDARD_COLUMNS, Source
 from windtwin.farm._stochastic import StochasticModel
 from windtwin.farm.assets import SPLASH_ZONE_M, Asset, Criteria, Farm, Ring
@@ -152,7 +153,18 @@ class _Assembly:
             nacelle_transfer=entry.nacelle_transfer,
             yaw_error_confirmed=entry.yaw_error_confirmed,
             basis=self._basis(model, entries) | self._surrogate_basis(load_surrogate),
+            exclusions=self._exclusions(),
+            formerly=entry.formerly,
         )
+
+    def _exclusions(self) -> Exclusions:
+        known = [*self._entry.sensors, *STREAMS]
+        for index, exclusion in enumerate(self._entry.exclusions):
+            if (name := exclusion.sensor) is not None and name not in known:
+                message = f"Turbine {self._entry.id} has no sensor '{name}'. {suggest(name, known)}"
+                place = "turbines", self._index, "exclusions", index, "sensor"
+                raise self._document.error(message, place)
+        return Exclusions(self._entry.exclusions)
 
     def _load_surrogate(self, welds: dict[str, WeldEntry]) -> LoadSurrogate | None:
         if (entry := self._entry.surrogate) is None:

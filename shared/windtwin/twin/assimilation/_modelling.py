@@ -11,7 +11,7 @@ from windtwin.assimilation._virtual_sensing import Sensed
 from windtwin.climate._site_record import Model, Seen, SiteRecord, rows_of
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.messages import Operation, Posterior, Window
-from windtwin.core.time import WINDOW_S
+from windtwin.core.time import DAY, WINDOW_S
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._rainflow import DEL_SLOPE
 from windtwin.fatigue._streaming import no_residues, slow_damage
@@ -48,6 +48,8 @@ class ModelledWindow:
     outside_surrogate: bool = False
     #: The model's sum of n x range^4 at each weld, if gauges saw the window and it was steady.
     range_power: Floats | None = None
+    #: If it was sensed, the stress that its cycles swing about, (welds, headings).
+    mean_mpa: Floats | None = None
 
 
 def model_windows(
@@ -74,8 +76,11 @@ def model_windows(
     for index, job in enumerate(jobs):
         if job.sensed is not None:  # Its series holds both spells.
             own = owner == index
-            mean = np.einsum("s,swh->wh", share[own], loading.mean_mpa[own])
-            extremes[firsts[index]] = mean[..., None] + job.sensed.extremes_mpa
+            job.mean_mpa = np.einsum("s,swh->wh", share[own], loading.mean_mpa[own])
+            # A weld that was added later was not sensed.
+            widest = np.stack([extremes[own].min(axis=(0, 3)), extremes[own].max(axis=(0, 3))], -1)
+            sensed = job.mean_mpa[..., None] + job.sensed.extremes_mpa
+            extremes[firsts[index]] = np.where(np.isnan(sensed), widest, sensed)
             counted[firsts[index] + 1 : firsts[index] + own.sum()] = False
 
     if state.residues is None:
@@ -95,6 +100,14 @@ def model_windows(
     _classify(asset.turbine, jobs, spells, loading, mains)
     rates = loading.damage_per_second[mains, ..., NOMINAL].mean(axis=2)
     _record(asset, state.record, jobs, conditions, np.maximum(damage + slow, 0.0), rates, model)
+
+
+def settle_climate(
+    farm: Farm, asset: Asset, state: AssimilationState, posterior: Posterior
+) -> None:
+    """Yesterday is left open, since waves and stop logs often come a day late."""
+    state.record.settle(asset.turbine, asset.climate, (state.day - 1) * DAY)
+    state.site = state.record.summary(asset.turbine, farm.headings_deg, model_of(posterior))
 
 
 def del_of(power_per_second: Floats) -> Floats:

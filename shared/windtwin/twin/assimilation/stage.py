@@ -17,7 +17,7 @@ from windtwin.turbine._conditions import USUAL_SHEAR
 from windtwin.twin.assimilation._entries import PendingWindow, entries_of, modelled_del
 from windtwin.twin.assimilation._filtering import FilterUpdate, ModelUpdater
 from windtwin.twin.assimilation._ledger import Bookings, LedgerEntry
-from windtwin.twin.assimilation._modelling import ModelledWindow, model_of, model_windows
+from windtwin.twin.assimilation._modelling import ModelledWindow, model_windows, settle_climate
 from windtwin.twin.assimilation.state import AssimilationState, upgrade
 
 _AS_REPORTED = (0.0, 0.0, USUAL_SHEAR)
@@ -47,7 +47,9 @@ class _Step:
     """Windows wait until the model is about to change, and then go through it as one array."""
 
     def __init__(self, farm: Farm, asset: Asset, state: AssimilationState) -> None:
-        self._farm, self._asset, self._state = farm, asset, state
+        self._farm, self._state, self._whole_life = farm, state, asset
+        #: As it is on the day of the window in hand.
+        self._asset = asset = asset.at(max((state.as_of or 0) - WINDOW, asset.commissioned))
         self._welds = [weld.name for weld in asset.turbine.welds]
         self._shape = len(self._welds), len(farm.headings_deg), len(STRESS_SCALES)
         self._bookings = state.bookings = state.bookings or Bookings.empty(self._shape)
@@ -70,6 +72,9 @@ class _Step:
             self._issue(silent=message.long)
             return
         window = _in_true_wind(self._asset, message)
+        if (asset := self._whole_life.at(window.start)) is not self._asset:
+            self.book_waiting()
+            self._asset, self._updater = asset, ModelUpdater(self._farm, asset, self._state)
         while self._coming and self._coming[-1] <= window.start:
             self.book_waiting()
             self._bookings.restart_pairs(self._coming.pop())
@@ -79,7 +84,7 @@ class _Step:
             self.book_waiting()
         if new_day:
             self._updater.end_day(window.start)
-            self._settle_climate()
+            settle_climate(self._farm, self._whole_life, self._state, self._updater.posterior)
         update = self._updater.study(window) if has_signals else _NO_SIGNALS
         if has_signals or new_day:
             self._refresh()
@@ -96,13 +101,6 @@ class _Step:
         if state.retired is not None and state.as_of is not None:
             self._bookings.restart_pairs(state.as_of)
         state.retired = self._retired
-
-    def _settle_climate(self) -> None:
-        """Yesterday is left open, since waves and stop logs often come a day late."""
-        state, turbine = self._state, self._asset.turbine
-        state.record.settle(turbine, self._asset.climate, (state.day - 1) * DAY)
-        model = model_of(self._updater.posterior)
-        state.site = state.record.summary(turbine, self._farm.headings_deg, model)
 
     def _job(
         self, window: Window, update: FilterUpdate, earlier: LedgerEntry | None

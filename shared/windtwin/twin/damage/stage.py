@@ -188,7 +188,9 @@ class _Step:
         return SeaState(turbine=self._asset.id, time=time, hs=hs, tp=tp, wave_direction=direction)
 
     def _signals(self, block: Signals) -> None:
-        intake = BlockIntake(self._asset, self._farm.headings_deg, self._state, block)
+        intake = BlockIntake(
+            self._asset.at(block.time), self._farm.headings_deg, self._state, block
+        )
         values = intake.run()
         self.outputs += intake.screen.log.rejections
         rows = values.min(axis=0)
@@ -257,7 +259,7 @@ class _Step:
             if track.window == start:
                 finish_spectrum(state, name, track)
         shares = dict(draft.rings)
-        for ring in self._asset.rings:
+        for ring in self._asset.at(start).rings:
             if (name := ring.weld.name) in shares and (held := state.rings[name]).window == start:
                 shares[name] = with_slow_samples(shares[name], ring, held, self._farm.headings_deg)
         window = Window(
