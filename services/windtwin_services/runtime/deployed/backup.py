@@ -18,6 +18,7 @@ from windtwin.core.errors import InputError
 from windtwin.core.messages import Numbered
 from windtwin.twin.assimilation.state import AssimilationState
 from windtwin.twin.damage.state import DamageState
+from windtwin.twin.reliability.numbering import last_numbers
 from windtwin.twin.reliability.stage import ReliabilityState
 from windtwin.twin.states import decode, keys_among
 from windtwin_services.dashboard import tables
@@ -134,9 +135,8 @@ def issued_by(states: StoredStates) -> Numbers:
     for turbine in keys_among(assimilation):
         numbers["estimates", turbine] = decode(AssimilationState, turbine, assimilation.get).issued
     for name in keys_among(reliability):
-        for watch in decode(ReliabilityState, name, reliability.get).turbines.peek_all():
-            numbers["reliability", watch.latest.turbine] = watch.assessments
-            numbers["alerts", watch.latest.turbine] = watch.alerts
+        for turbine, own in last_numbers(decode(ReliabilityState, name, reliability.get)).items():
+            numbers["reliability", turbine], numbers["alerts", turbine] = own
     return {key: number for key, number in numbers.items() if number}
 
 

@@ -30,6 +30,8 @@ class Sent:
     severity: Severity | None = None
     time: int = 0
     since: int | None = None
+    #: What it says with the present figures. None from before version 5 of the state.
+    concern: Concern | None = None
 
 
 #: The open alerts, by id.
@@ -50,8 +52,10 @@ def judge(
             concern = _concern(verdict, severity, sent.since if sent else time, verdict.action)
             concerns.append(concern)
             if sent is None or sent.severity != severity:
-                book[verdict.id] = Sent(concern.message, severity, time, concern.since)
+                book[verdict.id] = Sent(concern.message, severity, time, concern.since, concern)
                 news.append(("firing", concern))
+            else:
+                book[verdict.id] = Sent(sent.message, severity, sent.time, sent.since, concern)
         elif sent is not None:
             del book[verdict.id]
             news.append(("resolved", _concern(verdict, sent.severity or "warning", sent.since, "")))

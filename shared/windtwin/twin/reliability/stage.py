@@ -92,6 +92,7 @@ class _Step:
         has_new_pairs = not _same(estimate.ledger.pairs, state.pairs_of(turbine))
         if (watch := state.turbines.get(turbine)) is None:
             watch = state.turbines[turbine] = TurbineState(estimate)
+            watch.assessments, watch.alerts = state.absent.pop(turbine, (0, 0))
         watch.latest = estimate
         if has_new_pairs:
             self._fleet.update_from(turbine)

@@ -38,7 +38,7 @@ class TurbineStates(Pages[str, TurbineState]):
 
 @dataclass
 class ReliabilityState:
-    version: Literal[1, 2, 3, 4] = 4
+    version: Literal[1, 2, 3, 4, 5] = 5
     #: The end of the farm's first window to come, and the farm's present.
     began: int | None = None
     as_of: int | None = None
@@ -47,6 +47,9 @@ class ReliabilityState:
     #: How many windows have come from far beyond the present since that last moved.
     windows_ahead: int = 0
     turbines: TurbineStates = field(default_factory=TurbineStates)
+    #: The last numbers of assessments and of alerts, for turbines that subscribers have heard of
+    #: and that have no state here: removed ones, and those whose data has yet to come again.
+    absent: dict[str, tuple[int, int]] = field(default_factory=dict)
 
     @property
     def pages(self) -> TurbineStates:
@@ -57,8 +60,8 @@ class ReliabilityState:
 
 
 def upgrade(state: ReliabilityState) -> None:
-    """Versions 2 and 3 lacked only pages, and what starts empty."""
-    version, state.version = state.version, 4
+    """Versions 2 to 4 lacked only pages, and what starts empty."""
+    version, state.version = state.version, 5
     if version > 1:
         return
     state.began = state.as_of
