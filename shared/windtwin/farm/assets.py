@@ -1,7 +1,7 @@
 """A farm as the stages use it: every default filled in, every model built."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,6 +14,7 @@ from windtwin.farm._anemometer import NacelleTransfer
 from windtwin.farm._exclusions import Exclusions
 from windtwin.farm._sources import Source
 from windtwin.farm._stochastic import StochasticModel, log_spread
+from windtwin.farm.ageing import WeldAgeing
 from windtwin.farm.schema import DesignDel, Offsets, Operator, Sensor, Thresholds
 from windtwin.turbine._turbine import Turbine, Weld
 
@@ -23,6 +24,13 @@ _GUESS_AGAINST_CERTIFICATE = (
     "A generic model's loads, which can be off by a factor of two, are held against design_del. "
     "Check the life without that key, where the model's error cancels."
 )
+_CORRODES_IN_AIR = (
+    "It corrodes while its S-N curve is for air. Add a curve for seawater under later_curves, "
+    "from the day on which the corrosion begins."
+)
+
+#: Turbines of one type that age alike share what is worked out for them.
+with_welds = lru_cache(maxsize=1024)(Turbine.with_welds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +55,9 @@ class Criteria:
     initial_damage: float
     judged_by: Literal["wall", "design_conditions", "design_del"]
     design_del: DesignDel | None
-    #: Whether seawater reaches it, though its curve is one for air.
+    #: Whether seawater reaches it, though its last curve is one for air.
     wet_on_air_curve: bool
+    corrodes_on_air_curve: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +90,34 @@ class Asset:
     basis: dict[str, Any]
     exclusions: Exclusions = field(default_factory=Exclusions)
     formerly: str | None = None
+    #: By name, the welds that change with time.
+    ageing: dict[str, WeldAgeing] = field(default_factory=dict)
+    #: The turbine as it was built, if this is the turbine of a later day.
+    as_built: "Asset | None" = None
 
     def at(self, time: int) -> "Asset":
         """With the welds' walls and curves of that day. It is one object while they stay."""
-        return self
+        if not self.ageing:
+            return self
+        built = self.as_built or self
+        steps = tuple([weld.step_at(time) for weld in built.ageing.values()])
+        if not any(steps):
+            return built
+        if steps not in built._by_steps:
+            built._by_steps[steps] = built._in_steps(steps)
+        return built._by_steps[steps]
+
+    @cached_property
+    def _by_steps(self) -> dict[tuple[int, ...], "Asset"]:
+        return {}
+
+    def _in_steps(self, steps: tuple[int, ...]) -> "Asset":
+        pairs = zip(self.ageing.items(), steps, strict=True)
+        changed = {name: ageing.in_step(step) for (name, ageing), step in pairs}
+        welds = tuple(changed.get(weld.name, weld) for weld in self.turbine.welds)
+        # A ring keeps its design: its gauges stay on the steel that they were bonded to.
+        rings = tuple(replace(r, weld=changed.get(r.weld.name, r.weld)) for r in self.rings)
+        return replace(self, turbine=with_welds(self.turbine, welds), rings=rings, as_built=self)
 
     def model_spread(self, weld: int) -> float:
         """The deviation of log stress that stands for the model's error."""
@@ -99,6 +132,8 @@ class Asset:
                 f"At {elevation_m:g} m it lies {place}, but its S-N curve is for air. Unless a "
                 "coating lasts its whole life, give it a curve for seawater."
             )
+        elif self.criteria[weld].corrodes_on_air_curve:
+            found.append(_CORRODES_IN_AIR)
         if self.criteria[weld].judged_by == "design_del" and self.is_generic_at(weld):
             found += [_GUESS_AGAINST_CERTIFICATE] * (not self.rings)
         return found

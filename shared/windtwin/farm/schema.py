@@ -1,14 +1,12 @@
 """The keys of the farm file."""
 
 from dataclasses import replace
-from datetime import date
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import (
     AwareDatetime,
-    Discriminator,
     Field,
     Tag,
     model_validator,
@@ -20,6 +18,15 @@ from windtwin.core.errors import InputError
 from windtwin.core.quantities import SENSORS
 from windtwin.core.time import WINDOW, from_datetime
 from windtwin.farm._anemometer import NacelleTransfer
+from windtwin.farm._dated_keys import (
+    Corrosion,
+    Day,
+    LaterCurve,
+    NameOrKeys,
+    OwnCurve,
+    check_corrosion,
+    entries_like,
+)
 from windtwin.farm._exclusions import Exclusion
 from windtwin.farm._site import SiteEntry
 from windtwin.farm._sources import Source
@@ -31,19 +38,6 @@ from windtwin.turbine._model import Diameter, Wall
 Operator = Literal["constant", "incremental", "linear"]
 
 MOST_TURBINES = 10_000
-
-_NameOrKeys = Discriminator(lambda given: "<name>" if isinstance(given, str) else "<keys>")
-
-
-class OwnCurve(Section):
-    m1: Annotated[float, Field(ge=1, le=15)]
-    log_a1: Annotated[float, Field(ge=5, le=45)]
-    m2: Annotated[float, Field(ge=1, le=25)] | None = None
-    log_a2: Annotated[float, Field(ge=5, le=70)] | None = None
-    knee_cycles: Annotated[float, Field(ge=1e3, le=1e10)] | None = None
-    cutoff_mpa: Annotated[float, Field(ge=0, le=200)] = 0.0
-    thickness_exponent: Annotated[float, Field(ge=0, le=1)] = 0.0
-    reference_thickness_mm: Positive = 25.0
 
 
 class SurrogateEntry(Section):
@@ -101,11 +95,18 @@ class WeldEntry(Section):
     diameter_m: Diameter | None = None
     wall_mm: Wall | None = None
     curve: Annotated[
-        Annotated[str, Tag("<name>")] | Annotated[OwnCurve, Tag("<keys>")], _NameOrKeys
+        Annotated[str, Tag("<name>")] | Annotated[OwnCurve, Tag("<keys>")], NameOrKeys
     ] = "dnv-2016/D/air"
     #: From nominal stress to the hot spot's.
     scf: Annotated[float, Field(ge=0.5, le=20)] = 1.0
     thickness_exponent: Annotated[float, Field(ge=0, le=1)] | None = None
+    #: Each replaces the one before, as when a coating or the cathodic protection is lost.
+    later_curves: Annotated[
+        tuple[LaterCurve, ...], Field(max_length=20), entries_like("curve: NAME")
+    ] = ()
+    corrosion: Annotated[
+        tuple[Corrosion, ...], Field(max_length=200), entries_like("mm_per_year: 0.3")
+    ] = ()
     loads: Loads | None = None
     #: Laid over the turbine's, key by key.
     reliability: StochasticModel = StochasticModel()
@@ -132,14 +133,27 @@ class WeldEntry(Section):
 
     @model_validator(mode="after")
     def _has_a_curve(self) -> Self:
-        try:
-            self.sn_curve()
-        except InputError as error:
-            raise mistake(str(error), "curve") from None
+        places: list[tuple[str | int, ...]] = [()]
+        places += [("later_curves", index) for index in range(len(self.later_curves))]
+        for place, entry in zip(places, (self, *self.later_curves), strict=True):
+            try:
+                self.sn_curve(entry.curve)
+            except InputError as error:
+                raise mistake(str(error), *place, "curve") from None
         return self
 
-    def sn_curve(self) -> SNCurve:
-        named = self.curve
+    @model_validator(mode="after")
+    def _ages_in_order(self) -> Self:
+        if any(a.since >= b.since for a, b in pairwise(self.later_curves)):
+            raise mistake("Dates must rise from entry to entry. Sort them.", "later_curves")
+        if self.is_blade and self.corrosion:
+            raise mistake("A blade's root has no steel wall to lose. Remove this.", "corrosion")
+        check_corrosion(self.corrosion)
+        return self
+
+    def sn_curve(self, later: str | OwnCurve | None = None) -> SNCurve:
+        """Its first curve, or a `later` one."""
+        named = self.curve if later is None else later
         curve = sn_curve(named) if isinstance(named, str) else SNCurve(**named.model_dump())
         if self.thickness_exponent is None:
             return curve
@@ -257,12 +271,12 @@ class Thresholds(Section):
 
 class Defaults(Section):
     model: (
-        Annotated[Annotated[str, Tag("<name>")] | Annotated[Datasheet, Tag("<keys>")], _NameOrKeys]
+        Annotated[Annotated[str, Tag("<name>")] | Annotated[Datasheet, Tag("<keys>")], NameOrKeys]
         | None
     ) = None
-    commissioned: Annotated[date, Field(ge=date(1975, 1, 1), le=date(2200, 1, 1))] | None = None
+    commissioned: Day | None = None
     design_life_years: Annotated[float, Field(ge=1, le=60)] = 20.0
-    baseline_since: Annotated[date, Field(ge=date(1975, 1, 1), le=date(2200, 1, 1))] | None = None
+    baseline_since: Day | None = None
     surrogate: SurrogateEntry | None = None
     nacelle_transfer: NacelleTransfer | None = None
     #: Whether something other than the nacelle's own sensors has shown the yaw error to be real.

@@ -1,6 +1,7 @@
 """One turbine's model, asked for frequencies, spectra and the damage at its welds."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -93,6 +94,14 @@ class Turbine:
         """Without a surrogate, and so without blade roots."""
         steel = [weld for weld in self.welds if not weld.blade]
         return Turbine(self.model, steel) if self.load_surrogate or self.blades.any() else self
+
+    def with_welds(self, welds: Sequence[Weld]) -> "Turbine":
+        """The same places with other walls or curves. The structure's response is shared."""
+        other = copy(self)
+        vars(other).pop("built_in", None)
+        other.welds = tuple(welds)
+        other._mpa_per_nm = np.array([weld.mpa_per_nm for weld in welds])
+        return other
 
     def channels_of(self, weld: int) -> Channels | None:
         """The surrogate's outputs that give a weld's loads, if any do."""
