@@ -1,6 +1,9 @@
-"""What one simulated turbine's state and history grow to. Fails on a state of 2 MB or more.
+"""What one simulated turbine's state and history grow to.
 
     python -m benchmarks.ageing --years 25
+    python -m benchmarks.ageing --only history
+
+It fails on a state of 2 MB or more, and on a year of history of 30 MB from SCADA or 150 MB gauged.
 
 The turbine is that of `benchmarks.fleet`. It has SCADA and waves throughout. Signals for all those
 years would take half a day, so they come for one window a week, and without a break for the last
@@ -39,6 +42,12 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from deployed.servers import PASSWORD, Postgres
 
 LIMIT_BYTES, GAUGED_DAYS, WINDOWS_A_DAY = 2e6, 8, DAY // WINDOW
+#: Each one's limit in MB a year, how many times the days it runs for, and what a day has.
+HISTORIES = {
+    "SCADA, replayed": (30, 15, 0, False),
+    "SCADA, live": (30, 1, 0, True),
+    "eight channels": (150, 1, WINDOWS_A_DAY, False),
+}
 
 
 class Life:
@@ -68,16 +77,29 @@ class Life:
         observations, own = [], {"turbine": self._asset.id}
         for number, wind in enumerate((10 * np.sqrt(-np.log(ndtr(weather)))).tolist()):
             if self.now % HOUR == 0:
-                observations.append(SeaState(**own, time=self.now, hs=0.4 + wind / 8, tp=7))
+                sea = {"hs": 0.4 + wind / 8, "tp": 7 + wind / 20, "wave_direction": 200 + wind}
+                observations.append(SeaState(**own, time=self.now, **sea))
             if number >= WINDOWS_A_DAY - gauged_windows:
                 observations += self.gauged()
             else:
                 bearing = (self.now / DAY * 37 + wind) % 360
                 row = {"wind_speed": wind, "wind_speed_std": 0.5 + wind / 10, "yaw": bearing}
+                row |= self._rotor(wind)
                 observations.append(Scada(**own, time=self.now, wind_direction=bearing, **row))
                 observations += [Quiet(**own)] * live
             self.now += WINDOW
         self.twin.feed(observations)
+
+    def _rotor(self, wind):
+        """With these, a row has every column, and so its full size."""
+        rotor, at = self._asset.turbine.rotor, (np.array([wind]), np.array([0.5 + wind / 10]))
+        runs = bool(rotor.could_run(at[0])[0])
+        return {
+            "power": rotor.power_kw(*at).item() if runs else -wind,
+            "rotor_speed": rotor.speed_rpm(*at).item() if runs else wind / 10,
+            "pitch": max(wind - rotor.rated_wind, wind / 100) if runs else 88 + wind / 100,
+            "air_temperature": 10 + wind / 7,
+        }
 
     def save(self, observations=()):
         self.twin.feed(observations, save=True)
@@ -138,46 +160,66 @@ def live_costs(turbine):
     print(f"A block's save writes {written / 1e3:.0f} kB, packed in {1e3 * min(seconds):.1f} ms.")
 
 
-def history_rates(postgres):
-    """From the size of the tables, with their indexes, at two ages."""
+def table_sizes(source, engine):
+    """By table, the bytes of its pages and its indexes', in SQLite and copied into PostgreSQL."""
+    pages = "SELECT tbl_name, sum(pgsize) FROM dbstat JOIN sqlite_master USING (name) GROUP BY 1"
+    embedded = dict(source.exec_driver_sql(pages).all())
+    with engine.begin() as target:
+        set_up(target)
+        target.exec_driver_sql(f"TRUNCATE {', '.join(history.tables)}")
+        copy_history(source, target)
+        size = "SELECT pg_total_relation_size('{}')"
+        return {
+            name: np.array([embedded[name], target.exec_driver_sql(size.format(name)).scalar()])
+            for name in history.tables
+        }
+
+
+def yearly_sizes(engine, days, gauged_windows, live):
+    """In MB by table, from its growth in the `days` after the first, which opens its pages."""
+    with life() as turbine:
+        turbine.day(gauged_windows, live)
+        before = table_sizes(turbine.connection, engine)
+        for _ in range(days):
+            turbine.day(gauged_windows, live)
+        after = table_sizes(turbine.connection, engine)
+        count = "SELECT count(*) FROM assessments"
+        print(f"{turbine.connection.exec_driver_sql(count).scalar()} assessments are kept.")
+    return {name: (after[name] - before[name]) / days * 365.25 / 1e6 for name in after}
+
+
+def history_rates(postgres, days):
+    """Whether each is within its limit."""
     address = {"database": postgres.url("postgres"), "database_password": PASSWORD}
-    engine = open_database(Settings(**address))
-
-    def sizes(source):
-        with engine.begin() as target:
-            set_up(target)
-            target.exec_driver_sql(f"TRUNCATE {', '.join(history.tables)}")
-            copy_history(source, target)
-            each = (f"pg_total_relation_size('{name}')" for name in history.tables)
-            deployed = target.exec_driver_sql(f"SELECT {' + '.join(each)}").scalar()
-        pragmas = ("page_count", "page_size")
-        pages, size = (source.exec_driver_sql(f"PRAGMA {name}").scalar() for name in pragmas)
-        return np.array([pages * size, deployed])
-
-    kinds = {
-        "SCADA, replayed": (60, 0, False),
-        "SCADA, live": (4, 0, True),
-        "signals": (4, WINDOWS_A_DAY, False),
-    }
-    for kind, (days, *day) in kinds.items():
-        with life() as turbine:  # It never saves, so the file holds only history.
-            turbine.day(*day)
-            before = sizes(turbine.connection)
-            for _ in range(days):
-                turbine.day(*day)
-            embedded, deployed = (sizes(turbine.connection) - before) / days * 365 / 1e6
-        print(f"A year of {kind}: {embedded:.0f} MB in SQLite, {deployed:.0f} MB in PostgreSQL")
+    engine, within = open_database(Settings(**address)), True
+    for kind, (limit, longer, *day) in HISTORIES.items():
+        print(f"A year of {kind}, from {longer * days} days:", flush=True)
+        sizes = yearly_sizes(engine, longer * days, *day)
+        sizes["all"] = sum(sizes.values())
+        print(f"  {'MB':<12}{'SQLite':>12}{'PostgreSQL':>12}")
+        for name, (embedded, deployed) in sizes.items():
+            if embedded or deployed:
+                print(f"  {name:<12}{embedded:>12.1f}{deployed:>12.1f}")
+        print(f"  The limit of {limit} MB is {'met' if max(sizes['all']) < limit else 'MISSED'}.")
+        within &= max(sizes["all"]) < limit
+    engine.dispose()
+    return within
 
 
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--years", type=int, default=25)
-    years = parser.parse_args().years
-    with Postgres() as postgres:
-        history_rates(postgres)
-    sys.exit(state(years) >= LIMIT_BYTES)
+    parser.add_argument("--years", type=int, default=25, help="for the state")
+    parser.add_argument("--days", type=int, default=4, help="for the history")
+    parser.add_argument("--only", choices=("history", "state"))
+    options, within = parser.parse_args(), True
+    if options.only != "state":
+        with Postgres() as postgres:
+            within &= history_rates(postgres, options.days)
+    if options.only != "history":
+        within &= state(options.years) < LIMIT_BYTES
+    sys.exit(0 if within else 1)
 
 
 if __name__ == "__main__":

@@ -65,7 +65,12 @@ def test_a_corrupt_state_fails_status_and_verify(store, whose):
         ("DELETE FROM states WHERE stage = 'damage'", "damage state of A is missing"),
         ("DELETE FROM states WHERE key LIKE '\t%B'", "State of B cannot be read"),
         ("UPDATE assessments SET document = '{\"as'", "assessments has"),
-        ("UPDATE modelled SET damage = x'0102'", "modelled has 6 garbled rows"),
+        ("INSERT INTO modelled VALUES ('B', 0, 'mud', 600, x'01', NULL)", "modelled has 1 garbled"),
+        ("UPDATE findings SET modelled = substr(modelled, 1, 20)", "findings has 3 garbled rows"),
+        ("DELETE FROM layouts", "findings has 3 garbled rows"),
+        ("UPDATE layouts SET damage_count = 0", "layouts has"),
+        ("INSERT INTO spectra VALUES ('A', 0, 'SS', NULL, x'019101')", "spectra has 1 garbled"),
+        ("INSERT INTO thinned VALUES ('B', 0, 'mud', x'0102')", "thinned has 1 garbled"),
         ("UPDATE windows SET wind_speed = 'x'", "windows has 3 garbled rows"),
     ],
 )

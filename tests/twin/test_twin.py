@@ -216,7 +216,9 @@ def test_the_store_of_each_release_opens(tmp_path, version):
 
 
 def test_the_library_s_rows_fit_the_sql_tables():
-    assert {name: tuple(tables.history.tables[name].c.keys()) for name in COLUMNS} == COLUMNS
+    packing = {"findings": ("modelled",), "spectra": ("packed",), "assessments": ("provisional",)}
+    for name, columns in COLUMNS.items():
+        assert tuple(tables.history.tables[name].c.keys()) == columns + packing.get(name, ())
 
 
 def test_the_package_has_the_command_s_version_and_imports_nothing_heavy():

@@ -7,14 +7,14 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from datetime import datetime
-from itertools import islice
-from typing import Any, Literal
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Any, Literal
 from unicodedata import normalize
 
 from sqlalchemy import Connection, select
 
 from windtwin.core.text import as_text
-from windtwin.core.time import WINDOW, from_datetime, iso_or_none
+from windtwin.core.time import WINDOW, WINDOW_S, from_datetime, iso_or_none
 from windtwin.twin.history import (
     FINDINGS,
     SCADA_COLUMNS,
@@ -25,12 +25,16 @@ from windtwin.twin.history import (
 from windtwin_services.dashboard import queries, tables
 from windtwin_services.dashboard.queries import Document
 
+if TYPE_CHECKING:
+    from windtwin.twin.attribution import Attribution
+
 #: Opens one consistent view of the history.
 Viewer = Callable[[], AbstractContextManager[Connection]]
 
 _PIECE = 2000
 _INPUTS = (*SCADA_COLUMNS, *SEA_COLUMNS, *FINDINGS)
 _SHARES = ("measured_s", "measured_damage", "del_mpa", "modelled_s", "modelled_damage")
+_DELS = ("measured", "del_mpa"), ("modelled", "modelled_del_mpa")
 _ALERTS = ("turbine", "number", "time", "id", "state", "kind", "severity", "since", "message")
 
 
@@ -72,9 +76,26 @@ def history_csv(view: Viewer, turbine: str, start: int, end: int) -> Iterator[st
 
 
 def windows_csv(view: Viewer, turbine: str, start: int, end: int) -> Iterator[str]:
-    """Those that start from `start` until before `end`."""
+    """Those that start from `start` until before `end`. Damage is at the weld's worst heading and
+    scaled as in the status, so that it adds up to that. A DEL is the window's highest."""
+    # These import numpy, which the commands that only need a `Viewer` should not wait for.
+    from windtwin.twin.attribution import AssessedWeld, Attribution
+    from windtwin_services.dashboard.breakdown import latest_of, weld_windows
+
+    welds = {}
     with view() as connection:
-        queries.farm_record(connection, turbine)
+        _, farm = queries.farm_record(connection, turbine)
+        latest = latest_of(connection, turbine) or {"welds": {}}
+        for weld in (AssessedWeld(farm, latest, name) for name in latest["welds"]):
+            booked = weld.is_rescaled and weld_windows(connection, weld, -(2**62), weld.until)
+            welds[weld.name] = weld.heading, weld.attribution(booked) if booked else Attribution()
+
+    def rows_of(window: Document) -> Iterator[Document]:
+        """A window that has been thinned still has its SCADA."""
+        for name, shares in (window["welds"] or {name: {} for name in welds}).items():
+            heading, attribution = welds.get(name, (0, Attribution()))
+            figures = _window_shares(shares, heading, attribution, window["sensed_by"])
+            yield window | {"turbine": turbine, "weld": name} | figures
 
     def rows(since: int) -> Iterator[Document]:
         while True:
@@ -84,9 +105,7 @@ def windows_csv(view: Viewer, turbine: str, start: int, end: int) -> Iterator[st
                 )
             if not (piece := found["windows"]):
                 return
-            for window in piece:
-                for weld, shares in window["welds"].items():
-                    yield window | {"turbine": turbine, "weld": weld} | _window_shares(shares)
+            yield from chain.from_iterable(map(rows_of, piece))
             since = from_datetime(datetime.fromisoformat(piece[-1]["start"])) + 1
 
     return _csv(("turbine", "weld", "start", *_SHARES, *_INPUTS, "modelled_del_mpa"), rows(start))
@@ -134,16 +153,20 @@ def _file_name(*parts: str | None) -> str:
     return "_".join(word.encode()[:80].decode(errors="ignore") for word in words if word)
 
 
-def _window_shares(shares: Document) -> Document:
-    """Each figure at its own worst heading."""
+def _window_shares(
+    shares: Document, heading: int, attribution: "Attribution", sensed_by: str | None
+) -> Document:
+    measured, modelled = (shares.get(source) or {} for source in ("measured", "modelled"))
+    booked = (share["damage"][heading] if share else 0.0 for share in (measured, modelled))
+    parts = attribution.parts(*booked, bool(sensed_by) or measured.get("seconds") == WINDOW_S)
     found: Document = {}
-    for source, share in shares.items():
+    for (source, title), share, damage in zip(_DELS, (measured, modelled), parts, strict=True):
         # What slow samples missed is modelled damage with no seconds of its own.
-        if share and (share["seconds"] or any(share["damage"])):
-            found |= {f"{source}_s": share["seconds"], f"{source}_damage": max(share["damage"])}
-    if loads := shares["modelled"] and shares["modelled"]["del_mpa"]:
-        found["modelled_del_mpa"] = max(loads)
-    return found | {"del_mpa": shares["measured"] and max(shares["measured"]["del_mpa"])}
+        if share.get("seconds") or damage:
+            found |= {f"{source}_s": share.get("seconds"), f"{source}_damage": damage}
+        if share.get("del_mpa"):
+            found[title] = max(share["del_mpa"])
+    return found
 
 
 def _csv(columns: tuple[str, ...], rows: Iterable[Document]) -> Iterator[str]:

@@ -6,13 +6,21 @@ from functools import partial
 from operator import attrgetter
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, Table, func, select
+from sqlalchemy import Connection, Row, Select, func, select
 
 from windtwin.core.errors import InputError, suggest
 from windtwin.core.time import iso, iso_or_none
-from windtwin.twin.history import FINDINGS, SCADA_COLUMNS, SEA_COLUMNS, entry_of, listed_alerts
+from windtwin.twin.history import (
+    COLUMNS,
+    FINDINGS,
+    SCADA_COLUMNS,
+    SEA_COLUMNS,
+    entry_of,
+    listed_alerts,
+)
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.rejections import Selection, listing
+from windtwin_services.dashboard.rows import read_rows
 from windtwin_services.dashboard.status import farm_of, set_aside_alerts, status_of
 
 Document = dict[str, Any]
@@ -83,30 +91,22 @@ def windows(
     oldest_first = sorted(connection.execute(query), key=attrgetter("start"))
     found = {row.start: _window(row) for row in oldest_first}
 
-    def rows_of(other: Table) -> list[Row[Any]]:
-        if (columns := tables.select_all(connection, other)) is None:
-            return []
-        within = other.c.start.between(min(found, default=0), max(found, default=-1))
-        rows = connection.execute(columns.where(other.c.turbine == turbine, within))
-        return [row for row in rows if row.start in found]
+    def rows_of(name: str) -> list[Document]:
+        span = min(found, default=0), max(found, default=-1) + 1
+        rows = (row for row in read_rows(connection, name, turbine, *span) if row[1] in found)
+        return [dict(zip(COLUMNS[name], row, strict=True)) for row in rows]
 
-    def weld_of(row: Row[Any]) -> Document:
-        """On Kafka either share may be recorded before the other."""
-        return found[row.start]["welds"].setdefault(row.weld, {"measured": None, "modelled": None})
-
-    for row in rows_of(tables.findings):
-        found[row.start] |= {name: getattr(row, name) for name in FINDINGS}
-    for row in rows_of(tables.modelled):
-        weld_of(row)["modelled"] = {
-            "seconds": row.seconds,
-            "damage": unpacked(row.damage),
-            "del_mpa": None if row.del_mpa is None else unpacked(row.del_mpa),
-        }
-    for row in rows_of(tables.measured):
-        arrays = {n: unpacked(getattr(row, n)) for n in ("damage", "del_mpa", "max_mpa", "min_mpa")}
-        weld_of(row)["measured"] = {"seconds": row.seconds, **arrays}
-    for row in rows_of(tables.spectra) if spectra else ():
-        found[row.start]["spectra"][row.sensor] = unpacked(row.density, "f")
+    for row in rows_of("findings"):
+        found[row["start"]] |= {name: row[name] for name in FINDINGS}
+    for source in ("modelled", "measured"):
+        for row in rows_of(source):
+            # On Kafka either share may be recorded before the other.
+            shares: Document = {"measured": None, "modelled": None}
+            arrays = {name: row[name] and unpacked(row[name]) for name in COLUMNS[source][4:]}
+            shares = found[row["start"]]["welds"].setdefault(row["weld"], shares)
+            shares[source] = {"seconds": row["seconds"], **arrays}
+    for row in rows_of("spectra") if spectra else ():
+        found[row["start"]]["spectra"][row["sensor"]] = unpacked(row["density"], "f")
     shared = {key: farm[key] for key in ("headings_deg", "del_slope", "spectrum_step_hz")}
     return {"version": 1, "turbine": turbine, **shared, "windows": list(found.values())}
 

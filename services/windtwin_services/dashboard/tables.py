@@ -1,8 +1,10 @@
 """The tables of history. This is a stored format: a change needs a step under `migrations`.
 
-Times are microseconds since 1970 UTC. The library's `history` says what the rows hold.
+Times are microseconds since 1970 UTC. The library's `history` says what the rows hold, and
+`packing` how some of them are stored. Read those through `rows`.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -21,6 +23,8 @@ from sqlalchemy import (
     Select,
     Table,
     Text,
+    bindparam,
+    delete,
     inspect,
     null,
     select,
@@ -28,7 +32,11 @@ from sqlalchemy import (
 from sqlalchemy.dialects import postgresql, sqlite
 
 from windtwin.core.errors import InputError
-from windtwin.twin.history import SCADA_COLUMNS, SEA_COLUMNS, Rows
+from windtwin.twin.assessment_log import Entry, continued
+from windtwin.twin.history import COLUMNS, SCADA_COLUMNS, SEA_COLUMNS, Rows
+from windtwin_services.dashboard.packing import as_single, pack_modelled, pack_spectrum
+
+_Rows = list[tuple[Any, ...]]
 
 history = MetaData()
 
@@ -62,6 +70,7 @@ windows = _by_turbine(
     #: 1, or null in a row from a release that kept no other evidence beside it.
     Column("kept", Integer),
 )
+#: The damage is float64. The other arrays are float32, or float64 from before revision 6.
 measured = _by_turbine(
     "measured",
     "start",
@@ -69,6 +78,7 @@ measured = _by_turbine(
     Column("seconds", Double),
     *(Column(name, LargeBinary) for name in ("damage", "del_mpa", "max_mpa", "min_mpa")),
 )
+#: Only from before revision 6. Later windows have these figures in `findings`.
 modelled = _by_turbine(
     "modelled",
     "start",
@@ -82,11 +92,33 @@ findings = _by_turbine(
     "start",
     *(Column(name, Text) for name in ("operation", "sensed_by", "axis")),
     *(Column(name, Double) for name in ("frequency_hz", "stopped")),
+    Column("modelled", LargeBinary),
 )
+#: Where each weld's figures lie in a `findings.modelled` that begins with this key.
+layouts = Table(
+    "layouts",
+    history,
+    Column("key", LargeBinary, primary_key=True),
+    Column("weld", Text, primary_key=True),
+    Column("headings", Integer),
+    Column("seconds", Double),
+    *(Column(name, Integer) for name in ("damage_at", "damage_count", "del_count")),
+)
+#: For a day, the mean modelled damage in those of its windows that have no figure of their own.
+thinned = _by_turbine(
+    "thinned", "start", Column("weld", Text, primary_key=True), Column("damage", LargeBinary)
+)
+#: Each has one of the two forms.
 spectra = _by_turbine(
-    "spectra", "start", Column("sensor", Text, primary_key=True), Column("density", LargeBinary)
+    "spectra",
+    "start",
+    Column("sensor", Text, primary_key=True),
+    *(Column(name, LargeBinary) for name in ("density", "packed")),
 )
-assessments = _by_turbine("assessments", "as_of", Column("document", Text))
+#: `provisional` is 1 for a turbine's newest if that has not moved, and so gives way to the next.
+assessments = _by_turbine(
+    "assessments", "as_of", Column("document", Text), Column("provisional", Integer)
+)
 latest = Table(
     "latest", history, Column("turbine", Text, primary_key=True), Column("document", Text)
 )
@@ -169,21 +201,34 @@ def upsert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]])
         connection.execute(_replacing(table, connection.dialect.name), rows)
 
 
-def _upsert_values(connection: Connection, table: Table, rows: list[tuple[Any, ...]]) -> None:
-    """The same for one or more rows that have all of the table's columns, in their order."""
+def _upsert_values(
+    connection: Connection, table: Table, rows: _Rows, names: tuple[str, ...] | None = None
+) -> None:
+    """The same for rows that have the columns `names`, or else all, in the table's order."""
+    if not rows:
+        return
+    statement = _replacing(table, connection.dialect.name, names)
+    names = names or tuple(table.columns.keys())
     if connection.dialect.name == "sqlite":
         # SQLAlchemy's handling of each row's values would take longer than SQLite's writing.
-        connection.exec_driver_sql(_replacing(table, "sqlite").compile(connection).string, rows)
+        connection.exec_driver_sql(_for_sqlite(statement, names), rows)
     else:
-        names = table.columns.keys()
-        upsert(connection, table, [dict(zip(names, row, strict=True)) for row in rows])
+        connection.execute(statement, [dict(zip(names, row, strict=True)) for row in rows])
 
 
 @cache
-def _replacing(table: Table, dialect: str) -> Insert:
+def _replacing(table: Table, dialect: str, names: tuple[str, ...] | None = None) -> Insert:
     statement = (sqlite if dialect == "sqlite" else postgresql).insert(table)
-    changes = {c.name: statement.excluded[c.name] for c in table.columns if not c.primary_key}
+    if table is layouts:  # They never change, and an update would make all writers take turns.
+        return statement.on_conflict_do_nothing()
+    given = [c for c in table.columns if not c.primary_key and (not names or c.name in names)]
+    changes = {c.name: statement.excluded[c.name] for c in given}
     return statement.on_conflict_do_update(index_elements=table.primary_key, set_=changes)
+
+
+@cache
+def _for_sqlite(statement: Insert, names: tuple[str, ...]) -> str:
+    return statement.compile(dialect=sqlite.dialect(), column_keys=names).string
 
 
 def migrate(connection: Connection) -> None:
@@ -200,7 +245,66 @@ def migrate(connection: Connection) -> None:
 
 
 def write_rows(connection: Connection, *parts: Rows) -> None:
-    """No key may be in two of the parts."""
-    for name in dict.fromkeys(name for part in parts for name in part):
-        rows = [row for part in parts for row in part.get(name, ())]
-        _upsert_values(connection, history.tables[name], rows)
+    """No key may be in two of the parts, and a window's rows of `modelled` come all together."""
+    rows: Rows = defaultdict(list)
+    for part in parts:
+        for name, own in part.items():
+            rows[name] += own
+    _write_findings(connection, rows.pop("findings", []), rows.pop("modelled", []))
+    _write_assessments(connection, rows.pop("assessments", []))
+    rows["measured"] = [(*row[:5], *map(as_single, row[5:])) for row in rows["measured"]]
+    rows["spectra"] = [(*row[:3], *_either_form(row[3])) for row in rows["spectra"]]
+    for name, own in rows.items():
+        _upsert_values(connection, history.tables[name], own)
+
+
+def _either_form(density: bytes) -> tuple[bytes | None, bytes | None]:
+    packed = pack_spectrum(density)
+    return None if packed else density, packed
+
+
+def _write_findings(connection: Connection, found: _Rows, by_weld: _Rows) -> None:
+    by_window, figures, used = defaultdict(list), {}, {}
+    for row in by_weld:
+        by_window[row[:2]].append(row)
+    for key, welds in by_window.items():
+        figures[key], layout = pack_modelled(welds)
+        used[layout[0].key] = layout
+    _upsert_values(connection, layouts, [place for key in sorted(used) for place in used[key]])
+    whole, bare = [], []
+    for row in found:
+        if packed := figures.pop(row[:2], None):
+            whole.append((*row, packed))
+        else:
+            bare.append(row)
+    _upsert_values(connection, findings, whole)
+    # Either half of a row leaves the other as it is.
+    _upsert_values(connection, findings, bare, COLUMNS["findings"])
+    alone = [(*key, packed) for key, packed in figures.items()]
+    _upsert_values(connection, findings, alone, ("turbine", "start", "modelled"))
+
+
+_OWN = assessments.c.turbine == bindparam("turbine")
+_LOG_END = select(*assessments.c[1:]).where(_OWN, assessments.c.as_of < bindparam("as_of"))
+_LOG_END = _LOG_END.order_by(assessments.c.as_of.desc()).limit(2)
+_GIVE_WAY = delete(assessments).where(_OWN, assessments.c.as_of == bindparam("as_of"))
+
+
+def _write_assessments(connection: Connection, rows: _Rows) -> None:
+    runs: dict[str, list[list[tuple[int, str]]]] = defaultdict(list)
+    for turbine, as_of, document in rows:
+        # A turbine's time falls back when a clock that was ahead has been overruled.
+        if not runs[turbine] or as_of < runs[turbine][-1][-1][0]:
+            runs[turbine].append([])
+        runs[turbine][-1].append((as_of, document))
+    for turbine, run in ((turbine, run) for turbine, own in runs.items() for run in own):
+        stored = connection.execute(_LOG_END, {"turbine": turbine, "as_of": run[0][0]}).all()
+        before = [Entry(as_of, text, bool(mark)) for as_of, text, mark in reversed(stored)]
+        after = continued(before, run)
+        # One of the run may take the place of a stored row, and then give way itself.
+        gone = {entry[0] for entry in (*before, *run)} - {entry.as_of for entry in after}
+        if gone:
+            connection.execute(_GIVE_WAY, [{"turbine": turbine, "as_of": time} for time in gone])
+        new = (entry for entry in after if entry.as_of >= run[0][0])
+        values = [(turbine, as_of, text, int(mark) or None) for as_of, text, mark in new]
+        _upsert_values(connection, assessments, values)

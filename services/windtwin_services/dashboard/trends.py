@@ -15,6 +15,7 @@ from windtwin.core.time import iso
 from windtwin.twin.history import weld_figures
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.queries import Document, farm_record, unpacked
+from windtwin_services.dashboard.rows import rows_at
 
 _INTERVAL = ("mean", "low", "high", "estimated")
 
@@ -73,13 +74,10 @@ def _loads(
     welds: Document = defaultdict(
         lambda: {s: [None] * len(places) for s in ("measured", "modelled")}
     )
-    for table in (tables.measured, tables.modelled):
-        if (query := tables.select_all(connection, table)) is None:
-            continue
-        query = query.where(table.c.turbine == turbine, table.c.start.in_(places))
-        for row in connection.execute(query):
-            if row.del_mpa and row.seconds:
-                welds[row.weld][table.name][places[row.start]] = max(unpacked(row.del_mpa))
+    for source in ("measured", "modelled"):
+        for _, start, weld, seconds, _, loads, *_ in rows_at(connection, source, turbine, places):
+            if loads and seconds:
+                welds[weld][source][places[start]] = max(unpacked(loads))
     return {"time": [iso(start) for start in places], "welds": welds}
 
 
@@ -105,5 +103,6 @@ def _sample(
     before = select(func.max(time)).where(*own, time <= edges.c.edge).correlate(edges)
     times = set(connection.scalars(select(before.scalar_subquery()).select_from(edges)))
     wanted = [moment for moment in times | {last} if moment <= last]
-    query = select(table).where(table.c.turbine == turbine, time.in_(wanted)).order_by(time)
+    query = select(*tables.stored_columns(connection, table))
+    query = query.where(table.c.turbine == turbine, time.in_(wanted)).order_by(time)
     return list(connection.execute(query))

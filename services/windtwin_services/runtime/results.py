@@ -1,20 +1,26 @@
 """What a kept twin knows: its results for `open_store`, and its state for the studies."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from sqlalchemy import select
+
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.studies.current_state import FarmState
+from windtwin.twin.attribution import AssessedWeld, WeldWindows
 from windtwin.twin.continuity import check_continues
 from windtwin.twin.frames import Results
 from windtwin.twin.history import Document, Rows
 from windtwin.twin.reliability.state import ReliabilityState
 from windtwin.twin.states import decode
 from windtwin_services.dashboard import queries, tables
+from windtwin_services.dashboard.breakdown import weld_windows
 from windtwin_services.dashboard.exports import Viewer
+from windtwin_services.dashboard.rows import read_rows
 from windtwin_services.runtime.embedded import store
 from windtwin_services.runtime.viewing import viewer
 
@@ -30,19 +36,31 @@ class StoredResults(Results):
         with self._view() as connection:
             return queries.status(connection)
 
+    @contextmanager
+    def _at_one_time(self) -> Iterator[Results]:
+        with self._view() as connection:
+            yield StoredResults(partial(nullcontext, connection))
+
     def _read(
         self, turbine: str, names: Iterable[str], start: int, end: int
     ) -> tuple[Document, Rows]:
-        rows: Rows = {name: [] for name in names}
+        latest = select(tables.latest).where(tables.latest.c.turbine == turbine)
         with self._view() as connection:
-            for table in (tables.history.tables[name] for name in rows):
-                if (query := tables.select_all(connection, table)) is None:
-                    continue
-                query = query.where(table.c.turbine == turbine)
-                if table is not tables.latest:
-                    query = query.where(table.c[1] >= start, table.c[1] < end)
-                rows[table.name] = list(map(tuple, connection.execute(query)))
+            rows = {
+                name: list(map(tuple, connection.execute(latest)))
+                if name == "latest"
+                else read_rows(connection, name, turbine, start, end)
+                for name in names
+            }
             return queries.farm_record(connection)[1], rows
+
+    def _assessments(self, turbine: str, start: int, end: int) -> list[str]:
+        _, rows = self._read(turbine, ["assessments"], start, end)
+        return [document for _, _, document in rows["assessments"]]
+
+    def _weld_windows(self, weld: AssessedWeld, start: int, end: int) -> WeldWindows:
+        with self._view() as connection:
+            return weld_windows(connection, weld, start, end)
 
 
 def open_store(place: str | os.PathLike[str] | None = None) -> StoredResults:

@@ -1,17 +1,28 @@
 """A twin's results as frames, wherever its history is kept."""
 
 import json
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from contextlib import AbstractContextManager, nullcontext
 from datetime import UTC, datetime
 from itertools import product
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from windtwin.core.errors import InputError, suggest
-from windtwin.core.time import from_datetime
+from windtwin.core.time import WINDOW_S, from_datetime
+from windtwin.twin.assessment_log import continued
+from windtwin.twin.attribution import (
+    SOURCE_TABLES,
+    AssessedWeld,
+    Attribution,
+    WeldWindows,
+    at_heading,
+    from_rows,
+)
+from windtwin.twin.breakdown import FIGURES, breakdown_of
 from windtwin.twin.history import (
     COLUMNS,
     FINDINGS,
@@ -26,8 +37,9 @@ from windtwin.twin.history import (
 Moment = datetime | str | None
 
 _UTC = pl.Datetime("us", "UTC")
+_ALWAYS = 2**62
 _TYPES: dict[str, Any] = dict.fromkeys(("turbine", "weld", "as_of"), pl.String)
-_TYPES |= dict.fromkeys(("permissible_until", "governed_by"), pl.String)
+_TYPES |= dict.fromkeys(("permissible_until", "governed_by", "label"), pl.String)
 _TYPES |= dict.fromkeys(("operation", "sensed_by", "axis"), pl.String)
 _TYPES |= dict.fromkeys(("start", "revision", "years_to_target"), pl.Int64)
 _TYPES |= {"generic": pl.Boolean}
@@ -56,45 +68,93 @@ class Results(ABC):
     ) -> tuple[Document, Rows]:
         """The farm's record, and the turbine's rows from `start` until before `end`."""
 
+    def _assessments(self, turbine: str, start: int, end: int) -> list[str]:
+        """Oldest first. A history in memory holds all, and a store only those that it keeps."""
+        _, rows = self._read(turbine, ["assessments"], -_ALWAYS, _ALWAYS)
+        log = continued([], sorted(row[1:] for row in rows["assessments"]))
+        return [entry.document for entry in log if start <= entry.as_of < end]
+
+    def _weld_windows(self, weld: AssessedWeld, start: int, end: int) -> WeldWindows:
+        _, rows = self._read(weld.turbine, SOURCE_TABLES, start, end)
+        return from_rows(rows, weld.name, weld.heading)
+
+    def _at_one_time(self) -> AbstractContextManager["Results"]:
+        """Results that stand still, for a frame that takes several reads."""
+        return nullcontext(self)
+
     def welds(self) -> pl.DataFrame:
         """A row for each weld of each turbine: its permissible life, damage and risk."""
         status = self.status()
         return _weld_frame(status["turbines"].items(), status["target_annual_pf"])
 
     def history(self, turbine: str, start: Moment = None, end: Moment = None) -> pl.DataFrame:
-        """The same columns as `welds`, for each of the turbine's assessments, oldest first."""
-        farm, rows = self._of_turbine(turbine, ["assessments"], start, end)
-        documents = (json.loads(text) for _, _, text in sorted(rows["assessments"]))
-        return _weld_frame(((turbine, each) for each in documents), farm["target_annual_pf"])
+        """The same columns as `welds`, for the turbine's assessments that have moved, oldest first,
+        and for its latest."""
+        span, turbine = _span(start, end), str(turbine)
+        with self._at_one_time() as results:
+            farm, _ = results._latest(turbine)
+            documents = ((turbine, json.loads(t)) for t in results._assessments(turbine, *span))
+            return _weld_frame(documents, farm["target_annual_pf"])
 
     def windows(self, turbine: str, start: Moment = None, end: Moment = None) -> pl.DataFrame:
         """A row for each ten-minute window with data, oldest first.
 
         A weld's columns, such as `tower_base.measured_damage`, are at the heading that is now its
-        worst. One heading for all windows is what lets them be summed.
+        worst, and its damage is scaled as in the status. So the windows add up to that.
         """
-        tables = "windows", "findings", "measured", "modelled", "latest"
-        farm, rows = self._of_turbine(turbine, tables, start, end)
-        frame = _table("windows", rows, "start", *SCADA_COLUMNS, *SEA_COLUMNS)
-        frame = frame.join(_table("findings", rows, "start", *FINDINGS), "start", how="left")
-        welds = json.loads(rows["latest"][0][1])["welds"] if rows["latest"] else {}
-        for shares, (name, weld) in product((_SHARES, _LATER_SHARES), welds.items()):
-            heading = farm["headings_deg"].index(weld["worst_heading_deg"] or 0.0)
-            for title, (table, column) in shares.items():
-                share = _share(table, column, rows, name, heading)
-                frame = frame.join(share.rename({column: f"{name}.{title}"}), "start", how="left")
+        span, turbine = _span(start, end), str(turbine)
+        with self._at_one_time() as results:
+            farm, latest = results._latest(turbine)
+            _, rows = results._read(turbine, SOURCE_TABLES, *span)
+            frame = _table("windows", rows, "start", *SCADA_COLUMNS, *SEA_COLUMNS)
+            frame = frame.join(_table("findings", rows, "start", *FINDINGS), "start", how="left")
+            welds = [AssessedWeld(farm, latest, name) for name in latest["welds"]] if latest else []
+            for shares, weld in product((_SHARES, _LATER_SHARES), welds):
+                for title, (table, column) in shares.items():
+                    share = _share(table, column, rows, weld.name, weld.heading)
+                    share = share.rename({column: f"{weld.name}.{title}"})
+                    frame = frame.join(share, "start", how="left")
+            for weld in (weld for weld in welds if weld.is_rescaled):
+                attribution = weld.attribution(results._weld_windows(weld, -_ALWAYS, _ALWAYS))
+                frame = _attributed(frame, weld.name, attribution)
         return frame.sort("start").with_columns(pl.col("start").cast(_UTC))
 
-    def _of_turbine(
-        self, turbine: str, tables: Iterable[str], start: Moment, end: Moment
-    ) -> tuple[Document, Rows]:
-        first, last = time_of("start", start), time_of("end", end)
-        span = -(2**62) if first is None else first, 2**62 if last is None else last
-        farm, rows = self._read(str(turbine), tables, *span)
-        if str(turbine) not in farm["turbines"]:
-            hint = suggest(str(turbine), farm["turbines"])
+    def breakdown(
+        self, turbine: str, weld: str, by: str = "month", start: Moment = None, end: Moment = None
+    ) -> pl.DataFrame:
+        """Where a weld's damage came from: a row for each "month", "operation", "wind" or "event".
+
+        With no period, the rows add up to its measured and modelled damage at its worst heading.
+        """
+        period = {"start": time_of("start", start), "end": time_of("end", end)}
+        with self._at_one_time() as results:
+            (farm, latest), read = results._latest(str(turbine)), results._weld_windows
+            found = breakdown_of(farm, str(turbine), latest, read, weld=weld, by=by, **period)
+        for note in found["notes"]:
+            logging.getLogger("windtwin").warning(note)
+        return _frame({name: [row[name] for row in found["rows"]] for name in ("label", *FIGURES)})
+
+    def _latest(self, turbine: str) -> tuple[Document, Document | None]:
+        """The farm's record, and the turbine's assessment if it has one."""
+        farm, rows = self._read(turbine, ["latest"], -_ALWAYS, _ALWAYS)
+        if turbine not in farm["turbines"]:
+            hint = suggest(turbine, farm["turbines"])
             raise InputError(f"The farm has no turbine '{turbine}'. {hint}")
-        return farm, rows
+        return farm, json.loads(rows["latest"][0][1]) if rows["latest"] else None
+
+
+def _span(start: Moment, end: Moment) -> tuple[int, int]:
+    first, last = time_of("start", start), time_of("end", end)
+    return -_ALWAYS if first is None else first, _ALWAYS if last is None else last
+
+
+def _attributed(frame: pl.DataFrame, weld: str, attribution: Attribution) -> pl.DataFrame:
+    seconds, measured, modelled = (
+        frame[f"{weld}.{title}"] for title in ("measured_s", "measured_damage", "modelled_damage")
+    )
+    sensed = (frame["sensed_by"].is_not_null() | seconds.eq_missing(WINDOW_S)).cast(pl.Float64)
+    _, rescaled = attribution.parts(measured.fill_null(0.0), modelled, sensed)
+    return frame.with_columns(measured * attribution.measured, rescaled.alias(modelled.name))
 
 
 def time_of(argument: str, moment: Moment) -> int | None:
@@ -134,6 +194,6 @@ def _share(table: str, column: str, rows: Rows, weld: str, heading: int) -> pl.D
     place = COLUMNS[table].index(column)
     own = [row for row in rows[table] if row[2] == weld and row[place] is not None]
     values = [row[place] for row in own]
-    if own and column != "seconds":
-        values = np.frombuffer(b"".join(values), "<f8").reshape(len(own), -1)[:, heading].tolist()
+    if column != "seconds":
+        values = at_heading(values, heading).tolist()
     return _frame({"start": [row[1] for row in own], column: values})

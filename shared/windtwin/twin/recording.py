@@ -100,8 +100,9 @@ def _window_rows(window: Window) -> Iterator[_Row]:
     yield "windows", (*key, window.revision, *scada, *sea, 1)
     for weld, share in window.measured.items():
         at_one_hertz = (share.sum_range_power / max(share.seconds, 1e-6)) ** (1 / DEL_SLOPE)
-        arrays = share.damage, at_one_hertz, share.max_mpa, share.min_mpa
-        yield "measured", (*key, weld, share.seconds, *map(_bytes, arrays))
+        # The damage stage holds these three in single precision, and a store keeps no more.
+        others = np.array([at_one_hertz, share.max_mpa, share.min_mpa], np.float32)
+        yield "measured", (*key, weld, share.seconds, *map(_bytes, (share.damage, *others)))
     for sensor, density in window.acceleration.items():
         yield "spectra", (*key, sensor, _bytes(density, "<f4"))
 

@@ -1,5 +1,6 @@
 """`windtwin verify`: whether a store or a backup is whole, so that a twin could go on from it."""
 
+import struct
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,7 @@ from windtwin.twin.history import Document
 from windtwin.twin.reliability.state import ReliabilityState
 from windtwin.twin.states import decode, owner_of
 from windtwin_services.dashboard import queries, tables
+from windtwin_services.dashboard.packing import KEY_BYTES, spectrum_parts
 from windtwin_services.runtime.embedded import store
 from windtwin_services.runtime.embedded.store_file import check_checksum
 from windtwin_services.runtime.records import READERS
@@ -26,6 +28,11 @@ _KINDS: dict[str, Any] = {
 }
 _STORED_AS = {Text: "text", BigInteger: "integer", Integer: "integer", Double: "real"}
 _STORED_AS |= {LargeBinary: "blob"}
+_UNLIKE_ITS_LAYOUT = f"""length(modelled) IS NOT (
+    SELECT max(damage_at + 4 * (damage_count + del_count)) FROM layouts
+    WHERE key = substr(modelled, 1, {KEY_BYTES}))"""
+_IMPOSSIBLE_PLACE = f"""(headings % damage_count + headings % max(del_count, 1)) IS NOT 0
+    OR (damage_at >= {KEY_BYTES}) IS NOT 1"""
 
 
 def verify(folder: Path) -> Document:
@@ -93,8 +100,25 @@ def _history_faults(connection: Connection) -> Iterator[str]:
             if column.name in ("document", "evidence"):
                 is_object = f"json_valid({name}) AND substr({name}, 1, 1) = '{{'"
                 tests.append(f"({name} IS NOT NULL AND NOT ({is_object}))")
-            elif kind == "blob" and table in (tables.measured, tables.modelled):
-                tests.append(f"length({name}) != {8 * headings}")
+            elif kind == "blob" and table in (tables.measured, tables.modelled, tables.thinned):
+                single = 4 if table is tables.measured and column.name != "damage" else 8
+                tests.append(f"length({name}) NOT IN ({single * headings}, {8 * headings})")
+            elif column is tables.findings.c.modelled:
+                tests.append(_UNLIKE_ITS_LAYOUT)
+            elif column is tables.layouts.c.headings:
+                tests.append(_IMPOSSIBLE_PLACE)
+            elif column is tables.spectra.c.packed:
+                file: Any = connection.connection.driver_connection
+                file.create_function("is_spectrum", 1, _is_spectrum)
+                tests.append("iif(packed IS NULL, density IS NULL, NOT is_spectrum(packed))")
         query = f"SELECT count(*) FROM {table.name} WHERE {' OR '.join(tests)}"
         if tests and (count := connection.exec_driver_sql(query).scalar()):
             yield f"The history's table {table.name} has {count:,} garbled row{'s' * (count > 1)}."
+
+
+def _is_spectrum(packed: Any) -> bool:
+    try:
+        spectrum_parts(packed)
+    except (ValueError, TypeError, struct.error):
+        return False
+    return True

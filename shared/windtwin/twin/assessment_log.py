@@ -1,0 +1,93 @@
+"""Which assessments the history keeps: those that have moved, and the newest.
+
+The newest is provisional unless it has moved, and gives way to the next. Each is judged against
+the last one that was kept, so how they are batched changes nothing.
+"""
+
+import json
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from windtwin.core.time import DAY
+from windtwin.twin.history import Document
+
+#: A weld's damage from data has grown by this share of all its damage, and by at least so much.
+#: Without the second, a turbine's first weeks would keep nearly every window's assessment.
+_DAMAGE_SHARE, _LEAST_DAMAGE = 0.01, 1e-3
+#: All its damage has moved by this factor. Gauges move the assumed part by less from hour to hour.
+_DAMAGE_FACTOR = 1.5
+#: Its annual failure probability has moved by this factor, above this share of its target.
+_PF_FACTOR, _LEAST_PF_SHARE = 3.0, 0.01
+#: A parameter has moved by half its interval, or the interval's width by this factor.
+_WIDTH_FACTOR = 2.0
+#: The first frequency has moved by this share, which is a third of the fall that raises an alert.
+_FREQUENCY_SHARE = 0.005
+
+
+class Entry(NamedTuple):
+    as_of: int
+    document: str
+    provisional: bool = False
+
+
+def continued(log: list[Entry], assessments: Iterable[tuple[int, str]]) -> list[Entry]:
+    """One turbine's `log`, or its last two entries, after `assessments` in time order."""
+    log = list(log)
+    for as_of, document in assessments:
+        while log and (log[-1].provisional or log[-1].as_of == as_of):
+            log.pop()
+        stands = not log or as_of // DAY != log[-1].as_of // DAY
+        stands = stands or _has_moved(json.loads(log[-1].document), json.loads(document))
+        log.append(Entry(as_of, document, not stands))
+    return log
+
+
+def _has_moved(old: Document, new: Document) -> bool:
+    if _alerts(old) != _alerts(new):
+        return True
+    parts = {"welds": _weld_moved, "parameters": _parameter_moved, "frequency_hz": _frequency_moved}
+    return any(
+        old[part].keys() != new[part].keys()
+        or any(moved(old[part][name], now) for name, now in new[part].items())
+        for part, moved in parts.items()
+    )
+
+
+def _alerts(assessment: Document) -> set[tuple[str, str]]:
+    return {(alert["id"], alert["severity"]) for alert in assessment.get("alerts") or ()}
+
+
+def _weld_moved(old: Document, new: Document) -> bool:
+    if None in (old["damage"], new["damage"], old["annual_pf"], new["annual_pf"]):
+        return (old["damage"] is None) != (new["damage"] is None)
+    target = new.get("target_annual_pf")
+    rise = abs(_from_data(new) - _from_data(old))
+    return (
+        old.get("target_annual_pf") != target
+        or rise > max(_DAMAGE_SHARE * old["damage"], _LEAST_DAMAGE)
+        or _ratio(old["damage"], new["damage"], 10 * _LEAST_DAMAGE) > _DAMAGE_FACTOR
+        or _ratio(old["annual_pf"], new["annual_pf"], _LEAST_PF_SHARE * (target or 0)) > _PF_FACTOR
+    )
+
+
+def _from_data(weld: Document) -> float:
+    return float(max(each["measured"] + each["modelled"] for each in weld["headings"]))
+
+
+def _parameter_moved(old: Document, new: Document) -> bool:
+    """Against its own interval, within which the filter's mean wanders from hour to hour."""
+    widths = [each["high"] - each["low"] for each in (old, new)]
+    return (
+        abs(new["mean"] - old["mean"]) > max(widths) / 2
+        or _ratio(*widths) > _WIDTH_FACTOR
+        or old.get("unconfirmed") != new.get("unconfirmed")
+    )
+
+
+def _frequency_moved(old: float, new: float) -> bool:
+    return _ratio(old, new) > 1 + _FREQUENCY_SHARE
+
+
+def _ratio(one: float, other: float, least: float = 0.0) -> float:
+    """The larger over the smaller, where anything below `least` counts as that."""
+    return max(one, other, least, 1e-300) / max(min(one, other), least, 1e-300)
