@@ -11,6 +11,7 @@ from windtwin.assimilation._motion import SIDE_SIDE, Channel, Motion, outputs_of
 from windtwin.assimilation._spectra import FREQUENCY_HZ, STEP_HZ
 from windtwin.assimilation._state import imbalance_unit_kg_m
 from windtwin.core.arrays import Complexes, Floats
+from windtwin.core.evidence import FirstMode
 from windtwin.core.messages import Axis
 from windtwin.farm.assets import Asset
 from windtwin.turbine._beam import Parameters
@@ -177,6 +178,19 @@ def modal_features(
         return ModalFeatures(mode, None)
     channel = min(sideways, key=lambda channel: not channel.is_ring)  # A ring has no tilt.
     return ModalFeatures(mode, _line(asset, channel, response, conditions, one_p, expected_hz))
+
+
+def mode_of(
+    asset: Asset, seen: FirstMode, conditions: Conditions, parameters: Parameters
+) -> Mode | None:
+    """A peak that was found before, if this model would have looked for it there."""
+    low, high = _GENERIC_SEARCH if asset.generic else _SEARCH
+    if not low <= seen.frequency_hz / asset.turbine.frequencies_hz(parameters)[seen.plane] <= high:
+        return None
+    response = asset.turbine.response(parameters, outputs_of(asset))
+    air = float(response.air_damping(conditions)[seen.plane, 0])
+    peak = Peak(seen.frequency_hz, seen.on_harmonic)
+    return Mode(peak, seen.plane, air, air < _SHARP_BELOW, seen.damping)
 
 
 def _one_p_hz(

@@ -119,7 +119,11 @@ def anemometer_readings(scada: Scada, ensemble: Floats) -> list[Reading]:
 
 
 def rotor_readings(
-    asset: Asset, scada: Scada, motion: Motion, conditions: Conditions, ensemble: Floats
+    asset: Asset,
+    scada: Scada,
+    thrust: tuple[int, float] | None,
+    conditions: Conditions,
+    ensemble: Floats,
 ) -> list[Reading]:
     """What corrects the nacelle's anemometer, in logarithms, for a rotor that ran throughout."""
     if scada.wind_speed < asset.turbine.rotor.cut_in + 1:
@@ -128,8 +132,16 @@ def rotor_readings(
     members = with_inflow(conditions[np.zeros(len(ensemble), np.int64)], corrections)
     return [
         *_operation(asset, scada, members, ensemble),
-        *_thrust_variance(asset, motion, conditions, corrections, ensemble),
+        *(_thrust_variance(asset, thrust, conditions, corrections, ensemble) if thrust else ()),
     ]
+
+
+def thrust_of(motion: Motion) -> tuple[int, float] | None:
+    """The first ring's weld, and its fore-aft spectrum where that follows the thrust."""
+    rings = [c for c in motion.channels if c.is_ring and c.plane == FORE_AFT]
+    if not rings or not (level := float(rings[0].spectrum[_THRUST_BAND].mean())) > 0:
+        return None
+    return rings[0].output, level
 
 
 def _operation(
@@ -150,11 +162,13 @@ def _operation(
 
 
 def _thrust_variance(
-    asset: Asset, motion: Motion, conditions: Conditions, corrections: Floats, ensemble: Floats
+    asset: Asset,
+    thrust: tuple[int, float],
+    conditions: Conditions,
+    corrections: Floats,
+    ensemble: Floats,
 ) -> Iterator[Reading]:
-    rings = [c for c in motion.channels if c.is_ring and c.plane == FORE_AFT]
-    if not rings or not (observed := rings[0].spectrum[_THRUST_BAND].mean()) > 0:
-        return
+    weld, observed = thrust
     centre = corrections.mean(axis=0)
     steps = np.maximum(corrections.std(axis=0), 1e-3)
     probes = np.vstack([centre, centre + np.diag(steps)])
@@ -163,7 +177,7 @@ def _thrust_variance(
     spectra = response.spectra(with_inflow(conditions[[0] * len(probes)], probes))
     band = [
         np.interp(FREQUENCY_HZ[_THRUST_BAND], response.frequency_hz, spectrum)
-        for spectrum in spectra.fore_aft[rings[0].output]
+        for spectrum in spectra.fore_aft[weld]
     ]
     logs = np.log(np.maximum(np.mean(band, axis=1), 1e-30))
     predicted = logs[0] + (corrections - centre) @ ((logs[1:] - logs[0]) / steps)

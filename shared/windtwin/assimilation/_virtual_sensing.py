@@ -14,11 +14,11 @@ import numpy as np
 from windtwin.assimilation._motion import Channel, Motion, outputs_of, rotation, tilt_share
 from windtwin.assimilation._spectra import FREQUENCY_HZ, SERIES_HZ, STEP_HZ, joining_ramp
 from windtwin.core._compiling import compiled
-from windtwin.core.arrays import Complexes, Floats
+from windtwin.core.arrays import Complexes, Floats, Ints
 from windtwin.core.time import WINDOW_S
 from windtwin.farm.assets import Asset
 from windtwin.fatigue._gauge_ring import plane_section
-from windtwin.fatigue._streaming import count_joined, curve_table
+from windtwin.fatigue._streaming import Closed, count_joined, curve_table
 from windtwin.turbine._beam import Modes, Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output, Response
@@ -111,7 +111,7 @@ _RAMP = np.linspace(-1, 1, _SAMPLES)
 
 @dataclass(frozen=True, eq=False)
 class Sensed:
-    """One window, (welds, headings)."""
+    """One window, (welds, headings). A weld that a reassessment has added is NaN."""
 
     #: With a last axis of stress scales.
     damage: Floats
@@ -120,6 +120,10 @@ class Sensed:
     by_gauges: bool
     #: The sum of n x range^4.
     range_power: Floats
+    #: If it has just been counted, each weld's cycles by axis, and the axis of each heading.
+    cycles: tuple[list[tuple[Closed, Closed]], Ints] | None = None
+    #: Whether `damage` holds its part in the cycles that span windows.
+    joined: bool = False
 
 
 def sense(
@@ -141,18 +145,21 @@ def sense(
     # Opposite sides of the wall see the same stress with the other sign.
     axes, side = np.unique(np.round(headings_deg % 180, 9), return_inverse=True)
     to_headings = plane_section(axes)[:, 1:] @ rotation(motion.facing_deg)
-    sums, extremes = [], []
+    sums, extremes, cycles = [], [], []
     for weld, moment in zip(asset.turbine.welds, joint.moments(kept, rng), strict=True):
         curves = curve_table(weld.curve)
         stress = to_headings * weld.mpa_per_nm * (not weld.blade) @ moment
         count = count_joined([stress], curves)
         # Among other windows like it, its residue closes too.
-        sums.append(count.closed + count_joined([count.residues] * 2, curves).closed)
+        closing = count_joined([count.residues] * 2, curves)
+        sums.append(count.closed + closing.closed)
+        cycles.append((count.cycles, closing.cycles))
         extremes.append([np.fmin.reduce(count.residues, 1), np.fmax.reduce(count.residues, 1)])
     found: Floats = np.array(extremes).mT[:, side]
     counted = np.array(sums)
     found = np.where(headings_deg[:, None] >= 180, -found[..., ::-1], found)
-    return Sensed(counted[:, side, :-1], found, whole[kept[0]].is_ring, counted[:, side, -1])
+    by_gauges = whole[kept[0]].is_ring
+    return Sensed(counted[:, side, :-1], found, by_gauges, counted[:, side, -1], (cycles, side))
 
 
 class _Joint:

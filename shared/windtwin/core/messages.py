@@ -16,6 +16,8 @@ from pydantic import (
 )
 
 from windtwin.core.arrays import Packed
+from windtwin.core.evidence import KeptCycles, Readings, Recollection
+from windtwin.core.quantities import SCADA, SEA_STATE
 from windtwin.core.time import from_datetime, iso_or_none
 
 Stream = Literal["scada", "signals", "waves"]
@@ -89,7 +91,8 @@ class Rows(Message):
 
 #: Reasons that both ingest and damage give.
 IN_THE_FUTURE = "the time lies in the future, and the farm is not marked as simulated"
-STEPPED_BACK = "its time came before with other values, as after a clock has stepped back"
+STEPPED_BACK = "its time came before with other values: a conflict, or a clock has stepped back"
+CONFLICT = "its time came before with other values: a conflict, which 'reassess --replace' takes"
 
 
 class Kept(Part):
@@ -120,6 +123,13 @@ class Rejected(Message):
     row: dict[str, float] | None = Field(default=None, exclude_if=lambda row: row is None)
 
 
+def in_conflict(repeat: Rejected) -> Rejected:
+    """A wave row is the farm's, so all turbines tell of the same conflict."""
+    turbine = None if repeat.stream == "waves" else repeat.turbine
+    changes = {"kind": "rejected", "reason": CONFLICT, "turbine": turbine, "row": None}
+    return repeat.model_copy(update=changes)
+
+
 # Topic `observations`.
 
 
@@ -131,6 +141,8 @@ class _OfWindow(Message):
     ahead: bool = False
     #: Whether the clock bore that time out when it came.
     live: bool = False
+    #: Whether it comes from the history, in a reassessment, and so has been judged before.
+    kept: bool = Field(default=False, exclude_if=lambda kept: not kept)
 
 
 class Scada(_OfWindow):
@@ -191,8 +203,15 @@ class Quiet(Message):
     again: tuple[int, ...] = ()
 
 
+def values_of(row: Scada | SeaState) -> dict[str, float]:
+    names = SCADA if isinstance(row, Scada) else SEA_STATE
+    return {name: value for name in names if (value := getattr(row, name)) is not None}
+
+
 #: What moves a turbine's time on.
 Own = Scada | ScadaSamples | Signals
+#: Evidence that the history keeps beside its windows.
+Logged = Annotated[Scada | Stop | SeaState, Field(discriminator="type")]
 Observation = Annotated[Own | Stop | SeaState | Quiet, Field(discriminator="type")]
 
 
@@ -278,6 +297,10 @@ class Window(Numbered):
     flaws: tuple[SensorFault, ...] = ()
     #: Whether the clock bore out that its time had come.
     live: bool = False
+    #: Evidence that has gathered since the last message, of any time.
+    logged: tuple[Logged, ...] = ()
+    cycles: tuple[KeptCycles, ...] = ()
+    recalled: Recollection | None = None
 
 
 class Pause(Numbered):
@@ -285,6 +308,8 @@ class Pause(Numbered):
 
     type: Literal["pause"] = "pause"
     long: bool = False
+    logged: tuple[Logged, ...] = ()
+    cycles: tuple[KeptCycles, ...] = ()
 
 
 # Topic `estimates`.
@@ -460,6 +485,9 @@ class Estimate(Numbered):
     silent: bool = False
     #: As its window has it.
     live: bool = False
+    #: Evidence: what the filter read in this window, and sensed cycles of any time.
+    readings: Readings | None = None
+    cycles: tuple[KeptCycles, ...] = ()
 
 
 class Notice(Message):

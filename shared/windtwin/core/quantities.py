@@ -117,6 +117,19 @@ WAVES = {
     "tz": Quantity(_PERIOD, 1, 30),
     "wave_direction": _BEARING,
 }
+SEA_STATE = ("hs", "tp", "wave_direction")
+#: Values that were saved with fewer digits are still the same.
+SAME_WITHIN = 1e-3
+
+
+def contradicts(new: Mapping[str, float], old: Mapping[str, float]) -> bool:
+    """Whether a row has a value that an earlier one lacks, or has otherwise."""
+    return any(
+        name not in old or abs(value - old[name]) > SAME_WITHIN * abs(old[name])
+        for name, value in new.items()
+    )
+
+
 #: Of a hindcast, or of a table of load cases.
 METOCEAN = {
     **{name: SCADA[name] for name in ("wind_speed", "wind_speed_std", "wind_direction")},

@@ -11,6 +11,8 @@ from windtwin.core.time import WINDOW, from_datetime, window_of
 
 #: What an exclusion may name beside the turbine's sensors.
 STREAMS = ("scada", "waves", *SCADA)
+#: Without any of these, nothing of a SCADA row can be used.
+WHOLE_ROW = frozenset({None, "scada", "wind_speed"})
 NO_END = 2**62
 
 

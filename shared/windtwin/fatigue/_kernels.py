@@ -14,24 +14,16 @@ DAMAGE, CLOSED, MISSING, DEPTH, RESIDUE = range(6, 11)
 
 
 @compiled()
-def four_point(samples: Floats) -> tuple[Floats, Floats, int]:
-    """Ranges of the closed cycles, the residue, and how many samples were not finite.
-
-    The residue keeps both end samples. An end may stop being a reversal once more signal is
-    joined, but it can only move outwards, so no cycle closed here is ever reopened.
-    """
-    closed, stack = np.empty(samples.size // 2 + 1), np.empty(samples.size + 1)
-    depth, cycles, missing = count_into(samples, stack, np.int64(0), closed, closed[:0])
-    return closed[:cycles], stack[:depth].copy(), missing
-
-
-@compiled()
 def count_into(
     samples: Floats, stack: Floats, depth: np.int64, closed: Floats, means: Floats
 ) -> tuple[np.int64, np.int64, int]:
     """Counts on from the residue `stack[:depth]`. Returns its new length, that of `closed`, and
     the samples missing. `stack` has room for all the samples, and `closed` for half of both.
-    `means` is as long as `closed`, or empty if the cycles' means are not wanted."""
+    `means` is as long as `closed`, or empty if the cycles' means are not wanted.
+
+    The residue keeps both end samples. An end may stop being a reversal once more signal is
+    joined, but it can only move outwards, so no cycle closed here is ever reopened.
+    """
     cycles, missing = np.int64(0), 0
     for start in range(0, samples.size, _STRETCH):
         top, skipped = _reversals(samples[start : start + _STRETCH], stack, depth)

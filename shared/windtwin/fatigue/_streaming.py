@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windtwin.core._compiling import compiled
-from windtwin.core.arrays import Floats
+from windtwin.core.arrays import Floats, Ints
 from windtwin.fatigue._curves import SNCurve, constants
 from windtwin.fatigue._kernels import (
     CLOSED,
@@ -19,8 +19,8 @@ from windtwin.fatigue._kernels import (
     DEPTH,
     MISSING,
     RESIDUE,
+    count_into,
     count_on,
-    four_point,
     joining_damage,
     miner_sum,
 )
@@ -67,12 +67,22 @@ RANGE_POWER: Floats = np.array([constants(SNCurve(m1=float(DEL_SLOPE), log_a1=0.
 _NO_SECTION = np.empty((0, 3))
 
 
+class Closed(NamedTuple):
+    """Closed cycles, as the counter hands them to its recorders, heading after heading."""
+
+    ranges: Floats
+    means: Floats
+    #: Where each heading's cycles end.
+    ends: Ints
+
+
 class Counts(NamedTuple):
     #: Miner's sums of the closed cycles and of the half cycles, (headings, curves).
     closed: Floats
     halves: Floats
     #: One row a heading, padded with NaN. Counting skips that, so tables join side by side.
     residues: Floats
+    cycles: Closed
 
 
 @lru_cache(maxsize=1024)
@@ -92,36 +102,65 @@ def count_joined(residues: Sequence[Floats], curves: Floats) -> Counts:
 
 
 def _counts(headings: int, section: Floats, rows: Floats, curves: Floats) -> Counts:
-    sums, residues = np.empty((2, headings, len(curves))), np.empty((headings, rows.shape[1]))
-    depth = _count(section, np.ascontiguousarray(rows), curves, sums, residues)
-    return Counts(sums[0], sums[1], residues[:, :depth].copy())
+    samples, ends = rows.shape[1], np.empty(headings, np.int64)
+    ranges, means = np.empty((2, headings * (samples // 2) + 1))
+    residues = _detect(section, np.ascontiguousarray(rows), ranges, means, ends)
+    cycles = Closed(ranges[: ends[-1]], means[: ends[-1]], ends)
+    return Counts(miner_sums(cycles, curves), _half_sums(residues, curves), residues, cycles)
 
 
 @compiled()
-def _count(section: Floats, rows: Floats, curves: Floats, sums: Floats, residues: Floats) -> int:
-    """Returns the columns of `residues` that it has filled. Without a section, rows are stress."""
-    work, deepest = np.empty(rows.shape[1]), 0
-    for heading in range(len(residues)):
+def _detect(section: Floats, rows: Floats, ranges: Floats, means: Floats, ends: Ints) -> Floats:
+    """The counter. It knows no curve, and returns residues. Without a section, rows are stress."""
+    work, stack = np.empty(rows.shape[1]), np.empty(rows.shape[1] + 1)
+    residues, found, deepest = np.full((len(ends), 32), np.nan), 0, 0
+    for heading in range(len(ends)):
         if len(section):
             axial, north, east = section[heading, 0], section[heading, 1], section[heading, 2]
             for index in range(len(work)):
                 work[index] = (
                     axial * rows[0, index] + north * rows[1, index] + east * rows[2, index]
                 )
-        closed, residue, _ = four_point(work if len(section) else rows[heading])
-        for index in range(len(residue) - 1):
-            work[index] = abs(residue[index + 1] - residue[index])
-        halves = work[: len(residue) - 1 if len(residue) else 0]
-        for curve in range(len(curves)):
-            sums[0, heading, curve] = miner_sum(closed, curves[curve])
-            sums[1, heading, curve] = miner_sum(halves, curves[curve]) / 2
-        while deepest < len(residue):
+        stress = work if len(section) else rows[heading]
+        depth, cycles, _ = count_into(stress, stack, np.int64(0), ranges[found:], means[found:])
+        ends[heading] = found = found + int(cycles)
+        if depth > residues.shape[1]:
+            narrow, residues = residues, np.full((len(ends), 2 * int(depth)), np.nan)
             for earlier in range(heading):
-                residues[earlier, deepest] = np.nan
-            deepest += 1
-        for index in range(deepest):
-            residues[heading, index] = residue[index] if index < len(residue) else np.nan
-    return deepest
+                for index in range(deepest):
+                    residues[earlier, index] = narrow[earlier, index]
+        for index in range(depth):
+            residues[heading, index] = stack[index]
+        deepest = max(deepest, int(depth))
+    return residues[:, :deepest].copy()
+
+
+def miner_sums(cycles: Closed, curves: Floats) -> Floats:
+    """The exact recorder, (headings, curves)."""
+    return _miner_sums(cycles.ranges, cycles.ends, curves)
+
+
+@compiled()
+def _miner_sums(ranges: Floats, ends: Ints, curves: Floats) -> Floats:
+    sums = np.empty((len(ends), len(curves)))
+    for heading in range(len(ends)):
+        own = ranges[ends[heading - 1] if heading else 0 : ends[heading]]
+        for curve in range(len(curves)):
+            sums[heading, curve] = miner_sum(own, curves[curve])
+    return sums
+
+
+@compiled()
+def _half_sums(residues: Floats, curves: Floats) -> Floats:
+    sums, halves = np.empty((len(residues), len(curves))), np.empty(residues.shape[1])
+    for heading in range(len(residues)):
+        row, count = residues[heading], 0
+        while count + 1 < len(row) and np.isfinite(row[count + 1]):
+            halves[count] = abs(row[count + 1] - row[count])
+            count += 1
+        for curve in range(len(curves)):
+            sums[heading, curve] = miner_sum(halves[:count], curves[curve]) / 2
+    return sums
 
 
 #: Open reversals kept at a point. Their number grows with the logarithm of the age.

@@ -32,6 +32,8 @@ def _loads(asset: Asset, window: Window) -> Iterator[tuple[Any, str | None, floa
     for weld, share in window.measured.items():
         widest = float(np.max(share.max_mpa - share.min_mpa))
         yield "stress_range_mpa", weld, widest, limits.extreme_stress_range_mpa
+    if window.recalled and window.recalled.readings and (kept := window.recalled.readings.peak):
+        yield "acceleration_m_s2", *kept, limits.extreme_acceleration_m_s2
     for sensor, series in window.series.acceleration.items():
         peak = float(np.abs(series).max())
         yield "acceleration_m_s2", sensor, peak, limits.extreme_acceleration_m_s2

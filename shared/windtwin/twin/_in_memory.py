@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from windtwin.core.errors import InputError, in_python_terms
 from windtwin.core.messages import Rejected
+from windtwin.core.time import WINDOW
 from windtwin.farm.assets import Farm
 from windtwin.io._readers.frames import Data, paths_of
 from windtwin.twin.feeding import Listener, Spooled, ingest_files
@@ -25,8 +26,10 @@ _log = logging.getLogger("windtwin")
 class _Memory:
     """A store for the pipeline."""
 
-    def __init__(self) -> None:
-        self.states: dict[tuple[str, str], bytes] = {}
+    def __init__(self, earlier: "_Memory | None" = None) -> None:
+        """It goes on from `earlier`, and leaves that as it is."""
+        self._earlier = earlier
+        self.states: dict[tuple[str, str], bytes] = earlier.states if earlier else {}
         self.tables: dict[str, dict[tuple[Any, ...], tuple[Any, ...]]] = defaultdict(dict)
 
     def read_state(self, stage: str, key: str) -> bytes | None:
@@ -40,6 +43,13 @@ class _Memory:
         for part in parts:
             for table, rows in part.items():
                 self.tables[table] |= by_key(table, rows)
+
+    def read_rows(self, table: str, turbine: str, start: int, end: int) -> list[tuple[Any, ...]]:
+        """The pipeline asks only for a day of SCADA and waves."""
+        rows = ChainMap(self.tables[table], self._earlier.tables[table] if self._earlier else {})
+        kinds = [("scada",), ("waves",)] if table == "logged" else [()]
+        keys = ((turbine, time, *kind) for time in range(start, end, WINDOW) for kind in kinds)
+        return [rows[key] for key in keys if key in rows]
 
 
 class Twin(Results):
@@ -74,8 +84,7 @@ class Twin(Results):
         if not paths:
             raise InputError("There is nothing to feed. Give scada, signals or waves.")
         listener, messages = Listener(note=_log.warning), list[Spooled | Rejected]()
-        draft = _Memory()
-        draft.states = self._memory.states
+        draft = _Memory(self._memory)
         # As in a run: more threads only wait for each other, and change the last bits.
         with threadpool_limits(1), in_python_terms():
             zero, pipeline = time_of("start", start), Pipeline(self._farm, draft)

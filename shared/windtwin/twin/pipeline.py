@@ -26,7 +26,9 @@ from windtwin.farm.assets import Farm
 from windtwin.twin.assimilation import stage as assimilation
 from windtwin.twin.assimilation.state import AssimilationState
 from windtwin.twin.damage import stage as damage
+from windtwin.twin.damage.recalled import Handover, Recalled
 from windtwin.twin.damage.state import DamageState
+from windtwin.twin.evidence import Row, with_conflicts
 from windtwin.twin.history import Rows
 from windtwin.twin.ingest import against_clock
 from windtwin.twin.isolation import step_boldly, step_carefully
@@ -36,8 +38,10 @@ from windtwin.twin.reliability.state import ReliabilityState
 from windtwin.twin.states import States
 
 STAGES = ("damage", "assimilation")
+#: What the damage stage takes.
+Fed = Observation | Recalled | Handover
 #: By turbine.
-Batches = Mapping[str, list[Observation]]
+Batches = Mapping[str, list[Fed]]
 
 
 class Store(Protocol):
@@ -48,6 +52,9 @@ class Store(Protocol):
 
     def write_history(self, *parts: Rows) -> None:
         """No key is in two of the parts."""
+
+    def read_rows(self, table: str, turbine: str, start: int, end: int) -> list[Row]:
+        """Of the history, from `start` until before `end`."""
 
 
 @dataclass
@@ -110,7 +117,7 @@ class Turbines:
         except DamagedStateError:  # All its data has been set aside.
             return []
 
-    def _step(self, turbine: str, batch: list[Observation]) -> Outcome:
+    def _step(self, turbine: str, batch: list[Fed]) -> Outcome:
         step = partial(damage.step, self._farm, turbine)
         windows, refused = _through("damage", self.damage, turbine, batch, step, self._careful)
         outcome = self.tune(turbine, windows) if windows else Outcome([], [], {})
@@ -150,7 +157,7 @@ class Pipeline:
         #: How long the last save took.
         self.saving_s = 0.0
 
-    def begin(self, observations: Iterable[Observation], save: bool) -> Callable[[], Advance]:
+    def begin(self, observations: Iterable[Fed], save: bool) -> Callable[[], Advance]:
         by_turbine, present = defaultdict(list), now()
         for observation in observations:
             by_turbine[observation.turbine].append(against_clock(observation, present))
@@ -163,6 +170,8 @@ class Pipeline:
         outcomes = advance.outcomes.values()
         refused = [rejection for outcome in outcomes for rejection in outcome.refused]
         self._store.write_history(*(outcome.rows for outcome in outcomes))
+        if any(each.stream in ("scada", "waves") for each in refused):
+            refused = with_conflicts(self._store.read_rows, refused)
         self.record(refused)
         refused += self.assess([estimate for outcome in outcomes for estimate in outcome.estimates])
         if advance.frames is not None:

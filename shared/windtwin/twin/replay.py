@@ -141,7 +141,9 @@ def rows_refused(refused: list[Rejected], turbines: int) -> Counter[str]:
     rows = Counter[str]()
     waves: dict[int | None, dict[str | None, list[str]]] = defaultdict(lambda: defaultdict(list))
     for rejection in refused:
-        if rejection.stream == "waves":
+        if rejection.stream == "waves" and rejection.turbine is None:
+            rows[rejection.kind] += rejection.count
+        elif rejection.stream == "waves":
             waves[rejection.time][rejection.turbine].append(rejection.kind)
         elif rejection.stream in ("scada", "signals"):  # Others are no rows, but made of them.
             rows[rejection.kind] += rejection.count

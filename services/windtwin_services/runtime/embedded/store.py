@@ -24,6 +24,7 @@ from sqlalchemy import (
 
 from windtwin.core.errors import InputError
 from windtwin.twin.history import Rows
+from windtwin_services.dashboard.rows import read_rows
 from windtwin_services.dashboard.status import legible
 from windtwin_services.dashboard.tables import farms, migrate, upsert, write_rows
 from windtwin_services.runtime.embedded import DATABASE, IN_TRANSIT_VERSION, VERSION
@@ -96,6 +97,9 @@ class Writer:
 
     def write_history(self, *parts: Rows) -> None:
         write_rows(self.connection, *parts)
+
+    def read_rows(self, table: str, turbine: str, start: int, end: int) -> list[tuple[Any, ...]]:
+        return read_rows(self.connection, table, turbine, start, end)
 
 
 def add_in_transit(connection: Connection, topic: str, body: bytes, is_new: bool) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windtwin.assimilation._virtual_sensing import Sensed
-from windtwin.core.arrays import Floats
+from windtwin.core.arrays import Floats, Mask
 from windtwin.core.messages import SensedBy, Window
 from windtwin.core.time import WINDOW_S
 from windtwin.farm.assets import Asset
@@ -74,14 +74,17 @@ def _entry(asset: Asset, booking: PendingWindow, whole: Floats, slow: Floats) ->
         measured_s = tuple(shares[w.name].seconds if w.name in shares else 0.0 for w in welds)
     if within is not None:
         whole[:], modelled_s = within, tuple([WINDOW_S - s for s in measured_s])
-    if sensed_by:  # Sensors on the tower tell nothing of a blade.
-        blades = asset.turbine.blades
-        sensed_s = tuple(np.where(blades, 0.0, modelled_s).tolist())
+    sensed_del = _sensed_del(update, earlier) if sensed_by else None
+    unseen = _unseen(asset, sensed_del)
+    if sensed_by:
+        sensed_s = tuple(np.where(unseen, 0.0, modelled_s).tolist())
         modelled_s = modelled_s if job else sensed_s
-        whole[blades] = job.within[blades] if job and job.within is not None else 0.0
+        whole[unseen] = job.within[unseen] if job and job.within is not None else 0.0
     joining = job.slow if job and job.in_order else earlier.slow if earlier else None
     if joining is not None:
         slow[:] = joining
+        if update.sensed and update.sensed.joined:
+            whole[~unseen] -= joining[~unseen]
     mode, sensed_power = update.mode, _sensed_power(update, earlier)
     guessed = guessed_inputs(asset, window) if within is not None else (False, False)
     outside = bool(job and job.outside_surrogate)
@@ -98,7 +101,7 @@ def _entry(asset: Asset, booking: PendingWindow, whole: Floats, slow: Floats) ->
         sensed_by=sensed_by,
         peak=(mode.peak.frequency_hz, mode.axis) if mode else earlier.peak if earlier else None,
         sensed_power=sensed_power,
-        sensed_del_mpa=_sensed_del(update, earlier) if sensed_by else None,
+        sensed_del_mpa=sensed_del,
     )
 
 
@@ -107,8 +110,14 @@ def modelled_del(asset: Asset, job: ModelledWindow | None, entry: LedgerEntry) -
     from_scada = job.del_mpa if job else None
     if entry.sensed_del_mpa is None:
         return from_scada
-    on_blades = np.float32(np.nan) if from_scada is None else from_scada
-    return np.where(asset.turbine.blades[:, None], on_blades, entry.sensed_del_mpa)
+    otherwise = np.float32(np.nan) if from_scada is None else from_scada
+    return np.where(_unseen(asset, entry.sensed_del_mpa)[:, None], otherwise, entry.sensed_del_mpa)
+
+
+def _unseen(asset: Asset, sensed_del_mpa: Floats | None) -> Mask:
+    """Sensors on the tower tell nothing of a blade, or of a weld that was added after them."""
+    blades = asset.turbine.blades
+    return blades if sensed_del_mpa is None else blades | np.isnan(sensed_del_mpa[:, 0])
 
 
 def _newly_sensed(update: FilterUpdate, earlier: LedgerEntry | None) -> Sensed | None:
@@ -136,7 +145,7 @@ def _within(
 
 def _sensed_power(update: FilterUpdate, earlier: LedgerEntry | None) -> tuple[float, ...]:
     if update.sensed is not None and update.sensed.by_gauges:
-        return tuple(update.sensed.range_power.mean(axis=1).tolist())
+        return tuple(np.nan_to_num(update.sensed.range_power.mean(axis=1)).tolist())
     return earlier.sensed_power if earlier else ()
 
 

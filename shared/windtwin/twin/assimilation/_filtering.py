@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windtwin.assimilation._catalogue import Catalogue, catalogue_for
-from windtwin.assimilation._modal_features import Mode, modal_features
+from windtwin.assimilation._modal_features import ModalFeatures, Mode, modal_features
 from windtwin.assimilation._motion import Motion, motion_of
 from windtwin.assimilation._operation import conditions_of, usual_conditions, with_inflow
-from windtwin.assimilation._readings import rotor_readings, yaw_reading
+from windtwin.assimilation._readings import rotor_readings, thrust_of, yaw_reading
 from windtwin.assimilation._state import (
     corrections_of,
     faults_of,
@@ -18,10 +18,17 @@ from windtwin.assimilation._state import (
     summarise_inflow,
 )
 from windtwin.assimilation._virtual_sensing import Sensed, sense
+from windtwin.core.evidence import Readings
 from windtwin.core.messages import Posterior, Scada, Window
 from windtwin.core.time import DAY, WINDOW, WINDOW_S
 from windtwin.farm.assets import Asset, Farm
 from windtwin.turbine._conditions import Conditions
+from windtwin.twin.assimilation._evidence import (
+    Thrust,
+    readings_of,
+    recalled_readings,
+    recalled_sensing,
+)
 from windtwin.twin.assimilation.state import AssimilationState
 
 _WINDOW, _DAY, _SENSING = range(3)
@@ -35,6 +42,8 @@ class FilterUpdate:
     inflow: tuple[float, ...] = ()
     mode: Mode | None = None
     sensed: Sensed | None = None
+    #: For the history, if they have just been read from signals.
+    readings: Readings | None = None
 
 
 class ModelUpdater:
@@ -91,7 +100,30 @@ class ModelUpdater:
             self._generator(window.start, _SENSING),
         )
         sensed = sense(asset, motion, conditions, parameters, self._farm.headings_deg, rng)
+        if (before := recalled_sensing(asset, window)) and not (
+            sensed and sensed.by_gauges >= before.by_gauges
+        ):
+            sensed = before
         return replace(update, sensed=sensed)
+
+    def _read(
+        self, window: Window, motion: Motion, conditions: Conditions
+    ) -> tuple[ModalFeatures, Thrust | None]:
+        """From its signals if it has any, and otherwise from what a reassessment recalls."""
+        asset, scada, recalled = self._asset, window.scada, window.recalled
+        logged_rpm = scada is not None and scada.rotor_speed is not None
+        parameters = parameters_of(self.posterior.log_mean)
+        found, thrust = ModalFeatures(None, None), None
+        if recalled and recalled.readings:
+            found, thrust = recalled_readings(
+                asset, window.start, recalled.readings, conditions, parameters
+            )
+        if recalled and recalled.spectra and not motion.channels:
+            spectra = window.model_copy(update={"acceleration": recalled.spectra})
+            motion = motion_of(asset, spectra, float(conditions.facing_deg[0]))
+        if motion.channels:
+            found = modal_features(asset, motion, conditions, parameters, logged_rpm)
+        return found, thrust_of(motion) or thrust
 
     def _step(
         self, window: Window, motion: Motion, conditions: Conditions, steady: bool
@@ -101,23 +133,22 @@ class ModelUpdater:
         rng, mode, learned = self._generator(window.start, _WINDOW), None, False
         filter_.age(asset, window.start, rng)
         filter_.newest = window.start
-        if steady:
-            logged_rpm = scada is not None and scada.rotor_speed is not None
-            parameters = parameters_of(self.posterior.log_mean)
-            found = modal_features(asset, motion, conditions, parameters, logged_rpm)
+        found, thrust = self._read(window, motion, conditions) if steady else (None, None)
+        if found:
             self._state.baselines.take(asset, window.start, found)
             learned, mode = filter_.learn_structure(asset, found, rng), found.mode
         inflow: tuple[float, ...] = ()
         if scada is not None and self._meets_wind(scada, conditions, rng):
             if steady and conditions.producing[0]:
-                readings = rotor_readings(asset, scada, motion, conditions, filter_.members(asset))
+                readings = rotor_readings(asset, scada, thrust, conditions, filter_.members(asset))
                 learned |= filter_.learn(asset, readings, rng)
             corrections = corrections_of(filter_.members(asset), conditions)
             self._state.inflow = summarise_inflow(corrections, asset.generic)
             inflow = tuple(corrections.mean(axis=0).tolist())
         filter_.windows += learned
         self.posterior = self._summary()
-        return FilterUpdate(inflow, mode)
+        read = readings_of(asset, window, found, thrust) if motion.channels else None
+        return FilterUpdate(inflow, mode, readings=read)
 
     def _meets_wind(self, scada: Scada, conditions: Conditions, rng: np.random.Generator) -> bool:
         analogs = self.catalogue(), self._farm.analog_operator

@@ -15,6 +15,7 @@ from windtwin.fatigue._stress_scales import NOMINAL, STRESS_SCALES
 from windtwin.reliability._extreme_loads import worst_load
 from windtwin.turbine._conditions import USUAL_SHEAR
 from windtwin.twin.assimilation._entries import PendingWindow, entries_of, modelled_del
+from windtwin.twin.assimilation._evidence import record_sensed, take_sensed, without_excluded
 from windtwin.twin.assimilation._filtering import FilterUpdate, ModelUpdater
 from windtwin.twin.assimilation._ledger import Bookings, LedgerEntry
 from windtwin.twin.assimilation._modelling import ModelledWindow, model_windows, settle_climate
@@ -69,16 +70,18 @@ class _Step:
         if isinstance(message, Pause):
             self.book_waiting()
             self._forecast()
-            self._issue(silent=message.long)
+            self._issue(silent=message.long, cycles=take_sensed(self._state, 0, every=True))
             return
-        window = _in_true_wind(self._asset, message)
+        if None in self._asset.exclusions.at(message.start):
+            return
+        window = without_excluded(self._asset, _in_true_wind(self._asset, message))
         if (asset := self._whole_life.at(window.start)) is not self._asset:
             self.book_waiting()
             self._asset, self._updater = asset, ModelUpdater(self._farm, asset, self._state)
         while self._coming and self._coming[-1] <= window.start:
             self.book_waiting()
             self._bookings.restart_pairs(self._coming.pop())
-        has_signals = bool(window.acceleration or window.bending)
+        has_signals = bool(window.acceleration or window.bending or window.recalled)
         new_day = window.start // DAY > self._state.day
         if has_signals or new_day or window.start in self._waiting:
             self.book_waiting()
@@ -132,9 +135,13 @@ class _Step:
             self._forecast()
         entries = entries_of(self._asset, self._shape, waiting) if waiting else []
         for booking, entry in zip(waiting, entries, strict=True):
-            self._book(booking.window, booking.job, entry)
+            self._book(booking, entry)
 
-    def _book(self, window: Window, job: ModelledWindow | None, entry: LedgerEntry) -> None:
+    def _book(self, booking: PendingWindow, entry: LedgerEntry) -> None:
+        state, (window, update, job, _) = self._state, booking
+        if update.sensed:
+            record_sensed(self._asset, state, window, update.sensed, job and job.mean_mpa)
+        hourly = window.live and (window.start + WINDOW) % HOUR == 0
         self._bookings.book(window.start, entry, window.sealed_before)
         if job and job.in_order:
             self._bookings.operation = job.operation
@@ -158,6 +165,8 @@ class _Step:
             pulses=window.pulses,
             flaws=window.flaws,
             live=window.live,
+            readings=update.readings,
+            cycles=take_sensed(state, window.start, hourly) if state.records else (),
         )
 
     def _refresh(self) -> None:

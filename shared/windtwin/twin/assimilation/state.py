@@ -13,10 +13,21 @@ from windtwin.assimilation._operation import Sequencer
 from windtwin.assimilation._state import State, prior_ensemble
 from windtwin.climate._site_record import SiteRecord
 from windtwin.core.arrays import Packed
+from windtwin.core.evidence import KeptCycles
 from windtwin.core.messages import Forecast, Interval, Scada, SeaState, SiteClimate
 from windtwin.farm.assets import Asset
+from windtwin.fatigue._records import CycleRecord
 from windtwin.turbine._conditions import AS_BOOKED, USUAL_SHEAR
 from windtwin.twin.assimilation._ledger import Bookings, LedgerEntries, LedgerEntry, in_regimes
+
+
+@dataclass
+class SensedRecord:
+    """A record of cycles that windows may still come to."""
+
+    record: CycleRecord
+    #: Whether the history lacks some of it.
+    changed: bool = True
 
 
 @dataclass
@@ -45,6 +56,12 @@ class AssimilationState:
     site: SiteClimate | None = None
     #: The gauges that were retired at the last message. None if an earlier release took that.
     retired: tuple[str, ...] | None = None
+    #: How many reassessments there have been.
+    edition: int = 0
+    #: The one that was last added to comes last.
+    records: list[SensedRecord] = field(default_factory=list)
+    #: Those that the next estimate takes along.
+    cycles: list[KeptCycles] = field(default_factory=list)
 
     @property
     def pages(self) -> LedgerEntries | None:

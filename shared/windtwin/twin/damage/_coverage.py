@@ -3,7 +3,7 @@
 The same data again changes nothing, and other data for the same time is told from it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -11,8 +11,9 @@ import numpy as np
 
 from windtwin.core._compiling import compiled
 from windtwin.core.arrays import Floats, Ints, Mask, Packed
+from windtwin.core.quantities import SAME_WITHIN
 from windtwin.core.time import DAY, SECOND, WINDOW
-from windtwin.fatigue._streaming import Counts, count_joined
+from windtwin.fatigue._streaming import Closed, Counts, count_joined
 
 #: Samples further apart than this many steps have a gap between them.
 GAP_STEPS = 1.5
@@ -108,14 +109,12 @@ class SeenSamples:
 #: Probes lie this far apart at least, and otherwise by this share of their age.
 _PROBE_STEP, _PROBE_SHARE = SECOND, 1 / 24
 _MOST_PROBES, _OLDEST_PROBE = 512, 30 * DAY
-#: Values that were saved with fewer digits are still the same.
-_SAME_WITHIN = 1e-3
 
 
 def differing(new: Floats, old: Floats) -> Mask:
     """Where both have a value. The last axis is time."""
     scale = np.fmax.reduce(np.abs(old), axis=-1, keepdims=True)
-    return np.abs(new - old) > _SAME_WITHIN * scale
+    return np.abs(new - old) > SAME_WITHIN * scale
 
 
 @dataclass
@@ -182,10 +181,13 @@ class StretchCounts:
         *,
         step: int,
         sealed_before: int,
+        most_gaps: int = MOST_OPEN_GAPS,
+        recorder: Callable[[Closed], None] | None = None,
     ) -> Floats:
         """Take in counted stretches that overlap none so far, and return the rise in damage.
 
-        `curves` are the first of those that the pieces were counted on.
+        `curves` are the first of those that the pieces were counted on. `recorder` is shown the
+        cycles that close where stretches are joined.
         """
         closed = sum(piece.closed[:, : len(curves)] for piece in pieces)
         residues = self.residues + [piece.residues for piece in pieces]
@@ -195,7 +197,7 @@ class StretchCounts:
         fillable = (spans[1:, 0] - spans[:-1, 1] > GAP_STEPS * step) & (
             spans[1:, 0] > sealed_before
         )
-        gaps: Mask = gaps_to_keep(spans, fillable, MOST_OPEN_GAPS)
+        gaps: Mask = gaps_to_keep(spans, fillable, most_gaps)
 
         self.spans, self.residues = join_spans(spans, gaps), []
         for first, last in pairwise([-1, *gaps.nonzero()[0].tolist(), len(gaps)]):
@@ -203,6 +205,8 @@ class StretchCounts:
             if len(run) > 1:
                 joined = count_joined(run, curves)
                 closed, run = closed + joined.closed, [joined.residues]
+                if recorder:
+                    recorder(joined.cycles)
             self.residues += run
 
         across = count_joined(self.residues, curves)

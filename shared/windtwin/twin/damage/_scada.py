@@ -9,10 +9,10 @@ from windtwin.core.arrays import Floats, Mask
 from windtwin.core.messages import Scada, ScadaSamples
 from windtwin.core.quantities import BEARINGS, SCADA
 from windtwin.core.time import SECOND, WINDOW, WINDOW_S
+from windtwin.farm._exclusions import WHOLE_ROW
 from windtwin.farm.assets import Asset
 from windtwin.farm.schema import offset_at
 from windtwin.health._runs import Finding
-from windtwin.twin.damage._coverage import differing
 from windtwin.twin.damage._screening import FaultLog
 from windtwin.twin.damage.state import DamageState, Draft
 
@@ -63,12 +63,12 @@ def _with_offsets(asset: Asset, row: Scada) -> Scada:
     return row.model_copy(update=turned) if turned else row
 
 
-def contradicts(row: Scada, draft: Draft | None) -> bool:
-    """Whether the window has had a row with other values."""
-    if draft is None or draft.scada is None or draft.sums is not None:
-        return False
-    new, old = (np.array([[getattr(r, name)] for name in SCADA], float) for r in (row, draft.scada))
-    return bool(differing(new, old).any())
+def whole_row(samples: ScadaSamples) -> Scada | None:
+    """The window's statistics, if these rows alone cover it."""
+    draft = Draft()
+    add_samples(draft, samples, np.append(True, np.diff(samples.sample_times) > 0))
+    covered_s = 0.0 if draft.sums is None else draft.sums[0, 0]
+    return draft.scada if covered_s > WINDOW_S - 1e-6 else None
 
 
 def add_stop(stops: list[tuple[int, int]], start: int, end: int) -> bool:
@@ -116,11 +116,13 @@ def _leave_out(state: DamageState, starts: list[int], column: str) -> list[int]:
 def scada_of(asset: Asset, state: DamageState, start: int) -> Scada | None:
     """The window's row without its faulty values, and with its share of logged stops."""
     draft = state.drafts[start]
-    if draft.scada is None or "wind_speed" in draft.left_out:
+    excluded = asset.exclusions.at(start)
+    if draft.scada is None or "wind_speed" in draft.left_out or excluded & WHOLE_ROW:
         return None
-    if not (draft.left_out or state.stops):
+    if not (draft.left_out or state.stops or excluded):
         return _with_offsets(asset, draft.scada)
-    changes: dict[str, float | None] = dict.fromkeys(draft.left_out)
+    left_out = *draft.left_out, *(name for name in SCADA if name in excluded)
+    changes: dict[str, float | None] = dict.fromkeys(left_out)
     first = bisect_right(state.stops, start, key=itemgetter(1))
     last = bisect_left(state.stops, start + WINDOW, key=itemgetter(0))
     if stood := sum(min(e, start + WINDOW) - max(s, start) for s, e in state.stops[first:last]):

@@ -160,6 +160,7 @@ class Screen:
         """Spells in which a gauge has no value while another of its ring has."""
         if not len(times):
             return
+        excluded = self._asset.exclusions.at(self._block.time)
         follows, is_newest = (
             0 < times[0] - track.read_until <= _DROPOUT,
             times[-1] > track.read_until,
@@ -175,7 +176,7 @@ class Screen:
                 since[0] = earlier
             lasted = (until - since >= _DROPOUT) & (spells[:, 1] - spells[:, 0] > 1)
             for first, last in zip(since[lasted].tolist(), until[lasted].tolist(), strict=True):
-                if not self._asset.sensors[gauge].retired:
+                if not (self._asset.sensors[gauge].retired or gauge in excluded):
                     self.has_news |= self.log.note(gauge, Finding(0, "dropout", first, last))
             if is_newest and not present[-1]:
                 track.missing_since[gauge] = int(since[-1])

@@ -6,7 +6,6 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from windtwin.assimilation._spectra import cross_spectra, deposit, principal_spectra, whole_series
 from windtwin.core._compiling import compiled
@@ -14,6 +13,7 @@ from windtwin.core.arrays import Floats, Ints, Mask, chosen
 from windtwin.core.messages import Heartbeat, Signals
 from windtwin.core.time import SECOND, WINDOW_S
 from windtwin.farm.assets import Asset, Ring
+from windtwin.farm.instruments import gauges_in_use, origin_of
 from windtwin.fatigue._gauge_ring import fit_ring, plane_section
 from windtwin.fatigue._streaming import (
     RANGE_POWER,
@@ -26,65 +26,15 @@ from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.fatigue._undersampling import SLOW_STEP, TOLERATED_LOSS, counted_and_missed
 from windtwin.twin.damage._coverage import (
     MOST_OPEN_GAPS,
-    differing,
     gaps_to_keep,
     inside,
     join_spans,
     unbroken_spans,
 )
+from windtwin.twin.damage._records import add_block, note_missed, record_for
+from windtwin.twin.damage._samples import Fate, Fates, Stamps
 from windtwin.twin.damage._screening import Screen
 from windtwin.twin.damage.state import DamageState, RingShare, RingTrack, Track
-
-Fates = NDArray[np.int8]
-
-
-class Stamps:
-    """Where a stamp comes twice, each channel's first value stands."""
-
-    def __init__(self, block: Signals, names: list[str]) -> None:
-        self.row_times: Ints = np.ascontiguousarray(block.sample_times, np.int64)
-        absent = np.broadcast_to(np.nan, len(self.row_times))
-        rows = [block.channels.get(name, absent) for name in names]
-        #: (channels, rows).
-        self.by_row: Floats = np.array(rows, np.float64).reshape(len(names), len(absent))
-        self.present: Mask = np.isfinite(self.by_row)
-        self.by_row[~self.present] = np.nan
-        #: The stamps, the values at them, and which rows those came from.
-        self.times, self.values, self.first = self.row_times, self.by_row, self.present
-        self._stamp_of_row: Ints | slice = slice(None)
-        self._steps: dict[bytes, tuple[int, int]] = {}
-        if np.count_nonzero(self.times[1:] <= self.times[:-1]):
-            self._sort()
-
-    def _sort(self) -> None:
-        self.times, stamp_of_row = np.unique(self.row_times, return_inverse=True)
-        self.values = np.full((len(self.by_row), len(self.times)), np.nan)
-        self.first, self._stamp_of_row = np.zeros_like(self.present), stamp_of_row
-        for channel, present in enumerate(self.present):
-            rows = np.flatnonzero(present)
-            stamps, firsts = np.unique(stamp_of_row[rows], return_index=True)
-            self.values[channel, stamps] = self.by_row[channel, rows[firsts]]
-            self.first[channel, rows[firsts]] = True
-
-    def usual_step(self, valid: Mask) -> tuple[int, int]:
-        """How many steps lie between the valid stamps, and their median. Channels mostly agree."""
-        if (key := valid.tobytes()) not in self._steps:
-            times = chosen(self.times, valid)
-            steps = times[1:] - times[:-1]
-            if len(steps):
-                steps.partition(middle := (len(steps) - 1) // 2)
-            self._steps[key] = len(steps), steps.item(middle) if len(steps) else 0
-        return self._steps[key]
-
-    def to_rows(self, by_stamp: Fates) -> Fates:
-        """From (channels, stamps) to (channels, rows), with marks for rows that gave no value."""
-        by_row = by_stamp[:, self._stamp_of_row].copy()
-        if self.first is not self.present:
-            other = differing(self.by_row, self.values[:, self._stamp_of_row])
-            by_row[~self.first] = np.where(other, Fate.STEPPED_BACK, Fate.DUPLICATE)[~self.first]
-        by_row[~self.present] = Fate.ABSENT
-        return by_row
-
 
 _UNHEARD = Heartbeat(heard=0, moved=0), math.nan
 
@@ -118,29 +68,13 @@ _SLOWEST_STEP = 1.05 * SECOND
 _SAMPLES_FOR_A_RATE = 8
 
 
-class Fate:
-    """What became of a value. A row has the best fate of its values.
-
-    These are plain integers, since numpy takes several times as long to compare with an enum.
-    """
-
-    USED = 0
-    STEPPED_BACK = 1
-    DUPLICATE = 2
-    TOO_LATE = 3
-    TOO_SLOW = 4
-    FAULTY = 5
-    TOO_FEW_GAUGES = 6
-    #: A temperature, which serves only the gauges.
-    AUXILIARY = 7
-    ABSENT = 8
-
-
 class BlockIntake:
     def __init__(
         self, asset: Asset, headings_deg: Floats, state: DamageState, block: Signals
     ) -> None:
         self._asset, self._headings, self._state = asset, headings_deg, state
+        self._excluded = asset.exclusions.at(block.time)
+        block = _without_excluded(asset, block, self._excluded)
         self._block, self._sealed_before = block, state.sealed_before
         self._rings = [r for r in asset.rings if any(name in block.channels for name in r.gauges)]
         self._names = [gauge for ring in self._rings for gauge in ring.gauges] + [
@@ -274,24 +208,40 @@ class BlockIntake:
         section, curves = _section(self._headings.tobytes()), curve_table(ring.weld.curve)
         edges = pairwise([*times.searchsorted(spans[:, 0]).tolist(), len(times)])
         pieces = [count_section(section, terms[:, first:end], curves) for first, end in edges]
-        rise = track.count.add(
-            spans, pieces, curves[:-1], step=step, sealed_before=self._sealed_before
-        )
+        used = gauges_in_use(ring, self._excluded)
+        rise = np.zeros((len(section), len(curves)))
+        if used:
+            rise = track.count.add(
+                spans, pieces, curves[:-1], step=step, sealed_before=self._sealed_before
+            )
 
         power, track.tail = _range_power(track.tail if follows else None, pieces)
         track.tail_end = int(times[-1])
         reversals = np.concatenate([piece.residues for piece in pieces], axis=1)
         highest, lowest = np.fmax.reduce(reversals, axis=1), np.fmin.reduce(reversals, axis=1)
         summary = np.array([power, highest, lowest, section @ terms.sum(axis=1) / len(times)])
-        shares = self._state.drafts[self._block.time].rings
-        share = _plus(
-            shares.get(ring.weld.name), RingShare(seconds, len(times), rise[:, NOMINAL], summary)
+        share, start = RingShare(seconds, len(times), rise[:, NOMINAL], summary), self._block.time
+        origin = origin_of(
+            self._asset, ring.weld, "ring", used or ring.gauges, start, self._state.edition
         )
+        origin.withdrawn = not used
+        record = record_for(self._state, origin, start, int(times[0]), len(section))
+        add_block(record, start, share, (spans, pieces, step), curves[:-1])
+        if used:
+            self._add_share(
+                ring, track, share, np.vstack([times - start, terms]) if step > SLOW_STEP else None
+            )
+
+    def _add_share(self, ring: Ring, track: RingTrack, new: RingShare, slow: Floats | None) -> None:
+        shares, step = self._state.drafts[self._block.time].rings, track.step
+        # A week of these is the largest part of the state, and none of them feeds the damage.
+        first = replace(new, damage=new.damage.copy(), summary=new.summary.astype(np.float32))
+        share = shares[ring.weld.name].plus(new) if ring.weld.name in shares else first
         share.seconds = float(WINDOW_S) if _is_whole(share.seconds, step) else share.seconds
         shares[ring.weld.name] = share
-        if step > SLOW_STEP:
+        if slow is not None:
             earlier = [] if track.slow_samples is None else [track.slow_samples]
-            track.slow_samples = np.hstack([*earlier, np.vstack([times - track.window, terms])])
+            track.slow_samples = np.hstack([*earlier, slow])
         if share.seconds == WINDOW_S:
             self._settle_slow_samples(ring, track)
 
@@ -300,7 +250,18 @@ class BlockIntake:
         if track.slow_samples is not None and (draft := self._state.drafts.get(track.window)):
             name = ring.weld.name
             draft.rings[name] = with_slow_samples(draft.rings[name], ring, track, self._headings)
+            note_missed(self._state, name, track.window, draft.rings[name])
         track.slow_samples = None
+
+
+def _without_excluded(asset: Asset, block: Signals, excluded: frozenset[str | None]) -> Signals:
+    """A ring that cannot do without them is counted whole, so that it can be taken back in."""
+    if not excluded:
+        return block
+    spare = {name for name, sensor in asset.sensors.items() if sensor.kind == "temperature"}
+    spare |= {g for ring in asset.rings if gauges_in_use(ring, excluded) for g in ring.gauges}
+    channels = {name: each for name, each in block.channels.items() if name not in spare & excluded}
+    return block.model_copy(update={"channels": channels})
 
 
 def with_slow_samples(
@@ -359,24 +320,3 @@ def _range_power(tail: Floats | None, pieces: list[Counts]) -> tuple[Floats, Flo
         before = count_joined(earlier, RANGE_POWER)
         rise -= (before.closed + before.halves)[:, 0]
     return rise, joined.residues
-
-
-def _plus(old: RingShare | None, new: RingShare) -> RingShare:
-    if old is not None:
-        samples = old.samples + new.samples
-        (power, highest, lowest, mean), theirs = old.summary, new.summary
-        summary = [
-            power + theirs[0],
-            np.maximum(highest, theirs[1]),
-            np.minimum(lowest, theirs[2]),
-            (mean * old.samples + theirs[3] * new.samples) / samples,
-        ]
-        new = replace(
-            old,
-            seconds=old.seconds + new.seconds,
-            samples=samples,
-            damage=old.damage + new.damage,
-            summary=np.array(summary),
-        )
-    # A week of these is the largest part of the state, and none of them feeds the damage.
-    return replace(new, damage=new.damage.copy(), summary=new.summary.astype(np.float32))

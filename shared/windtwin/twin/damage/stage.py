@@ -9,6 +9,7 @@ import numpy as np
 
 from windtwin.core.messages import (
     STEPPED_BACK,
+    Logged,
     Measured,
     Observation,
     Own,
@@ -21,16 +22,22 @@ from windtwin.core.messages import (
     Series,
     Signals,
     Stop,
-    Stream,
     Window,
+    in_conflict,
+    values_of,
 )
+from windtwin.core.quantities import contradicts
 from windtwin.core.time import HOUR, WINDOW, window_of
+from windtwin.farm._exclusions import WHOLE_ROW
 from windtwin.farm.assets import Asset, Farm
 from windtwin.twin.damage._coverage import SeenWindows, inside, unbroken_spans
 from windtwin.twin.damage._leaps import judge, tell_of_held, trusted_until
-from windtwin.twin.damage._scada import add_samples, add_stop, contradicts, scada_of, screen_scada
+from windtwin.twin.damage._records import note_missed, take_cycles
+from windtwin.twin.damage._samples import Fate
+from windtwin.twin.damage._scada import add_samples, add_stop, scada_of, screen_scada, whole_row
 from windtwin.twin.damage._screening import FaultLog, faults_of
-from windtwin.twin.damage._signals import BlockIntake, Fate, finish_spectrum, with_slow_samples
+from windtwin.twin.damage._signals import BlockIntake, finish_spectrum, with_slow_samples
+from windtwin.twin.damage.recalled import Handover, Recalled, hand_over, recall
 from windtwin.twin.damage.state import DamageState, Draft, RingShare, RingTrack, Track
 
 __all__ = ["step", "tell_of_held"]
@@ -41,6 +48,8 @@ _GRACE = HOUR
 _SEA_HOLDS = 3 * HOUR
 #: Wave rows kept for a turbine whose own data has not reached them: over a year of hourly ones.
 _MOST_SEAS = 10_000
+#: Evidence waits for the turbine's next message, until there is this much of it.
+_MOST_LOGGED, _MOST_RECORDS = 2000, 8
 
 _Kind = Literal["rejected", "value", "duplicate", "too_late"]
 _VERDICTS: dict[int, tuple[_Kind, str]] = {
@@ -55,7 +64,10 @@ _START = itemgetter(0)
 
 
 def step(
-    farm: Farm, turbine: str, state: DamageState, observations: Iterable[Observation]
+    farm: Farm,
+    turbine: str,
+    state: DamageState,
+    observations: Iterable[Observation | Recalled | Handover],
 ) -> list[Window | Pause | Rejected]:
     """Advances `state` in place."""
     stage = _Step(farm, farm.assets[turbine], state)
@@ -77,8 +89,14 @@ class _Step:
                 name: Track() for name, s in asset.sensors.items() if s.kind == "acceleration"
             }
 
-    def take(self, observation: Observation) -> None:
+    def take(self, observation: Observation | Recalled | Handover) -> None:
+        state = self._state
         match observation:
+            case Scada() if self._is_withheld(observation.time):
+                if self._admit(observation, state.seen_scada, None):
+                    state.logged.append(observation)
+            case Scada() if observation.kept:
+                self._own(observation)
             case Scada() | Signals() | ScadaSamples():
                 admitted, refused = judge(self._farm, self._state, observation)
                 self.outputs += refused
@@ -92,11 +110,31 @@ class _Step:
                 self.outputs += tell_of_held(self._state)
                 self._reopen(observation.again)
                 self._issue_until(self._state.newest + WINDOW)
-                self.outputs.append(
-                    Pause(turbine=self._asset.id, number=self._next_number(), long=observation.long)
-                )
+                self._pause(observation.long)
+            case Recalled():
+                recall(state, observation)
+                self._touch(observation.time)
+            case Handover():
+                hand_over(state, observation)
         self._issue_until(self._closed_until())
+        if len(state.logged) >= _MOST_LOGGED or len(state.cycles) >= _MOST_RECORDS:
+            self._pause(long=False)
         self._forget_sealed()
+
+    def _is_withheld(self, start: int) -> bool:
+        """Such a row is kept, but does not even move the turbine's time: its clock may be wrong."""
+        asset = self._asset
+        return start < asset.commissioned or not WHOLE_ROW.isdisjoint(asset.exclusions.at(start))
+
+    def _pause(self, long: bool) -> None:
+        cycles = take_cycles(self._state, self._state.newest, every=True)
+        turbine, number, logged = self._asset.id, self._next_number(), self._take_logged()
+        pause = Pause(turbine=turbine, number=number, long=long, logged=logged, cycles=cycles)
+        self.outputs.append(pause)
+
+    def _take_logged(self) -> tuple[Logged, ...]:
+        logged, self._state.logged = self._state.logged, []
+        return tuple(logged)
 
     def _reopen(self, starts: Iterable[int]) -> None:
         for start in starts:
@@ -116,20 +154,37 @@ class _Step:
             case Signals():
                 self._signals(data)
 
-    def _admit(self, stream: Stream, seen: SeenWindows, time: int) -> bool:
-        """Marks a row as seen, or refuses it."""
-        if time in seen or time < self._state.sealed_before:
-            self._refuse(stream, time, Fate.DUPLICATE if time in seen else Fate.TOO_LATE)
-            return False
-        seen.add(time)
-        return True
+    def _admit(
+        self, row: Scada | SeaState, seen: SeenWindows, first: Scada | SeaState | None
+    ) -> bool:
+        """Marks a row as seen, or refuses it. `first` is that of its time, if it is still held."""
+        if row.time in seen:
+            self._refuse_repeat(row, first)
+        elif row.time < self._state.sealed_before:
+            self._refuse(row.type, row.time, Fate.TOO_LATE)
+        else:
+            seen.add(row.time)
+            return True
+        return False
+
+    def _refuse_repeat(
+        self, row: Scada | SeaState, first: Scada | SeaState | None, count: int = 1
+    ) -> None:
+        kind, reason = _VERDICTS[Fate.DUPLICATE]
+        turbine, values = self._asset.id, values_of(row)
+        repeat = Rejected(
+            kind=kind, stream=row.type, reason=reason, count=count, turbine=turbine, time=row.time
+        )
+        if first is None:
+            repeat = repeat.model_copy(update={"row": values})
+        elif contradicts(values, values_of(first)):
+            repeat = in_conflict(repeat)
+        self.outputs.append(repeat)
 
     def _scada(self, row: Scada) -> None:
         state = self._state
-        if row.time in state.seen_scada and contradicts(row, state.drafts.peek(row.time)):
-            # It may well be a corrected row, so it is a duplicate whose values are reported lost.
-            self._refuse("scada", row.time, Fate.STEPPED_BACK, kind="value")
-        if self._admit("scada", state.seen_scada, row.time):
+        draft = state.drafts.peek(row.time) if row.time in state.seen_scada else None
+        if self._admit(row, state.seen_scada, draft and draft.scada):
             state.draft_of(row.time).scada = row
             state.scada_until = max(state.scada_until, row.time + WINDOW)
             self._touch(row.time)
@@ -154,7 +209,9 @@ class _Step:
             state.scada_until = max(state.scada_until, int(times[-1] + 1.1 * rows.period))
             if draft.scada is not None:
                 self._touch(rows.time)
-        if repeats := int((~fresh).sum()):
+        if not fresh.any() and (row := whole_row(rows)):
+            self._refuse_repeat(row, draft.scada, len(times))
+        elif repeats := int((~fresh).sum()):
             is_other = state.scada_probes.contradict(times[~fresh], winds[:, ~fresh], rows.period)
             fate = Fate.STEPPED_BACK if is_other else Fate.DUPLICATE
             self._refuse("scada", int(times[0]), fate, repeats)
@@ -166,6 +223,7 @@ class _Step:
         elif not add_stop(state.stops, stop.time, stop.end):
             self._refuse("scada", stop.time, Fate.DUPLICATE)
         else:
+            state.logged.append(stop)
             first = max(window_of(stop.time), state.sealed_before)
             for start in range(first, min(stop.end, state.newest + WINDOW), WINDOW):
                 if start in state.drafts and state.drafts[start].scada:
@@ -173,7 +231,9 @@ class _Step:
 
     def _sea(self, row: SeaState) -> None:
         state = self._state
-        if self._admit("waves", state.seen_waves, row.time):
+        first = self._sea_at(row.time) if row.time in state.seen_waves else None
+        if self._admit(row, state.seen_waves, first if first and first.time == row.time else None):
+            state.logged.append(row)
             insort(state.seas, (row.time, row.hs, row.tp, row.wave_direction), key=_START)
             del state.seas[:-_MOST_SEAS]
             for start in range(row.time, row.time + _SEA_HOLDS, WINDOW):
@@ -187,12 +247,18 @@ class _Step:
         time, hs, tp, direction = self._state.seas[index - 1]
         return SeaState(turbine=self._asset.id, time=time, hs=hs, tp=tp, wave_direction=direction)
 
+    def _sea_in_use(self, start: int) -> SeaState | None:
+        sea, excluded = self._sea_at(start), self._asset.exclusions.at
+        return None if sea is None or "waves" in excluded(start) | excluded(sea.time) else sea
+
     def _signals(self, block: Signals) -> None:
         intake = BlockIntake(
             self._asset.at(block.time), self._farm.headings_deg, self._state, block
         )
         values = intake.run()
         self.outputs += intake.screen.log.rejections
+        if not len(values):  # It had only a thermometer that is excluded.
+            return
         rows = values.min(axis=0)
         if rows.min() == Fate.USED or intake.screen.has_news:
             self._state.draft_of(block.time)
@@ -262,25 +328,35 @@ class _Step:
         for ring in self._asset.at(start).rings:
             if (name := ring.weld.name) in shares and (held := state.rings[name]).window == start:
                 shares[name] = with_slow_samples(shares[name], ring, held, self._farm.headings_deg)
+                note_missed(state, name, start, shares[name])
+        scada = scada_of(self._asset, state, start)
+        if (raw := draft.scada) and scada is not raw:
+            state.logged += [raw] * (scada is None or values_of(scada) != values_of(raw))
+        totals = {w: t.count.total for w, t in state.rings.items() if t.count.residues}
+        excluded, live = self._asset.exclusions.at(start), state.newest <= state.live_until
         window = Window(
             turbine=self._asset.id,
             number=self._next_number(),
             start=start,
             revision=draft.revision,
-            scada=scada_of(self._asset, state, start),
-            sea=self._sea_at(start),
+            scada=scada,
+            sea=self._sea_in_use(start),
             measured={weld: _measured(share) for weld, share in shares.items()},
             acceleration=draft.acceleration,
             bending=draft.bending,
             series=draft.series,
-            measured_total={w: t.count.total for w, t in state.rings.items() if t.count.residues},
+            measured_total=totals | draft.totals,
             sealed_before=min(state.sealed_before, start),
-            pulses={name: pulse for name, (pulse, _) in state.pulses.items()},
-            flaws=faults_of(self._asset, state),
-            live=state.newest <= state.live_until,
+            pulses={name: each for name, (each, _) in state.pulses.items() if name not in excluded},
+            flaws=tuple(f for f in faults_of(self._asset, state) if f.sensor not in excluded),
+            live=live,
+            logged=self._take_logged(),
+            # A turbine that streams is never quiet, and its day should not wait for midnight.
+            cycles=take_cycles(state, start, every=live and (start + WINDOW) % HOUR == 0),
+            recalled=draft.recalled,
         )
         draft.revision, draft.acceleration, draft.bending = draft.revision + 1, {}, {}
-        draft.series = Series()
+        draft.series, draft.recalled, draft.totals = Series(), None, {}
         return window
 
     def _next_number(self) -> int:

@@ -3,9 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from windtwin.core._pages import WindowPages
 from windtwin.core.arrays import Packed
-from windtwin.core.messages import Heartbeat, Own, Scada, SensorFault, Series
+from windtwin.core.evidence import KeptCycles, Recollection
+from windtwin.core.messages import Heartbeat, Logged, Own, Scada, SensorFault, Series
+from windtwin.fatigue._records import CycleRecord
 from windtwin.health._ring import RingMemory
 from windtwin.health._runs import Stillness
 from windtwin.health._scada import Alignment, Anemometer
@@ -26,6 +30,39 @@ class RingShare:
     #: How many of `samples` were too slow.
     undersampled: int = 0
 
+    def plus(self, new: "RingShare") -> "RingShare":
+        samples = self.samples + new.samples
+        (power, highest, lowest, mean), theirs = self.summary, new.summary
+        summary = [
+            power + theirs[0],
+            np.maximum(highest, theirs[1]),
+            np.minimum(lowest, theirs[2]),
+            (mean * self.samples + theirs[3] * new.samples) / samples,
+        ]
+        missed = [each.missed for each in (self, new) if each.missed is not None]
+        return RingShare(
+            self.seconds + new.seconds,
+            samples,
+            self.damage + new.damage,
+            np.array(summary, np.float32),
+            np.sum(missed, axis=0) if missed else None,
+            self.undersampled + new.undersampled,
+        )
+
+
+@dataclass
+class RingRecord:
+    """A record of cycles that samples may still come to."""
+
+    record: CycleRecord
+    count: StretchCounts = field(default_factory=StretchCounts)
+    #: The window of the latest block: the sums of its closed cycles, and its residue.
+    window: int = 0
+    sums: Packed | None = None
+    tail: Packed | None = None
+    #: Whether the history lacks some of it.
+    changed: bool = True
+
 
 @dataclass
 class Draft:
@@ -43,6 +80,9 @@ class Draft:
     acceleration: dict[str, Packed] = field(default_factory=dict)
     bending: dict[str, Packed] = field(default_factory=dict)
     series: Series = field(default_factory=Series)
+    #: In a reassessment, until it is issued: what stands for its signals, and the rings' totals.
+    recalled: Recollection | None = None
+    totals: dict[str, Packed] = field(default_factory=dict)
 
 
 class Drafts(WindowPages[Draft]):
@@ -132,6 +172,13 @@ class DamageState:
     #: The start of the newest window that the clock bore out.
     live_until: int = 0
     scada_probes: Probes = field(default_factory=Probes)
+    #: How many reassessments there have been.
+    edition: int = 0
+    #: The one that was last added to comes last.
+    records: list[RingRecord] = field(default_factory=list)
+    #: Evidence that the next message takes along.
+    logged: list[Logged] = field(default_factory=list)
+    cycles: list[KeptCycles] = field(default_factory=list)
 
     def draft_of(self, start: int) -> Draft:
         if (draft := self.drafts.get(start)) is None:

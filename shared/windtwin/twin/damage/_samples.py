@@ -1,0 +1,76 @@
+"""A block's samples by their stamps, and what becomes of each."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from windtwin.core.arrays import Floats, Ints, Mask, chosen
+from windtwin.core.messages import Signals
+from windtwin.twin.damage._coverage import differing
+
+Fates = NDArray[np.int8]
+
+
+class Fate:
+    """What became of a value. A row has the best fate of its values.
+
+    These are plain integers, since numpy takes several times as long to compare with an enum.
+    """
+
+    USED = 0
+    STEPPED_BACK = 1
+    DUPLICATE = 2
+    TOO_LATE = 3
+    TOO_SLOW = 4
+    FAULTY = 5
+    TOO_FEW_GAUGES = 6
+    #: A temperature, which serves only the gauges.
+    AUXILIARY = 7
+    ABSENT = 8
+
+
+class Stamps:
+    """Where a stamp comes twice, each channel's first value stands."""
+
+    def __init__(self, block: Signals, names: list[str]) -> None:
+        self.row_times: Ints = np.ascontiguousarray(block.sample_times, np.int64)
+        absent = np.broadcast_to(np.nan, len(self.row_times))
+        rows = [block.channels.get(name, absent) for name in names]
+        #: (channels, rows).
+        self.by_row: Floats = np.array(rows, np.float64).reshape(len(names), len(absent))
+        self.present: Mask = np.isfinite(self.by_row)
+        self.by_row[~self.present] = np.nan
+        #: The stamps, the values at them, and which rows those came from.
+        self.times, self.values, self.first = self.row_times, self.by_row, self.present
+        self._stamp_of_row: Ints | slice = slice(None)
+        self._steps: dict[bytes, tuple[int, int]] = {}
+        if np.count_nonzero(self.times[1:] <= self.times[:-1]):
+            self._sort()
+
+    def _sort(self) -> None:
+        self.times, stamp_of_row = np.unique(self.row_times, return_inverse=True)
+        self.values = np.full((len(self.by_row), len(self.times)), np.nan)
+        self.first, self._stamp_of_row = np.zeros_like(self.present), stamp_of_row
+        for channel, present in enumerate(self.present):
+            rows = np.flatnonzero(present)
+            stamps, firsts = np.unique(stamp_of_row[rows], return_index=True)
+            self.values[channel, stamps] = self.by_row[channel, rows[firsts]]
+            self.first[channel, rows[firsts]] = True
+
+    def usual_step(self, valid: Mask) -> tuple[int, int]:
+        """How many steps lie between the valid stamps, and their median. Channels mostly agree."""
+        if (key := valid.tobytes()) not in self._steps:
+            times = chosen(self.times, valid)
+            steps = times[1:] - times[:-1]
+            if len(steps):
+                steps.partition(middle := (len(steps) - 1) // 2)
+            self._steps[key] = len(steps), steps.item(middle) if len(steps) else 0
+        return self._steps[key]
+
+    def to_rows(self, by_stamp: Fates) -> Fates:
+        """From (channels, stamps) to (channels, rows), with marks for rows that gave no value."""
+        by_row = by_stamp[:, self._stamp_of_row].copy()
+        if self.first is not self.present:
+            other = differing(self.by_row, self.values[:, self._stamp_of_row])
+            by_row[~self.first] = np.where(other, Fate.STEPPED_BACK, Fate.DUPLICATE)[~self.first]
+        by_row[~self.present] = Fate.ABSENT
+        return by_row
