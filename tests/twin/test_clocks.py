@@ -171,7 +171,7 @@ def test_a_scada_row_with_other_values_is_reported_and_the_first_stands(farm):
     said = [
         (each.kind, "other values" in each.reason) for each in outputs if type(each) is Rejected
     ]
-    assert said == [("duplicate", False), ("value", True), ("duplicate", False)]
+    assert said == [("duplicate", False), ("rejected", True)]
     assert outputs[0].scada.wind_speed == 9
 
 

@@ -56,7 +56,7 @@ class Origin:
 
     weld: str
     source: Source
-    #: How many reassessments had gone before.
+    #: How many reassessments had gone before. It is -1 for what a release without cycles left.
     edition: int
     elevation_m: float
     mpa_per_nm: float

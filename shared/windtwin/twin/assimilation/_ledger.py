@@ -135,7 +135,7 @@ class Bookings:
 
     def restart_pairs(self, since: int) -> None:
         """`since` lies after the start of every window booked so far."""
-        self.pairs_since = since
+        self.pairs_since = max(since, self.pairs_since)
         if self.total.pairs is None:
             return
         # Zeros, since None says that the turbine never had a calibration to take back from others.

@@ -32,6 +32,12 @@ class SeenWindows:
         byte, bit = divmod(start // WINDOW - 8 * self.first_byte, 8)
         return 0 <= byte < len(self.bits) and bool(self.bits.item(byte) >> bit & 1)
 
+    @property
+    def last(self) -> int:
+        """The newest start, or 0."""
+        (set_,) = np.unpackbits(self.bits, bitorder="little").nonzero()
+        return (8 * self.first_byte + int(set_[-1])) * WINDOW if len(set_) else 0
+
     def add(self, start: int) -> None:
         byte, bit = divmod(start // WINDOW, 8)
         if not len(self.bits):

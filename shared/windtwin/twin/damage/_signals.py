@@ -247,8 +247,8 @@ class BlockIntake:
 
     def _settle_slow_samples(self, ring: Ring, track: RingTrack) -> None:
         """Only one window's are held, or a lossy logger would fill the state with a week's."""
+        name = ring.weld.name
         if track.slow_samples is not None and (draft := self._state.drafts.get(track.window)):
-            name = ring.weld.name
             draft.rings[name] = with_slow_samples(draft.rings[name], ring, track, self._headings)
             note_missed(self._state, name, track.window, draft.rings[name])
         track.slow_samples = None

@@ -84,10 +84,10 @@ class _Step:
         # Windows wait for the sensors that the turbine starts with. One added later is awaited once
         # it has spoken, so that a replay closes the same windows under either farm file.
         if not state.newest:
-            state.rings = {ring.weld.name: RingTrack() for ring in asset.rings}
+            state.rings = {ring.weld.name: RingTrack() for ring in asset.rings} | state.rings
             state.accelerometers = {
                 name: Track() for name, s in asset.sensors.items() if s.kind == "acceleration"
-            }
+            } | state.accelerometers
 
     def take(self, observation: Observation | Recalled | Handover) -> None:
         state = self._state
