@@ -196,10 +196,10 @@ def history_rates(postgres, days):
         print(f"A year of {kind}, from {longer * days} days:", flush=True)
         sizes = yearly_sizes(engine, longer * days, *day)
         sizes["all"] = sum(sizes.values())
-        print(f"  {'MB':<12}{'SQLite':>12}{'PostgreSQL':>12}")
+        print(f"  {'MB':<16}{'SQLite':>12}{'PostgreSQL':>12}")
         for name, (embedded, deployed) in sizes.items():
             if embedded or deployed:
-                print(f"  {name:<12}{embedded:>12.1f}{deployed:>12.1f}")
+                print(f"  {name:<16}{embedded:>12.1f}{deployed:>12.1f}")
         print(f"  The limit of {limit} MB is {'met' if max(sizes['all']) < limit else 'MISSED'}.")
         within &= max(sizes["all"]) < limit
     engine.dispose()

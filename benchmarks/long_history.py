@@ -27,7 +27,7 @@ TURBINES = [f"T{number:03}" for number in range(1, 201)]
 VIEWED = TURBINES[0]
 END = 20_514 * DAY  # 2026-03-02, where the demo's day ends.
 BEGIN = END - 9131 * DAY
-#: A live turbine is assessed about this often.
+#: Earlier releases kept a gauged turbine's assessments this often, which is the worst case.
 _EVERY = HOUR
 _ALERTS = 2000
 _REJECTIONS = 50_000
@@ -37,6 +37,8 @@ def fill(connection, folder, demo):
     """`demo` is a connection to the demo's store, whose T02 is the pattern."""
     record_farm(connection, load_farm(_write_farm(folder)), None)
     pattern = demo.scalar(select(tables.latest.c.document).where(tables.latest.c.turbine == "T02"))
+    layouts = demo.execute(select(tables.layouts))
+    _insert(connection, tables.layouts, (row._asdict() for row in layouts))
     for number, turbine in enumerate(TURBINES):
         begin = BEGIN if turbine == VIEWED else END - 7 * DAY
         _add_windows(connection, demo, turbine, begin)
@@ -74,7 +76,7 @@ def _insert(connection, table, rows):
 
 def _add_windows(connection, demo, turbine, begin):
     """The pattern's day, over and over. Spectra are kept to the last day: no view reads more."""
-    for table in (tables.windows, tables.measured, tables.modelled, tables.findings):
+    for table in (tables.windows, tables.measured, tables.findings):
         _add_last_day(connection, demo, table, turbine)
         earlier = {"start": "start - shift"}
         names = [column.name for column in table.columns]
@@ -87,7 +89,7 @@ def _add_windows(connection, demo, turbine, begin):
             FROM days CROSS JOIN {table.name} WHERE turbine = :turbine ORDER BY shift DESC, start"""
         connection.execute(text(repeat), {"turbine": turbine})
     if turbine == VIEWED:
-        _add_last_day(connection, demo, tables.spectra, turbine)
+        _add_last_day(connection, demo, tables.packed_spectra, turbine)
 
 
 def _add_last_day(connection, demo, table, turbine):

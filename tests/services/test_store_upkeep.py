@@ -69,7 +69,7 @@ def test_a_corrupt_state_fails_status_and_verify(store, whose):
         ("UPDATE findings SET modelled = substr(modelled, 1, 20)", "findings has 3 garbled rows"),
         ("DELETE FROM layouts", "findings has 3 garbled rows"),
         ("UPDATE layouts SET damage_count = 0", "layouts has"),
-        ("INSERT INTO spectra VALUES ('A', 0, 'SS', NULL, x'019101')", "spectra has 1 garbled"),
+        ("INSERT INTO packed_spectra VALUES ('A', 0, x'010300')", "spectra has 1 garbled"),
         ("INSERT INTO thinned VALUES ('B', 0, 'mud', x'0102')", "thinned has 1 garbled"),
         ("UPDATE windows SET wind_speed = 'x'", "windows has 3 garbled rows"),
     ],

@@ -216,7 +216,7 @@ def test_the_store_of_each_release_opens(tmp_path, version):
 
 
 def test_the_library_s_rows_fit_the_sql_tables():
-    packing = {"findings": ("modelled",), "spectra": ("packed",), "assessments": ("provisional",)}
+    packing = {"findings": ("modelled",), "assessments": ("provisional",)}
     for name, columns in COLUMNS.items():
         assert tuple(tables.history.tables[name].c.keys()) == columns + packing.get(name, ())
 

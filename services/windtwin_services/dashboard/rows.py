@@ -8,13 +8,8 @@ from sqlalchemy import ColumnElement, Connection, Table, delete, select, update
 
 from windtwin.twin.history import COLUMNS
 from windtwin_services.dashboard import tables
-from windtwin_services.dashboard.packing import (
-    KEY_BYTES,
-    Place,
-    as_double,
-    unpack_modelled,
-    unpack_spectrum,
-)
+from windtwin_services.dashboard.packing import KEY_BYTES, Place, as_double, unpack_modelled
+from windtwin_services.dashboard.spectrum_packing import density_of, unpack_spectra
 
 _Rows = list[tuple[Any, ...]]
 #: Gives the condition on a table's column of time.
@@ -43,7 +38,7 @@ def _logical(connection: Connection, name: str, turbine: str, when: _When) -> _R
     if name == "measured":
         return [(*row[:5], *(_like(row[4], array) for array in row[5:])) for row in stored]
     if name == "spectra":
-        return [(*row[:3], row[3] if row[4] is None else unpack_spectrum(row[4])) for row in stored]
+        return _with_spectra(stored, _stored(connection, tables.packed_spectra, turbine, when))
     return [row[: len(COLUMNS[name])] for row in stored]
 
 
@@ -66,6 +61,14 @@ def _with_packed(connection: Connection, earlier: _Rows, findings: _Rows) -> _Ro
     for key, figures in packed.items():
         rows += [key + weld for weld in unpack_modelled(figures, layouts[figures[:KEY_BYTES]])]
     return sorted(rows, key=lambda row: row[1:3])
+
+
+def _with_spectra(earlier: _Rows, packed: _Rows) -> _Rows:
+    found = {row[:3]: row[3] for row in earlier}
+    for turbine, start, body in packed:
+        for sensor, spectrum in unpack_spectra(body).items():
+            found[turbine, start, sensor] = density_of(spectrum)
+    return [(*key, density) for key, density in sorted(found.items())]
 
 
 def layouts_of(connection: Connection) -> dict[bytes, list[Place]]:

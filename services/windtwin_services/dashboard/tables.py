@@ -34,9 +34,13 @@ from sqlalchemy.dialects import postgresql, sqlite
 from windtwin.core.errors import InputError
 from windtwin.twin.assessment_log import Entry, continued
 from windtwin.twin.history import COLUMNS, SCADA_COLUMNS, SEA_COLUMNS, Rows
-from windtwin_services.dashboard.packing import as_single, pack_modelled, pack_spectrum
+from windtwin_services.dashboard.packing import as_single, pack_modelled
+from windtwin_services.dashboard.spectrum_packing import pack_spectra, quantised, unpack_spectra
 
 _Rows = list[tuple[Any, ...]]
+
+#: In one look-up.
+_MOST_KEYS = 200
 
 history = MetaData()
 
@@ -108,13 +112,12 @@ layouts = Table(
 thinned = _by_turbine(
     "thinned", "start", Column("weld", Text, primary_key=True), Column("damage", LargeBinary)
 )
-#: Each has one of the two forms.
+#: Only from before revision 6.
 spectra = _by_turbine(
-    "spectra",
-    "start",
-    Column("sensor", Text, primary_key=True),
-    *(Column(name, LargeBinary) for name in ("density", "packed")),
+    "spectra", "start", Column("sensor", Text, primary_key=True), Column("density", LargeBinary)
 )
+#: All of a window's in one row, since a row's key and index take half as much as a spectrum.
+packed_spectra = _by_turbine("packed_spectra", "start", Column("body", LargeBinary))
 #: `provisional` is 1 for a turbine's newest if that has not moved, and so gives way to the next.
 assessments = _by_turbine(
     "assessments", "as_of", Column("document", Text), Column("provisional", Integer)
@@ -252,15 +255,26 @@ def write_rows(connection: Connection, *parts: Rows) -> None:
             rows[name] += own
     _write_findings(connection, rows.pop("findings", []), rows.pop("modelled", []))
     _write_assessments(connection, rows.pop("assessments", []))
+    _write_spectra(connection, rows.pop("spectra", []))
     rows["measured"] = [(*row[:5], *map(as_single, row[5:])) for row in rows["measured"]]
-    rows["spectra"] = [(*row[:3], *_either_form(row[3])) for row in rows["spectra"]]
     for name, own in rows.items():
         _upsert_values(connection, history.tables[name], own)
 
 
-def _either_form(density: bytes) -> tuple[bytes | None, bytes | None]:
-    packed = pack_spectrum(density)
-    return None if packed else density, packed
+def _write_spectra(connection: Connection, rows: _Rows) -> None:
+    """Those that a window's revision lacks still stand."""
+    by_window: dict[tuple[str, int], dict[str, Any]] = defaultdict(dict)
+    for turbine, start, sensor, density in rows:
+        by_window[turbine, start][sensor] = quantised(density)
+    keys, stored = list(by_window), packed_spectra.c
+    for first in range(0, len(keys), _MOST_KEYS):
+        turbines, starts = map(set, zip(*keys[first : first + _MOST_KEYS], strict=True))
+        query = select(packed_spectra).where(stored.turbine.in_(turbines), stored.start.in_(starts))
+        for turbine, start, body in connection.execute(query):
+            if newer := by_window.get((turbine, start)):
+                by_window[turbine, start] = unpack_spectra(body) | newer
+    packed = [(*key, pack_spectra(own)) for key, own in by_window.items()]
+    _upsert_values(connection, packed_spectra, packed)
 
 
 def _write_findings(connection: Connection, found: _Rows, by_weld: _Rows) -> None:

@@ -18,7 +18,7 @@ _DAMAGE_SHARE, _LEAST_DAMAGE = 0.01, 1e-3
 _DAMAGE_FACTOR = 1.5
 #: Its annual failure probability has moved by this factor, above this share of its target.
 _PF_FACTOR, _LEAST_PF_SHARE = 3.0, 0.01
-#: A parameter has moved by half its interval, or the interval's width by this factor.
+#: A parameter's interval has left the old one, or its width has moved by this factor.
 _WIDTH_FACTOR = 2.0
 #: The first frequency has moved by this share, which is a third of the fall that raises an alert.
 _FREQUENCY_SHARE = 0.005
@@ -78,7 +78,7 @@ def _parameter_moved(old: Document, new: Document) -> bool:
     """Against its own interval, within which the filter's mean wanders from hour to hour."""
     widths = [each["high"] - each["low"] for each in (old, new)]
     return (
-        abs(new["mean"] - old["mean"]) > max(widths) / 2
+        max(new["low"] - old["high"], old["low"] - new["high"]) > 0
         or _ratio(*widths) > _WIDTH_FACTOR
         or old.get("unconfirmed") != new.get("unconfirmed")
     )

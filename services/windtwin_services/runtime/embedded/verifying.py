@@ -1,6 +1,5 @@
 """`windtwin verify`: whether a store or a backup is whole, so that a twin could go on from it."""
 
-import struct
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -16,7 +15,8 @@ from windtwin.twin.history import Document
 from windtwin.twin.reliability.state import ReliabilityState
 from windtwin.twin.states import decode, owner_of
 from windtwin_services.dashboard import queries, tables
-from windtwin_services.dashboard.packing import KEY_BYTES, spectrum_parts
+from windtwin_services.dashboard.packing import KEY_BYTES
+from windtwin_services.dashboard.spectrum_packing import unpack_spectra
 from windtwin_services.runtime.embedded import store
 from windtwin_services.runtime.embedded.store_file import check_checksum
 from windtwin_services.runtime.records import READERS
@@ -107,18 +107,18 @@ def _history_faults(connection: Connection) -> Iterator[str]:
                 tests.append(_UNLIKE_ITS_LAYOUT)
             elif column is tables.layouts.c.headings:
                 tests.append(_IMPOSSIBLE_PLACE)
-            elif column is tables.spectra.c.packed:
+            elif column is tables.packed_spectra.c.body:
                 file: Any = connection.connection.driver_connection
-                file.create_function("is_spectrum", 1, _is_spectrum)
-                tests.append("iif(packed IS NULL, density IS NULL, NOT is_spectrum(packed))")
+                file.create_function("are_spectra", 1, _are_spectra)
+                tests.append("NOT are_spectra(body)")
         query = f"SELECT count(*) FROM {table.name} WHERE {' OR '.join(tests)}"
         if tests and (count := connection.exec_driver_sql(query).scalar()):
             yield f"The history's table {table.name} has {count:,} garbled row{'s' * (count > 1)}."
 
 
-def _is_spectrum(packed: Any) -> bool:
+def _are_spectra(packed: Any) -> bool:
     try:
-        spectrum_parts(packed)
-    except (ValueError, TypeError, struct.error):
+        unpack_spectra(packed)
+    except (ValueError, TypeError):
         return False
     return True

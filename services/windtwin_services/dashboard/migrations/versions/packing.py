@@ -9,7 +9,6 @@ down_revision = "5"
 
 def upgrade() -> None:
     op.add_column("findings", Column("modelled", LargeBinary))
-    op.add_column("spectra", Column("packed", LargeBinary))
     op.add_column("assessments", Column("provisional", Integer))
     op.create_table(
         "layouts",
@@ -18,6 +17,12 @@ def upgrade() -> None:
         Column("headings", Integer),
         Column("seconds", Double),
         *(Column(name, Integer) for name in ("damage_at", "damage_count", "del_count")),
+    )
+    op.create_table(
+        "packed_spectra",
+        Column("turbine", Text, primary_key=True),
+        Column("start", BigInteger, primary_key=True),
+        Column("body", LargeBinary),
     )
     op.create_table(
         "thinned",
