@@ -21,6 +21,7 @@ from windtwin_services.cli import (
     surrogate,
     upkeep,
     views,
+    welds,
 )
 from windtwin_services.cli.options import (
     Column,
@@ -196,6 +197,7 @@ def count(
     show(document, views.count, as_json)
 
 
+app.add_typer(welds.app)
 app.add_typer(reassessing.app)
 app.add_typer(preparing.app)
 app.add_typer(served.app)

@@ -269,6 +269,11 @@ def rejections(document: Document) -> Iterator[RenderableType]:
             place = example["file"] and f"{example['file']}:{example['line']}"
             details = (place, example["turbine"], example["time"], example["found"])
             yield "  " + "  ".join(detail for detail in details if detail)
+    if any(cause["kind"] == "too_late" for cause in document["reasons"]):
+        yield "To use late rows, of any age: 'windtwin reassess FARM FILE'."
+    if any("conflict" in cause["reason"] for cause in document["reasons"]):
+        yield "A conflict is a row that differs from the stored one, which stands. To take the"
+        yield "later row in its place: 'windtwin reassess FARM FILE --replace'."
 
 
 def count(document: Document) -> Iterator[RenderableType]:

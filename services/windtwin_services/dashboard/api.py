@@ -5,17 +5,29 @@ from collections.abc import Callable, Iterator
 from typing import Annotated, Any
 from urllib.parse import quote
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Depends, HTTPException, Query
 from fastapi.responses import HTMLResponse, JSONResponse, StreamingResponse
 from pydantic import AwareDatetime
 
+from windtwin.core.errors import InputError, suggest
 from windtwin.core.time import from_datetime
-from windtwin_services.dashboard import documents, exports, queries, set_aside, trends
+from windtwin_services.dashboard import (
+    documents,
+    evidence,
+    exports,
+    queries,
+    reassessments,
+    set_aside,
+    trends,
+    weld_exports,
+)
+from windtwin_services.dashboard.breakdown import breakdown
 from windtwin_services.dashboard.exports import Viewer
 from windtwin_services.dashboard.overview import overview
 from windtwin_services.dashboard.rejections import Order, Selection
 from windtwin_services.dashboard.report import report
 from windtwin_services.dashboard.sensors import sensor_health
+from windtwin_services.dashboard.status import GarbledError
 from windtwin_services.dashboard.throttling import Throttled
 
 _Name = Query(max_length=100, pattern=r"^[^\x00]*$", description="Its id in the farm file.")
@@ -24,6 +36,14 @@ AnyTurbine = Annotated[str | None, _Name]
 Time = Annotated[AwareDatetime | None, Query(description="Such as 2026-03-01T00:00:00Z.")]
 _Words = Annotated[str | None, Query(max_length=300, pattern=r"^[^\x00]*$")]
 _FAR = 2**62
+_Weld = Annotated[str, Query(max_length=100, pattern=r"^[^\x00]*$", description="Its name.")]
+_Heading = Annotated[
+    float | None, Query(allow_inf_nan=False, description="In degrees. The default is the worst.")
+]
+_Day = Annotated[
+    str | None,
+    Query(max_length=40, description="Such as 2026-03-01, or a UTC midnight. `end` is left out."),
+]
 
 
 class _Csv(StreamingResponse):
@@ -86,8 +106,88 @@ def reading_routes(view: Viewer) -> APIRouter:
             name = exports.latest_name(connection, "report")
             return HTMLResponse(report(connection), headers=_download(f"{name}.html"))
 
+    @router.get("/reassessments", response_model=documents.Reassessments)
+    def reassessment_list(
+        turbine: AnyTurbine = None, limit: Annotated[int, Query(ge=0, le=1000)] = 20
+    ) -> JSONResponse:
+        """The last `limit` reassessments, newest first. The results come from the first."""
+        return answer(reassessments.listing, limit, turbine)
+
+    router.include_router(_weld_routes(view))
     router.include_router(_quality_routes(view))
     router.include_router(_export_routes(view), prefix="/export")
+    return router
+
+
+def _whole_days(start: _Day = None, end: _Day = None) -> tuple[int | None, int | None]:
+    try:
+        return weld_exports.whole_days(start, end)
+    except InputError as error:
+        raise HTTPException(422, str(error)) from None
+
+
+_Days = Annotated[tuple[int | None, int | None], Depends(_whole_days)]
+
+
+def _weld_routes(view: Viewer) -> APIRouter:
+    router = APIRouter()
+
+    @Throttled
+    def summed(_edition: object, query: Callable[..., queries.Document], *arguments: Any) -> Any:
+        with view() as connection:
+            try:
+                return query(connection, *arguments)
+            except GarbledError:
+                raise
+            except InputError as error:
+                raise HTTPException(422, str(error)) from None
+
+    def of_weld(query: Callable[..., Any], turbine: str, weld: str, *more: Any) -> queries.Document:
+        with view() as connection:
+            status = queries.turbine_status(connection, turbine)["status"]
+            # No answer that is reused may be from before a reassessment, or lack newer windows.
+            edition = reassessments.count(connection), status and status["windows"]
+        if status and weld not in status["welds"]:
+            hint = suggest(weld, status["welds"])
+            raise HTTPException(404, f"Turbine {turbine} has no weld '{weld}'. {hint}")
+        return summed(edition, query, turbine, weld, *more)
+
+    def csv(text: str, document: queries.Document, days: _Days) -> _Csv:
+        with view() as connection:
+            name = weld_exports.export_name(connection, document, days)
+        return _Csv([text], headers=_download(f"{name}.csv"))
+
+    @router.get("/cycles", response_model=documents.Cycles)
+    def cycles(
+        turbine: Turbine, weld: _Weld, days: _Days, heading: _Heading = None
+    ) -> JSONResponse:
+        """A weld's rainflow matrix in nominal stress, with the residue as half cycles."""
+        return JSONResponse(of_weld(evidence.cycles, turbine, weld, heading, *days))
+
+    @router.get("/breakdown", response_model=documents.Breakdown)
+    def damage_breakdown(
+        turbine: Turbine, weld: _Weld, days: _Days, by: documents.By = "month"
+    ) -> JSONResponse:
+        """Where a weld's measured and modelled damage came from, at its worst heading."""
+        return JSONResponse(of_weld(breakdown, turbine, weld, by, *days))
+
+    @router.get("/export/cycles.csv", response_class=_Csv)
+    def export_cycles(turbine: Turbine, weld: _Weld, days: _Days, heading: _Heading = None) -> _Csv:
+        """The rainflow matrix as `range`, `mean` and `cycles`, in MPa. 404 if it is empty."""
+        document = of_weld(evidence.cycles, turbine, weld, heading, *days)
+        try:
+            return csv(weld_exports.cycles_csv(document), document, days)
+        except weld_exports.NoCyclesError as error:
+            raise HTTPException(404, str(error)) from None
+
+    @router.get("/export/breakdown.csv", response_class=_Csv)
+    def export_breakdown(
+        turbine: Turbine, weld: _Weld, days: _Days, by: documents.By = "month"
+    ) -> _Csv:
+        """The breakdown's rows."""
+        document = of_weld(breakdown, turbine, weld, by, *days)
+        return csv(weld_exports.breakdown_csv(document), document, days)
+
     return router
 
 

@@ -9,6 +9,7 @@ from windtwin.twin.results import Alert, Assessment, Concern, PermissibleLife, R
 from windtwin_services.dashboard.rejections import Kind
 from windtwin_services.dashboard.sensors import State
 
+By = Literal["month", "operation", "wind", "event"]
 _Series = list[float | None]
 _ENVELOPE = ("version", "turbine", "number", "alerts")
 #: Earlier releases stored fewer keys, so only those without a default are promised.
@@ -130,6 +131,110 @@ class Windows(Document):
     del_slope: float
     spectrum_step_hz: float
     windows: list[dict[str, Any]]
+
+
+class _OfWeld(Document):
+    turbine: str
+    weld: str
+    heading_deg: float | None
+    start: datetime | None
+    end: datetime | None = Field(description="It is left out.")
+    notes: list[str] = Field(description="What a reader must know, and why a figure is missing.")
+
+
+class Bin(BaseModel):
+    range_mpa: float = Field(description="Nominal: the equivalent range of the bin's cycles.")
+    mean_mpa: float
+    count: float
+
+
+class Cycles(_OfWeld):
+    seconds: dict[Literal["measured", "sensed"], float] = Field(description="The time counted.")
+    bins: list[Bin] = Field(description="Empty if no cycles were counted, and `notes` says why.")
+
+
+class _Cost(BaseModel):
+    damage: float | None
+    design_life_days: float | None
+
+
+class Part(_Cost):
+    label: str
+    measured: float
+    modelled: float
+    share: float | None
+    hours: float | None
+    energy_mwh: float | None
+    damage_per_mwh: float | None
+    design_life_days_per_mwh: float | None
+
+
+class Event(_Cost):
+    start: datetime
+    end: datetime
+    wind_speed: float | None = Field(description="The highest of any window.")
+    hs: float | None = Field(description="The highest of any window.")
+
+
+class Breakdown(_OfWeld, _Cost):
+    by: By
+    energy_mwh: float | None
+    rows: list[Part] = Field(description="Their damage adds up to `damage`.")
+    costliest: dict[Literal["stops", "storms"], list[Event]] | None = Field(
+        description="Null unless `by` is `event`."
+    )
+
+
+class Checksum(BaseModel):
+    name: str
+    bytes: int | None
+    sha256: str | None
+
+
+class Figures(BaseModel):
+    damage: float | None
+    measured: float | None
+    modelled: float | None
+    assumed: float | None
+    annual_pf: float | None
+    permissible_life_years: float | None
+    permissible_until: str | None
+
+
+class Reassessed(BaseModel):
+    turbine: str
+    weld: str
+    before: Figures | None = Field(description="Null for a weld that was added.")
+    after: Figures | None = Field(description="Null for a weld that was removed.")
+
+
+class Approximation(BaseModel):
+    turbine: str
+    weld: str | None = Field(description="Null if it concerns all of the turbine's.")
+    start: datetime
+    end: datetime
+    reason: str
+
+
+class Reassessment(Document):
+    number: int
+    time: datetime = Field(description="When it was made, by the clock.")
+    as_of: datetime | None = Field(description="The time that the data had reached.")
+    windtwin: str | None
+    replace: bool
+    changes: list[str] = Field(description="Of the farm file.")
+    files: list[Checksum] = Field(description="The first 100.")
+    file_count: int
+    rows: dict[str, int]
+    conflicts: int
+    replaced: int
+    welds: list[Reassessed]
+    approximated: list[Approximation]
+
+
+class Reassessments(Document):
+    count: int = Field(description="With those that `limit` leaves out.")
+    reassessments: list[Reassessment]
 
 
 class Share(BaseModel):

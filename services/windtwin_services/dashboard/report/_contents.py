@@ -11,7 +11,7 @@ from sqlalchemy import Connection, func, select
 
 from windtwin.core.time import iso, iso_or_none
 from windtwin.twin.history import SOURCES, Groups, damage_by_source, ungrouped
-from windtwin_services.dashboard import queries, tables
+from windtwin_services.dashboard import evidence, queries, tables
 from windtwin_services.dashboard.overview import inspection_order
 from windtwin_services.dashboard.queries import Document
 from windtwin_services.dashboard.report._wind import LEAST_WINDOWS, site_wind
@@ -128,6 +128,8 @@ def contents(connection: Connection) -> Document:
         "sensor_states": {id_: _sensor_states(turbine) for id_, turbine in turbines.items()},
         "rejections": _rejections(connection),
         "rejection_limit": _REJECTION_REASONS,
+        "reassessments": evidence.reassessments(connection),
+        "approximations": _approximations,
         **_alerts(connection, status, ranks),
         **record,
     }
@@ -223,6 +225,15 @@ def _rejections(connection: Connection) -> list[Document]:
     """Each database breaks ties in its own way."""
     reasons = queries.rejections(connection, examples=0)["reasons"]
     return sorted(reasons, key=lambda r: (-r["count"], r["stream"], r["reason"], r["lost"]))
+
+
+def _approximations(reassessment: Document) -> dict[tuple[str, str, str], list[str]]:
+    """By period and reason, so that one which holds for a whole farm takes one row."""
+    sharing = defaultdict(list)
+    for each in reassessment["approximated"]:
+        whose = " ".join(filter(None, (each["turbine"], each["weld"])))
+        sharing[each["start"], each["end"], each["reason"]].append(whose)
+    return dict(sharing)
 
 
 def _sensor_states(turbine: Document) -> dict[tuple[str | None, str | None, int], list[str]]:

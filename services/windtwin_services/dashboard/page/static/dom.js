@@ -78,4 +78,6 @@ function patchAttributes(old, fresh) {
     if (name === "style") old.style.cssText = value;
     else old.setAttribute(name, value);
   }
+  // A box that has been typed in no longer follows its attribute.
+  if (old.type === "date" && old !== document.activeElement) old.value = fresh.value;
 }

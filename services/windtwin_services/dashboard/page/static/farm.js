@@ -22,10 +22,16 @@ import {
   unknownTile,
 } from "./parts.js";
 import { ranking } from "./ranking.js";
+import { lastReassessment, reassessed } from "./reassessments.js";
 import { qualityLink, turbineLink } from "./route.js";
 import { SOON, where, whyNoLife } from "./verdict.js";
 
-export const farmView = { load: () => get("overview"), draw };
+export const farmView = { load, draw };
+
+async function load() {
+  const [farm, reassessment] = await Promise.all([get("overview"), lastReassessment()]);
+  return { ...farm, reassessment };
+}
 
 function draw(farm, choices) {
   const { find = "" } = choices;
@@ -49,6 +55,7 @@ function draw(farm, choices) {
       ended(farm, judged),
       fromData(farm.turbines.filter((row) => row.damage !== null)),
     ),
+    reassessed(farm.reassessment),
     section(
       "Turbines",
       finder("Find a turbine", find),

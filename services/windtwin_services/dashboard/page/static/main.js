@@ -2,14 +2,17 @@
 //
 // A view has `load(route, earlier)`, which fetches its data, and `draw(data, route)`, which builds
 // its elements. `main` is aria-busy from a reader's action until all is drawn, charts included.
+// Data that is `pending` lacks a part which a later load will bring.
 
 import { alertView } from "./alert.js";
 import { ApiError, hasToken, signOut } from "./api.js";
 import { drawCharts } from "./charts.js";
 import { broken, connected, failed, notFound } from "./connection.js";
+import { damageView } from "./damage.js";
 import { update } from "./dom.js";
 import { farmView } from "./farm.js";
 import { qualityView } from "./quality.js";
+import { reassessmentsView } from "./reassessments.js";
 import { enter, route } from "./route.js";
 import { alertsView } from "./triage.js";
 import { turbineView } from "./turbine.js";
@@ -17,6 +20,8 @@ import { turbineView } from "./turbine.js";
 const VIEWS = new Map([
   ["", farmView],
   ["turbine", turbineView],
+  ["damage", damageView],
+  ["reassessments", reassessmentsView],
   ["alerts", alertsView],
   ["alert", alertView],
   ["quality", qualityView],
@@ -96,7 +101,7 @@ async function redraw() {
   try {
     document.getElementById("simulated").hidden = !data.simulated;
     show(view.draw(data, route()));
-    if ((await drawCharts(main)) && !fetching) main.ariaBusy = false;
+    if ((await drawCharts(main)) && !fetching) main.ariaBusy = Boolean(data?.pending);
   } catch (error) {
     fail(error);
   }

@@ -1,7 +1,7 @@
 // The pieces that every view is made of.
 
 import { h } from "./dom.js";
-import { sentence } from "./format.js";
+import { forPeople, sentence } from "./format.js";
 import { choose } from "./route.js";
 
 export const SOURCES = ["measured", "modelled", "assumed"];
@@ -73,6 +73,19 @@ export const unknownTile = (title, why) => tile(title, { value: "Unknown" }, rea
 export const reason = (why) => (why ? `${sentence(why)}.` : "An earlier release did not store it.");
 export const empty = (...text) => h("p.empty", null, text);
 export const note = (...text) => h("p.note", null, text);
+
+/** The notes that come with one of the twin's documents. */
+export const remarks = (title, notes) =>
+  notes.length > 0 &&
+  card(
+    title,
+    {},
+    h(
+      "ul.plain",
+      null,
+      notes.map((text) => h("li", null, forPeople(text))),
+    ),
+  );
 
 export const notice = (title, ...body) =>
   h("section.notice", { "data-key": title }, h("h1", { tabindex: -1 }, title), body);

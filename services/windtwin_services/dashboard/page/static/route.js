@@ -11,6 +11,8 @@ export function withQuery(path, parameters = {}) {
 }
 
 export const turbineLink = (turbine, weld) => withQuery("#/turbine", { turbine, weld });
+export const damageLink = (turbine, weld) => withQuery("#/damage", { turbine, weld });
+export const reassessmentsLink = (turbine) => withQuery("#/reassessments", { turbine });
 export const qualityLink = (turbine) => withQuery("#/quality", { turbine });
 export const alertLink = ({ turbine, id }) => withQuery("#/alert", { turbine, id });
 

@@ -10,7 +10,8 @@ import { coverage, forecast, sensors } from "./inputs.js";
 import { limits, turbineLife, warnings } from "./life.js";
 import { empty, glossary, heading, picker, section, tag } from "./parts.js";
 import { historyOf, periodOf, periodPicker } from "./period.js";
-import { choose, qualityLink } from "./route.js";
+import { lastReassessment, reassessed } from "./reassessments.js";
+import { choose, damageLink, qualityLink } from "./route.js";
 import {
   bySource,
   equivalentRange,
@@ -23,7 +24,15 @@ import {
 import { mark, weldOf } from "./verdict.js";
 import { projection, roundTheWall, weldTiles } from "./weld.js";
 
-export const turbineView = { load: loadTurbine, draw };
+export const turbineView = { load, draw };
+
+async function load(choices, earlier) {
+  const [data, reassessment] = await Promise.all([
+    loadTurbine(choices, earlier),
+    lastReassessment(choices.turbine),
+  ]);
+  return { ...data, reassessment };
+}
 
 /** Its history is fetched again only when its figures or the period have changed. */
 export async function loadTurbine(choices, earlier) {
@@ -53,7 +62,7 @@ function draw(data, choices) {
     ];
   }
   const first = governingWeld(status);
-  const name = choices.weld && Object.hasOwn(status.welds, choices.weld) ? choices.weld : first;
+  const name = chosenWeld(status, choices);
   const weld = weldOf(data, name);
   // A file leaves out its end, and the newest assessment lies just there.
   const end = period.end === status.as_of ? null : period.end;
@@ -69,9 +78,14 @@ function draw(data, choices) {
       ),
     ),
     turbineLife(status, weldOf(data, first)),
+    reassessed(data.reassessment, turbine),
     warnings(status),
     alerted,
-    section("Weld", weldPicker(data, name)),
+    section(
+      "Weld",
+      weldPicker(data, name, (chosen) => choose({ weld: chosen })),
+      h("a.button", { href: damageLink(turbine, name) }, "Rainflow cycles and damage breakdown"),
+    ),
     weldTiles(data, weld),
     h("div.grid.wide-first", null, projection(data, weld), limits(data, weld)),
     outlookTiles(data, weld),
@@ -122,10 +136,13 @@ function governingWeld({ governing_weld: named, welds }) {
   );
 }
 
-function weldPicker(data, chosen) {
+export const chosenWeld = (status, { weld }) =>
+  weld && Object.hasOwn(status.welds, weld) ? weld : governingWeld(status);
+
+export function weldPicker(data, chosen, pick) {
   const names = Object.keys(data.status.welds);
   const options = names.map((name) => [name, [mark(weldOf(data, name)), name]]);
-  return picker("Weld", options, chosen, (weld) => choose({ weld }));
+  return picker("Weld", options, chosen, pick);
 }
 
 const facts = ({ status, simulated }) => [

@@ -70,10 +70,10 @@ export const lossCards = (data, choices) => [
     "Duplicates",
     {},
     note(
-      "A row that comes twice is used once. Duplicates are not stored, so this page cannot count " +
-        "them. The metric ",
+      "A row that comes twice with the same values is used once. Duplicates are not stored, so " +
+        "this page cannot count them. The metric ",
       code('windtwin_rejected_total{kind="duplicate"}'),
-      " does.",
+      " does. A SCADA or wave row with other values is a conflict, and is listed as rejected.",
     ),
   ),
 ];
@@ -85,6 +85,7 @@ function lossCard({ rejected, ids }, { find, more }, kind, { title, noun, none }
   return card(
     title,
     { unit: "By reason, with the newest examples. Times are those of the data." },
+    advice(kind, reasons),
     h(
       "ul.reasons",
       null,
@@ -97,6 +98,23 @@ function lossCard({ rejected, ids }, { find, more }, kind, { title, noun, none }
           ? "Search for others."
           : h("button.link", { onclick: () => refetch({ more: 1 }) }, "Show more"),
       ),
+  );
+}
+
+function advice(kind, reasons) {
+  const say = (...text) => h("p.advice", null, text, ".");
+  if (kind === "too_late") {
+    return say("To use rows of any age, run ", code("windtwin reassess FARM FILE"));
+  }
+  return (
+    reasons.some(({ reason }) => reason.includes("conflict")) &&
+    say(
+      "A conflict is a row that differs from the stored one, which stands. To take the later " +
+        "row in its place, run ",
+      code("windtwin reassess FARM FILE"),
+      " with ",
+      code("--replace"),
+    )
   );
 }
 
