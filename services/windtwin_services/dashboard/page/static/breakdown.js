@@ -21,7 +21,8 @@ export const byOf = ({ by }) => (DIVISIONS.has(by) ? by : "month");
 export const byPicker = (choices) =>
   picker("Divide by", [...DIVISIONS], byOf(choices), (by) => choose({ by }, { fetch: true }));
 
-const known = (value, write = amount) => (value === null ? h("span.none", null, "unknown") : write(value));
+const known = (value, write = amount) =>
+  value === null ? h("span.none", null, "unknown") : write(value);
 const labelOf = ({ label }) => (/^\d{4}-\d\d$/.test(label) ? month(label) : sentence(label));
 
 /** `events` is the breakdown by event, once it has come. */
@@ -174,7 +175,10 @@ function costliest(kind, events) {
     ["Lasted", lasted, "tablet"],
     ["Days of design life", (event) => known(event.design_life_days)],
     ["Highest wind, m/s", (event) => known(event.wind_speed)],
-    events.some((event) => event.hs !== null) && ["Highest Hs, m", (event) => known(event.hs, (hs) => amount(hs, 2))],
+    events.some((event) => event.hs !== null) && [
+      "Highest Hs, m",
+      (event) => known(event.hs, (hs) => amount(hs, 2)),
+    ],
   ];
   return card(title, {}, figures(title, columns.filter(Boolean), events));
 }

@@ -49,7 +49,9 @@ export function cycleCards(status, { bins, seconds, notes, heading_deg: degrees 
 
 function tiles(bins, { measured, sensed }) {
   const powers = (slope) => sum(bins, (bin) => bin.count * bin.range_mpa ** slope);
-  const [low, middle, high] = SLOPES.map((m) => amount((powers(m) / (measured + sensed)) ** (1 / m)));
+  const [low, middle, high] = SLOPES.map((m) =>
+    amount((powers(m) / (measured + sensed)) ** (1 / m)),
+  );
   const largest = extreme(
     Math.max,
     bins.map((bin) => bin.range_mpa),
@@ -96,7 +98,10 @@ function cellsOf(values, from, unit) {
 function decades(low, high, most) {
   const [step, powers] = [Math.ceil((high - low + 1) / most), []];
   for (let power = Math.max(Math.ceil(low), 0); power <= high; power += step) powers.push(power);
-  return { powers, ticktext: powers.map((p) => (p < 4 ? count(10 ** p) : `1e+${String(p).padStart(2, "0")}`)) };
+  return {
+    powers,
+    ticktext: powers.map((p) => (p < 4 ? count(10 ** p) : `1e+${String(p).padStart(2, "0")}`)),
+  };
 }
 
 function matrix(bins, about) {
@@ -155,7 +160,10 @@ function exceedance(bins, about) {
     text: x.map((cycles, i) => `${cyclesText(cycles)} cycles of ${amount(y[i])} MPa or more`),
     hovertemplate: "%{text}<extra></extra>",
   };
-  const [low, high] = [Math.log10(Math.min(x[0], 1)) - 0.1, Math.max(Math.log10(x.at(-1)), 0) + 0.1];
+  const [low, high] = [
+    Math.log10(Math.min(x[0], 1)) - 0.1,
+    Math.max(Math.log10(x.at(-1)), 0) + 0.1,
+  ];
   const { powers, ticktext } = decades(0, high, 6);
   const layout = {
     margin: { l: 54, r: 16, t: 8, b: 42 },
