@@ -11,6 +11,7 @@ from gauged_days import NORTH, SAMPLES, gauged_days, reference_sum, scada
 from page.browser import api, has_no_holes, numbers, plain, rounded, showing
 from page.test_page_states import put_old_store
 from support import FARM, run, windtwin, write
+from windtwin.twin.breakdown import STORM_HS, STORM_WIND
 
 TITLE = "A: cycles and breakdown"
 VIEW = "#/damage?turbine=A&weld=base"
@@ -83,6 +84,7 @@ def test_every_breakdown_is_the_apis_and_fits_a_phone_and_a_keyboard(visit, url)
         assert (tab.overflow(), has_no_holes(tab.text())) == (0, True)
     assert all(note in plain(tab.text()) for note in document["notes"])
     expect(tab.card("Costliest storms")).to_contain_text("3 Mar 2026, 02:00")
+    assert numbers(tab.card("Costliest storms").locator(".unit")) == [STORM_WIND, STORM_HS]
     expect(tab.card("Costliest stops")).to_contain_text("1 Mar 2026, 16:")
 
 

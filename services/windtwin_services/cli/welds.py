@@ -134,7 +134,7 @@ def _amount(value: float | None) -> str:
 def _percent(share: float | None) -> str:
     if share is None:
         return "-"
-    return "<0.1%" if 0 < share < 0.001 else ">99.9%" if 0.999 < share < 1 else f"{share:.1%}"
+    return "<0.1%" if 0 < share < 0.001 else ">99.9%" if 0.999 < share < 1 else f"{share:z.1%}"
 
 
 def _cycles_view(document: Document) -> Iterator[RenderableType]:
@@ -184,15 +184,20 @@ def _by_range(bins: list[Document]) -> Table:
 
 
 def _breakdown_view(document: Document) -> Iterator[RenderableType]:
+    from windtwin.twin.breakdown import STORM_HS, STORM_WIND
+
     yield _title("Damage", document)
     if document["rows"]:
         yield from ("", _parts(document), "")
         for kind, events in (document["costliest"] or {}).items():
             yield from (_events(kind, events) if events else f"No {kind} were found.", "")
+        if document["costliest"]:
+            yield f"A storm has a mean wind from {STORM_WIND:g} m/s, or waves from Hs {STORM_HS:g} m."
+            yield "A stop lasts through the restart. Wind and Hs are an event's highest."
         yield "Days are days of design life, and Meas. is the part that gauges measured."
-        yield "A dash is what the data does not tell."
+        yield "A dash is what the data does not tell, or a cost per MWh without energy."
     else:
-        yield "No damage comes from data."
+        yield "There is nothing to break down."
     yield from document["notes"]
 
 

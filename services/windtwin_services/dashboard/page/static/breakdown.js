@@ -13,6 +13,10 @@ const DIVISIONS = new Map([
   ["wind", "Wind"],
   ["event", "Event"],
 ]);
+const EVENTS = {
+  stops: "Each from the stop through the restart, outside storms",
+  storms: "Mean wind from 20 m/s, or waves from Hs 4 m",
+};
 /** More rows than these scroll within their card. */
 const SHORT_TABLE = 14;
 
@@ -23,12 +27,14 @@ export const byPicker = (choices) =>
 
 const known = (value, write = amount) =>
   value === null ? h("span.none", null, "unknown") : write(value);
+/** What no window holds is a correction, of either sign. */
+const signedShare = (value) => (value < 0 ? `\u2212${share(-value)}` : share(value));
 const labelOf = ({ label }) => (/^\d{4}-\d\d$/.test(label) ? month(label) : sentence(label));
 
 /** `events` is the breakdown by event, once it has come. */
 export function breakdownCards(status, document, events) {
   const { rows, notes, by } = document;
-  if (!rows.length) return card("No damage from data", {}, empty(notes.map(forPeople).join(" ")));
+  if (!rows.length) return card("Nothing to break down", {}, empty(notes.map(forPeople).join(" ")));
   const sources = ["measured", "modelled"].filter((source) => rows.some((row) => row[source] > 0));
   const tags = basis(status, ...sources);
   return [
@@ -67,7 +73,7 @@ function tiles({ rows, damage, design_life_days: days, energy_mwh: energy, headi
     tile("Energy", { value: known(energy), unit: energy !== null && "MWh" }, "From SCADA's power."),
     damage > 0 &&
       tile(
-        `Costliest ${by}`,
+        "Largest part",
         { value: labelOf(worst) },
         `${share(worst.damage, damage)} of the damage`,
       ),
@@ -151,8 +157,8 @@ const partsTable = ({ by, rows }) =>
       [DIVISIONS.get(by), labelOf],
       ["Hours", (row) => known(row.hours), "tablet"],
       ["Miner's sum", (row) => known(row.damage), "tablet"],
-      ["Share", (row) => known(row.share, share)],
-      ["Measured", (row) => share(row.measured, row.damage), "desktop"],
+      ["Share", (row) => known(row.share, signedShare)],
+      ["Measured", (row) => (row.damage > 0 ? share(row.measured, row.damage) : null), "desktop"],
       ["Days of design life", (row) => known(row.design_life_days)],
       ["MWh", (row) => known(row.energy_mwh), "tablet"],
       ["Days per MWh", (row) => perMwh(row, "design_life_days_per_mwh")],
@@ -167,8 +173,8 @@ const perMwh = (row, key) =>
     : known(row[key]);
 
 function costliest(kind, events) {
-  const title = `Costliest ${kind}`;
-  if (!events.length) return card(title, {}, empty(`No ${kind} were found in these days.`));
+  const [title, about] = [`Costliest ${kind}`, { unit: EVENTS[kind] }];
+  if (!events.length) return card(title, about, empty(`No ${kind} were found in these days.`));
   const lasted = ({ start, end }) => duration((Date.parse(end) - Date.parse(start)) / 1000);
   const columns = [
     ["Start, UTC", (event) => minute(event.start)],
@@ -180,5 +186,5 @@ function costliest(kind, events) {
       (event) => known(event.hs, (hs) => amount(hs, 2)),
     ],
   ];
-  return card(title, {}, figures(title, columns.filter(Boolean), events));
+  return card(title, about, figures(title, columns.filter(Boolean), events));
 }
