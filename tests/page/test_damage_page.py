@@ -90,7 +90,7 @@ def test_every_breakdown_is_the_apis_and_fits_a_phone_and_a_keyboard(visit, url)
 
 def test_a_sum_that_is_slow_holds_up_nothing_else_and_is_asked_for_once(visit, url):
     tab, held = visit(url), []
-    tab.page.route("**/api/cycles?*", lambda route: held.append(route))  # noqa: PLW0108
+    tab.page.route("**/api/cycles?*", lambda route: held.append(route))
     tab.page.goto(url + VIEW)
     expect(tab.card("Cycles")).to_contain_text("Adding up the days.")
     expect(tab.card("Damage by month")).to_be_visible()

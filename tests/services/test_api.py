@@ -76,9 +76,13 @@ def test_every_answer_is_as_openapi_describes_it(history, request):
     api = request.getfixturevalue(history)
     description = api.get("/openapi.json").json()
     routes = {r: m["get"] for r, m in description["paths"].items() if r.startswith("/api")}
-    assert len(routes) == 14
+    assert len(routes) == 19
     for route, operation in routes.items():
-        response = api.get(route, params={"turbine": "A"}).raise_for_status()
+        response = api.get(route, params={"turbine": "A", "weld": "base"})
+        if (history, route) == ("old_api", "/api/export/cycles.csv"):  # That release kept none.
+            assert response.status_code == 404
+            continue
+        response.raise_for_status()
         ((media_type, form),) = operation["responses"]["200"]["content"].items()
         assert response.headers["content-type"].startswith(media_type)
         if media_type == "application/json":

@@ -149,8 +149,10 @@ def _cycles_view(document: Document) -> Iterator[RenderableType]:
             yield f"Damage-equivalent range in MPa at 1 Hz, by slope: {', '.join(loads)}."
         yield "Ranges are nominal, before any stress concentration. The residue counts as half"
         yield "cycles. Share is of n x range^m. --json and --csv give every bin with its mean."
+        if seconds["measured"]:
+            yield "A gauge's zero is arbitrary, so measured means share an unknown offset."
     else:
-        yield "No cycles were counted."
+        yield "There are no counted cycles."
     yield from document["notes"]
 
 
@@ -192,7 +194,7 @@ def _breakdown_view(document: Document) -> Iterator[RenderableType]:
         for kind, events in (document["costliest"] or {}).items():
             yield from (_events(kind, events) if events else f"No {kind} were found.", "")
         if document["costliest"]:
-            yield f"A storm has a mean wind from {STORM_WIND:g} m/s, or waves from Hs {STORM_HS:g} m."
+            yield f"A storm has a mean wind from {STORM_WIND:g} m/s, or Hs from {STORM_HS:g} m."
             yield "A stop lasts through the restart. Wind and Hs are an event's highest."
         yield "Days are days of design life, and Meas. is the part that gauges measured."
         yield "A dash is what the data does not tell, or a cost per MWh without energy."

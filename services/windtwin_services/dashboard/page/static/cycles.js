@@ -142,7 +142,10 @@ function matrix(bins, about) {
     "Rainflow matrix",
     about,
     chart("Rainflow matrix", { data: [trace], layout }),
-    note("The CSV file has finer bins than these cells."),
+    note(
+      about.tags.includes("measured") && "A gauge's zero is arbitrary, so means share an offset. ",
+      "The CSV file has finer bins.",
+    ),
   );
 }
 
