@@ -2,6 +2,8 @@
 
 A month keeps the sum of the model's damage over all its windows, which is exact, and a few of those
 windows. When the model changes, they tell by how much the sum would.
+
+All damage is that of the welds as built, so that the years can be added.
 """
 
 import zlib
@@ -56,6 +58,8 @@ class Seen:
     row: Packed
     #: The model's for the whole window, (welds, headings, stress scales).
     damage: Packed
+    #: The slow cycles' part in it, if the ledger has theirs for welds that have aged.
+    slow: Packed | None = None
 
 
 def rows_of(

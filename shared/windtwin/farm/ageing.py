@@ -27,8 +27,8 @@ AGEING_KEYS = {"later_curves", "corrosion"}
 _YEAR = YEAR_S * SECOND
 #: In the logarithm of the wall. It is rounded, which keeps damage within 1 % up to a slope of 10.
 _STEP = 0.002
-#: A wall that is eaten through keeps this share, at which any load breaks it.
-_LEAST_WALL = 1e-3
+#: A wall that is eaten through keeps this share, and its projected stress breaks any weld.
+_LEAST_WALL, _BREAKING_LOG_STRESS = 1e-3, 16.0
 #: No life is followed for longer after its last date.
 _LONGEST = 400 * _YEAR
 _BEFORE_ALL = -(2**62)
@@ -100,6 +100,11 @@ class WeldAgeing:
         later = (curve.at_weld(wall_mm=wall_mm, scf=scf) for curve in _curves(self.entry).values())
         return self.weld.curve, *later
 
+    @property
+    def dates(self) -> list[int]:
+        entries = (*self.entry.later_curves, *self.entry.corrosion)
+        return sorted({midnight_of(entry.since) for entry in entries})
+
     def loss_mm(self, wall: str, times: Floats | Ints) -> Floats:
         """What corrosion has taken from the `outer` or the `inner` wall by those times."""
         rates, loss = _rates(self.entry.corrosion, wall), np.zeros(len(times))
@@ -109,8 +114,7 @@ class WeldAgeing:
 
     def _times_of(self, losses_mm: Floats) -> Floats:
         """When both sides together have lost so much. Infinite if they never do."""
-        dates = sorted({midnight_of(entry.since) for entry in self.entry.corrosion} or {0})
-        times = np.array([*dates, dates[-1] + _LONGEST])
+        times = np.array([*self.dates, self.dates[-1] + _LONGEST])
         lost = self.loss_mm("outer", times) + self.loss_mm("inner", times)
         return np.interp(losses_mm, lost, times, right=np.inf)
 
@@ -136,7 +140,8 @@ class WeldAgeing:
         diameter_m = weld.diameter_m - share * (weld.wall_mm - wall_mm) / 500
         per_nm = diameter_m / (diameter_m**4 - (diameter_m - wall_mm / 500) ** 4)
         curve = changed.searchsorted(since, side="right")
-        return Steps(since, curve, diameter_m, wall_mm, np.log(per_nm / per_nm[0]))
+        log_stress = np.where(level < len(levels), np.log(per_nm / per_nm[0]), _BREAKING_LOG_STRESS)
+        return Steps(since, curve, diameter_m, wall_mm, log_stress)
 
     @cached_property
     def _since(self) -> list[int]:

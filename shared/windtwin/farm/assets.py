@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Literal
 
@@ -9,7 +10,7 @@ from windtwin.climate._design import DesignClimate
 from windtwin.climate._hindcast import InflowRecord
 from windtwin.climate._prior import ClimatePrior
 from windtwin.core.arrays import Floats
-from windtwin.core.time import DAY
+from windtwin.core.time import DAY, SECOND, YEAR_S, iso
 from windtwin.farm._anemometer import NacelleTransfer
 from windtwin.farm._exclusions import Exclusions
 from windtwin.farm._sources import Source
@@ -107,6 +108,30 @@ class Asset:
             built._by_steps[steps] = built._in_steps(steps)
         return built._by_steps[steps]
 
+    def at_age(self, years: float) -> "Asset":
+        return self.at(self.commissioned + round(years * YEAR_S * SECOND))
+
+    def ageing_of(self, weld: int) -> WeldAgeing | None:
+        return self.ageing.get(self.turbine.welds[weld].name)
+
+    def on_later_curves(self, weld: int) -> tuple[Turbine, ...]:
+        """For each of a weld's later curves, the turbine with that one on the wall as built."""
+        ageing = self.ageing_of(weld)
+        return (self.as_built or self)._on_curves[1 : len(ageing.curves)] if ageing else ()
+
+    @cached_property
+    def _on_curves(self) -> tuple[Turbine, ...]:
+        """All welds take their next curves together, so that one run of the model serves them."""
+        welds = self.turbine.welds
+        curves = [a.curves if (a := self.ageing.get(w.name)) else (w.curve,) for w in welds]
+        return tuple(
+            with_welds(
+                self.turbine,
+                tuple(replace(w, curve=c or w.curve) for w, c in zip(welds, nth, strict=True)),
+            )
+            for nth in zip_longest(*curves)
+        )
+
     @cached_property
     def _by_steps(self) -> dict[tuple[int, ...], "Asset"]:
         return {}
@@ -134,6 +159,12 @@ class Asset:
             )
         elif self.criteria[weld].corrodes_on_air_curve:
             found.append(_CORRODES_IN_AIR)
+        eaten = ageing.eaten_through if (ageing := self.ageing_of(weld)) else None
+        if eaten and eaten < self.commissioned + 2 * self.design_life_years * YEAR_S * SECOND:
+            found.append(
+                f"At its rates of corrosion no wall is left on {iso(eaten)[:10]}. It would buckle "
+                "long before, which is not assessed."
+            )
         if self.criteria[weld].judged_by == "design_del" and self.is_generic_at(weld):
             found += [_GUESS_AGAINST_CERTIFICATE] * (not self.rings)
         return found

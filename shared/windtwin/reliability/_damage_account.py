@@ -1,7 +1,8 @@
 """From a turbine's ledger and outlook to each weld's damage, corrected by what gauges have taught.
 
 A weld that is judged relative to design is replaced by one that is just good enough for the
-design's loads. It has the design's errors, and the model adds only the error of the ratio.
+design's loads. It has the design's errors, and the model adds only the error of the ratio. The
+design keeps the wall and the curve as built, so all that the weld loses counts against the site.
 """
 
 import math
@@ -21,6 +22,7 @@ from windtwin.fatigue._stress_scales import (
     local_slopes,
     rescaled,
 )
+from windtwin.reliability._ageing import AgeingDamage
 from windtwin.reliability._design_loads import DesignLoads, design_loads
 from windtwin.reliability._fleet_calibration import Correction
 from windtwin.reliability._outlook import (
@@ -91,9 +93,18 @@ def _on_its_wall(
         rescaled(modelled, past.log_factor),
         rescaled(future.per_year, ahead.log_factor),
     )
+    timeline = Timeline(
+        age_s / YEAR_S, max(data_until_s - seen_s, 0.0) / YEAR_S, data_until_s / YEAR_S
+    )
+    ageing = None
+    if changing := asset.ageing_of(weld):
+        on_curves = np.array([per_year, *(rescaled(c, ahead.log_factor) for c in future.later)])
+        data = [(timeline.data_from, timeline.data_until)]
+        ageing = AgeingDamage.of(changing, asset.commissioned, timeline.age, data, on_curves)
     if correction and correction.mismatch is not None and correction.mismatch < 1:
         # The model stands for the time that these gauges saw, too.
-        expected = per_year * (seconds["measured"] + sensed_s) / YEAR_S
+        then = ageing.per_year_of_data if ageing else per_year
+        expected = then * (seconds["measured"] + sensed_s) / YEAR_S
         modelled = modelled + np.maximum(expected - measured, 0.0)
 
     with_scada, site = max(ledger.with_scada, 1), estimate.site
@@ -110,9 +121,7 @@ def _on_its_wall(
         initial=initial_damage(asset, weld),
         seconds=seconds,
         sensed_seconds=sensed_s,
-        timeline=Timeline(
-            age_s / YEAR_S, max(data_until_s - seen_s, 0.0) / YEAR_S, data_until_s / YEAR_S
-        ),
+        timeline=timeline,
         stochastic=asset.stochastic[weld],
         criteria=criteria,
         correction=correction,
@@ -121,6 +130,7 @@ def _on_its_wall(
         outlook=future,
         guessed_share=max(ledger.without_turbulence, ledger.without_waves) / with_scada,
         del_ratio=float(design.del_ratio(per_year[:, NOMINAL].max())),
+        ageing=ageing,
     )
 
 
@@ -138,10 +148,19 @@ def _just_good_enough(
         design.life_years,
         model.design_annual_pf,
     )
+    real = account.ageing
+    ageing = real and replace(real, on_curves=design.on_curves(real.on_curves) / factor)
+
+    def life_used(damage: Floats, seconds: float) -> Floats:
+        """What the weld has lost is taken out while its loads are held against the design's."""
+        own, judged = (real.growth_in_data, ageing.growth_in_data) if real and ageing else (1, 1)
+        return design.life_used(damage / own, seconds / YEAR_S) * judged / factor
+
     account = replace(
         account,
-        measured=design.life_used(account.measured, account.seconds["measured"] / YEAR_S) / factor,
-        modelled=design.life_used(account.modelled, account.seconds["modelled"] / YEAR_S) / factor,
+        ageing=ageing,
+        measured=life_used(account.measured, account.seconds["measured"]),
+        modelled=life_used(account.modelled, account.seconds["modelled"]),
         per_year=design.life_used(account.per_year, 1.0) / factor,
         margin=margin,
         biases=_quantile_biases(asset, weld, estimate, account),

@@ -59,6 +59,16 @@ class DesignLoads:
         ratios = np.outer(self.del_ratio(damage[:, NOMINAL] / years), STRESS_SCALES)
         return years / self.life_years * ratios**self.slope
 
+    def on_curves(self, per_year: Floats) -> Floats:
+        """`life_used` in a year on each of a weld's curves, (curves, headings, scales).
+
+        The design had the first. A certificate only knows loads, so another curve multiplies its
+        share by what it does to the weld's own damage.
+        """
+        if self.slope is None:
+            return self.life_used(per_year, 1.0)
+        return self.life_used(per_year[0], 1.0) * (per_year / per_year[0])[..., [NOMINAL]]
+
     @property
     def yearly_use(self) -> Floats:
         """The design's own `life_used` in a year."""

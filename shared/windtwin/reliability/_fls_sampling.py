@@ -38,7 +38,7 @@ class FailsWithin:
 
     def then(self) -> list[DamageTerm]:
         """The terms as they will be by that time."""
-        return [replace(t, so_far=t.so_far + self.years * t.per_year) for t in self.terms]
+        return [replace(t, so_far=t.after(self.years).sum(axis=0), course=None) for t in self.terms]
 
     @cached_property
     def _parts(self) -> list[tuple[Floats, Floats, float]]:
@@ -47,7 +47,7 @@ class FailsWithin:
         for term in self.terms:
             errors = np.array(term.errors)
             mean = term.bias - float(errors @ errors) / 2
-            damages = term.so_far, self.years * term.per_year
+            damages = term.after(self.years)
             parts += [(damage, errors, mean) for damage in damages if np.count_nonzero(damage)]
         return parts
 

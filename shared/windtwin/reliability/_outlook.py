@@ -23,7 +23,7 @@ from windtwin.core.messages import Posterior, SiteClimate
 from windtwin.core.time import YEAR_S
 from windtwin.farm._stochastic import CLASS_COV, log_spread
 from windtwin.farm.assets import Asset
-from windtwin.fatigue._stress_scales import NOMINAL, local_slopes
+from windtwin.fatigue._stress_scales import LOG_SCALES, NOMINAL, damage_at, local_slopes
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import REGIMES, Conditions, RotorFaults, regimes_of
 from windtwin.turbine._turbine import Turbine
@@ -213,9 +213,44 @@ class Outlook:
     parameters: Doubt
     #: The share of the climate whose turbulence or sea is the design class's, for want of the real.
     guessed_share: float
+    #: As `per_year`, on each of the weld's later curves. All are on the wall as built.
+    later: tuple[Floats, ...] = ()
 
 
 def outlook(
+    asset: Asset, headings_deg: Floats, posterior: Posterior, site: SiteClimate | None
+) -> list[Outlook]:
+    found = _as_built(asset, headings_deg, posterior, site)
+    if not asset.ageing:
+        return found
+    climate, headings = asset.prior.climate, tuple(headings_deg.tolist())
+
+    def prior(turbine: Turbine) -> Floats:
+        return yearly_damage(turbine, climate, headings, posterior.log_mean, faults_of(posterior))[
+            0
+        ]
+
+    for weld, first in enumerate(found):
+        later = [
+            _without_record(prior(turbine)[weld], prior(asset.turbine)[weld], first.per_year)
+            for turbine in asset.on_later_curves(weld)
+        ]
+        found[weld] = replace(first, later=tuple(later))
+    return found
+
+
+def _without_record(prior: Floats, first_prior: Floats, first: Floats) -> Floats:
+    """A later curve's year, where the site is known on the first curve alone.
+
+    That cannot tell how far a calm site spares another slope, so only a harsh site counts.
+    """
+    shifts = np.maximum(np.log(first / first_prior)[:, NOMINAL] / local_slopes(first_prior), 0.0)
+    return np.array(
+        [damage_at(row, LOG_SCALES + by) for row, by in zip(prior, shifts, strict=True)]
+    )
+
+
+def _as_built(
     asset: Asset, headings_deg: Floats, posterior: Posterior, site: SiteClimate | None
 ) -> list[Outlook]:
     turbine, climate, headings = asset.turbine, asset.prior.climate, tuple(headings_deg.tolist())

@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 
 from windtwin.core.arrays import Floats
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.reliability._fls import DamageTerm, damage_at_nodes
+from windtwin.reliability._fls import LONGEST_LIFE_YEARS, AgeingNodes, DamageTerm, damage_at_nodes
 from windtwin.reliability._resistance import Nodes, Resistance, survivors
 
 #: The annual probability bends so little between these ages that it hides no peak of 1 %.
@@ -48,10 +48,16 @@ class Hazard:
     ) -> None:
         """`terms` are in the order of the timeline's shares."""
         self._law, self._timeline = resistance.scores, timeline
-        self._weight, self._so_far, self._rate = damage_at_nodes(terms, resistance, _SLIGHT * least)
+        self._turns = [age for term in terms if term.course for age in term.course.turns]
+        self._ageing = AgeingNodes(terms, resistance, _SLIGHT * least) if self._turns else None
+        if not self._ageing:
+            nodes = damage_at_nodes(terms, resistance, _SLIGHT * least)
+            self._weight, self._so_far, self._rate = nodes
 
     def _survival(self, age: float) -> float:
         ahead = age - self._timeline.age
+        if self._ageing:
+            return self._ageing.survival(ahead)
         nodes = Nodes(self._weight, np.dot(self._timeline.shares(age), self._so_far), self._rate)
         log_years = math.log(ahead) if ahead > 0 else -math.inf
         return survivors(self._law, nodes, log_years, np.empty_like(self._weight))[0]
@@ -64,7 +70,8 @@ class Hazard:
         """Where the rate of damage changes, the probability may have a sharp peak."""
         line = self._timeline
         corners = line.data_from, line.data_from + 1, line.data_until, line.age, line.age + 1
-        return sorted({age for age in (*_AGES, *corners) if 0 < age < last} | {last})
+        turns = (age + lag for age in self._turns for lag in (0, 1))
+        return sorted({age for age in (*_AGES, *corners, *turns) if 0 < age < last} | {last})
 
     def highest_until(self, last: float) -> float:
         return max(map(self.at, self._ages(last)))
@@ -83,6 +90,15 @@ class Hazard:
 
 def age_at_damage(terms: Sequence[DamageTerm], timeline: Timeline, limit: float) -> float:
     """When the damage, with none of its errors, reaches `limit`."""
+    if any(term.course for term in terms):
+
+        def excess(age: float) -> float:
+            return sum(term.after(age - timeline.age)[:, NOMINAL].sum() for term in terms) - limit
+
+        if excess(0.0) >= 0:
+            return 0.0
+        ends = (end for end in (*_AGES, LONGEST_LIFE_YEARS) if excess(end) > 0)
+        return brentq(excess, 0.0, end, xtol=1e-6) if (end := next(ends, None)) else math.inf
     so_far = np.array([term.so_far[NOMINAL] for term in terms])
     if (left := limit - so_far.sum()) > 0:
         return timeline.age + float(left / sum(term.per_year[NOMINAL] for term in terms))

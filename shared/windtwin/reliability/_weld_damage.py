@@ -15,6 +15,7 @@ from windtwin.fatigue._stress_scales import (
     damage_at,
     rescaled,
 )
+from windtwin.reliability._ageing import AgeingDamage
 from windtwin.reliability._fleet_calibration import Correction
 from windtwin.reliability._fls import DamageTerm
 from windtwin.reliability._outlook import (
@@ -92,6 +93,20 @@ def damage_terms(
     ]
 
 
+def with_ageing(
+    terms: list[DamageTerm], ageing: AgeingDamage, heading: int, factor: float, future_shift: float
+) -> list[DamageTerm]:
+    """The same terms, each with its course in time. The last is made anew, times `factor`."""
+    *booked, initial, assumed = terms
+    spread, course = ageing.courses(heading, [t.so_far for t in booked], factor, future_shift)
+    so_far, coming = course.after(0.0).sum(axis=0), course.within(1.0)
+    return [
+        *(replace(term, course=own) for term, own in zip(booked, spread, strict=True)),
+        initial,
+        replace(assumed, so_far=so_far, per_year=coming, course=course),
+    ]
+
+
 #: In deviations: the mean, and the bounds of 95 %.
 BOUNDS = np.array([0.0, -1.959964, 1.959964])
 
@@ -102,6 +117,7 @@ class WeldDamage:
 
     measured: Floats
     modelled: Floats
+    #: On the wall and the curve as built.
     per_year: Floats
     #: At each stress scale, and the same all round.
     initial: Floats
@@ -125,6 +141,7 @@ class WeldDamage:
     biases: tuple[float, ...] = (0.0,) * 4
     #: The weld that is judged in its place, if it has a real wall and is judged relative to design.
     stand_in: "WeldDamage | None" = None
+    ageing: AgeingDamage | None = None
 
     @property
     def judged(self) -> "WeldDamage":
@@ -133,6 +150,8 @@ class WeldDamage:
     @cached_property
     def unseen(self) -> Floats:
         """In the time without data."""
+        if self.ageing:
+            return self.ageing.assumed_until(self.timeline.age)
         return self.per_year * self.seconds["assumed"] / YEAR_S
 
     @property
@@ -178,7 +197,7 @@ class WeldDamage:
         return [replace(term, bias=term.bias + bias) for term, bias in terms]
 
     def _terms(self, factor: float, future_shift: float) -> list[DamageTerm]:
-        return damage_terms(
+        terms = damage_terms(
             measured=factor * self.measured[self.worst],
             modelled=factor * self.modelled[self.worst],
             assumed=factor * self.unseen[self.worst],
@@ -190,6 +209,15 @@ class WeldDamage:
             guessed_shares=(self.guessed_share, self.outlook.guessed_share),
             climate_spread=self.outlook.climate_spread,
         )
+        if self.ageing:
+            return with_ageing(terms, self.ageing, self.worst, factor, future_shift)
+        return terms
+
+    def damage_within(self, years: float, future_shift: float = 0.0) -> float:
+        """The nominal damage that is still to come in so many years."""
+        if course := self._terms(1.0, future_shift)[-1].course:
+            return float(course.within(years)[NOMINAL])
+        return years * float(damage_at(self.yearly, np.array(future_shift)))
 
     def hazard(self, least_target: float, future_shift: float = 0.0) -> Hazard:
         resistance = resistance_of(self.stochastic)
@@ -200,12 +228,15 @@ class WeldDamage:
         return age_at_damage(terms, self.timeline, 1.0)
 
     def yearly_range(self) -> Floats:
-        """The mean, and the bounds of 95 % of the error in wind and sea."""
-        return damage_at(self.yearly, self._climate_errors)
+        """Of the coming year: the mean, and the bounds of 95 % of the error in wind and sea."""
+        coming = self._terms(1.0, 0.0)[-1].per_year if self.ageing else self.yearly
+        return damage_at(coming, self._climate_errors)
 
     def range_after(self, years: float) -> Floats:
         """The same for all the damage that there will be by then."""
         booked, unseen = self.measured + self.modelled, self.unseen + years * self.per_year
+        if self.ageing:
+            unseen = self.ageing.assumed_until(self.timeline.age + years)
         at = int((booked + unseen)[:, NOMINAL].argmax())
         guessed = self.guessed_share * log_spread(self.stochastic.assumed_cov)
         return (

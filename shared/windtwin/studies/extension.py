@@ -13,7 +13,7 @@ from windtwin.climate._prior import ClimatePrior
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
 from windtwin.farm.assets import Asset, Farm
-from windtwin.fatigue._stress_scales import NOMINAL, damage_at, local_slopes
+from windtwin.fatigue._stress_scales import NOMINAL, local_slopes
 from windtwin.reliability._fls import fls_risk
 from windtwin.reliability._outlook import NEXT_TO_NONE
 from windtwin.reliability._resistance import resistance_of
@@ -123,7 +123,7 @@ def _outcomes(
         shifts = _stress_shifts(current, changed, logs)
     except InputError as error:
         raise InputError(f"{asset.id}: {error}") from None
-    steel = replace(asset, turbine=changed)
+    steel = replace(asset, turbine=changed).at_age(current.age_years + 1)
     storms = storms_of(asset, current.estimate.site)
     loads = uls_risks(steel, posterior.model_copy(update={"log_mean": logs}), storms)
     outcomes: list[dict[str, Any]] = []
@@ -139,14 +139,13 @@ def _outcomes(
             account.terms(moved), resistance, ahead + _YEARS_BEYOND
         ).annual_pf_by_year
         life, extension, _ = permissible_lives(farm, asset, account, moved)
-        future = float(damage_at(account.yearly, np.array(moved)))
         outcomes.append(
             {
                 "stress_factor": math.exp(moved),
                 "permissible_life": life.model_dump(mode="json"),
                 "extension_life": extension.model_dump(mode="json") if extension else None,
                 "target_annual_pf": target,
-                "damage_at_end": account.damage + ahead * future,
+                "damage_at_end": account.damage + account.damage_within(ahead, moved),
                 "highest_annual_pf": max(by_year[:ahead]),
                 "within_target": life.by_target_years >= ahead,
                 "years_to_target": years_to_target({"permissible_life": dict(life)}, target),

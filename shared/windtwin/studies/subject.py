@@ -1,6 +1,6 @@
 """What a study is of, a turbine of a farm or a model on its own, and how it reports."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
@@ -65,6 +65,15 @@ def chosen_asset(path: Path, farm: Farm, turbine: str | None) -> Asset:
     if (asset := farm.asset_named(name)) is None:
         raise InputError(f"{path} has no turbine '{name}'. {suggest(name, farm.assets)}")
     return asset
+
+
+def corrosion_warnings(asset: Asset, names: Iterable[str]) -> list[str]:
+    """For a study of stress, which has no date."""
+    return [
+        f"The stress at {name} is that of the wall as built. Its corrosion is left out here."
+        for name in names
+        if name in asset.ageing and asset.ageing[name].entry.corrosion
+    ]
 
 
 def _is_model(path: Path) -> bool:

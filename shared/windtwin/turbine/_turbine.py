@@ -126,8 +126,13 @@ class Turbine:
         return self.loading(conditions, parameters, headings_deg).damage_per_second
 
     def loading(
-        self, conditions: Conditions, parameters: Parameters, headings_deg: Floats
+        self,
+        conditions: Conditions,
+        parameters: Parameters,
+        headings_deg: Floats,
+        stress_moments: Floats | None = None,
     ) -> Loading:
+        """`stress_moments` spares the spectra, if an earlier `Loading` has them for these walls."""
         # Opposite sides of the wall see the same ranges.
         axes, side = np.unique(np.round(headings_deg % 180, 9), return_inverse=True)
         shape = len(conditions), len(self.welds), len(axes)
@@ -142,7 +147,11 @@ class Turbine:
         )
         for start in range(0, len(conditions), _WINDOWS_AT_ONCE):
             rows = slice(start, start + _WINDOWS_AT_ONCE)
-            moments = every[:, :, rows] = self._stress_moments(parameters, conditions[rows])
+            moments = every[:, :, rows] = (
+                self._stress_moments(parameters, conditions[rows])
+                if stress_moments is None
+                else stress_moments[:, :, rows]
+            )
             turned = _turned(moments, angles[rows])
             swing[rows] = expected_swing(turned, WINDOW_S).swapaxes(0, 1)
             if (facing := known[rows]).any():

@@ -17,13 +17,14 @@ from windtwin.farm._stochastic import StochasticModel
 from windtwin.farm.assets import Asset
 from windtwin.farm.schema import WeldEntry
 from windtwin.fatigue._stress_scales import NOMINAL
+from windtwin.reliability._ageing import AgeingDamage
 from windtwin.reliability._damage_account import initial_damage
 from windtwin.reliability._fls import fls_risk
 from windtwin.reliability._maxima import weight_mpa
 from windtwin.reliability._outlook import Outlook, outlook
 from windtwin.reliability._resistance import resistance_of
 from windtwin.reliability._uls import UlsRisk, storms_of, uls_errors, uls_risk
-from windtwin.reliability._weld_damage import ModelError, damage_terms
+from windtwin.reliability._weld_damage import ModelError, damage_terms, with_ageing
 from windtwin.studies.modal import bands
 from windtwin.studies.subject import Steelwork
 from windtwin.turbine._beam import Modes, Parameters
@@ -152,6 +153,13 @@ class Design:
     def turbine(self) -> Turbine:
         return Turbine(self.model, [self._resized(weld) for weld in self._steel.welds])
 
+    @cached_property
+    def _asset(self) -> Asset:
+        """A thicker or a thinner wall corrodes by as many millimetres."""
+        asset, welds = self._steel.asset, self.turbine.welds
+        ageing = {w.name: replace(a, weld=w) for w in welds if (a := asset.ageing.get(w.name))}
+        return replace(asset, turbine=self.turbine, ageing=ageing)
+
     def _resized(self, weld: Weld) -> Weld:
         factor = factor_at(self.model, self.scale, weld.elevation_m)
         entry, wall_mm = WeldEntry.model_validate(self._steel.entry(weld)), factor * weld.wall_mm
@@ -191,8 +199,7 @@ class Design:
     @cached_property
     def fatigue(self) -> Check:
         """As the twin would give it for a turbine that never sent data."""
-        farm = self._steel.farm
-        asset = replace(self._steel.asset, turbine=self.turbine, stochastic=self._steel.stochastic)
+        farm, asset = self._steel.farm, self._asset
         prior = summarise(prior_ensemble(asset.generic), asset, 0)
         years = outlook(asset, farm.headings_deg, prior, None)
         pfs = [_last_year_pf(asset, weld, year) for weld, year in enumerate(years)]
@@ -202,7 +209,8 @@ class Design:
 
     @cached_property
     def _extremes(self) -> dict[str, Check]:
-        whole = Turbine(self.model, [*self.turbine.welds, *self._stations()])
+        at_the_end = self._asset.at_age(self._asset.design_life_years).turbine
+        whole = Turbine(self.model, [*at_the_end.welds, *self._stations()])
         steels = [self._steel_at(section) for section in whole.welds]
         risks, weights = self._yield_risks(whole, steels), weight_mpa(whole, Parameters()).tolist()
         critical = min(critical_factor(self.model, m) for m in whole.modes(Parameters()))
@@ -264,4 +272,8 @@ def _last_year_pf(asset: Asset, weld: int, year: Outlook) -> float:
         guessed_shares=(0.0, year.guessed_share),
         climate_spread=year.climate_spread,
     )
+    if changing := asset.ageing_of(weld):
+        age, on_curves = max(asset.design_life_years - 1, 0), np.array([year.per_year, *year.later])
+        ageing = AgeingDamage.of(changing, asset.commissioned, age, [], on_curves)
+        terms = with_ageing(terms, ageing, int(year.per_year[:, NOMINAL].argmax()), 1.0, 0.0)
     return fls_risk(terms, resistance_of(asset.stochastic[weld])).annual_pf

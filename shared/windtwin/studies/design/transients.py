@@ -18,7 +18,7 @@ from windtwin.studies.design._event_kinds import EventLaw, kinds
 from windtwin.studies.design._event_peaks import Peaks, Sampled, Sampler, passed_once_in
 from windtwin.studies.design._rotor_table import read_rotor_table, steady_curves
 from windtwin.studies.design._transient import TIMES_S, WATCHED, Events, Transient
-from windtwin.studies.subject import Document, Progress, Steelwork, Subject
+from windtwin.studies.subject import Document, Progress, Steelwork, Subject, corrosion_warnings
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._turbine import Turbine
 
@@ -63,7 +63,8 @@ def study_transients(
             for column, (weld, weight) in enumerate(zip(turbine.welds, weights, strict=True))
         },
     }
-    return document | {"warnings": [*steel.warnings(), *_warnings(document)]}
+    as_built = corrosion_warnings(steel.asset, document["welds"])
+    return document | {"warnings": [*steel.warnings(), *as_built, *_warnings(document)]}
 
 
 def _as_built(steel: Steelwork) -> Turbine:

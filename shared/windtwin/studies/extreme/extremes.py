@@ -28,7 +28,7 @@ from windtwin.studies.extreme._sequential import (
     fit_seeds,
 )
 from windtwin.studies.extreme.record import FittedStorms, Record, fit_storms
-from windtwin.studies.subject import Progress
+from windtwin.studies.subject import Progress, corrosion_warnings
 from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import HIGHEST_HZ, Response
@@ -167,6 +167,7 @@ def study_own_model(
             f"The simulations and the spectra differ by over {_AGREEMENT * 100:g} %. "
             "Give more --conditions, and until they agree take the higher."
         )
+    document["warnings"] += corrosion_warnings(setting.asset, [names[index]])
     return document | {"weld": names[index], "unit": "MPa"}
 
 

@@ -1,7 +1,7 @@
 """The damage that no gauge measured, for a run of windows at once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,13 +9,14 @@ from windtwin.assimilation._operation import Sequencer, conditions_of, feathered
 from windtwin.assimilation._state import faults_of, parameters_of
 from windtwin.assimilation._virtual_sensing import Sensed
 from windtwin.climate._site_record import Model, Seen, SiteRecord, rows_of
-from windtwin.core.arrays import Floats, Ints
+from windtwin.core.arrays import Floats, Ints, Mask
 from windtwin.core.messages import Operation, Posterior, Window
 from windtwin.core.time import DAY, WINDOW_S
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._rainflow import DEL_SLOPE
 from windtwin.fatigue._streaming import no_residues, slow_damage
 from windtwin.fatigue._stress_scales import NOMINAL
+from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import AS_BOOKED, Conditions, regimes_of
 from windtwin.turbine._turbine import Loading, Turbine
 from windtwin.twin.assimilation.state import AssimilationState
@@ -52,6 +53,44 @@ class ModelledWindow:
     mean_mpa: Floats | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class _Stress:
+    """At one turbine's welds, in the spells of a run of windows."""
+
+    turbine: Turbine
+    loading: Loading
+    #: Of the spells that are `counted` in the cycles that span windows.
+    extremes_mpa: Floats
+    counted: Mask
+    #: Each spell's share of its window, and each window's first spell.
+    share: Floats
+    firsts: Ints
+    #: The reversals that were open before them.
+    residues: Floats
+
+    def damage(self, residues: Floats) -> tuple[Floats, Floats]:
+        """Within each window, and from the cycles that span windows. Advances `residues`."""
+        within = self.loading.damage_per_second * (WINDOW_S * self.share)[:, None, None, None]
+        slow, curves = np.zeros_like(within), [weld.curve for weld in self.turbine.welds]
+        slow[self.counted] = slow_damage(residues, self.extremes_mpa, curves)
+        return np.add.reduceat(within, self.firsts), np.add.reduceat(slow, self.firsts)
+
+    def on(
+        self, turbine: Turbine, spells: Conditions, parameters: Parameters, headings_deg: Floats
+    ) -> "_Stress":
+        """The same loads on other walls and curves."""
+        pairs = zip(turbine.welds, self.turbine.welds, strict=True)
+        factors = np.array([new.mpa_per_nm / old.mpa_per_nm for new, old in pairs])[:, None, None]
+        moments = self.loading.moments * factors**2
+        return replace(
+            self,
+            turbine=turbine,
+            loading=turbine.loading(spells, parameters, headings_deg, moments),
+            extremes_mpa=self.extremes_mpa * factors,
+            residues=self.residues * factors,
+        )
+
+
 def model_windows(
     farm: Farm,
     asset: Asset,
@@ -70,7 +109,6 @@ def model_windows(
     loading = asset.turbine.loading(spells, parameters, farm.headings_deg)
 
     firsts = np.searchsorted(owner, np.arange(len(jobs)))
-    damage = loading.damage_per_second * (WINDOW_S * share)[:, None, None, None]
     extremes = loading.mean_mpa[..., None] + loading.swing_mpa[..., None] * [-1, 1]
     counted = np.array([jobs[index].in_order for index in owner])
     for index, job in enumerate(jobs):
@@ -85,10 +123,10 @@ def model_windows(
 
     if state.residues is None:
         state.residues = no_residues(*extremes.shape[1:3])
-    slow = np.zeros_like(damage)
-    curves = [weld.curve for weld in asset.turbine.welds]
-    slow[counted] = slow_damage(state.residues, extremes[counted], curves)
-    damage, slow = np.add.reduceat(damage, firsts), np.add.reduceat(slow, firsts)
+    stress = _Stress(
+        asset.turbine, loading, extremes[counted], counted, share, firsts, state.residues.copy()
+    )
+    damage, slow = stress.damage(state.residues)
     dels = del_of(np.add.reduceat(loading.power_per_second * share[:, None, None], firsts))
     for job, within, joining, own in zip(jobs, damage, slow, dels, strict=True):
         job.within, job.slow, job.del_mpa = within, joining if job.in_order else None, own
@@ -98,14 +136,33 @@ def model_windows(
     # A start or a stop goes by its running part.
     mains = np.flatnonzero(~stopped)
     _classify(asset.turbine, jobs, spells, loading, mains)
-    rates = loading.damage_per_second[mains, ..., NOMINAL].mean(axis=2)
-    _record(asset, state.record, jobs, conditions, np.maximum(damage + slow, 0.0), rates, model)
+    if asset.as_built:  # The record is of the climate, and must not take in the welds' ageing.
+        stress = stress.on(asset.as_built.turbine, spells, parameters, farm.headings_deg)
+        damage, slow = stress.damage(stress.residues.copy())
+        _restore_slow(state.record, jobs, slow)
+    rates = stress.loading.damage_per_second[mains, ..., NOMINAL].mean(axis=2)
+    seen = _seen(asset, jobs, conditions, np.maximum(damage + slow, 0.0), rates, model)
+    if asset.as_built:
+        for window, own in zip(seen, slow.astype(np.float32), strict=True):
+            window.slow = own
+    state.record.recent |= {
+        j.window.start: s for j, s in zip(jobs, seen, strict=True) if j.recorded
+    }
+
+
+def _restore_slow(record: SiteRecord, jobs: Sequence[ModelledWindow], slow: Floats) -> None:
+    """A revision keeps its window's part in the slow cycles."""
+    for job, own in zip(jobs, slow, strict=True):
+        earlier = record.recent.get(job.window.start)
+        if not job.in_order and earlier and earlier.slow is not None:
+            own += earlier.slow
 
 
 def settle_climate(
     farm: Farm, asset: Asset, state: AssimilationState, posterior: Posterior
 ) -> None:
     """Yesterday is left open, since waves and stop logs often come a day late."""
+    asset = asset.as_built or asset
     state.record.settle(asset.turbine, asset.climate, (state.day - 1) * DAY)
     state.site = state.record.summary(asset.turbine, farm.headings_deg, model_of(posterior))
 
@@ -141,21 +198,18 @@ def _classify(
             jobs[index].range_power = power
 
 
-def _record(
+def _seen(
     asset: Asset,
-    record: SiteRecord,
     jobs: Sequence[ModelledWindow],
     conditions: Conditions,
     damage: Floats,
     rates: Floats,
     model: Model,
-) -> None:
+) -> list[Seen]:
     starts = np.array([job.window.start for job in jobs])
     guessed = np.array([guessed_inputs(asset, job.window) for job in jobs])
     rows = rows_of(starts, conditions, guessed, rates, model)
-    for job, row, own in zip(jobs, rows, damage.astype(np.float32), strict=True):
-        if job.recorded:
-            record.recent[job.window.start] = Seen(row, own)
+    return list(map(Seen, rows, damage.astype(np.float32)))
 
 
 def _name_operations(

@@ -57,7 +57,8 @@ def assess(
     else:
         age_s = (as_of - asset.commissioned) / SECOND
         found = weld_damages(farm, asset, estimate, age_s, corrections)
-        loads = uls_risks(asset, posterior, storms)
+        # A wall is at its thinnest when the coming year ends.
+        loads = uls_risks(asset.at_age(age_s / YEAR_S + 1), posterior, storms)
         slow = ledger.undersampled_s or (0.0,) * len(names)
         welds = {
             name: _weld(farm, asset, index, found[index], loads[index], slow[index])

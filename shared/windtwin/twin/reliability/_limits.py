@@ -10,6 +10,7 @@ from windtwin.twin.results import Evidence, PermissibleLife, WeldAssessment
 
 _CRITICAL_OVER_TARGET = 10
 _CRITICAL_USE = 2.0
+_EARLIER_DATA = " Earlier data would firm up the assumed damage: add it with `windtwin reassess`."
 
 
 def life_verdicts(asset: Asset, name: str, weld: WeldAssessment, book: Book) -> Iterator[Verdict]:
@@ -32,7 +33,7 @@ def life_verdicts(asset: Asset, name: str, weld: WeldAssessment, book: Book) -> 
         "assumed_share": weld.assumed_share,
     }
     grounds = _grounds(asset, weld, life)
-    doubt = " Earlier data would firm up the assumed damage." * ((weld.assumed_share or 0) > 0.5)
+    doubt = _EARLIER_DATA * ((weld.assumed_share or 0) > 0.5)
     where = " all round" if heading is None else f", starting at {heading:g} degrees"
     now, soon = f"Inspect the weld{where}.{doubt}", f"Plan an inspection before then.{doubt}"
 
