@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterable, Sequence
 from importlib.metadata import PackageNotFoundError, version
 
-from sqlalchemy import Connection, column, inspect, select, table
+from sqlalchemy import Connection, column, inspect, select, table, update
 
 from windtwin.core.messages import Message, Notice
 from windtwin.farm.assets import Farm
@@ -45,6 +45,18 @@ def record_farm(
     }
     row = {"name": farm.name, "document": json.dumps(document), "deployment": deployment}
     tables.upsert(connection, tables.farms, [row])
+
+
+def record_anew(connection: Connection, farm: Farm, files: Sequence[Document]) -> list[str]:
+    """For a history whose results are all about to be derived under this farm file. Returns the
+    names of the assumptions that differ from those on record."""
+    row = connection.execute(select(tables.farms)).one()
+    stored = json.loads(row.document)
+    old = stored.pop("provenance", None)
+    connection.execute(update(tables.farms).values(name=farm.name, document=json.dumps(stored)))
+    record_farm(connection, farm, row.deployment, files=files)
+    new = assumptions(farm) | {"versions": old and old["versions"]}
+    return _changed(old, new, [t for t in stored["turbines"] if t in farm.assets]) if old else []
 
 
 def record(connection: Connection, farm: Farm, messages: Iterable[Message]) -> None:

@@ -8,11 +8,11 @@ import hashlib
 import io
 import sqlite3
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field, TypeAdapter
@@ -22,8 +22,18 @@ from windtwin.core.messages import Rejected, Scada, ScadaSamples, SeaState, Sign
 from windtwin.core.text import NotDataError
 from windtwin.farm.assets import Farm
 from windtwin.io.files import Layout
+from windtwin.twin.damage.recalled import Handover, Recalled
 from windtwin.twin.feeding import Keep, Listener, Spooled, ingest_files
-from windtwin.twin.replay import SIGNALS, groups_of, replay_order, values_in
+from windtwin.twin.replay import (
+    HANDOVER,
+    SIGNALS,
+    Replayed,
+    groups_of,
+    replay_order,
+    spooled,
+    unspooled,
+    values_in,
+)
 
 _VALUES_A_ROW = 2500
 _ROW: TypeAdapter[Spooled] = TypeAdapter(
@@ -55,7 +65,7 @@ class Spool:
         """The same for the same data, wherever its files lie."""
         return self._digest.hexdigest()
 
-    def add(self, messages: Iterable[Spooled | Rejected]) -> None:
+    def add(self, messages: Iterable[Replayed | Rejected]) -> None:
         try:
             self._insert(messages)
         except sqlite3.OperationalError as error:
@@ -65,12 +75,12 @@ class Spool:
             ) from None
         self._grown(self)
 
-    def _insert(self, messages: Iterable[Spooled | Rejected]) -> None:
+    def _insert(self, messages: Iterable[Replayed | Rejected]) -> None:
         rows = self._rows(messages)
         self._database.executemany("INSERT INTO observations VALUES (?, ?, ?, ?)", rows)
 
     def _rows(
-        self, messages: Iterable[Spooled | Rejected]
+        self, messages: Iterable[Replayed | Rejected]
     ) -> Iterator[tuple[int, int, str, bytes]]:
         for message in messages:
             if isinstance(message, Rejected):
@@ -91,17 +101,31 @@ class Spool:
     def __len__(self) -> int:
         return self._database.execute("SELECT count(*) FROM observations").fetchone()[0]
 
-    def in_order(self, skip: int = 0) -> Iterator[Spooled]:
+    def in_order(self, skip: int = 0, kinds: Sequence[int] = range(HANDOVER + 1)) -> Iterator[Any]:
         rows = self._database.execute(
             "SELECT start, kind, turbine, body FROM observations INDEXED BY by_time "
-            "ORDER BY start, kind, turbine, rowid LIMIT -1 OFFSET ?",
-            [skip],
+            "WHERE kind BETWEEN ? AND ? ORDER BY start, kind, turbine, rowid LIMIT -1 OFFSET ?",
+            [min(kinds), max(kinds), skip],
         )
         for start, kind, turbine, body in rows:
-            yield _signals(turbine, start, body) if kind == SIGNALS else _ROW.validate_json(body)
+            if kind < SIGNALS:
+                yield _ROW.validate_json(body)
+            else:
+                yield _signals(turbine, start, body) if kind == SIGNALS else unspooled(kind, body)
+
+    def has(self, start: int, kinds: Sequence[int], turbine: str | None) -> bool:
+        """Anything in that window, of the turbine if one is given."""
+        query = (
+            "SELECT 1 FROM observations WHERE start = ? AND kind BETWEEN ? AND ? "
+            "AND turbine = coalesce(?, turbine)"
+        )
+        values = start, min(kinds), max(kinds), turbine
+        return self._database.execute(query, values).fetchone() is not None
 
 
-def _packed(message: Spooled) -> bytes:
+def _packed(message: Replayed) -> bytes:
+    if isinstance(message, Recalled | Handover):
+        return spooled(message)
     if not isinstance(message, Signals):
         return message.model_dump_json().encode()
     buffer = io.BytesIO()

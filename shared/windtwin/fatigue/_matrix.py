@@ -1,7 +1,8 @@
 """Range-mean matrices: the recorder from which damage follows on any S-N curve.
 
 Each cell keeps the range that gives its cycles' sum of n x range^4, and not its bin's middle. Cells
-3 to 6 % wide then lose under 0.3 % of the damage at slopes 3 to 5, and under 1 % at slope 10.
+3 to 6 % wide then lose under 0.3 % of the damage at slopes 3 to 5, and under 1 % at slope 10. The
+few largest cycles have cells a quarter as wide, since one of them at a cut-off can be 1 % of all.
 """
 
 from dataclasses import dataclass
@@ -13,13 +14,14 @@ from windtwin.core.arrays import Floats, Ints, Packed
 from windtwin.fatigue._streaming import Closed
 
 MEAN_STEP_MPA = 4.0
-#: Ranges are binned from 2 to this power, in MPa, over so many octaves. No stress lies above.
-LOWEST_OCTAVE, OCTAVES = -8, 24
-_BINS_AN_OCTAVE = 16
-#: A float's exponent and first four digits are its bin, in a tenth of a logarithm's time.
-_SHIFT, _FIRST_BIN = 48, (1023 + LOWEST_OCTAVE) * _BINS_AN_OCTAVE
-#: The smallest ranges, up to this share of the damage at slope 3, share a bin for each octave.
+#: A float's exponent and first six digits are its row, in a tenth of a logarithm's time.
+_SHIFT, _ROWS_AN_OCTAVE = 46, 64
+#: So many rows are one bin, unless they have no more cycles than this.
+_ROWS_A_BIN, _FEW = 4, 16
+#: The smallest ranges, up to this share of the damage at slope 3, have one bin for each octave.
 _SLIGHT = 0.01
+#: Ranges so many octaves under the widest count with the lowest octave.
+_OCTAVES = 13
 _HALF_BIN = 0.022
 
 
@@ -81,19 +83,24 @@ def _binned(
     for heading in range(len(ends)):
         a, b = cell_ends[heading - 1] if heading else 0, cell_ends[heading]
         c, d = ends[heading - 1] if heading else 0, ends[heading]
-        low, high = np.inf, -np.inf
+        low, high, widest = np.inf, -np.inf, np.zeros(1)
         for own in (old_means[a:b], means[c:d]):
             for mean in own:
                 low, high = min(low, mean), max(high, mean)
+        for own in (old_ranges[a:b], ranges[c:d]):
+            for size in own:
+                widest[0] = max(widest[0], size)
         if low <= high:
-            first = _column(low)
-            # By range and mean: the count, and the sum of n x range^4.
-            grid = np.zeros((OCTAVES * _BINS_AN_OCTAVE, _column(high) - first + 1, 2))
-            _add(grid, first, old_ranges[a:b], old_means[a:b], old_counts[a:b])
-            _add(grid, first, ranges[c:d], means[c:d], counts[c:d])
-            _lump(grid)
-            for row in range(grid.shape[0]):
-                for column in range(grid.shape[1]):
+            first, octave = _column(low), (widest.view(np.int64)[0] >> _SHIFT) // _ROWS_AN_OCTAVE
+            corner = (octave + 1 - _OCTAVES) * _ROWS_AN_OCTAVE, first
+            # By range and mean: the count, and the sum of n x range^4. And by range, at slope 3.
+            grid = np.zeros((_OCTAVES * _ROWS_AN_OCTAVE, _column(high) - first + 1, 2))
+            rows = np.zeros((len(grid), 2))
+            _add(grid, rows, corner, old_ranges[a:b], old_means[a:b], old_counts[a:b])
+            _add(grid, rows, corner, ranges[c:d], means[c:d], counts[c:d])
+            _lump(grid, rows)
+            for row in range(len(grid)):
+                for column in range(grid.shape[1] if rows[row, 0] > 0 else 0):
                     count = grid[row, column, 0]
                     if count > 0:
                         merged[0, filled] = np.sqrt(np.sqrt(grid[row, column, 1] / count))
@@ -110,33 +117,37 @@ def _column(mean: float) -> int:
 
 
 @compiled()
-def _add(grid: Floats, first: int, ranges: Floats, means: Floats, counts: Floats) -> None:
+def _add(
+    grid: Floats,
+    rows: Floats,
+    corner: tuple[int, int],
+    ranges: Floats,
+    means: Floats,
+    counts: Floats,
+) -> None:
     bits = ranges.view(np.int64)
     for index in range(len(ranges)):
-        row = min(max((bits[index] >> _SHIFT) - _FIRST_BIN, 0), len(grid) - 1)
-        column, count = _column(means[index]) - first, counts[index] if len(counts) else 1.0
-        squared = ranges[index] * ranges[index]
+        row, column = max((bits[index] >> _SHIFT) - corner[0], 0), _column(means[index]) - corner[1]
+        count, squared = counts[index] if len(counts) else 1.0, ranges[index] * ranges[index]
         grid[row, column, 0] += count
         grid[row, column, 1] += count * squared * squared
+        rows[row, 0] += count
+        rows[row, 1] += count * squared * ranges[index]
 
 
 @compiled()
-def _lump(grid: Floats) -> None:
+def _lump(grid: Floats, rows: Floats) -> None:
     """Noise would otherwise fill most of the cells."""
-    damage = np.zeros(OCTAVES)
-    for row in range(grid.shape[0]):
-        power = 0.0
-        for column in range(grid.shape[1]):
-            power += grid[row, column, 1]
-        damage[row // _BINS_AN_OCTAVE] += power / (1 << row // _BINS_AN_OCTAVE)
-    allowed = _SLIGHT * damage.sum()
-    for octave in range(OCTAVES):
-        allowed -= damage[octave]
-        if allowed < 0:
-            return
-        bottom = octave * _BINS_AN_OCTAVE
-        for row in range(bottom + 1, bottom + _BINS_AN_OCTAVE):
-            for column in range(grid.shape[1]):
-                for part in range(2):
-                    grid[bottom, column, part] += grid[row, column, part]
-                    grid[row, column, part] = 0.0
+    allowed, bottom = _SLIGHT * rows[:, 1].sum(), 0
+    while bottom < len(rows):
+        if bottom % _ROWS_AN_OCTAVE == 0:
+            allowed -= rows[bottom : bottom + _ROWS_AN_OCTAVE, 1].sum()
+        top = bottom + (_ROWS_AN_OCTAVE if allowed > 0 else _ROWS_A_BIN)
+        if allowed > 0 or rows[bottom:top, 0].sum() > _FEW:
+            for row in range(bottom + 1, top):
+                for column in range(grid.shape[1] if rows[row, 0] > 0 else 0):
+                    grid[bottom, column, 0] += grid[row, column, 0]
+                    grid[bottom, column, 1] += grid[row, column, 1]
+                rows[bottom, 0] += rows[row, 0]
+                rows[row, 0] = 0.0
+        bottom = top

@@ -18,7 +18,7 @@ from windtwin.core.arrays import Floats, Packed
 from windtwin.core.errors import InputError
 from windtwin.core.evidence import KeptCycles
 from windtwin.fatigue._curves import SNCurve, constants
-from windtwin.fatigue._matrix import LOWEST_OCTAVE, MEAN_STEP_MPA, Matrix, one_cycle
+from windtwin.fatigue._matrix import MEAN_STEP_MPA, Matrix, one_cycle
 
 #: Measured by the weld's own ring, or sensed from other sensors. The best comes first.
 Source = Literal["ring", "gauges", "accelerometers"]
@@ -124,7 +124,7 @@ def stand_in_damage(sums: Floats, curves: Floats, factor: Floats | float = 1.0) 
     return np.stack([(counts * one_cycle(ranges, c, 0.25)).sum(axis=2) for c in curves], axis=2)
 
 
-def widest_damage(sums: Floats, curves: Floats, factor: float = 1.0) -> Floats:
+def widest_damage(sums: Floats, curves: Floats, factor: Floats | float = 1.0) -> Floats:
     """Of the cycle between each window's extremes, (windows, headings, curves)."""
     ranges = factor * (sums[:, HIGHEST] - sums[:, LOWEST]).astype(np.float64)
     return np.stack([one_cycle(ranges, curve) for curve in curves], axis=2)
@@ -133,7 +133,7 @@ def widest_damage(sums: Floats, curves: Floats, factor: float = 1.0) -> Floats:
 _VERSION = 1
 _ORIGIN = TypeAdapter(Origin)
 #: A cell's range is stored in steps of 0.03 %, and a window's sums as their roots in 16 bits.
-_STEPS_AN_OCTAVE = 2048
+_STEPS_AN_OCTAVE, _LOWEST_OCTAVE = 2048, -16
 _ROOTS = np.array([*SLOPES, 4.0, 1.0, 1.0, 1.0, 1.0])[:, None]
 _LARGEST = float(np.finfo(np.float16).max)
 
@@ -150,7 +150,7 @@ def pack(record: CycleRecord) -> bytes:
     } | {f"residues {index}": each for index, each in enumerate(record.residues)}
     if (matrix := record.matrix) is not None:
         ranges, means, counts = matrix.cells.astype(np.float64)
-        steps = _STEPS_AN_OCTAVE * np.maximum(np.log2(ranges + 1e-30) - LOWEST_OCTAVE + 8, 0)
+        steps = _STEPS_AN_OCTAVE * np.maximum(np.log2(ranges + 1e-30) - _LOWEST_OCTAVE, 0)
         arrays |= {
             "ends": matrix.ends,
             "ranges": np.minimum(steps.round(), 2**16 - 1).astype("<u2"),
@@ -207,7 +207,7 @@ def _arrays(listed: dict[str, Any], data: bytes) -> dict[str, NDArray[Any]]:
 def _record(head: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> CycleRecord:
     matrix = None
     if "ends" in arrays:
-        ranges = 2.0 ** (arrays["ranges"] / _STEPS_AN_OCTAVE + LOWEST_OCTAVE - 8)
+        ranges = 2.0 ** (arrays["ranges"] / _STEPS_AN_OCTAVE + _LOWEST_OCTAVE)
         cells = ranges, MEAN_STEP_MPA * arrays["means"].cumsum(), arrays["counts"]
         matrix = Matrix(np.array(cells, np.float32), arrays["ends"])
     return CycleRecord(

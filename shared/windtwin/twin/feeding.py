@@ -58,7 +58,9 @@ class Losses:
             first = self.first[kind, reason]
             what = f"{count:,} {'value' if kind == 'value' else 'row'}{'s' * (count > 1)}"
             where = (
-                f"{first.origin}, from {row_word} {first.line}" if first.origin else first.turbine
+                f"{first.origin}, from {row_word} {first.line}"
+                if first.origin
+                else first.turbine or "Waves"
             )
             yield f"{where}: {what} left out: {reason}{_found(first)}."
 

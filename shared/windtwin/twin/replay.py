@@ -8,38 +8,64 @@ from itertools import groupby
 
 import numpy as np
 
-from windtwin.core.messages import Quiet, Rejected, Scada, ScadaSamples, SeaState, Signals, Stop
+from windtwin.core._pages import from_frame, to_frame
+from windtwin.core.messages import (
+    CONFLICT,
+    Quiet,
+    Rejected,
+    Scada,
+    ScadaSamples,
+    SeaState,
+    Signals,
+    Stop,
+)
 from windtwin.core.time import window_of
+from windtwin.twin.damage.recalled import Handover, Recalled
 from windtwin.twin.feeding import Listener, Losses, Spooled
 from windtwin.twin.pipeline import Advance, Pipeline
 from windtwin.twin.states import next_save
 
 RUNNING = "Running"
 #: Within a window the sea comes first and signals last, so that it closes once, complete.
-WAVES, STOPS, SCADA, SIGNALS = range(4)
+WAVES, STOPS, SCADA, SIGNALS, RECALLED, HANDOVER = range(6)
 _KINDS = {SeaState: WAVES, Stop: STOPS, Scada: SCADA, ScadaSamples: SCADA, Signals: SIGNALS}
+_KINDS |= {Recalled: RECALLED, Handover: HANDOVER}
+Replayed = Spooled | Recalled | Handover
 #: A batch ends at this many SCADA rows, where a hundred values of signal count as one.
-_BATCH_ROWS = 4000
+_BATCH_ROWS, _RECALLED_VALUES = 4000, 2500
 #: Less than live, since work that is lost is only done again.
 _SAVING_SHARE = 0.02
 
 #: Observations that go through the stages together, and how many they were before any were joined.
-Group = tuple[list[Spooled], int]
+Group = tuple[list[Replayed], int]
 
 
-def replay_order(observation: Spooled) -> tuple[int, int, str]:
+def replay_order(observation: Replayed) -> tuple[int, int, str]:
     """The key to sort by. Observations with the same key stay in the order in which they came."""
     return window_of(observation.time), _KINDS[type(observation)], observation.turbine
 
 
-def values_in(observation: Spooled) -> int:
-    """Of signals."""
+def values_in(observation: Replayed) -> int:
+    """Of signals, or as many as would take the stages as long."""
+    if isinstance(observation, Recalled):
+        return _RECALLED_VALUES
     if not isinstance(observation, Signals):
         return 0
     return len(observation.sample_times) * len(observation.channels)
 
 
-def groups_of(in_order: Iterable[Spooled]) -> Iterator[Group]:
+def spooled(part: Recalled | Handover) -> bytes:
+    return to_frame(type(part), part)
+
+
+def unspooled(kind: int, body: bytes) -> Recalled | Handover:
+    part: Recalled | Handover = from_frame(
+        Recalled if kind == RECALLED else Handover, body, "spool"
+    )
+    return part
+
+
+def groups_of(in_order: Iterable[Replayed]) -> Iterator[Group]:
     for (start, kind), alike in groupby(in_order, lambda each: replay_order(each)[:2]):
         if kind == WAVES:  # A row's copies stay together, so that it is tallied once.
             seas = list(alike)
@@ -64,8 +90,8 @@ def _one_block(turbine: str, start: int, blocks: list[Signals]) -> Signals:
     return Signals(turbine=turbine, time=start, sample_times=times, channels=channels)
 
 
-def batches_of(in_order: Iterable[Spooled]) -> Iterator[Group]:
-    batch: list[Spooled] = []
+def batches_of(in_order: Iterable[Replayed]) -> Iterator[Group]:
+    batch: list[Replayed] = []
     entries = weight = 0
     for group, count in groups_of(in_order):
         batch += group
@@ -89,7 +115,7 @@ class Progress:
 
 def replay(
     pipeline: Pipeline,
-    in_order: Iterable[Spooled],
+    in_order: Iterable[Replayed],
     progress: Progress,
     listener: Listener,
     saved: Callable[[], None] = lambda: None,
@@ -106,13 +132,14 @@ def replay(
         for rejection in refused:
             if rejection.kind in ("rejected", "value"):
                 losses.add(rejection)
+            progress.unused["conflicts"] += rejection.count * (rejection.reason == CONFLICT)
 
     for refused, entries, was_saved in _fed(pipeline, batches_of(in_order)):
         tally(refused)
         progress.position += entries
         if was_saved:
             saved()
-        listener.progress(RUNNING, progress.position / progress.total)
+        listener.progress(RUNNING, min(progress.position / progress.total, 1.0))
     for long in (False, True):  # Who is silent can be told once every window has closed.
         tally(pipeline.feed((Quiet(turbine=id_, long=long) for id_ in turbines), save=long))
     for note in losses.notes():

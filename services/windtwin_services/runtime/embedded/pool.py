@@ -111,7 +111,8 @@ class Pool:
         shares: list[_Frames] = [{stage: {} for stage in STAGES} for _ in self._workers]
         for stage, frames in stored.items():
             for key, frame in frames.items():
-                shares[self._places[owner_of(key)]][stage][key] = frame
+                if (owner := owner_of(key)) in self._places:  # Or it has been removed.
+                    shares[self._places[owner]][stage][key] = frame
         with _explained():
             for worker, share in zip(self._workers, shares, strict=True):
                 self._starts.append(worker.submit(_hand_over, share))

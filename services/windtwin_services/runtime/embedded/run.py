@@ -34,6 +34,11 @@ from windtwin_services.runtime.spool import Spool
 _WORTH_A_POOL = 30_000
 #: More would only wait for the run's own process, which assesses and writes.
 _MOST_JOBS = 4
+REASSESS = "'windtwin reassess' derives every result again under this farm file"
+CONFLICTS = (
+    "Rows in conflict with stored ones: {count:,}. The stored rows stand. To take these in their "
+    "place, give the same files to 'windtwin reassess --replace'."
+)
 
 
 def run(
@@ -55,13 +60,13 @@ def run(
         check_store(connection, farm, farm_path)
     pool = Pool(edition, basis_of(farm))
     # The matrices are small: more threads only wait for each other, and change the last bits.
-    with closing(pool), closing(Spool(_starting(pool, jobs))) as spool, threadpool_limits(1):
+    with closing(pool), closing(Spool(starting(pool, jobs))) as spool, threadpool_limits(1):
         read, rejected = ingest_files(
-            farm, paths, spool.add, _checksumming(listener, files), turbine=turbine, start=start
+            farm, paths, spool.add, checksumming(listener, files), turbine=turbine, start=start
         )
         with store.writing(folder) as connection:
             adopt(connection, farm, farm_path, list(files.values()))
-            turbines = _assigned(pool, farm, spool, connection) if pool else None
+            turbines = assigned(pool, farm, spool.costs, connection) if pool else None
             writer = store.Writer(connection)
             try:
                 unused = _feed(Pipeline(farm, writer, turbines), spool, connection, listener).unused
@@ -77,12 +82,14 @@ def run(
     if rows["too_late"]:
         listener.note(
             f"{rows['too_late']:,} rows came too late for this store (see lateness_days). To use "
-            "them, rebuild: run all the data together into a new store."
+            "them, give the same files to 'windtwin reassess'."
         )
+    if unused["conflicts"]:
+        listener.note(CONFLICTS.format(count=unused["conflicts"]))
     return status | {"rows": rows}
 
 
-def _checksumming(listener: Listener, files: dict[Path, Document]) -> Listener:
+def checksumming(listener: Listener, files: dict[Path, Document]) -> Listener:
     """Fills `files` with those that are read, and so with none that a folder's reader skips."""
 
     def opened(layout: Layout) -> None:
@@ -109,10 +116,10 @@ def adopt(
 def check_store(connection: Connection, farm: Farm, farm_path: Path) -> None:
     load = partial(store.read_state, connection, "damage")
     if basis := store.read_note(connection, "basis"):
-        check_continues(basis, farm, farm_path, load, "run all the data into a new store")
+        check_continues(basis, farm, farm_path, load, REASSESS)
 
 
-def _starting(pool: Pool, jobs: int | None) -> Callable[[Spool], None]:
+def starting(pool: Pool, jobs: int | None) -> Callable[[Spool], None]:
     """Starts the pool as soon as the data read so far is worth one."""
     most = jobs or min(cpu_count(), _MOST_JOBS)
 
@@ -123,9 +130,9 @@ def _starting(pool: Pool, jobs: int | None) -> Callable[[Spool], None]:
     return start
 
 
-def _assigned(pool: Pool, farm: Farm, spool: Spool, connection: Connection) -> Pool:
+def assigned(pool: Pool, farm: Farm, costs: Counter[str], connection: Connection) -> Pool:
     stored = {stage: store.read_states(connection, stage) for stage in STAGES}
-    pool.assign({turbine: spool.costs[turbine] for turbine in farm.assets}, stored)
+    pool.assign({turbine: costs[turbine] for turbine in farm.assets}, stored)
     return pool
 
 

@@ -17,6 +17,7 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    delete,
     insert,
     inspect,
     select,
@@ -81,6 +82,17 @@ def write_states(connection: Connection, stage: str, states: dict[str, bytes]) -
     upsert(connection, _states, rows)
     if gone := [(stage, key) for key, state in states.items() if not state]:
         connection.exec_driver_sql("DELETE FROM states WHERE stage = ? AND key = ?", gone)
+
+
+def state_keys(connection: Connection, stage: str) -> list[str]:
+    return list(connection.scalars(select(_states.c.key).where(_states.c.stage == stage)))
+
+
+def replace_states(connection: Connection, states: dict[str, dict[str, bytes]]) -> None:
+    """All that the store has, by stage."""
+    connection.execute(delete(_states))
+    for stage, frames in states.items():
+        write_states(connection, stage, frames)
 
 
 @dataclass(frozen=True)

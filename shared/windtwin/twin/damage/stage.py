@@ -341,7 +341,7 @@ class _Step:
             revision=draft.revision,
             scada=scada,
             sea=self._sea_in_use(start),
-            measured={weld: _measured(share) for weld, share in shares.items()},
+            measured={weld: measured_of(share) for weld, share in shares.items()},
             acceleration=draft.acceleration,
             bending=draft.bending,
             series=draft.series,
@@ -382,7 +382,7 @@ def _passed(track: Track) -> int:
     return int(track.seen.spans.item(-1) + 1.5 * track.step)
 
 
-def _measured(share: RingShare) -> Measured:
+def measured_of(share: RingShare) -> Measured:
     power, highest, lowest, mean = share.summary.astype(np.float64)
     return Measured(
         seconds=share.seconds,

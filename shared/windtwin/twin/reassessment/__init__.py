@@ -1,0 +1,1 @@
+"""Every result again, from the kept evidence and under another farm file."""

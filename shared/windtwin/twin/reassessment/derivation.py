@@ -1,0 +1,268 @@
+"""From what a store holds, and from new files, to all that the stages must be fed again."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from heapq import merge
+from itertools import groupby
+
+from windtwin.core.messages import (
+    Logged,
+    Pause,
+    Rejected,
+    Scada,
+    ScadaSamples,
+    SeaState,
+    Signals,
+    Stop,
+    Window,
+    values_of,
+)
+from windtwin.core.quantities import contradicts
+from windtwin.core.time import WINDOW, window_of
+from windtwin.farm.assets import Asset, Farm
+from windtwin.fatigue._stress_scales import STRESS_SCALES
+from windtwin.health._ring import RingMemory
+from windtwin.twin.assimilation._evidence import take_sensed
+from windtwin.twin.assimilation._ledger import Bookings
+from windtwin.twin.assimilation.state import AssimilationState
+from windtwin.twin.continuity import Basis
+from windtwin.twin.damage._records import take_cycles
+from windtwin.twin.damage._scada import whole_row
+from windtwin.twin.damage.recalled import Handover, Recalled
+from windtwin.twin.damage.stage import measured_of
+from windtwin.twin.damage.state import DamageState, RingTrack
+from windtwin.twin.feeding import Spooled
+from windtwin.twin.reassessment._earlier import keep_earlier
+from windtwin.twin.reassessment._new_signals import NewSignals
+from windtwin.twin.reassessment._recalling import cycles_of, readings_of, scada_of, seas_of
+from windtwin.twin.reassessment.archive import Approximations, Archive
+from windtwin.twin.recording import rows_of
+from windtwin.twin.replay import Replayed, groups_of, replay_order
+from windtwin.twin.states import decode, encode
+
+Keep = Callable[[Iterable[Replayed | Rejected]], None]
+
+
+class Derivation:
+    """Its steps are taken in their order, within one transaction of the store."""
+
+    def __init__(
+        self, farm: Farm, basis: Basis, archive: Archive, keep: Keep, edition: int
+    ) -> None:
+        """`basis` is the store's. `keep` sorts what it is given by time."""
+        self._farm, self._basis, self._archive = farm, basis, archive
+        self._keep, self._edition = keep, edition
+        self._damage: dict[str, DamageState] = {}
+        self._assimilation: dict[str, AssimilationState] = {}
+        self._unread: dict[str, list[Recalled]] = {}
+        self._with_new_signals: set[str] = set()
+        self.approximations = Approximations()
+        #: Of the files' rows: those not used, by kind, and the `conflicts` and the `replaced`.
+        self.tally = Counter[str]()
+
+    def settle(self, turbines: Iterable[str], in_transit: Sequence[Window]) -> None:
+        """Gives the history all the evidence that the stored turbines' states still hold.
+        `in_transit` are the windows of a backup that the filter has not had."""
+        read = self._archive.read_state
+        for turbine in turbines:
+            damage = self._damage[turbine] = decode(DamageState, turbine, partial(read, "damage"))
+            tuned = decode(AssimilationState, turbine, partial(read, "assimilation"))
+            self._assimilation[turbine] = tuned
+            drafts = {start: damage.drafts[start] for start in damage.changed}
+            cycles = *take_cycles(damage, 0, every=True), *take_sensed(tuned, 0, every=True)
+            logged = *damage.logged, *_still_held(turbine, damage)
+            messages: list[Window | Pause] = [
+                Pause(turbine=turbine, number=0, logged=logged, cycles=cycles)
+            ]
+            self._archive.write_history(rows_of(self._farm, messages))
+            unissued = [
+                Window.model_construct(
+                    turbine=turbine,
+                    start=start,
+                    revision=draft.revision,
+                    scada=None,
+                    sea=None,
+                    measured={weld: measured_of(share) for weld, share in draft.rings.items()},
+                    acceleration=draft.acceleration,
+                )
+                for start, draft in drafts.items()
+            ]
+            rows = rows_of(self._farm, unissued)
+            self._archive.write_history({t: rows[t] for t in ("measured", "spectra") if t in rows})
+            self._unread[turbine] = [
+                Recalled(turbine, start, {}, {}, None, each.acceleration, each.bending, each.series)
+                for start, each in (
+                    *((w.start, w) for w in in_transit if w.turbine == turbine),
+                    *drafts.items(),
+                )
+                if each.acceleration or each.bending
+            ]
+            if own := self._basis["turbines"].get(turbine):
+                keep_earlier(self._archive, turbine, own, damage, tuned)
+
+    def rename(self, old: str, new: str) -> None:
+        for kept in (self._damage, self._assimilation, self._unread):
+            kept[new] = kept.pop(old)  # type: ignore[assignment]
+        self._basis = self._basis | {
+            "turbines": {**self._basis["turbines"], new: self._basis["turbines"].get(old)}
+        }
+
+    def recall(self, signals: Iterable[Spooled], takes_over: bool) -> None:
+        """`signals` are the files', in time order. If it `takes_over`, they replace stored ones."""
+        farm, archive = self._farm, self._archive
+        sensors = {id_: self._sensors(asset) for id_, asset in farm.assets.items()}
+        self._count(signals, sensors, takes_over)
+        seas: dict[int, SeaState] = {}
+        for turbine in sorted(self._damage, key=farm.assets.__contains__):
+            seas |= seas_of(archive, turbine)
+        for id_, asset in farm.assets.items():
+            old, notes = self._damage.get(id_, DamageState()), self.approximations
+            self._keep(sea.model_copy(update={"turbine": id_}) for sea in seas.values())
+            self._keep(scada_of(archive, asset, old.live_until, notes))
+            self._keep(
+                cycles_of(archive, asset, sensors[id_], id_ in self._with_new_signals, notes)
+            )
+            self._keep(readings_of(archive, asset))
+            self._keep(_fitting(asset, self._unread.get(id_, ())))
+            self._keep([_handover(id_, old, sensors[id_])])
+
+    def _count(
+        self, signals: Iterable[Spooled], sensors: dict[str, DamageState], takes_over: bool
+    ) -> None:
+        counting: dict[str, NewSignals] = {}
+        for (block,), _ in groups_of(signals):
+            if (id_ := block.turbine) not in counting:
+                asset = self._farm.assets[id_]
+                counting[id_] = NewSignals(
+                    self._farm, asset, self._archive, sensors[id_], self._keep, takes_over
+                )
+            if isinstance(block, Signals):
+                counting[id_].add(block)
+        for id_, each in counting.items():
+            if each.finish():
+                self._with_new_signals.add(id_)
+            self.tally.update(each.tally)
+
+    def _sensors(self, asset: Asset) -> DamageState:
+        """A state with only what the stored samples have told of the turbine's sensors."""
+        old = self._damage.get(asset.id, DamageState())
+        before = (self._basis["turbines"].get(asset.id) or {}).get("sensors", {})
+        new = DamageState(edition=self._edition, live_until=old.live_until)
+        for ring in asset.rings:
+            if track := _track_of(old, ring.weld.name, ring.gauges):
+                new.rings[ring.weld.name], track.slow_samples = track, None
+                if any(before.get(g) != asset.basis["sensors"][g] for g in ring.gauges):
+                    track.zeros, track.memory = {}, RingMemory()  # A gain moves a gauge's zero.
+        names = {*asset.sensors, *(ring.name for ring in asset.rings)}
+        new.accelerometers = {n: track for n, track in old.accelerometers.items() if n in names}
+        new.pulses = {name: each for name, each in old.pulses.items() if name in names}
+        new.thermometers = {n: each for n, each in old.thermometers.items() if n in names}
+        new.flaws = {key: flaw for key, flaw in old.flaws.items() if flaw.sensor in names}
+        ends = [track.seen.spans.item(-1) for track in new.tracks if len(track.seen.spans)]
+        new.newest = window_of(max(ends, default=0))
+        new.sealed_before = window_of(new.newest - self._farm.lateness) if ends else 0
+        return new
+
+    def first_states(self) -> dict[str, dict[str, bytes]]:
+        """By stage, the frames to start from. A removed turbine keeps its own, for its return."""
+        frames: dict[str, dict[str, bytes]] = {"damage": {}, "assimilation": {}}
+        for id_, old in self._damage.items():
+            if id_ not in self._farm.assets:
+                old.edition, old.records, old.logged = self._edition, [], []
+                frames["damage"] |= encode(id_, old)
+        for id_, asset in self._farm.assets.items():
+            frames["assimilation"] |= encode(id_, self._untuned(asset))
+        return frames
+
+    def _untuned(self, asset: Asset) -> AssimilationState:
+        """To retire a gauge has settled what the ring had said against the model."""
+        state, old = AssimilationState(edition=self._edition), self._assimilation.get(asset.id)
+        retired = tuple(
+            sorted(n for n, s in asset.sensors.items() if s.retired and s.kind == "strain")
+        )
+        if retired and old and old.bookings:
+            shape = len(asset.turbine.welds), len(self._farm.headings_deg), len(STRESS_SCALES)
+            state.bookings, is_known = Bookings.empty(shape), old.retired in (None, retired)
+            state.bookings.pairs_since = old.bookings.pairs_since if is_known else old.as_of or 0
+        return state
+
+    def in_order(
+        self, kept: Iterable[Replayed], new: Iterable[Replayed], takes_over: bool
+    ) -> Iterator[Replayed]:
+        """The kept observations with the files' SCADA and waves. The first of a time stands."""
+        if not takes_over:
+            yield from merge(kept, new, key=replay_order)
+            return
+        both = merge(
+            ((o, True) for o in kept), ((o, False) for o in new), key=lambda e: replay_order(e[0])
+        )
+        for _, alike in groupby(both, lambda each: replay_order(each[0])):
+            group = list(alike)
+            if group[0][1] and len(group) > 1 and self._is_replaced(group[0][0], group[1][0]):
+                del group[0]
+            yield from (observation for observation, _ in group)
+
+    def _is_replaced(self, old: Replayed, new: Replayed) -> bool:
+        row = whole_row(new) if isinstance(new, ScadaSamples) else new
+        if not (isinstance(old, Scada | SeaState) and isinstance(row, Scada | SeaState)):
+            return False
+        before, after = values_of(old), values_of(row)
+        is_once = isinstance(old, Scada) or old.turbine == next(iter(self._farm.assets))
+        if is_once and (contradicts(after, before) or contradicts(before, after)):
+            self.tally["replaced"] += len(new.sample_times) if isinstance(new, ScadaSamples) else 1
+        return True
+
+
+def _still_held(turbine: str, state: DamageState) -> Iterator[Logged]:
+    yield from (row for start in state.changed if (row := state.drafts[start].scada))
+    yield from (Stop(turbine=turbine, time=start, end=end) for start, end in state.stops)
+    for time, hs, tp, direction in state.seas:
+        yield SeaState(turbine=turbine, time=time, hs=hs, tp=tp, wave_direction=direction)
+
+
+def _track_of(state: DamageState, weld: str, gauges: tuple[str, ...]) -> RingTrack | None:
+    """Its weld may have had another name."""
+    for track in state.rings.values():
+        if any(key.rpartition("#")[0] in gauges for key in track.zeros):
+            return track
+    return state.rings.get(weld)
+
+
+def _fitting(asset: Asset, unread: Iterable[Recalled]) -> Iterator[Recalled]:
+    """Without the signals of sensors and welds that the farm file no longer has."""
+    rings = {ring.weld.name for ring in asset.rings}
+    for part in unread:
+        part.turbine = asset.id
+        for signals, names in (
+            *(
+                (each, asset.sensors.keys())
+                for each in (part.acceleration, part.series.acceleration)
+            ),
+            *((each, rings) for each in (part.bending, part.series.bending)),
+        ):
+            for name in signals.keys() - names:
+                del signals[name]
+        if part.time >= asset.commissioned and None not in asset.exclusions.at(part.time):
+            yield part
+
+
+def _handover(turbine: str, old: DamageState, sensors: DamageState) -> Handover:
+    left = DamageState(
+        rings=sensors.rings,
+        accelerometers=sensors.accelerometers,
+        pulses=sensors.pulses,
+        flaws=sensors.flaws,
+        thermometers=sensors.thermometers,
+        edition=sensors.edition,
+        live_until=old.live_until,
+        held=[each.model_copy(update={"turbine": turbine}) for each in old.held],
+        held_told=old.held_told,
+        refuted=old.refuted,
+        seen_fast_scada=old.seen_fast_scada,
+        scada_probes=old.scada_probes,
+    )
+    recent = range(old.sealed_before or old.newest, old.newest + 2 * WINDOW, WINDOW)
+    drafts = ((start, old.drafts.peek(start)) for start in recent if len(old.seen_fast_scada.spans))
+    sums = {start: draft.sums for start, draft in drafts if draft and draft.sums is not None}
+    return Handover(turbine, left, sums)
