@@ -105,6 +105,10 @@ class WeldAgeing:
         entries = (*self.entry.later_curves, *self.entry.corrosion)
         return sorted({midnight_of(entry.since) for entry in entries})
 
+    def rate_of(self, entry: Corrosion) -> float:
+        """In mm a year, once later measurements have corrected it."""
+        return _rates(self.entry.corrosion, entry.wall)[midnight_of(entry.since)]
+
     def loss_mm(self, wall: str, times: Floats | Ints) -> Floats:
         """What corrosion has taken from the `outer` or the `inner` wall by those times."""
         rates, loss = _rates(self.entry.corrosion, wall), np.zeros(len(times))

@@ -11,9 +11,10 @@ from windtwin.assimilation._state import MEMBERS
 from windtwin.climate import _design, _prior
 from windtwin.core.time import DAY, iso
 from windtwin.farm._anemometer import Transfer
+from windtwin.farm._dated_keys import OwnCurve
 from windtwin.farm.assets import Asset, Farm
 from windtwin.farm.schema import WeldEntry
-from windtwin.fatigue._curves import branches
+from windtwin.fatigue._curves import SNCurve, branches
 from windtwin.turbine import _beam, _waves, _wind
 from windtwin.turbine._turbine import Weld
 from windtwin.twin.history import grouped
@@ -51,6 +52,7 @@ def assumptions(farm: Farm) -> Document:
         "welds": _welds,
         "criteria": _criteria,
         "sensors": _sensors,
+        "exclusions": _exclusions,
         "surrogate": _surrogate,
         "stochastic_model": _stochastic_model,
         "thresholds": lambda asset: asset.thresholds.model_dump(),
@@ -195,24 +197,61 @@ def _welds(asset: Asset) -> Document:
     # A weld's own curve has concentration and thickness folded in. Its entry has them apart.
     entries = asset.basis["welds"]
     return {
-        w.name: _weld(w, WeldEntry.model_validate(entries[w.name])) for w in asset.turbine.welds
+        w.name: _weld(w, WeldEntry.model_validate(entries[w.name])) | _ageing(asset, index)
+        for index, w in enumerate(asset.turbine.welds)
     }
 
 
 def _weld(weld: Weld, entry: WeldEntry) -> Document:
-    curve = entry.sn_curve()
-    upper, *lower = branches(curve)
-    constants: dict[str, Any] = asdict(curve) | {"knee_mpa": upper[0] if lower else None}
-    constants["log_a2"] = lower[0][3] if lower and curve.m2 else None
     return {
         "elevation_m": weld.elevation_m,
         "diameter_m": weld.diameter_m,
         "wall_mm": weld.wall_mm,
         "from_model": [key for key in ("diameter_m", "wall_mm") if getattr(entry, key) is None],
         "scf": entry.scf,
-        "stress_factor": round(10 ** ((curve.log_a1 - weld.curve.log_a1) / curve.m1), 9),
-        "curve": {"name": entry.curve if isinstance(entry.curve, str) else None, **constants},
+        **_curve(entry, entry.curve, weld.curve),
     }
+
+
+def _curve(entry: WeldEntry, given: str | OwnCurve, for_nominal: SNCurve) -> Document:
+    curve = entry.sn_curve(given)
+    upper, *lower = branches(curve)
+    constants: dict[str, Any] = asdict(curve) | {"knee_mpa": upper[0] if lower else None}
+    constants["log_a2"] = lower[0][3] if lower and curve.m2 else None
+    return {
+        "stress_factor": round(10 ** ((curve.log_a1 - for_nominal.log_a1) / curve.m1), 9),
+        "curve": {"name": given if isinstance(given, str) else None, **constants},
+    }
+
+
+def _ageing(asset: Asset, weld: int) -> Document:
+    """Nothing for a weld that stays as it was built, whose record then equals an earlier one's."""
+    if (ageing := asset.ageing_of(weld)) is None:
+        return {}
+    entry = ageing.entry
+    later = zip(entry.later_curves, ageing.curves[1:], strict=True)
+    return {
+        "later_curves": [
+            {"since": str(each.since), **_curve(entry, each.curve, curve)} for each, curve in later
+        ],
+        "corrosion": [
+            each.model_dump(mode="json") | {"rate_used": round(ageing.rate_of(each), 9)}
+            for each in entry.corrosion
+        ],
+    }
+
+
+def _exclusions(asset: Asset) -> list[Document]:
+    """As they are applied, in whole windows."""
+    return [
+        {
+            "start": iso(entry.span[0]),
+            "end": entry.end and iso(entry.span[1]),
+            "sensor": entry.sensor,
+            "reason": entry.reason,
+        }
+        for entry in asset.exclusions.entries
+    ]
 
 
 def _sensors(asset: Asset) -> Document:
