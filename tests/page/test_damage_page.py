@@ -47,9 +47,22 @@ def test_the_plots_hold_every_cycle_of_the_chosen_heading_and_days(visit, url):
     bins = api(url, "cycles", **query)["bins"]
     (matrix,), (curve,) = tab.plotted("Rainflow matrix"), tab.plotted("Exceedance")
     ranges, means, counts = np.array([list(each.values()) for each in bins]).T
-    cells = np.histogram2d(ranges, means, (matrix["y"], matrix["x"]), weights=counts)[0]
-    assert np.nan_to_num(10 ** np.array(matrix["z"], float)) == pytest.approx(cells)
-    assert cells.sum() == curve["x"][-1] == counts.sum()
+    cells = [
+        counts[
+            (left <= means)
+            & (means < left + matrix["width"])
+            & (low <= ranges)
+            & (ranges < low + up)
+        ].sum()
+        for left, low, up in zip(matrix["x"], matrix["base"], matrix["y"], strict=True)
+    ]
+    assert [float(text.split()[0].replace(",", "")) for text in matrix["hovertext"]] == (
+        pytest.approx(cells, abs=0.5)
+    )
+    # In the light scheme a cell darkens with the logarithm of its count.
+    red, green, _ = np.array([re.findall(r"\d+", c) for c in matrix["marker"]["color"]], int).T
+    assert np.corrcoef(np.log(cells), red + green)[0, 1] < -0.98
+    assert sum(cells) == curve["x"][-1] == counts.sum()
     exact = reference_sum(NORTH[SAMPLES : 2 * SAMPLES], 4)
     assert np.diff([0, *curve["x"]]) @ np.power(curve["y"], 4) == pytest.approx(exact, rel=0.005)
     shown = numbers(tab.tile("Equivalent range"))[0]

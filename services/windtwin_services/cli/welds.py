@@ -173,13 +173,13 @@ def _by_range(bins: list[Document]) -> Table:
     cumulative, totals = 0.0, {slope: _powers(bins, slope) or 1.0 for slope in _SLOPES[::2]}
     for index, own in sorted(classes.items(), reverse=True):
         cumulative += (count := sum(each["count"] for each in own))
-        means = [each["mean_mpa"] for each in own]
+        means = sorted(each["mean_mpa"] for each in own)
         add_row(
             table,
             f"{index * width:g} to {(index + 1) * width:g}",
             f"{count:,.1f}",
             f"{cumulative:,.1f}",
-            f"{min(means):z.0f} to {max(means):z.0f}",
+            " to ".join(dict.fromkeys(f"{mean:z.0f}" for mean in (means[0], means[-1]))),
             *(_percent(_powers(own, slope) / total) for slope, total in totals.items()),
         )
     return table

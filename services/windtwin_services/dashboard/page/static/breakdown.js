@@ -39,6 +39,7 @@ export function breakdownCards(status, document, events) {
   const tags = basis(status, ...sources);
   return [
     h("div.tiles", null, tiles(document)),
+    remarks("About this breakdown", [...new Set([...notes, ...(events?.notes ?? [])])]),
     h(
       "div.grid.halves",
       { "data-key": "parts" },
@@ -52,7 +53,6 @@ export function breakdownCards(status, document, events) {
         { "data-key": "events" },
         Object.entries(events.costliest).map(([kind, each]) => costliest(kind, each)),
       ),
-    remarks("About this breakdown", [...new Set([...notes, ...(events?.notes ?? [])])]),
   ];
 }
 
@@ -63,7 +63,7 @@ function tiles({ rows, damage, design_life_days: days, energy_mwh: energy, headi
     tile(
       "Design life spent",
       { value: known(days), unit: days !== null && "days" },
-      `In ${duration(3600 * total("hours"))} with data.`,
+      `In ${duration(3600 * total("hours"))} with data. Assumed damage is left out.`,
     ),
     tile(
       "Damage from data",
@@ -115,7 +115,7 @@ function lifeSpent(rows, sources, tags) {
     title,
     { unit: "Days of design life", tags },
     barChart("Days of design life spent", rows, data, days),
-    legend(sources.map((source) => [`box.${source}`, sentence(source)])),
+    legend(sources.map((source) => [`box.filled.${source}`, sentence(source)])),
   );
 }
 

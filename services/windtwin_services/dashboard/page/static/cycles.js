@@ -14,7 +14,7 @@ const MEAN_BIN_MPA = 4;
 const SLOPES = [3, 4, 5];
 
 const sum = (bins, of) => bins.reduce((total, bin) => total + of(bin), 0);
-const extreme = (pick, values) => values.reduce((a, b) => pick(a, b));
+const largestRange = (bins) => bins.reduce((most, bin) => Math.max(most, bin.range_mpa), 0);
 const cyclesText = (cycles) => (cycles < 1000 ? `${Number(cycles.toFixed(1))}` : count(cycles));
 const edge = (value) => Number(value.toPrecision(6));
 
@@ -37,13 +37,13 @@ export function cycleCards(status, { bins, seconds, notes, heading_deg: degrees 
   const where = `Nominal stress at ${bearing(degrees)}`;
   return [
     h("div.tiles", null, tiles(bins, seconds)),
+    remarks("About these cycles", notes),
     h(
       "div.grid.halves",
       { "data-key": "cycles" },
-      matrix(bins, { tags, unit: `${where}: cycles by range and mean, on a log scale` }),
+      matrix(bins, { tags, unit: `${where}: cycles by range and mean, coloured on a log scale` }),
       exceedance(bins, { tags, unit: `${where}: how many cycles reached each range` }),
     ),
-    remarks("About these cycles", notes),
   ];
 }
 
@@ -51,10 +51,6 @@ function tiles(bins, { measured, sensed }) {
   const powers = (slope) => sum(bins, (bin) => bin.count * bin.range_mpa ** slope);
   const [low, middle, high] = SLOPES.map((m) =>
     amount((powers(m) / (measured + sensed)) ** (1 / m)),
-  );
-  const largest = extreme(
-    Math.max,
-    bins.map((bin) => bin.range_mpa),
   );
   return [
     tile(
@@ -70,7 +66,7 @@ function tiles(bins, { measured, sensed }) {
     ),
     tile(
       "Largest range",
-      { value: amount(largest), unit: "MPa" },
+      { value: amount(largestRange(bins)), unit: "MPa" },
       "Nominal, before any stress concentration.",
     ),
     measured + sensed > 0 &&
@@ -82,66 +78,88 @@ function tiles(bins, { measured, sensed }) {
   ];
 }
 
-/** Equal cells of a round width, a multiple of `unit`, and the cell of each value. */
-function cellsOf(values, from, unit) {
-  const least = (extreme(Math.max, values) - from) / CELLS / unit || 1;
+const roundUp = (least) => {
   const decade = 10 ** Math.floor(Math.log10(least));
-  const round = decade * [1, 2, 5, 10].find((factor) => factor * decade >= least);
-  const width = unit * (unit === 1 ? round : Math.max(round, 1));
-  const first = Math.floor(from / width);
-  const index = values.map((value) => Math.floor(value / width) - first);
-  const length = extreme(Math.max, index) + 2;
-  return { index, edges: Array.from({ length }, (_, i) => edge((first + i) * width)) };
+  return decade * [1, 2, 5, 10].find((factor) => factor * decade >= least);
+};
+
+/** Equal cells of a round size. Those that hold cycles, each by its lower edges. */
+function cellsOf(bins) {
+  const means = new Set(bins.map((bin) => bin.mean_mpa));
+  const spread = Math.max(...means) - Math.min(...means);
+  const width = MEAN_BIN_MPA * roundUp(Math.max(spread / CELLS / MEAN_BIN_MPA, 1));
+  const height = roundUp(largestRange(bins) / CELLS);
+  const cells = new Map();
+  for (const bin of bins) {
+    // A bin's mean is its middle, so its edge lies half a bin below.
+    const mean = Math.floor(bin.mean_mpa / width) * width - MEAN_BIN_MPA / 2;
+    const range = edge(Math.floor(bin.range_mpa / height) * height);
+    const key = `${mean} ${range}`;
+    cells.set(key, { mean, range, count: (cells.get(key)?.count ?? 0) + bin.count });
+  }
+  return { width, height, cells: [...cells.values()] };
 }
 
 /** Whole powers of ten, as they are written elsewhere on the page. */
-function decades(low, high, most) {
-  const [step, powers] = [Math.ceil((high - low + 1) / most), []];
-  for (let power = Math.max(Math.ceil(low), 0); power <= high; power += step) powers.push(power);
+function decades(high, most) {
+  const [step, powers] = [Math.ceil((high + 1) / most), []];
+  for (let power = 0; power <= high; power += step) powers.push(power);
   return {
     powers,
-    ticktext: powers.map((p) => (p < 4 ? count(10 ** p) : `1e+${String(p).padStart(2, "0")}`)),
+    ticktext: powers.map((p) => (p < 6 ? count(10 ** p) : `1e+${String(p).padStart(2, "0")}`)),
   };
 }
 
+/** The colour at a place from 0 to 1, as the style sheet's gradient has it. */
+function colourScale() {
+  const stops = ["few", "some", "many"].map((name) => colour(name).match(/\d+/g).slice(0, 3));
+  return (place) => {
+    const index = place < 0.5 ? 0 : 1;
+    const mixed = (from, i) =>
+      Math.round(+from + (stops[index + 1][i] - from) * (2 * place - index));
+    return `rgb(${stops[index].map(mixed)})`;
+  };
+}
+
+function colourKey(most, place) {
+  const { powers, ticktext } = decades(Math.log10(most), 5);
+  const at = (power) => ({ style: { left: `${100 * place(10 ** power)}%` } });
+  const ticks = powers.map((power, i) => h("span", at(power), ticktext[i]));
+  return h("div.colour-key", null, "Cycles", h("div", null, ticks));
+}
+
+/** Plotly's heat map and colour bar need inline images and styles, which the policy forbids. */
 function matrix(bins, about) {
-  const means = bins.map((bin) => bin.mean_mpa);
-  const across = cellsOf(means, extreme(Math.min, means), MEAN_BIN_MPA);
-  const up = cellsOf(
-    bins.map((bin) => bin.range_mpa),
-    0,
-    1,
-  );
-  const counts = up.edges.slice(1).map(() => across.edges.slice(1).map(() => 0));
-  for (const [i, bin] of bins.entries()) counts[up.index[i]][across.index[i]] += bin.count;
-  const span = ({ edges }, i) => `${edges[i]} to ${edges[i + 1]} MPa`;
-  const describe = (cycles, row, column) =>
-    `${cyclesText(cycles)} cycles<br>Range ${span(up, row)}<br>Mean ${span(across, column)}`;
-  const [zmin, zmax] = [Math.log10(0.5), Math.max(Math.log10(Math.max(...counts.flat())), 1)];
-  const { powers: tickvals, ticktext } = decades(0, zmax, 7);
+  const { width, height, cells } = cellsOf(bins);
+  const describe = ({ mean, range, count: cycles }) =>
+    `${cyclesText(cycles)} cycles<br>Range ${range} to ${edge(range + height)} MPa` +
+    `<br>Mean ${mean} to ${mean + width} MPa`;
+  const most = Math.max(...cells.map((cell) => cell.count), 10);
+  // From a half cycle at 0 to the fullest cell at 1.
+  const place = (cycles) => Math.max(Math.log(2 * cycles) / Math.log(2 * most), 0);
+  const shade = colourScale();
   const trace = {
-    type: "heatmap",
-    x: across.edges,
-    y: up.edges,
-    z: counts.map((row) => row.map((cycles) => (cycles > 0 ? Math.log10(cycles) : null))),
-    text: counts.map((row, r) => row.map((cycles, c) => (cycles ? describe(cycles, r, c) : ""))),
-    hovertemplate: "%{text}<extra></extra>",
-    hoverongaps: false,
-    zmin,
-    zmax,
-    colorscale: ["few", "some", "many"].map((name, i) => [i / 2, colour(name)]),
-    colorbar: { tickvals, ticktext, thickness: 10, outlinewidth: 0, title: { text: "Cycles" } },
+    type: "bar",
+    x: cells.map((cell) => cell.mean),
+    offset: 0,
+    width,
+    base: cells.map((cell) => cell.range),
+    y: cells.map(() => height),
+    hovertext: cells.map(describe),
+    hovertemplate: "%{hovertext}<extra></extra>",
+    marker: { color: cells.map((cell) => shade(place(cell.count))), line: { width: 0 } },
   };
   const layout = {
-    margin: { l: 54, r: 8, t: 8, b: 42 },
+    margin: { l: 54, r: 16, t: 8, b: 42 },
     hovermode: "closest",
     xaxis: { title: { text: "Mean, MPa" } },
-    yaxis: { title: { text: "Range, MPa" } },
+    yaxis: { ...linearAxis([Math.max(...trace.base) + height]), title: { text: "Range, MPa" } },
   };
   return card(
     "Rainflow matrix",
     about,
     chart("Rainflow matrix", { data: [trace], layout }),
+    colourKey(most, place),
     note(
       about.tags.includes("measured") && "A gauge's zero is arbitrary, so means share an offset. ",
       "The CSV file has finer bins.",
@@ -167,7 +185,7 @@ function exceedance(bins, about) {
     Math.log10(Math.min(x[0], 1)) - 0.1,
     Math.max(Math.log10(x.at(-1)), 0) + 0.1,
   ];
-  const { powers, ticktext } = decades(0, high, 6);
+  const { powers, ticktext } = decades(high, 5);
   const layout = {
     margin: { l: 54, r: 16, t: 8, b: 42 },
     hovermode: "closest",
