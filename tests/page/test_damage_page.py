@@ -12,6 +12,7 @@ from page.browser import api, has_no_holes, numbers, plain, rounded, showing
 from page.test_page_states import put_old_store
 from support import FARM, run, windtwin, write
 from windtwin.twin.breakdown import STORM_HS, STORM_WIND
+from windtwin_services.dashboard.report._wording import times_spelt
 
 TITLE = "A: cycles and breakdown"
 VIEW = "#/damage?turbine=A&weld=base"
@@ -121,7 +122,7 @@ def test_a_weld_without_cycles_says_why(visit, url, tmp_path):
             tab = visit(address, f"#/damage?turbine={turbine}&weld=base")
             tab.drawn(f"{turbine}: cycles and breakdown")
             why = api(address, "cycles", turbine=turbine, weld="base")["notes"][0]
-            expect(tab.card("No counted cycles")).to_contain_text(why[:40])
+            expect(tab.card("No counted cycles")).to_contain_text(times_spelt(why))
             expect(tab.page.get_by_role("link", name="Cycles CSV")).to_be_hidden()
             expect(tab.card("Damage by month")).to_be_visible()
             assert has_no_holes(tab.text())

@@ -113,7 +113,7 @@ function lifeSpent(rows, sources, tags) {
   });
   return card(
     title,
-    { unit: "Days of design life", tags },
+    { unit: "Days of design life, for each part that has data", tags },
     barChart("Days of design life spent", rows, data, days),
     legend(sources.map((source) => [`box.filled.${source}`, sentence(source)])),
   );
