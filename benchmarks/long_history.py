@@ -31,6 +31,11 @@ BEGIN = END - 9131 * DAY
 _EVERY = HOUR
 _ALERTS = 2000
 _REJECTIONS = 50_000
+#: A stop of two hours each day and a storm on every twentieth, for the breakdown to find.
+_EVENTS = {
+    "operation": f"CASE WHEN start % {DAY} < {2 * HOUR} THEN 'parked' ELSE operation END",
+    "wind_speed": f"wind_speed + CASE WHEN shift % {20 * DAY} = 0 THEN 15 ELSE 0 END",
+}
 
 
 def fill(connection, folder, demo):
@@ -78,7 +83,7 @@ def _add_windows(connection, demo, turbine, begin):
     """The pattern's day, over and over. Spectra are kept to the last day: no view reads more."""
     for table in (tables.windows, tables.measured, tables.findings):
         _add_last_day(connection, demo, table, turbine)
-        earlier = {"start": "start - shift"}
+        earlier = {"start": "start - shift"} | _EVENTS
         names = [column.name for column in table.columns]
         repeat = f"""
             WITH RECURSIVE days(shift) AS (

@@ -20,6 +20,7 @@ from benchmarks import long_history
 from benchmarks.long_history import BEGIN, END, VIEWED
 from windtwin.core.time import DAY, SECOND, iso
 from windtwin_services.cli.demo import run_demo
+from windtwin_services.dashboard.breakdown import breakdown
 from windtwin_services.runtime.deployed.database import open_database, viewing
 from windtwin_services.runtime.embedded import store
 from windtwin_services.runtime.monitor import Monitor
@@ -35,6 +36,8 @@ from page.conftest import OFFLINE
 from support import program
 
 LIMIT_S, REPEATS = 1.0, 5
+#: A breakdown reads every window. Grafana's user may take 30 s for a query.
+BREAKDOWN_LIMIT_S = 15.0
 SPANS = {"25 years": BEGIN, "a year": END - 365 * DAY, "30 days": END - 30 * DAY}
 ROUTES = [
     "status",
@@ -97,7 +100,20 @@ def time_panels(history):
     return times
 
 
+def time_breakdowns(connect):
+    def ask(by, start):
+        with connect() as connection:
+            assert breakdown(connection, VIEWED, "mudline", by, start)["rows"]
+
+    return {
+        f"breakdown: by {by}, {span}": [seconds(partial(ask, by, start)) for _ in range(REPEATS)]
+        for by in ("month", "event")
+        for span, start in SPANS.items()
+    }
+
+
 def time_server(database, connect):
+    yield f"Breakdown on {database}", time_breakdowns(connect)
     app = web_app(Settings(), Monitor("demo", (), loops=False), connect)
     with serving(app, "127.0.0.1", 0) as url:
         yield f"API on {database}", time_routes(url)
@@ -123,14 +139,14 @@ def measure(folder):
 
 
 def main():
-    slowest = 0.0
+    missed = False
     with TemporaryDirectory() as folder:
         for group, times in measure(Path(folder)):
             print(f"\n{group}\n median   worst", flush=True)
             for name, each in sorted(times.items(), key=lambda item: -median(item[1])):
                 print(f"{median(each):7.2f} {max(each):7.2f}  {name}", flush=True)
-                slowest = max(slowest, median(each))
-    sys.exit(slowest > LIMIT_S)
+                missed |= median(each) > (BREAKDOWN_LIMIT_S if "breakdown:" in name else LIMIT_S)
+    sys.exit(missed)
 
 
 if __name__ == "__main__":

@@ -35,7 +35,8 @@ def test_the_provider_finds_the_dashboards_and_the_farm_is_the_home(stack, mount
     found = [
         json.loads(file.read_text()) for file in mounted(provider["options"]["path"]).iterdir()
     ]
-    assert {board["title"] for board in found} == {"Farm", "Turbine", "Data quality", "Pipeline"}
+    titles = {"Farm", "Turbine", "Breakdown", "Data quality", "Pipeline"}
+    assert {board["title"] for board in found} == titles
     home = stack["services"]["grafana"]["environment"]["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"]
     assert json.loads(mounted(home).read_text())["title"] == "Farm"
 
@@ -76,7 +77,8 @@ def test_grafana_is_of_the_series_that_the_manual_describes(root, stack):
 
 
 def test_kubernetes_gets_every_dashboard_in_a_config_map(tool, root):
-    made = yaml.safe_load(tool("kustomize", "build", root / "deploy/grafana"))
-    assert list(map(json.loads, made["data"].values())) == list(dashboards().values())
+    made = list(yaml.safe_load_all(tool("kustomize", "build", root / "deploy/grafana")))
+    found = [json.loads(text) for each in made for text in each["data"].values()]
+    assert found == list(dashboards().values())
     # `kubectl apply` keeps a copy in an annotation, which may hold no more than this.
-    assert len(json.dumps(made)) < 256 * 1024
+    assert max(len(json.dumps(each)) for each in made) < 256 * 1024

@@ -29,9 +29,9 @@ FAULTS = plan(SEED, int(os.environ.get("FAULTS", 0)))
 HISTORY = (
     "windows",
     "measured",
-    "modelled",
     "findings",
-    "spectra",
+    "layouts",
+    "packed_spectra",
     "assessments",
     "latest",
     "alerts",

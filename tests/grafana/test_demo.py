@@ -100,7 +100,8 @@ def excluded_by(panel):
 def test_a_query_returns_the_shape_that_its_panel_needs(demo, query):
     frame, kind = demo.ask(query), query.panel.get("type", "variable")
     (first, first_kind), *others = frame.kinds.items()
-    assert any(row[name] is not None for row in frame.rows for name, _ in others)
+    has_figures = any(row[name] is not None for row in frame.rows for name, _ in others)
+    assert has_figures != query.title.startswith("Costliest"), "its day has no stop or storm"
     if kind == "variable":
         assert frame.kinds == {"__text": "string", "__value": "string"}
     if kind == "stat":

@@ -42,7 +42,7 @@ def test_it_reads_tables_that_were_there_before_and_changes_none(reader):
     for name, table in tables.history.tables.items():
         assert reader.execute(f"SELECT count(*) FROM {name}").rows == [{"count": 0}]
         key = next(iter(table.primary_key)).name
-        changes = f"INSERT INTO {name} DEFAULT VALUES", f"UPDATE {name} SET {key} = ''"
+        changes = f"INSERT INTO {name} DEFAULT VALUES", f"UPDATE {name} SET {key} = {key}"
         for change in (*changes, f"DELETE FROM {name}", f"TRUNCATE {name}", f"DROP TABLE {name}"):
             with pytest.raises(psycopg.errors.InsufficientPrivilege):
                 reader.execute(change)

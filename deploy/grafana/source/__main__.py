@@ -6,11 +6,11 @@ from pathlib import Path
 
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 
-from deploy.grafana.source import farm, pipeline, quality, turbine
+from deploy.grafana.source import breakdown, farm, pipeline, quality, turbine
 
 
 def write(folder: Path) -> None:
-    for board in (farm.board(), turbine.board(), quality.board(), pipeline.board()):
+    for board in (each.board() for each in (farm, turbine, breakdown, quality, pipeline)):
         text = json.dumps(board, cls=JSONEncoder, indent=2, sort_keys=True)
         (folder / f"{board.uid}.json").write_text(text + "\n", "utf-8")
 

@@ -69,6 +69,10 @@ def latest(turbine: str | None = None) -> str:
             design_fatigue_factor float8, inspect_heading_deg float8, warnings text[]))"""
 
 
+WELD_CHOICES = f"""
+WITH {latest(TURBINE)}
+SELECT weld AS __text, {key_of("weld")} AS __value FROM welds ORDER BY life_rank"""
+
 #: After `latest`. An earlier release left the open alerts to their own table.
 OPEN_ALERTS = """
 open_alerts AS (

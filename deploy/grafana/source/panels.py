@@ -1,4 +1,4 @@
-"""The kinds of panel, their queries, and the frame that the four dashboards share."""
+"""The kinds of panel, their queries, and the frame that the dashboards share."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -28,8 +28,9 @@ Fields = Mapping[str, Style]
 
 _HISTORY = model.DataSourceRef("grafana-postgresql-datasource", "windtwin-history")
 _HEALTH = model.DataSourceRef("prometheus", "prometheus")
-_TITLES = {"farm": "Farm", "turbine": "Turbine", "quality": "Data quality", "pipeline": "Pipeline"}
-_OF_ONE_TURBINE = {"turbine", "quality"}
+_TITLES = {"farm": "Farm", "turbine": "Turbine", "breakdown": "Breakdown"}
+_TITLES |= {"quality": "Data quality", "pipeline": "Pipeline"}
+_OF_ONE_TURBINE = {"turbine", "breakdown", "quality"}
 
 
 class Sql(Dataquery):
@@ -129,6 +130,11 @@ def lines(content: Content, unit: str, axis: str) -> timeseries.Panel:
     return panel
 
 
+def steps(content: Content, unit: str, axis: str) -> timeseries.Panel:
+    """For assessments, each of which stands until one has moved."""
+    return lines(content, unit, axis).line_interpolation(common.LineInterpolation.STEP_AFTER)
+
+
 def stacked(content: Content, unit: str, axis: str) -> timeseries.Panel:
     stacking = options.StackingConfig().mode(common.StackingMode.NORMAL).group("A")
     return lines(content, unit, axis).stacking(stacking).fill_opacity(40).min(0)
@@ -161,9 +167,10 @@ def assemble(
     panels: Sequence[Panel],
     variables: Sequence[dashboard.QueryVariable] = (),
     since: str = "now-30d",
+    refresh: str = "1m",
 ) -> model.Dashboard:
     board = dashboard.Dashboard(_TITLES[name]).uid(f"windtwin-{name}").tags(["windtwin"])
-    board.timezone("utc").time(since, "now").refresh("1m").readonly()
+    board.timezone("utc").time(since, "now").refresh(refresh).readonly()
     board.tooltip(model.DashboardCursorSync.CROSSHAIR).variables(list(variables))
     board.links([_link(name, other) for other in _TITLES if other != name])
     for number, panel in enumerate(panels, start=1):
@@ -175,7 +182,10 @@ def assemble(
 
 
 def _link(source: str, target: str) -> dashboard.DashboardLink:
-    """A range in event time means nothing to the pipeline, which runs by the clock."""
-    alike = {source, target} == _OF_ONE_TURBINE
+    """A range in event time means nothing to the pipeline, which runs by the clock. A breakdown
+    opens on the whole life."""
+    alike = {source, target} <= _OF_ONE_TURBINE
+    same_time = alike and "breakdown" not in (source, target)
     link = dashboard.DashboardLink(_TITLES[target]).type(model.DashboardLinkType.LINK)
-    return link.url(f"/d/windtwin-{target}").icon("dashboard").keep_time(alike).include_vars(alike)
+    link.url(f"/d/windtwin-{target}").icon("dashboard")
+    return link.keep_time(same_time).include_vars(alike)

@@ -25,6 +25,7 @@ LOG_PROBABILITY = PROBABILITY | {
 DASHED: Style = {"custom.lineStyle": {"fill": "dash", "dash": [8, 6]}}
 POINTS: Style = {"custom.drawStyle": "points", "custom.pointSize": 4}
 WRAPPED: Style = {"custom.cellOptions": {"type": "auto", "wrapText": True}, "custom.minWidth": 320}
+BAR: Style = {"custom.cellOptions": {"type": "gauge", "mode": "basic"}, "min": 0, "max": 1}
 HIDDEN: Style = {"custom.hidden": True}
 
 

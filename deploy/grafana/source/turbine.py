@@ -11,10 +11,10 @@ from deploy.grafana.source.history import (
     TURBINE_CHOICES,
     VERDICT_COLUMNS,
     WELD,
+    WELD_CHOICES,
     WHY_NO_LIFE,
     WORST_HEADING,
     assessed,
-    key_of,
     latest,
     sampled,
     until_of,
@@ -27,9 +27,9 @@ from deploy.grafana.source.panels import (
     assemble,
     choice,
     curve,
-    lines,
     rows,
     stacked,
+    steps,
 )
 
 _OF_WELD = f"'welds', {WELD}"
@@ -43,10 +43,6 @@ _PARAMETERS = {
     "rotor_imbalance_kg_m": ("Rotor imbalance", "suffix:kg m", "mass times radius", 0),
     "yaw_misalignment_deg": ("Yaw misalignment", "degree", "angle", 1),
 }
-
-_WELD_CHOICES = f"""
-WITH {latest(TURBINE)}
-SELECT weld AS __text, {key_of("weld")} AS __value FROM welds ORDER BY life_rank"""
 
 _SUMMARY = f"""
 WITH {latest(TURBINE)}, {OPEN_ALERTS}
@@ -126,7 +122,7 @@ def board() -> Dashboard:
         *map(_parameter, _PARAMETERS),
         _changes(),
     ]
-    variables = [choice("turbine", TURBINE_CHOICES), choice("weld", _WELD_CHOICES)]
+    variables = [choice("turbine", TURBINE_CHOICES), choice("weld", WELD_CHOICES)]
     return assemble("turbine", panels, variables)
 
 
@@ -166,7 +162,7 @@ def _life() -> Panel:
     fields = {"Permissible life": styles.LIFE | styles.coloured("blue")}
     title = "Permissible life as assessed"
     content = Content(title, about, [Sql(_LIFE, "time_series")], (8, 9), fields)
-    return lines(content, "suffix:years", "years left").min(0)
+    return steps(content, "suffix:years", "years left").min(0)
 
 
 def _welds() -> Panel:
@@ -236,7 +232,7 @@ def _risk() -> Panel:
     }
     title = "Annual failure probability as assessed"
     content = Content(title, about + _GENERIC, [Sql(_RISK, "time_series")], (8, 9), fields)
-    return lines(content, "sci", "per year")
+    return steps(content, "sci", "per year")
 
 
 def _frequency() -> Panel:
@@ -252,7 +248,7 @@ def _frequency() -> Panel:
     }
     queries = [Sql(query, "time_series") for query in (_MODEL_FREQUENCY, _TRACKED_FREQUENCY)]
     content = Content("First frequency", about, queries, (8, 8), fields)
-    return lines(content, "suffix:Hz", "frequency").decimals(4)
+    return steps(content, "suffix:Hz", "frequency").decimals(4)
 
 
 def _parameter(name: str) -> Panel:
@@ -281,7 +277,7 @@ def _parameter(name: str) -> Panel:
         about += " What an anemometer's artefact would explain is unconfirmed, and adds no damage."
         fields["Unconfirmed"] = styles.coloured("orange") | styles.DASHED
     content = Content(title, about, [Sql(query, "time_series")], (8, 8), fields)
-    return lines(content, unit, axis).decimals(decimals)
+    return steps(content, unit, axis).decimals(decimals)
 
 
 def _changes() -> Panel:

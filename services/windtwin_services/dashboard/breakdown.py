@@ -1,13 +1,13 @@
 """A weld's breakdown from the history. Twenty years are a million windows, so only the few bytes
-of each that it needs are read, a year at a time, and no row is unpacked."""
+of each that it needs are read, and no row is unpacked."""
 
 import json
-from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, LargeBinary, Select, Table, and_, case, func, select
+from sqlalchemy import Connection, LargeBinary, Select, Table, and_, case, func, literal, select
 
 from windtwin.core.time import DAY, WINDOW_S
 from windtwin.twin.attribution import CODES, THINNED, UNKNOWN, AssessedWeld, WeldWindows
@@ -17,6 +17,8 @@ from windtwin_services.dashboard.packing import KEY_BYTES
 from windtwin_services.dashboard.queries import Document
 
 _PIECE = 400 * DAY
+#: In place of a float32, for a window from before they were packed.
+_NO_DAMAGE = b"\xff" * 4
 
 
 def breakdown(
@@ -40,50 +42,48 @@ def latest_of(connection: Connection, turbine: str) -> Document | None:
 
 
 def weld_windows(connection: Connection, weld: AssessedWeld, start: int, end: int) -> WeldWindows:
-    logged = tables.windows.c
+    def read(table: Table, query: Select[Any], kinds: str) -> list[Any]:
+        return _columns(
+            connection, table, query.where(table.c.turbine == weld.turbine), kinds, span
+        )
 
-    def read(table: Table, query: Select[Any]) -> Iterator[list[tuple[Any, ...]]]:
-        return _pieces(connection, table, query, weld.turbine, start, end)
-
+    logged, span = tables.windows.c, (start, end)
     query = select(logged.start, logged.wind_speed, logged.power, logged.hs).order_by(logged.start)
-    starts, weather = [np.empty(0, np.int64)], [np.empty((3, 0))]
-    for times, *values in read(tables.windows, query):
-        starts.append(np.array(times, np.int64))
-        weather.append(np.array(values, float))
-    found = WeldWindows(np.concatenate(starts), *np.concatenate(weather, axis=1))
+    found = WeldWindows(*read(tables.windows, query, "i8,f8,f8,f8"))
 
-    # Each source of modelled damage gives way to the next.
     found.modelled[:] = np.nan
-    for times, damage, _ in read(tables.modelled, _of_weld(tables.modelled, weld)):
-        found.fill("modelled", times, np.frombuffer(b"".join(damage), "<f8"))
+    times, damage, _ = read(tables.modelled, _of_weld(tables.modelled, weld), "i8,S8,?")
+    found.fill("modelled", times, damage.view("<f8"))
     if (query := _findings(connection, weld)) is not None:
-        for times, codes, damage in read(tables.findings, query):
-            found.fill("operation", times, np.array(codes) // 2)
-            found.fill("sensed", times, np.array(codes) % 2)
-            packed = [time for time, own in zip(times, damage, strict=True) if own]
-            found.fill("modelled", packed, np.frombuffer(b"".join(filter(None, damage)), "<f4"))
+        times, codes, damage = read(tables.findings, query, "i8,i1,S4")
+        found.fill("operation", times, codes // 2)
+        found.fill("sensed", times, codes % 2)
+        packed = damage != _NO_DAMAGE
+        found.fill("modelled", times[packed], damage[packed].view("<f4"))
     if tables.stored_columns(connection, tables.thinned):
         _add_thinned(connection, weld, found)
     found.modelled[np.isnan(found.modelled)] = 0.0
-    for times, damage, seconds in read(tables.measured, _of_weld(tables.measured, weld)):
-        found.fill("measured", times, np.frombuffer(b"".join(damage), "<f8"))
-        found.fill("sensed", np.array(times)[np.array(seconds) == WINDOW_S], True)
+    times, damage, whole = read(tables.measured, _of_weld(tables.measured, weld), "i8,S8,?")
+    found.fill("measured", times, damage.view("<f8"))
+    found.fill("sensed", times[whole], True)
     return found
 
 
-def _pieces(
-    connection: Connection, table: Table, query: Select[Any], turbine: str, start: int, end: int
-) -> Iterator[list[tuple[Any, ...]]]:
-    """The columns of the turbine's rows."""
-    time, own = table.c.start, table.c.turbine == turbine
-    first = select(time).where(own, time < end).order_by(time).limit(1)
+def _columns(
+    connection: Connection, table: Table, query: Select[Any], kinds: str, span: tuple[int, int]
+) -> list[Any]:
+    """As arrays. PostgreSQL's driver holds a whole answer, so a year is asked for at a time."""
+    time, (start, end), pieces = table.c.start, span, [np.empty(0, kinds)]
+    first = query.with_only_columns(time, maintain_column_froms=True).where(time < end)
+    first = first.order_by(None).order_by(time).limit(1)
     while (since := connection.scalar(first.where(time >= start))) is not None:
         start = min(since + _PIECE, end)
-        # SQLAlchemy's own rows would double the time.
-        with connection.execute(query.where(own, time >= since, time < start)) as result:
-            piece = result.cursor.fetchall()
-        if piece:
-            yield list(zip(*piece, strict=True))
+        with connection.execute(query.where(time >= since, time < start)) as result:
+            # SQLAlchemy's rows, or many tuples alive at once, would take several times as long.
+            few = iter(partial(result.cursor.fetchmany, 500), [])
+            pieces.append(np.fromiter(chain.from_iterable(few), kinds))
+    rows = np.concatenate(pieces)
+    return [np.ascontiguousarray(rows[name]) for name in rows.dtype.names or ()]
 
 
 def _at_heading(table: Table, weld: AssessedWeld) -> Any:
@@ -91,7 +91,7 @@ def _at_heading(table: Table, weld: AssessedWeld) -> Any:
 
 
 def _of_weld(table: Table, weld: AssessedWeld) -> Select[Any]:
-    columns = table.c.start, _at_heading(table, weld), table.c.seconds
+    columns = table.c.start, _at_heading(table, weld), table.c.seconds == WINDOW_S
     return select(*columns).where(table.c.weld == weld.name)
 
 
@@ -104,10 +104,10 @@ def _findings(connection: Connection, weld: AssessedWeld) -> Select[Any] | None:
     code = case(named, value=findings.operation, else_=2 * UNKNOWN)
     code += case((findings.sensed_by.is_(None), 0), else_=1)
     if not any(column is findings.modelled for column in stored):
-        return select(findings.start, code, None)
+        return select(findings.start, code, literal(_NO_DAMAGE))
     first = 1 + place.damage_at + 4 * (weld.heading % place.damage_count)
     own = and_(place.key == func.substr(findings.modelled, 1, KEY_BYTES), place.weld == weld.name)
-    damage = func.substr(findings.modelled, first, 4, type_=LargeBinary)
+    damage = func.coalesce(func.substr(findings.modelled, first, 4, type_=LargeBinary), _NO_DAMAGE)
     return select(findings.start, code, damage).outerjoin_from(tables.findings, tables.layouts, own)
 
 

@@ -45,7 +45,7 @@ def quantised(density: bytes) -> Spectrum:
     if len(values) < _SURROUNDING_BINS or not (values.min() >= 0 and 1e-30 < values.max() < 1e30):
         return Spectrum(len(values), math.nan, b"", b"", density)
     depth = -np.log(np.maximum(values / values.max(), math.exp(-_EMPTY * _LEVEL)))
-    levels, steps = np.divmod(np.rint(depth * _STEPS / _LEVEL).astype(int) + _STEPS // 2, _STEPS)
+    levels, steps = np.divmod(_in_steps(depth) + _STEPS // 2, _STEPS)
     refined = _peak_blocks(depth)
     fine = np.resize(steps, (len(refined), _BLOCK))[refined].ravel()
     return Spectrum(
@@ -55,6 +55,17 @@ def quantised(density: bytes) -> Spectrum:
         np.packbits(refined, bitorder="little").tobytes(),
         (fine[::2] + _STEPS * fine[1::2]).astype(np.uint8).tobytes(),
     )
+
+
+def _in_steps(depth: Any) -> Any:
+    """A peak's frequency is read round its top bin, so a neighbour must not be rounded up to it."""
+    import numpy as np
+
+    steps = np.rint(depth * _STEPS / _LEVEL).astype(int)
+    tops = 1 + np.flatnonzero((depth[1:-1] < depth[:-2]) & (depth[1:-1] < depth[2:]))
+    for side in (-1, 1):
+        steps[tops + side] = np.maximum(steps[tops + side], steps[tops] + 1)
+    return steps
 
 
 def _peak_blocks(depth: Any) -> Any:

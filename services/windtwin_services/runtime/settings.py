@@ -61,6 +61,7 @@ class Settings(BaseSettings):
     session_seconds: float = Field(10, ge=1, le=120)
     forward_seconds: float = Field(15, ge=0.1, le=3600)
     forward_within_hours: float = Field(48, gt=0, le=1e6)
+    thin_after_days: float | None = Field(None, ge=1, le=36_500)
 
     host: str = "127.0.0.1"
     api_token: SecretStr | None = None

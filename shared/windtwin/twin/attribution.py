@@ -26,6 +26,19 @@ SOURCE_TABLES = ("windows", "findings", "measured", "modelled")
 #: Sums that differ by less than this share of the weld's damage differ only by rounding.
 ROUNDING = 2e-7
 
+_SIZED = (
+    "The weld has no wall of its own, so each window's damage is converted to its share of the "
+    "design's, as in the status."
+)
+_DOUBTED = (
+    "The gauges read far less than the model, which stands in for them. What it adds is shared out "
+    "in proportion to what the sensors saw."
+)
+_CORRECTED = (
+    "Gauges correct the model: damage modelled from SCADA is {:.3g} times what was booked. That "
+    "one factor is used for every window."
+)
+
 
 @dataclass
 class WeldWindows:
@@ -106,7 +119,7 @@ class Attribution:
     sensed: float = 1.0
     #: Modelled damage that is added for each unit of measured damage.
     over_measured: float = 0.0
-    note: str | None = None
+    notes: tuple[str, ...] = ()
 
     def parts(self, measured: Any, modelled: Any, sensed: Any) -> tuple[Any, Any]:
         """Of one window or of arrays: the measured and the modelled part."""
@@ -174,28 +187,32 @@ class AssessedWeld:
         own = windows.between(-(2**62), self.until)
         measured = float(own.measured.sum())
         sensed, plain = (float(own.modelled[each].sum()) for each in (own.sensed, ~own.sensed))
-        excess, whole = self.modelled - sensed - plain, _ratio(self.modelled, sensed + plain)
         if self.is_sized:
-            note = (
-                "The weld has no wall of its own, so each window's damage is converted to its "
-                "share of the design's, as in the status."
-            )
-            return Attribution(_ratio(self.measured, measured), whole, whole, note=note)
-        if self.is_doubted and excess > 0 and measured + sensed > 0:
-            more = excess / (measured + sensed)
-            note = (
-                "The gauges read far less than the model, which stands in for them. What it adds "
-                "is shared out in proportion to what the sensors saw."
-            )
-            return Attribution(sensed=1 + more, over_measured=more, note=note)
-        if not self.figures.get("model_correction"):
-            return Attribution()
-        from_scada, others = (1 + excess / plain, 1.0) if plain > max(-excess, 0) else (whole,) * 2
-        note = (
-            f"Gauges correct the model: damage modelled from SCADA is {from_scada:.3g} times what "
-            "was booked. That one factor is used for every window."
-        )
-        return Attribution(from_scada=from_scada, sensed=others, note=note if plain else None)
+            alike = _ratio(self.modelled, sensed + plain)
+            return Attribution(_ratio(self.measured, measured), alike, alike, notes=(_SIZED,))
+        excess, added, notes = self.modelled - sensed - plain, 0.0, []
+        is_corrected, from_scada, others = bool(self.figures.get("model_correction")), 1.0, 1.0
+        if self.is_doubted and measured + sensed > 0:
+            shortfall = self._shortfall() if is_corrected else math.inf
+            added = shortfall if plain > max(shortfall - excess, 0) else max(excess, 0.0)
+            notes += [_DOUBTED] * (added > 0)
+        if is_corrected and plain > max(added - excess, 0):
+            from_scada = 1 + (excess - added) / plain
+            notes.append(_CORRECTED.format(from_scada))
+        elif is_corrected:
+            from_scada = others = _ratio(self.modelled - added, sensed + plain)
+        more = added and added / (measured + sensed)
+        return Attribution(1.0, from_scada, others + more, more, tuple(notes))
+
+    def _shortfall(self) -> float:
+        """What the model expects in the time that doubted sensors saw, less what they measured."""
+        seconds, assumed = self.figures["seconds"], damage_by_source(self.figures)["assumed"] or 0.0
+        if seconds["assumed"]:
+            rate = (assumed - self.figures["initial_damage"]) / seconds["assumed"]
+        else:
+            rate = self.figures["damage_per_year"]["mean"] / YEAR_S
+        seen_s = seconds["measured"] + self.figures["sensed_seconds"]
+        return float(max(rate * seen_s - self.measured, 0.0))
 
 
 def _ratio(wanted: float, booked: float) -> float:

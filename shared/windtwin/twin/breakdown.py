@@ -83,7 +83,7 @@ def _contents(
     attribution, windows = weld.attribution(stored), stored.between(first, last)
     measured, modelled = attribution.parts(windows.measured, windows.modelled, windows.sensed)
     sums = _summed(windows, measured, modelled, *_SORTINGS[by](windows))
-    notes = [*filter(None, [attribution.note]), *_notes(weld, windows, by)]
+    notes = [*attribution.notes, *_notes(weld, windows, by)]
     if start is None and end is None:
         rest = weld.measured - float(measured.sum()), weld.modelled - float(modelled.sum())
         if max(map(abs, rest)) > ROUNDING * (weld.measured + weld.modelled):
@@ -181,7 +181,7 @@ _SORTINGS = {"month": _by_month, "operation": _by_operation, "wind": _by_wind, "
 def _events(windows: WeldWindows) -> tuple[Ints, Ints]:
     """Each window's stop and storm, numbered from one, or 0. A stop in a storm is the storm's."""
     start, operation, kept = windows.start, windows.operation, windows.operation != THINNED
-    rough = start[((windows.wind_speed >= STORM_WIND) | (windows.hs >= STORM_HS)) & kept]
+    rough = start[(windows.wind_speed >= STORM_WIND) | (windows.hs >= STORM_HS)]
     storms = np.zeros(len(start), np.int64)
     if len(rough):
         breaks = np.diff(rough) > STORM_LULL + WINDOW
@@ -198,9 +198,9 @@ def _events(windows: WeldWindows) -> tuple[Ints, Ints]:
 
 def _costliest(windows: WeldWindows, damage: Floats, days: float | None) -> Document:
     def listed(numbers: Ints) -> Iterator[Document]:
-        costs = np.bincount(numbers, damage, 1)[1:]
-        for index in np.argsort(-costs, kind="stable")[:MOST_EVENTS].tolist():
-            own = np.flatnonzero(numbers == index + 1)
+        costs, found = np.bincount(numbers, damage), np.unique(numbers[numbers > 0])
+        for index in found[np.argsort(-costs[found], kind="stable")[:MOST_EVENTS]].tolist():
+            own = np.flatnonzero(numbers == index)
             yield {
                 "start": iso(int(windows.start[own[0]])),
                 "end": iso(int(windows.start[own[-1]]) + WINDOW),

@@ -23,6 +23,7 @@ from windtwin.twin.isolation import StageError
 from windtwin.twin.pipeline import Pipeline, Turbines
 from windtwin.twin.replay import rows_refused
 from windtwin_services.dashboard.recording import Announcer, record_farm
+from windtwin_services.dashboard.thinning import Thinner
 from windtwin_services.runtime.embedded import store
 from windtwin_services.runtime.embedded.catching_up import retry
 from windtwin_services.runtime.embedded.run import adopt
@@ -55,7 +56,8 @@ def serve(
     ):
         adopt(connection, farm, farm_path)
         connection.commit()
-        engine = _Engine(farm, connection, Silences(farm, settings.quiet_seconds), monitor)
+        silences = Silences(farm, settings.quiet_seconds)
+        engine = _Engine(farm, connection, silences, monitor, Thinner(settings.thin_after_days))
         note(f"Serving farm {farm.name} at {address}")
         monitor.obstacle = None
         with forwarding(settings, view, monitor):
@@ -78,9 +80,14 @@ def _waiting(deliveries: "queue.Queue[Delivery]") -> list[Delivery]:
 
 class _Engine:
     def __init__(
-        self, farm: Farm, connection: Connection, silences: Silences, monitor: Monitor
+        self,
+        farm: Farm,
+        connection: Connection,
+        silences: Silences,
+        monitor: Monitor,
+        thinner: Thinner,
     ) -> None:
-        self._farm, self._connection = farm, connection
+        self._farm, self._connection, self._thinner = farm, connection, thinner
         self._silences, self._monitor, self._announcer = silences, monitor, Announcer()
         self._has_taken, self._upkeep_due = False, 0.0
         self._load(careful=False)
@@ -127,6 +134,7 @@ class _Engine:
             for observation in retry(self._connection, self._pipeline):
                 self._silences.heard(observation.turbine, [observation])
             self._pipeline.assess(self._announcer.due(self._connection))
+            self._thinner.work(self._connection, _WAIT_S)
             self._upkeep_due = began + _UPKEEP_EVERY_S
         self._feed(self._silences.markers(began, self._turbines.damage.peek), save=True)
         return taken
