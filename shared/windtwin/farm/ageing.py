@@ -31,7 +31,7 @@ _STEP = 0.002
 _LEAST_WALL, _BREAKING_LOG_STRESS = 1e-3, 16.0
 #: No life is followed for longer after its last date.
 _LONGEST = 400 * _YEAR
-_BEFORE_ALL = -(2**62)
+_BEFORE_ALL, _AFTER_ALL = -(2**62), 2**62
 
 
 def _rates(entries: Sequence[Corrosion], wall: str) -> dict[int, float]:
@@ -102,8 +102,8 @@ class WeldAgeing:
 
     @property
     def dates(self) -> list[int]:
-        entries = (*self.entry.later_curves, *self.entry.corrosion)
-        return sorted({midnight_of(entry.since) for entry in entries})
+        corroding = {midnight_of(entry.since) for entry in self.entry.corrosion}
+        return sorted(corroding.union(_curves(self.entry)))
 
     def rate_of(self, entry: Corrosion) -> float:
         """In mm a year, once later measurements have corrected it."""
@@ -112,8 +112,8 @@ class WeldAgeing:
     def loss_mm(self, wall: str, times: Floats | Ints) -> Floats:
         """What corrosion has taken from the `outer` or the `inner` wall by those times."""
         rates, loss = _rates(self.entry.corrosion, wall), np.zeros(len(times))
-        for since, until in pairwise([*rates, math.inf]):
-            loss += rates[since] * (np.clip(times, since, until) - since) / _YEAR
+        for since, until in pairwise([*rates, _AFTER_ALL]):
+            loss += rates[since] * (np.clip(times.astype(np.float64), since, until) - since) / _YEAR
         return loss
 
     def _times_of(self, losses_mm: Floats) -> Floats:

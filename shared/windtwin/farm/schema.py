@@ -135,9 +135,10 @@ class WeldEntry(Section):
     def _has_a_curve(self) -> Self:
         places: list[tuple[str | int, ...]] = [()]
         places += [("later_curves", index) for index in range(len(self.later_curves))]
-        for place, entry in zip(places, (self, *self.later_curves), strict=True):
+        curves = self.curve, *(later.curve for later in self.later_curves)
+        for place, curve in zip(places, curves, strict=True):
             try:
-                self.sn_curve(entry.curve)
+                self.sn_curve(curve)
             except InputError as error:
                 raise mistake(str(error), *place, "curve") from None
         return self

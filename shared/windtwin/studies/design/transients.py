@@ -63,7 +63,7 @@ def study_transients(
             for column, (weld, weight) in enumerate(zip(turbine.welds, weights, strict=True))
         },
     }
-    as_built = corrosion_warnings(steel.asset, document["welds"])
+    as_built = corrosion_warnings(steel.asset, [weld.name for weld in steel.welds])
     return document | {"warnings": [*steel.warnings(), *as_built, *_warnings(document)]}
 
 
