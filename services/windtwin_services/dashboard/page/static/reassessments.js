@@ -113,9 +113,12 @@ function reassessmentCard(each, index) {
       fileCount,
     ),
     h("h4.part", null, "Before and after"),
-    welds.length > 0 && h("div.records", null, weldTable(welds.slice(0, MOST.welds))),
+    welds.length > 0
+      ? h("div.records", null, weldTable(welds.slice(0, MOST.welds)))
+      : note("No weld of a turbine of this name had results then."),
     welds.length > MOST.welds && note(`The report has all ${plural(welds.length, "weld")}.`),
-    approximations(each.approximated, MOST.lines) || note("Nothing had to be approximated."),
+    approximations(each.approximated, MOST.lines) ||
+      (welds.length > 0 && note("Nothing had to be approximated.")),
   );
 }
 
