@@ -1,8 +1,9 @@
-"""Every view, route and Grafana query on a long history. Fails if one takes over a second.
+"""Every view, route and Grafana query on a long history.
 
     python -m benchmarks.views
 
-It needs PostgreSQL and Chromium, about 8 GB of temporary space, and some ten minutes.
+It fails if one takes over a second, or a breakdown over 15 s. It needs PostgreSQL and Chromium,
+about 8 GB of temporary space, and some twenty minutes.
 """
 
 import sys

@@ -30,7 +30,6 @@ HISTORY = (
     "windows",
     "measured",
     "findings",
-    "layouts",
     "packed_spectra",
     "assessments",
     "latest",

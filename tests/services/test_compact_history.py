@@ -17,7 +17,7 @@ from support import FARM, T0, farm_in, write
 from windtwin.assimilation._modal_features import first_mode
 from windtwin.core.messages import Quiet, Scada
 from windtwin.core.time import DAY, HOUR, WINDOW
-from windtwin.twin.assessment_log import continued
+from windtwin.twin.assessment_log import Entry, continued
 from windtwin.twin.history import COLUMNS, by_key
 from windtwin.twin.pipeline import Pipeline
 from windtwin_services.dashboard import queries, rows, tables, trends
@@ -208,6 +208,13 @@ def test_an_assessment_is_kept_if_it_has_moved_from_the_last_that_was(before, li
     times = T0, T0 + HOUR, T0 + 2 * HOUR, T0 + 3 * HOUR, T0 + DAY, T0 + DAY + HOUR
     log = continued([], zip(times, (assessment(**before | c) for c in changes), strict=True))
     assert [entry.as_of for entry in log] == [times[n] for n in (0, 2, 4, 5)]
+
+
+@pytest.mark.parametrize("garbled", ['{"as', "{}", None])
+def test_a_garbled_assessment_does_not_stop_the_next(garbled):
+    assert continued([Entry(T0, garbled)], [(T0 + 1, assessment())])[1:] == [
+        Entry(T0 + 1, assessment(), provisional=False)
+    ]
 
 
 @settings(max_examples=60)

@@ -36,6 +36,7 @@ from windtwin.twin.assessment_log import Entry, continued
 from windtwin.twin.history import COLUMNS, SCADA_COLUMNS, SEA_COLUMNS, Rows
 from windtwin_services.dashboard.packing import as_single, pack_modelled
 from windtwin_services.dashboard.spectrum_packing import pack_spectra, quantised, unpack_spectra
+from windtwin_services.dashboard.status import legible
 
 _Rows = list[tuple[Any, ...]]
 
@@ -261,6 +262,7 @@ def write_rows(connection: Connection, *parts: Rows) -> None:
         _upsert_values(connection, history.tables[name], own)
 
 
+@legible()
 def _write_spectra(connection: Connection, rows: _Rows) -> None:
     """Those that a window's revision lacks still stand."""
     by_window: dict[tuple[str, int], dict[str, Any]] = defaultdict(dict)

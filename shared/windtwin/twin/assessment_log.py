@@ -37,7 +37,10 @@ def continued(log: list[Entry], assessments: Iterable[tuple[int, str]]) -> list[
         while log and (log[-1].provisional or log[-1].as_of == as_of):
             log.pop()
         stands = not log or as_of // DAY != log[-1].as_of // DAY
-        stands = stands or _has_moved(json.loads(log[-1].document), json.loads(document))
+        try:
+            stands = stands or _has_moved(json.loads(log[-1].document), json.loads(document))
+        except (ValueError, LookupError, TypeError):  # A garbled row must not stop the history.
+            stands = True
         log.append(Entry(as_of, document, not stands))
     return log
 
