@@ -110,10 +110,19 @@ def test_a_sum_that_is_slow_holds_up_nothing_else_and_is_asked_for_once(visit, u
     expect(tab.card("Damage by month")).to_be_visible()
     with tab.page.expect_response("**/api/turbine?*"):
         expect(tab.page.locator("main")).to_have_attribute("aria-busy", "true")
+    assert len(held) == 1
     held[0].continue_()
     tab.drawn(TITLE)
     expect(tab.card("Rainflow matrix")).to_be_visible()
-    assert len(held) == 1
+
+
+def test_a_wrong_heading_is_explained_in_place_and_can_be_mended(visit, url):
+    tab = visit(url, f"{VIEW}&heading=17")
+    tab.drawn(TITLE)
+    expect(tab.card("Cycles")).to_contain_text("No cycles are counted at 17 degrees.")
+    tab.page.get_by_label("Heading").select_option("30")
+    expect(tab.card("Rainflow matrix")).to_contain_text("at 30°")
+    tab.forgive("422")
 
 
 def test_a_weld_without_cycles_says_why(visit, url, tmp_path):

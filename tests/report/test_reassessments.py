@@ -74,7 +74,7 @@ def test_what_an_earlier_releases_store_lacks_is_named_with_its_period(tmp_path)
     text = (STORED / "farm.yaml").read_text().replace("wall_mm: 25", "wall_mm: 25, scf: 1.5")
     made = reassess(write(tmp_path / "farm.yaml", text), store)["reassessment"]
     report = report_of(store)
-    assert "could only be approximated" in report.said("reassessed")
+    assert "could only be approximated, for A. The figures" in report.said("reassessed")
     rows = report.rows("approximated")
     assert {row[3] for row in rows} == {each["reason"] for each in made["approximated"]}
     assert rows[0][1:3] == ["1 Mar 2026, 00:00 UTC", "1 Mar 2026, 00:20 UTC"]

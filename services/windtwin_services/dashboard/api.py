@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Annotated, Any
 from urllib.parse import quote
 
@@ -132,8 +133,7 @@ _Days = Annotated[tuple[int | None, int | None], Depends(_whole_days)]
 def _weld_routes(view: Viewer) -> APIRouter:
     router = APIRouter()
 
-    @Throttled
-    def summed(_edition: object, query: Callable[..., queries.Document], *arguments: Any) -> Any:
+    def run(query: Callable[..., queries.Document], _edition: object, *arguments: Any) -> Any:
         with view() as connection:
             try:
                 return query(connection, *arguments)
@@ -141,6 +141,9 @@ def _weld_routes(view: Viewer) -> APIRouter:
                 raise
             except InputError as error:
                 raise HTTPException(422, str(error)) from None
+
+    # Each has its own turn, or years of cycles would hold up a quick breakdown.
+    summed = {query: Throttled(partial(run, query)) for query in (evidence.cycles, breakdown)}
 
     def of_weld(query: Callable[..., Any], turbine: str, weld: str, *more: Any) -> queries.Document:
         with view() as connection:
@@ -150,7 +153,7 @@ def _weld_routes(view: Viewer) -> APIRouter:
         if status and weld not in status["welds"]:
             hint = suggest(weld, status["welds"])
             raise HTTPException(404, f"Turbine {turbine} has no weld '{weld}'. {hint}")
-        return summed(edition, query, turbine, weld, *more)
+        return summed[query](edition, turbine, weld, *more)
 
     def csv(text: str, document: queries.Document, days: _Days) -> _Csv:
         with view() as connection:

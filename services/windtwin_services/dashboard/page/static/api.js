@@ -78,9 +78,9 @@ async function ask(address, read, signal) {
   }
 }
 
-export function get(name, parameters, patience = PATIENCE_MS) {
+export function get(name, parameters, signal = AbortSignal.timeout(PATIENCE_MS)) {
   const address = withQuery(`api/${name}`, parameters);
-  return ask(address, (response) => response.json(), AbortSignal.timeout(patience));
+  return ask(address, (response) => response.json(), signal);
 }
 
 /** Its content, and the name that the server gives it. Signing out ends the download. */

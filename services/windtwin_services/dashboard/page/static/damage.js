@@ -9,13 +9,11 @@ import { DAY_MS, dated, shifted } from "./format.js";
 import { card, empty, glossary, heading, picker, section } from "./parts.js";
 import { lastReassessment, reassessed } from "./reassessments.js";
 import { choose, turbineLink } from "./route.js";
+import { keepOnly, sumOf } from "./sums.js";
 import { chosenWeld, weldPicker } from "./turbine.js";
 
 /** Twenty years take long to add up. The view is drawn without what takes longer than this. */
 const WAIT_MS = 700;
-const PATIENCE_MS = 600_000;
-/** New data has a sum made again, but only after so many times as long as it took. */
-const REST = 10;
 const SPANS = [
   [1, "Day"],
   [7, "Week"],
@@ -25,6 +23,15 @@ const SPANS = [
 
 export const damageView = { load, draw };
 
+/** Counts the loads, so that one which has been overtaken asks for nothing. */
+let turn = 0;
+for (const event of ["hashchange", "signedout"]) {
+  addEventListener(event, () => {
+    turn += 1;
+    keepOnly([]);
+  });
+}
+
 const isDay = (text) => /^\d{4}-\d\d-\d\d$/.test(text) && !Number.isNaN(Date.parse(text));
 const dayAfter = (day, days = 1) => shifted(day, days * DAY_MS).slice(0, 10);
 const refetch = (changes) => choose(changes, { fetch: true });
@@ -32,54 +39,30 @@ const refetch = (changes) => choose(changes, { fetch: true });
 /** The reader names the last day, and the API the day after it. */
 const daysOf = ({ first, last }) => ({ start: first, end: isDay(last) ? dayAfter(last) : last });
 
-async function load(choices, earlier) {
-  const { turbine, first, last } = choices;
+async function load(choices) {
+  const [{ turbine, first, last }, mine] = [choices, ++turn];
   if (!turbine) throw new ApiError(404, "The address names no turbine.");
   const [now, reassessment] = await Promise.all([
     get("turbine", { turbine }),
     lastReassessment(turbine),
   ]);
-  const data = { ...now, reassessment };
-  if (!now.status) return data;
-  const weld = chosenWeld(now.status, choices);
-  if (first > last && last) return { ...data, weld };
+  const weld = now.status ? chosenWeld(now.status, choices) : null;
+  const data = { ...now, reassessment, weld };
+  if (!now.status || mine !== turn || (last && first > last)) return data;
   const common = { turbine, weld, ...daysOf(choices) };
-  const queries = {
-    cycles: ["cycles", { ...common, heading: choices.heading }],
-    parts: ["breakdown", { ...common, by: byOf(choices) }],
-    events: ["breakdown", { ...common, by: "event" }],
-  };
-  const [sums, version] = [new Map(), JSON.stringify(now.status)];
-  const asked = Object.entries(queries).map(([name, query]) => {
-    const key = JSON.stringify([query, reassessment?.number]);
-    if (!sums.has(key)) sums.set(key, renewed(earlier?.sums?.get(key), query, version));
-    return [name, sums.get(key)];
-  });
-  const arrived = Promise.all([...sums.values()].map((sum) => sum.arrival));
+  const asked = [
+    ["cycles", { ...common, heading: choices.heading }],
+    ["breakdown", { ...common, by: byOf(choices) }],
+    ["breakdown", { ...common, by: "event" }],
+  ].map(([name, query]) => sumOf(name, query, reassessment?.number, JSON.stringify(now.status)));
+  keepOnly(asked);
+  const arrived = Promise.all(asked.map((sum) => sum.arrival));
   await Promise.race([arrived, new Promise((resolve) => setTimeout(resolve, WAIT_MS))]);
-  for (const sum of sums.values()) {
-    const { failure } = sum;
-    if (!failure) continue;
-    Object.assign(sum, { failure: null, version: null, due: 0 });
-    throw failure;
-  }
-  const pending = [...sums.values()].some((sum) => !sum.document && !sum.refusal);
-  return { ...data, weld, sums, pending, ...Object.fromEntries(asked) };
-}
-
-/** One request at a time for each sum. Its last answer stays until the next has come. */
-function renewed(earlier, [name, query], version) {
-  const [sum, began] = [earlier ?? { query, due: 0 }, performance.now()];
-  if (sum.version === version || began < sum.due) return sum;
-  Object.assign(sum, { version, due: Infinity });
-  sum.arrival = get(name, query, PATIENCE_MS)
-    .then((document) => Object.assign(sum, { document, refusal: null }))
-    .catch((error) => {
-      if (error.status === 422) Object.assign(sum, { document: null, refusal: error.message });
-      else sum.failure = error;
-    })
-    .then(() => (sum.due = performance.now() + REST * (performance.now() - began)));
-  return sum;
+  const { failure } = asked.find((sum) => sum.failure) ?? {};
+  if (failure) throw failure;
+  const [cycles, parts, events] = asked;
+  const pending = asked.some((sum) => !sum.document && !sum.refusal);
+  return { ...data, cycles, parts, events, pending };
 }
 
 function draw(data, choices) {

@@ -14,7 +14,7 @@ import {
   untilText,
   yearsText,
 } from "./format.js";
-import { card, cells, empty, heading, note, table } from "./parts.js";
+import { card, empty, heading, note, table } from "./parts.js";
 import { reassessmentsLink, turbineLink } from "./route.js";
 
 /** The report has them all. */
@@ -101,7 +101,7 @@ function reassessmentCard(each, index) {
   const reached = each.as_of ? `, with data until ${time(each.as_of)}` : "";
   return card(
     `Reassessment ${each.number}`,
-    { unit: `Made on ${time(each.time)}${reached}`, figure: index === 0 && "In force" },
+    { unit: `Made on ${time(each.time)}${reached}`, figure: index === 0 && "The latest" },
     h("h4.part", null, "The farm file"),
     list("ul.plain", changes) || h("p", null, "Nothing had changed."),
     h("h4.part", null, "Data"),
@@ -113,6 +113,7 @@ function reassessmentCard(each, index) {
       fileCount,
     ),
     h("h4.part", null, "Before and after"),
+    h("p.unit", null, "A figure without an arrow is as it was, to the digits shown."),
     welds.length > 0
       ? h("div.records", null, weldTable(welds.slice(0, MOST.welds)))
       : note("No weld of a turbine of this name had results then."),
@@ -140,7 +141,7 @@ const COLUMNS = [
     "permissible_until",
     (until, { permissible_life_years: years }) => untilText({ years, until }),
   ],
-  ["Annual probability", "annual_pf", (value) => probability(value)],
+  ["Annual pf", "annual_pf", (value) => probability(value)],
   ["Damage", "damage", (value) => amount(value)],
   ["Measured", "measured", (value) => amount(value)],
   ["Modelled", "modelled", (value) => amount(value)],
@@ -156,7 +157,7 @@ function weldTable(welds) {
     };
     const fate = (!before && "added") || (!after && "removed");
     const name = [`${turbine} ${weld}`, fate && h("small", null, fate)];
-    return h("tr", null, cells(name), COLUMNS.map(change));
+    return h("tr", null, h("td", { "data-label": "Weld" }, name), COLUMNS.map(change));
   };
   return table(["Weld", ...COLUMNS.map(([label]) => label)], welds.map(row));
 }
