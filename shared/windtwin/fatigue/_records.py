@@ -27,13 +27,14 @@ SLOPES = np.array([3.0, 4.0, 5.0])
 #: The curves on which Miner's sums are the sums of n x range^slope.
 POWERS: Floats = np.array([constants(SNCurve(m1=slope, log_a1=0.0)) for slope in SLOPES.tolist()])
 
-#: A window's rows. First the sums at `SLOPES`, with its residue closed as among other windows like
-#: it, and without the cycle between its extremes.
+#: A window's rows. First the sums at `SLOPES`, without the cycles of its outline.
 SUMS = slice(0, 3)
-#: Then the sum of n x range^4 as it was reported, the share of that which slow samples missed, the
-#: extremes about the mean, and the mean.
-RANGE_POWER, MISSED, LOWEST, HIGHEST, MEAN = range(3, 8)
-ROWS = MEAN + 1
+#: Then the sum of n x range^4 as it was reported, and the share of that which slow samples missed.
+RANGE_POWER, MISSED = 3, 4
+#: Then the mean, and about it the outline: the extremes, the first and the last value, and 1 if the
+#: highest came first. A sensed window has only its extremes, which make one full cycle.
+MEAN, LOWEST, HIGHEST, FIRST, LAST, FALLS = range(5, 11)
+ROWS = FALLS + 1
 #: The columns of a window's tallies.
 SECONDS, SAMPLES, UNDERSAMPLED = range(3)
 
@@ -104,6 +105,12 @@ class CycleRecord:
         return row
 
 
+def outline_of(sums: Floats) -> Floats:
+    """Of one window: the four values that can belong to longer cycles, (headings, 4)."""
+    extremes = np.where(sums[FALLS] > 0, sums[[HIGHEST, LOWEST]], sums[[LOWEST, HIGHEST]])
+    return (sums[MEAN] + np.vstack([sums[FIRST], extremes, sums[LAST]])).T.astype(np.float64)
+
+
 # Damage is taken to be lognormal in range, which three sums fix. The rule of Gauss and Hermite then
 # gives three ranges that have those sums.
 _NODES, _WEIGHTS = np.sqrt(3) * np.array([-1.0, 0.0, 1.0]), np.array([1, 4, 1]) / 6
@@ -118,7 +125,7 @@ def stand_ins(sums: Floats) -> tuple[Floats, Floats]:
 
 
 def stand_in_damage(sums: Floats, curves: Floats, factor: Floats | float = 1.0) -> Floats:
-    """Without the cycle between the extremes, (windows, headings, curves)."""
+    """Without the cycles of the outline, (windows, headings, curves)."""
     ranges, counts = stand_ins(sums)
     ranges = ranges * np.expand_dims(factor, -1)
     return np.stack([(counts * one_cycle(ranges, c, 0.25)).sum(axis=2) for c in curves], axis=2)
@@ -134,7 +141,7 @@ _VERSION = 1
 _ORIGIN = TypeAdapter(Origin)
 #: A cell's range is stored in steps of 0.03 %, and a window's sums as their roots in 16 bits.
 _STEPS_AN_OCTAVE, _LOWEST_OCTAVE = 2048, -16
-_ROOTS = np.array([*SLOPES, 4.0, 1.0, 1.0, 1.0, 1.0])[:, None]
+_ROOTS = np.array([*SLOPES, 4.0, *[1.0] * (ROWS - MISSED)])[:, None]
 _LARGEST = float(np.finfo(np.float16).max)
 
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from windtwin.core.arrays import Floats
 from windtwin.core.time import DAY, WINDOW
-from windtwin.fatigue._records import HIGHEST, LOWEST, MEAN, CycleRecord, unpack
+from windtwin.farm.instruments import gain_at
+from windtwin.fatigue._records import CycleRecord, Origin, outline_of, unpack
 from windtwin.twin.evidence import Reader, Row
 
 #: Evidence is read so much at a time.
@@ -76,48 +77,54 @@ def best_sensed(
 
 
 class Stretch(NamedTuple):
-    """Signal that has been reduced to its open reversals, (headings, reversals)."""
+    """A ring's signal, reduced to its open reversals, (headings, reversals)."""
 
     first: int
     last: int
     residues: Floats
     factor: float
+    origin: Origin
+
+    @property
+    def gain(self) -> float:
+        """The mean of those in force, as the factor makes it."""
+        then = [gain_at(gauge, self.first) for gauge in self.origin.sensors.values()]
+        return self.factor * float(np.abs(then).mean())
 
 
 def stretches_of(record: CycleRecord, factors: Floats) -> Iterator[Stretch]:
-    """A ring's own, or else each window's extremes."""
-    if record.residues and is_whole(record, factors):
+    """The ring's own if its matrix serves, and otherwise each window's outline."""
+    if is_whole(record, factors):
         for (first, last), residues in zip(record.spans.tolist(), record.residues, strict=True):
-            yield Stretch(first, last, residues, factors.item(0))
+            yield Stretch(first, last, residues, factors.item(0), record.origin)
         return
-    low, high = (record.spans.item(0), record.spans.item(-1)) if record.residues else (0, 2**62)
     for row in np.flatnonzero(factors).tolist():
-        start, sums = record.starts.item(row), record.sums[row]
-        level = np.zeros_like(sums[MEAN])
-        about = np.column_stack([level, sums[LOWEST], sums[HIGHEST], level])
-        span = max(start, low), min(start + WINDOW - 1, high)
-        yield Stretch(*span, sums[MEAN][:, None] + about, factors.item(row))
+        start = record.starts.item(row)
+        span = max(start, record.spans.item(0)), min(start + WINDOW - 1, record.spans.item(-1))
+        yield Stretch(*span, outline_of(record.sums[row]), factors.item(row), record.origin)
 
 
 class Levels:
-    """Scales a ring's stretches, in time order. Where its gain changes, the stress goes on from
-    where it was, as it does in the damage stage."""
+    """Scales a ring's stretches, in time order. Where a gain changes, or once did, the stress goes
+    on from where it was, as it does in the damage stage."""
 
     def __init__(self) -> None:
-        self._factor: float | None = None
-        self._offset: Floats | float = 0.0
-        self._ended: Floats | float = 0.0
-        #: What has been added to the last value.
-        self.shift: Floats | float = 0.0
+        self._before: Stretch | None = None
+        #: What is added to the scaled values from here on.
+        self.offset: Floats | float = 0.0
 
     def scaled(self, stretch: Stretch) -> Floats:
-        raw, factor = stretch.residues, stretch.factor
-        if self._factor is not None and factor != self._factor:
-            if abs(factor / self._factor - 1) > _NEW_GAIN:
-                self._offset = self._ended - factor * raw[:, :1]
-            else:
-                self._offset = self._offset + (self._factor - factor) * raw[:, :1]
-        last = np.take_along_axis(raw, np.isfinite(raw).sum(axis=1, keepdims=True) - 1, axis=1)
-        self._factor, self._ended = factor, factor * last + self._offset
-        self.shift = self._ended - last
-        return factor * raw + self._offset
+        raw, (before, self._before) = stretch.residues, (self._before, stretch)
+        if before is not None and _is_seam(before, stretch):
+            ends = np.isfinite(before.residues).sum(axis=1, keepdims=True) - 1
+            ended = before.factor * np.take_along_axis(before.residues, ends, axis=1)
+            self.offset = self.offset + ended - stretch.factor * raw[:, :1]
+        return stretch.factor * raw + self.offset
+
+
+def _is_seam(before: Stretch, after: Stretch) -> bool:
+    """A reassessment scales the gauges' zeros with their gain, and so leaves no seam."""
+    if abs(after.gain / before.gain - 1) > _NEW_GAIN:
+        return (before.origin.edition, before.factor) != (after.origin.edition, after.factor)
+    is_other = abs(after.factor / before.factor - 1) > _NEW_GAIN
+    return is_other and before.origin.edition == after.origin.edition

@@ -9,7 +9,10 @@ from windtwin.core.arrays import Floats, Ints
 from windtwin.core.evidence import KeptCycles
 from windtwin.core.time import DAY, WINDOW
 from windtwin.fatigue._records import (
+    FALLS,
+    FIRST,
     HIGHEST,
+    LAST,
     LOWEST,
     MEAN,
     MISSED,
@@ -23,6 +26,7 @@ from windtwin.fatigue._records import (
     CycleRecord,
     Origin,
     kept,
+    outline_of,
 )
 from windtwin.fatigue._streaming import Closed, Counts, count_joined, miner_sums
 from windtwin.twin.damage._coverage import StretchCounts
@@ -74,12 +78,8 @@ def add_block(
     row = record.row_of(start)
     sums, tallies = record.sums[row], record.tallies[row]
     if open_.window != start:
-        had = sums[MEAN] + sums[[LOWEST, HIGHEST]] if tallies[SAMPLES] else sums[:0]
-        open_.window, open_.sums, open_.tail = (
-            start,
-            sums[SUMS].T.astype(float),
-            had.T.astype(float),
-        )
+        open_.window, open_.sums = start, sums[SUMS].T.astype(float)
+        open_.tail = outline_of(sums) if tallies[SAMPLES] else None
     if tallies[SAMPLES]:
         summary = np.array([sums[RANGE_POWER], *(sums[MEAN] + sums[[HIGHEST, LOWEST]]), sums[MEAN]])
         share = RingShare(tallies[SECONDS], int(tallies[SAMPLES]), share.damage, summary).plus(
@@ -88,18 +88,24 @@ def add_block(
     power, highest, lowest, mean = share.summary
     sums[[RANGE_POWER, LOWEST, HIGHEST, MEAN]] = power, lowest - mean, highest - mean, mean
     tallies[[SECONDS, SAMPLES]] = share.seconds, share.samples
-    sums[SUMS], open_.changed = _window_sums(open_, pieces).T, True
+    sums[SUMS], outline = _window_sums(open_, pieces)
+    sums[[FIRST, LAST, FALLS]] = outline[0] - mean, outline[3] - mean, outline[1] > outline[2]
+    open_.changed = True
 
 
-def _window_sums(open_: RingRecord, pieces: Sequence[Counts]) -> Floats:
+def _window_sums(open_: RingRecord, pieces: Sequence[Counts]) -> tuple[Floats, Floats]:
+    """The sums so far, (slopes, headings), and the outline that they leave out, (4, headings)."""
     earlier = [] if open_.tail is None else [open_.tail]
     joined = count_joined([*earlier, *(piece.residues for piece in pieces)], POWERS)
     closed = sum(miner_sums(piece.cycles, POWERS) for piece in pieces) + joined.closed
     open_.sums = closed if open_.sums is None else open_.sums + closed
     open_.tail = tail = joined.residues
-    widest = np.fmax.reduce(tail, axis=1) - np.fmin.reduce(tail, axis=1)
-    rest = count_joined([tail, tail], POWERS).closed - widest[:, None] ** SLOPES
-    return open_.sums + np.maximum(rest, 0.0)
+    known = np.isfinite(tail)
+    low, high = np.where(known, tail, np.inf).argmin(1), np.where(known, tail, -np.inf).argmax(1)
+    places = 0 * low, np.minimum(low, high), np.maximum(low, high), known.sum(axis=1) - 1
+    outline = tail[np.arange(len(tail)), places]
+    halves = (np.abs(outline[1:] - outline[:-1]) ** SLOPES[:, None, None]).sum(axis=1) / 2
+    return open_.sums.T + np.maximum(joined.halves.T - halves, 0.0), outline
 
 
 def note_missed(state: DamageState, weld: str, start: int, share: RingShare) -> None:

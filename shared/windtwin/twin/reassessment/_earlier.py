@@ -36,8 +36,10 @@ from windtwin.fatigue._records import (
     kept,
     stand_in_damage,
 )
+from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.fatigue._undersampling import TOLERATED_LOSS
 from windtwin.io.farm_file.loading import load_farm
+from windtwin.twin.assimilation._ledger import Bookings
 from windtwin.twin.assimilation.state import AssimilationState
 from windtwin.twin.continuity import Basis
 from windtwin.twin.damage.state import DamageState
@@ -81,7 +83,7 @@ def keep_earlier(
         asset = _asset_of(turbine, basis)
         records = [
             *(each for ring in asset.rings for each in _measured(archive, asset, ring, state)),
-            *_sensed(archive, asset, findings, tuned),
+            *_sensed(archive, asset, findings, tuned, sorted(basis["welds"])),
         ]
         archive.write_history({"cycles": [cycles_row(turbine, kept(each)) for each in records]})
 
@@ -192,8 +194,13 @@ def _missed(archive: Archive, turbine: str, weld: str, starts: list[int], damage
 
 
 def _sensed(
-    archive: Archive, asset: Asset, findings: dict[int, Any], tuned: AssimilationState
+    archive: Archive,
+    asset: Asset,
+    findings: dict[int, Any],
+    tuned: AssimilationState,
+    names: list[str],
 ) -> Iterator[CycleRecord]:
+    """`names` are the welds in the ledger's order."""
     counted = {
         start
         for _, record, _ in all_records(archive, asset.id)
@@ -210,13 +217,25 @@ def _sensed(
         sensors = [each for each, sensor in asset.sensors.items() if sensor.kind == kind]
         if name in welds:
             origin = origin_of(asset, welds[name], source, sensors, rows[-1][1], _EDITION)
-            index, recent = list(welds).index(name), tuned.bookings and tuned.bookings.recent
-            entries = (recent.peek(row[1]) if recent else None for row in rows)
-            powers = [
-                e.sensed_power[index] if e and len(e.sensed_power) == len(welds) else 0.0
-                for e in entries
-            ]
-            yield _sensed_record(origin, rows, np.array(powers))
+            yield _with_ledger(origin, rows, names.index(name), tuned.bookings)
+
+
+def _with_ledger(
+    origin: Origin, rows: list[Row], weld: int, ledger: Bookings | None
+) -> CycleRecord:
+    """The ledger has its total at four stress scales, and more of the windows that are recent."""
+    entries = [ledger.recent.peek(row[1]) if ledger else None for row in rows]
+    powers = [each.sensed_power[weld] if each and each.sensed_power else 0.0 for each in entries]
+    record = _sensed_record(origin, rows, np.array(powers))
+    if ledger:
+        recent = [each for each in entries if each]
+        like = sum(
+            e.modelled[weld].astype(float)
+            for e in (recent if 2 * len(recent) > len(rows) else [ledger.total])
+        )
+        shape = like / np.maximum(like[:, NOMINAL, None], 1e-250)
+        record.closed = record.booked.sum(axis=0, dtype=float)[:, None] * shape
+    return record
 
 
 def _sensed_record(origin: Origin, rows: list[Row], powers: Floats) -> CycleRecord:

@@ -69,7 +69,7 @@ class NewSignals:
         self._conflicts: dict[int, str] = {}
         self._refused: dict[int, set[str]] = defaultdict(set)
         #: Rows that were not used, by kind, and how many conflict and have replaced others.
-        self.tally, self._has_taken = Counter[str](), False
+        self.tally, self._taken = Counter[str](), set[int]()
 
     def add(self, block: Signals) -> None:
         """All of one window's samples. Windows come in time order."""
@@ -122,7 +122,7 @@ class NewSignals:
         if lane == "again" and not self._takes_over:
             return
         rows = rows_of(self._farm, [message])
-        self._has_taken |= "cycles" in rows
+        self._taken |= {row[1] for row in rows.get("windows", ())}
         self._archive.write_history({t: rows[t] for t in ("cycles", "spectra") if t in rows})
         if isinstance(message, Window) and (message.acceleration or message.bending):
             refused = self._refused.get(message.start, ())
@@ -150,8 +150,8 @@ class NewSignals:
             if np.median(np.abs(np.log(ratio))) > _SAME_SPECTRUM:
                 self._conflicts.setdefault(start, CONFLICT)
 
-    def finish(self) -> bool:
-        """Whether any of the signals has been taken."""
+    def finish(self) -> set[int]:
+        """Returns the windows whose signals have been taken."""
         for lane in list(self._lanes):
             self._step(lane, Quiet(turbine=self._asset.id))
         later, earlier = self._lanes["later"], self._lanes.get("earlier", DamageState())
@@ -164,11 +164,20 @@ class NewSignals:
                     own[name] = track  # type: ignore[assignment]
                 else:
                     own[name].seen.add(track.seen.spans, track.step, later.sealed_before)
+        for weld, track in self._lanes.get("again", DamageState()).rings.items():
+            last = later.rings.get(weld)
+            if (
+                self._takes_over
+                and last
+                and track.level is not None
+                and track.window >= last.window
+            ):
+                last.zeros, last.level, last.memory = track.zeros, track.level, track.memory
         later.pulses = earlier.pulses | later.pulses
         self._keep(self._verdicts())
         if self._takes_over and self._repeated:
             self._mark_replaced()
-        return self._has_taken
+        return self._taken
 
     def _verdicts(self) -> Iterator[Rejected]:
         for start, count in self._rows.items():

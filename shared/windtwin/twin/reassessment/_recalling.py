@@ -1,7 +1,7 @@
 """A turbine's kept evidence, as the observations that the stages can take again."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import replace
 from heapq import merge
 from itertools import groupby
@@ -53,6 +53,10 @@ _UNSENSED = (
 _OFFSETS = (
     "An earlier release kept SCADA with its offsets added, so a changed offset is not applied."
 )
+_REREAD = (
+    "The filter's readings were not kept, or were made with another model or other sensors. It "
+    "has been tuned from the accelerometers' spectra and the first frequencies alone."
+)
 
 
 def seas_of(archive: Archive, turbine: str) -> dict[int, SeaState]:
@@ -99,8 +103,11 @@ def _without_offsets(asset: Asset, start: int, values: dict[str, float]) -> dict
     }
 
 
-def readings_of(archive: Archive, asset: Asset) -> Iterator[Recalled]:
+def readings_of(
+    archive: Archive, asset: Asset, notes: Approximations, unread: Container[int]
+) -> Iterator[Recalled]:
     """Where the model or a sensor has changed, the first mode is sought in the spectra again."""
+    again: list[int] = []
     tables = all_rows(archive, "readings", asset.id), all_rows(archive, "spectra", asset.id)
     for start, alike in groupby(merge(*tables, key=itemgetter(1)), itemgetter(1)):
         rows, excluded = list(alike), asset.exclusions.at(start)
@@ -114,16 +121,18 @@ def readings_of(archive: Archive, asset: Asset) -> Iterator[Recalled]:
             readings = readings and replace(readings, line=None)
             usable = {n for n, s in asset.sensors.items() if s.kind == "acceleration"} - excluded
             spectra = {row[2]: np.frombuffer(row[3], "<f4") for row in rows if row[2] in usable}
+            if start not in unread and (spectra or readings):
+                again.append(start)
         if readings or spectra:
             yield Recalled(asset.id, start, recollection=Recollection(readings, spectra))
+    notes.add(asset.id, None, again, _REREAD)
 
 
 def cycles_of(
-    archive: Archive, asset: Asset, sensors: DamageState, has_new: bool, notes: Approximations
+    archive: Archive, asset: Asset, sensors: DamageState, unread: set[int], notes: Approximations
 ) -> Iterator[Recalled]:
-    """Also gives each ring of `sensors` its new count. `has_new` tells of signals from files."""
-    changed = _rebook_all(archive, asset, notes)
-    changed |= {ring.weld.name for ring in asset.rings if has_new}
+    """Also gives each ring of `sensors` its new count. `unread` windows bring their signals."""
+    changed = _rebook_all(archive, asset, sensors.edition, notes)
     tracks = {r.weld.name: sensors.rings.setdefault(r.weld.name, RingTrack()) for r in asset.rings}
     counts = {w: RingRecount(asset, w, sensors.sealed_before, t.step) for w, t in tracks.items()}
     last: dict[str, int] = {}
@@ -146,7 +155,7 @@ def cycles_of(
         for each in (
             each for each in asset.turbine.welds if not (each.blade or covered[each.name])
         ):
-            notes.add(asset.id, each.name, starts, _UNSENSED)
+            notes.add(asset.id, each.name, starts - unread, _UNSENSED)
     for weld, track in tracks.items():
         if weld in changed or weld not in last or not track.count.closed.ndim:
             track.count = counts[weld].count()
@@ -170,7 +179,7 @@ def _share_in(row: Row, share: RingShare) -> RingShare:
     return replace(share, seconds=row[3], damage=damage, summary=summary)
 
 
-def _rebook_all(archive: Archive, asset: Asset, notes: Approximations) -> set[str]:
+def _rebook_all(archive: Archive, asset: Asset, edition: int, notes: Approximations) -> set[str]:
     """Returns the welds whose rings' damage may not be what it was."""
     changed, unfit = set[str](), list[tuple[int, str]]()
     for row, record, before in all_records(archive, asset.id):
@@ -186,7 +195,8 @@ def _rebook_all(archive: Archive, asset: Asset, notes: Approximations) -> set[st
         _note_stand_ins(asset, record, booking, notes)
         if booking.text() != row[-1]:
             archive.write_history({"cycles": [(*row[:-1], booking.text())]})
-        if record.origin.source == "ring" and booking.text() != before.text():
+        is_new = record.origin.edition == edition
+        if record.origin.source == "ring" and (is_new or booking.text() != before.text()):
             changed |= {*booking.factors, *before.factors}
     if unfit:
         (first, weld), (last, _) = min(unfit), max(unfit)

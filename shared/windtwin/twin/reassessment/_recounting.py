@@ -58,7 +58,7 @@ class RingRecount:
 
     def count(self) -> StretchCounts:
         """For the damage stage to go on with, from the level at which its samples ended."""
-        self._count.residues = [each - self._levels.shift for each in self._count.residues]
+        self._count.residues = [each - self._levels.offset for each in self._count.residues]
         return self._count
 
     def add_day(self, records: list[Used]) -> Iterator[Recalled]:

@@ -1,10 +1,14 @@
 """From what a store holds, and from new files, to all that the stages must be fed again."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import datetime
 from functools import partial
 from heapq import merge
 from itertools import groupby
+
+import numpy as np
 
 from windtwin.core.messages import (
     Logged,
@@ -19,8 +23,9 @@ from windtwin.core.messages import (
     values_of,
 )
 from windtwin.core.quantities import contradicts
-from windtwin.core.time import WINDOW, window_of
-from windtwin.farm.assets import Asset, Farm
+from windtwin.core.time import WINDOW, from_datetime, window_of
+from windtwin.farm.assets import Asset, Farm, Ring
+from windtwin.farm.schema import offset_at
 from windtwin.fatigue._stress_scales import STRESS_SCALES
 from windtwin.health._ring import RingMemory
 from windtwin.twin.assimilation._evidence import take_sensed
@@ -56,7 +61,8 @@ class Derivation:
         self._damage: dict[str, DamageState] = {}
         self._assimilation: dict[str, AssimilationState] = {}
         self._unread: dict[str, list[Recalled]] = {}
-        self._with_new_signals: set[str] = set()
+        #: By turbine, the windows for which the files' signals have been taken.
+        self._counted: dict[str, set[int]] = {}
         self.approximations = Approximations()
         #: Of the files' rows: those not used, by kind, and the `conflicts` and the `replaced`.
         self.tally = Counter[str]()
@@ -120,11 +126,11 @@ class Derivation:
             old, notes = self._damage.get(id_, DamageState()), self.approximations
             self._keep(sea.model_copy(update={"turbine": id_}) for sea in seas.values())
             self._keep(scada_of(archive, asset, old.live_until, notes))
-            self._keep(
-                cycles_of(archive, asset, sensors[id_], id_ in self._with_new_signals, notes)
-            )
-            self._keep(readings_of(archive, asset))
-            self._keep(_fitting(asset, self._unread.get(id_, ())))
+            unread = list(_fitting(asset, self._unread.get(id_, ())))
+            with_signals = {*self._counted.get(id_, ()), *(part.time for part in unread)}
+            self._keep(readings_of(archive, asset, notes, with_signals))
+            self._keep(cycles_of(archive, asset, sensors[id_], with_signals, notes))
+            self._keep(unread)
             self._keep([_handover(id_, old, sensors[id_])])
 
     def _count(
@@ -140,8 +146,7 @@ class Derivation:
             if isinstance(block, Signals):
                 counting[id_].add(block)
         for id_, each in counting.items():
-            if each.finish():
-                self._with_new_signals.add(id_)
+            self._counted[id_] = each.finish()
             self.tally.update(each.tally)
 
     def _sensors(self, asset: Asset) -> DamageState:
@@ -153,7 +158,7 @@ class Derivation:
             if track := _track_of(old, ring.weld.name, ring.gauges):
                 new.rings[ring.weld.name], track.slow_samples = track, None
                 if any(before.get(g) != asset.basis["sensors"][g] for g in ring.gauges):
-                    track.zeros, track.memory = {}, RingMemory()  # A gain moves a gauge's zero.
+                    _rezero(track, asset, ring, before)
         names = {*asset.sensors, *(ring.name for ring in asset.rings)}
         new.accelerometers = {n: track for n, track in old.accelerometers.items() if n in names}
         new.pulses = {name: each for name, each in old.pulses.items() if name in names}
@@ -227,6 +232,29 @@ def _track_of(state: DamageState, weld: str, gauges: tuple[str, ...]) -> RingTra
         if any(key.rpartition("#")[0] in gauges for key in track.zeros):
             return track
     return state.rings.get(weld)
+
+
+def _rezero(track: RingTrack, asset: Asset, ring: Ring, before: Basis) -> None:
+    """A gain that is dated back scales the gauges' zeros. After any other change of a gauge, the
+    stress goes on from where it was."""
+    old, track.zeros, track.memory = track.zeros, {}, RingMemory()
+    ratios, zeros, time = [], {}, track.window
+    for name in (name for name in ring.gauges if name in before):
+        dated = before[name]["calibrations"].items()
+        gains = [
+            1.0,
+            *(g for since, g in dated if from_datetime(datetime.fromisoformat(since)) <= time),
+        ]
+        (begun, gain), sensor = asset.sensors[name].calibration_at(time), asset.sensors[name]
+        is_moved = any(
+            before[name].get(key) != getattr(sensor, key) for key in ("heading_deg", "wall")
+        )
+        ratios.append(ratio := math.nan if is_moved else gain / gains[-1])
+        if (zero := old.get(f"{name}#{len(gains) - 1}")) is not None:
+            added = offset_at(sensor.offsets, np.array([time])).item()
+            zeros[f"{name}#{begun}"] = ratio * (zero - added) + added
+    if track.level is not None and ratios and np.allclose(ratios, ratios[0]) and ratios[0] > 0:
+        track.zeros, track.level = zeros, ratios[0] * track.level
 
 
 def _fitting(asset: Asset, unread: Iterable[Recalled]) -> Iterator[Recalled]:
