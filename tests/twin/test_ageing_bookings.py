@@ -11,6 +11,7 @@ from windtwin.core.time import DAY, SECOND, WINDOW
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.twin.assimilation import stage
 from windtwin.twin.assimilation.state import AssimilationState
+from windtwin.twin.reliability._assessment import assess
 from windtwin.twin.states import decode, encode
 
 FREE = "dnv-2016/D/free-corrosion"
@@ -111,3 +112,51 @@ def test_a_measured_cycle_takes_the_curve_of_the_day_on_which_it_closes(farm):
     early = [(c[0], c[2]) for c in rainflow.extract_cycles(stress[:3000]) if c[2] == 1]
     in_air = sum(min(size**3 / 10**12.164, size**5 / 10**15.606) for size, _ in early)
     assert found == pytest.approx(free(rainflow.count_cycles(stress)) - free(early) + in_air, 1e-3)
+
+
+def assessed(farm, estimate):
+    return assess(farm, farm.assets["B"], estimate, estimate.as_of, 1, [None] * 2).welds["base"]
+
+
+def test_the_record_holds_the_site_on_a_curve_that_is_still_to_come(farm):
+    first = list(windows(mean_wind=5))
+    messages = [*first[:600], *list(windows(mean_wind=5, revision=1))[400:600], *first[600:]]
+    keys = f"{LOST.replace('2026', '2030')}, {THINNED}", f"curve: {FREE}"
+    dated, free = (booked(farm(f"wall_mm: 25, {each}"), messages)[1].site for each in keys)
+    (found,) = dated.on_later_curves.values()
+    assert found == pytest.approx(free.per_year[0], rel=1e-5)
+
+
+def test_a_curve_that_is_added_to_a_running_twin_is_estimated_from_the_kept_windows(farm):
+    messages, state = list(windows(20, mean_wind=5)), AssimilationState()
+    dated = farm(f"wall_mm: 25, {LOST.replace('2026', '2030')}")
+    *_, before = stage.step(farm("wall_mm: 25"), "B", state, messages)
+    *_, after = stage.step(dated, "B", state, [Pause(turbine="B", number=0)])
+    exact = booked(dated, messages)[1]
+    (estimated,), (true,) = (each.site.on_later_curves.values() for each in (after, exact))
+    assert estimated[:, NOMINAL].max() == pytest.approx(true[:, NOMINAL].max(), rel=0.25)
+    unread, read = assessed(dated, before), assessed(dated, exact)
+    assert unread.lifetime_damage.mean > read.lifetime_damage.mean
+    assert "has not been read" in unread.warnings[0]
+    assert not assessed(dated, after).warnings
+
+
+def test_a_gap_in_the_data_is_assumed_on_the_curve_of_its_own_time(farm):
+    """Six days of data, the loss of protection, a year of silence and one window."""
+    cubic = "wall_mm: 25, curve: {m1: 3, log_a1: 13}"
+    tenfold = farm(f"{cubic}, later_curves: {{since: 2026-03-07, curve: {{m1: 3, log_a1: 12}}}}")
+    first, time = list(windows(6)), T0 + 371 * DAY
+    scada = first[0].scada.model_copy(update={"time": time})
+    messages = [*first, first[0].model_copy(update={"start": time, "scada": scada})]
+    plain, found = (assessed(f, booked(f, messages)[1]) for f in (farm(cubic), tenfold))
+    days_before = (T0 - tenfold.assets["B"].commissioned) / DAY
+    growth = (days_before + 10 * 365) / (days_before + 365)
+    expected = [growth * heading.assumed for heading in plain.headings]
+    assert [heading.assumed for heading in found.headings] == pytest.approx(expected, rel=1e-5)
+
+
+def test_the_forecast_is_on_the_curve_of_its_own_hours(farm):
+    until_midnight = list(windows(3))
+    keys = f"wall_mm: 25, {LOST}", f"wall_mm: 25, curve: {FREE}"
+    dated, free = (booked(farm(each), until_midnight)[1].forecast for each in keys)
+    assert dated == free

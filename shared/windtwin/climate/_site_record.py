@@ -3,11 +3,12 @@
 A month keeps the sum of the model's damage over all its windows, which is exact, and a few of those
 windows. When the model changes, they tell by how much the sum would.
 
-All damage is that of the welds as built, so that the years can be added.
+All damage is on the walls as built, so that the years can be added. A weld that changes its curve
+has a sum on each.
 """
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -60,6 +61,8 @@ class Seen:
     damage: Packed
     #: The slow cycles' part in it, if the ledger has theirs for welds that have aged.
     slow: Packed | None = None
+    #: On each later curve, its weld's damage and the slow cycles' part, (2, headings, scales).
+    later: dict[str, Packed] = field(default_factory=dict)
 
 
 def rows_of(
@@ -83,6 +86,32 @@ class Month:
     weather: Packed
     #: A priority sample (Duffield et al., 2007), the highest first. The last only sets the bar.
     rows: Packed
+    #: On each later curve, its weld's `damage`.
+    later: dict[str, Packed] = field(default_factory=dict)
+
+    def add_later(self, seen: list[Seen]) -> None:
+        """To come before `add`. A sum that would lack some windows is dropped."""
+        sums = self.later if self.windows[0] else dict.fromkeys(seen[0].later, np.zeros(()))
+        self.later = {
+            key: total + np.sum([window.later[key][0] for window in seen], axis=0, dtype=np.float64)
+            for key, total in sums.items()
+            if all(key in window.later for window in seen)
+        }
+
+    def estimate(
+        self, built: Turbine, changed: Turbine, weld: int, headings_deg: Floats, model: Model
+    ) -> Floats:
+        """The sum on a curve that was named after the month's windows had come."""
+        conditions = Conditions.of_table(self.rows[:, _CASE]).with_faults(model.faults)
+        parameters = Parameters(*np.exp(model.log_mean).tolist())
+        first, later = (
+            np.tensordot(self.weights(), rates[:, weld], 1)
+            for rates in (
+                turbine.damage_per_second(conditions, parameters, headings_deg)
+                for turbine in (built, changed)
+            )
+        )
+        return np.divide(self.damage[weld] * later, first, out=later.copy(), where=first > 0)
 
     def add(self, rows: Floats, damage: Floats, regimes: Ints, weather: Floats) -> None:
         producing = (regimes < PRODUCING).sum()
@@ -153,9 +182,17 @@ class SiteRecord:
             std, hs = np.where(rows[:, _GUESSED].T, np.nan, [cases.wind_speed_std, cases.hs])
             weather = weather_terms(design, cases.wind_speed, std, hs)
             regimes = regimes_of(cases, turbine.rotor.rated_wind)
-            self.months.setdefault(number, empty).add(rows, damage, regimes, weather)
+            month = self.months.setdefault(number, empty)
+            month.add_later(seen)
+            month.add(rows, damage, regimes, weather)
 
-    def summary(self, turbine: Turbine, headings_deg: Floats, model: Model) -> SiteClimate | None:
+    def summary(
+        self,
+        turbine: Turbine,
+        headings_deg: Floats,
+        model: Model,
+        later_curves: Mapping[str, tuple[Turbine, int]] | None = None,
+    ) -> SiteClimate | None:
         """A year of the months seen so far, each counted by its coverage and not by its data."""
         days = np.zeros(12)
         days[list(self.months)] = [month.days for month in self.months.values()]
@@ -173,7 +210,14 @@ class SiteRecord:
         regimes = mean(lambda month: month.regimes * month.moved())
         moved = np.divide(regimes.sum(axis=0), before, out=np.ones_like(before), where=before > 0)
         shift = np.log(np.maximum(moved, 1e-30)) / local_slopes(booked.sum(axis=1))
+        on_later_curves = {}
+        for key, (changed, weld) in (later_curves or {}).items():
+            for month in (month for month in months.values() if key not in month.later):
+                month.later[key] = month.estimate(turbine, changed, weld, headings_deg, model)
+            sums = np.tensordot(weights, [month.later[key] for month in months.values()], 1)
+            on_later_curves[key] = rescaled(sums * YEAR_S / WINDOW_S, shift[weld])
         return SiteClimate(
+            on_later_curves=on_later_curves,
             days=tuple(days.tolist()),
             per_year=np.array([rescaled(*pair) for pair in zip(booked, shift, strict=True)]),
             regimes=regimes,

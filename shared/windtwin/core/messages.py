@@ -377,6 +377,8 @@ class Ledger:
     pairs: Packed | None = None
     #: The part of `measured_s` whose samples were too slow to catch the peaks.
     undersampled_s: tuple[float, ...] = ()
+    #: If welds change with time, the measured and modelled seconds by the start of their period.
+    by_period_s: dict[int, tuple[float, ...]] | None = None
 
 
 class SiteClimate(Part):
@@ -397,6 +399,8 @@ class SiteClimate(Part):
     yaw_misalignment_deg: float
     #: The deviation of the logarithm of its logged turbulence, about the class's curve.
     turbulence_scatter: float | None = None
+    #: A weld's `per_year` on each of its later curves, by a key for the two.
+    on_later_curves: dict[str, Packed] = {}
 
 
 class Extreme(Part):

@@ -5,6 +5,7 @@ a loss of steel would lower the damage of a measured strain.
 """
 
 import math
+import zlib
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -99,6 +100,11 @@ class WeldAgeing:
         wall_mm, scf = self.weld.wall_mm, self.entry.scf
         later = (curve.at_weld(wall_mm=wall_mm, scf=scf) for curve in _curves(self.entry).values())
         return self.weld.curve, *later
+
+    @cached_property
+    def later_keys(self) -> list[str]:
+        """Under which stored state knows the weld on each later curve, whatever its date."""
+        return [f"{self.weld.name}/{zlib.crc32(repr(c).encode())}" for c in self.curves[1:]]
 
     @property
     def dates(self) -> list[int]:

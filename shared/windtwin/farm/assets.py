@@ -1,6 +1,8 @@
 """A farm as the stages use it: every default filled in, every model built."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property, lru_cache
 from itertools import zip_longest
 from pathlib import Path
@@ -10,8 +12,9 @@ from windtwin.climate._design import DesignClimate
 from windtwin.climate._hindcast import InflowRecord
 from windtwin.climate._prior import ClimatePrior
 from windtwin.core.arrays import Floats
-from windtwin.core.time import DAY, SECOND, YEAR_S, iso
+from windtwin.core.time import DAY, SECOND, YEAR_S, iso, to_datetime
 from windtwin.farm._anemometer import NacelleTransfer
+from windtwin.farm._dated_keys import midnight_of
 from windtwin.farm._exclusions import Exclusions
 from windtwin.farm._sources import Source
 from windtwin.farm._stochastic import StochasticModel, log_spread
@@ -114,23 +117,43 @@ class Asset:
     def ageing_of(self, weld: int) -> WeldAgeing | None:
         return self.ageing.get(self.turbine.welds[weld].name)
 
-    def on_later_curves(self, weld: int) -> tuple[Turbine, ...]:
-        """For each of a weld's later curves, the turbine with that one on the wall as built."""
-        ageing = self.ageing_of(weld)
-        return (self.as_built or self)._on_curves[1 : len(ageing.curves)] if ageing else ()
-
     @cached_property
-    def _on_curves(self) -> tuple[Turbine, ...]:
-        """All welds take their next curves together, so that one run of the model serves them."""
+    def on_later_curves(self) -> dict[str, tuple[Turbine, int]]:
+        """By `later_keys`, a turbine that has that curve on the wall as built, and which weld does.
+
+        All welds take their next curves together, so that one run of the model serves them.
+        """
+        if self.as_built:
+            return self.as_built.on_later_curves
         welds = self.turbine.welds
-        curves = [a.curves if (a := self.ageing.get(w.name)) else (w.curve,) for w in welds]
-        return tuple(
+        ageing = [self.ageing.get(weld.name) for weld in welds]
+        turbines = [
             with_welds(
                 self.turbine,
                 tuple(replace(w, curve=c or w.curve) for w, c in zip(welds, nth, strict=True)),
             )
-            for nth in zip_longest(*curves)
-        )
+            for nth in zip_longest(*(own.curves[1:] if own else () for own in ageing))
+        ]
+        return {
+            key: (turbine, weld)
+            for weld, own in enumerate(ageing)
+            for key, turbine in zip(own.later_keys if own else (), turbines, strict=False)
+        }
+
+    @cached_property
+    def ageing_dates(self) -> list[int]:
+        return sorted({time for weld in self.ageing.values() for time in weld.dates})
+
+    def period_of(self, time: int) -> int | None:
+        """The start of the period in which the ledger counts that time's data, so that the time
+        without data is known too. One begins at each weld's dates, and then at each new year."""
+        if not (self.ageing and (passed := bisect_right(self.ageing_dates, time))):
+            return None
+        return max(self.ageing_dates[passed - 1], midnight_of(date(to_datetime(time).year, 1, 1)))
+
+    def period_end(self, start: int) -> int:
+        new_year = midnight_of(date(to_datetime(start).year + 1, 1, 1))
+        return min([new_year, *(time for time in self.ageing_dates if time > start)])
 
     @cached_property
     def _by_steps(self) -> dict[tuple[int, ...], "Asset"]:

@@ -76,9 +76,8 @@ class AgeingDamage:
         ages = np.unique(np.concatenate([begin, edges, [age]]))
         step = begin.searchsorted(ages, side="right") - 1
         has_data = edges.searchsorted(ages, side="right") % 2 == 1
-        turning = (*turns.tolist(), *edges.tolist())
         curve, log_stress = steps.curve[step], steps.log_stress[step]
-        return cls(ages, curve, log_stress, has_data, age, turning, on_curves)
+        return cls(ages, curve, log_stress, has_data, age, tuple(turns.tolist()), on_curves)
 
     def _years_until(self, age: float) -> Floats:
         """Of each stretch."""

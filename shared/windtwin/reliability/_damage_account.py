@@ -22,7 +22,7 @@ from windtwin.fatigue._stress_scales import (
     local_slopes,
     rescaled,
 )
-from windtwin.reliability._ageing import AgeingDamage
+from windtwin.reliability._ageing import AgeingDamage, Span
 from windtwin.reliability._design_loads import DesignLoads, design_loads
 from windtwin.reliability._fleet_calibration import Correction
 from windtwin.reliability._outlook import (
@@ -99,7 +99,7 @@ def _on_its_wall(
     ageing = None
     if changing := asset.ageing_of(weld):
         on_curves = np.array([per_year, *(rescaled(c, ahead.log_factor) for c in future.later)])
-        data = [(timeline.data_from, timeline.data_until)]
+        data = _spans_with_data(asset, ledger, weld, timeline)
         ageing = AgeingDamage.of(changing, asset.commissioned, timeline.age, data, on_curves)
     if correction and correction.mismatch is not None and correction.mismatch < 1:
         # The model stands for the time that these gauges saw, too.
@@ -132,6 +132,25 @@ def _on_its_wall(
         del_ratio=float(design.del_ratio(per_year[:, NOMINAL].max())),
         ageing=ageing,
     )
+
+
+def _spans_with_data(asset: Asset, ledger: Ledger, weld: int, timeline: Timeline) -> list[Span]:
+    """Each period's data is taken to be in one piece at its end, as is all before the first."""
+
+    def age(time: int) -> float:
+        return (time - asset.commissioned) / SECOND / YEAR_S
+
+    periods = [
+        (age(start), age(asset.period_end(start)), seconds[weld] / YEAR_S)
+        for start, seconds in sorted((ledger.by_period_s or {}).items())
+    ]
+    before = timeline.data_until - timeline.data_from - sum(years for _, _, years in periods)
+    spans, until = [], timeline.data_until
+    for start, end, years in reversed([(0.0, age(asset.ageing_dates[0]), before), *periods]):
+        last = min(until, max(end, start + years, 0.0))
+        until = min(max(last - years, 0.0), last)
+        spans.append((until, last))
+    return spans[::-1]
 
 
 def _just_good_enough(

@@ -215,27 +215,49 @@ class Outlook:
     guessed_share: float
     #: As `per_year`, on each of the weld's later curves. All are on the wall as built.
     later: tuple[Floats, ...] = ()
+    #: Whether one of them is newer than the summary of the turbine's record.
+    later_unread: bool = False
 
 
 def outlook(
     asset: Asset, headings_deg: Floats, posterior: Posterior, site: SiteClimate | None
 ) -> list[Outlook]:
-    found = _as_built(asset, headings_deg, posterior, site)
-    if not asset.ageing:
-        return found
-    climate, headings = asset.prior.climate, tuple(headings_deg.tolist())
+    turbine, climate, headings = asset.turbine, asset.prior.climate, tuple(headings_deg.tolist())
 
-    def prior(turbine: Turbine) -> Floats:
-        return yearly_damage(turbine, climate, headings, posterior.log_mean, faults_of(posterior))[
-            0
-        ]
+    def in_prior(turbine: Turbine) -> tuple[Floats, Floats]:
+        return yearly_damage(turbine, climate, headings, posterior.log_mean, faults_of(posterior))
 
+    def since_record(turbine: Turbine, site: SiteClimate) -> Floats:
+        """The factor on damage from the record's model to the present one, (welds, 1, scales)."""
+        faults = RotorFaults(site.imbalance_kg_m, site.yaw_misalignment_deg)
+        then, _ = yearly_damage(turbine, climate, headings, site.log_mean, faults)
+        return (in_prior(turbine)[0].sum(axis=1) / then.sum(axis=1))[:, None]
+
+    def on_later_curve(key: str, first: Outlook) -> Floats:
+        changed, weld = asset.on_later_curves[key]
+        before = in_prior(changed)[0][weld]
+        if site is None or key not in site.on_later_curves:
+            return _without_record(before, prior[weld], first.per_year)
+        own = site.on_later_curves[key] * since_record(changed, site)[weld]
+        return _blended(np.maximum(own, NEXT_TO_NONE), before, first.site_weight)
+
+    prior, regimes = in_prior(turbine)
+    parameters = doubts(turbine, asset.climate, posterior)
+    spreads = [log_spread(model.assumed_cov) for model in asset.stochastic]
+    found = []
+    for weld, spread in enumerate(spreads):
+        variance, guessed = _prior_error(asset.prior, spread)
+        unsure = parameters[weld]
+        found.append(Outlook(prior[weld], regimes[:, weld], 0.0, variance**0.5, unsure, guessed))
+    if site is not None:
+        own = np.maximum(site.per_year * since_record(turbine, site), NEXT_TO_NONE)
+        welds = zip(found, own, regime_shares(site.regimes).T, strict=True)
+        found = [_outweighed(asset.prior, site, *weld) for weld in welds]
     for weld, first in enumerate(found):
-        later = [
-            _without_record(prior(turbine)[weld], prior(asset.turbine)[weld], first.per_year)
-            for turbine in asset.on_later_curves(weld)
-        ]
-        found[weld] = replace(first, later=tuple(later))
+        if ageing := asset.ageing_of(weld):
+            later = tuple(on_later_curve(key, first) for key in ageing.later_keys)
+            unread = site is not None and not set(ageing.later_keys) <= set(site.on_later_curves)
+            found[weld] = replace(first, later=later, later_unread=unread)
     return found
 
 
@@ -250,27 +272,10 @@ def _without_record(prior: Floats, first_prior: Floats, first: Floats) -> Floats
     )
 
 
-def _as_built(
-    asset: Asset, headings_deg: Floats, posterior: Posterior, site: SiteClimate | None
-) -> list[Outlook]:
-    turbine, climate, headings = asset.turbine, asset.prior.climate, tuple(headings_deg.tolist())
-    prior, regimes = yearly_damage(
-        turbine, climate, headings, posterior.log_mean, faults_of(posterior)
-    )
-    parameters = doubts(turbine, asset.climate, posterior)
-    spreads = [log_spread(model.assumed_cov) for model in asset.stochastic]
-    found = []
-    for weld, spread in enumerate(spreads):
-        variance, guessed = _prior_error(asset.prior, spread)
-        unsure = parameters[weld]
-        found.append(Outlook(prior[weld], regimes[:, weld], 0.0, variance**0.5, unsure, guessed))
-    if site is None:
-        return found
-    faults = RotorFaults(site.imbalance_kg_m, site.yaw_misalignment_deg)
-    then, _ = yearly_damage(turbine, climate, headings, site.log_mean, faults)
-    own = site.per_year * (prior.sum(axis=1) / then.sum(axis=1))[:, None]
-    welds = zip(found, np.maximum(own, NEXT_TO_NONE), regime_shares(site.regimes).T, strict=True)
-    return [_outweighed(asset.prior, site, *weld) for weld in welds]
+def _blended(own: Floats, prior: Floats, weight: float) -> Floats:
+    """In stress. In logarithms a record without damage would wipe out the prior at any weight."""
+    slope = float(local_slopes(prior.sum(axis=0)))
+    return (weight * own ** (1 / slope) + (1 - weight) * prior ** (1 / slope)) ** slope
 
 
 def _outweighed(
@@ -290,8 +295,7 @@ def _outweighed(
     variance = mix.variance + rest**2 * (before.climate_spread**2 - usual)
     return replace(
         before,
-        # In stress. In logarithms a record without damage would wipe out the prior at any weight.
-        per_year=(share * own ** (1 / slope) + rest * before.per_year ** (1 / slope)) ** slope,
+        per_year=_blended(own, before.per_year, share),
         regimes=share * regimes + rest * before.regimes,
         site_weight=share,
         # What is guessed is an error of its own.

@@ -1,6 +1,7 @@
 """What each window adds to the ledger, from the best that any of its revisions brought."""
 
 from collections.abc import Sequence
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -88,7 +89,9 @@ def _entry(asset: Asset, booking: PendingWindow, whole: Floats, slow: Floats) ->
     mode, sensed_power = update.mode, _sensed_power(update, earlier)
     guessed = guessed_inputs(asset, window) if within is not None else (False, False)
     outside = bool(job and job.outside_surrogate)
+    period = asset.period_of(window.start)
     return LedgerEntry(
+        by_period_s=None if period is None else {period: tuple(map(add, measured_s, modelled_s))},
         modelled=whole,
         measured_s=measured_s,
         modelled_s=modelled_s,

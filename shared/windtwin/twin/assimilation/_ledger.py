@@ -15,6 +15,7 @@ from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.turbine._conditions import AS_BOOKED
 
 _OPERATIONS: tuple[Operation, ...] = get_args(Operation)
+_ByPeriod = dict[int, tuple[float, ...]]
 
 
 @cache
@@ -47,6 +48,7 @@ class LedgerEntry:
     pairs: Packed | None = None
     #: Empty is none.
     undersampled_s: tuple[float, ...] = ()
+    by_period_s: _ByPeriod | None = None
     # The rest is of one window, for its revisions to use again.
     #: The filter's correction of the inflow.
     inflow: tuple[float, ...] = ()
@@ -83,6 +85,7 @@ class LedgerEntry:
             _plus(self.by_regime, other.by_regime),
             _plus(self.pairs, other.pairs),
             _plus_seconds(self.undersampled_s, other.undersampled_s),
+            _plus_periods(self.by_period_s, other.by_period_s),
         )
 
 
@@ -95,6 +98,12 @@ def _plus(total: Floats | None, more: Floats | None) -> Floats | None:
 
 def _plus_seconds(total: tuple[float, ...], more: tuple[float, ...]) -> tuple[float, ...]:
     return tuple(map(add, total, more)) if total and more else total or more
+
+
+def _plus_periods(total: _ByPeriod | None, more: _ByPeriod | None) -> _ByPeriod | None:
+    if not (total and more):
+        return total or more
+    return total | {start: _plus_seconds(total.get(start, ()), s) for start, s in more.items()}
 
 
 class LedgerEntries(WindowPages[LedgerEntry]):
@@ -165,4 +174,5 @@ class Bookings:
             by_regime=self.total.by_regime,
             pairs=self.total.pairs,
             undersampled_s=self.total.undersampled_s or (0.0,) * len(self.measured),
+            by_period_s=self.total.by_period_s,
         )

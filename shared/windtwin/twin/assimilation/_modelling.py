@@ -1,7 +1,8 @@
 """The damage that no gauge measured, for a run of windows at once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from windtwin.fatigue._rainflow import DEL_SLOPE
 from windtwin.fatigue._streaming import no_residues, slow_damage
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.turbine._beam import Parameters
-from windtwin.turbine._conditions import AS_BOOKED, Conditions, regimes_of
+from windtwin.turbine._conditions import AS_BOOKED, Conditions, RotorFaults, regimes_of
 from windtwin.turbine._turbine import Loading, Turbine
 from windtwin.twin.assimilation.state import AssimilationState
 
@@ -136,26 +137,56 @@ def model_windows(
     # A start or a stop goes by its running part.
     mains = np.flatnonzero(~stopped)
     _classify(asset.turbine, jobs, spells, loading, mains)
+
+    def on(turbine: Turbine) -> tuple[Loading, Floats, Floats]:
+        other = stress.on(turbine, spells, parameters, farm.headings_deg)
+        return other.loading, *other.damage(other.residues)
+
     if asset.as_built:  # The record is of the climate, and must not take in the welds' ageing.
-        stress = stress.on(asset.as_built.turbine, spells, parameters, farm.headings_deg)
-        damage, slow = stress.damage(stress.residues.copy())
-        _restore_slow(state.record, jobs, slow)
-    rates = stress.loading.damage_per_second[mains, ..., NOMINAL].mean(axis=2)
+        loading, damage, slow = on(asset.as_built.turbine)
+        _restore_slow(slow, jobs, state.record, lambda earlier: earlier.slow)
+    rates = loading.damage_per_second[mains, ..., NOMINAL].mean(axis=2)
     seen = _seen(asset, jobs, conditions, np.maximum(damage + slow, 0.0), rates, model)
     if asset.as_built:
         for window, own in zip(seen, slow.astype(np.float32), strict=True):
             window.slow = own
-    state.record.recent |= {
-        j.window.start: s for j, s in zip(jobs, seen, strict=True) if j.recorded
-    }
+    if asset.ageing:
+        _add_later_curves(asset, cache(on), jobs, state.record, seen)
+    for job, window in zip(jobs, seen, strict=True):
+        if job.recorded:
+            state.record.recent[job.window.start] = window
 
 
-def _restore_slow(record: SiteRecord, jobs: Sequence[ModelledWindow], slow: Floats) -> None:
+def _add_later_curves(
+    asset: Asset,
+    on: Callable[[Turbine], tuple[Loading, Floats, Floats]],
+    jobs: Sequence[ModelledWindow],
+    record: SiteRecord,
+    seen: list[Seen],
+) -> None:
+    for key, (turbine, weld) in asset.on_later_curves.items():
+        within, slow = (part[:, weld] for part in on(turbine)[1:])
+        _restore_slow(slow, jobs, record, partial(_slow_on, key))
+        both = np.stack([np.maximum(within + slow, 0.0), slow], axis=1, dtype=np.float32)
+        for window, own in zip(seen, both, strict=True):
+            window.later[key] = own
+
+
+def _slow_on(key: str, window: Seen) -> Floats | None:
+    return window.later[key][1] if key in window.later else None
+
+
+def _restore_slow(
+    slow: Floats,
+    jobs: Sequence[ModelledWindow],
+    record: SiteRecord,
+    slow_of: Callable[[Seen], Floats | None],
+) -> None:
     """A revision keeps its window's part in the slow cycles."""
     for job, own in zip(jobs, slow, strict=True):
-        earlier = record.recent.get(job.window.start)
-        if not job.in_order and earlier and earlier.slow is not None:
-            own += earlier.slow
+        earlier = None if job.in_order else record.recent.get(job.window.start)
+        if earlier and (kept := slow_of(earlier)) is not None:
+            own += kept
 
 
 def settle_climate(
@@ -164,7 +195,17 @@ def settle_climate(
     """Yesterday is left open, since waves and stop logs often come a day late."""
     asset = asset.as_built or asset
     state.record.settle(asset.turbine, asset.climate, (state.day - 1) * DAY)
-    state.site = state.record.summary(asset.turbine, farm.headings_deg, model_of(posterior))
+    state.site = state.record.summary(
+        asset.turbine, farm.headings_deg, model_of(posterior), asset.on_later_curves
+    )
+
+
+def follow_later_curves(farm: Farm, asset: Asset, state: AssimilationState) -> None:
+    """A curve that has been added to the farm file must not wait for the next day of data."""
+    site, curves = state.site, asset.on_later_curves
+    if site is not None and not set(curves) <= set(site.on_later_curves):
+        model = Model(site.log_mean, RotorFaults(site.imbalance_kg_m, site.yaw_misalignment_deg))
+        state.site = state.record.summary(asset.turbine, farm.headings_deg, model, curves)
 
 
 def del_of(power_per_second: Floats) -> Floats:

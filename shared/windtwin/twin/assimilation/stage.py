@@ -18,7 +18,12 @@ from windtwin.twin.assimilation._entries import PendingWindow, entries_of, model
 from windtwin.twin.assimilation._evidence import record_sensed, take_sensed, without_excluded
 from windtwin.twin.assimilation._filtering import FilterUpdate, ModelUpdater
 from windtwin.twin.assimilation._ledger import Bookings, LedgerEntry
-from windtwin.twin.assimilation._modelling import ModelledWindow, model_windows, settle_climate
+from windtwin.twin.assimilation._modelling import (
+    ModelledWindow,
+    follow_later_curves,
+    model_windows,
+    settle_climate,
+)
 from windtwin.twin.assimilation.state import AssimilationState, upgrade
 
 _AS_REPORTED = (0.0, 0.0, USUAL_SHEAR)
@@ -30,6 +35,7 @@ def step(
 ) -> list[Estimate]:
     """Advances `state` in place."""
     upgrade(state, farm.assets[turbine])
+    follow_later_curves(farm, farm.assets[turbine], state)
     stage = _Step(farm, farm.assets[turbine], state)
     for message in messages:
         stage.take(message)
@@ -182,9 +188,10 @@ class _Step:
         )
 
     def _forecast(self) -> None:
-        state, asset, posterior = self._state, self._asset, self._updater.posterior
+        state, posterior = self._state, self._updater.posterior
         if (scada := state.scada) is None:
             return
+        asset = self._whole_life.at(scada.time + WINDOW)
         now, rotor = conditions_of(asset, [scada], [state.sea])[0], asset.turbine.rotor
         held = state.sequencer.latest in ("idling", "parked", "stopping")
         quantiles = forecast_damage(

@@ -155,6 +155,10 @@ _NO_GAUGES = "no believed gauges on a turbine of this model have seen this heigh
 _CANCELS = "the model's error is common to design and site"
 _NO_STEEL = "yielding is not assessed at a blade's root"
 _NO_SECOND_TARGET = "the farm file has no extension_target_annual_pf"
+_CURVE_UNREAD = (
+    "The turbine's own climate has not been read on its later curve yet, so a calm site gets no "
+    "credit there. Its next data, or a run under this farm file, brings that."
+)
 _FIGURES = ("damage", "worst_heading_deg", "annual_pf", "cumulative_pf", "remaining_life_years")
 _FURTHER = (
     "permissible_life",
@@ -206,7 +210,7 @@ def _weld(
         **dict.fromkeys(("extreme_annual_pf", "yielding"), not uls and _NO_STEEL),
     }
     return WeldAssessment(
-        **_given(asset, index),
+        **_given(asset, index, [_CURVE_UNREAD] * account.outlook.later_unread),
         permissible_life=life,
         extension_life=extension,
         relative=None if lacking["relative"] else relative,
@@ -247,10 +251,11 @@ def _weld(
     )
 
 
-def _given(asset: Asset, weld: int) -> dict[str, Any]:
+def _given(asset: Asset, weld: int, warnings: Sequence[str] = ()) -> dict[str, Any]:
     keys = "target_annual_pf", "design_fatigue_factor", "initial_damage", "judged_by"
     criteria = asset.criteria[weld]
-    return {key: getattr(criteria, key) for key in keys} | {"warnings": asset.warnings(weld)}
+    given = {key: getattr(criteria, key) for key in keys}
+    return given | {"warnings": [*asset.warnings(weld), *warnings]}
 
 
 def _unknown_weld(asset: Asset, weld: int, why: str) -> WeldAssessment:
