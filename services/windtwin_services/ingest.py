@@ -6,14 +6,14 @@ It holds back a topic that runs ahead of one with a backlog.
 import heapq
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 from windtwin.core.messages import Message, Rejected, Stream
 from windtwin.core.time import DAY, WINDOW, now
 from windtwin.twin.ingest import against_clock, ingest_message
 from windtwin_services.runtime.deployed.feed import Record
-from windtwin_services.runtime.deployed.roles import Held, Role
+from windtwin_services.runtime.deployed.roles import Context, Held, Role
 from windtwin_services.runtime.deployed.topics import INPUTS, Shard, shards_of
 
 #: Well within the damage stage's grace, so that a window closes once, with signals and SCADA.
@@ -34,6 +34,12 @@ class _Entry:
 class Ingesting(Role[_Entry]):
     saves_at_once = True
 
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        assets, former_ids = self._farm.assets, context.deployment.former_ids(self._farm)
+        also = {old: assets[new] for old, new in former_ids.items()}
+        self._by_any_id = replace(self._farm, assets=assets | also)
+
     def wants_more(self, held: Held[_Entry]) -> bool:
         waiting = held.waiting
         return len(waiting) < _MOST_WAITING and (
@@ -43,8 +49,9 @@ class Ingesting(Role[_Entry]):
     def receive(self, held: Held[_Entry], records: list[Record]) -> None:
         stream, present = cast(Stream, held.shard.topic), now()
         origin = f"{self._context.broker.name(stream)}/{held.shard.number}"
-        for offset, body in records:
-            outputs, _ = ingest_message(self._farm, stream, body, origin, offset, present)
+        farm = self._farm if stream == "waves" else self._by_any_id
+        for offset, body, *_ in records:
+            outputs, _ = ingest_message(farm, stream, body, origin, offset, present)
             times = [output.time for output in outputs if not isinstance(output, Rejected)]
             marked: list[Message] = [against_clock(output, present) for output in outputs]
             entry = _Entry(min(present, *times) if times else 0, len(body), marked)

@@ -99,7 +99,7 @@ class Stack:
         self._logs = defaultdict(lambda: defaultdict(list))
         self._cursors, self._failures, self._started = defaultdict(dict), [], 0
         #: By turbine, whether its last observation is a marker.
-        self._quiet, self._quiet_cursor = {}, {}
+        self._quiet, self._quiet_cursor, self._left = {}, {}, set()
 
     def __enter__(self):
         return self
@@ -248,7 +248,12 @@ class Stack:
         for record in self.records("observations", self._quiet_cursor):
             if record.key() != b"key":
                 self._quiet[record.key()] = b'"quiet"' in record.value()[:40]
-        return self._quiet and all(self._quiet.values()) and ends == self.ends(*topics)
+        owed = [is_quiet for key, is_quiet in self._quiet.items() if key not in self._left]
+        return owed and all(owed) and ends == self.ends(*topics)
+
+    def forget_turbines(self, *turbines):
+        """Those that have left the farm are owed no marker."""
+        self._left |= {turbine.encode() for turbine in turbines}
 
     def has_saved(self, ends):
         """Whether every reader of those partitions has come to those offsets."""

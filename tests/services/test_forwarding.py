@@ -218,6 +218,16 @@ def test_old_alerts_that_were_forwarded_outlive_a_restart_of_both_sides(request,
     assert twin.forwarded() == set(), "a replay raised an earlier alert of the same id"
 
 
+def test_an_alert_that_a_restore_withdraws_is_due_when_the_replay_raises_it_again(twin):
+    since = iso(round(time.time()) * SECOND - 110 * HOUR)
+    twin.has({"A": 1}, "stiffness_loss/A", since=since)
+    assert twin.forwarded() == {"stiffness_loss/A"}
+    twin.has({"A": 200})
+    assert twin.forwarded() == set()
+    twin.has({"A": 100}, "stiffness_loss/A", since=since)
+    assert twin.forwarded() == {"stiffness_loss/A"}
+
+
 def test_an_alert_that_grows_old_while_alertmanager_is_down_still_arrives(twin, manager):
     twin.has({"A": 1}, "stiffness_loss/A")
     manager.stop(hard=True)

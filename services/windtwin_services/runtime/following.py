@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
+from operator import itemgetter
 
 from kafka import KafkaConsumer
 from pydantic import ValidationError
@@ -51,7 +52,8 @@ def _poll(consumer: KafkaConsumer, sequence: "_Sequence") -> Iterator[Document]:
 
 
 class _Sequence:
-    """Drops what came before. Numbers alone would not do, since a restore sets them back."""
+    """Drops what came before. Numbers alone would not do, since release 0.2 set them back
+    in a restore, and the topic is kept for a year."""
 
     def __init__(self) -> None:
         self._seen: set[int] = set()
@@ -72,21 +74,39 @@ def from_history(read: Callable[..., Document], note: Callable[[str], None]) -> 
     """A history that stops answering is waited for."""
     listed = read(0)
     last, answering = listed["numbers"], True
-    for alert in listed["open"]:
-        changes = read(_LOOK_BACK, alert["turbine"], alert["id"])["changes"]
-        yield from [c for c in changes if c["number"] <= last.get(alert["turbine"], 0)][:1]
+    firing = {alert["id"]: alert["turbine"] for alert in listed["open"]}
+    for id_, turbine in firing.items():
+        changes = read(_LOOK_BACK, None, id_)["changes"]
+        yield from [c for c in _in_order(changes) if c["number"] <= last.get(turbine, 0)][-1:]
     note(_FOLLOWING)
     while True:
         time.sleep(_POLL_S)
         try:
-            for turbine, number in read(0)["numbers"].items():
-                if number > (known := last.get(turbine, 0)):
-                    changes = read(_LOOK_BACK, turbine)["changes"]
-                    yield from (change for change in reversed(changes) if change["number"] > known)
-                    number = changes[0]["number"]
-                last[turbine] = number
+            for change in _news(read, last, firing):
+                last[change["turbine"]] = change["number"]
+                firing[change["id"]] = change["turbine"]
+                if change["state"] == "resolved":
+                    del firing[change["id"]]
+                yield change
             answering = True
         except InputError as error:
             if answering:
                 note(f"Waiting: {error}")
             answering = False
+
+
+def _news(
+    read: Callable[..., Document], last: dict[str, int], firing: dict[str, str]
+) -> list[Document]:
+    numbers, changes = read(0)["numbers"], list[Document]()
+    for turbine, number in numbers.items():
+        if number > last.get(turbine, 0):
+            changes += read(_LOOK_BACK, turbine)["changes"]
+    # A reassessment or a restore may leave a turbine without results, and end its alerts.
+    for id_ in (id_ for id_, turbine in firing.items() if turbine not in numbers):
+        changes += read(_LOOK_BACK, None, id_)["changes"]
+    return [c for c in _in_order(changes) if c["number"] > last.get(c["turbine"], 0)]
+
+
+def _in_order(changes: list[Document]) -> list[Document]:
+    return sorted(changes, key=itemgetter("turbine", "number"))

@@ -11,11 +11,12 @@ import json
 import logging
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from email.utils import parsedate_to_datetime
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.request import proxy_bypass
@@ -106,8 +107,9 @@ class _Forwarder:
             known = {alert["labels"].get("id") for alert in held}
             self._due |= {key for key, alert in alerts.items() if alert["id"] in known}
         finally:  # What falls due while Alertmanager is down may be old by its return.
-            self._remember(place, set(alerts))
-        firing = [_firing(status["farm"], alerts[key], now) for key in sorted(self._due)]
+            self._remember(place, lambda key: key in alerts or _lies_ahead(status, key))
+        due = sorted(self._due & alerts.keys())
+        firing = [_firing(status["farm"], alerts[key], now) for key in due]
         standing = [alert["labels"] for alert in firing]
         ended = [_ended(alert) for alert in held if alert["labels"] not in standing]
         if firing or ended:
@@ -124,12 +126,12 @@ class _Forwarder:
         except (KeyError, ValueError):
             return held, datetime.now(UTC)
 
-    def _remember(self, place: "_File | _Key", still_open: set[str]) -> None:
+    def _remember(self, place: "_File | _Key", may_stand: Callable[[str], bool]) -> None:
         """Joins the kept list with this process's. Forwarding goes on without the kept one."""
-        self._due &= still_open
+        self._due = set(filter(may_stand, self._due))
         try:
             kept = set(place.read().splitlines())
-            self._due |= kept & still_open
+            self._due |= set(filter(may_stand, kept))
             if self._due != kept:
                 place.write("".join(f"{key}\n" for key in sorted(self._due)))
             self._is_kept = True
@@ -142,6 +144,17 @@ class _Forwarder:
 def _occurrence(alert: Document) -> str:
     """One stored line. A replay may raise an earlier alert of the same id, which is not due."""
     return json.dumps({"version": 1, "id": alert["id"], "since": alert.get("since")})
+
+
+def _lies_ahead(status: Document, key: str) -> bool:
+    """A restore withdraws the alerts that came after the backup, and the replay raises them again,
+    by when their data may be too old for them to fall due."""
+    try:
+        id_, since = itemgetter("id", "since")(json.loads(key))
+        own = status["turbines"].get(id_.split("/")[1], {}).get("as_of")
+        return own is None or datetime.fromisoformat(own) < datetime.fromisoformat(since)
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return False
 
 
 def _falls_due(status: Document, alert: Document, since: datetime) -> bool:

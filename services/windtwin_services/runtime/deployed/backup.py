@@ -6,13 +6,14 @@ issued and a later one has not yet taken is copied from Kafka, so that the backu
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import Any
 
-from kafka import KafkaConsumer
 from pydantic import BaseModel, ValidationError
 from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy.exc import DBAPIError
 
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Numbered
@@ -22,10 +23,10 @@ from windtwin.twin.reliability.numbering import last_numbers
 from windtwin.twin.reliability.stage import ReliabilityState
 from windtwin.twin.states import decode, keys_among
 from windtwin_services.dashboard import tables
-from windtwin_services.runtime.deployed.broker import TIMEOUT_MS, Broker
-from windtwin_services.runtime.deployed.checkpoints import Checkpoints, Snapshot
+from windtwin_services.runtime.deployed.broker import Broker
+from windtwin_services.runtime.deployed.checkpoints import Checkpoints, Deployment, Snapshot
 from windtwin_services.runtime.deployed.database import open_database, viewing
-from windtwin_services.runtime.deployed.history import recorded
+from windtwin_services.runtime.deployed.feed import read_log
 from windtwin_services.runtime.deployed.outages import explained
 from windtwin_services.runtime.deployed.topics import NUMBERED, Layout, Shard, key_for, shard_for
 from windtwin_services.runtime.embedded import store
@@ -41,6 +42,8 @@ _ISSUES = {
 STAGES = tuple(_ISSUES)
 #: Even an idle service may have just published, and saves a second or two later.
 _LEAST_PATIENCE_S = 10
+#: Of the tables whose rows are large.
+_ROWS_AT_ONCE = {"set_aside": 10, "cycles": 100, "assessments": 200, "latest": 200}
 #: By stage and key.
 StoredStates = dict[str, dict[str, bytes]]
 #: By topic and turbine.
@@ -58,6 +61,11 @@ def copy_deployment(settings: Settings, patience_s: float, folder: Path) -> None
     engine = open_database(settings)
     with explained(), closing(Checkpoints(settings)) as checkpoints, ExitStack() as ending:
         ending.callback(engine.dispose)
+        if checkpoints.held_for():
+            raise InputError(
+                "A restore or a reassessment is being installed. Wait for its end, or start the "
+                "dashboard service if it was interrupted."
+            )
         if (deployment := checkpoints.deployment()) is None:
             raise InputError("Redis holds no state. Check WINDTWIN_REDIS and WINDTWIN_PREFIX.")
         layout = deployment.layout
@@ -83,7 +91,7 @@ def copy_deployment(settings: Settings, patience_s: float, folder: Path) -> None
             store.write_note(target, "log", log.model_dump(mode="json"))
             for stage, states in _states_in(snapshot).items():
                 store.write_states(target, stage, states)
-            for record in _in_transit(settings, layout, owner.name, snapshot, known, issued):
+            for record in _in_transit(settings, deployment, owner.name, snapshot, known, issued):
                 store.add_in_transit(target, *record)
             copy_history(history, target)
             target.commit()
@@ -142,7 +150,7 @@ def issued_by(states: StoredStates) -> Numbers:
 
 def _in_transit(
     settings: Settings,
-    layout: Layout,
+    deployment: Deployment,
     farm: str,
     snapshot: Snapshot,
     known: Numbers,
@@ -154,14 +162,14 @@ def _in_transit(
     have = {key: min(known.get(key, 0), taken[key]) for key in issued}
     lacking: dict[Shard, set[str]] = {}
     for topic, turbine in (key for key in issued if have[key] < issued[key]):
-        shard = shard_for(layout, topic, key_for(topic, turbine, farm))
+        shard = shard_for(deployment.layout, topic, key_for(topic, turbine, farm))
         lacking.setdefault(shard, set()).add(turbine)
     if not lacking:
         return
     with closing(Broker(settings)) as broker:
         for shard, turbines in sorted(lacking.items()):
             start = min(c.place.offset for (_, its), c in snapshot.items() if its == shard)
-            for message, body in _read(broker, shard, start):
+            for message, body in _read(broker, shard, start, deployment.id):
                 key = shard.topic, message.turbine
                 if message.turbine in turbines and message.number == have[key] + 1:
                     yield shard.topic, body, message.number > taken[key]
@@ -176,33 +184,47 @@ def _in_transit(
                 )
 
 
-def _read(broker: Broker, shard: Shard, start: int) -> Iterator[tuple[Numbered, bytes]]:
-    partition, end = broker.partition(shard), broker.ends([shard])[shard]
-    options = {"enable_auto_commit": False, "isolation_level": "read_committed"}
-    with closing(KafkaConsumer(**broker.access, **options, fetch_max_wait_ms=50)) as consumer:
-        consumer.assign([partition])
-        consumer.seek(partition, max(start, broker.starts([shard])[shard]))
-        deadline = time.monotonic() + 6 * TIMEOUT_MS / 1000
-        while consumer.position(partition) < end:
-            if records := consumer.poll(500).get(partition, ()):
-                deadline = time.monotonic() + 6 * TIMEOUT_MS / 1000
-            elif time.monotonic() > deadline:
-                raise InputError(f"Kafka does not deliver {partition.topic}. Check that it runs.")
-            for record in records:
-                try:
-                    message = READERS[shard.topic].validate_json(body := bytes(record.value or b""))
-                except ValidationError:  # Its receiver rejects it too.
-                    continue
-                if isinstance(message, Numbered):
-                    yield message, body
+def _read(broker: Broker, shard: Shard, start: int, id_: str) -> Iterator[tuple[Numbered, bytes]]:
+    for _, records in read_log(broker, {shard: start}, broker.ends([shard])):
+        for body in (record.body for record in records if record.is_of(id_)):
+            try:
+                message = READERS[shard.topic].validate_json(body)
+            except ValidationError:  # Its receiver rejects it too.
+                continue
+            if isinstance(message, Numbered):
+                yield message, body
+
+
+def recorded(history: Connection) -> Numbers:
+    """The last number that it holds of each."""
+    return {
+        (row.topic, row.turbine): row.number for row in history.execute(select(tables.received))
+    }
 
 
 def copy_history(source: Connection, target: Connection) -> None:
+    """By DELETE, since TRUNCATE or a swap of tables would hold up readers and lose their rights."""
     for table in tables.history.sorted_tables:
         target.execute(delete(table))
         if not (columns := tables.stored_columns(source, table)):
             continue
-        piece = 10 if table is tables.set_aside else 2000
+        piece = _ROWS_AT_ONCE.get(table.name, 2000)
         rows = source.execute(select(*columns).execution_options(yield_per=piece))
-        for chunk in rows.mappings().partitions():
-            target.execute(insert(table), [dict(row) for row in chunk])
+        if target.dialect.name == "postgresql":
+            _copy_in(target, table.name, [column.name for column in columns], rows)
+        else:
+            for chunk in rows.mappings().partitions():
+                target.execute(insert(table), [dict(row) for row in chunk])
+
+
+def _copy_in(target: Connection, table: str, columns: list[str], rows: Iterable[Any]) -> None:
+    """COPY is several times as fast as INSERT, and the history stands still meanwhile."""
+    driver: Any = target.connection.driver_connection
+    names = ", ".join(f'"{name}"' for name in columns)
+    statement, error = f'COPY "{table}" ({names}) FROM STDIN', target.dialect.loaded_dbapi.Error
+    try:
+        with driver.cursor() as cursor, cursor.copy(statement) as copy:
+            for row in rows:
+                copy.write_row(row)
+    except error as cause:
+        raise DBAPIError.instance(statement, None, cause, error) from cause

@@ -1,5 +1,6 @@
 """Reaching Kafka, and what can be asked of it outside a consumer group."""
 
+import math
 import socket
 import ssl
 import time
@@ -8,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from kafka import KafkaAdminClient, TopicPartition, errors
-from kafka.admin import OffsetSpec
+from kafka.admin import ConfigResource, ConfigResourceType, OffsetSpec
 
 from windtwin.core.errors import InputError
 from windtwin_services.runtime.deployed.topics import (
@@ -92,6 +93,22 @@ class Broker:
     def ends(self, shards: Iterable[Shard]) -> dict[Shard, int]:
         """Up to the first open transaction, which is as far as a service reads."""
         return self._offsets(shards, OffsetSpec.LATEST)
+
+    def first_since(self, shards: Iterable[Shard], time_s: float) -> dict[Shard, int]:
+        """The first offset with a timestamp from then on, or else the end."""
+        ends = self.ends(shards)
+        found = self._offsets(ends, max(round(1000 * time_s), 0))
+        return {shard: end if found[shard] < 0 else found[shard] for shard, end in ends.items()}
+
+    def retention_s(self, topic: str) -> float:
+        """Infinite too where this client may not ask."""
+        resource = ConfigResource(ConfigResourceType.TOPIC, self.name(topic), ["retention.ms"])
+        try:
+            found = self._admin.describe_configs([resource], config_filter="all")
+            kept_ms = int(found["topic"][self.name(topic)]["retention.ms"]["value"])
+        except (errors.AuthorizationError, KeyError):
+            return math.inf
+        return kept_ms / 1000 if kept_ms >= 0 else math.inf
 
     def _offsets(self, shards: Iterable[Shard], which: Any) -> dict[Shard, int]:
         asked = {self.partition(shard): which for shard in shards}

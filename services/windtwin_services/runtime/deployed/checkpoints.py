@@ -4,11 +4,12 @@
 with one partition's place in the log, the states of its keys, and a token. Each claim and each
 save replaces the token, so a save is refused both after another replica's claim and after Redis
 has fallen back to an older snapshot. `PREFIX:forwarded` lists the alerts that Alertmanager is due.
+While a handover holds the services, the revision is `held:` and the id of the deployment to come.
 """
 
 import json
 import secrets
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -18,6 +19,7 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from windtwin.core.errors import InputError
+from windtwin.farm.assets import Farm
 from windtwin_services.runtime.deployed.topics import READS, Layout, Shard, shards_of
 from windtwin_services.runtime.settings import Settings, revealed
 
@@ -40,8 +42,12 @@ for name = 3, #ARGV, 2 do
 end
 return 1
 """
-_STATE = "state:"
+_STATE, _HELD = "state:", "held:"
 RESTORE = "Restore a backup with 'windtwin restore' (see docs/operations/running.md)."
+
+
+class HeldError(Exception):
+    """The services are to wait while other state and history are installed."""
 
 
 class Deployment(BaseModel):
@@ -55,6 +61,16 @@ class Deployment(BaseModel):
     changes: int = 0
     basis: dict[str, Any]
     layout: Layout
+    #: Digests of the farm files that reassessments have replaced.
+    superseded: list[str] = []
+    #: From the ids that turbines had before reassessments to their present ones.
+    renamed: dict[str, str] = {}
+
+    def former_ids(self, farm: Farm) -> dict[str, str]:
+        """Gateways go on under an old id, and cannot all change it as the farm file does."""
+        named = {asset.formerly: id_ for id_, asset in farm.assets.items() if asset.formerly}
+        both = (self.renamed | named).items()
+        return {old: new for old, new in both if old not in farm.assets and new in farm.assets}
 
 
 class Place(BaseModel):
@@ -129,12 +145,53 @@ class Checkpoints:
         revision = self._redis.hget(self._record, "revision")
         return revision and revision.decode()
 
+    def held_for(self) -> str | None:
+        revision = self.revision() or ""
+        return revision.removeprefix(_HELD) if revision.startswith(_HELD) else None
+
+    def check_not_held(self) -> None:
+        if self.held_for():
+            raise HeldError(
+                "A restore or a reassessment is being installed. If it was interrupted, the "
+                "dashboard service ends it."
+            )
+
+    def hold(self, successor: str) -> None:
+        """No service can save, or join, until `release` or `hand_over`."""
+        self._redis.hset(self._record, "revision", _HELD + successor)
+
+    def release(self, successor: str) -> None:
+        def lift(together: Any) -> None:
+            if self.held_for() == successor:
+                stored = self.deployment()
+                together.multi()
+                if stored:
+                    together.hset(self._record, "revision", stored.revision)
+                else:
+                    together.delete(self._record)
+
+        self._redis.transaction(lift, self._record)
+
+    def awaits(self, successor: str, replaced: str | None) -> bool:
+        """Redis may have lost the hold in a crash."""
+        stored = self.deployment()
+        return self.held_for() == successor or (stored is not None and stored.id == replaced)
+
+    def hand_over(self, new: Deployment, replaced: str | None, snapshot: Snapshot) -> None:
+        """Unless another process has done so."""
+        while self.awaits(new.id, replaced):
+            self._install(new, snapshot, lambda: self.awaits(new.id, replaced))
+
     def install(self, new: Deployment, old: Deployment | None, snapshot: Snapshot | None) -> bool:
         """All or nothing, and only if `old` still stands. A snapshot replaces every checkpoint."""
+        return self._install(new, snapshot, lambda: self.revision() == (old and old.revision))
+
+    def _install(self, new: Deployment, snapshot: Snapshot | None, may: Callable[[], bool]) -> bool:
         with self._redis.pipeline() as together:
             together.watch(self._record)
-            if together.hget(self._record, "revision") != (old and old.revision.encode()):
+            if not may():
                 return False
+            old = self.deployment()
             together.multi()
             if snapshot is not None:
                 owners = [*snapshot, *(every_checkpoint(old.layout) if old else [])]

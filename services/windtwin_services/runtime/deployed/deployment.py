@@ -1,14 +1,17 @@
 """Founding a deployment on empty servers, or making sure that the one there can go on."""
 
+import hashlib
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from pathlib import Path
 
 from windtwin.core.errors import InputError
 from windtwin.farm.assets import Farm
 from windtwin.twin.continuity import basis_of, check_continues
+from windtwin.twin.history import Document
+from windtwin_services.dashboard.inputs import farm_files
 from windtwin_services.runtime.deployed.broker import Broker
 from windtwin_services.runtime.deployed.checkpoints import (
     RESTORE,
@@ -22,7 +25,7 @@ from windtwin_services.runtime.deployed.topics import NUMBERED, PLANS, Layout, s
 from windtwin_services.runtime.settings import Settings
 
 _START_S = 180
-_REBUILD = "send all the data to a new deployment, with another WINDTWIN_PREFIX and database"
+_REBUILD = "run 'windtwin reassess' with this file (see docs/operations/deploy.md)"
 _MOVE = (
     "Stop the services, then move the state to the new topics with 'windtwin backup' and "
     "'windtwin restore --replace' (see docs/operations/running.md)."
@@ -34,22 +37,33 @@ def join(
 ) -> Deployment:
     """Any number of services may do this at once. `earlier` is what this one last joined."""
     while True:
+        checkpoints.check_not_held()
         if (stored := checkpoints.deployment()) is None:
             _found(farm, broker, checkpoints)
             continue
         check_layout(stored.layout, broker)
+        if digest_of(farm_files(farm)) in stored.superseded:
+            raise InputError(
+                f"The deployment has been reassessed under another farm file than {path}. Start "
+                "this service with that file, or go back to this one with 'windtwin reassess'."
+            )
         if stored.basis == basis_of(farm):
             return stored
-        if earlier and stored.changes > earlier.changes:
+        if earlier and stored.id == earlier.id and stored.changes > earlier.changes:
             raise InputError(
                 f"Another service has started with a newer farm file than {path}. Start this one "
                 "again with that file."
             )
         _check_farm(stored, farm, path, checkpoints)
-        kept = {"id": stored.id, "changes": stored.changes + 1}
-        grown = new_deployment(farm, stored.layout).model_copy(update=kept)
+        own = {"revision": uuid.uuid4().hex, "changes": stored.changes + 1, "basis": basis_of(farm)}
+        grown = stored.model_copy(update=own)
         if checkpoints.install(grown, stored, None):
             return grown
+
+
+def digest_of(files: Iterable[Document]) -> str:
+    """Of a farm file and those that it names, wherever they lie."""
+    return hashlib.sha256("".join(sorted(f["sha256"] or "" for f in files)).encode()).hexdigest()
 
 
 def _found(farm: Farm, broker: Broker, checkpoints: Checkpoints) -> None:

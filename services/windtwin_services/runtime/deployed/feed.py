@@ -1,16 +1,18 @@
-"""A consumer group's partitions, read from the offsets that the caller gives."""
+"""Reading partitions from the offsets that the caller gives, in a consumer group or in none."""
 
 import logging
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import closing
 from typing import Any, NamedTuple
 
 from kafka import ConsumerRebalanceListener, KafkaConsumer, OffsetAndMetadata, errors
 from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 
-from windtwin_services.runtime.deployed.broker import Broker
-from windtwin_services.runtime.deployed.topics import READS, Shard
+from windtwin.core.errors import InputError
+from windtwin_services.runtime.deployed.broker import TIMEOUT_MS, Broker
+from windtwin_services.runtime.deployed.topics import READS, REPEAT, STAMP, Shard
 
 _log = logging.getLogger("windtwin")
 #: Heartbeats do not excuse a long step, so a batch is kept small.
@@ -24,6 +26,46 @@ _GATHERED_BYTES = {"ingest": 2**21, "damage": 2**21}
 class Record(NamedTuple):
     offset: int
     body: bytes
+    #: The deployment that issued it. None if it does not say.
+    stamp: str | None = None
+    is_repeat: bool = False
+
+    def is_of(self, deployment: str) -> bool:
+        """A replica that was frozen during a handover may publish after it, and its numbers could
+        pass for the next ones."""
+        return self.stamp in (None, deployment)
+
+
+def _record(fetched: Any) -> Record:
+    headers = dict(fetched.headers or ())
+    stamp = bytes(headers[STAMP]).decode(errors="replace") if headers.get(STAMP) else None
+    return Record(fetched.offset, bytes(fetched.value or b""), stamp, REPEAT in headers)
+
+
+def read_log(
+    broker: Broker, starts: dict[Shard, int], ends: dict[Shard, int]
+) -> Iterator[tuple[Shard, list[Record]]]:
+    """What Kafka still holds between them, a few records at a time."""
+    starts = {shard: max(first, starts[shard]) for shard, first in broker.starts(starts).items()}
+    if not (unread := {broker.partition(s): s for s in starts if starts[s] < ends[s]}):
+        return
+    options = {"enable_auto_commit": False, "isolation_level": "read_committed"}
+    options |= {"auto_offset_reset": "earliest", "max_poll_records": _MOST_RECORDS}
+    with closing(KafkaConsumer(**broker.access, **options, fetch_max_wait_ms=50)) as consumer:
+        consumer.assign(list(unread))
+        for partition, shard in unread.items():
+            consumer.seek(partition, starts[shard])
+        deadline = time.monotonic() + 6 * TIMEOUT_MS / 1000
+        while unread:
+            for partition, records in consumer.poll(500).items():
+                shard = broker.shard(partition)
+                yield shard, [_record(each) for each in records if each.offset < ends[shard]]
+                deadline = time.monotonic() + 6 * TIMEOUT_MS / 1000
+            for partition in [p for p, s in unread.items() if consumer.position(p) >= ends[s]]:
+                consumer.pause(partition)
+                del unread[partition]
+            if unread and time.monotonic() > deadline:
+                raise InputError(f"Kafka does not deliver {min(unread).topic}. Check that it runs.")
 
 
 class Assignment(NamedTuple):
@@ -108,7 +150,7 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def _fetched(self, shard: Shard, polled: dict[Any, Any]) -> tuple[list[Record], int]:
         partition = self._broker.partition(shard)
-        records = [Record(r.offset, bytes(r.value or b"")) for r in polled.get(partition, ())]
+        records = [_record(each) for each in polled.get(partition, ())]
         if records:
             return records, records[-1].offset + 1
         # Past the last record lie the markers of a gateway's transactions.

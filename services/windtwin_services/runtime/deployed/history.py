@@ -1,7 +1,10 @@
 """The dashboard stage on Kafka. Its rows commit in PostgreSQL with the numbers they came under."""
 
+import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from sqlalchemy import Connection, select
@@ -11,17 +14,24 @@ from sqlalchemy.exc import DataError, DBAPIError
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Message, Numbered, Rejected
 from windtwin.io.inbound import unreadable
+from windtwin.twin.evidence import with_conflicts
 from windtwin.twin.isolation import NOT_THE_RECORDS, failure
 from windtwin_services.dashboard import set_aside
 from windtwin_services.dashboard.recording import Announcer, record, record_farm
+from windtwin_services.dashboard.rows import read_rows
 from windtwin_services.dashboard.tables import farms, received, upsert
+from windtwin_services.runtime.deployed import handover
+from windtwin_services.runtime.deployed.backup import recorded
 from windtwin_services.runtime.deployed.checkpoints import RESTORE
 from windtwin_services.runtime.deployed.database import changing, open_database, set_up
 from windtwin_services.runtime.deployed.publisher import Verbatim
 from windtwin_services.runtime.deployed.roles import Context, Held, Receiving
+from windtwin_services.runtime.records import READERS
 
 #: A large fleet's numbers are read back less often. A lost row is also noticed by the next one.
 _CHECKED_A_SECOND = 300
+#: By then Redis has a handover's state on its disk.
+_FORGET_HANDOVER_S = 60
 
 
 class Recording(Receiving):
@@ -31,7 +41,9 @@ class Recording(Receiving):
         self._check_due, self._announcer = 0.0, Announcer()
         self._retried: list[set_aside.Retry] = []
         self._idle_s = 3 * context.settings.session_seconds
+        self._forget_due = time.monotonic() + _FORGET_HANDOVER_S
         with changing(self._engine, self._idle_s) as connection:
+            handover.share(connection)
             set_up(connection)
             self._check_owner(connection)
             context.check_current()  # Or an old farm's turbines could replace a newer one's.
@@ -39,6 +51,14 @@ class Recording(Receiving):
 
     def close(self) -> None:
         self._engine.dispose()
+
+    @contextmanager
+    def _changing(self) -> Iterator[Connection]:
+        """What was fetched before a handover must not be written after it."""
+        with changing(self._engine, self._idle_s) as connection:
+            handover.share(connection)
+            self._check_owner(connection)
+            yield connection
 
     def _check_owner(self, connection: Connection) -> None:
         if set(connection.scalars(select(farms.c.deployment))) - {self._context.deployment.id}:
@@ -49,11 +69,16 @@ class Recording(Receiving):
             )
 
     def step(self, partitions: Sequence[Held[Message]]) -> list[Message]:
+        """Returns the conflicts, which are recorded when they come back on `rejected`."""
+        conflicts: list[Message] = []
         for held in partitions:
             if messages := list(self._take(held)):
-                with changing(self._engine, self._idle_s) as connection:
-                    self._record(connection, _new(connection, held.shard.topic, messages))
-        return []
+                repeats = [m for m in messages if isinstance(m, Rejected) and m.row is not None]
+                others = [m for m in messages if getattr(m, "row", None) is None]
+                with self._changing() as connection:
+                    self._record(connection, _new(connection, held.shard.topic, others))
+                    conflicts += compared(connection, repeats)
+        return conflicts
 
     def _record(self, connection: Connection, messages: list[Message]) -> None:
         """A row that the database refuses is no outage, and waiting would not mend it."""
@@ -78,25 +103,33 @@ class Recording(Receiving):
 
     def tick(self, partitions: Sequence[Held[Message]]) -> list[Message]:
         self._check_numbers(partitions)
+        if time.monotonic() > self._forget_due:
+            with self._changing() as connection:
+                handover.forget(connection)
+            self._forget_due = math.inf
         if not any(held.shard.topic == "rejected" for held in partitions):
             return []
         # The replica that records what is set aside, so that it forgets one before it fails again.
         with self._engine.connect() as connection:
             self._retried = set_aside.retries(connection)
             notices = self._announcer.due(connection)
-        return [*(Verbatim(**each._asdict()) for each in self._retried), *notices]
+        return [*map(self._again, self._retried), *notices]
+
+    def _again(self, retry: set_aside.Retry) -> Verbatim:
+        former_ids = self._context.deployment.former_ids(self._farm)
+        body = renamed(former_ids, retry.body) if retry.topic == "observations" else retry.body
+        return Verbatim(topic=retry.topic, turbine=retry.turbine, body=body)
 
     def confirmed(self) -> None:
         if self._retried:
-            with changing(self._engine, self._idle_s) as connection:
+            with self._changing() as connection:
                 set_aside.forget(connection, self._retried)
             self._retried = []
 
     def _check_numbers(self, partitions: Sequence[Held[Message]]) -> None:
         if time.monotonic() < self._check_due:
             return
-        with self._engine.connect() as connection:
-            self._check_owner(connection)
+        with self._changing() as connection:
             numbers = recorded(connection)
         self._check_due = time.monotonic() + len(numbers) / _CHECKED_A_SECOND
         for held in partitions:
@@ -106,9 +139,27 @@ class Recording(Receiving):
                 )
 
 
-def recorded(connection: Connection) -> dict[tuple[str, str], int]:
-    """The last number, by topic and turbine."""
-    return {(row.topic, row.turbine): row.number for row in connection.execute(select(received))}
+def compared(history: Connection, rejections: Iterable[Rejected]) -> list[Rejected]:
+    """Without the duplicates, but for those whose values differ from the history's."""
+    judged = with_conflicts(partial(read_rows, history), filter(_can_be_looked_up, rejections))
+    return [each for each in judged if each.kind != "duplicate" and each.row is None]
+
+
+def _can_be_looked_up(rejection: Rejected) -> bool:
+    """Any writer may have made it, and the database's refusal would pass for an outage."""
+    return abs(rejection.time or 0) < 2**62 and "\0" not in (rejection.turbine or "")
+
+
+def renamed(former_ids: dict[str, str], body: bytes) -> bytes:
+    """An observation that ingest made before its turbine was renamed, under the present id."""
+    with suppress(ValueError):
+        if (
+            former_ids
+            and (old := READERS["observations"].validate_json(body)).turbine in former_ids
+        ):
+            own = old.model_copy(update={"turbine": former_ids[old.turbine]})
+            return bytes(own.model_dump_json().encode())
+    return body
 
 
 def _new(connection: Connection, topic: str, messages: list[Message]) -> list[Message]:

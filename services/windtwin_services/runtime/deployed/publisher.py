@@ -26,6 +26,9 @@ from windtwin.twin.results import Alert, Assessment
 from windtwin_services.runtime.deployed.broker import TIMEOUT_MS, Broker
 from windtwin_services.runtime.deployed.topics import (
     LARGEST_RECORD_BYTES,
+    NUMBERED,
+    REPEAT,
+    STAMP,
     Layout,
     key_for,
     shard_for,
@@ -61,7 +64,8 @@ class Verbatim(Message):
 
 
 class Publisher:
-    def __init__(self, broker: Broker, layout: Layout, farm_name: str) -> None:
+    def __init__(self, broker: Broker, layout: Layout, farm_name: str, stamp: str = "") -> None:
+        self._stamp = (STAMP, stamp.encode())
         self._broker, self._layout, self._farm_name = broker, layout, farm_name
         self._producer = KafkaProducer(
             **broker.access,
@@ -87,16 +91,21 @@ class Publisher:
         topics = []
         for message in messages:
             topic = message.topic if isinstance(message, Verbatim) else _TOPICS[type(message)]
+            # Behind the window that it repeats, so that the history has that when it compares.
+            is_repeat = isinstance(message, Rejected) and message.row is not None
+            topic = "windows" if is_repeat else topic
             key = key_for(topic, getattr(message, "turbine", None), self._farm_name)
             for part in blocks_of(message) if isinstance(message, Signals) else [message]:
                 body = part.body if isinstance(part, Verbatim) else part.model_dump_json().encode()
-                self.send(topic, key, body)
+                self.send(topic, key, body, is_repeat=is_repeat)
                 topics.append(topic)
         return topics
 
-    def send(self, topic: str, key: str, body: bytes) -> None:
+    def send(self, topic: str, key: str, body: bytes, *, is_repeat: bool = False) -> None:
         number = shard_for(self._layout, topic, key).number
-        future = self._producer.send(self._broker.name(topic), body, key.encode(), partition=number)
+        headers = [self._stamp] * (topic in NUMBERED) + [(REPEAT, b"")] * is_repeat
+        name = self._broker.name(topic)
+        future = self._producer.send(name, body, key.encode(), headers, partition=number)
         self._unconfirmed.append(future)
         self._bytes += len(body)
         if self._bytes > _MOST_UNCONFIRMED_BYTES:

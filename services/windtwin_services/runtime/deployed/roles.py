@@ -109,8 +109,13 @@ class Receiving(Role[Message]):
             key = key_for(topic, turbine, self._farm.name)
             return shard == shard_for(context.deployment.layout, topic, key)
 
-        for offset, body in records:
-            read = read_record(self._farm, stage, topic, body, origin, offset, belongs_here)
+        for record in records:
+            if not record.is_of(context.deployment.id) or (
+                record.is_repeat and stage != "dashboard"
+            ):
+                continue
+            offset, its = record.offset, "rejected" if record.is_repeat else topic
+            read = read_record(self._farm, stage, its, record.body, origin, offset, belongs_here)
             held.waiting.extend((offset, message) for message in read)
 
     def _take(self, held: Held[Message]) -> Iterator[Any]:

@@ -13,8 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from windtwin.io.farm_file.loading import load_farm
 from windtwin_services.dashboard.inputs import farm_files
+from windtwin_services.runtime.deployed import handover
 from windtwin_services.runtime.deployed.broker import Broker
-from windtwin_services.runtime.deployed.checkpoints import Checkpoints, Deployment
+from windtwin_services.runtime.deployed.checkpoints import Checkpoints, Deployment, HeldError
 from windtwin_services.runtime.deployed.database import open_database, viewing
 from windtwin_services.runtime.deployed.deployment import join
 from windtwin_services.runtime.deployed.feed import Feed
@@ -60,10 +61,16 @@ class _Life:
         self, service: str, role: RoleOf, farm_path: Path, settings: Settings, monitor: Monitor
     ) -> None:
         self._service, self._settings, self._monitor = service, settings, monitor
-        self._farm_path, self._farm = farm_path, load_farm(farm_path)
-        farm_files(self._farm)
-        self._role = role
+        self._farm_path, self._role = farm_path, role
+        self._read_farm()
         self._joined: Deployment | None = None
+        #: The deployment that Redis held when this service last looked.
+        self._seen: str | None = None
+        self._is_held = False
+
+    def _read_farm(self) -> None:
+        self._farm = load_farm(self._farm_path)
+        farm_files(self._farm)
 
     def run(self, stopping: threading.Event) -> None:
         while not stopping.is_set():
@@ -74,6 +81,9 @@ class _Life:
             except OutdatedError as error:
                 _log.warning("Starting again: %s.", error)
                 self._monitor.failed(str(error))
+            except HeldError as error:
+                self._wait_for_handover(str(error))
+                stopping.wait(_RETRY_S)
             except OUTAGES as error:
                 if is_refusal(error):
                     raise
@@ -82,16 +92,45 @@ class _Life:
                 self._monitor.failed(obstacle)
                 stopping.wait(_RETRY_S)
 
+    def _wait_for_handover(self, reason: str) -> None:
+        if not self._is_held:
+            _log.warning("%s Waiting for it.", reason)
+            self._monitor.failed(reason)
+        self._is_held = True
+        # The page and the API still answer, and must not be taken off their address.
+        self._monitor.obstacle = None if self._service == "dashboard" else reason
+
+    def _follow_handover(self, broker: Broker, checkpoints: Checkpoints) -> None:
+        """A reassessment's farm file may lie where the old one did, and then needs no restart."""
+        stored = checkpoints.deployment()
+        self._seen = self._seen or (stored.id if stored else None)
+        if self._service == "dashboard":
+            engine = open_database(self._settings)
+            try:
+                handover.conclude(engine, broker, checkpoints)
+            finally:
+                engine.dispose()
+        checkpoints.check_not_held()
+        if (stored := checkpoints.deployment()) and self._seen not in (None, stored.id):
+            self._read_farm()
+            self._seen = stored.id
+
     def _connect(self, stack: ExitStack) -> Worker:
-        service, settings, farm = self._service, self._settings, self._farm
+        service, settings = self._service, self._settings
         checkpoints = stack.enter_context(closing(Checkpoints(settings)))
         risks = checkpoints.risks()
         broker = stack.enter_context(closing(Broker(settings)))
+        self._follow_handover(broker, checkpoints)
+        farm = self._farm
         self._joined = joined = join(farm, self._farm_path, broker, checkpoints, self._joined)
+        self._seen = self._seen or joined.id
         context = Context(service, farm, settings, broker, checkpoints, joined)
         role = stack.enter_context(closing(self._role(context)))
-        publisher = stack.enter_context(closing(Publisher(broker, joined.layout, farm.name)))
+        # The feed is closed last, so a replica that has left its group has nothing still to send.
         feed = stack.enter_context(closing(Feed(broker, service, settings.session_seconds)))
+        publisher = Publisher(broker, joined.layout, farm.name, joined.id)
+        stack.enter_context(closing(publisher))
+        self._is_held = False
         for risk in risks:
             _log.warning(risk)
         _log.info("Connected to deployment %s.", joined.id)

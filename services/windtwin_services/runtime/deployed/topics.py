@@ -36,6 +36,9 @@ READS: dict[str, tuple[str, ...]] = {
     "reliability": ("estimates",),
     "dashboard": (*NUMBERED, "rejected"),
 }
+#: Headers. On the numbered topics the first names the deployment that issued a record. The second
+#: marks a repeated row on `windows`, which only the dashboard reads.
+STAMP, REPEAT = "windtwin-deployment", "windtwin-repeat"
 
 
 class Shard(NamedTuple):

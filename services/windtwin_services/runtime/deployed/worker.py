@@ -123,9 +123,9 @@ class Worker:
         for message in messages:
             if isinstance(message, Rejected):
                 self._monitor.rejected(message.kind, message.count)
-        # Duplicates are how the services themselves recover, and no news to anyone.
-        news = [m for m in messages if not (isinstance(m, Rejected) and m.kind == "duplicate")]
-        self._monitor.published(self._publisher.publish(news))
+        if news := [message for message in messages if not _is_plain_duplicate(message)]:
+            self._context.check_current()  # A step may have outlasted a handover.
+            self._monitor.published(self._publisher.publish(news))
 
     def _checkpoint(self) -> None:
         began = time.monotonic()
@@ -181,3 +181,8 @@ class Worker:
         if all(held.place == held.saved for held in partitions):
             self._monitor.saved()
         self._audit_due = time.monotonic() + _AUDIT_EVERY_S
+
+
+def _is_plain_duplicate(message: Message) -> bool:
+    """Such are how the services themselves recover, and no news to anyone."""
+    return isinstance(message, Rejected) and message.kind == "duplicate" and message.row is None

@@ -24,6 +24,7 @@ def carry_on(
     told: Iterable[Alert],
     assessments: Mapping[str, int],
     *,
+    alerts: Mapping[str, int] | None = None,
     listed: Iterable[Concern] = (),
     repeat: Container[str] = (),
 ) -> list[Alert]:
@@ -31,18 +32,19 @@ def carry_on(
 
     `told` holds at least the last message of every id, and `assessments` each turbine's last
     number. The next numbers follow on those, so the alerts that were raised while the state was
-    derived must not be recorded. `listed` gives the words of open alerts, which a state of an
-    earlier release lacks. Those with an id in `repeat` are told again, if they stay open.
+    derived must not be recorded. `alerts` gives last numbers that lie beyond `told`, and `listed`
+    the words of open alerts, which a state of an earlier release lacks. Those with an id in
+    `repeat` are told again, if they stay open.
     """
     upgrade(state)
-    last = defaultdict[str, _Firing](dict)
+    last, beyond = defaultdict[str, _Firing](dict), alerts or {}
     for alert in sorted(told, key=attrgetter("number")):
         last[alert.turbine][alert.id] = alert
     words, messages = {concern.id: concern for concern in listed}, list[Alert]()
     present = {watch.latest.turbine for watch in state.turbines.peek_all()}
-    for turbine in sorted({*present, *last, *assessments}):
+    for turbine in sorted({*present, *last, *assessments, *beyond}):
         watch, heard = state.turbines.get(turbine), last[turbine]
-        number = max((alert.number for alert in heard.values()), default=0)
+        number = max([beyond.get(turbine, 0), *(alert.number for alert in heard.values())])
         firing = {id_: alert for id_, alert in heard.items() if alert.state == "firing"}
         news = list(_differences(watch, firing, words, repeat))
         for number, (change, concern) in enumerate(news, number + 1):  # noqa: B020
