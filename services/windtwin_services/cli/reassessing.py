@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich.console import RenderableType
@@ -40,24 +40,23 @@ def reassess(
 ) -> None:
     """Derive every result again from the kept evidence, under this farm file. All or nothing."""
     from windtwin.twin.feeding import Listener
-    from windtwin_services.runtime.embedded import reassessing
     from windtwin_services.runtime.embedded.run import CONFLICTS
 
     if replace and not files:
         raise InputError("--replace needs the files whose rows are to be taken. Give them.")
-    zero = time_of("--start", start)
+    options: dict[str, Any] = {"turbine": turbine, "replace": replace, "jobs": jobs}
+    options["start"] = time_of("--start", start)
     with progress_bars() as progress:
         listener = Listener(progress, note)
-        document = reassessing.reassess(
-            farm,
-            files or [],
-            store,
-            listener,
-            turbine=turbine,
-            start=zero,
-            replace=replace,
-            jobs=jobs,
-        )
+        if store is None:
+            from windtwin_services.runtime.deployed.reassessing import reassess_deployment
+            from windtwin_services.runtime.settings import read_settings
+
+            document = reassess_deployment(read_settings(), farm, files or [], listener, **options)
+        else:
+            from windtwin_services.runtime.embedded import reassessing
+
+            document = reassessing.reassess(farm, files or [], store, listener, **options)
     if (conflicts := document["reassessment"]["conflicts"]) and not replace:
         note(CONFLICTS.format(count=conflicts))
     if as_json:
