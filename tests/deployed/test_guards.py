@@ -135,7 +135,7 @@ def test_a_farm_may_grow_and_may_not_change_its_past(stack):
     write(stack.farm, FARM.replace("D/cathodic", "C/cathodic"))
     words = stack.refusal("damage")
     assert "mud.curve has changed" in words
-    assert "rebuild" in words
+    assert "windtwin reassess" in words
 
     write(stack.farm, FARM + "  - id: C\n")
     stack.replicas.clear()

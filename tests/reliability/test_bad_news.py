@@ -10,7 +10,8 @@ import windtwin
 from reliability.verdicts import OFFSHORE, a_year_of, one_turbine, real_turbine, weld_of
 from support import T0, run, write
 from validation import learning
-from windtwin.core.messages import Change, Signals
+from windtwin.core.estimates import Change
+from windtwin.core.messages import Signals
 from windtwin.studies.current_state import FarmState
 
 LIVES = ("years", "by_target_years", "by_damage_years")

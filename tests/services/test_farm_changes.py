@@ -104,4 +104,4 @@ def test_a_change_that_would_falsify_the_past_is_refused(tmp_path, farm, place):
     outcome = windtwin("run", changed, tmp_path / "signals.csv", "--store", tmp_path / "store")
     assert outcome.code == 1
     assert place in outcome.err
-    assert "rebuild" in outcome.err
+    assert "windtwin reassess" in outcome.err

@@ -3,7 +3,8 @@ import pickle
 import numpy as np
 from pydantic import TypeAdapter
 
-from windtwin.core.messages import Modelled, Quiet, Scada
+from windtwin.core.estimates import Modelled
+from windtwin.core.messages import Quiet, Scada
 from windtwin_services.runtime.embedded.pool import Columns
 
 

@@ -193,13 +193,13 @@ def test_bad_rows_cost_only_themselves_and_are_listed(tmp_path):
     assert lines == {("values", 5), ("rows", 5), ("rows", 6), ("values", 7)}
 
 
-def test_data_older_than_the_lateness_is_refused_with_the_way_to_rebuild(started, tmp_path):
+def test_data_older_than_the_lateness_is_refused_with_the_way_to_use_it(started, tmp_path):
     late = "time,turbine,wind_speed\n2026-03-02T00:00Z,B,9\n2026-03-12T00:00Z,B,9\n"
     # The store's last row stands alone, and makes nothing late until another has joined it.
     run(started[0], [write(tmp_path / "n.csv", SCADA.replace("13:20", "13:30"))], started[1])
     outcome = windtwin("run", started[0], write(tmp_path / "l.csv", late), "--store", started[1])
     assert "1 used, 0 duplicate, 1 too late" in outcome.out
-    assert "new store" in outcome.err
+    assert "windtwin reassess" in outcome.err
 
 
 def test_a_first_assessment_over_the_target_does_not_also_announce_it(started):

@@ -10,7 +10,8 @@ import pytest
 from support import FARM, T0, farm_in, ring_strain, table, windtwin, write
 from windtwin import InputError, Twin
 from windtwin.assimilation._state import State, faults_of, prior_ensemble, summarise
-from windtwin.core.messages import Interval, Scada
+from windtwin.core.estimates import Interval
+from windtwin.core.messages import Scada
 from windtwin.core.time import SECOND, WINDOW
 
 ON_LAND = """\

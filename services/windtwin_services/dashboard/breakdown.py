@@ -16,6 +16,7 @@ from windtwin_services.dashboard import queries, tables
 from windtwin_services.dashboard.packing import KEY_BYTES
 from windtwin_services.dashboard.queries import Document
 
+_Query = Select[*tuple[Any, ...]]
 _PIECE = 400 * DAY
 #: In place of a float32, for a window from before they were packed.
 _NO_DAMAGE = b"\xff" * 4
@@ -42,7 +43,7 @@ def latest_of(connection: Connection, turbine: str) -> Document | None:
 
 
 def weld_windows(connection: Connection, weld: AssessedWeld, start: int, end: int) -> WeldWindows:
-    def read(table: Table, query: Select[Any], kinds: str) -> list[Any]:
+    def read(table: Table, query: _Query, kinds: str) -> list[Any]:
         return _columns(
             connection, table, query.where(table.c.turbine == weld.turbine), kinds, span
         )
@@ -54,8 +55,8 @@ def weld_windows(connection: Connection, weld: AssessedWeld, start: int, end: in
     found.modelled[:] = np.nan
     times, damage, _ = read(tables.modelled, _of_weld(tables.modelled, weld), "i8,S8,?")
     found.fill("modelled", times, damage.view("<f8"))
-    if (query := _findings(connection, weld)) is not None:
-        times, codes, damage = read(tables.findings, query, "i8,i1,S4")
+    if (findings := _findings(connection, weld)) is not None:
+        times, codes, damage = read(tables.findings, findings, "i8,i1,S4")
         found.fill("operation", times, codes // 2)
         found.fill("sensed", times, codes % 2)
         packed = damage != _NO_DAMAGE
@@ -70,7 +71,7 @@ def weld_windows(connection: Connection, weld: AssessedWeld, start: int, end: in
 
 
 def _columns(
-    connection: Connection, table: Table, query: Select[Any], kinds: str, span: tuple[int, int]
+    connection: Connection, table: Table, query: _Query, kinds: str, span: tuple[int, int]
 ) -> list[Any]:
     """As arrays. PostgreSQL's driver holds a whole answer, so a year is asked for at a time."""
     time, (start, end), pieces = table.c.start, span, [np.empty(0, kinds)]
@@ -90,19 +91,19 @@ def _at_heading(table: Table, weld: AssessedWeld) -> Any:
     return func.substr(table.c.damage, 1 + 8 * weld.heading, 8, type_=LargeBinary)
 
 
-def _of_weld(table: Table, weld: AssessedWeld) -> Select[Any]:
+def _of_weld(table: Table, weld: AssessedWeld) -> _Query:
     columns = table.c.start, _at_heading(table, weld), table.c.seconds == WINDOW_S
     return select(*columns).where(table.c.weld == weld.name)
 
 
-def _findings(connection: Connection, weld: AssessedWeld) -> Select[Any] | None:
+def _findings(connection: Connection, weld: AssessedWeld) -> _Query | None:
     """Each row's start, twice its operation's code and one more if it was sensed, and damage."""
     if not (stored := tables.stored_columns(connection, tables.findings)):
         return None
     findings, place = tables.findings.c, tables.layouts.c
     named = {name: 2 * code for name, code in CODES.items() if name}
-    code = case(named, value=findings.operation, else_=2 * UNKNOWN)
-    code += case((findings.sensed_by.is_(None), 0), else_=1)
+    operation = case(named, value=findings.operation, else_=2 * UNKNOWN)
+    code = operation + case((findings.sensed_by.is_(None), 0), else_=1)
     if not any(column is findings.modelled for column in stored):
         return select(findings.start, code, literal(_NO_DAMAGE))
     first = 1 + place.damage_at + 4 * (weld.heading % place.damage_count)

@@ -157,8 +157,8 @@ def _window_shares(
     shares: Document, heading: int, attribution: "Attribution", sensed_by: str | None
 ) -> Document:
     measured, modelled = (shares.get(source) or {} for source in ("measured", "modelled"))
-    booked = (share["damage"][heading] if share else 0.0 for share in (measured, modelled))
-    parts = attribution.parts(*booked, bool(sensed_by) or measured.get("seconds") == WINDOW_S)
+    counted, rest = (share["damage"][heading] if share else 0.0 for share in (measured, modelled))
+    parts = attribution.parts(counted, rest, bool(sensed_by) or measured.get("seconds") == WINDOW_S)
     found: Document = {}
     for (source, title), share, damage in zip(_DELS, (measured, modelled), parts, strict=True):
         # What slow samples missed is modelled damage with no seconds of its own.

@@ -116,7 +116,7 @@ def unpack_spectra(packed: bytes) -> dict[str, Spectrum]:
     """Raises ValueError unless all parts fit together."""
     if packed[:1] != _VERSION:
         raise ValueError("a window's spectra are of a format that this windtwin does not know")
-    decoder, found = zlib.decompressobj(-9), {}
+    decoder, found = zlib.decompressobj(-9), dict[str, Spectrum]()
     try:
         changes, rest = _Bytes(decoder.decompress(packed[1:])), _Bytes(decoder.unused_data)
     except zlib.error as error:

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field, TypeAdapter, ValidationError
 
 from windtwin.core.errors import InputError
+from windtwin.core.estimates import Estimate
 from windtwin.core.messages import (
-    Estimate,
     Notice,
     Observation,
     Pause,

@@ -39,7 +39,7 @@ class StoredResults(Results):
     @contextmanager
     def _at_one_time(self) -> Iterator[Results]:
         with self._view() as connection:
-            yield StoredResults(partial(nullcontext, connection))
+            yield StoredResults(lambda: nullcontext(connection))
 
     def _read(
         self, turbine: str, names: Iterable[str], start: int, end: int

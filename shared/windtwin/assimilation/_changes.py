@@ -10,7 +10,7 @@ from statistics import median
 
 from windtwin.assimilation._modal_features import ModalFeatures
 from windtwin.assimilation._state import imbalance_unit_kg_m
-from windtwin.core.messages import Change
+from windtwin.core.estimates import Change
 from windtwin.core.time import DAY
 from windtwin.farm.assets import Asset
 

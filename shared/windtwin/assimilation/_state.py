@@ -14,7 +14,7 @@ import numpy as np
 
 from windtwin.assimilation._enkf import unit_noise
 from windtwin.core.arrays import Floats
-from windtwin.core.messages import Interval, Posterior
+from windtwin.core.estimates import Interval, Posterior
 from windtwin.core.time import SECOND, YEAR_S
 from windtwin.farm.assets import Asset
 from windtwin.turbine._beam import Parameters

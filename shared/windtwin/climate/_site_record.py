@@ -17,7 +17,7 @@ from windtwin.climate._design import DesignClimate, normal_turbulence
 from windtwin.climate._prior import coverage
 from windtwin.climate._storm_statistics import TERMS, weather_terms
 from windtwin.core.arrays import Floats, Ints, Packed
-from windtwin.core.messages import SiteClimate
+from windtwin.core.estimates import SiteClimate
 from windtwin.core.time import DAY, WINDOW, WINDOW_S, YEAR_S, months_of
 from windtwin.fatigue._stress_scales import NOMINAL, local_slopes, rescaled
 from windtwin.turbine._beam import Parameters

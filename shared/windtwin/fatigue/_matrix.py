@@ -75,7 +75,7 @@ def _binned(
     ends: Ints,
     counts: Floats,
     new_ends: Ints,
-) -> Floats:
+) -> Packed:
     """The cells with the cycles added, each once if `counts` is empty. Fills `new_ends`."""
     old_ranges, old_means = cells[0].astype(np.float64), cells[1].astype(np.float64)
     old_counts = cells[2].astype(np.float64)

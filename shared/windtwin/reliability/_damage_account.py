@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from windtwin.core.arrays import Floats
-from windtwin.core.messages import Estimate, Ledger
+from windtwin.core.estimates import Estimate, Ledger
 from windtwin.core.time import SECOND, YEAR_S
 from windtwin.farm._stochastic import log_spread
 from windtwin.farm.assets import Asset, Farm

@@ -13,7 +13,7 @@ import numpy as np
 from windtwin.assimilation._state import rounded
 from windtwin.climate._design import DesignClimate
 from windtwin.core.arrays import Floats
-from windtwin.core.messages import Estimate
+from windtwin.core.estimates import Estimate
 from windtwin.farm.assets import Asset
 from windtwin.farm.schema import DesignDel
 from windtwin.fatigue._curves import SNCurve

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from windtwin.core.messages import Extreme, Window
+from windtwin.core.estimates import Extreme
+from windtwin.core.messages import Window
 from windtwin.farm.assets import Asset
 
 

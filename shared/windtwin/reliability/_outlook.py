@@ -19,7 +19,7 @@ from windtwin.climate._prior import ClimatePrior, blend, hindcast_variance, reco
 from windtwin.core._gaussian_process import interpolant
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
-from windtwin.core.messages import Posterior, SiteClimate
+from windtwin.core.estimates import Posterior, SiteClimate
 from windtwin.core.time import YEAR_S
 from windtwin.farm._stochastic import CLASS_COV, log_spread
 from windtwin.farm.assets import Asset

@@ -16,7 +16,7 @@ from windtwin.climate._storm_statistics import site_storms
 from windtwin.climate._storms import StormClimate
 from windtwin.core._gaussian_process import Process, interpolant
 from windtwin.core.arrays import Floats, Ints
-from windtwin.core.messages import Posterior, SiteClimate
+from windtwin.core.estimates import Posterior, SiteClimate
 from windtwin.farm._stochastic import StochasticModel, log_spread
 from windtwin.farm.assets import Asset
 from windtwin.reliability._maxima import (

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windtwin.assimilation._state import prior_ensemble, summarise
-from windtwin.core.messages import Estimate, Ledger
+from windtwin.core.estimates import Estimate, Ledger
 from windtwin.core.time import SECOND, YEAR_S
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import STRESS_SCALES

@@ -5,8 +5,8 @@ the last one that was kept, so how they are batched changes nothing.
 """
 
 import json
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 from windtwin.core.time import DAY
 from windtwin.twin.history import Document
@@ -48,7 +48,11 @@ def continued(log: list[Entry], assessments: Iterable[tuple[int, str]]) -> list[
 def _has_moved(old: Document, new: Document) -> bool:
     if _alerts(old) != _alerts(new):
         return True
-    parts = {"welds": _weld_moved, "parameters": _parameter_moved, "frequency_hz": _frequency_moved}
+    parts: dict[str, Callable[[Any, Any], bool]] = {
+        "welds": _weld_moved,
+        "parameters": _parameter_moved,
+        "frequency_hz": _frequency_moved,
+    }
     return any(
         old[part].keys() != new[part].keys()
         or any(moved(old[part][name], now) for name, now in new[part].items())

@@ -50,8 +50,10 @@ def stored_records(read: Reader, turbine: str, start: int, end: int) -> Iterator
 
 
 def _booking(record: CycleRecord, text: str | None) -> Booking:
-    as_made = {"factors": {record.origin.weld: float(not record.origin.withdrawn)}, "curves": None}
-    noted, ones = json.loads(text) if text else as_made, np.ones(len(record.starts))
+    ones = np.ones(len(record.starts))
+    if not text:
+        return Booking({record.origin.weld: ones * (not record.origin.withdrawn)})
+    noted = json.loads(text)
     return Booking({w: ones * f for w, f in noted["factors"].items()}, noted["curves"])
 
 

@@ -68,8 +68,13 @@ def breakdown_of(
     head |= {"start": iso_or_none(start), "end": iso_or_none(end)}
     if assessed.heading_deg is None:
         why = assessed.figures["unknown"].get("damage", "it has no figures")
-        nothing = dict.fromkeys(("damage", "design_life_days", "energy_mwh")) | {"rows": []}
-        events = {"stops": [], "storms": []} if by == "event" else None
+        nothing: Document = {
+            "damage": None,
+            "design_life_days": None,
+            "energy_mwh": None,
+            "rows": [],
+        }
+        events: Document | None = {"stops": [], "storms": []} if by == "event" else None
         return head | nothing | {"costliest": events, "notes": [f"The damage is unknown: {why}."]}
     return head | _contents(assessed, read, by, start, end)
 

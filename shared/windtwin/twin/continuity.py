@@ -27,7 +27,7 @@ def _own(asset: Asset) -> Basis:
     return asset.basis | ({"exclusions": sorted(map(list, spans))} if spans else {})
 
 
-def check_continues(stored: Basis, farm: Farm, path: Path, load: Loader, rebuild: str) -> None:
+def check_continues(stored: Basis, farm: Farm, path: Path, load: Loader, remedy: str) -> None:
     """Turbines and sensors may be added, and anything that is dated after the end of the data.
     Nothing booked may be falsified."""
     basis = basis_of(farm)
@@ -46,7 +46,7 @@ def check_continues(stored: Basis, farm: Farm, path: Path, load: Loader, rebuild
                 change = f"{'.'.join(place)} lies before the end of the data, {iso(booked_until)}"
         raise InputError(
             f"{path}: {change}, which would falsify the damage booked so far. "
-            f"Undo the change, or rebuild: {rebuild}."
+            f"Undo the change, or {remedy}."
         )
 
 

@@ -12,10 +12,10 @@ from functools import cache
 from typing import Any
 
 from windtwin.core.errors import InputError
+from windtwin.core.estimates import Estimate
 from windtwin.core.evidence import FirstMode, KeptCycles, Readings
 from windtwin.core.messages import (
     CONFLICT,
-    Estimate,
     Logged,
     Message,
     Pause,

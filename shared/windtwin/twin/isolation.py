@@ -12,8 +12,8 @@ from typing import Any, cast
 import numpy as np
 
 from windtwin.core.errors import DamagedStateError, InputError, NewerStateError
+from windtwin.core.estimates import Estimate
 from windtwin.core.messages import (
-    Estimate,
     Kept,
     Message,
     Observation,

@@ -11,16 +11,8 @@ from functools import partial
 from typing import Any, Protocol
 
 from windtwin.core.errors import DamagedStateError
-from windtwin.core.messages import (
-    Estimate,
-    Message,
-    Notice,
-    Observation,
-    Pause,
-    Rejected,
-    Stage,
-    Window,
-)
+from windtwin.core.estimates import Estimate
+from windtwin.core.messages import Message, Notice, Observation, Pause, Rejected, Stage, Window
 from windtwin.core.time import now
 from windtwin.farm.assets import Farm
 from windtwin.twin.assimilation import stage as assimilation

@@ -15,6 +15,7 @@ from windtwin.fatigue._streaming import Closed
 from windtwin.twin.bookings import (
     Levels,
     Stored,
+    Stretch,
     best_sensed,
     is_whole,
     stored_records,
@@ -77,7 +78,7 @@ class _Tally:
         self._partial: set[int] = set()
 
     def add_day(self, records: list[_Used]) -> None:
-        measured, stretches = Counter[int](), []
+        measured, stretches = Counter[int](), list[Stretch]()
         for record, factors in (each for each in records if each[0].origin.source == "ring"):
             seconds = record.tallies[:, SECONDS] * (factors > 0)
             measured.update(dict(zip(record.starts.tolist(), seconds.tolist(), strict=True)))
@@ -89,7 +90,7 @@ class _Tally:
         self._add_sensed([each for each in records if each[0].origin.source != "ring"], measured)
 
     def _add_sensed(self, records: list[_Used], measured: Counter[int]) -> None:
-        extremes = {}
+        extremes: dict[int, Floats] = {}
         for record, factors in best_sensed(records):
             seen = np.array([measured[start] for start in record.starts.tolist()])
             shares = np.maximum(1 - seen / WINDOW_S, 0.0).round(4) * (factors > 0)

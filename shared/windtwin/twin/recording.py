@@ -13,7 +13,8 @@ import numpy as np
 
 from windtwin.assimilation._spectra import STEP_HZ
 from windtwin.core.arrays import Floats
-from windtwin.core.messages import Estimate, Message, Rejected, Window
+from windtwin.core.estimates import Estimate
+from windtwin.core.messages import Message, Rejected, Window
 from windtwin.farm.assets import Farm
 from windtwin.fatigue._rainflow import DEL_SLOPE
 from windtwin.twin.evidence import evidence_rows

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
+from typing import TypeVar
 
 import numpy as np
 
@@ -28,16 +29,17 @@ from windtwin.twin.states import next_save
 RUNNING = "Running"
 #: Within a window the sea comes first and signals last, so that it closes once, complete.
 WAVES, STOPS, SCADA, SIGNALS, RECALLED, HANDOVER = range(6)
-_KINDS = {SeaState: WAVES, Stop: STOPS, Scada: SCADA, ScadaSamples: SCADA, Signals: SIGNALS}
-_KINDS |= {Recalled: RECALLED, Handover: HANDOVER}
+_KINDS: dict[type, int] = {SeaState: WAVES, Stop: STOPS, Scada: SCADA, ScadaSamples: SCADA}
+_KINDS |= {Signals: SIGNALS, Recalled: RECALLED, Handover: HANDOVER}
 Replayed = Spooled | Recalled | Handover
 #: A batch ends at this many SCADA rows, where a hundred values of signal count as one.
 _BATCH_ROWS, _RECALLED_VALUES = 4000, 2500
 #: Less than live, since work that is lost is only done again.
 _SAVING_SHARE = 0.02
 
+_Fed = TypeVar("_Fed", Spooled, Replayed)
 #: Observations that go through the stages together, and how many they were before any were joined.
-Group = tuple[list[Replayed], int]
+Group = tuple[list[_Fed], int]
 
 
 def replay_order(observation: Replayed) -> tuple[int, int, str]:
@@ -65,7 +67,7 @@ def unspooled(kind: int, body: bytes) -> Recalled | Handover:
     return part
 
 
-def groups_of(in_order: Iterable[Replayed]) -> Iterator[Group]:
+def groups_of(in_order: Iterable[_Fed]) -> Iterator[Group[_Fed]]:
     for (start, kind), alike in groupby(in_order, lambda each: replay_order(each)[:2]):
         if kind == WAVES:  # A row's copies stay together, so that it is tallied once.
             seas = list(alike)
@@ -90,8 +92,8 @@ def _one_block(turbine: str, start: int, blocks: list[Signals]) -> Signals:
     return Signals(turbine=turbine, time=start, sample_times=times, channels=channels)
 
 
-def batches_of(in_order: Iterable[Replayed]) -> Iterator[Group]:
-    batch: list[Replayed] = []
+def batches_of(in_order: Iterable[_Fed]) -> Iterator[Group[_Fed]]:
+    batch: list[_Fed] = []
     entries = weight = 0
     for group, count in groups_of(in_order):
         batch += group
@@ -147,7 +149,7 @@ def replay(
 
 
 def _fed(
-    pipeline: Pipeline, batches: Iterable[Group]
+    pipeline: Pipeline, batches: Iterable[Group[Replayed]]
 ) -> Iterator[tuple[list[Rejected], int, bool]]:
     """What each batch left unused, its entries, and whether the states were saved after it."""
     begun: deque[tuple[Callable[[], Advance], int, bool]] = deque()

@@ -5,16 +5,8 @@ from typing import Any, Literal
 
 from pydantic import ConfigDict
 
-from windtwin.core.messages import (
-    Fault,
-    Forecast,
-    Inflow,
-    Interval,
-    Moment,
-    Numbered,
-    Operation,
-    Part,
-)
+from windtwin.core.estimates import Forecast, Inflow, Interval
+from windtwin.core.messages import Fault, Moment, Numbered, Operation, Part
 
 Severity = Literal["warning", "critical"]
 Evidence = dict[str, float | str | None]

@@ -25,7 +25,7 @@ from windtwin_services.runtime.deployed.topics import NUMBERED, PLANS, Layout, s
 from windtwin_services.runtime.settings import Settings
 
 _START_S = 180
-_REBUILD = "run 'windtwin reassess' with this file (see docs/operations/deploy.md)"
+_REASSESS = "give this file to 'windtwin reassess' (see docs/operations/deploy.md)"
 _MOVE = (
     "Stop the services, then move the state to the new topics with 'windtwin backup' and "
     "'windtwin restore --replace' (see docs/operations/running.md)."
@@ -93,7 +93,7 @@ def _check_farm(stored: Deployment, farm: Farm, path: Path, checkpoints: Checkpo
         shard = shard_for(stored.layout, "observations", turbine)
         return checkpoints.state("damage", shard, turbine)
 
-    check_continues(stored.basis, farm, path, load, _REBUILD)
+    check_continues(stored.basis, farm, path, load, _REASSESS)
 
 
 def wait_for_farm(settings: Settings, farm: Farm, note: Callable[[str], None]) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 from kafka import KafkaProducer
 from kafka.errors import KafkaError
 
+from windtwin.core.estimates import Estimate
 from windtwin.core.messages import (
-    Estimate,
     Message,
     Notice,
     Pause,

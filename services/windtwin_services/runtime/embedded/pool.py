@@ -22,7 +22,8 @@ from pydantic import BaseModel
 from threadpoolctl import threadpool_limits
 
 from windtwin.core.errors import InputError
-from windtwin.core.messages import Estimate, Ledger, Modelled, Scada
+from windtwin.core.estimates import Estimate, Ledger, Modelled
+from windtwin.core.messages import Scada
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.twin.continuity import Basis, basis_of
 from windtwin.twin.pipeline import STAGES, Advance, Batches, Turbines

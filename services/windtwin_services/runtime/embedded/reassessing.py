@@ -194,7 +194,7 @@ class _Job:
         store.write_states(connection, "reliability", encode(name, state))
         latest = [
             {"turbine": turbine, "document": json.dumps(with_kept_since(state, json.loads(text)))}
-            for turbine, text in connection.execute(select(tables.latest.c["turbine", "document"]))
+            for turbine, text in connection.execute(select(tables.latest))
         ]
         tables.upsert(connection, tables.latest, latest)
 

@@ -34,7 +34,7 @@ from windtwin_services.runtime.spool import Spool
 _WORTH_A_POOL = 30_000
 #: More would only wait for the run's own process, which assesses and writes.
 _MOST_JOBS = 4
-REASSESS = "'windtwin reassess' derives every result again under this farm file"
+_REASSESS = "derive every result again under this file with 'windtwin reassess'"
 CONFLICTS = (
     "Rows in conflict with stored ones: {count:,}. The stored rows stand. To take these in their "
     "place, give the same files to 'windtwin reassess --replace'."
@@ -116,7 +116,7 @@ def adopt(
 def check_store(connection: Connection, farm: Farm, farm_path: Path) -> None:
     load = partial(store.read_state, connection, "damage")
     if basis := store.read_note(connection, "basis"):
-        check_continues(basis, farm, farm_path, load, REASSESS)
+        check_continues(basis, farm, farm_path, load, _REASSESS)
 
 
 def starting(pool: Pool, jobs: int | None) -> Callable[[Spool], None]:

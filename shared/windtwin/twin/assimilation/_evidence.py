@@ -84,7 +84,7 @@ def recalled_readings(
             square = (moment_of(asset, rings[0], start) / moment) ** 2
             thrust = asset.turbine.welds.index(rings[0].weld), square * level
             line = line and (square * line[0], square * line[1])
-    mode = readings.mode and mode_of(asset, readings.mode, conditions, parameters)
+    mode = mode_of(asset, readings.mode, conditions, parameters) if readings.mode else None
     return ModalFeatures(mode, Line(*line) if line and mode else None), thrust
 
 

@@ -18,8 +18,9 @@ from windtwin.assimilation._state import (
     summarise_inflow,
 )
 from windtwin.assimilation._virtual_sensing import Sensed, sense
+from windtwin.core.estimates import Posterior
 from windtwin.core.evidence import Readings
-from windtwin.core.messages import Posterior, Scada, Window
+from windtwin.core.messages import Scada, Window
 from windtwin.core.time import DAY, WINDOW, WINDOW_S
 from windtwin.farm.assets import Asset, Farm
 from windtwin.turbine._conditions import Conditions

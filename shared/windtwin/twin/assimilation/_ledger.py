@@ -9,7 +9,8 @@ import numpy as np
 
 from windtwin.core._pages import WindowPages
 from windtwin.core.arrays import Floats, Packed
-from windtwin.core.messages import Axis, Ledger, Operation, SensedBy
+from windtwin.core.estimates import Ledger
+from windtwin.core.messages import Axis, Operation, SensedBy
 from windtwin.core.time import WINDOW_S
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.turbine._conditions import AS_BOOKED

@@ -11,7 +11,8 @@ from windtwin.assimilation._state import faults_of, parameters_of
 from windtwin.assimilation._virtual_sensing import Sensed
 from windtwin.climate._site_record import Model, Seen, SiteRecord, rows_of
 from windtwin.core.arrays import Floats, Ints, Mask
-from windtwin.core.messages import Operation, Posterior, Window
+from windtwin.core.estimates import Posterior
+from windtwin.core.messages import Operation, Window
 from windtwin.core.time import DAY, WINDOW_S
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._rainflow import DEL_SLOPE

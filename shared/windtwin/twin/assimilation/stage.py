@@ -8,7 +8,8 @@ import numpy as np
 from windtwin.assimilation._forecast import HORIZON_HOURS, forecast_damage
 from windtwin.assimilation._operation import conditions_of
 from windtwin.assimilation._state import faults_of, parameters_of
-from windtwin.core.messages import Estimate, Forecast, Inflow, Modelled, Pause, Window
+from windtwin.core.estimates import Estimate, Forecast, Inflow, Modelled
+from windtwin.core.messages import Pause, Window
 from windtwin.core.time import DAY, HOUR, WINDOW, from_datetime
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL, STRESS_SCALES
@@ -146,7 +147,7 @@ class _Step:
     def _book(self, booking: PendingWindow, entry: LedgerEntry) -> None:
         state, (window, update, job, _) = self._state, booking
         if update.sensed:
-            record_sensed(self._asset, state, window, update.sensed, job and job.mean_mpa)
+            record_sensed(self._asset, state, window, update.sensed, job.mean_mpa if job else None)
         hourly = window.live and (window.start + WINDOW) % HOUR == 0
         self._bookings.book(window.start, entry, window.sealed_before)
         if job and job.in_order:

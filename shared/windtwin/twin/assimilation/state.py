@@ -13,8 +13,9 @@ from windtwin.assimilation._operation import Sequencer
 from windtwin.assimilation._state import State, prior_ensemble
 from windtwin.climate._site_record import SiteRecord
 from windtwin.core.arrays import Packed
+from windtwin.core.estimates import Forecast, Interval, SiteClimate
 from windtwin.core.evidence import KeptCycles
-from windtwin.core.messages import Forecast, Interval, Scada, SeaState, SiteClimate
+from windtwin.core.messages import Scada, SeaState
 from windtwin.farm.assets import Asset
 from windtwin.fatigue._records import CycleRecord
 from windtwin.turbine._conditions import AS_BOOKED, USUAL_SHEAR

@@ -38,14 +38,12 @@ from windtwin.twin.damage._scada import add_samples, add_stop, scada_of, screen_
 from windtwin.twin.damage._screening import FaultLog, faults_of
 from windtwin.twin.damage._signals import BlockIntake, finish_spectrum, with_slow_samples
 from windtwin.twin.damage.recalled import Handover, Recalled, hand_over, recall
-from windtwin.twin.damage.state import DamageState, Draft, RingShare, RingTrack, Track
+from windtwin.twin.damage.state import SEA_HOLDS, DamageState, Draft, RingShare, RingTrack, Track
 
 __all__ = ["step", "tell_of_held"]
 
 #: How far one stream may run ahead before windows close without the others.
 _GRACE = HOUR
-#: How long a wave row stands for the sea, unless a newer one comes.
-_SEA_HOLDS = 3 * HOUR
 #: Wave rows kept for a turbine whose own data has not reached them: over a year of hourly ones.
 _MOST_SEAS = 10_000
 #: Evidence waits for the turbine's next message, until there is this much of it.
@@ -184,7 +182,7 @@ class _Step:
     def _scada(self, row: Scada) -> None:
         state = self._state
         draft = state.drafts.peek(row.time) if row.time in state.seen_scada else None
-        if self._admit(row, state.seen_scada, draft and draft.scada):
+        if self._admit(row, state.seen_scada, draft.scada if draft else None):
             state.draft_of(row.time).scada = row
             state.scada_until = max(state.scada_until, row.time + WINDOW)
             self._touch(row.time)
@@ -236,13 +234,13 @@ class _Step:
             state.logged.append(row)
             insort(state.seas, (row.time, row.hs, row.tp, row.wave_direction), key=_START)
             del state.seas[:-_MOST_SEAS]
-            for start in range(row.time, row.time + _SEA_HOLDS, WINDOW):
+            for start in range(row.time, row.time + SEA_HOLDS, WINDOW):
                 if start in state.drafts and (sea := self._sea_at(start)) and sea.time == row.time:
                     self._touch(start)
 
     def _sea_at(self, start: int) -> SeaState | None:
         index = bisect_right(self._state.seas, start, key=_START)
-        if not index or self._state.seas[index - 1][0] <= start - _SEA_HOLDS:
+        if not index or self._state.seas[index - 1][0] <= start - SEA_HOLDS:
             return None
         time, hs, tp, direction = self._state.seas[index - 1]
         return SeaState(turbine=self._asset.id, time=time, hs=hs, tp=tp, wave_direction=direction)
@@ -369,7 +367,7 @@ class _Step:
             min(state.sealed_before, state.changed[0]) if state.changed else state.sealed_before
         )
         if state.seas:
-            del state.seas[: bisect_left(state.seas, oldest - _SEA_HOLDS, key=_START)]
+            del state.seas[: bisect_left(state.seas, oldest - SEA_HOLDS, key=_START)]
         if state.stops:
             del state.stops[: bisect_left(state.stops, oldest, key=itemgetter(1))]
         state.drafts.drop(oldest)

@@ -9,11 +9,15 @@ from windtwin.core._pages import WindowPages
 from windtwin.core.arrays import Packed
 from windtwin.core.evidence import KeptCycles, Recollection
 from windtwin.core.messages import Heartbeat, Logged, Own, Scada, SensorFault, Series
+from windtwin.core.time import HOUR
 from windtwin.fatigue._records import CycleRecord
 from windtwin.health._ring import RingMemory
 from windtwin.health._runs import Stillness
 from windtwin.health._scada import Alignment, Anemometer
 from windtwin.twin.damage._coverage import Probes, SeenSamples, SeenWindows, StretchCounts
+
+#: How long a wave row stands for the sea, unless a newer one comes.
+SEA_HOLDS = 3 * HOUR
 
 
 @dataclass

@@ -18,7 +18,7 @@ from windtwin.core.arrays import Floats, Mask, filled
 from windtwin.core.evidence import FirstMode, Readings
 from windtwin.core.messages import Logged, SeaState, Stop
 from windtwin.core.quantities import SEA_STATE, SENSORS
-from windtwin.core.time import HOUR, SECOND, WINDOW, WINDOW_S
+from windtwin.core.time import SECOND, WINDOW, WINDOW_S
 from windtwin.farm.assets import Asset, Ring
 from windtwin.farm.instruments import origin_of
 from windtwin.fatigue._records import (
@@ -42,7 +42,7 @@ from windtwin.io.farm_file.loading import load_farm
 from windtwin.twin.assimilation._ledger import Bookings
 from windtwin.twin.assimilation.state import AssimilationState
 from windtwin.twin.continuity import Basis
-from windtwin.twin.damage.state import DamageState
+from windtwin.twin.damage.state import SEA_HOLDS, DamageState
 from windtwin.twin.evidence import (
     Row,
     cycles_row,
@@ -59,7 +59,6 @@ from windtwin.twin.reassessment.archive import Archive, all_records, all_rows
 #: and this deviation. So many cycles of that mean range would do the window's damage.
 _CENTRE, _SPREAD, _CYCLES = 0.66, 0.37, 25.0
 _RANGES_MPA = np.geomspace(1e-3, 3e3, 1500)
-_SEA_HOLDS = 3 * HOUR
 _EDITION = -1
 
 
@@ -97,7 +96,7 @@ def _logged(archive: Archive, turbine: str, findings: dict[int, Any]) -> Iterato
     values, since = dict[str, float](), 0
     for row in filter(is_from_before_evidence, all_rows(archive, "windows", turbine)):
         start, sea = row[1], window_values(row, SEA_STATE)
-        if sea and (sea != values or start >= since + _SEA_HOLDS):
+        if sea and (sea != values or start >= since + SEA_HOLDS):
             values, since = sea, start
             yield SeaState(turbine=turbine, time=start, **sea)  # type: ignore[arg-type]
         if share := findings.get(start, {}).get("stopped"):
@@ -111,7 +110,7 @@ def _mode_row(finding: dict[str, Any]) -> Row:
 
 def _asset_of(turbine: str, basis: Basis) -> Asset:
     """The turbine of the earlier farm file, without its surrogate, which sensing does not use."""
-    entry = {
+    entry: Basis = {
         key: basis[key] for key in ("model", "commissioned", "design_life_years") if key in basis
     }
     entry["welds"] = {
@@ -229,10 +228,8 @@ def _with_ledger(
     record = _sensed_record(origin, rows, np.array(powers))
     if ledger:
         recent = [each for each in entries if each]
-        like = sum(
-            e.modelled[weld].astype(float)
-            for e in (recent if 2 * len(recent) > len(rows) else [ledger.total])
-        )
+        alike = recent if 2 * len(recent) > len(rows) else [ledger.total]
+        like = np.sum([each.modelled[weld] for each in alike], axis=0, dtype=float)
         shape = like / np.maximum(like[:, NOMINAL, None], 1e-250)
         record.closed = record.booked.sum(axis=0, dtype=float)[:, None] * shape
     return record

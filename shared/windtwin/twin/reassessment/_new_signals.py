@@ -92,8 +92,8 @@ class NewSignals:
         if not group.startswith(" "):
             had = self._had.get((group, start))
             again = had is not None and any(inside(spans, times).any() for spans in had.spans)
-        elif len(seen := self._seen.get(group[1:], ())) and start >= seen[0][0]:
-            again = bool(inside(np.asarray(seen), times).any())
+        elif (seen := self._seen.get(group[1:])) is not None and len(seen) and start >= seen[0, 0]:
+            again = bool(inside(seen, times).any())
         else:
             again = group[1:] in self._spectra(start)
         if again:

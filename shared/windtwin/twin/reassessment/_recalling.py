@@ -225,8 +225,8 @@ def _note_stand_ins(
 
 def _same_shape(new: Iterable[float], old: Iterable[float]) -> bool:
     """Whether one curve is the other at another stress."""
-    shapes = [
+    ours, theirs = [
         (upper_slope, lower_slope, knee and upper / knee**upper_slope, knee and cutoff / knee)
         for cutoff, knee, upper_slope, lower_slope, upper, _ in (new, old)
     ]
-    return bool(np.allclose(*shapes, rtol=0.02))
+    return bool(np.allclose(ours, theirs, rtol=0.02))

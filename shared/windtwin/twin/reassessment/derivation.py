@@ -36,7 +36,7 @@ from windtwin.twin.damage._records import take_cycles
 from windtwin.twin.damage._scada import whole_row
 from windtwin.twin.damage.recalled import Handover, Recalled
 from windtwin.twin.damage.stage import measured_of
-from windtwin.twin.damage.state import DamageState, RingTrack
+from windtwin.twin.damage.state import DamageState, Draft, RingTrack
 from windtwin.twin.feeding import Spooled
 from windtwin.twin.reassessment._earlier import keep_earlier
 from windtwin.twin.reassessment._new_signals import NewSignals
@@ -96,12 +96,13 @@ class Derivation:
             ]
             rows = rows_of(self._farm, unissued)
             self._archive.write_history({t: rows[t] for t in ("measured", "spectra") if t in rows})
+            waiting: list[tuple[int, Window | Draft]] = [
+                *((w.start, w) for w in in_transit if w.turbine == turbine),
+                *drafts.items(),
+            ]
             self._unread[turbine] = [
                 Recalled(turbine, start, {}, {}, None, each.acceleration, each.bending, each.series)
-                for start, each in (
-                    *((w.start, w) for w in in_transit if w.turbine == turbine),
-                    *drafts.items(),
-                )
+                for start, each in waiting
                 if each.acceleration or each.bending
             ]
             if own := self._basis["turbines"].get(turbine):

@@ -11,7 +11,7 @@ from windtwin.climate._prior import coverage
 from windtwin.climate._storm_statistics import reference_turbulence
 from windtwin.climate._storms import StormClimate
 from windtwin.core.arrays import Floats
-from windtwin.core.messages import Estimate, SiteClimate
+from windtwin.core.estimates import Estimate, SiteClimate
 from windtwin.core.time import DAY, HOUR, SECOND, YEAR_S
 from windtwin.farm._stochastic import log_spread
 from windtwin.farm.assets import Asset, Farm

@@ -11,7 +11,7 @@ import numpy as np
 
 from windtwin.assimilation._state import imbalance_unit_kg_m
 from windtwin.core.arrays import Floats, Packed
-from windtwin.core.messages import Change, Estimate, Ledger
+from windtwin.core.estimates import Change, Estimate, Ledger
 from windtwin.core.time import DAY, SECOND, YEAR_S, iso
 from windtwin.farm.assets import Asset
 from windtwin.fatigue._stress_scales import NOMINAL

@@ -1,6 +1,6 @@
 """The farm's present, by which turbines without data age too. No one turbine makes it leap."""
 
-from windtwin.core.messages import Estimate
+from windtwin.core.estimates import Estimate
 from windtwin.core.time import DAY, WINDOW
 from windtwin.farm.assets import Farm
 from windtwin.twin.reliability.state import ReliabilityState

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from windtwin.core.messages import Estimate, Extreme
+from windtwin.core.estimates import Estimate, Extreme
 from windtwin.core.time import DAY, HOUR, iso, iso_or_none
 from windtwin.farm.assets import Asset
 from windtwin.reliability._extreme_loads import excess

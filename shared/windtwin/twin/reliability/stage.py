@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from windtwin.core.arrays import Floats
-from windtwin.core.messages import Estimate, Notice, Quiet, Rejected
+from windtwin.core.estimates import Estimate
+from windtwin.core.messages import Notice, Quiet, Rejected
 from windtwin.core.time import DAY
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL

@@ -5,7 +5,7 @@ from typing import Literal
 
 from windtwin.core._pages import Pages
 from windtwin.core.arrays import Floats
-from windtwin.core.messages import Estimate
+from windtwin.core.estimates import Estimate
 from windtwin.reliability._fleet_calibration import Correction
 from windtwin.twin.reliability._alerting import Book, Sent
 from windtwin.twin.reliability._changes import Mark
