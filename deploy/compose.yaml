@@ -36,6 +36,7 @@ x-settings: &settings
 x-history: &history
   WINDTWIN_DATABASE: postgresql://windtwin@postgres:5432/windtwin
   WINDTWIN_DATABASE_PASSWORD_FILE: /run/secrets/database_password
+  WINDTWIN_THIN_AFTER_DAYS: ${WINDTWIN_THIN_AFTER_DAYS:-}
 
 x-windtwin: &windtwin
   <<: *container

@@ -1,14 +1,20 @@
 """What the tests of reassessment share."""
 
+import itertools
+import os
+import signal
 from functools import cache
 
 import numpy as np
 import polars as pl
 import pytest
 from scipy.signal import lfilter
+from sqlalchemy import Engine, event
 
 from support import FARM, GAUGES, T0, by_heading, table, windtwin, write
 from windtwin.core.time import SECOND, WINDOW
+from windtwin_services.cli.app import main
+from windtwin_services.runtime.spool import Spool
 
 RATE_HZ = 5
 SAMPLES = 600 * RATE_HZ
@@ -89,3 +95,21 @@ def reasons(status):
 
 def frame(path):
     return pl.read_csv(path, infer_schema=False)
+
+
+def die_at(statement):
+    """The command, killed as it reaches that SQL statement, or at 0 once it has committed."""
+    count, close = itertools.count(1), Spool.close
+
+    def executing(*_):
+        if next(count) == statement:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    def closed(spool):
+        close(spool)
+        if not statement and next(closings) == 2:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    closings, Spool.close = itertools.count(1), closed
+    event.listen(Engine, "before_cursor_execute", executing)
+    main()

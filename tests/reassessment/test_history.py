@@ -301,3 +301,40 @@ def test_other_signals_for_a_stored_time_conflict_until_they_replace_it(
     assert damages(status, "measured")[0] == pytest.approx(
         reference_damage(terms[0] + terms[1]), rel=0.05
     )
+
+
+def test_slow_samples_and_fast_scada_are_reassessed_as_a_fresh_run(farm, store, tmp_path):
+    slow = pl.read_parquet(signals(tmp_path / "all.parquet", stress(6), starts(6))).gather_every(3)
+    slow.write_parquet(tmp_path / "slow.parquet")
+    minutes = T0 + WINDOW // 10 * np.arange(95)
+    files = tmp_path / "slow.parquet", scada(tmp_path / "scada.csv", minutes, winds(95))
+    assert run(farm, files, store)["turbines"]["A"]["welds"]["base"]["undersampled_seconds"] > 0
+    harsher = farm_with(tmp_path, "wall_mm: 25", "wall_mm: 25, scf: 1.4")
+    assert_alike(
+        reassess(harsher, store),
+        run(harsher, files, tmp_path / "fresh"),
+        measured=0.005,
+        modelled=0.03,
+    )
+    rest = scada(tmp_path / "rest.csv", minutes[-1] + WINDOW // 10 * np.arange(1, 16), 20)
+    assert_alike(
+        *(run(harsher, [rest], each) for each in (store, tmp_path / "fresh")), modelled=0.03
+    )
+
+
+def test_a_loss_of_protection_can_be_dated_back_into_the_data(farm, store, tmp_path):
+    times = [*starts(3, YEAR_AGO), *starts(3)]
+    files = (
+        signals(tmp_path / "s.parquet", stress(6), times),
+        scada(tmp_path / "s.csv", [*times, *starts(200, T0 + HOUR)]),
+    )
+    first = run(farm, files, store)
+    lost = "later_curves: {since: 2025-09-01, curve: dnv-2016/D/free-corrosion}"
+    lost += ", corrosion: {since: 2025-09-01, mm_per_year: 0.4}"
+    aged = farm_with(tmp_path, "wall_mm: 25", f"wall_mm: 25, {lost}")
+    status, fresh = reassess(aged, store), run(aged, files, tmp_path / "fresh")
+    assert_alike(status, fresh, measured=0.005, modelled=0.03, assumed=0.03)
+    lives = [
+        s["turbines"]["A"]["welds"]["base"]["lifetime_damage"]["mean"] for s in (status, first)
+    ]
+    assert lives[0] > 2 * lives[1]

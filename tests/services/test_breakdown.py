@@ -288,3 +288,36 @@ def test_serve_thins_only_if_it_is_set_to(farm, copy):
         wait_for(lambda: len({row[0] for row in dump(copy, "thinned")["thinned"]}) == 5, "all")
     newest = max(row[1] for row in dump(copy, "thinned")["thinned"])
     assert newest == from_datetime(datetime.fromisoformat("2026-02-25T00:00Z"))
+
+
+def test_a_run_thins_and_a_reassessment_gives_it_all_back(farm, copy, monkeypatch):
+    def storms():
+        return by_label(ask(copy, "plain", "base", "event"))
+
+    whole = storms()
+    monkeypatch.setenv("WINDTWIN_THIN_AFTER_DAYS", "soon")
+    assert "WINDTWIN_THIN_AFTER_DAYS" in command("run", farm.farm, "--store", copy).err
+    monkeypatch.setenv("WINDTWIN_THIN_AFTER_DAYS", "2")
+    for name in ("run", "reassess"):
+        assert command(name, farm.farm, "--store", copy).code == 0
+        assert "thinned" in storms()
+        assert_adds_up(copy)
+    monkeypatch.delenv("WINDTWIN_THIN_AFTER_DAYS")
+    assert command("reassess", farm.farm, "--store", copy).code == 0
+    assert storms() == pytest.approx(whole, rel=1e-4)
+
+
+def test_windows_wait_to_be_thinned_until_their_results_have_come(farm, copy):
+    with closing(sqlite3.connect(copy / "windtwin.sqlite")) as file, file:
+        file.execute("DELETE FROM findings WHERE start > ?", [planted.FIRST + DAY + 6 * HOUR])
+    thin(copy, 1)
+    assert not dump(copy, "thinned")["thinned"]
+
+
+def test_the_dashboard_service_thins_if_it_is_set_to(farm, deploy):
+    stack, asked = deploy(farm.farm), ("--turbine", "plain", "--weld", "base", "--json")
+    assert stack.windtwin("restore", farm.farm, farm.store).code == 0
+    stack.launch("dashboard", WINDTWIN_THIN_AFTER_DAYS="2")
+    wait_for(lambda: stack.sql("SELECT count(DISTINCT turbine) FROM thinned") == [(5,)], "all")
+    months = by_label(stack.windtwin("breakdown", *asked).json)
+    assert months == pytest.approx(by_label(ask(farm.store, "plain", "base", "month")), 1e-9, 0)

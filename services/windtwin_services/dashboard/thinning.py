@@ -67,10 +67,13 @@ class Thinner:
 
 
 def _present(connection: Connection, turbine: str) -> int | None:
-    """A day's worth of windows before the newest, so that a stray one far ahead does not count."""
-    windows = tables.windows.c
-    query = select(windows.start).where(windows.turbine == turbine).order_by(windows.start.desc())
-    return connection.scalar(query.offset(DAY // WINDOW).limit(1))
+    """A day's worth of windows before the newest, so that a stray one far ahead does not count. On
+    Kafka either table may lag the other."""
+    times = []
+    for own in (tables.windows.c, tables.findings.c):
+        query = select(own.start).where(own.turbine == turbine).order_by(own.start.desc())
+        times.append(connection.scalar(query.offset(DAY // WINDOW).limit(1)))
+    return None if None in times else min(filter(None, times), default=0)
 
 
 def _first_unthinned(connection: Connection, turbine: str) -> int:

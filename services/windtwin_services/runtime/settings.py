@@ -109,6 +109,13 @@ def read_settings(**given: Any) -> Settings:
     return settings
 
 
+def thinning_days() -> float | None:
+    """For a command that uses no other setting, and so must not fail on one."""
+    name = _variable("thin_after_days")
+    is_set = os.environ.get(name) or os.environ.get(f"{name}_FILE")
+    return read_settings().thin_after_days if is_set else None
+
+
 def _variable(name: str) -> str:
     return f"WINDTWIN_{name.upper()}"
 

@@ -20,6 +20,7 @@ from windtwin_services.dashboard import set_aside
 from windtwin_services.dashboard.recording import Announcer, record, record_farm
 from windtwin_services.dashboard.rows import read_rows
 from windtwin_services.dashboard.tables import farms, received, upsert
+from windtwin_services.dashboard.thinning import Thinner
 from windtwin_services.runtime.deployed import handover
 from windtwin_services.runtime.deployed.backup import recorded
 from windtwin_services.runtime.deployed.checkpoints import RESTORE
@@ -32,6 +33,8 @@ from windtwin_services.runtime.records import READERS
 _CHECKED_A_SECOND = 300
 #: By then Redis has a handover's state on its disk.
 _FORGET_HANDOVER_S = 60
+#: Results wait while old ones are thinned.
+_THINNING_S = 0.1
 
 
 class Recording(Receiving):
@@ -40,6 +43,7 @@ class Recording(Receiving):
         self._engine = open_database(context.settings)
         self._check_due, self._announcer = 0.0, Announcer()
         self._retried: list[set_aside.Retry] = []
+        self._thinner = Thinner(context.settings.thin_after_days)
         self._idle_s = 3 * context.settings.session_seconds
         self._forget_due = time.monotonic() + _FORGET_HANDOVER_S
         with changing(self._engine, self._idle_s) as connection:
@@ -109,6 +113,9 @@ class Recording(Receiving):
             self._forget_due = math.inf
         if not any(held.shard.topic == "rejected" for held in partitions):
             return []
+        if self._thinner.is_due:
+            with self._changing() as connection:
+                self._thinner.work(connection, _THINNING_S)
         # The replica that records what is set aside, so that it forgets one before it fails again.
         with self._engine.connect() as connection:
             self._retried = set_aside.retries(connection)

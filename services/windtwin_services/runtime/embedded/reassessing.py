@@ -33,10 +33,12 @@ from windtwin_services.dashboard import evidence, queries, rows, tables
 from windtwin_services.dashboard.inputs import farm_files
 from windtwin_services.dashboard.queries import Document
 from windtwin_services.dashboard.recording import record, record_anew
+from windtwin_services.dashboard.thinning import Thinner
 from windtwin_services.runtime.embedded import store
 from windtwin_services.runtime.embedded.pool import Pool, edition_of
 from windtwin_services.runtime.embedded.run import assigned, checksumming, starting
 from windtwin_services.runtime.records import READERS
+from windtwin_services.runtime.settings import thinning_days
 from windtwin_services.runtime.spool import Spool
 
 _KINDS = {"waves": [WAVES], "scada": [STOPS, SCADA], "signals": [SIGNALS]}
@@ -58,7 +60,7 @@ def reassess(
     farm_files(farm)
     with store.reading(folder) as connection:
         queries.farm_record(connection)
-    files: dict[Path, Document] = {}
+    files, thinner = dict[Path, Document](), Thinner(thinning_days())
     pool = Pool(edition, basis_of(farm))
     with closing(pool), closing(Spool()) as new, threadpool_limits(1):
         told = checksumming(listener, files)
@@ -72,6 +74,7 @@ def reassess(
                 connection.rollback()
                 tables.migrate(connection)
                 summary = job.run(None, jobs)
+            thinner.work(connection)
             status = queries.status(connection)
             connection.commit()
     return status | {"rows": summary["rows"], "reassessment": summary}

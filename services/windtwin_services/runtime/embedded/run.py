@@ -25,9 +25,11 @@ from windtwin_services.dashboard.inputs import farm_files
 from windtwin_services.dashboard.queries import Document
 from windtwin_services.dashboard.recording import Announcer, record_farm
 from windtwin_services.dashboard.tables import migrate
+from windtwin_services.dashboard.thinning import Thinner
 from windtwin_services.runtime.embedded import store
 from windtwin_services.runtime.embedded.catching_up import deliver_in_transit, retry
 from windtwin_services.runtime.embedded.pool import Pool, edition_of
+from windtwin_services.runtime.settings import thinning_days
 from windtwin_services.runtime.spool import Spool
 
 #: Fewer rows are done sooner than other processes have started.
@@ -54,7 +56,7 @@ def run(
     """Returns the status, with this run's `rows`."""
     edition, farm = edition_of(farm_path), load_farm(farm_path)
     farm_files(farm)
-    files: dict[Path, Document] = {}
+    files, thinner = dict[Path, Document](), Thinner(thinning_days())
     # Without files there is nothing to make a store from.
     with suppress(*[store.NoStoreError] * bool(paths)), store.reading(folder) as connection:
         check_store(connection, farm, farm_path)
@@ -77,6 +79,8 @@ def run(
                 adopt(connection, farm, farm_path, list(files.values()))
                 careful = Pipeline(farm, writer, careful=True)
                 unused = _feed(careful, spool, connection, listener).unused
+            thinner.work(connection)
+            connection.commit()
             status = queries.status(connection)
     rows = row_counts(read, rejected, unused)
     if rows["too_late"]:
