@@ -34,7 +34,7 @@ def plant(replace=setattr):
     after(
         assimilation._Step,
         "_book",
-        lambda _, window, *__: window.scada and window.scada.wind_speed == WINDS["assimilation"],
+        lambda _, own, *__: (row := own.window.scada) and row.wind_speed == WINDS["assimilation"],
     )
     after(reliability, "assess", lambda _, asset, *__: asset.id == "C")
 

@@ -6,7 +6,6 @@ import signal
 from functools import cache
 
 import numpy as np
-import polars as pl
 import pytest
 from scipy.signal import lfilter
 from sqlalchemy import Engine, event
@@ -91,10 +90,6 @@ def assert_alike(found, wanted, **bounds):
 
 def reasons(status):
     return " ".join(each["reason"] for each in status["reassessment"]["approximated"])
-
-
-def frame(path):
-    return pl.read_csv(path, infer_schema=False)
 
 
 def die_at(statement):

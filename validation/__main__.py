@@ -21,6 +21,7 @@ from validation import (
     lorenz,
     openfast,
     quadrature,
+    reassessment,
     seasons,
     surrogates,
     transients,
@@ -91,6 +92,7 @@ STUDIES = {
             limit_states,
             extremes,
             transients,
+            reassessment,
         )
     },
 }

@@ -11,7 +11,6 @@ from reassessing import (
     damages,
     excluding,
     farm_with,
-    frame,
     part,
     reasons,
     reassess,
@@ -21,6 +20,7 @@ from reassessing import (
     stress,
 )
 from support import T0, reference_damage, run, table, windtwin, write
+from validation.reassessment import on_la_haute_borne
 from windtwin import Twin, load_farm
 from windtwin.core.time import DAY, HOUR, WINDOW, iso
 
@@ -56,30 +56,12 @@ def assert_same_verdict(found, wanted, bound):
 
 @pytest.mark.slow
 def test_la_haute_borne_in_two_halves_or_with_a_month_replaced_is_one_run(shared, tmp_path):
-    folder = shared / "records/la-haute-borne"
-    farm, rows = folder / "farm.yaml", frame(folder / "la-haute-borne-2014.csv")
-    text = farm.read_text()
-    assert "la-haute-borne-2014.csv" in text or "la-haute-borne*" in text or "*.csv" in text
-
-    def saved(name, some):
-        (tmp_path / name).mkdir()
-        some.write_csv(path := tmp_path / name / "la-haute-borne-2014.csv")
-        return path
-
-    whole = run(farm, [folder / "la-haute-borne-2014.csv"], tmp_path / "whole")
-    month = pl.col("Date_time").str.slice(5, 2).cast(int)
-    wrong = pl.when(month == 10).then(1.5 * pl.col("Ws_avg").cast(float)).otherwise("Ws_avg")
-    second = saved("second", rows.filter(month > 6).with_columns(Ws_avg=wrong))
-    run(farm, [second], store := tmp_path / "store")
-    status = reassess(farm, store, saved("first", rows.filter(month <= 6)))
-    assert status["rows"]["too_late"] == 0
-    for turbine, entry in whole["turbines"].items():
-        assert status["turbines"][turbine]["windows"] == entry["windows"]
-        weld = next(iter(entry["welds"]))
-        wrongly, rightly = (damages(s, "modelled", turbine, weld).max() for s in (status, whole))
-        assert wrongly > 1.05 * rightly
-    status = reassess(farm, store, saved("right", rows.filter(month == 10)), "--replace")
-    assert_same_verdict(status, whole, 0.01)
+    """One of its turbines. `make validation` takes all four."""
+    found = on_la_haute_borne(shared / "records/la-haute-borne", tmp_path, "R80711")
+    assert found["wrong winds"]["modelled"][0] > 0.05
+    for case in ("halves", "replaced"):
+        assert found[case].keys() == {"modelled", "damage", "annual_pf"}
+        assert np.hstack(list(found[case].values())).max() < 0.01
 
 
 def test_rows_that_came_too_late_are_taken_and_no_longer_listed(farm, store, tmp_path):
@@ -122,7 +104,7 @@ def test_a_corrected_row_is_a_conflict_until_it_replaces_the_stored_one(farm, st
     for command in ("run", "reassess"):
         outcome = windtwin(command, farm, corrected, "--store", store, "--json")
         assert outcome.json["rows"] == {"used": 0, "duplicate": 8, "too_late": 0, "rejected": 4}
-        assert "conflict with stored ones: 4." in outcome.err
+        assert "conflict with earlier ones of the same time: 4." in outcome.err
         assert outcome.json["rejected"] == 4
         assert "conflict" in rejections(store)
         assert_alike(outcome.json, first, modelled=1e-9)
@@ -222,7 +204,7 @@ def test_an_exclusion_withdraws_a_part_of_a_day_and_gives_it_back(
         reference_damage(kept[0] + kept[1]), rel=1e-6
     )
     status = reassess(without, store)
-    assert_alike(status, fresh, measured=0.05, modelled=0.1)
+    assert_alike(status, fresh, measured=0.02, modelled=0.1)
     assert "only a part of a day" in reasons(status)
     assert_alike(reassess(farm, store), first, measured=1e-9, modelled=0.001)
     # What was excluded as it came has been kept too.
@@ -299,7 +281,7 @@ def test_other_signals_for_a_stored_time_conflict_until_they_replace_it(
     assert (status["reassessment"]["replaced"], status["rejected"]) == (2 * SAMPLES, 0)
     terms = stress(8)
     assert damages(status, "measured")[0] == pytest.approx(
-        reference_damage(terms[0] + terms[1]), rel=0.05
+        reference_damage(terms[0] + terms[1]), rel=0.02
     )
 
 

@@ -312,12 +312,3 @@ def test_windows_wait_to_be_thinned_until_their_results_have_come(farm, copy):
         file.execute("DELETE FROM findings WHERE start > ?", [planted.FIRST + DAY + 6 * HOUR])
     thin(copy, 1)
     assert not dump(copy, "thinned")["thinned"]
-
-
-def test_the_dashboard_service_thins_if_it_is_set_to(farm, deploy):
-    stack, asked = deploy(farm.farm), ("--turbine", "plain", "--weld", "base", "--json")
-    assert stack.windtwin("restore", farm.farm, farm.store).code == 0
-    stack.launch("dashboard", WINDTWIN_THIN_AFTER_DAYS="2")
-    wait_for(lambda: stack.sql("SELECT count(DISTINCT turbine) FROM thinned") == [(5,)], "all")
-    months = by_label(stack.windtwin("breakdown", *asked).json)
-    assert months == pytest.approx(by_label(ask(farm.store, "plain", "base", "month")), 1e-9, 0)

@@ -53,7 +53,7 @@ def test_check_counts_as_a_run_does_and_stores_nothing(farm, tmp_path):
     before = sorted(tmp_path.rglob("*"))
     found = windtwin("check", farm, tmp_path / "data", "--json").json
     assert sorted(tmp_path.rglob("*")) == before
-    assert found["rows"] == {"used": 4, "duplicate": 1, "too_late": 0, "rejected": 21}
+    assert found["rows"] == {"used": 4, "duplicate": 0, "too_late": 0, "rejected": 22}
     assert found["rows"] == run(farm, [tmp_path / "data"], tmp_path / "store")["rows"]
     scada = found["files"][0]
     assert (scada["format"], scada["stream"], scada["turbines"]) == ("text", "scada", ["B"])

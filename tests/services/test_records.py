@@ -130,7 +130,7 @@ def test_a_windows_equivalent_load_and_extremes_are_its_own(oc3, oc3_status, oc3
 
 
 def test_every_row_of_a_measured_month_is_accounted_for(shared, tmp_path):
-    """March has the clock change, with its repeated stamps."""
+    """March has the clock change, whose repeated stamps have other values and so conflict."""
     folder, name = shared / "records/la-haute-borne", "la-haute-borne-2014.csv"
     rows = pl.read_csv(folder / name, infer_schema=False)
     rows = rows.filter(pl.col("Date_time").str.contains("^2014-03-[23]"))
@@ -144,11 +144,11 @@ def test_every_row_of_a_measured_month_is_accounted_for(shared, tmp_path):
 
     assert status["rows"] == {
         "used": distinct,
-        "duplicate": len(usable) - distinct,
+        "duplicate": 0,
         "too_late": 0,
-        "rejected": len(rows) - len(usable),
+        "rejected": len(rows) - distinct,
     }
-    assert status["rows"]["duplicate"] > 0
+    assert len(usable) - distinct == 24
     assert sum(turbine["windows"] for turbine in status["turbines"].values()) == distinct
     assert [turbine["generic"] for turbine in status["turbines"].values()] == [True] * 4
 

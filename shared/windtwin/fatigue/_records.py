@@ -31,9 +31,10 @@ POWERS: Floats = np.array([constants(SNCurve(m1=slope, log_a1=0.0)) for slope in
 SUMS = slice(0, 3)
 #: Then the sum of n x range^4 as it was reported, and the share of that which slow samples missed.
 RANGE_POWER, MISSED = 3, 4
-#: Then the mean, and about it the outline: the extremes, the first and the last value, and 1 if the
-#: highest came first. A sensed window has only its extremes, which make one full cycle.
-MEAN, LOWEST, HIGHEST, FIRST, LAST, FALLS = range(5, 11)
+#: Then the mean, and about it the outline: the extremes, the first value, the open reversals before
+#: and after the extremes, the last value, and 1 if the highest came first. A sensed window has only
+#: its extremes, which make one full cycle.
+MEAN, LOWEST, HIGHEST, FIRST, BEFORE, AFTER, LAST, FALLS = range(5, 13)
 ROWS = FALLS + 1
 #: The columns of a window's tallies.
 SECONDS, SAMPLES, UNDERSAMPLED = range(3)
@@ -106,9 +107,10 @@ class CycleRecord:
 
 
 def outline_of(sums: Floats) -> Floats:
-    """Of one window: the four values that can belong to longer cycles, (headings, 4)."""
+    """Of one window: the six values that matter most to longer cycles, (headings, 6)."""
     extremes = np.where(sums[FALLS] > 0, sums[[HIGHEST, LOWEST]], sums[[LOWEST, HIGHEST]])
-    return (sums[MEAN] + np.vstack([sums[FIRST], extremes, sums[LAST]])).T.astype(np.float64)
+    outline = np.vstack([sums[[FIRST, BEFORE]], extremes, sums[[AFTER, LAST]]])
+    return (sums[MEAN] + outline).T.astype(np.float64)
 
 
 # Damage is taken to be lognormal in range, which three sums fix. The rule of Gauss and Hermite then

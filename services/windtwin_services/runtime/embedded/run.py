@@ -38,8 +38,8 @@ _WORTH_A_POOL = 30_000
 _MOST_JOBS = 4
 _REASSESS = "derive every result again under this file with 'windtwin reassess'"
 CONFLICTS = (
-    "Rows in conflict with stored ones: {count:,}. The stored rows stand. To take these in their "
-    "place, give the same files to 'windtwin reassess --replace'."
+    "Rows in conflict with earlier ones of the same time: {count:,}. The earlier ones stand. To "
+    "correct those, give the right rows alone to 'windtwin reassess --replace'."
 )
 
 

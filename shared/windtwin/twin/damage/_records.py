@@ -9,6 +9,8 @@ from windtwin.core.arrays import Floats, Ints
 from windtwin.core.evidence import KeptCycles
 from windtwin.core.time import DAY, WINDOW
 from windtwin.fatigue._records import (
+    AFTER,
+    BEFORE,
     FALLS,
     FIRST,
     HIGHEST,
@@ -89,12 +91,13 @@ def add_block(
     sums[[RANGE_POWER, LOWEST, HIGHEST, MEAN]] = power, lowest - mean, highest - mean, mean
     tallies[[SECONDS, SAMPLES]] = share.seconds, share.samples
     sums[SUMS], outline = _window_sums(open_, pieces)
-    sums[[FIRST, LAST, FALLS]] = outline[0] - mean, outline[3] - mean, outline[1] > outline[2]
+    sums[[FIRST, BEFORE, AFTER, LAST]] = outline[[0, 1, 4, 5]] - mean
+    sums[FALLS] = outline[2] > outline[3]
     open_.changed = True
 
 
 def _window_sums(open_: RingRecord, pieces: Sequence[Counts]) -> tuple[Floats, Floats]:
-    """The sums so far, (slopes, headings), and the outline that they leave out, (4, headings)."""
+    """The sums so far, (slopes, headings), and the outline that they leave out, (6, headings)."""
     earlier = [] if open_.tail is None else [open_.tail]
     joined = count_joined([*earlier, *(piece.residues for piece in pieces)], POWERS)
     closed = sum(miner_sums(piece.cycles, POWERS) for piece in pieces) + joined.closed
@@ -102,7 +105,8 @@ def _window_sums(open_: RingRecord, pieces: Sequence[Counts]) -> tuple[Floats, F
     open_.tail = tail = joined.residues
     known = np.isfinite(tail)
     low, high = np.where(known, tail, np.inf).argmin(1), np.where(known, tail, -np.inf).argmax(1)
-    places = 0 * low, np.minimum(low, high), np.maximum(low, high), known.sum(axis=1) - 1
+    one, other, last = np.minimum(low, high), np.maximum(low, high), known.sum(axis=1) - 1
+    places = 0 * one, np.maximum(one - 1, 0), one, other, np.minimum(other + 1, last), last
     outline = tail[np.arange(len(tail)), places]
     halves = (np.abs(outline[1:] - outline[:-1]) ** SLOPES[:, None, None]).sum(axis=1) / 2
     return open_.sums.T + np.maximum(joined.halves.T - halves, 0.0), outline
