@@ -16,7 +16,7 @@ from sqlalchemy import create_engine
 from support import FARM, T0, farm_in, write
 from windtwin.assimilation._modal_features import first_mode
 from windtwin.core.messages import Quiet, Scada
-from windtwin.core.time import DAY, HOUR, WINDOW
+from windtwin.core.time import HOUR, WINDOW
 from windtwin.twin.assessment_log import Entry, continued
 from windtwin.twin.history import COLUMNS, by_key
 from windtwin.twin.pipeline import Pipeline
@@ -170,9 +170,12 @@ def test_the_upgrade_changes_no_row_and_an_earlier_assessment_never_gives_way(st
     with store.writing(tmp_path) as connection:
         assert contents(connection) == before
         *_, (_, as_of, document) = older = before[0]["assessments"]
-        for later in (1, 2):
+        for later in (1, 2, 3):
             tables.write_rows(connection, {"assessments": [("A", as_of + later, document)]})
-        assert read(connection, "assessments") == [*older, ("A", as_of + 2, document)]
+        assert read(connection, "assessments") == [
+            *older,
+            *(("A", as_of + n, document) for n in (2, 3)),
+        ]
 
 
 def assessment(booked=0.0, assumed=0.2, pf=1e-4, soil=1.0, width=0.1, hz=0.25, alert=None):
@@ -204,17 +207,16 @@ def assessment(booked=0.0, assumed=0.2, pf=1e-4, soil=1.0, width=0.1, hz=0.25, a
     ],
 )
 def test_an_assessment_is_kept_if_it_has_moved_from_the_last_that_was(before, little, enough):
-    changes = {}, little, enough, enough, enough, enough
-    times = T0, T0 + HOUR, T0 + 2 * HOUR, T0 + 3 * HOUR, T0 + DAY, T0 + DAY + HOUR
+    changes = {}, little, little, enough, enough, enough, enough, enough, enough, enough
+    times = T0 + HOUR * np.array([0, 1, 2, 3, 4, 5, 24, 25, 26, 27])
     log = continued([], zip(times, (assessment(**before | c) for c in changes), strict=True))
-    assert [entry.as_of for entry in log] == [times[n] for n in (0, 2, 4, 5)]
+    assert [(entry.as_of - T0) // HOUR for entry in log] == [0, 2, 3, 24, 26, 27]
 
 
 @pytest.mark.parametrize("garbled", ['{"as', "{}", None])
 def test_a_garbled_assessment_does_not_stop_the_next(garbled):
-    assert continued([Entry(T0, garbled)], [(T0 + 1, assessment())])[1:] == [
-        Entry(T0 + 1, assessment(), provisional=False)
-    ]
+    log = continued([Entry(T0, garbled)], [(T0 + 1, assessment()), (T0 + 2, assessment())])
+    assert log[1] == Entry(T0 + 1, assessment(), provisional=False)
 
 
 @settings(max_examples=60)

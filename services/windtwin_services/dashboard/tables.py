@@ -119,7 +119,7 @@ spectra = _by_turbine(
 )
 #: All of a window's in one row, since a row's key and index take half as much as a spectrum.
 packed_spectra = _by_turbine("packed_spectra", "start", Column("body", LargeBinary))
-#: `provisional` is 1 for a turbine's newest if that has not moved, and so gives way to the next.
+#: `provisional` is 1 for a turbine's newest two, which may give way to later ones.
 assessments = _by_turbine(
     "assessments", "as_of", Column("document", Text), Column("provisional", Integer)
 )
@@ -302,7 +302,7 @@ def _write_findings(connection: Connection, found: _Rows, by_weld: _Rows) -> Non
 
 _OWN = assessments.c.turbine == bindparam("turbine")
 _LOG_END = select(*assessments.c[1:]).where(_OWN, assessments.c.as_of < bindparam("as_of"))
-_LOG_END = _LOG_END.order_by(assessments.c.as_of.desc()).limit(2)
+_LOG_END = _LOG_END.order_by(assessments.c.as_of.desc()).limit(3)
 _GIVE_WAY = delete(assessments).where(_OWN, assessments.c.as_of == bindparam("as_of"))
 
 
@@ -321,6 +321,6 @@ def _write_assessments(connection: Connection, rows: _Rows) -> None:
         gone = {entry[0] for entry in (*before, *run)} - {entry.as_of for entry in after}
         if gone:
             connection.execute(_GIVE_WAY, [{"turbine": turbine, "as_of": time} for time in gone])
-        new = (entry for entry in after if entry.as_of >= run[0][0])
+        new = (entry for entry in after if entry not in before)
         values = [(turbine, as_of, text, int(mark) or None) for as_of, text, mark in new]
         _upsert_values(connection, assessments, values)

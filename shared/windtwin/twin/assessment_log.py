@@ -1,7 +1,7 @@
-"""Which assessments the history keeps: those that have moved, and the newest.
+"""Which assessments the history keeps: the first of a day, and those that have moved.
 
-The newest is provisional unless it has moved, and gives way to the next. Each is judged against
-the last one that was kept, so how they are batched changes nothing.
+With one that has moved it keeps the one before, so that a plot shows a step where it happened. The
+newest two are provisional, until a later one comes. How they are batched changes nothing.
 """
 
 import json
@@ -31,18 +31,28 @@ class Entry(NamedTuple):
 
 
 def continued(log: list[Entry], assessments: Iterable[tuple[int, str]]) -> list[Entry]:
-    """One turbine's `log`, or its last two entries, after `assessments` in time order."""
+    """One turbine's `log`, or its last three entries, after `assessments` in time order."""
     log = list(log)
     for as_of, document in assessments:
-        while log and (log[-1].provisional or log[-1].as_of == as_of):
+        if log and log[-1].as_of == as_of:
             log.pop()
-        stands = not log or as_of // DAY != log[-1].as_of // DAY
-        try:
-            stands = stands or _has_moved(json.loads(log[-1].document), json.loads(document))
-        except (ValueError, LookupError, TypeError):  # A garbled row must not stop the history.
-            stands = True
-        log.append(Entry(as_of, document, not stands))
+        elif len(log) > 1 and log[-1].provisional:
+            _settle_newest(log)
+        log.append(Entry(as_of, document, provisional=bool(log)))
     return log
+
+
+def _settle_newest(log: list[Entry]) -> None:
+    newest = log.pop()
+    before = [log.pop()] if len(log) > 1 and log[-1].provisional else []
+    try:
+        has_moved = _has_moved(json.loads(log[-1].document), json.loads(newest.document))
+    except (ValueError, LookupError, TypeError):  # A garbled row must not stop the history.
+        has_moved = True
+    if has_moved:
+        log += [entry._replace(provisional=False) for entry in (*before, newest)]
+    else:
+        log.append(newest._replace(provisional=newest.as_of // DAY == log[-1].as_of // DAY))
 
 
 def _has_moved(old: Document, new: Document) -> bool:

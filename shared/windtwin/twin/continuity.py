@@ -1,9 +1,11 @@
 """Whether a farm file may continue stored state, and how it differs from the stored one."""
 
+import json
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
+from textwrap import shorten
 from typing import Any
 
 from windtwin.core.errors import InputError
@@ -95,11 +97,16 @@ def _told(place: _Place, old: Any, new: Any) -> str:
         return f"{where} has changed from {_periods(old)} to {_periods(new)}"
     if old is None:
         return f"{where} has been " + (
-            "added" if isinstance(new, dict) else f"set to {str(new)[:60]}"
+            "added" if isinstance(new, dict) else f"set to {_words(new)}"
         )
     if new is None:
         return f"{where} has been removed" + ", or set to its default" * (not isinstance(old, dict))
-    return f"{where} has changed from {str(old)[:60]} to {str(new)[:60]}"
+    return f"{where} has changed from {_words(old)} to {_words(new)}"
+
+
+def _words(value: Any) -> str:
+    """Much as a farm file has it."""
+    return shorten(json.dumps(value, ensure_ascii=False).replace('"', ""), 200, placeholder=" ...")
 
 
 def _periods(spans: list[list[Any]] | None) -> str:

@@ -66,7 +66,9 @@ class Summary:
         if len(changes) > _MOST_CHANGES:
             changes[_MOST_CHANGES:] = [f"and {len(changes) - _MOST_CHANGES:,} more"]
         if others:
-            changes.append(f"the report's assumptions differ in: {', '.join(others)}")
+            changes.append(
+                f"among the report's assumptions, these have changed: {', '.join(others)}"
+            )
         were = {renames.get(id_, id_): own for id_, own in before["turbines"].items()}
         return {
             "version": 1,
