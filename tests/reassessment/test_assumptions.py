@@ -4,6 +4,7 @@ import pytest
 
 from reassessing import assert_alike, damages, farm_with, reasons, reassess
 from support import OC3_FILES, results, run, windtwin
+from windtwin import load_farm
 from windtwin_services import open_store
 
 AIR, SEA = "dnv-2016/D/air", "dnv-2016/D/cathodic"
@@ -190,3 +191,14 @@ def test_a_folder_without_a_store_is_not_made_one(oc3, tmp_path):
     outcome = windtwin("reassess", oc3 / "farm.yaml", "--store", tmp_path / "none")
     assert "holds no store" in outcome.err
     assert not (tmp_path / "none").exists()
+
+
+@pytest.mark.parametrize("kind", ["strain", "acceleration"])
+def test_without_one_kind_of_sensor_the_other_still_tunes_a_turbine(oc3, oc3_copy, tmp_path, kind):
+    sensors = load_farm(oc3 / "farm.yaml").assets["T02"].sensors
+    entries = (f"{{start: 2026-01-01, sensor: {n}}}" for n, s in sensors.items() if s.kind == kind)
+    farm = changed(oc3, tmp_path, [("id: T02", f"id: T02\n    exclusions: [{', '.join(entries)}]")])
+    both = reassess(farm, oc3_copy), run(farm, [oc3 / name for name in OC3_FILES], tmp_path / "new")
+    found, wanted = (each["turbines"]["T02"]["parameters"]["soil_stiffness"] for each in both)
+    assert found["estimated"]
+    assert found["mean"] == pytest.approx(wanted["mean"], rel=0.01)

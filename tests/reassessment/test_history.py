@@ -320,3 +320,17 @@ def test_a_loss_of_protection_can_be_dated_back_into_the_data(farm, store, tmp_p
         s["turbines"]["A"]["welds"]["base"]["lifetime_damage"]["mean"] for s in (status, first)
     ]
     assert lives[0] > 2 * lives[1]
+
+
+def test_cycles_that_were_sensed_with_other_scada_are_said_to_be(farm, store, gauged, tmp_path):
+    def periods(status):
+        listed = status["reassessment"]["approximated"]
+        return [(each["start"], each["end"]) for each in listed if "SCADA or" in each["reason"]]
+
+    run(farm, gauged, store)
+    span = iso(T0 + 3 * WINDOW), iso(T0 + 5 * WINDOW)
+    assert periods(reassess(excluding(tmp_path, "{" + SPAN + ", sensor: yaw}"), store)) == [span]
+    assert periods(reassess(farm, store, gauged[1], "--replace")) == []
+    right = scada(tmp_path / "right.csv", starts(8)[3:5], 14)
+    assert periods(reassess(farm, store, right, "--replace")) == [span]
+    assert periods(reassess(farm, store, gauged[0], "--replace")) == []

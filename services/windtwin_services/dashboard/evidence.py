@@ -12,6 +12,9 @@ from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.queries import Document, farm_record, turbine_status
 from windtwin_services.dashboard.rows import read_rows
 
+#: Where a table's rows are stored since revision 6.
+_PACKED_IN = {"spectra": "packed_spectra", "modelled": "findings"}
+
 
 def reassessments(connection: Connection) -> list[Document]:
     """Oldest first."""
@@ -76,9 +79,10 @@ def _index_of(heading_deg: float, headings: list[float]) -> int:
 
 def span_of(connection: Connection, turbine: str, *names: str) -> tuple[int, int] | None:
     """The first and the last time of the turbine's rows in those tables."""
+    packed = (_PACKED_IN[name] for name in names if name in _PACKED_IN)
     times = [
         connection.scalar(select(extreme(table.c.start)).where(table.c.turbine == turbine))
-        for table in (tables.history.tables[name] for name in names)
+        for table in (tables.history.tables[name] for name in (*names, *packed))
         if tables.stored_columns(connection, table)
         for extreme in (func.min, func.max)
     ]

@@ -160,6 +160,8 @@ class Line:
 class ModalFeatures:
     mode: Mode | None
     line: Line | None
+    #: As the rings alone show it.
+    ring_mode: Mode | None = None
 
 
 def modal_features(
@@ -168,16 +170,18 @@ def modal_features(
     """`logged_rpm` is False where the rotor's speed in `conditions` is a guess."""
     response = asset.turbine.response(parameters, outputs_of(asset))
     one_p = _one_p_hz(asset, motion, conditions, logged_rpm)
-    mode = _mode(asset, motion, response.air_damping(conditions)[:, 0], parameters, one_p)
+    air, rings = response.air_damping(conditions)[:, 0], [c for c in motion.channels if c.is_ring]
+    mode = _mode(asset, motion.channels, air, parameters, one_p)
+    alone = ModalFeatures(mode, None, _mode(asset, rings, air, parameters, one_p))
     sideways = [channel for channel in motion.channels if abs(channel.direction[SIDE_SIDE]) > 0.95]
     if not (sideways and logged_rpm and conditions.producing[0]):
-        return ModalFeatures(mode, None)
+        return alone
     expected_hz = asset.turbine.frequencies_hz(parameters)[SIDE_SIDE]
     # A model that has not caught up with the frequency would misjudge the line's strength.
     if mode is None or abs(mode.peak.frequency_hz / expected_hz - 1) > 0.02:
-        return ModalFeatures(mode, None)
+        return alone
     channel = min(sideways, key=lambda channel: not channel.is_ring)  # A ring has no tilt.
-    return ModalFeatures(mode, _line(asset, channel, response, conditions, one_p, expected_hz))
+    return replace(alone, line=_line(asset, channel, response, conditions, one_p, expected_hz))
 
 
 def mode_of(
@@ -211,13 +215,17 @@ def _one_p_hz(
 
 
 def _mode(
-    asset: Asset, motion: Motion, air: Floats, parameters: Parameters, one_p: tuple[float, float]
+    asset: Asset,
+    channels: list[Channel],
+    air: Floats,
+    parameters: Parameters,
+    one_p: tuple[float, float],
 ) -> Mode | None:
     """From the plane that the air damps less: side-side when producing, fore-aft when feathered."""
     expected_hz = asset.turbine.frequencies_hz(parameters)
     low, high = _GENERIC_SEARCH if asset.generic else _SEARCH
     doubtful = None
-    for channel in sorted(motion.channels, key=lambda channel: air[channel.plane]):
+    for channel in sorted(channels, key=lambda channel: air[channel.plane]):
         plane = channel.plane
         band = low * expected_hz[plane], high * expected_hz[plane]
         if (peak := first_mode(channel.spectrum, band, one_p)) is None:

@@ -37,6 +37,8 @@ class Readings:
     thrust: tuple[float, float, float] | None = None
     #: The accelerometer with the highest value, and that.
     peak: tuple[str, float] | None = None
+    #: The first mode as gauges alone showed it, since their spectra are not kept.
+    ring_mode: FirstMode | None = None
 
 
 @dataclass(frozen=True)

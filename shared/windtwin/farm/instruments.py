@@ -9,6 +9,7 @@ import numpy as np
 
 from windtwin.core.time import from_datetime
 from windtwin.farm.assets import Asset, Ring
+from windtwin.farm.schema import offset_at
 from windtwin.fatigue._curves import constants
 from windtwin.fatigue._gauge_ring import resolves_bending
 from windtwin.fatigue._records import Instrument, Origin, Source
@@ -52,6 +53,13 @@ def model_key(asset: Asset) -> int:
     return _key([asset.basis["model"], asset.basis["site"]["water_depth_m"]])
 
 
+def sensing_key(asset: Asset, time: int) -> int:
+    """Of all that virtual sensing depends on in the farm file, but for its sensors."""
+    excluded = sorted(map(str, asset.exclusions.at(time) - asset.sensors.keys() - {None}))
+    added = [offset_at(each, np.array([time])).item() for _, each in sorted(asset.offsets.items())]
+    return _key([model_key(asset), excluded, added]) if excluded or any(added) else model_key(asset)
+
+
 def setting_key(asset: Asset, time: int) -> int:
     """Of all that the filter's readings depend on, but for a factor on the gauges."""
     return _setting_key(asset, calibrations_begun(asset, time))
@@ -93,7 +101,7 @@ def origin_of(
         mpa_per_nm=weld.mpa_per_nm,
         curve=tuple(constants(weld.curve).tolist()),
         sensors=dict(_instruments(asset, tuple(sensors), calibrations_begun(asset, time))),
-        model=0 if source == "ring" else model_key(asset),
+        model=0 if source == "ring" else sensing_key(asset, time),
     )
 
 

@@ -65,7 +65,7 @@ class Origin:
     #: As `constants` gives them.
     curve: tuple[float, ...]
     sensors: dict[str, Instrument]
-    #: Stands for the model that sensed it.
+    #: Stands for the model that sensed it, with the exclusions and offsets of its inputs.
     model: int = 0
     #: Whether an exclusion kept it out of the results.
     withdrawn: bool = False

@@ -37,9 +37,10 @@ Reader = Callable[[str, str, int, int], list[Row]]
 
 _VERSION = 1
 _NEWER = "A newer windtwin has kept this evidence. Upgrade windtwin."
-#: The version, the setting and the mode's plane. Then its frequency and damping, the line, the
-#: thrust and the peak, with NaN for none. The peak's sensor follows.
-_READINGS = struct.Struct("<BIB8f")
+#: The version and the setting. Then the plane, frequency and damping of the mode and of the rings'
+#: mode, the line, the thrust and the peak, with NaN for none. The peak's sensor follows.
+_READINGS = struct.Struct("<BI12f")
+#: Is added to the plane.
 _ON_HARMONIC = 2
 
 
@@ -80,31 +81,44 @@ def logged_in(row: Row) -> Logged:
 
 
 def packed(readings: Readings) -> bytes:
-    mode, (sensor, peak) = readings.mode, readings.peak or ("", None)
-    plane = mode.plane + _ON_HARMONIC * mode.on_harmonic if mode else 0
+    sensor, peak = readings.peak or ("", None)
     values = (
-        *((mode.frequency_hz, mode.damping) if mode else (None, None)),
+        *_mode_values(readings.mode),
+        *_mode_values(readings.ring_mode),
         *(readings.line or (None,) * 2),
         *(readings.thrust or (None,) * 3),
         peak,
     )
     floats = (math.nan if value is None else max(min(value, 3e38), -3e38) for value in values)
-    return _READINGS.pack(_VERSION, readings.setting, plane, *floats) + sensor.encode()
+    return _READINGS.pack(_VERSION, readings.setting, *floats) + sensor.encode()
+
+
+def _mode_values(mode: FirstMode | None) -> tuple[float | None, ...]:
+    if mode is None:
+        return None, None, None
+    return mode.plane + _ON_HARMONIC * mode.on_harmonic, mode.frequency_hz, mode.damping
 
 
 def readings_in(body: bytes) -> Readings:
     if body[0] != _VERSION:
         raise InputError(_NEWER)
-    _, setting, plane, *floats = _READINGS.unpack_from(body)
-    hz, damping, strength, background, elevation_m, level, moment, peak = floats
-    damping = None if math.isnan(damping) else damping
+    _, setting, *floats = _READINGS.unpack_from(body)
+    strength, background, elevation_m, level, moment, peak = floats[6:]
     return Readings(
         setting,
-        None if math.isnan(hz) else FirstMode(hz, plane >= _ON_HARMONIC, plane % 2, damping),
+        _mode_in(*floats[:3]),
         None if math.isnan(strength) else (strength, background),
         None if math.isnan(level) else (elevation_m, level, moment),
         None if math.isnan(peak) else (bytes(body[_READINGS.size :]).decode(), peak),
+        _mode_in(*floats[3:6]),
     )
+
+
+def _mode_in(plane: float, hz: float, damping: float) -> FirstMode | None:
+    if math.isnan(hz):
+        return None
+    known = None if math.isnan(damping) else damping
+    return FirstMode(hz, plane >= _ON_HARMONIC, int(plane) % _ON_HARMONIC, known)
 
 
 def window_values(row: Row, names: Iterable[str]) -> dict[str, float]:

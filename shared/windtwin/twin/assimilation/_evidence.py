@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from windtwin.assimilation._modal_features import Line, ModalFeatures, mode_of
+from windtwin.assimilation._modal_features import Line, ModalFeatures, Mode, mode_of
 from windtwin.assimilation._virtual_sensing import Sensed
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.evidence import FirstMode, KeptCycles, Readings
@@ -57,19 +57,24 @@ def readings_of(
     asset: Asset, window: Window, found: ModalFeatures | None, thrust: Thrust | None
 ) -> Readings:
     peaks = [(n, float(np.abs(each).max())) for n, each in window.series.acceleration.items()]
-    mode, line, slow = found and found.mode, found and found.line, None
+    found, slow = found or ModalFeatures(None, None), None
     if thrust:
         ring = next(r for r in asset.rings if r.weld == asset.turbine.welds[thrust[0]])
         slow = ring.weld.elevation_m, thrust[1], moment_of(asset, ring, window.start)
     return Readings(
         setting_key(asset, window.start),
-        FirstMode(mode.peak.frequency_hz, mode.peak.on_harmonic, mode.plane, mode.damping)
-        if mode
-        else None,
-        (line.strength, line.background) if line else None,
+        _as_kept(found.mode),
+        (found.line.strength, found.line.background) if found.line else None,
         slow,
         max(peaks, key=lambda peak: peak[1], default=None),
+        _as_kept(found.ring_mode),
     )
+
+
+def _as_kept(mode: Mode | None) -> FirstMode | None:
+    if mode is None:
+        return None
+    return FirstMode(mode.peak.frequency_hz, mode.peak.on_harmonic, mode.plane, mode.damping)
 
 
 def recalled_readings(

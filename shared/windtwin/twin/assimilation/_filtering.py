@@ -47,6 +47,10 @@ class FilterUpdate:
     readings: Readings | None = None
 
 
+def _clarity(found: ModalFeatures) -> tuple[bool, bool]:
+    return found.mode is not None, found.mode is not None and found.mode.sharp
+
+
 class ModelUpdater:
     def __init__(self, farm: Farm, asset: Asset, state: AssimilationState) -> None:
         self._farm, self._asset, self._state = farm, asset, state
@@ -123,7 +127,8 @@ class ModelUpdater:
             spectra = window.model_copy(update={"acceleration": recalled.spectra})
             motion = motion_of(asset, spectra, float(conditions.facing_deg[0]))
         if motion.channels:
-            found = modal_features(asset, motion, conditions, parameters, logged_rpm)
+            read = modal_features(asset, motion, conditions, parameters, logged_rpm)
+            found = max(read, found, key=_clarity)
         return found, thrust_of(motion) or thrust
 
     def _step(

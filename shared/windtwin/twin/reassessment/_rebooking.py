@@ -15,7 +15,7 @@ from windtwin.farm.instruments import (
     gain_at,
     gauges_in_use,
     instrument_of,
-    model_key,
+    sensing_key,
 )
 from windtwin.fatigue._curves import constants
 from windtwin.fatigue._records import CycleRecord, Origin
@@ -34,7 +34,10 @@ SENSOR_CHANGED = (
     "A sensor that it was sensed from is excluded, gone or changed, so the model of SCADA stands "
     "in. To sense it from the others, give the files with --replace."
 )
-OTHER_MODEL = "It was sensed with the earlier model, and those cycles still stand."
+SENSED_OTHERWISE = (
+    "It was sensed with the earlier model, SCADA or waves, and those cycles still stand. To sense "
+    "it again, give the signals with --replace."
+)
 
 
 class Rebooked(NamedTuple):
@@ -134,7 +137,8 @@ def _sensed_factor(asset: Asset, weld: str, origin: Origin, time: int) -> tuple[
     if not (factor := _common(ratios)):
         return 0.0, SENSOR_CHANGED
     section = next(w for w in asset.turbine.welds if w.name == weld).mpa_per_nm / origin.mpa_per_nm
-    return round(factor * section, 12), None if origin.model == model_key(asset) else OTHER_MODEL
+    is_same = origin.model == sensing_key(asset, time)
+    return round(factor * section, 12), None if is_same else SENSED_OTHERWISE
 
 
 def curve_at(asset: Asset, weld: str, time: int) -> Floats:

@@ -10,7 +10,7 @@ from operator import itemgetter
 import numpy as np
 
 from windtwin.core.errors import InputError
-from windtwin.core.evidence import Recollection
+from windtwin.core.evidence import Readings, Recollection
 from windtwin.core.messages import Scada, SeaState, Stop
 from windtwin.core.quantities import SCADA
 from windtwin.core.time import DAY, WINDOW, iso
@@ -55,7 +55,8 @@ _OFFSETS = (
 )
 _REREAD = (
     "The filter's readings were not kept, or were made with another model or other sensors. It "
-    "has been tuned from the accelerometers' spectra and the first frequencies alone."
+    "has had only the accelerometers' spectra and the first frequencies, and may have missed "
+    "what the signals showed. To tune it in full, give the files with --replace."
 )
 
 
@@ -114,18 +115,25 @@ def readings_of(
         if start < asset.commissioned or None in excluded or not asset.sensors:
             continue
         readings = readings_in(rows.pop(0)[2]) if len(rows[0]) == len(COLUMNS["readings"]) else None
-        if excluded & asset.sensors.keys():
-            readings = None
-        spectra = {}
-        if readings is None or readings.setting != setting_key(asset, start):
-            readings = readings and replace(readings, line=None)
-            usable = {n for n, s in asset.sensors.items() if s.kind == "acceleration"} - excluded
+        spectra, out = {}, {name for name in asset.sensors if name in excluded}
+        if readings is None or out or readings.setting != setting_key(asset, start):
+            usable = {n for n, s in asset.sensors.items() if s.kind == "acceleration"} - out
             spectra = {row[2]: np.frombuffer(row[3], "<f4") for row in rows if row[2] in usable}
-            if start not in unread and (spectra or readings):
+            if start not in unread and (spectra or readings) and out != asset.sensors.keys():
                 again.append(start)
+            readings = readings and _what_holds(readings, {asset.sensors[n].kind for n in out})
         if readings or spectra:
             yield Recalled(asset.id, start, recollection=Recollection(readings, spectra))
     notes.add(asset.id, None, again, _REREAD)
+
+
+def _what_holds(readings: Readings, kinds_out: Container[str]) -> Readings | None:
+    """Under another setting, or with sensors of those kinds excluded."""
+    if "strain" in kinds_out:
+        return None
+    if "acceleration" in kinds_out:
+        return replace(readings, mode=readings.ring_mode, line=None, peak=None)
+    return replace(readings, mode=readings.ring_mode or readings.mode, line=None)
 
 
 def cycles_of(

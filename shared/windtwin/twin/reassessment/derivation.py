@@ -1,7 +1,7 @@
 """From what a store holds, and from new files, to all that the stages must be fed again."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
 from functools import partial
@@ -40,10 +40,11 @@ from windtwin.twin.damage.state import DamageState, Draft, RingTrack
 from windtwin.twin.feeding import Spooled
 from windtwin.twin.reassessment._earlier import keep_earlier
 from windtwin.twin.reassessment._new_signals import NewSignals
+from windtwin.twin.reassessment._rebooking import SENSED_OTHERWISE
 from windtwin.twin.reassessment._recalling import cycles_of, readings_of, scada_of, seas_of
 from windtwin.twin.reassessment.archive import Approximations, Archive
 from windtwin.twin.recording import rows_of
-from windtwin.twin.replay import Replayed, groups_of, replay_order
+from windtwin.twin.replay import SCADA, WAVES, Replayed, groups_of, replay_order
 from windtwin.twin.states import decode, encode
 
 Keep = Callable[[Iterable[Replayed | Rejected]], None]
@@ -63,6 +64,8 @@ class Derivation:
         self._unread: dict[str, list[Recalled]] = {}
         #: By turbine, the windows for which the files' signals have been taken.
         self._counted: dict[str, set[int]] = {}
+        #: By turbine, the windows whose sensed cycles are recalled.
+        self._sensed: dict[str, set[int]] = defaultdict(set)
         self.approximations = Approximations()
         #: Of the files' rows: those not used, by kind, and the `conflicts` and the `replaced`.
         self.tally = Counter[str]()
@@ -130,9 +133,16 @@ class Derivation:
             unread = list(_fitting(asset, self._unread.get(id_, ())))
             with_signals = {*self._counted.get(id_, ()), *(part.time for part in unread)}
             self._keep(readings_of(archive, asset, notes, with_signals))
-            self._keep(cycles_of(archive, asset, sensors[id_], with_signals, notes))
+            self._keep(
+                map(self._noted, cycles_of(archive, asset, sensors[id_], with_signals, notes))
+            )
             self._keep(unread)
             self._keep([_handover(id_, old, sensors[id_])])
+
+    def _noted(self, part: Recalled) -> Recalled:
+        if part.recollection and part.time not in self._counted.get(part.turbine, ()):
+            self._sensed[part.turbine].add(part.time)
+        return part
 
     def _count(
         self, signals: Iterable[Spooled], sensors: dict[str, DamageState], takes_over: bool
@@ -197,16 +207,17 @@ class Derivation:
         self, kept: Iterable[Replayed], new: Iterable[Replayed], takes_over: bool
     ) -> Iterator[Replayed]:
         """The kept observations with the files' SCADA and waves. The first of a time stands."""
-        if not takes_over:
-            yield from merge(kept, new, key=replay_order)
-            return
         both = merge(
             ((o, True) for o in kept), ((o, False) for o in new), key=lambda e: replay_order(e[0])
         )
-        for _, alike in groupby(both, lambda each: replay_order(each[0])):
-            group = list(alike)
-            if group[0][1] and len(group) > 1 and self._is_replaced(group[0][0], group[1][0]):
+        for (start, kind, turbine), alike in groupby(both, lambda each: replay_order(each[0])):
+            group, replaced = list(alike), self.tally["replaced"]
+            first, was_kept = group[0]
+            if takes_over and was_kept and len(group) > 1 and self._is_replaced(first, group[1][0]):
                 del group[0]
+            is_other = not was_kept or self.tally["replaced"] > replaced
+            if is_other and kind in (SCADA, WAVES) and start in self._sensed[turbine]:
+                self.approximations.add(turbine, None, [start], SENSED_OTHERWISE)
             yield from (observation for observation, _ in group)
 
     def _is_replaced(self, old: Replayed, new: Replayed) -> bool:
