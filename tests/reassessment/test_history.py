@@ -334,3 +334,16 @@ def test_cycles_that_were_sensed_with_other_scada_are_said_to_be(farm, store, ga
     right = scada(tmp_path / "right.csv", starts(8)[3:5], 14)
     assert periods(reassess(farm, store, right, "--replace")) == [span]
     assert periods(reassess(farm, store, gauged[0], "--replace")) == []
+
+
+def test_an_offset_of_a_gauge_needs_the_raw_samples_of_its_day(farm, store, tmp_path):
+    times = [*starts(2, YEAR_AGO), *starts(2)]
+    run(farm, [file := signals(tmp_path / "signals.parquet", stress(4), times)], store)
+    offset = f"offsets: [{{since: {iso(YEAR_AGO + WINDOW)}, add: 20}}], heading_deg: 90"
+    stepped = farm_with(tmp_path, "heading_deg: 90", offset)
+    (note,) = reassess(stepped, store)["reassessment"]["approximated"]
+    assert (note["start"], note["end"]) == (iso(YEAR_AGO), iso(YEAR_AGO + 2 * WINDOW))
+    assert "act on raw samples" in note["reason"]
+    status = reassess(stepped, store, file, "--replace")
+    assert reasons(status) == ""
+    assert_alike(status, run(stepped, [file], tmp_path / "fresh"), measured=1e-9)

@@ -7,7 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from windtwin.core.time import from_datetime
+from windtwin.core.quantities import SENSORS
+from windtwin.core.time import DAY, from_datetime
 from windtwin.farm.assets import Asset, Ring
 from windtwin.farm.schema import offset_at
 from windtwin.fatigue._curves import constants
@@ -49,7 +50,7 @@ def gauges_in_use(ring: Ring, excluded: frozenset[str | None]) -> tuple[str, ...
 
 
 @lru_cache(maxsize=1024)
-def model_key(asset: Asset) -> int:
+def _model_key(asset: Asset) -> int:
     return _key([asset.basis["model"], asset.basis["site"]["water_depth_m"]])
 
 
@@ -57,7 +58,25 @@ def sensing_key(asset: Asset, time: int) -> int:
     """Of all that virtual sensing depends on in the farm file, but for its sensors."""
     excluded = sorted(map(str, asset.exclusions.at(time) - asset.sensors.keys() - {None}))
     added = [offset_at(each, np.array([time])).item() for _, each in sorted(asset.offsets.items())]
-    return _key([model_key(asset), excluded, added]) if excluded or any(added) else model_key(asset)
+    return (
+        _key([_model_key(asset), excluded, added]) if excluded or any(added) else _model_key(asset)
+    )
+
+
+@lru_cache(maxsize=1024)
+def intake_key(asset: Asset, gauges: tuple[str, ...], day: int) -> int:
+    """Of what was done to a day's raw samples, and cannot be redone on their cycles."""
+    done = {
+        str(
+            [
+                SENSORS["strain"].conversion(gauge.unit),
+                gauge.temperature and gauge.temperature.model_dump(),
+                [each.add for each in gauge.offsets if from_datetime(each.since) // DAY == day],
+            ]
+        )
+        for gauge in (asset.sensors[name] for name in gauges)
+    }
+    return _key(sorted(done))
 
 
 def setting_key(asset: Asset, time: int) -> int:
@@ -73,7 +92,7 @@ def _setting_key(asset: Asset, since: int) -> int:
         for name, each in sorted(found.items())
         if (sensor := asset.sensors[name]).kind != "temperature"
     ]
-    return _key([model_key(asset), sensors])
+    return _key([_model_key(asset), sensors])
 
 
 def _key(plain: object) -> int:
@@ -93,6 +112,7 @@ def _calibration_dates(asset: Asset) -> set[int]:
 def origin_of(
     asset: Asset, weld: Weld, source: Source, sensors: Iterable[str], time: int, edition: int
 ) -> Origin:
+    names = tuple(sensors)
     return Origin(
         weld=weld.name,
         source=source,
@@ -100,8 +120,10 @@ def origin_of(
         elevation_m=weld.elevation_m,
         mpa_per_nm=weld.mpa_per_nm,
         curve=tuple(constants(weld.curve).tolist()),
-        sensors=dict(_instruments(asset, tuple(sensors), calibrations_begun(asset, time))),
-        model=0 if source == "ring" else sensing_key(asset, time),
+        sensors=dict(_instruments(asset, names, calibrations_begun(asset, time))),
+        setting=intake_key(asset, names, time // DAY)
+        if source == "ring"
+        else sensing_key(asset, time),
     )
 
 

@@ -65,8 +65,8 @@ class Origin:
     #: As `constants` gives them.
     curve: tuple[float, ...]
     sensors: dict[str, Instrument]
-    #: Stands for the model that sensed it, with the exclusions and offsets of its inputs.
-    model: int = 0
+    #: Stands for how a ring's samples were taken in, or for the model and inputs that sensed it.
+    setting: int = 0
     #: Whether an exclusion kept it out of the results.
     withdrawn: bool = False
 

@@ -15,6 +15,7 @@ from windtwin.farm.instruments import (
     gain_at,
     gauges_in_use,
     instrument_of,
+    intake_key,
     sensing_key,
 )
 from windtwin.fatigue._curves import constants
@@ -29,6 +30,10 @@ NO_RING = "Its gauges are not in the farm file, so the cycles that they measured
 SPARE_GAUGE = (
     "An excluded gauge is part of the counted cycles, so the whole ring is withdrawn. To count "
     "the other gauges alone, give the files with --replace."
+)
+RAW_SAMPLES = (
+    "A gauge's unit, offset or temperature compensation has changed. Those act on raw samples, so "
+    "the cycles stand as they were counted. To count them again, give the files with --replace."
 )
 SENSOR_CHANGED = (
     "A sensor that it was sensed from is excluded, gone or changed, so the model of SCADA stands "
@@ -103,8 +108,10 @@ def _ring_factor(asset: Asset, weld: str, origin: Origin, time: int) -> tuple[fl
         then, now = origin.sensors[old], instrument_of(asset, new, time)
         ratios.append(gain_at(now, time) * now.to_stress / (gain_at(then, time) * then.to_stress))
         moved |= now.place != then.place
-    factor = _common(ratios)
-    return factor or 1.0, _UNFIT if moved or not factor else None
+    if moved or not (factor := _common(ratios)):
+        return _common(ratios) or 1.0, _UNFIT
+    intake = intake_key(asset, tuple(names.values()), time // DAY)
+    return factor, None if origin.edition < 0 or origin.setting == intake else RAW_SAMPLES
 
 
 def _gauges_now(asset: Asset, ring: Ring, origin: Origin, time: int) -> Iterator[tuple[str, str]]:
@@ -137,7 +144,7 @@ def _sensed_factor(asset: Asset, weld: str, origin: Origin, time: int) -> tuple[
     if not (factor := _common(ratios)):
         return 0.0, SENSOR_CHANGED
     section = next(w for w in asset.turbine.welds if w.name == weld).mpa_per_nm / origin.mpa_per_nm
-    is_same = origin.model == sensing_key(asset, time)
+    is_same = origin.setting == sensing_key(asset, time)
     return round(factor * section, 12), None if is_same else SENSED_OTHERWISE
 
 

@@ -43,8 +43,8 @@ _SCALED = (
 )
 _RESHAPED = (
     "An earlier release kept no cycles, and the curve has other slopes, so a usual spread of "
-    "ranges is assumed. It may be off by a fifth, and by more at slopes over 5 or with a cut-off. "
-    "Give the files with --replace."
+    "ranges is assumed. It may be off by a third, and severalfold at slopes over 5 or at a "
+    "cut-off. Give the files with --replace."
 )
 _UNSENSED = (
     "It was not sensed when these signals came, so the model of SCADA stands in. To sense it, give "
