@@ -178,9 +178,10 @@ def test_the_upgrade_changes_no_row_and_an_earlier_assessment_never_gives_way(st
         ]
 
 
-def assessment(booked=0.0, assumed=0.2, pf=1e-4, soil=1.0, width=0.1, hz=0.25, alert=None):
+def assessment(booked=0.0, assumed=0.2, pf=1e-4, soil=1.0, width=0.1, hz=0.25, alert=None, life=20):
     headings = [{"measured": 0.0, "modelled": booked}]
     weld = {"damage": booked + assumed, "annual_pf": pf, "target_annual_pf": 5e-4}
+    weld["permissible_life"] = {"years": life}
     return json.dumps(
         {
             "welds": {"base": weld | {"headings": headings}},
@@ -199,6 +200,8 @@ def assessment(booked=0.0, assumed=0.2, pf=1e-4, soil=1.0, width=0.1, hz=0.25, a
         ({}, {"assumed": 0.28}, {"assumed": 0.13}),
         ({}, {"pf": 2.9e-4}, {"pf": 3.1e-4}),
         ({"pf": 1e-30}, {"pf": 1e-5}, {"pf": 2e-5}),
+        ({}, {"life": 18.5}, {"life": 18}),
+        ({"life": 1}, {"life": 0.6}, {"life": 0.4}),
         ({}, {"soil": 0.85}, {"soil": 0.75}),
         ({}, {"width": 0.06}, {"width": 0.04}),
         ({}, {"hz": 0.249}, {"hz": 0.248}),

@@ -18,6 +18,8 @@ _DAMAGE_SHARE, _LEAST_DAMAGE = 0.01, 1e-3
 _DAMAGE_FACTOR = 1.5
 #: Its annual failure probability has moved by this factor, above this share of its target.
 _PF_FACTOR, _LEAST_PF_SHARE = 3.0, 0.01
+#: Its permissible life has moved by this factor, and by so many years.
+_LIFE_FACTOR, _LEAST_YEARS = 1.1, 0.5
 #: A parameter's interval has left the old one, or its width has moved by this factor.
 _WIDTH_FACTOR = 2.0
 #: The first frequency has moved by this share, which is a third of the fall that raises an alert.
@@ -81,10 +83,17 @@ def _weld_moved(old: Document, new: Document) -> bool:
     rise = abs(_from_data(new) - _from_data(old))
     return (
         old.get("target_annual_pf") != target
+        or _life_moved(
+            *((each.get("permissible_life") or {}).get("years", 0) for each in (old, new))
+        )
         or rise > max(_DAMAGE_SHARE * old["damage"], _LEAST_DAMAGE)
         or _ratio(old["damage"], new["damage"], 10 * _LEAST_DAMAGE) > _DAMAGE_FACTOR
         or _ratio(old["annual_pf"], new["annual_pf"], _LEAST_PF_SHARE * (target or 0)) > _PF_FACTOR
     )
+
+
+def _life_moved(old: float, new: float) -> bool:
+    return abs(new - old) > _LEAST_YEARS and _ratio(old, new) > _LIFE_FACTOR
 
 
 def _from_data(weld: Document) -> float:
