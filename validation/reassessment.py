@@ -17,6 +17,7 @@ from windtwin_services.runtime.embedded.store import reading
 
 OC3_FILES = "scada.csv", "waves.csv", "signals-T01.csv", "signals-T02.csv"
 YEAR = "la-haute-borne-2014.csv"
+MONTH = pl.col("Date_time").str.slice(5, 2).cast(int)
 
 
 def _curves(curve):
@@ -100,12 +101,11 @@ def ring_stresses(records, turbine):
     }
 
 
-def on_la_haute_borne(records, folder, turbine=None):
+def on_la_haute_borne(records, folder, among=True):
     """The second half and then the first, and then October with half as much wind again, which is
-    then replaced. Each is held against one run of the year."""
+    then replaced. Each is held against one run. `among` filters the year's rows."""
     farm, rows = records / "farm.yaml", pl.read_csv(records / YEAR, infer_schema=False)
-    rows = rows.filter(Wind_turbine_name=turbine) if turbine else rows
-    month, store = pl.col("Date_time").str.slice(5, 2).cast(int), folder / "store"
+    rows, store = rows.filter(among), folder / "store"
 
     def saved(name, some):
         (folder / name).mkdir()
@@ -113,13 +113,13 @@ def on_la_haute_borne(records, folder, turbine=None):
         return [folder / name / YEAR]
 
     whole = run(farm, saved("year", rows), folder / "whole", Listener())
-    run(farm, saved("second", rows.filter(month > 6)), store, Listener())
-    halves = reassess(farm, saved("first", rows.filter(month <= 6)), store, Listener())
-    wrong = pl.when(month == 10).then(1.5 * pl.col("Ws_avg").cast(float)).otherwise("Ws_avg")
+    run(farm, saved("second", rows.filter(MONTH > 6)), store, Listener())
+    halves = reassess(farm, saved("first", rows.filter(MONTH <= 6)), store, Listener())
+    wrong = pl.when(MONTH == 10).then(1.5 * pl.col("Ws_avg").cast(float)).otherwise("Ws_avg")
     files, store = saved("wrong", rows.with_columns(Ws_avg=wrong)), folder / "mended"
     before = run(farm, files, store, Listener())
     after = reassess(
-        farm, saved("right", rows.filter(month == 10)), store, Listener(), replace=True
+        farm, saved("right", rows.filter(MONTH == 10)), store, Listener(), replace=True
     )
     stages = {"halves": halves, "wrong winds": before, "replaced": after}
     return {name: differences(status, whole) for name, status in stages.items()}

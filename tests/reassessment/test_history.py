@@ -20,7 +20,7 @@ from reassessing import (
     stress,
 )
 from support import T0, reference_damage, run, table, windtwin, write
-from validation.reassessment import on_la_haute_borne
+from validation.reassessment import MONTH, on_la_haute_borne
 from windtwin import Twin, load_farm
 from windtwin.core.time import DAY, HOUR, WINDOW, iso
 
@@ -56,8 +56,9 @@ def assert_same_verdict(found, wanted, bound):
 
 @pytest.mark.slow
 def test_la_haute_borne_in_two_halves_or_with_a_month_replaced_is_one_run(shared, tmp_path):
-    """One of its turbines. `make validation` takes all four."""
-    found = on_la_haute_borne(shared / "records/la-haute-borne", tmp_path, "R80711")
+    """Half a year of one turbine. `make validation` takes all of it."""
+    among = (pl.col("Wind_turbine_name") == "R80711") & MONTH.is_between(5, 10)
+    found = on_la_haute_borne(shared / "records/la-haute-borne", tmp_path, among)
     assert found["wrong winds"]["modelled"][0] > 0.05
     for case in ("halves", "replaced"):
         assert found[case].keys() == {"modelled", "damage", "annual_pf"}
