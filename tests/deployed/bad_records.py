@@ -67,7 +67,7 @@ class BadRecords:
             self._block(self._rng.choice(self._gateway.gauged), time, "other values")
         else:
             turbine = self._rng.choice(self._gateway.turbines)
-            self._row(turbine, time, reason="other values", kind="value")
+            self._row(turbine, time, reason="a conflict", kind="rejected")
         self._gateway.publish_window()
 
     def huge_block(self, form):
