@@ -69,11 +69,13 @@ class Thinner:
 def _present(connection: Connection, turbine: str) -> int | None:
     """A day's worth of windows before the newest, so that a stray one far ahead does not count. On
     Kafka either table may lag the other."""
-    times = []
+    times: list[int] = []
     for own in (tables.windows.c, tables.findings.c):
         query = select(own.start).where(own.turbine == turbine).order_by(own.start.desc())
-        times.append(connection.scalar(query.offset(DAY // WINDOW).limit(1)))
-    return None if None in times else min(filter(None, times), default=0)
+        if (start := connection.scalar(query.offset(DAY // WINDOW).limit(1))) is None:
+            return None
+        times.append(start)
+    return min(times)
 
 
 def _first_unthinned(connection: Connection, turbine: str) -> int:

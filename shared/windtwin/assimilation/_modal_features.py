@@ -172,16 +172,17 @@ def modal_features(
     one_p = _one_p_hz(asset, motion, conditions, logged_rpm)
     air, rings = response.air_damping(conditions)[:, 0], [c for c in motion.channels if c.is_ring]
     mode = _mode(asset, motion.channels, air, parameters, one_p)
-    alone = ModalFeatures(mode, None, _mode(asset, rings, air, parameters, one_p))
+    without_line = ModalFeatures(mode, None, _mode(asset, rings, air, parameters, one_p))
     sideways = [channel for channel in motion.channels if abs(channel.direction[SIDE_SIDE]) > 0.95]
     if not (sideways and logged_rpm and conditions.producing[0]):
-        return alone
+        return without_line
     expected_hz = asset.turbine.frequencies_hz(parameters)[SIDE_SIDE]
     # A model that has not caught up with the frequency would misjudge the line's strength.
     if mode is None or abs(mode.peak.frequency_hz / expected_hz - 1) > 0.02:
-        return alone
+        return without_line
     channel = min(sideways, key=lambda channel: not channel.is_ring)  # A ring has no tilt.
-    return replace(alone, line=_line(asset, channel, response, conditions, one_p, expected_hz))
+    line = _line(asset, channel, response, conditions, one_p, expected_hz)
+    return replace(without_line, line=line)
 
 
 def mode_of(

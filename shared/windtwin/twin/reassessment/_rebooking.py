@@ -108,8 +108,9 @@ def _ring_factor(asset: Asset, weld: str, origin: Origin, time: int) -> tuple[fl
         then, now = origin.sensors[old], instrument_of(asset, new, time)
         ratios.append(gain_at(now, time) * now.to_stress / (gain_at(then, time) * then.to_stress))
         moved |= now.place != then.place
-    if moved or not (factor := _common(ratios)):
-        return _common(ratios) or 1.0, _UNFIT
+    factor = _common(ratios)
+    if moved or not factor:
+        return factor or 1.0, _UNFIT
     intake = intake_key(asset, tuple(names.values()), time // DAY)
     return factor, None if origin.edition < 0 or origin.setting == intake else RAW_SAMPLES
 
