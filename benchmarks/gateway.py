@@ -9,8 +9,8 @@ from windtwin.assimilation._operation import conditions_of
 from windtwin.core.messages import Scada
 from windtwin.core.time import SECOND, WINDOW, WINDOW_S, iso
 from windtwin.studies._simulation import simulate_window
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._response import Output
+from windtwin.turbine._structure import Parameters
 
 RATE_HZ, BLOCK_S = 50, 10
 #: The wind in m/s, the power in kW and the rotor speed in rpm of each variant.

@@ -23,8 +23,8 @@ from windtwin.assimilation._operation import conditions_of, with_inflow
 from windtwin.core.time import SECOND, WINDOW_S, YEAR_S
 from windtwin.farm._stochastic import log_spread
 from windtwin.fatigue._stress_scales import NOMINAL, STRESS_SCALES
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._response import Output
+from windtwin.turbine._structure import Parameters
 
 #: The rate at which the twin too counts the weld without gauges.
 SLOW_HZ = 10

@@ -11,6 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from validation import (
+    campaign,
     detection,
     extremes,
     gauges,
@@ -19,17 +20,20 @@ from validation import (
     learning,
     limit_states,
     lorenz,
+    measured_loads,
     openfast,
     quadrature,
     reassessment,
     seasons,
     surrogates,
     transients,
+    turbines,
     wakes,
 )
 
 ROOT = Path(__file__).parents[1]
 RECORDS = Path(os.environ.get("WINDTWIN_SHARED", ROOT.parent / "shared")) / "records"
+RUNS = ROOT / "build/openfast"
 
 
 def each(function, seeds):
@@ -42,6 +46,18 @@ def against_openfast(picture):
     figures = openfast.study(RECORDS / "oc3")
     openfast.plot(RECORDS / "oc3", figures, picture)
     return figures
+
+
+def on_unseen_runs(picture):
+    """Makes the runs that `build/openfast` lacks, which takes two hours of one core."""
+    runs = each(partial(turbines.made, records=RECORDS, folder=RUNS), campaign.UNSEEN)
+    return turbines.study(runs, picture)
+
+
+def on_fitted_runs(_):
+    runs = each(partial(turbines.made, records=RECORDS, folder=RUNS), campaign.FITTED)
+    given = [run for name in ("iea-3.4", "iea-15") for run in turbines.recorded(RECORDS, name)]
+    return turbines.study(runs + given)
 
 
 def on_lorenz(picture):
@@ -57,9 +73,9 @@ def on_the_mast(picture):
 
 
 def of_intervals(picture):
-    turbines = each(intervals.follow, range(100))
-    intervals.plot(turbines, picture)
-    return intervals.summarise(turbines)
+    followed = each(intervals.follow, range(100))
+    intervals.plot(followed, picture)
+    return intervals.summarise(followed)
 
 
 def of_healthy_years(picture):
@@ -75,6 +91,8 @@ def of_alerts(_):
 
 STUDIES = {
     "openfast": against_openfast,
+    "turbines": on_unseen_runs,
+    "fitted": on_fitted_runs,
     "lorenz": on_lorenz,
     "inflow": on_the_mast,
     "intervals": of_intervals,
@@ -84,6 +102,7 @@ STUDIES = {
     **{
         module.__name__.rpartition(".")[2]: lambda _, module=module: module.study(RECORDS)
         for module in (
+            measured_loads,
             seasons,
             learning,
             wakes,

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from validation.fleet import FIRST_DAY, SimulatedTurbine, farm
 from windtwin.assimilation._changes import Baselines
+from windtwin.assimilation._frequency_by_condition import terms_of
 from windtwin.assimilation._modal_features import modal_features
 from windtwin.assimilation._motion import motion_of
 from windtwin.assimilation._operation import conditions_of
@@ -18,7 +19,7 @@ from windtwin.twin.assimilation.state import AssimilationState
 from windtwin.twin.reliability import stage as reliability
 from windtwin.twin.results import Alert
 
-FALL = 0.03
+FALL = 0.02
 #: In per cent of a blade's moment, at right angles to the imbalance that was there.
 ADDED_IMBALANCE = 1.5
 
@@ -28,6 +29,8 @@ def healthy(seed, days=365, days_after=3):
     so the true structure stands in for its estimate. The turbine is then damaged, on copies."""
     turbine, baselines, alerts, hz = SimulatedTurbine(seed, seasons=True), Baselines(), [], []
     open_ = set()
+    if seed % 2:
+        turbine.start_in_a_storm()
     for day in range(days):
         for time, found, kinds in _watch(turbine, baselines, day):
             alerts += [(kind, (time - FIRST_DAY) / DAY) for kind in kinds - open_]
@@ -59,8 +62,9 @@ def _watch(turbine, baselines, day):
     conditions, _ = conditions_of(asset, [w.scada for w in windows], [w.sea for w in windows])
     for row, window in enumerate(windows):
         motion = motion_of(asset, window, window.scada.yaw)
-        found = modal_features(asset, motion, conditions[row : row + 1], turbine.parameters, True)
-        baselines.take(asset, window.start, found)
+        own = conditions[row : row + 1]
+        found = modal_features(asset, motion, own, turbine.parameters, True)
+        baselines.take(asset, window.start, found, terms_of(own, None))
         yield window.start, found, {change.kind for change in baselines.changes(asset)}
 
 

@@ -20,8 +20,8 @@ from windtwin.studies.climate.tails import direct_sampling, iform
 from windtwin.studies.extreme._sequential import LINEAR_DOUBT, UNKNOWN_DOUBT, Estimate, Year, joined
 from windtwin.studies.extreme.extremes import Simulator, sample
 from windtwin.studies.extreme.record import read_record
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._generic import Datasheet, generic_model
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine, Weld
 
 AS_DRAWN = Parameters()

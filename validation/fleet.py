@@ -1,8 +1,9 @@
 """Simulated turbines that are not the filter's model, and what their loggers would send.
 
 They share its equations, with other masses, curves and controllers. They also have what it lacks: a
-tide, seasons, short-crested seas, a 1P line from a rotor whose speed wanders, tilting
-accelerometers, sensor gains, a noisy wind vane, and another, lopsided, loss of power with yaw.
+tide, seasons and a frequency that follows the wind, short-crested seas, a 1P line from a rotor
+whose speed wanders, tilting accelerometers, sensor gains, a noisy wind vane, and another, lopsided,
+loss of power with yaw.
 """
 
 import math
@@ -19,9 +20,9 @@ from windtwin.assimilation._spectra import SERIES_HZ, principal_spectra, welch
 from windtwin.assimilation._state import imbalance_unit_kg_m
 from windtwin.core.messages import Scada, SeaState, Series, Window
 from windtwin.core.time import DAY, HOUR, WINDOW, WINDOW_S
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine
 
 FIRST_DAY = 20_500 * DAY
@@ -45,6 +46,13 @@ turbines:
       C: {<<: *gauge, heading_deg: 240}
 """
 _TIDE, _SEASONS = 0.004, 0.005
+#: The first frequency in Hz by the wind, as measured on a turbine of Northwester 2.
+_NORTHWESTER = (3, 7, 11, 14, 16, 18, 20, 23), (2198, 2195, 2193, 2201, 2216, 2233, 2244, 2258)
+
+
+def with_the_wind(wind_speed):
+    """The factor on the first frequency."""
+    return np.interp(wind_speed, *_NORTHWESTER) / 2196
 
 
 @cache
@@ -86,6 +94,9 @@ class SimulatedTurbine:
         self._yaw_exponent, self._memory = rng.uniform(1.7, 2.6), {}
         # The rotor's swirl makes the nacelle's power curve lean to one side, by this much a degree.
         self._lean = np.random.default_rng([seed, 1]).normal(0, 0.001)
+
+    def start_in_a_storm(self):
+        self._memory |= {"east": 3.2, "north": 1.0}
 
     @property
     def parameters(self):
@@ -182,6 +193,7 @@ class SimulatedTurbine:
         read = 1 + tilt_share(self.turbine.modes(self.parameters)[0], output, np.maximum(hz, 0.03))
         stretch = 1 + _TIDE * np.sin(2 * np.pi * starts / (12.42 * HOUR))
         stretch += self._seasons * np.sin(2 * np.pi * starts / (365 * DAY) + self._season_phase)
+        stretch *= with_the_wind(truth.wind_speed) if self._seasons else 1.0
         logs = np.log(planes * read**2 + 1e-30).swapaxes(0, 1)
         density = np.exp(
             [
@@ -256,6 +268,7 @@ def _as_built(model, rng):
         name: off(getattr(model.rotor, name), 0.2)
         for name in ("pitch_loop_hz", "pitch_loop_damping", "tip_deflection", "inertia_kg_m2")
     }
+    rotor["pitch_gains"] = "baseline"
     top = {
         "mass_kg": off(model.top.mass_kg, 0.01),
         "fore_aft_inertia_kg_m2": off(model.top.fore_aft_inertia_kg_m2, 0.1),

@@ -24,8 +24,8 @@ from windtwin.farm.schema import Operator
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.io._readers.mast import read_mast
 from windtwin.io.farm_file.loading import load_farm
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
+from windtwin.turbine._structure import Parameters
 
 LEADS = {"10 min": 1, "1 h": 6, "6 h": 36}
 #: The columns of the state: the logarithm of the deviation, and the exponent.

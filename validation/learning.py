@@ -12,9 +12,9 @@ from windtwin.fatigue import count_cycles
 from windtwin.fatigue._gauge_ring import plane_section
 from windtwin.reliability._fleet_calibration import PAIR_SUMS, GaugedTurbines, calibrate, pair_sums
 from windtwin.studies._simulation import simulate_window
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import REGIMES, regimes_of
 from windtwin.turbine._response import Output
+from windtwin.turbine._structure import Parameters
 from windtwin.twin.assimilation import stage as assimilation
 from windtwin.twin.assimilation.state import AssimilationState
 from windtwin.twin.damage import stage as damage

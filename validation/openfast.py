@@ -18,9 +18,9 @@ from windtwin.core.messages import Series, Window
 from windtwin.fatigue import SNCurve, count_cycles
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.io.farm_file.loading import load_farm
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine
 from windtwin.twin.feeding import Listener
 from windtwin_services.runtime.embedded.run import run

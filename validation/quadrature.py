@@ -18,7 +18,7 @@ from windtwin.studies.site._own_damage import guide_of
 from windtwin.studies.site.climate import MODELS, JointClimate
 from windtwin.studies.site.record import read_site
 from windtwin.studies.subject import find_subject
-from windtwin.turbine._beam import Parameters
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine
 
 METHODS = ("quadrature", "pce", "bootstrap")

@@ -13,7 +13,7 @@ from windtwin.reliability._uls import UlsErrors
 from windtwin.studies.design._controller import STEP_S
 from windtwin.studies.design._event_kinds import VARIABLES, EventLaw, kinds
 from windtwin.studies.design._event_peaks import Sampler, passed_once_in
-from windtwin.studies.design._rotor_table import generic_table, read_rotor_table
+from windtwin.studies.design._rosco_table import read_rotor_table
 from windtwin.studies.design._transient import Transient
 from windtwin.studies.design.transients import (
     GUST_RUNS,
@@ -21,8 +21,9 @@ from windtwin.studies.design.transients import (
     annual_probability,
     chance_of_yield,
 )
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._model import Foundation
+from windtwin.turbine._rotor_table import generic_table
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine, Weld
 
 TABLE = "nrel-5mw/Cp_Ct_Cq.NREL5MW.txt"

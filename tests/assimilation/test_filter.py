@@ -9,7 +9,7 @@ from windtwin.assimilation._filter import Filter
 from windtwin.assimilation._modal_features import Line, ModalFeatures, Mode, Peak
 from windtwin.assimilation._state import imbalance_unit_kg_m, summarise
 from windtwin.core.time import DAY, WINDOW
-from windtwin.turbine._beam import Parameters
+from windtwin.turbine._structure import Parameters
 from windtwin.twin.assimilation import stage
 from windtwin.twin.assimilation.state import AssimilationState
 

@@ -11,8 +11,8 @@ from windtwin.climate._design import IEC_CLASSES, DesignClimate
 from windtwin.climate._hindcast import InflowRecord
 from windtwin.core.time import WINDOW
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
+from windtwin.turbine._structure import Parameters
 
 HEADINGS = np.arange(0.0, 360, 30)
 ON_LAND = """\

@@ -11,8 +11,8 @@ from windtwin.climate._site_record import Model
 from windtwin.core.messages import Pause, Scada, Window
 from windtwin.core.time import DAY, WINDOW, YEAR_S
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import NO_FAULTS, Conditions
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import ROSE
 from windtwin.twin.assimilation import stage as assimilation
 from windtwin.twin.assimilation.state import AssimilationState

@@ -7,7 +7,7 @@ from support import FARM, farm_in, write
 from windtwin import InputError
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.io.farm_file.loading import load_farm
-from windtwin.turbine._beam import Parameters
+from windtwin.turbine._structure import Parameters
 
 BUILT_IN = (Path(windtwin.__file__).parent / "turbine/models/nrel-5mw-oc3.yaml").read_text()
 

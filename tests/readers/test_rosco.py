@@ -2,7 +2,7 @@ import pytest
 
 from support import write
 from windtwin.core.errors import InputError
-from windtwin.studies.design._rotor_table import read_rotor_table
+from windtwin.studies.design._rosco_table import read_rotor_table
 
 TABLE = """\
 # ----- Rotor performance tables -----

@@ -17,8 +17,8 @@ from windtwin.reliability._outlook import doubts
 from windtwin.reliability._resistance import resistance_of
 from windtwin.studies.current_state import FarmState
 from windtwin.studies.robustness import of_limit_state
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import RotorFaults
+from windtwin.turbine._structure import Parameters
 
 QUARTIC = np.array(STRESS_SCALES) ** 4
 ERRORS = (0.1, 0.0, 0.12, 0.0, 0.0, 0.05, 0.0)

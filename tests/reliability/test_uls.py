@@ -13,7 +13,7 @@ from windtwin.reliability._maxima import Bending, weight_mpa, weld_moments
 from windtwin.reliability._storm_windows import storm_windows
 from windtwin.reliability._uls import UlsErrors, uls_risk
 from windtwin.studies._simulation import simulate_window
-from windtwin.turbine._beam import Parameters
+from windtwin.turbine._structure import Parameters
 
 AS_DRAWN = Parameters()
 EXACT = UlsErrors(0.0, 1.0, 0.0, 0.0)

@@ -12,8 +12,9 @@ from windtwin.studies.design._sizing_checks import (
     scaled,
     shell_strength_mpa,
 )
-from windtwin.turbine._beam import Beam, Parameters
+from windtwin.turbine._beam import Beam
 from windtwin.turbine._model import Can, Foundation, TopMass, second_moment_m4
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._waves import GRAVITY
 
 

@@ -16,7 +16,7 @@ from windtwin.studies.extreme import extremes
 from windtwin.studies.extreme._sequential import Year
 from windtwin.studies.extreme.extremes import Simulator
 from windtwin.studies.extreme.record import fit_storms, read_record
-from windtwin.turbine._beam import Parameters
+from windtwin.turbine._structure import Parameters
 
 ON_LAND = """\
 name: land

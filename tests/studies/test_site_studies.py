@@ -12,7 +12,7 @@ from support import FARM, windtwin, write
 from windtwin.core.time import YEAR_S
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.io.farm_file.loading import load_farm
-from windtwin.turbine._beam import Parameters
+from windtwin.turbine._structure import Parameters
 
 
 def record(rows=300, hours_apart=29):

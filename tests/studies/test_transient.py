@@ -7,11 +7,12 @@ from support import farm_in
 from validation.transients import NREL, TABLE, against_fast, against_rosco
 from windtwin.climate._storms import facing_the_wind
 from windtwin.studies.design._controller import STEP_S
-from windtwin.studies.design._rotor_table import disc_n, read_rotor_table, steady_curves
+from windtwin.studies.design._rosco_table import read_rotor_table
 from windtwin.studies.design._transient import PHASES, WATCHED, Events, Transient
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._generic import Datasheet, generic_model
 from windtwin.turbine._response import Output
+from windtwin.turbine._rotor_table import disc_n, steady_curves
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine
 
 NEVER = np.array([np.inf])

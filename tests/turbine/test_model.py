@@ -11,12 +11,13 @@ from windtwin.fatigue import count_cycles
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.studies._simulation import simulate_window
 from windtwin.turbine import _waves
-from windtwin.turbine._beam import Beam, Parameters
+from windtwin.turbine._beam import Beam
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._generic import Datasheet, generic_model
 from windtwin.turbine._model import Can, Foundation, TopMass, second_moment_m4
 from windtwin.turbine._response import Output, Response
 from windtwin.turbine._rotor import design_tip_ratio
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine
 from windtwin.turbine._wind import ALONG, LOWEST_HZ, Wind, at_point, decays, log_shares, over_disc
 
@@ -121,10 +122,11 @@ def test_wave_force_on_a_pile_matches_the_closed_form():
 
 def test_the_frequency_grid_resolves_a_lightly_damped_mode(turbine):
     window, outputs = one_window(producing=False, offset=45), (Output("moment", -20),)
-    modes = turbine.modes(Parameters())
     variances = []
     for grid in (None, np.linspace(LOWEST_HZ, 2.5, 30_000)):
-        response = Response(turbine.model, turbine.rotor, modes, outputs, grid)
+        response = Response(
+            turbine.model, turbine.rotor, turbine.structure, Parameters(), outputs, grid
+        )
         spectra = response.spectra(window)
         variances.append(
             [p[0, 0] @ response.weights for p in (spectra.fore_aft, spectra.side_side)]

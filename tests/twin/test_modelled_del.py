@@ -16,9 +16,9 @@ from windtwin import Twin, load_farm
 from windtwin.core.messages import Scada, Window
 from windtwin.core.time import SECOND
 from windtwin.studies._simulation import simulate_window
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output
+from windtwin.turbine._structure import Parameters
 from windtwin.twin.assimilation import stage as assimilation
 from windtwin.twin.assimilation.state import AssimilationState
 from windtwin_services import open_store

@@ -21,6 +21,7 @@ from windtwin.twin.breakdown import (
     EVENTS,
     MOST_EVENTS,
     NOT_KNOWN,
+    RUNNING,
     STANDING,
     STORM_HS,
     STORM_LULL,
@@ -159,7 +160,8 @@ marked AS (
     FROM booked),
 events AS (
     SELECT *, NOT thin AND bucket % 2 = 1 AS stormy,
-        NOT thin AND bucket % 2 = 0 AND (operation > 1 OR stood) IS TRUE AS stopped
+        NOT thin AND bucket % 2 = 0
+            AND (operation NOT IN ({_codes(RUNNING)}) OR stood) IS TRUE AS stopped
     FROM marked)"""
 
 _THINNED_CODE, _UNKNOWN_CODE = 10**6 + 1, 10**6

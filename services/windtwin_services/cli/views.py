@@ -115,13 +115,14 @@ def _structures(turbines: Document) -> Table:
         "Turbine", "Model", "Windows", "Soil factor (95 %)", "From", "Fore-aft Hz", names=2
     )
     for name, turbine in turbines.items():
-        soil = turbine["parameters"]["soil_stiffness"]
+        soil, scour = map(turbine["parameters"].get, ("soil_stiffness", "scour_depth_m"))
+        depth = "\nscour {mean:.1f} m ({low:.1f} to {high:.1f})".format(**scour) if scour else ""
         add_row(
             table,
             name,
             turbine["model"],
             f"{turbine['windows']:,}",
-            f"{soil['mean']:.2f} ({soil['low']:.2f} to {soil['high']:.2f})",
+            f"{soil['mean']:.2f} ({soil['low']:.2f} to {soil['high']:.2f}){depth}",
             "sensors" if soil["estimated"] else "prior",
             f"{turbine['frequency_hz']['fore_aft']:.3f}",
         )

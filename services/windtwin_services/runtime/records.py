@@ -141,7 +141,7 @@ def _faults(farm: Farm, asset: Asset, data: Observation, now: int) -> Iterator[s
 
 
 #: A peak period may have been made from a zero-crossing period.
-_SEA = {name: WAVES[name] for name in ("hs", "wave_direction")} | {
+_SEA = {name: WAVES[name] for name in ("hs", "wave_direction", "water_level")} | {
     "tp": Quantity(WAVES["tp"].units, WAVES["tp"].low, 2 * WAVES["tz"].high)
 }
 

@@ -14,8 +14,8 @@ from windtwin.core.quantities import SCADA
 from windtwin.core.time import HOUR, WINDOW, WINDOW_S
 from windtwin.farm.schema import Operator
 from windtwin.fatigue._stress_scales import NOMINAL, damage_at
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import FEATHERED_DEG, Conditions
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine
 
 #: Nodes are chosen among so many windows, and so many are interpolated at once, to stay in cache.

@@ -14,9 +14,9 @@ from windtwin.core.arrays import Complexes, Floats
 from windtwin.core.evidence import FirstMode
 from windtwin.core.messages import Axis
 from windtwin.farm.assets import Asset
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Response
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._waves import jonswap
 
 #: The multiples of the rotor's speed at which it shakes a tower, and those at which a faulty one

@@ -10,8 +10,8 @@ from windtwin.assimilation._spectra import welch
 from windtwin.core.arrays import Floats
 from windtwin.core.messages import Window
 from windtwin.farm.assets import Asset
-from windtwin.turbine._beam import Modes
 from windtwin.turbine._response import Output
+from windtwin.turbine._structure import Modes
 from windtwin.turbine._waves import GRAVITY
 
 FORE_AFT, SIDE_SIDE = 0, 1

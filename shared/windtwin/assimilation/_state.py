@@ -17,10 +17,10 @@ from windtwin.core.arrays import Floats
 from windtwin.core.estimates import Interval, Posterior
 from windtwin.core.time import SECOND, YEAR_S
 from windtwin.farm.assets import Asset
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import USUAL_SHEAR, Conditions, RotorFaults
 from windtwin.turbine._model import Rotor
 from windtwin.turbine._rotor import YAW_EXPONENT
+from windtwin.turbine._structure import Parameters
 
 
 class State(IntEnum):
@@ -220,6 +220,15 @@ def _may_be_artefact(yaw: Interval) -> bool:
     return yaw.estimated and yaw.low <= YAW_ARTEFACT_DEG and yaw.high >= -YAW_ARTEFACT_DEG
 
 
+def _scour(asset: Asset, soil: Interval) -> Interval | None:
+    """What the soil's factor means for a pile in layers of soil."""
+    factors = soil.mean, soil.high, soil.low
+    mean, low, high = (asset.turbine.structure.scour_m(Parameters(each)) for each in factors)
+    if mean is None or low is None or high is None:
+        return None
+    return Interval(mean=mean, low=low, high=high, estimated=soil.estimated)
+
+
 def summarise(ensemble: Floats, asset: Asset, windows: int) -> Posterior:
     unit, own = imbalance_unit_kg_m(asset.turbine.model.rotor), own_imbalance(asset)
     shown: dict[str, tuple[State, Callable[[float], float]]] = {
@@ -240,6 +249,8 @@ def summarise(ensemble: Floats, asset: Asset, windows: int) -> Posterior:
     }
     if not asset.yaw_error_confirmed and _may_be_artefact(yaw := parameters[_YAW]):
         parameters[_YAW] = yaw.model_copy(update={"unconfirmed": True})
+    if (scour := _scour(asset, parameters["soil_stiffness"])) is not None:
+        parameters["scour_depth_m"] = scour
     return Posterior(
         windows=windows,
         parameters=parameters,

@@ -19,9 +19,9 @@ from windtwin.core.time import WINDOW_S
 from windtwin.farm.assets import Asset
 from windtwin.fatigue._gauge_ring import plane_section
 from windtwin.fatigue._streaming import Closed, count_joined, curve_table
-from windtwin.turbine._beam import Modes, Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output, Response
+from windtwin.turbine._structure import Modes, Parameters
 
 
 def regression(wanted: Complexes, seen: Complexes, noise: Floats) -> tuple[Complexes, Complexes]:

@@ -3,13 +3,14 @@
 import math
 from dataclasses import dataclass
 from itertools import product
+from typing import TypeVar
 
 import numpy as np
 
 from windtwin.core.arrays import Floats
 from windtwin.core.time import YEAR_S
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine
 from windtwin.turbine._waves import TP_OVER_TZ
 
@@ -44,6 +45,8 @@ IEC_CLASSES = {
     )
 }
 
+_Speed = TypeVar("_Speed", float, Floats)
+
 AVAILABILITY = 0.95
 #: Waves break when they are higher than about this share of the depth.
 DEPTH_LIMIT = 0.6
@@ -53,7 +56,7 @@ SEA_HEIGHTS = (0.7, 1.3)
 SEA_PERIODS = ((0.78, 10.0), (1.0, 30.0), (1.28, 60.0))
 
 
-def normal_turbulence(wind_speed: Floats) -> Floats:
+def normal_turbulence(wind_speed: _Speed) -> _Speed:
     """The standard's deviation of the wind, its 90 % quantile, over the reference intensity."""
     return 0.75 * wind_speed + 5.6
 

@@ -20,7 +20,6 @@ from windtwin.core.arrays import Floats, Ints, Packed
 from windtwin.core.estimates import SiteClimate
 from windtwin.core.time import DAY, WINDOW, WINDOW_S, YEAR_S, months_of
 from windtwin.fatigue._stress_scales import NOMINAL, local_slopes, rescaled
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import (
     COLUMNS,
     PRODUCING,
@@ -29,13 +28,17 @@ from windtwin.turbine._conditions import (
     RotorFaults,
     regimes_of,
 )
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine
+from windtwin.turbine._wind import AIR_DENSITY
 
 _KEPT_A_MONTH = 24
 #: A month starts to count, and counts in full, at these shares of the windy time spent producing.
 _AVAILABLE = (0.5, 0.8)
 #: The columns of a window's row. Then come each weld's damage as booked, and by the row's model.
 _CASE = slice(0, COLUMNS)
+#: As many of them as release 0.2 had.
+_FIRST_COLUMNS = 12
 _GUESSED = slice(COLUMNS, COLUMNS + 2)
 _MODEL, _LOT, _FIRST_WELD = range(COLUMNS + 2, COLUMNS + 5)
 
@@ -167,6 +170,21 @@ class SiteRecord:
     months: dict[int, Month] = field(default_factory=dict)
     #: The last day or two, by start.
     recent: dict[int, Seen] = field(default_factory=dict)
+
+    def upgrade(self) -> None:
+        """Rows from before the power limit, the air's density and the tide get their usual values.
+        The model that they name is then none, so that the future rests on today's."""
+        usual = 1.0, AIR_DENSITY, 0.0
+
+        def widened(rows: Floats) -> Floats:
+            rows = np.insert(rows, [_FIRST_COLUMNS] * len(usual), usual, axis=1)
+            rows[:, _MODEL] = -1
+            return rows
+
+        for month in self.months.values():
+            month.rows = widened(month.rows)
+        for seen in self.recent.values():
+            seen.row = widened(seen.row[None])[0]
 
     def settle(self, turbine: Turbine, design: DesignClimate, before: int) -> None:
         """Moves the windows that start before then into their months."""

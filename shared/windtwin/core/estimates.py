@@ -165,11 +165,11 @@ class Forecast(Part):
 
 
 class Change(Part):
-    """A lasting departure from the turbine's own past."""
+    """A lasting departure from the turbine's own past, or from what the model takes it for."""
 
-    kind: Literal["stiffness_loss", "rotor_imbalance"]
+    kind: Literal["stiffness_loss", "rotor_imbalance", "not_pitch_controlled"]
     since: Moment
-    #: In Hz, or in kg m.
+    #: In Hz, in kg m, or in degrees of pitch.
     before: float
     now: float
 

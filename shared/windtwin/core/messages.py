@@ -21,7 +21,9 @@ from windtwin.core.time import from_datetime, iso_or_none
 Stream = Literal["scada", "signals", "waves"]
 Topic = Literal[Stream, "observations", "windows", "estimates", "reliability", "alerts", "rejected"]
 Stage = Literal["ingest", "damage", "assimilation", "reliability", "dashboard"]
-Operation = Literal["producing", "idling", "parked", "starting", "stopping"]
+Operation = Literal["producing", "idling", "parked", "starting", "stopping", "curtailed"]
+#: What costs a transient. A stop is a normal one.
+Event = Literal["start", "stop", "emergency"]
 CatalogueSource = Literal["mast", "history", "synthetic"]
 SensedBy = Literal["accelerometers", "gauges"]
 Axis = Literal["fore_aft", "side_side"]
@@ -36,6 +38,7 @@ Fault = Literal[
     "step",
     "drift",
     "jump",
+    "jumping",
 ]
 
 
@@ -54,6 +57,8 @@ Moment = Annotated[
     PlainSerializer(iso_or_none, when_used="json"),
     WithJsonSchema({"type": "string", "format": "date-time"}),
 ]
+#: Most farms do not log these, and their messages need not say so each time.
+_Seldom = Annotated[float | None, Field(exclude_if=lambda value: value is None)]
 _Count = Annotated[int, Field(ge=0, le=10**15)]
 
 
@@ -153,6 +158,17 @@ class Scada(_OfWindow):
     power: float | None = None
     rotor_speed: float | None = None
     air_temperature: float | None = None
+    air_pressure: _Seldom = None
+    air_density: _Seldom = None
+    power_limit: _Seldom = None
+    emergency_stop: _Seldom = None
+    wind_speed_min: _Seldom = None
+    wind_speed_max: _Seldom = None
+    power_min: _Seldom = None
+    power_max: _Seldom = None
+    power_std: _Seldom = None
+    rotor_speed_min: _Seldom = None
+    pitch_max: _Seldom = None
     #: In a window, the share of it that a stop log covers.
     stopped: float | None = None
 
@@ -171,6 +187,7 @@ class Stop(Message):
     turbine: str
     time: int
     end: int
+    emergency: bool = Field(default=False, exclude_if=lambda emergency: not emergency)
 
 
 class SeaState(Message):
@@ -180,6 +197,7 @@ class SeaState(Message):
     hs: float
     tp: float | None = None
     wave_direction: float | None = None
+    water_level: _Seldom = None
 
 
 class Signals(_OfWindow):

@@ -42,6 +42,7 @@ _TEMPERATURE = _units(
     ("kelvin k", 1, -273.15),
     ("fahrenheit f degf °f", 5 / 9, -160 / 9),
 )
+_PRESSURE = _units(("hpa mbar mb", 1), ("pa", 0.01), ("kpa", 10), ("bar", 1000))
 _LENGTH = _units(("m meters metres", 1), ("cm", 0.01), ("ft feet", 0.3048))
 _PERIOD = _units(("s sec secs seconds", 1))
 _DURATION = _units(
@@ -107,17 +108,36 @@ SCADA = {
     "power": Quantity(_POWER, -500, 40_000),
     "rotor_speed": Quantity(_ROTATION, -5, 120),
     "air_temperature": Quantity(_TEMPERATURE, -60, 60),
+    "air_pressure": Quantity(_PRESSURE, 550, 1100),
+    "air_density": Quantity(_units(("kg/m3 kg/m³ kgm-3", 1)), 0.7, 1.6),
+    "power_limit": Quantity(_POWER, 0, 100_000),
+    "emergency_stop": Quantity(_units(("- 1", 1)), 0, 1),
 }
-#: A row of a stop log goes with SCADA. Its one value is how long the turbine stood from its time.
-STOPPED = "stopped_s"
+#: A window's extremes and deviation, by the column and the statistic that each is of.
+STATISTICS = {
+    f"{name}_{statistic}": (name, statistic)
+    for name, statistics in (
+        ("wind_speed", ("min", "max")),
+        ("power", ("min", "max", "std")),
+        ("rotor_speed", ("min",)),
+        ("pitch", ("max",)),
+    )
+    for statistic in statistics
+}
+# Stored rows have this order, so a new column comes last.
+SCADA |= {name: SCADA[of] for name, (of, _) in STATISTICS.items()}
+SCADA["wind_speed_max"] = Quantity(_SPEED, 0, 120)
+#: A row of a stop log goes with SCADA. It says how long the turbine stood from its time, and why.
+STOPPED, EMERGENCY = "stopped_s", "emergency_stop"
 STOP = Quantity(_DURATION, 0, 366 * 86_400)
 WAVES = {
     "hs": Quantity(_LENGTH, 0, 25),
     "tp": Quantity(_PERIOD, 1, 35),
     "tz": Quantity(_PERIOD, 1, 30),
     "wave_direction": _BEARING,
+    "water_level": Quantity(_LENGTH, -10, 10),
 }
-SEA_STATE = ("hs", "tp", "wave_direction")
+SEA_STATE = ("hs", "tp", "wave_direction", "water_level")
 #: Values that were saved with fewer digits are still the same.
 SAME_WITHIN = 1e-3
 
@@ -134,9 +154,9 @@ def contradicts(new: Mapping[str, float], old: Mapping[str, float]) -> bool:
 METOCEAN = {
     **{name: SCADA[name] for name in ("wind_speed", "wind_speed_std", "wind_direction")},
     "shear": Quantity(_units(("- 1", 1)), -3, 4),
-    "air_density": Quantity(_units(("kg/m3 kg/m³ kgm-3", 1)), 0.7, 1.6),
+    "air_density": SCADA["air_density"],
     "yaw_misalignment": Quantity(_ANGLE, -180, 180),
-    **WAVES,
+    **{name: WAVES[name] for name in ("hs", "tp", "tz", "wave_direction")},
 }
 #: What the twin can feed a surrogate with, and what it takes from one.
 FED = {

@@ -74,9 +74,11 @@ class NacelleTransfer(Section):
 
     def corrected(self, row: Scada) -> Scada:
         """The row of a true anemometer, within the range that SCADA and the model have."""
+        speeds = "wind_speed", "wind_speed_min", "wind_speed_max"
+        transfers = dict.fromkeys(speeds, self.wind_speed) | {"wind_speed_std": self.wind_speed_std}
         true = {
-            name: min(getattr(self, name)(np.array([logged])).item(), SCADA[name].high)
-            for name in ("wind_speed", "wind_speed_std")
+            name: min(transfer(np.array([logged])).item(), SCADA[name].high)
+            for name, transfer in transfers.items()
             if (logged := getattr(row, name)) is not None
         }
         return row.model_copy(update=true)

@@ -56,6 +56,8 @@ class StopLog(Section):
     status: _Text | None = None
     #: Patterns of the statuses that are stops.
     only: Annotated[tuple[_Text, ...], BeforeValidator(_one_or_many)] = ()
+    #: Patterns of the statuses or messages that are emergency stops.
+    emergency: Annotated[tuple[_Text, ...], BeforeValidator(_one_or_many)] = ()
 
 
 class Source(Section):

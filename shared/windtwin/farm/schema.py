@@ -275,6 +275,8 @@ class Defaults(Section):
         Annotated[Annotated[str, Tag("<name>")] | Annotated[Datasheet, Tag("<keys>")], NameOrKeys]
         | None
     ) = None
+    #: In place of the site's. A model's pile is fitted to it.
+    water_depth_m: Annotated[float, Field(ge=1, le=80)] | None = None
     commissioned: Day | None = None
     design_life_years: Annotated[float, Field(ge=1, le=60)] = 20.0
     baseline_since: Day | None = None

@@ -20,6 +20,7 @@ from windtwin.health._agreement import (
 from windtwin.health._runs import FEWEST, plateaus, runs
 
 _LONGEST_CLIP, _LEAST_REST = 20 * SECOND, 20
+_BRIEF_REST = SECOND
 _SEGMENT, _SHORTEST_SEGMENT = 30 * SECOND, 5 * SECOND
 #: A floor and a share of bending. Over them goes a gauge that shows only noise, one that stands out
 #: otherwise, or else the whole ring.
@@ -37,6 +38,9 @@ class Condition:
     lowest: float | None = None
     highest: float | None = None
     loose: bool = False
+    #: How many small jumps it has made of late, and whether those are too many.
+    jumps: float = 0.0
+    jumping: bool = False
 
 
 def flat_spells(
@@ -96,7 +100,20 @@ def _contradicted(
         first, start = flat[index, 0], starts[index]
         failing = first + int(off[start : start + lengths[index]].argmax())
         wrong[index] = _is_its_own(tolerance, gauge, strain, (before[index], first, failing))
+        if wrong[index] and times[flat[index, 1] - 1] - times[first] < _BRIEF_REST:
+            wrong[index] = not _another_jumped(tolerance, gauge, strain, first, failing)
     return wrong
+
+
+def _another_jumped(
+    tolerance: Tolerance, gauge: int, strain: Floats, first: int, failing: int
+) -> bool:
+    """A fast logger repeats a value at every slow peak, and a jump elsewhere must not blame it."""
+    bends = np.nan_to_num(np.abs(np.diff(strain[:, max(first - 2, 0) : failing + 1], 2)))
+    if not bends.size:
+        return False
+    *_, second, largest = np.sort(worst := bends.max(axis=1))
+    return bool(worst.argmax() != gauge and largest > max(tolerance.floor / 2, 3 * second))
 
 
 def _is_its_own(

@@ -16,6 +16,7 @@ from windtwin.core.time import HOUR, SECOND, WINDOW
 from windtwin.health import _agreement as agreement
 from windtwin.health._agreement import LEAST, MOST_CROSSTALK, Tolerance, checks_of, size
 from windtwin.health._dead import Condition, discords, flat_spells
+from windtwin.health._jumping import jumping
 from windtwin.health._jumps import MOST_STEPS, Jumps
 from windtwin.health._runs import FEWEST, Finding, Stillness, finding, lone_spikes
 
@@ -155,6 +156,8 @@ class _Block:
         doubt = None if self._backwards else memory.doubt_since
         context = self._start, self._step, known, memory.usual, self._backwards, doubt
         self.jumps = Jumps(tolerance, self._times, self._strain, *context)
+        for gauge in np.flatnonzero(jumping(self.good, self._step, memory.conditions)).tolist():
+            self._leave_out(gauge, "jumping", np.arange(self.good.shape[1]))
         if not frozen.any() and self._is_plainly_good():
             self.jumps.doubt_since = None
             return

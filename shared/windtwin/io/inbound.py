@@ -28,7 +28,7 @@ from windtwin.core.messages import (
     Stop,
     Stream,
 )
-from windtwin.core.quantities import SCADA, SENSORS, STOP, STOPPED, WAVES
+from windtwin.core.quantities import EMERGENCY, SCADA, SENSORS, STOP, STOPPED, WAVES
 from windtwin.core.time import DAY, SECOND, WINDOW_S, from_datetime, iso, to_datetime
 from windtwin.farm.assets import Farm
 
@@ -74,6 +74,28 @@ class ScadaRow(_Inbound):
     """rpm"""
     air_temperature: _Value | None = None
     """Celsius."""
+    air_pressure: _Value | None = None
+    """hPa"""
+    air_density: _Value | None = None
+    """kg/m3. Without it, from the temperature and the pressure."""
+    power_limit: _Value | None = None
+    """The most that the turbine was allowed to give, kW."""
+    emergency_stop: _Value | None = None
+    """1 if an emergency stop began in this time."""
+    wind_speed_min: _Value | None = None
+    """m/s"""
+    wind_speed_max: _Value | None = None
+    """m/s"""
+    power_min: _Value | None = None
+    """kW"""
+    power_max: _Value | None = None
+    """kW"""
+    power_std: _Value | None = None
+    """kW"""
+    rotor_speed_min: _Value | None = None
+    """rpm"""
+    pitch_max: _Value | None = None
+    """Degrees."""
 
 
 class StopRow(_Inbound):
@@ -82,6 +104,8 @@ class StopRow(_Inbound):
     turbine: _Name
     stopped_s: _Value
     """How long the turbine stood, from time on."""
+    emergency_stop: bool | None = None
+    """Whether the generator dropped out and the blades pitched at full speed."""
 
 
 class WaveRow(_Inbound):
@@ -94,6 +118,8 @@ class WaveRow(_Inbound):
     tz: _Value | None = None
     """Zero-crossing period, s. Used where tp is missing."""
     wave_direction: _Bearing = None
+    water_level: _Value | None = None
+    """Tide and surge above mean sea level, m."""
 
 
 class _Block(_Inbound):
@@ -222,7 +248,7 @@ def _parse(stream: Stream, body: bytes) -> tuple[_Inbound, Ints, dict[str, Float
     form: type[_Inbound] = ScadaRow if stream == "scada" else WaveRow
     names = SCADA if stream == "scada" else WAVES
     if stream == "scada" and f'"{STOPPED}"'.encode() in text and b'"wind_speed"' not in text:
-        form, names = StopRow, {STOPPED: STOP}
+        form, names = StopRow, {STOPPED: STOP, EMERGENCY: SCADA[EMERGENCY]}
     row = form.model_validate_json(text)
     return row, np.zeros(1, np.int64), {n: np.array([getattr(row, n)], np.float64) for n in names}
 
@@ -287,7 +313,8 @@ def write_rows(rows: ScadaSamples) -> Iterator[bytes]:
 def write_stop(stop: Stop) -> bytes:
     seconds = (stop.end - stop.time) / SECOND
     row = StopRow(turbine=stop.turbine, time=to_datetime(stop.time), stopped_s=seconds)
-    return row.model_dump_json().encode()
+    row = row.model_copy(update={EMERGENCY: stop.emergency or None})
+    return row.model_dump_json(exclude_none=True).encode()
 
 
 def write_block(block: Signals, units: Mapping[str, str]) -> bytes:

@@ -9,9 +9,9 @@ from scipy.special import ndtr
 
 from windtwin.core.arrays import Floats
 from windtwin.core.time import WINDOW_S
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine
 from windtwin.turbine._waves import GRAVITY
 
@@ -88,22 +88,12 @@ def weld_moments(turbine: Turbine) -> tuple[Output, ...]:
 
 def weight_mpa(turbine: Turbine, parameters: Parameters) -> Floats:
     """The compression of each weld by all that stands above it."""
-    model, stresses = turbine.model, []
-    for weld in turbine.welds:
-        mass = model.top.mass_kg
-        for cans, factor in ((model.pile, 1.0), (model.tower, parameters.tower_thickness)):
-            if cans and cans[-1].elevation_m > weld.elevation_m:
-                z, diameter, wall = np.array(
-                    [(can.elevation_m, can.diameter_m, can.wall_mm) for can in cans]
-                ).T
-                above = np.linspace(max(z[0], weld.elevation_m), z[-1], 200)
-                area = _area_m2(np.interp(above, z, diameter), np.interp(above, z, wall))
-                mass += factor * model.density_kg_m3 * float(np.trapezoid(area, above))
-        stresses.append(GRAVITY * mass / _area_m2(weld.diameter_m, weld.wall_mm) / 1e6)
-    return np.array(stresses)
+    masses = [turbine.structure.mass_above_kg(w.elevation_m, parameters) for w in turbine.welds]
+    areas = [_area_m2(weld.diameter_m, weld.wall_mm) for weld in turbine.welds]
+    return GRAVITY * np.divide(masses, areas) / 1e6
 
 
-def _area_m2(diameter_m: Floats | float, wall_mm: Floats | float) -> Floats | float:
+def _area_m2(diameter_m: float, wall_mm: float) -> float:
     return math.pi * (diameter_m - wall_mm / 1000) * wall_mm / 1000
 
 

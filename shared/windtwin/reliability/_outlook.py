@@ -24,8 +24,8 @@ from windtwin.core.time import YEAR_S
 from windtwin.farm._stochastic import CLASS_COV, log_spread
 from windtwin.farm.assets import Asset
 from windtwin.fatigue._stress_scales import LOG_SCALES, NOMINAL, damage_at, local_slopes
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import REGIMES, Conditions, RotorFaults, regimes_of
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine
 
 #: In place of no damage, which has no logarithm.

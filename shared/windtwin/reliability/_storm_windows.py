@@ -10,9 +10,9 @@ from scipy.stats import qmc
 from windtwin.climate._storms import WINDOWS_A_YEAR, StormClimate
 from windtwin.core.arrays import Floats
 from windtwin.reliability._maxima import weld_moments
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._rotor import RotorCurves
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine
 from windtwin.turbine._waves import jonswap
 

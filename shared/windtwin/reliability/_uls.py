@@ -28,7 +28,7 @@ from windtwin.reliability._maxima import (
     weight_mpa,
 )
 from windtwin.reliability._storm_windows import coordinates, storm_windows
-from windtwin.turbine._beam import Parameters
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine
 
 #: For each state: the windows that the model is run in, and those that are summed over.

@@ -6,9 +6,9 @@ import numpy as np
 
 from windtwin.core.arrays import Floats
 from windtwin.core.time import WINDOW_S
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import HIGHEST_HZ, Output, Response
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine
 
 
@@ -24,7 +24,7 @@ def simulate_window(
     count = int(min(HIGHEST_HZ, rate_hz / 2.5) * WINDOW_S)
     frequency_hz = np.arange(1, count + 1) / WINDOW_S
     response = Response(
-        turbine.model, turbine.rotor, turbine.modes(parameters), outputs, frequency_hz
+        turbine.model, turbine.rotor, turbine.structure, parameters, outputs, frequency_hz
     )
     amplitudes = np.zeros((2, len(outputs), count + 1), dtype=complex)
     for load in response.excitations(conditions):

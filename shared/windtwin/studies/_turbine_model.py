@@ -13,10 +13,10 @@ from windtwin.core.errors import InputError, in_python_terms
 from windtwin.core.quantities import METOCEAN
 from windtwin.fatigue import SNCurve
 from windtwin.studies.subject import find_subject
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._load_surrogate import equivalent_load
 from windtwin.turbine._model import TurbineModel
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine, Weld
 
 _PLANES = ("fore_aft", "side_side")

@@ -12,9 +12,9 @@ from windtwin.core.arrays import Floats, Ints
 from windtwin.core.time import HOUR, SECOND, WINDOW, WINDOW_S, from_datetime
 from windtwin.farm.assets import Asset, Farm
 from windtwin.studies._simulation import simulate_window
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output
+from windtwin.turbine._structure import Parameters
 
 _FIXED_DAY = from_datetime(datetime(2026, 3, 1, tzinfo=UTC))
 _WINDOWS = 144

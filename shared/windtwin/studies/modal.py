@@ -1,16 +1,15 @@
 """A model's modes and masses, and how close its first mode lies to the rotor's harmonics."""
 
-import math
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from windtwin.core.errors import InputError
 from windtwin.studies.subject import Subject
-from windtwin.turbine._beam import Beam, Modes, Parameters
-from windtwin.turbine._model import Can, TurbineModel
+from windtwin.turbine._beam import Beam
+from windtwin.turbine._model import TurbineModel
+from windtwin.turbine._structure import Modes, Parameters
 
 
 class Band(NamedTuple):
@@ -54,7 +53,9 @@ def study_model(subject: Subject) -> dict[str, Any]:
         "model": model.name,
         "generic": bool(datasheet),
         "tuned_to_hz": datasheet.get("first_frequency_hz"),
+        "estimated": list(model.estimated),
         "water_depth_m": model.water_depth_m,
+        "embedded_m": model.bed_m - model.foot_m,
         "rotor_speed_rpm": {"low": slowest, "high": fastest},
         "mass_kg": masses_kg(model),
         "elevations_m": planes["fore_aft"].nodes_m.tolist(),
@@ -71,7 +72,7 @@ def _mode(plane: str, modes: Modes, index: int) -> dict[str, Any]:
         "plane": plane,
         "number": index + 1,
         "frequency_hz": float(modes.frequency_hz[index]),
-        "damping_ratio": float(modes.damping_ratio[index]),
+        "damping_ratio": float(modes.damping_ratio[index]) + (index == 0) * modes.damper_damping(),
         "shape": (shape / shape[np.abs(shape).argmax()]).tolist(),
     }
 
@@ -79,21 +80,12 @@ def _mode(plane: str, modes: Modes, index: int) -> dict[str, Any]:
 def masses_kg(model: TurbineModel) -> dict[str, float]:
     masses = {
         "rotor_and_nacelle": model.top.mass_kg,
-        "tower": model.density_kg_m3 * _volume_m3(model.tower),
-        "pile": model.density_kg_m3 * _volume_m3(model.pile),
+        "tower": model.steel_kg(model.tower),
+        "pile": model.steel_kg(model.pile),
     }
+    if lumps := [*model.point_masses, *filter(None, [model.damper])]:
+        masses["fittings"] = sum(lump.mass_kg for lump in lumps)
     return masses | {"total": sum(masses.values())}
-
-
-def _volume_m3(cans: Sequence[Can]) -> float:
-    """By Simpson's rule, which is exact where diameter and wall vary linearly."""
-    total = 0.0
-    for low, high in pairwise(cans):
-        diameter = np.linspace(low.diameter_m, high.diameter_m, 3)
-        wall = np.linspace(low.wall_mm, high.wall_mm, 3) / 1000
-        area = np.average(math.pi * (diameter - wall) * wall, weights=(1, 4, 1))
-        total += float(area) * (high.elevation_m - low.elevation_m)
-    return total
 
 
 def _margin(frequency_hz: float, order: int, band: Band) -> dict[str, Any]:
@@ -121,9 +113,10 @@ def _warnings(margins: list[dict[str, Any]]) -> Iterator[str]:
 
 
 def _on_soil(beam: Beam, factor: float) -> dict[str, Any]:
+    parameters = Parameters(soil_stiffness=factor)
+    soil = {"factor": factor, "scour_m": beam.scour_m(parameters)}
     try:
-        first = [float(m.frequency_hz[0]) for m in beam.modes(Parameters(soil_stiffness=factor))]
+        first = [float(modes.frequency_hz[0]) for modes in beam.modes(parameters)]
     except InputError:
-        return {"factor": factor, "buckles": True, "frequency_hz": dict.fromkeys(_PLANES)}
-    frequencies = dict(zip(_PLANES, first, strict=True))
-    return {"factor": factor, "buckles": False, "frequency_hz": frequencies}
+        return soil | {"buckles": True, "frequency_hz": dict.fromkeys(_PLANES)}
+    return soil | {"buckles": False, "frequency_hz": dict(zip(_PLANES, first, strict=True))}

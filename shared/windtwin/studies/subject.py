@@ -10,7 +10,9 @@ from windtwin.core.errors import InputError, suggest
 from windtwin.farm._stochastic import StochasticModel
 from windtwin.farm.assets import Asset, Farm
 from windtwin.farm.schema import FarmFile
-from windtwin.io.farm_file._document import YamlFile
+from windtwin.io.farm_file._document import YamlFile, text_of
+from windtwin.io.farm_file._model_file import BASED_ON
+from windtwin.io.farm_file._windio import is_windio
 from windtwin.io.farm_file.loading import BUILT_IN, load_farm, read_model
 from windtwin.turbine._model import TurbineModel
 from windtwin.turbine._turbine import Weld
@@ -21,7 +23,7 @@ Progress = Callable[[str, float], None]
 Document = dict[str, Any]
 
 
-_MODEL_KEYS = set(TurbineModel.model_fields) - set(FarmFile.model_fields)
+_MODEL_KEYS = {*TurbineModel.model_fields, BASED_ON} - set(FarmFile.model_fields)
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,8 @@ def corrosion_warnings(asset: Asset, names: Iterable[str]) -> list[str]:
 
 
 def _is_model(path: Path) -> bool:
+    if is_windio(text_of(path)):
+        return True
     keys = {key.strip().lower() for key in YamlFile(path).content}
     return "turbines" not in keys and bool(keys & _MODEL_KEYS)
 

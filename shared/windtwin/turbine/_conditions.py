@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from windtwin.core.arrays import Floats, Ints, Mask
+from windtwin.turbine._wind import AIR_DENSITY
 
 #: The exponent of the wind's profile where nothing tells it, as in IEC 61400-3.
 USUAL_SHEAR = 0.14
@@ -33,6 +34,11 @@ class Conditions:
     pitch_deg: Floats = field(default_factory=lambda: np.array([FEATHERED_DEG]))
     #: NaN for the model's own.
     imbalance_kg_m: Floats = field(default_factory=lambda: np.array([np.nan]))
+    #: The most that a producing turbine may give, as a share of its rated power.
+    power_limit: Floats = field(default_factory=lambda: np.array([1.0]))
+    air_density: Floats = field(default_factory=lambda: np.array([AIR_DENSITY]))
+    #: The water's level above the mean.
+    tide_m: Floats = field(default_factory=lambda: np.array([0.0]))
 
     def __post_init__(self) -> None:
         for name in _NAMES:

@@ -14,7 +14,6 @@ from windtwin.fatigue._curves import SNCurve
 from windtwin.fatigue._spectral import MOMENT_ORDERS, damage_per_second
 from windtwin.surrogates.model import Surrogate
 from windtwin.turbine._conditions import Conditions
-from windtwin.turbine._wind import AIR_DENSITY
 
 #: The field of the conditions that holds each quantity. The others follow, or are constant.
 FIELDS = {
@@ -102,7 +101,7 @@ def _value(feed: Feed, conditions: Conditions) -> Floats:
         case None:
             values = np.ones(len(conditions))
         case "air_density":
-            values = np.full(len(conditions), AIR_DENSITY)
+            values = conditions.air_density
         case "turbulence_intensity":
             values = conditions.wind_speed_std / np.maximum(conditions.wind_speed, 0.1)
         case "wave_misalignment":

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -17,15 +17,19 @@ from windtwin.fatigue._spectral import (
     range_power_per_second,
 )
 from windtwin.fatigue._stress_scales import STRESS_SCALES, scaled_curves
-from windtwin.turbine._beam import Beam, Parameters
+from windtwin.turbine._beam import Beam
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._load_surrogate import Channels, LoadSurrogate, blade_moments
 from windtwin.turbine._model import TurbineModel, second_moment_m4
 from windtwin.turbine._response import Output, Response
 from windtwin.turbine._rotor import RotorCurves
+from windtwin.turbine._structure import Parameters, Structure
+from windtwin.turbine._transients import Stops
 
 #: Windows evaluated at once: a day with its starts and stops, whose spectra still stay in cache.
 _WINDOWS_AT_ONCE = 176
+#: Half of this changes a mudline's wave loads by about 2 %.
+_TIDE_STEP_M = 0.5
 
 # Where the wind's direction is not known, every heading is taken to be the prevailing one, in a
 # rose with 78 % of the time within 45 degrees of that axis. An even rose would hide the worst side.
@@ -86,7 +90,9 @@ class Turbine:
         self.rotor = RotorCurves(model.rotor)
         self._moments = tuple(Output("moment", weld.elevation_m) for weld in self.welds)
         self._mpa_per_nm = np.array([weld.mpa_per_nm for weld in self.welds])
-        self.modes = lru_cache(maxsize=64)(Beam(model).modes)
+        self.structure: Structure = Beam(model)
+        self.modes = self.structure.modes
+        self.stops = Stops(model.rotor, self.structure, np.array([w.elevation_m for w in welds]))
         self.response = lru_cache(maxsize=32)(self._response)
 
     @cached_property
@@ -117,7 +123,7 @@ class Turbine:
         return float(fore_aft.frequency_hz[0]), float(side_side.frequency_hz[0])
 
     def _response(self, parameters: Parameters, outputs: tuple[Output, ...]) -> Response:
-        return Response(self.model, self.rotor, self.modes(parameters), outputs)
+        return Response(self.model, self.rotor, self.structure, parameters, outputs)
 
     def damage_per_second(
         self, conditions: Conditions, parameters: Parameters, headings_deg: Floats
@@ -141,10 +147,7 @@ class Turbine:
         rates, swing = np.empty((*shape, len(STRESS_SCALES) + 1)), np.empty(shape)
         response = self.response(parameters, self._moments)
         known = np.isfinite(conditions.facing_deg)
-        angles, round_the_wall = (
-            np.where(known[:, None], each - conditions.facing_deg[:, None], _ROSE_AXIS)
-            for each in (axes, headings_deg)
-        )
+        angles, round_the_wall = (angles_to_wind(conditions, each) for each in (axes, headings_deg))
         for start in range(0, len(conditions), _WINDOWS_AT_ONCE):
             rows = slice(start, start + _WINDOWS_AT_ONCE)
             moments = every[:, :, rows] = (
@@ -188,6 +191,17 @@ class Turbine:
         return moments * self._mpa_per_nm[:, None, None] ** 2
 
     def _bending_moments(self, parameters: Parameters, conditions: Conditions) -> Floats:
+        """Windows whose tide rounds alike share a response."""
+        tides = np.round(conditions.tide_m / _TIDE_STEP_M) * _TIDE_STEP_M + 0.0
+        if not (self.model.pile and tides.any()):
+            return self._at_one_level(parameters, conditions)
+        moments = np.empty((3, len(self.welds), len(conditions), len(MOMENT_ORDERS)))
+        for tide in np.unique(tides).tolist():
+            level, rows = replace(parameters, tide_m=tide), tides == tide
+            moments[:, :, rows] = self._at_one_level(level, conditions[rows])
+        return moments
+
+    def _at_one_level(self, parameters: Parameters, conditions: Conditions) -> Floats:
         response = self.response(parameters, self._moments)
         spectra = response.spectra(conditions)
         kernel = response.moment_weights
@@ -206,6 +220,12 @@ class Turbine:
             rates[:, index, :, :-1] = damage_per_second(moments[index], scaled_curves(weld.curve))
         rates[..., -1] = range_power_per_second(moments).swapaxes(0, 1)
         return rates
+
+
+def angles_to_wind(conditions: Conditions, headings_deg: Floats) -> Floats:
+    """(windows, headings)."""
+    facing = conditions.facing_deg[:, None]
+    return np.where(np.isfinite(facing), headings_deg - facing, _ROSE_AXIS)
 
 
 def _turned(moments: Floats, angles_deg: Floats) -> Floats:

@@ -182,6 +182,7 @@ def _model(asset: Asset) -> Document:
     described = model.model_dump(exclude={"version"})
     for owner, key in ((described, "tower"), (described, "pile"), (described["rotor"], "curve")):
         owner[key] = _columns(owner[key])
+    described["rotor"]["emergency_pitch_deg_s"] = model.rotor.emergency_rate_deg_s
     return described | {
         "origin": "datasheet" if asset.generic else "built-in" if type(given) is str else "file",
         "datasheet": given if asset.generic else None,

@@ -17,7 +17,7 @@ from windtwin.core.errors import InputError, suggest
 from windtwin.core.time import DAY, SECOND, WINDOW_S, YEAR_S, from_datetime
 from windtwin.twin.history import COLUMNS, Document, Rows, damage_by_source
 
-OPERATIONS = ("producing", "starting", "stopping", "idling", "parked")
+OPERATIONS = ("producing", "starting", "stopping", "idling", "parked", "curtailed")
 #: The codes that follow those of `OPERATIONS`.
 UNKNOWN, THINNED = len(OPERATIONS), len(OPERATIONS) + 1
 CODES: dict[str | None, int] = {name: code for code, name in enumerate((*OPERATIONS, None))}

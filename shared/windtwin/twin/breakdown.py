@@ -24,6 +24,7 @@ from windtwin.twin.history import Document
 STORM_WIND, STORM_HS, STORM_LULL = 20.0, 4.0, 3 * HOUR
 WIND_BIN = 2
 MOST_EVENTS = 10
+RUNNING = ("producing", "curtailed")
 #: After these the rotor stands, so the next window closes the large cycle of the restart.
 STANDING = ("stopping", "idling", "parked")
 EVENTS = ("normal operation", "stops", "storms")
@@ -195,7 +196,7 @@ def _events(windows: WeldWindows) -> tuple[Ints, Ints]:
         storms *= (start <= lasts[storms - 1]) & kept
     follows = np.diff(start, prepend=-_ALWAYS) == WINDOW
     stood = np.roll(np.isin(operation, [CODES[name] for name in STANDING]), 1) & follows
-    runs = (operation == CODES["producing"]) | (operation >= UNKNOWN)
+    runs = np.isin(operation, [CODES[name] for name in RUNNING]) | (operation >= UNKNOWN)
     stopped = (~runs | stood) & kept & (storms == 0)
     goes_on = stood & np.roll(stopped, 1)
     return np.cumsum(stopped & ~goes_on) * stopped, storms

@@ -35,7 +35,9 @@ Row = tuple[Any, ...]
 #: A table's rows of a turbine, from a time until before another, in time order.
 Reader = Callable[[str, str, int, int], list[Row]]
 
-_VERSION = 1
+#: Version 1 of a logged row has only the first of today's values.
+_VERSION, _LOGGED_VERSION = 1, 2
+_STOP = "end", "emergency"
 _NEWER = "A newer windtwin has kept this evidence. Upgrade windtwin."
 #: The version and the setting. Then the plane, frequency and damping of the mode and of the rings'
 #: mode, the line, the thrust and the peak, with NaN for none. The peak's sensor follows.
@@ -63,21 +65,24 @@ def cycles_row(turbine: str, record: KeptCycles, booking: str | None = None) -> 
 
 
 def logged_row(row: Logged) -> Row:
-    """Its values are a JSON list, after the version."""
-    names = SCADA if isinstance(row, Scada) else SEA_STATE if isinstance(row, SeaState) else ["end"]
-    body = json.dumps([_VERSION, *(getattr(row, name) for name in names)], separators=(",", ":"))
+    """Its values are a JSON list, after the version. What it lacks at the end is left out."""
+    names = SCADA if isinstance(row, Scada) else SEA_STATE if isinstance(row, SeaState) else _STOP
+    values = [getattr(row, name) for name in names]
+    while values[-1] is None or values[-1] is False:
+        values.pop()
+    body = json.dumps([_LOGGED_VERSION, *values], separators=(",", ":"))
     return row.turbine, row.time, row.type, body.encode()
 
 
 def logged_in(row: Row) -> Logged:
     (turbine, time, kind, _), (version, *values) = row, json.loads(bytes(row[3]))
-    if version != _VERSION:
+    if version > _LOGGED_VERSION:
         raise InputError(_NEWER)
     if kind == "stop":
-        return Stop(turbine=turbine, time=time, end=values[0])
+        return Stop(turbine=turbine, time=time, **dict(zip(_STOP, values, strict=False)))
     if kind == "waves":
-        return SeaState(turbine=turbine, time=time, **dict(zip(SEA_STATE, values, strict=True)))
-    return Scada(turbine=turbine, time=time, **dict(zip(SCADA, values, strict=True)))
+        return SeaState(turbine=turbine, time=time, **dict(zip(SEA_STATE, values, strict=False)))
+    return Scada(turbine=turbine, time=time, **dict(zip(SCADA, values, strict=False)))
 
 
 def packed(readings: Readings) -> bytes:
@@ -123,7 +128,8 @@ def _mode_in(plane: float, hz: float, damping: float) -> FirstMode | None:
 
 def window_values(row: Row, names: Iterable[str]) -> dict[str, float]:
     """Those that a row of `windows` has."""
-    return {name: row[_PLACES[name]] for name in names if row[_PLACES[name]] is not None}
+    places = ((name, _PLACES[name]) for name in names if name in _PLACES)
+    return {name: row[place] for name, place in places if row[place] is not None}
 
 
 def is_from_before_evidence(row: Row) -> bool:

@@ -21,7 +21,16 @@ from windtwin.core.messages import (
     Stop,
     Stream,
 )
-from windtwin.core.quantities import BEARINGS, SCADA, SENSORS, STOP, STOPPED, WAVES, Quantity
+from windtwin.core.quantities import (
+    BEARINGS,
+    EMERGENCY,
+    SCADA,
+    SENSORS,
+    STOP,
+    STOPPED,
+    WAVES,
+    Quantity,
+)
 from windtwin.core.time import CLOCK_JITTER, HOUR, SECOND, WINDOW, YEAR_S, iso
 from windtwin.farm.assets import Asset, Farm
 from windtwin.io.inbound import read_message
@@ -126,6 +135,7 @@ class _Screen:
         return {
             name: self.convert(name, kind, rows.units.get(name, kind.unit), needed=name == needed)
             for name, kind in quantities.items()
+            if name in rows.values or name in (needed, "tp", "tz")
         }
 
     def _report(self, kind: Any, faulty: Mask, reason: str, found: Floats | None) -> None:
@@ -199,8 +209,11 @@ def _stops(asset: Asset, rows: Rows, screen: _Screen) -> Iterator[Stop]:
     seconds = screen.convert(STOPPED, STOP, STOP.unit, needed=True)
     screen.reject(rows.time + seconds * SECOND > screen.latest, "the stop ends in the future")
     kept = screen.kept
-    for start, lasted in zip(rows.time[kept].tolist(), seconds[kept].tolist(), strict=True):
-        yield Stop(turbine=asset.id, time=start, end=start + round(lasted * SECOND))
+    urgent = rows.values.get(EMERGENCY, np.zeros(len(kept))) > 0
+    table = (each[kept].tolist() for each in (rows.time, seconds, urgent))
+    for start, lasted, emergency in zip(*table, strict=True):
+        end = start + round(lasted * SECOND)
+        yield Stop(turbine=asset.id, time=start, end=end, emergency=emergency)
 
 
 def _sea_states(farm: Farm, rows: Rows, screen: _Screen) -> Iterator[SeaState]:

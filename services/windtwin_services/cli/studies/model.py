@@ -56,6 +56,11 @@ def _lead(document: Document) -> list[str]:
             "It is generic and not tuned: its frequencies and margins are assumed, and say nothing "
             "of the real tower. Give the datasheet a measured first_frequency_hz to tune it."
         )
+    if keys := ", ".join(document["estimated"]):
+        lead.append(
+            f"These keys are not in its source, and are estimated: {keys}. "
+            "Give the true values in a model file that is based_on it."
+        )
     return lead
 
 
@@ -98,15 +103,22 @@ def _harmonics(document: Document) -> Section:
 
 
 def _soil(document: Document) -> Section:
+    embedded = bool(document["embedded_m"])
     rows = [
         (
             f"{entry['factor']:.1f}",
+            *([f"{entry['scour_m']:.1f}"] if embedded else []),
             *("buckles" if hz is None else f"{hz:.4f}" for hz in entry["frequency_hz"].values()),
         )
         for entry in document["soil"]
     ]
-    grid = Grid(("Soil factor", "Fore-aft, Hz", "Side-side, Hz"), rows, names=0)
-    return Section(_SOIL, [grid, "The factor multiplies every spring of the foundation."])
+    titles = "Soil factor", *["Scour, m"] * embedded, "Fore-aft, Hz", "Side-side, Hz"
+    meaning = (
+        "A factor under 1 stands for the scour that softens the foundation as much."
+        if embedded
+        else "The factor multiplies every spring of the foundation."
+    )
+    return Section(_SOIL, [Grid(titles, rows, names=0), meaning])
 
 
 def _masses(document: Document) -> Section:
@@ -117,5 +129,6 @@ def _masses(document: Document) -> Section:
     ]
     parts: list[str | Grid] = [Grid(("Part", "Tonnes"), rows)]
     if document["mass_kg"]["pile"]:
-        parts.append("The pile is weighed from the mudline up, without the water that it moves.")
+        foot = "its tip" if document["embedded_m"] else "the mudline"
+        parts.append(f"The pile is weighed from {foot} up, without the water that it moves.")
     return Section("Masses", parts)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Stream
-from windtwin.core.quantities import SCADA, SENSORS, WAVES
+from windtwin.core.quantities import SCADA, SENSORS, STATISTICS, WAVES
 from windtwin.core.text import NotDataError
 from windtwin.farm._sources import Source
 from windtwin.farm.assets import Farm
@@ -172,7 +172,7 @@ def _describe(layout: Layout, finder: Finder, given: Source, stated: Statements)
     """Notes on all that was left out or decided without the user."""
     path, stops = layout.table.path, layout.stops
     used = [*layout.time, layout.turbine, *layout.values.values()]
-    used += [*stops.end, stops.duration, *stops.statuses] if stops else []
+    used += [*stops.end, stops.duration, *stops.statuses, *stops.causes] if stops else []
     indices = {column.index for column in used if isinstance(column, Column)}
     ignored = [c.title for c in layout.table.columns if c.title and c.index not in indices]
     if ignored or stops:
@@ -202,6 +202,10 @@ def _add_units(layout: Layout, farm: Farm) -> None:
     for name, unit in iec_units(table, layout.source, farm, values, layout.units).items():
         layout.units[name] = unit
         notes.append(f"{table.path}: by its values, '{values[name].title}' is in {unit}.")
+    # A maximum is in its mean's unit, unless it states its own. So is a limit.
+    for name, (of, _) in (STATISTICS | {"power_limit": ("power", "")}).items():
+        if name in values and of in layout.units:
+            layout.units.setdefault(name, layout.units[of])
     highest = highest_values(farm)
     for name in values:
         quantity = (SCADA | WAVES)[name]

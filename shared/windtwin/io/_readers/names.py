@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 
-from windtwin.core.quantities import Quantity
+from windtwin.core.quantities import STATISTICS, Quantity
 from windtwin.core.text import misreadings
 from windtwin.io._readers.table import Column, Table, find_column, fold
 
@@ -41,13 +41,21 @@ OTHER_NAMES = {
     "air_temperature": _listed(
         "wmet_envtmp wnac_extmp ambient_temperature nacelle_ambient_temperature"
     ),
+    "air_pressure": _listed("wmet_envpres ambient_pressure barometric_pressure"),
+    "power_limit": _listed("power_setpoint active_power_setpoint active_power_limit"),
+    "water_level": _listed("sea_level still_water_level"),
     "hs": _listed("wvht hm0 significant_wave_height"),
     "tp": _listed("dpd peak_period peak_wave_period"),
     "tz": _listed("apd tm02 zero_up_crossing_period zero_crossing_period"),
     "wave_direction": _listed("mwd mean_wave_direction"),
 }
 _MEANS = ("", "avg", "mean", "average")
-_DEVIATIONS = ("std", "sd", "stdev", "stddev", "standarddeviation")
+_ENDINGS = {
+    "std": ("std", "sd", "stdev", "stddev", "standarddeviation"),
+    "min": ("min", "minimum"),
+    "max": ("max", "maximum"),
+}
+_STATISTICS = STATISTICS | {"wind_speed_std": ("wind_speed", "std")}
 #: The instance of a logical node, and the attribute that holds its value: WMET1.HorWdSpd.mag.f.
 _IEC_EXTRAS = re.compile(r"(?<=^w[a-z]{3})1(?=[._$])|[._$]mag([._$]f)?$")
 _DATE_PARTS = [
@@ -66,7 +74,8 @@ def squash(name: str) -> str:
 
 def spellings(name: str) -> list[str]:
     """Squashed, the likeliest first."""
-    stem, endings = ("wind_speed", _DEVIATIONS) if name == "wind_speed_std" else (name, _MEANS)
+    stem, statistic = _STATISTICS.get(name, (name, ""))
+    endings = _ENDINGS.get(statistic, _MEANS)
     return [squash(base) + end for base in (stem, *OTHER_NAMES.get(stem, ())) for end in endings]
 
 

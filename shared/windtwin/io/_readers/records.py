@@ -8,13 +8,13 @@ import polars as pl
 from windtwin.core.arrays import Floats, Ints, Mask
 from windtwin.core.errors import InputError
 from windtwin.core.messages import Rejected, Rows
-from windtwin.core.quantities import STOPPED
+from windtwin.core.quantities import EMERGENCY, STOPPED
 from windtwin.core.time import CLOCK_JITTER, DAY, SECOND, WINDOW
 from windtwin.io._readers.finder import by_owner, owner_names
 from windtwin.io._readers.layout import Layout
 from windtwin.io._readers.numbers import CodeSieve, NumberReader, codes_in_rows, without_codes
 from windtwin.io._readers.stamps import NO_TIME, StampReader, joined_stamps
-from windtwin.io._readers.stops import StopColumns, are_stops, durations_s
+from windtwin.io._readers.stops import StopColumns, are_emergencies, are_stops, durations_s
 from windtwin.io._readers.table import Chunk, Column
 
 #: So many steps outweigh what was found before, and need not be regular.
@@ -102,7 +102,7 @@ class RecordReader:
         """Messages chunk by chunk, with the share of the file read so far."""
         layout, stops = self._layout, self._layout.stops
         wanted = [*layout.values.values(), *layout.time, layout.turbine]
-        wanted += [*stops.end, stops.duration, *stops.statuses] if stops else []
+        wanted += [*stops.end, stops.duration, *stops.statuses, *stops.causes] if stops else []
         columns = list(dict.fromkeys(column for column in wanted if isinstance(column, Column)))
         held: _Messages = []
         rows = 0
@@ -224,8 +224,10 @@ class RecordReader:
         for row in np.flatnonzero(~(seconds >= 0) & (time != NO_TIME)).tolist():
             found = ", ".join(str(cells[c][row]) for c in (*log.start, *log.end, log.duration) if c)
             yield self._rejected(ENDS_FIRST if seconds[row] < 0 else NO_END, int(lines[row]), found)
+        urgent = are_emergencies(log, [cells[c] for c in (*log.statuses, *log.causes)], len(lines))
         for turbine, rows in self._by_turbine(owners, (seconds >= 0) & (time != NO_TIME)):
-            yield self._rows(turbine, lines[rows], time[rows], {STOPPED: seconds[rows]})
+            values = {STOPPED: seconds[rows], EMERGENCY: urgent[rows]}
+            yield self._rows(turbine, lines[rows], time[rows], values)
 
     def _rows(
         self, turbine: str | None, lines: Ints, time: Ints, values: dict[str, Floats]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -32,11 +33,18 @@ _STATUS_NAMES = [
 ]
 _STOP = re.compile(
     r"\b(stop(s|ped|page)?|shut ?down|stand ?still|down ?time|outage|trip(ped)?|fault|parked"
-    r"|idl(e|ing)|maintenance|repair)\b"
+    r"|emergency|estop|idl(e|ing)|maintenance|repair)\b"
 )
 _NO_STOP = re.compile(
     r"\b(warn|info|notice|communication|curtail|derat|run|operating|producing|in service"
     r"|normal(?! stop| shut)|ok\b)"
+)
+_CAUSE_NAMES = ("message", "description", "text", "reason", "cause", "alarm", "stop_kind")
+#: In all of these the generator drops out, and the blades pitch at full speed.
+_EMERGENCY = re.compile(
+    r"\b(emergency|e[ -]?stop|not[ -]?(aus|halt)|safety (chain|system|stop)|over[ -]?speed"
+    r"|trip(ped)?\b|(fast|quick|hard) (stop|shut ?down)|grid (loss|drop|fail|fault|outage)"
+    r"|loss of grid)"
 )
 _STOP_LOG = re.compile("stop|shut.?down|stand.?still|down.?time|outage", re.IGNORECASE)
 _OTHER_LOG = re.compile("alarm|warn|curtail|derat|setpoint|limit|inspect", re.IGNORECASE)
@@ -54,6 +62,9 @@ class StopColumns:
     #: Patterns of the statuses that are stops. Without any, the usual words decide.
     only: tuple[str, ...]
     duration_unit: str | None
+    #: More columns that may tell an emergency, and the patterns of those if the words do not.
+    causes: list[Column]
+    emergency: tuple[str, ...]
 
 
 def stop_columns(
@@ -79,7 +90,9 @@ def stop_columns(
         )
     if given is None and not is_greenbyte:
         _check_is_stop_log(table, statuses, len({*start, *end, duration} - {None}))
-    return StopColumns(start, end, duration, statuses, only, _duration_unit(table, log, duration))
+    causes = [c for name in _CAUSE_NAMES if (c := find_titled(table, name)) and c not in statuses]
+    unit = _duration_unit(table, log, duration)
+    return StopColumns(start, end, duration, statuses, only, unit, causes, log.emergency)
 
 
 def _duration_unit(table: Table, log: StopLog, duration: Column | None) -> str | None:
@@ -135,6 +148,18 @@ def _is_stop(statuses: tuple[str, ...], only: tuple[str, ...]) -> bool | None:
         return False if words.strip() == "no stop" else None
     stop, other = bool(_STOP.search(words)), bool(_NO_STOP.search(words))
     return None if stop == other else stop
+
+
+def are_emergencies(log: StopColumns, cells: list[pl.Series], rows: int) -> Floats:
+    """1 or 0. `cells` are those of the statuses and the causes."""
+
+    @cache
+    def is_emergency(texts: tuple[str, ...]) -> bool:
+        if log.emergency:
+            return bool(_is_stop(texts, log.emergency))
+        return any(_EMERGENCY.search(text.lower().replace("_", " ")) for text in texts)
+
+    return np.array([*map(is_emergency, _rows(cells))], float) if cells else np.zeros(rows)
 
 
 def durations_s(table: Table, log: StopColumns, cells: pl.Series, numbers: NumberReader) -> Floats:

@@ -19,7 +19,8 @@ from windtwin.farm.assets import Asset, Ring
 from windtwin.farm.schema import VERDICT_KEYS, Sensor, Thresholds, WeldEntry
 from windtwin.fatigue._gauge_ring import plane_section, resolves_bending
 from windtwin.io.farm_file._load_surrogate import MisfitError, load_surrogate_of
-from windtwin.io.farm_file._turbine_entry import BUILT_IN, TurbineKeys
+from windtwin.io.farm_file._model_file import BUILT_IN
+from windtwin.io.farm_file._turbine_entry import TurbineKeys
 from windtwin.io.farm_file._welds import (
     ageing_of,
     criteria_of,

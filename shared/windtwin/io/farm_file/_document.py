@@ -82,14 +82,14 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 
 def interpret(path: Path, use: Callable[["YamlFile"], _Result]) -> _Result:
     """A file that is valid as written is not tidied: a store knows its names letter by letter."""
-    text = _text_of(path)
+    text = text_of(path)
     if plain_text(text) != text:
         with suppress(InputError):
             return use(YamlFile(path, text))
     return use(YamlFile(path))
 
 
-def _text_of(path: Path) -> str:
+def text_of(path: Path) -> str:
     with open_text(path) as file:
         text = file.read(_MOST_CHARACTERS + 1)
     if len(text) > _MOST_CHARACTERS:
@@ -104,7 +104,7 @@ class YamlFile:
         self.path = path
         self._lines: dict[Place, int] = {}
         self._values = 0
-        text = as_written or plain_text(_text_of(path))
+        text = as_written or plain_text(text_of(path))
         try:
             self.content = self._read(text)
         except (yaml.YAMLError, RecursionError) as error:

@@ -3,27 +3,12 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from windtwin.core.errors import InputError, suggest
+from windtwin.core.errors import InputError
 from windtwin.farm.schema import Defaults, FarmFile, TurbineEntry
-from windtwin.io.farm_file._document import YamlFile, interpret
-from windtwin.turbine._beam import Beam, Parameters
+from windtwin.io.farm_file._document import YamlFile
+from windtwin.io.farm_file._model_file import BUILT_IN, find_model
 from windtwin.turbine._generic import Datasheet, generic_model
 from windtwin.turbine._model import TurbineModel
-
-BUILT_IN = {path.stem: path for path in (Path(__file__).parents[2] / "turbine/models").iterdir()}
-
-
-def read_model(path: Path) -> TurbineModel:
-    return interpret(path, _standing_model)
-
-
-def _standing_model(document: YamlFile) -> TurbineModel:
-    model = document.parse(TurbineModel)
-    try:
-        Beam(model).modes(Parameters())
-    except InputError as error:
-        raise document.error(str(error), ("tower",)) from None
-    return model
 
 
 class TurbineKeys:
@@ -66,7 +51,8 @@ class TurbineKeys:
             )
 
     def _model(self, read: Callable[[Path], TurbineModel]) -> TurbineModel:
-        given, depth = self.entry.model, self.file.site.water_depth_m
+        given, own_depth = self.entry.model, self.entry.water_depth_m
+        depth = self.file.site.water_depth_m if own_depth is None else own_depth
         if given is None:
             raise self._missing("model")
         if isinstance(given, Datasheet):
@@ -74,21 +60,28 @@ class TurbineKeys:
                 return generic_model(given, depth or 0.0)
             except InputError as error:
                 raise self.error(str(error), "model", "first_frequency_hz") from None
-        path = BUILT_IN.get(given.lower(), self.folder / given)
-        if not path.is_file():
-            raise self.error(
-                f"'{given}' is neither a built-in model nor a file beside the farm file. "
-                + suggest(given, BUILT_IN),
-                "model",
-            )
+        try:
+            path = find_model(given, self.folder, "farm file")
+        except InputError as error:
+            raise self.error(str(error), "model") from None
         model = read(path)
         if depth is None or depth == model.water_depth_m:
             return model
-        if depth and given.lower() in BUILT_IN:
-            mudline = model.pile[0].model_copy(update={"elevation_m": -depth})
-            return model.model_copy(update={"pile": (mudline, *model.pile[1:])})
+        # The site's depth against a drawing's is likelier a mistake than a wish.
+        is_free = own_depth or given.lower() in BUILT_IN or "soil.mudline_m" in model.estimated
+        if depth and model.pile and is_free:
+            return self._in_water_of(model, depth)
+        advice = "Make them agree, or leave out water_depth_m."
+        if depth and model.pile:
+            advice = "Make them agree, or give the turbine its own water_depth_m to fit the pile."
         raise self.error(
             f"the model stands in {model.water_depth_m:g} m of water and the site in {depth:g} m. "
-            "Make them agree, or leave out water_depth_m.",
+            + advice,
             "model",
         )
+
+    def _in_water_of(self, model: TurbineModel, depth_m: float) -> TurbineModel:
+        if any(lump.elevation_m <= -depth_m for lump in model.point_masses):
+            raise self.error(f"in {depth_m:g} m of water, a point mass lies in the soil.", "model")
+        left = tuple(key for key in model.estimated if key != "soil.mudline_m")
+        return model.in_water_of(depth_m).model_copy(update={"estimated": left})

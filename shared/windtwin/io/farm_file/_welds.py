@@ -17,9 +17,9 @@ from windtwin.farm.schema import WeldEntry
 from windtwin.fatigue._curves import curve_name
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.io.farm_file._turbine_entry import TurbineKeys
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._generic import size_wall_mm
 from windtwin.turbine._model import TurbineModel
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine, Weld
 
 _SEAWATER = ("/cathodic", "/free-corrosion")

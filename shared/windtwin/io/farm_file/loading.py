@@ -15,9 +15,11 @@ from windtwin.farm.assets import Asset, Farm
 from windtwin.farm.schema import FarmFile
 from windtwin.io.farm_file._assembly import asset_of
 from windtwin.io.farm_file._document import Place, YamlFile, interpret
+from windtwin.io.farm_file._model_file import BUILT_IN, read_model, read_with_bases
 from windtwin.io.farm_file._site import with_site
-from windtwin.io.farm_file._turbine_entry import BUILT_IN, TurbineKeys, read_model
+from windtwin.io.farm_file._turbine_entry import TurbineKeys
 from windtwin.surrogates.model import read_surrogate
+from windtwin.turbine._model import TurbineModel
 
 __all__ = ["BUILT_IN", "load_farm", "read_model"]
 
@@ -30,7 +32,13 @@ def load_farm(path: str | os.PathLike[str]) -> Farm:
 def _farm(document: YamlFile) -> Farm:
     file = document.parse(FarmFile)
     # Each file is opened once, however many turbines name it.
-    models, surrogates = cache(read_model), cache(read_surrogate)
+    with_bases, surrogates = cache(read_with_bases), cache(read_surrogate)
+    bases: dict[Path, None] = {}
+
+    def models(path: Path) -> TurbineModel:
+        bases.update(dict.fromkeys(with_bases(path)[1]))
+        return with_bases(path)[0]
+
     assets: dict[str, Asset] = {}
     seen: set[str] = set()
     for index, entry in enumerate(file.turbines):
@@ -53,7 +61,7 @@ def _farm(document: YamlFile) -> Farm:
         assets=assets,
         sources=file.sources,
         extension_target_annual_pf=file.extension_target_annual_pf,
-        files=(document.path, *(document.path.parent / name for name in _named_files(file))),
+        files=(document.path, *(document.path.parent / n for n in _named_files(file)), *bases),
     )
     return with_site(document, file.site, farm)
 

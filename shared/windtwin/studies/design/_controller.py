@@ -11,13 +11,26 @@ import numpy as np
 from windtwin.core._compiling import compiled
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
-from windtwin.studies.design._rotor_table import RotorTable, disc_n, steady_curves
 from windtwin.turbine._conditions import FEATHERED_DEG
 from windtwin.turbine._model import Rotor
-from windtwin.turbine._rotor import SPEED_FILTER_HZ
+from windtwin.turbine._rotor_table import RotorTable, disc_n, steady_curves
+from windtwin.turbine._transients import (
+    PITCH,
+    REACTION_S,
+    ROWS,
+    SPEED,
+    STEP_S,
+    Machine,
+    aerodynamics,
+    inlined,
+    step_tower,
+    swaying,
+)
 
-#: In operation and in a shutdown, which begins this long after the grid is lost.
-PITCH_RATE_DEG_S, REACTION_S = 8.0, 0.2
+#: In operation and in a shutdown.
+PITCH_RATE_DEG_S = 8.0
+#: The controller sees the rotor's speed through a low-pass filter.
+SPEED_FILTER_HZ = 0.25
 #: The pitch over the fine one at which the gains are halved.
 HALVING_DEG = 6.3
 #: Where a curve holds the speed, the torque rises to rated over this share of it.
@@ -85,28 +98,6 @@ def steady_states(
     return speed, pitch, thrust[rows, last] * (1 - share) + thrust[rows, last + 1] * share
 
 
-#: By the compiler's back end, which takes a fraction of the time that numba's own inlining does.
-_inlined = compiled(forceinline=True, error_model="numpy")
-
-STEP_S = 0.08
-#: The rows of a history. Displacement and acceleration have one for each mode.
-SPEED, PITCH, THRUST, TILT, DISPLACEMENT, ACCELERATION, ROWS = 0, 1, 2, 3, 4, 6, 8
-
-
-class Machine(NamedTuple):
-    radius_m: float
-    inertia_kg_m2: float
-    #: Thrust and torque at 1 m/s, (ratios, pitches, 2), and the even grids that they lie on.
-    loads: Floats
-    ratios: Floats
-    pitches_deg: Floats
-    #: For each mode: rad/s, the share of critical damping, the hub's displacement and its slope.
-    circular: Floats
-    damping: Floats
-    at_hub: Floats
-    slope: Floats
-
-
 @compiled(error_model="numpy")
 def run(
     machine: Machine, law: Controller, start: Floats, wind: Floats, forces: Floats, lost: Floats
@@ -120,22 +111,15 @@ def run(
     for event in range(len(wind)):
         speed, pitch = start[event, 0], start[event, 1]
         seen, stored, modes = speed, pitch - law.fine_deg, np.zeros((2, 3))
-        thrust, _ = _aerodynamics(machine, wind[event, 0], speed, pitch)
+        thrust, _ = aerodynamics(machine, wind[event, 0], speed, pitch)
         for m in range(2):
             force = thrust * machine.at_hub[m] + forces[event, m, 0]
             modes[m, 0] = force / machine.circular[m] ** 2
         for step in range(wind.shape[1]):
-            thrust, torque, tilt = _swaying(machine, modes, wind[event, step], speed, pitch)
+            thrust, torque, tilt = swaying(machine, modes, wind[event, step], speed, pitch)
             history = histories[event, :, step]
-            history[SPEED], history[PITCH], history[THRUST] = speed, pitch, thrust
-            history[TILT] = tilt
-            for m in range(2):
-                force = (
-                    thrust * machine.at_hub[m] + tilt * machine.slope[m] + forces[event, m, step]
-                )
-                moved = _newmark(modes[m], force, machine.circular[m], machine.damping[m])
-                modes[m, 0], modes[m, 1], modes[m, 2] = moved
-                history[DISPLACEMENT + m], history[ACCELERATION + m] = moved[0], moved[2]
+            history[SPEED], history[PITCH] = speed, pitch
+            step_tower(machine, modes, thrust, tilt, forces[event, :, step], history)
             # As shares of this step, so that the response is continuous in the time of the loss.
             since = step + 1 - lost[event] / STEP_S
             connected = 1 - min(max(since, 0.0), 1.0)
@@ -149,50 +133,7 @@ def run(
     return histories
 
 
-@_inlined
-def _swaying(
-    machine: Machine, modes: Floats, wind: float, speed: float, pitch: float
-) -> tuple[float, float, float]:
-    """Thrust, torque and tilting moment. The upper half of the rotor sways more than the lower."""
-    arm, apart = machine.radius_m / 2, 0.0
-    for m in range(2):
-        velocity = modes[m, 1] + STEP_S * modes[m, 2]
-        wind, apart = wind - machine.at_hub[m] * velocity, apart + arm * machine.slope[m] * velocity
-    upper = _aerodynamics(machine, wind - apart, speed, pitch)
-    lower = _aerodynamics(machine, wind + apart, speed, pitch)
-    return (upper[0] + lower[0]) / 2, (upper[1] + lower[1]) / 2, (upper[0] - lower[0]) / 2 * arm
-
-
-@_inlined
-def _aerodynamics(machine: Machine, wind: float, speed: float, pitch: float) -> tuple[float, float]:
-    wind = max(wind, 0.5)
-    i, s = _cell(machine.ratios, speed * machine.radius_m / wind)
-    j, t = _cell(machine.pitches_deg, pitch)
-    a, b, c, d, loads = (1 - s) * (1 - t), (1 - s) * t, s * (1 - t), s * t, machine.loads
-    thrust = a * loads[i, j, 0] + b * loads[i, j + 1, 0] + c * loads[i + 1, j, 0]
-    torque = a * loads[i, j, 1] + b * loads[i, j + 1, 1] + c * loads[i + 1, j, 1]
-    thrust, torque = thrust + d * loads[i + 1, j + 1, 0], torque + d * loads[i + 1, j + 1, 1]
-    return thrust * wind**2, torque * wind**2
-
-
-@_inlined
-def _cell(grid: Floats, value: float) -> tuple[int, float]:
-    place = min(max((value - grid[0]) / (grid[1] - grid[0]), 0.0), len(grid) - 1.000001)
-    return int(place), place - int(place)
-
-
-@_inlined
-def _newmark(mode: Floats, force: float, omega: float, zeta: float) -> tuple[float, float, float]:
-    """The average-acceleration rule, which adds no damping of its own."""
-    half = STEP_S / 2
-    velocity = mode[1] + half * mode[2]
-    place = mode[0] + STEP_S * mode[1] + half**2 * mode[2]
-    unbalanced = force - 2 * zeta * omega * velocity - omega**2 * place
-    acceleration = unbalanced / (1 + zeta * omega * STEP_S + (omega * half) ** 2)
-    return place + half**2 * acceleration, velocity + half * acceleration, acceleration
-
-
-@_inlined
+@inlined
 def _generator(law: Controller, speed: float, pitch: float) -> float:
     if speed >= law.speeds[-1] or pitch > law.fine_deg + 1:
         return law.torques[-1] * min(law.rated_speed / speed, 1.1)
@@ -203,7 +144,7 @@ def _generator(law: Controller, speed: float, pitch: float) -> float:
     return law.torques[i] + share * (law.torques[i + 1] - law.torques[i])
 
 
-@_inlined
+@inlined
 def _pitching(law: Controller, error: float, pitch: float, stored: float) -> tuple[float, float]:
     """The rate of pitch, and the integral term, which cannot wind up below fine pitch."""
     scheduled = error / (1 + (pitch - law.fine_deg) / HALVING_DEG)

@@ -27,8 +27,8 @@ from windtwin.reliability._uls import UlsRisk, storms_of, uls_errors, uls_risk
 from windtwin.reliability._weld_damage import ModelError, damage_terms, with_ageing
 from windtwin.studies.modal import bands
 from windtwin.studies.subject import Steelwork
-from windtwin.turbine._beam import Modes, Parameters
 from windtwin.turbine._model import Can, TurbineModel
+from windtwin.turbine._structure import Modes, Parameters
 from windtwin.turbine._turbine import Turbine, Weld
 from windtwin.turbine._waves import GRAVITY
 
@@ -101,7 +101,7 @@ def scaled(model: TurbineModel, scale: float) -> TurbineModel:
         return can.model_copy(update=sizes)
 
     foundation = model.foundation
-    if model.pile:
+    if model.pile and foundation:
         # A long pile in soil that stiffens with depth has springs that go with its bending
         # stiffness to the powers 2/5, 3/5 and 4/5 (Matlock and Reese). On land the footing stays.
         powers = {"lateral_n_m": 2 / 5, "coupling_n_rad": 3 / 5, "rocking_nm_rad": 4 / 5}

@@ -7,12 +7,13 @@ import numpy as np
 
 from windtwin.core.arrays import Complexes, Floats
 from windtwin.studies.design import _controller
-from windtwin.studies.design._controller import STEP_S, Machine, controller_for, steady_states
-from windtwin.studies.design._rotor_table import RotorTable, disc_n, generic_table
+from windtwin.studies.design._controller import controller_for, steady_states
 from windtwin.turbine import _waves
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import USUAL_SHEAR
 from windtwin.turbine._loads import tower_drag_per_wind
+from windtwin.turbine._rotor_table import RotorTable, generic_table
+from windtwin.turbine._structure import Parameters
+from windtwin.turbine._transients import PITCH, SPEED, STEP_S, THRUST, machine_of, moments_per_row
 from windtwin.turbine._turbine import Turbine
 from windtwin.turbine._wind import ALONG, LOWEST_HZ, Wind, at_point, decays, log_shares, over_disc
 
@@ -81,24 +82,8 @@ class Transient:
         self._steady = self.steady(_STEADY_WINDS)[:2]
         self._modes = modes = turbine.modes(Parameters())[0]
         self._welds_m = np.array([weld.elevation_m for weld in turbine.welds])
-        at_hub = self._effects(np.array([rotor.hub_height_m]))[:, 0]
-        radius = rotor.diameter_m / 2
-        self._machine = Machine(
-            radius_m=radius,
-            inertia_kg_m2=float(rotor.inertia_kg_m2),
-            loads=disc_n(rotor) * np.dstack([table.thrust, radius * table.torque]),
-            ratios=table.ratios,
-            pitches_deg=table.pitches_deg,
-            circular=2 * math.pi * modes.frequency_hz,
-            damping=modes.damping_ratio,
-            at_hub=at_hub[:2].copy(),
-            slope=modes.top_slope.copy(),
-        )
-        # All that acts above a section, so the static part is exact however few the modes.
-        weight, inertia = (
-            modes.at(m, self._welds_m) for m in (modes.weight_moment, modes.inertia_moment)
-        )
-        self._moments = np.vstack([at_hub[2:], np.ones_like(self._welds_m), weight, -inertia]).T
+        self._machine = machine_of(rotor, table, modes)
+        self._moments = moments_per_row(modes, rotor.hub_height_m, self._welds_m)
         self._drag, self._wave = self._per_wind_squared(), self._per_wave()
 
     def steady(self, wind: Floats) -> tuple[Floats, Floats, Floats]:
@@ -127,22 +112,21 @@ class Transient:
         start = np.column_stack([np.interp(wind[:, 0], _STEADY_WINDS, x) for x in self._steady])
         forces = np.ascontiguousarray(applied[:, :2])
         states = _controller.run(self._machine, self.controller, start, wind, forces, lost_s)
-        moments = applied[:, 2:] + self._moments @ states[:, _controller.THRUST :]
-        rotor = (
-            states[:, row] for row in (_controller.SPEED, _controller.PITCH, _controller.THRUST)
-        )
+        moments = applied[:, 2:] + self._moments @ states[:, THRUST:]
+        rotor = (states[:, row] for row in (SPEED, PITCH, THRUST))
         return History(wind, next(rotor), next(rotor), next(rotor), moments)
 
     def _effects(self, heights_m: Floats) -> Floats:
         """Of a unit force at each height: on the two modes, and then as a moment at each weld."""
-        levers = np.maximum(heights_m - self._welds_m[:, None], 0.0)
+        levers = self._modes.levers(heights_m, self._welds_m)
         return np.vstack([self._modes.shape_at(heights_m), levers])
 
     def _strips(self, low_m: float, high_m: float) -> tuple[Floats, Floats, Floats]:
         """Heights, diameters, and the effects of 1 N/m on each."""
         length = (high_m - low_m) / _STRIPS
         heights = low_m + length * (np.arange(_STRIPS) + 0.5)
-        diameters = np.array([self.turbine.model.section_at(z)[0] for z in heights])
+        model = self.turbine.model
+        diameters = [model.section_at(z)[0] for z in heights] + 2 * model.growth_at(heights)[0]
         return heights, diameters, length * self._effects(heights)
 
     def _per_wind_squared(self) -> Floats:

@@ -106,7 +106,7 @@ def _lightest(design: DesignAt, step: int) -> Document:
         "binding": _broken(design(step - 1)),
         "tower": [can.model_dump() for can in model.tower],
         "pile": [can.model_dump() for can in model.pile],
-        "foundation": model.foundation.model_dump(),
+        "foundation": model.foundation and model.foundation.model_dump(),
     }
 
 

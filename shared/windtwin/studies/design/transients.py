@@ -16,10 +16,11 @@ from windtwin.reliability._maxima import weight_mpa
 from windtwin.reliability._uls import UlsErrors, storms_of, uls_errors
 from windtwin.studies.design._event_kinds import EventLaw, kinds
 from windtwin.studies.design._event_peaks import Peaks, Sampled, Sampler, passed_once_in
-from windtwin.studies.design._rotor_table import read_rotor_table, steady_curves
+from windtwin.studies.design._rosco_table import read_rotor_table
 from windtwin.studies.design._transient import TIMES_S, WATCHED, Events, Transient
 from windtwin.studies.subject import Document, Progress, Steelwork, Subject, corrosion_warnings
-from windtwin.turbine._beam import Parameters
+from windtwin.turbine._rotor_table import steady_curves
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine
 
 #: At each level, after the process has been learned. Gusts are many, so their tail is far deeper.

@@ -22,8 +22,8 @@ from windtwin.core._gaussian_process import (
 from windtwin.core.arrays import Floats, Ints
 from windtwin.reliability._maxima import Maxima, level_at
 from windtwin.reliability._storm_windows import coordinates, storm_windows
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine
 
 FEWEST_SEEDS = 5

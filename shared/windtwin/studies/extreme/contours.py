@@ -17,8 +17,8 @@ from windtwin.farm.assets import Asset
 from windtwin.reliability._maxima import Bending, weight_mpa
 from windtwin.studies.climate.tails import direct_sampling, iform, outside
 from windtwin.studies.extreme.record import FEWEST_ROWS, PERIODS, UNITS, Record
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._waves import TP_OVER_TZ
 
 METHODS = {"iform": iform, "direct_sampling": direct_sampling}

@@ -29,9 +29,9 @@ from windtwin.studies.extreme._sequential import (
 )
 from windtwin.studies.extreme.record import FittedStorms, Record, fit_storms
 from windtwin.studies.subject import Progress, corrosion_warnings
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import HIGHEST_HZ, Response
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine
 from windtwin.turbine._wind import LOWEST_HZ
 
@@ -50,7 +50,7 @@ class Simulator:
         self._band_hz = np.clip(hz + 0.5 / seconds - LOWEST_HZ, 0.0, 1 / seconds)
         outputs = weld_moments(turbine)[weld : weld + 1]
         self._response = Response(
-            turbine.model, turbine.rotor, turbine.modes(parameters), outputs, hz
+            turbine.model, turbine.rotor, turbine.structure, parameters, outputs, hz
         )
         self._mpa_per_nm = turbine.welds[weld].mpa_per_nm
         self._weight = weight_mpa(turbine, parameters)[weld]

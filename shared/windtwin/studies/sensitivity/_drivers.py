@@ -28,9 +28,9 @@ from windtwin.studies.sensitivity._unknowns import by_name, conditions_at, param
 from windtwin.surrogates._runs import variance_of_mean
 from windtwin.surrogates._sobol import Indices, Inputs, total_indices
 from windtwin.surrogates.fitting import POOR_Q2
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
 from windtwin.turbine._response import Output
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import ROSE, ROSE_DEG
 
 #: How many windows stand for the climate.

@@ -15,8 +15,8 @@ from windtwin.assimilation._state import (
 from windtwin.core.arrays import Floats
 from windtwin.farm.assets import Asset
 from windtwin.surrogates._sobol import Indices, Inputs
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions, RotorFaults
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Turbine
 
 #: A point has one entry for each, in this order and unit. That of a factor is its logarithm.

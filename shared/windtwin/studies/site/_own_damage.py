@@ -14,8 +14,8 @@ from windtwin.farm.assets import Asset
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.studies.climate.space import Values
 from windtwin.studies.subject import Progress
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import USUAL_SHEAR, Conditions
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._waves import TP_OVER_TZ
 
 #: Enough to tell the sides of a tube apart: opposite headings have the same damage.

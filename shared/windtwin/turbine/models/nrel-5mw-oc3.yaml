@@ -6,6 +6,7 @@ rotor:
   diameter_m: 126
   hub_height_m: 90
   inertia_kg_m2: 4.3702e+7
+  emergency_pitch_deg_s: 8
   curve:
     - {wind_m_s: 3, power_kw: 27, speed_rpm: 6.95, thrust_kn: 73}
     - {wind_m_s: 4, power_kw: 150, speed_rpm: 7.14, thrust_kn: 113}

@@ -105,6 +105,8 @@ def _entry(asset: Asset, booking: PendingWindow, whole: Floats, slow: Floats) ->
         peak=(mode.peak.frequency_hz, mode.axis) if mode else earlier.peak if earlier else None,
         sensed_power=sensed_power,
         sensed_del_mpa=sensed_del,
+        event=job.event if job else None,
+        counted_event=job.counted_event if job else None,
     )
 
 

@@ -25,8 +25,8 @@ from windtwin.fatigue._records import (
     kept,
 )
 from windtwin.fatigue._streaming import Closed, miner_sums
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import Conditions
+from windtwin.turbine._structure import Parameters
 from windtwin.twin.assimilation.state import AssimilationState, SensedRecord
 
 #: A ring's weld, and the level of its spectrum that follows the thrust.

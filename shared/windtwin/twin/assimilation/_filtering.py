@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windtwin.assimilation._catalogue import Catalogue, catalogue_for
+from windtwin.assimilation._frequency_by_condition import terms_of
 from windtwin.assimilation._modal_features import ModalFeatures, Mode, modal_features
 from windtwin.assimilation._motion import Motion, motion_of
 from windtwin.assimilation._operation import conditions_of, usual_conditions, with_inflow
@@ -75,8 +76,9 @@ class ModelUpdater:
         if rows:
             logged = np.array([(r.wind_speed, r.wind_speed_std, r.power) for r in rows], np.float64)
             state.history.add(np.array([row.time for row in rows]), logged[:, 0], logged[:, 1])
-            conditions, share = conditions_of(asset, rows, [None] * len(rows))
-            power = np.where(share == 1, logged[:, 2], np.nan)
+            conditions, running = conditions_of(asset, rows, [None] * len(rows))
+            is_free = (running.share == 1) & (conditions.power_limit == 1)
+            power = np.where(is_free, logged[:, 2], np.nan)
             members = state.filter.members(asset)
             if reading := yaw_reading(asset.turbine.rotor, conditions, power, members):
                 state.filter.learn(asset, [reading], rng)
@@ -88,8 +90,8 @@ class ModelUpdater:
         if scada is None:
             conditions, steady = usual_conditions(asset, window.sea), True
         else:
-            conditions, share = conditions_of(asset, [scada], [window.sea])
-            steady = share[0] in (0, 1)
+            conditions, running = conditions_of(asset, [scada], [window.sea])
+            steady = running.share[0] in (0, 1)
         conditions = conditions.with_faults(faults_of(self.posterior))
         motion, update = motion_of(asset, window, float(conditions.facing_deg[0])), FilterUpdate()
         if window.start > self._state.filter.newest:
@@ -141,11 +143,14 @@ class ModelUpdater:
         filter_.newest = window.start
         found, thrust = self._read(window, motion, conditions) if steady else (None, None)
         if found:
-            self._state.baselines.take(asset, window.start, found)
-            learned, mode = filter_.learn_structure(asset, found, rng), found.mode
+            baselines = self._state.baselines
+            terms = terms_of(conditions, scada.air_temperature) if scada else None
+            baselines.take(asset, window.start, found, terms)
+            usual = baselines.in_usual_conditions(found, terms)
+            learned, mode = filter_.learn_structure(asset, usual, rng), found.mode
         inflow: tuple[float, ...] = ()
         if scada is not None and self._meets_wind(scada, conditions, rng):
-            if steady and conditions.producing[0]:
+            if steady and conditions.producing[0] and conditions.power_limit[0] == 1:
                 readings = rotor_readings(asset, scada, thrust, conditions, filter_.members(asset))
                 learned |= filter_.learn(asset, readings, rng)
             corrections = corrections_of(filter_.members(asset), conditions)

@@ -10,7 +10,7 @@ import numpy as np
 from windtwin.core._pages import WindowPages
 from windtwin.core.arrays import Floats, Packed
 from windtwin.core.estimates import Ledger
-from windtwin.core.messages import Axis, Operation, SensedBy
+from windtwin.core.messages import Axis, Event, Operation, SensedBy
 from windtwin.core.time import WINDOW_S
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.turbine._conditions import AS_BOOKED
@@ -63,6 +63,9 @@ class LedgerEntry:
     sensed_del_mpa: Packed | None = None
     #: If it was sensed, the part of `modelled` that slow samples missed.
     missed: Packed | None = None
+    #: As `ModelledWindow` has them.
+    event: Event | None = None
+    counted_event: Event | None = None
 
     @property
     def operation(self) -> Operation | None:

@@ -2,25 +2,32 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from windtwin.assimilation._operation import Sequencer, conditions_of, feathered, with_inflow
+from windtwin.assimilation._operation import (
+    Running,
+    Sequencer,
+    conditions_of,
+    feathered,
+    with_inflow,
+)
 from windtwin.assimilation._state import faults_of, parameters_of
 from windtwin.assimilation._virtual_sensing import Sensed
 from windtwin.climate._site_record import Model, Seen, SiteRecord, rows_of
 from windtwin.core.arrays import Floats, Ints, Mask
 from windtwin.core.estimates import Posterior
-from windtwin.core.messages import Operation, Window
+from windtwin.core.messages import Event, Operation, Window
 from windtwin.core.time import DAY, WINDOW_S
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._rainflow import DEL_SLOPE
 from windtwin.fatigue._streaming import no_residues, slow_damage
 from windtwin.fatigue._stress_scales import NOMINAL
-from windtwin.turbine._beam import Parameters
 from windtwin.turbine._conditions import AS_BOOKED, Conditions, RotorFaults, regimes_of
+from windtwin.turbine._structure import Parameters
 from windtwin.turbine._turbine import Loading, Turbine
+from windtwin.twin.assimilation._stops import StopStress, stop_stress
 from windtwin.twin.assimilation.state import AssimilationState
 
 _PASSING = ("starting", "stopping")
@@ -42,6 +49,9 @@ class ModelledWindow:
     #: Given where an earlier revision has settled it.
     operation: Operation | None = None
     earlier_slow: Floats | None = None
+    #: The start or stop that begins in it, and the one that the cycles which span windows have had.
+    event: Event | None = None
+    counted_event: Event | None = None
     within: Floats | None = None
     #: The nominal range at slope 4 and 1 Hz, (welds, headings).
     del_mpa: Floats | None = None
@@ -69,10 +79,30 @@ class _Stress:
     firsts: Ints
     #: The reversals that were open before them.
     residues: Floats
+    stops: list[StopStress]
+
+    def range_power(self, spell_extremes: Floats) -> Floats:
+        """Of each window alone and in a second, (windows, welds, headings)."""
+        power = self.loading.power_per_second * self.share[:, None, None]
+        for stop, sums in zip(self.stops, self._of_stops, strict=True):
+            power[stop.spell] += sums[..., -1] / WINDOW_S
+        if len(self.firsts) == len(power):
+            return power
+        # A start or a stop has half a cycle from running to standing.
+        lowest, highest = np.moveaxis(spell_extremes, -1, 0)
+        whole = np.maximum.reduceat(highest, self.firsts) - np.minimum.reduceat(lowest, self.firsts)
+        widest = np.maximum.reduceat(highest - lowest, self.firsts)
+        return np.add.reduceat(power, self.firsts) + (whole**4 - widest**4) / 2 / WINDOW_S
+
+    @cached_property
+    def _of_stops(self) -> list[Floats]:
+        return [stop.sums(self.turbine) for stop in self.stops]
 
     def damage(self, residues: Floats) -> tuple[Floats, Floats]:
         """Within each window, and from the cycles that span windows. Advances `residues`."""
         within = self.loading.damage_per_second * (WINDOW_S * self.share)[:, None, None, None]
+        for stop, sums in zip(self.stops, self._of_stops, strict=True):
+            within[stop.spell] += sums[..., :-1]
         slow, curves = np.zeros_like(within), [weld.curve for weld in self.turbine.welds]
         slow[self.counted] = slow_damage(residues, self.extremes_mpa, curves)
         return np.add.reduceat(within, self.firsts), np.add.reduceat(slow, self.firsts)
@@ -90,6 +120,7 @@ class _Stress:
             loading=turbine.loading(spells, parameters, headings_deg, moments),
             extremes_mpa=self.extremes_mpa * factors,
             residues=self.residues * factors,
+            stops=[stop.scaled(factors) for stop in self.stops],
         )
 
 
@@ -103,8 +134,8 @@ def model_windows(
     """Fills in each job. A start or a stop is two spells, one running and one feathered."""
     scada = [job.window.scada for job in jobs if job.window.scada]
     reported, running = conditions_of(asset, scada, [job.window.sea for job in jobs])
-    _name_operations(asset, state.sequencer, jobs, reported, running)
-    owner, share, stopped = map(np.array, zip(*_spells(jobs, running), strict=True))
+    _name_operations(asset, state, jobs, reported, running)
+    owner, share, stopped = map(np.array, zip(*_spells(jobs, running.share), strict=True))
     conditions = with_inflow(reported, np.array([job.inflow for job in jobs]))
     model, parameters = model_of(posterior), parameters_of(posterior.log_mean)
     spells = feathered(conditions.with_faults(model.faults)[owner], stopped)
@@ -112,6 +143,15 @@ def model_windows(
 
     firsts = np.searchsorted(owner, np.arange(len(jobs)))
     extremes = loading.mean_mpa[..., None] + loading.swing_mpa[..., None] * [-1, 1]
+    stops = _stops(asset.turbine, parameters, jobs, owner, spells, loading, farm.headings_deg)
+    for stop in stops:
+        own, reached = extremes[stop.spell], loading.mean_mpa[stop.spell, ..., None] + stop.extremes
+        if stop.rides:
+            own += stop.extremes
+        else:
+            own[..., 0] = np.minimum(own[..., 0], reached[..., 0])
+            own[..., 1] = np.maximum(own[..., 1], reached[..., 1])
+    modelled_extremes = extremes.copy()
     counted = np.array([jobs[index].in_order for index in owner])
     for index, job in enumerate(jobs):
         if job.sensed is not None:  # Its series holds both spells.
@@ -125,11 +165,12 @@ def model_windows(
 
     if state.residues is None:
         state.residues = no_residues(*extremes.shape[1:3])
+    residues = state.residues.copy()
     stress = _Stress(
-        asset.turbine, loading, extremes[counted], counted, share, firsts, state.residues.copy()
+        asset.turbine, loading, extremes[counted], counted, share, firsts, residues, stops
     )
     damage, slow = stress.damage(state.residues)
-    dels = del_of(np.add.reduceat(loading.power_per_second * share[:, None, None], firsts))
+    dels = del_of(stress.range_power(modelled_extremes))
     for job, within, joining, own in zip(jobs, damage, slow, dels, strict=True):
         job.within, job.slow, job.del_mpa = within, joining if job.in_order else None, own
         if job.slow is None and job.earlier_slow is not None:
@@ -156,6 +197,30 @@ def model_windows(
     for job, window in zip(jobs, seen, strict=True):
         if job.recorded:
             state.record.recent[job.window.start] = window
+
+
+def _stops(
+    turbine: Turbine,
+    parameters: Parameters,
+    jobs: Sequence[ModelledWindow],
+    owner: Ints,
+    spells: Conditions,
+    loading: Loading,
+    headings_deg: Floats,
+) -> list[StopStress]:
+    found = []
+    for index, job in enumerate(jobs):
+        if job.event:
+            job.counted_event = job.event if job.in_order else job.counted_event
+            spell, kinds = (
+                int(owner.searchsorted(index, "right")) - 1,
+                (job.event, job.counted_event),
+            )
+            own, variance = spells[spell : spell + 1], loading.moments[0, :, spell, 0]
+            found.append(
+                stop_stress(turbine, parameters, spell, own, headings_deg, variance, kinds)
+            )
+    return found
 
 
 def _add_later_curves(
@@ -256,16 +321,22 @@ def _seen(
 
 def _name_operations(
     asset: Asset,
-    sequencer: Sequencer,
+    state: AssimilationState,
     jobs: Sequence[ModelledWindow],
     reported: Conditions,
-    running: Floats,
+    running: Running,
 ) -> None:
     could_run = asset.turbine.rotor.could_run(reported.wind_speed).tolist()
-    for job, share, could in zip(jobs, running.tolist(), could_run, strict=True):
-        if job.operation is None and job.window.scada is not None:
-            namer = sequencer if job.in_order else Sequencer()
-            job.operation = namer.name(share, job.window.scada.rotor_speed, could)
+    curtailed = (reported.power_limit < 1).tolist()
+    runs = zip(*(column.tolist() for column in running), strict=True)
+    for job, run, held, could in zip(jobs, runs, curtailed, could_run, strict=True):
+        if (row := job.window.scada) is None:
+            continue
+        if job.operation is None:
+            namer = state.sequencer if job.in_order else Sequencer()
+            job.operation, job.event = namer.name(row, run, held, could)
+        if job.event in ("stop", "emergency"):
+            job.event = "emergency" if row.emergency_stop else "stop"
 
 
 def _spells(jobs: Sequence[ModelledWindow], running: Floats) -> list[tuple[int, float, bool]]:

@@ -1,15 +1,16 @@
 """Windows in, estimates out."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from windtwin.assimilation._forecast import HORIZON_HOURS, forecast_damage
-from windtwin.assimilation._operation import conditions_of
+from windtwin.assimilation._operation import conditions_of, turbulence_of, with_inflow
 from windtwin.assimilation._state import faults_of, parameters_of
 from windtwin.core.estimates import Estimate, Forecast, Inflow, Modelled
-from windtwin.core.messages import Pause, Window
+from windtwin.core.messages import Pause, Scada, Window
 from windtwin.core.time import DAY, HOUR, WINDOW, from_datetime
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL, STRESS_SCALES
@@ -121,18 +122,37 @@ class _Step:
         in_order = state.scada is None or window.start > state.scada.time
         if in_order:
             state.rows.append(window.scada)
+            state.gustiness.take(window.scada)
+            self._watch_pitch(window.scada)
         if state.scada is None or window.start >= state.scada.time:
             state.scada, state.sea = window.scada, window.sea
-        inflow = update.inflow or (earlier and earlier.inflow) or _AS_REPORTED
+        inflow = update.inflow or (earlier and earlier.inflow) or self._unlogged(window.scada)
         operation = earlier.operation if earlier else None
-        if operation == "producing" and window.scada.stopped:  # The stop log came later.
+        if (
+            operation in ("producing", "curtailed") and window.scada.stopped
+        ):  # The stop log came later.
             operation = None
         recorded = window.start in state.record.recent or not (earlier and earlier.operation)
         slow = earlier.slow if earlier else None
         gauged = bool(window.measured)
+        stops = (earlier.event, earlier.counted_event) if earlier else (None, None)
         return ModelledWindow(
-            window, inflow, update.sensed, in_order, recorded, gauged, operation, slow
+            window, inflow, update.sensed, in_order, recorded, gauged, operation, slow, *stops
         )
+
+    def _unlogged(self, row: Scada) -> tuple[float, ...]:
+        """The correction of the inflow for a row that tells nothing of its turbulence."""
+        if turbulence_of(self._asset.turbine.rotor, row) is not None:
+            return _AS_REPORTED
+        return 0.0, math.log(self._state.gustiness.over_class(self._asset.climate)), USUAL_SHEAR
+
+    def _watch_pitch(self, row: Scada) -> None:
+        control = self._state.pitch_control
+        before = control.since
+        control.take(self._asset.turbine.rotor, row)
+        if control.since != before:
+            self.book_waiting()
+            self._refresh()
 
     def book_waiting(self, forecast: bool = False) -> None:
         waiting, self._waiting = list(self._waiting.values()), {}
@@ -179,7 +199,7 @@ class _Step:
     def _refresh(self) -> None:
         """What every estimate carries, and only learning changes."""
         state, catalogue = self._state, self._updater.catalogue()
-        self._changes = state.baselines.changes(self._asset)
+        self._changes = state.baselines.changes(self._asset) + state.pitch_control.changes()
         self._inflow = Inflow(
             catalogue=catalogue.source,
             catalogue_steps=catalogue.steps,
@@ -194,6 +214,7 @@ class _Step:
             return
         asset = self._whole_life.at(scada.time + WINDOW)
         now, rotor = conditions_of(asset, [scada], [state.sea])[0], asset.turbine.rotor
+        now = with_inflow(now, np.array([self._unlogged(scada)]))
         held = state.sequencer.latest in ("idling", "parked", "stopping")
         quantiles = forecast_damage(
             asset.turbine,

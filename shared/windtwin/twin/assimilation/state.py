@@ -9,7 +9,8 @@ from windtwin.assimilation._catalogue import History
 from windtwin.assimilation._changes import Baselines
 from windtwin.assimilation._enkf import unit_noise
 from windtwin.assimilation._filter import Filter
-from windtwin.assimilation._operation import Sequencer
+from windtwin.assimilation._inflow import Gustiness
+from windtwin.assimilation._operation import PitchControl, Sequencer
 from windtwin.assimilation._state import State, prior_ensemble
 from windtwin.climate._site_record import SiteRecord
 from windtwin.core.arrays import Packed
@@ -19,7 +20,13 @@ from windtwin.core.messages import Scada, SeaState
 from windtwin.farm.assets import Asset
 from windtwin.fatigue._records import CycleRecord
 from windtwin.turbine._conditions import AS_BOOKED, USUAL_SHEAR
-from windtwin.twin.assimilation._ledger import Bookings, LedgerEntries, LedgerEntry, in_regimes
+from windtwin.twin.assimilation._ledger import (
+    Bookings,
+    LedgerEntries,
+    LedgerEntry,
+    in_regimes,
+    tally,
+)
 
 
 @dataclass
@@ -33,13 +40,15 @@ class SensedRecord:
 
 @dataclass
 class AssimilationState:
-    version: Literal[1, 2, 3, 4] = 4
+    version: Literal[1, 2, 3, 4, 5] = 5
     issued: int = 0
     as_of: int | None = None
     filter: Filter = field(default_factory=Filter)
     bookings: Bookings | None = None
     baselines: Baselines = field(default_factory=Baselines)
     sequencer: Sequencer = field(default_factory=Sequencer)
+    gustiness: Gustiness = field(default_factory=Gustiness)
+    pitch_control: PitchControl = field(default_factory=PitchControl)
     #: The newest SCADA row and its sea.
     scada: Scada | None = None
     sea: SeaState | None = None
@@ -74,7 +83,25 @@ def upgrade(state: AssimilationState, asset: Asset) -> None:
         _from_version_1(state, asset)
     if state.version == 2:
         _from_version_2(state)
-    state.version = 4  # Version 3 differs only in having no pages.
+    if state.version < 5:  # Version 3 differs from 4 only in having no pages.
+        _from_version_4(state, asset)
+
+
+def _from_version_4(state: AssimilationState, asset: Asset) -> None:
+    """It knew no curtailment and no kinds of stops, and its loads were another model's."""
+    state.version = 5
+    for entry in _entries(state.bookings):
+        entry.operations = (*entry.operations, 0)[: len(tally(None))]
+        if entry.operation == "stopping" and entry.slow is not None:
+            entry.event = entry.counted_event = "stop"
+    state.record.upgrade()
+    if state.scada is None:  # Its frequencies were read without SCADA, and will be again.
+        state.baselines.periods = {f"{k}/blind": v for k, v in state.baselines.periods.items()}
+    if asset.generic and state.filter.ensemble is not None:
+        # What it had learned were factors on another guess of the tower.
+        flexible, members = [State.SOIL, State.THICKNESS], state.filter.ensemble.copy()
+        members[:, flexible] = prior_ensemble(True)[:, flexible]
+        state.filter.ensemble = members
 
 
 def _entries(bookings: Bookings | None) -> list[LedgerEntry]:

@@ -1,13 +1,13 @@
 """SCADA into a turbine's windows: fast rows, logged stops, and faults of the nacelle's sensors."""
 
-from bisect import bisect_left, bisect_right
-from operator import itemgetter
+from bisect import bisect_left, bisect_right, insort
+from operator import attrgetter, itemgetter
 
 import numpy as np
 
 from windtwin.core.arrays import Floats, Mask
-from windtwin.core.messages import Scada, ScadaSamples
-from windtwin.core.quantities import BEARINGS, SCADA
+from windtwin.core.messages import Scada, ScadaSamples, Stop, values_of
+from windtwin.core.quantities import BEARINGS, EMERGENCY, SCADA, STATISTICS
 from windtwin.core.time import SECOND, WINDOW, WINDOW_S
 from windtwin.farm._exclusions import WHOLE_ROW
 from windtwin.farm.assets import Asset
@@ -15,29 +15,61 @@ from windtwin.farm.schema import offset_at
 from windtwin.health._runs import Finding
 from windtwin.twin.damage._screening import FaultLog
 from windtwin.twin.damage.state import DamageState, Draft
+from windtwin.twin.history import SCADA_COLUMNS
 
 #: Means over longer than this lack much of the turbulence.
 _RESOLVES_GUSTS_S = 10
 _MOST_STOPS = 10_000
+#: The columns that are averaged. Stored sums have a row for each, in this order.
+_AVERAGED = [name for name in SCADA if name not in STATISTICS]
+_EXTREMES = {name: of for name, of in STATISTICS.items() if of[1] != "std"}
+_SIGNS = [*(1 if statistic == "max" else -1 for _, statistic in _EXTREMES.values()), -1]
+_NO_VALUE = -1e30
+#: What the history's table of windows has no column for.
+_UNSHOWN = attrgetter(*(name for name in SCADA if name not in SCADA_COLUMNS))
+#: A stop is timed as the blades pass between these. An emergency is this much faster than normal.
+_FEATHERING_DEG, _HURRIED = (40.0, 80.0), 1.5
 
 
-def add_samples(draft: Draft, samples: ScadaSamples, fresh: Mask) -> None:
+def add_samples(asset: Asset, draft: Draft, samples: ScadaSamples, fresh: Mask) -> None:
     """`draft.sums` has a row for each column: its seconds, and two sums weighted by them."""
-    sums, seconds = np.zeros((len(SCADA), 3)), samples.period / SECOND
-    for row, name in zip(sums, SCADA, strict=True):
-        values = samples.values.get(name, np.full(len(fresh), np.nan))[fresh]
-        values = values[np.isfinite(values)]
-        angles = np.radians(values)
-        terms = (np.sin(angles), np.cos(angles)) if name in BEARINGS else (values, values**2)
-        row[:] = seconds * len(values), *(seconds * term.sum() for term in terms)
-    draft.sums = sums if draft.sums is None else draft.sums + sums
-    draft.scada = _statistics(samples, dict(zip(SCADA, draft.sums, strict=True)))
+    sums, seconds = np.zeros((len(_AVERAGED), 3)), samples.period / SECOND
+    columns = {name: values[fresh & np.isfinite(values)] for name, values in samples.values.items()}
+    for row, name in zip(sums, _AVERAGED, strict=True):
+        if (values := columns.get(name)) is not None:
+            angles = np.radians(values)
+            terms = (np.sin(angles), np.cos(angles)) if name in BEARINGS else (values, values**2)
+            row[:] = seconds * len(values), *(seconds * term.sum() for term in terms)
+    if draft.sums is not None:
+        sums[: len(draft.sums)] += draft.sums
+    draft.sums = sums
+    _add_extremes(draft, columns, seconds)
+    if means := _statistics(samples, dict(zip(_AVERAGED, sums, strict=True))):
+        means |= _signs_of_stops(asset, draft, seconds)
+        draft.scada = Scada.model_validate(
+            {"turbine": samples.turbine, "time": samples.time, **means}
+        )
 
 
-def _statistics(samples: ScadaSamples, sums: dict[str, Floats]) -> Scada | None:
-    """None until the rows cover half the window."""
+def _add_extremes(draft: Draft, columns: dict[str, Floats], seconds: float) -> None:
+    """Minima are kept negated, so that all of them only rise. The last is the least pitch."""
+    nothing, (low, high) = np.empty(0), _FEATHERING_DEG
+    found = [
+        columns[name] if len(columns.get(name, nothing)) else columns.get(of, nothing)
+        for name, (of, _) in _EXTREMES.items()
+    ]
+    pitch = columns.get("pitch", nothing)
+    highest = [
+        (s * each).max(initial=_NO_VALUE) for s, each in zip(_SIGNS, [*found, pitch], strict=True)
+    ]
+    draft.extremes = np.maximum(highest, _NO_VALUE if draft.extremes is None else draft.extremes)
+    draft.feathering_s += seconds * int(np.count_nonzero((low <= pitch) & (pitch < high)))
+
+
+def _statistics(samples: ScadaSamples, sums: dict[str, Floats]) -> dict[str, float]:
+    """Empty until the rows cover half the window."""
     if sums["wind_speed"][0] < WINDOW_S / 2 - 1e-6:
-        return None
+        return {}
     moments = {name: row[1:] / row[0] for name, row in sums.items() if row[0]}
     means = {
         name: float(np.degrees(np.arctan2(*pair)).round(9) % 360 if name in BEARINGS else pair[0])
@@ -48,7 +80,33 @@ def _statistics(samples: ScadaSamples, sums: dict[str, Floats]) -> Scada | None:
         means["wind_speed_std"] = float(np.sqrt(between + moments["wind_speed_std"][1]))
     elif samples.period <= _RESOLVES_GUSTS_S * SECOND:
         means["wind_speed_std"] = float(np.sqrt(between))
-    return Scada.model_validate({"turbine": samples.turbine, "time": samples.time, **means})
+    return means
+
+
+def _signs_of_stops(asset: Asset, draft: Draft, period_s: float) -> dict[str, float]:
+    """The extremes of a window in which the rotor both ran and stood, and the kind of its stop."""
+    assert draft.extremes is not None
+    *extremes, least_pitch = np.where(draft.extremes > _NO_VALUE, draft.extremes * _SIGNS, np.nan)
+    found = {
+        name: float(value)
+        for (name, (of, _)), value in zip(_EXTREMES.items(), extremes, strict=True)
+        if of != "wind_speed" and np.isfinite(value)
+    }
+    low, high = _FEATHERING_DEG
+    feathered = least_pitch < low and found.get("pitch_max", 0.0) >= high
+    if not (feathered or found.get("power_min", 1.0) <= 0 < found.get("power_max", 0.0)):
+        return {}
+    normal_s = (high - low) / asset.turbine.model.rotor.stop_pitch_deg_s
+    if feathered and period_s <= normal_s / 2 and draft.feathering_s < normal_s / _HURRIED:
+        found[EMERGENCY] = 1.0
+    return found
+
+
+def shows_whole(shown: Scada | None, logged: Scada) -> bool:
+    """Whether the history's row for a window has all that was logged."""
+    if set(_UNSHOWN(logged)) != {None}:
+        return False
+    return shown is logged or (shown is not None and values_of(shown) == values_of(logged))
 
 
 def _with_offsets(asset: Asset, row: Scada) -> Scada:
@@ -63,21 +121,25 @@ def _with_offsets(asset: Asset, row: Scada) -> Scada:
     return row.model_copy(update=turned) if turned else row
 
 
-def whole_row(samples: ScadaSamples) -> Scada | None:
+def whole_row(asset: Asset, samples: ScadaSamples) -> Scada | None:
     """The window's statistics, if these rows alone cover it."""
     draft = Draft()
-    add_samples(draft, samples, np.append(True, np.diff(samples.sample_times) > 0))
+    add_samples(asset, draft, samples, np.append(True, np.diff(samples.sample_times) > 0))
     covered_s = 0.0 if draft.sums is None else draft.sums[0, 0]
     return draft.scada if covered_s > WINDOW_S - 1e-6 else None
 
 
-def add_stop(stops: list[tuple[int, int]], start: int, end: int) -> bool:
-    """Keeps `stops` sorted and apart. False if they held this one already."""
+def add_stop(state: DamageState, stop: Stop) -> bool:
+    """Keeps the stops sorted and apart. False if the state held this one already."""
+    stops, start, end = state.stops, stop.time, stop.end
+    if is_news := stop.emergency and start not in state.emergencies:
+        insort(state.emergencies, start)
+        del state.emergencies[:-_MOST_STOPS]
     first = bisect_left(stops, start, key=itemgetter(1))
     last = bisect_right(stops, end, key=itemgetter(0))
     met = stops[first:last]
     if met and met[0][0] <= start and end <= met[0][1]:
-        return False
+        return is_news
     stops[first:last] = [(min([start, *(s for s, _ in met)]), max([end, *(e for _, e in met)]))]
     del stops[:-_MOST_STOPS]
     return True
@@ -122,10 +184,13 @@ def scada_of(asset: Asset, state: DamageState, start: int) -> Scada | None:
     if not (draft.left_out or state.stops or excluded):
         return _with_offsets(asset, draft.scada)
     left_out = *draft.left_out, *(name for name in SCADA if name in excluded)
+    left_out += tuple(name for name, (of, _) in STATISTICS.items() if of in left_out)
     changes: dict[str, float | None] = dict.fromkeys(left_out)
     first = bisect_right(state.stops, start, key=itemgetter(1))
     last = bisect_left(state.stops, start + WINDOW, key=itemgetter(0))
     if stood := sum(min(e, start + WINDOW) - max(s, start) for s, e in state.stops[first:last]):
         changes["stopped"] = stood / WINDOW
+    if bisect_left(state.emergencies, start) < bisect_left(state.emergencies, start + WINDOW):
+        changes[EMERGENCY] = 1.0
     row = _with_offsets(asset, draft.scada)
     return row.model_copy(update=changes) if changes else row

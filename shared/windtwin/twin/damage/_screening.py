@@ -21,6 +21,7 @@ _REASONS: dict[Fault, str] = {
     "saturated": "the end of its range",
     "padding": "zeros as padding",
     "disagrees": "no agreement round the ring",
+    "jumping": "small jumps of its own",
     "jump": "a jump that no offset covers",
 }
 

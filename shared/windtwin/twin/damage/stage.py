@@ -34,7 +34,14 @@ from windtwin.twin.damage._coverage import SeenWindows, inside, unbroken_spans
 from windtwin.twin.damage._leaps import judge, tell_of_held, trusted_until
 from windtwin.twin.damage._records import note_missed, take_cycles
 from windtwin.twin.damage._samples import Fate
-from windtwin.twin.damage._scada import add_samples, add_stop, scada_of, screen_scada, whole_row
+from windtwin.twin.damage._scada import (
+    add_samples,
+    add_stop,
+    scada_of,
+    screen_scada,
+    shows_whole,
+    whole_row,
+)
 from windtwin.twin.damage._screening import FaultLog, faults_of
 from windtwin.twin.damage._signals import BlockIntake, finish_spectrum, with_slow_samples
 from windtwin.twin.damage.recalled import Handover, Recalled, hand_over, recall
@@ -78,7 +85,7 @@ class _Step:
     def __init__(self, farm: Farm, asset: Asset, state: DamageState) -> None:
         self._farm, self._asset, self._state = farm, asset, state
         self.outputs: list[Window | Pause | Rejected] = []
-        state.version = 3
+        state.version = 4
         # Windows wait for the sensors that the turbine starts with. One added later is awaited once
         # it has spoken, so that a replay closes the same windows under either farm file.
         if not state.newest:
@@ -203,11 +210,11 @@ class _Step:
             state.seen_scada.add(rows.time)
             state.scada_probes.add(times[fresh], winds[:, fresh], rows.period)
             state.drafts[rows.time] = draft
-            add_samples(draft, rows, fresh)
+            add_samples(self._asset, draft, rows, fresh)
             state.scada_until = max(state.scada_until, int(times[-1] + 1.1 * rows.period))
             if draft.scada is not None:
                 self._touch(rows.time)
-        if not fresh.any() and (row := whole_row(rows)):
+        if not fresh.any() and (row := whole_row(self._asset, rows)):
             self._refuse_repeat(row, draft.scada, len(times))
         elif repeats := int((~fresh).sum()):
             is_other = state.scada_probes.contradict(times[~fresh], winds[:, ~fresh], rows.period)
@@ -218,7 +225,7 @@ class _Step:
         state = self._state
         if stop.end <= state.sealed_before:
             self._refuse("scada", stop.time, Fate.TOO_LATE)
-        elif not add_stop(state.stops, stop.time, stop.end):
+        elif not add_stop(state, stop):
             self._refuse("scada", stop.time, Fate.DUPLICATE)
         else:
             state.logged.append(stop)
@@ -233,7 +240,9 @@ class _Step:
         if self._admit(row, state.seen_waves, first if first and first.time == row.time else None):
             state.logged.append(row)
             insort(state.seas, (row.time, row.hs, row.tp, row.wave_direction), key=_START)
-            del state.seas[:-_MOST_SEAS]
+            if row.water_level is not None:
+                state.water_levels[row.time] = row.water_level
+            self._forget_seas(len(state.seas) - _MOST_SEAS)
             for start in range(row.time, row.time + SEA_HOLDS, WINDOW):
                 if start in state.drafts and (sea := self._sea_at(start)) and sea.time == row.time:
                     self._touch(start)
@@ -242,8 +251,13 @@ class _Step:
         index = bisect_right(self._state.seas, start, key=_START)
         if not index or self._state.seas[index - 1][0] <= start - SEA_HOLDS:
             return None
-        time, hs, tp, direction = self._state.seas[index - 1]
-        return SeaState(turbine=self._asset.id, time=time, hs=hs, tp=tp, wave_direction=direction)
+        return self._state.sea_state(self._asset.id, index - 1)
+
+    def _forget_seas(self, count: int) -> None:
+        state = self._state
+        for time, *_ in state.seas[: max(count, 0)]:
+            state.water_levels.pop(time, None)
+        del state.seas[: max(count, 0)]
 
     def _sea_in_use(self, start: int) -> SeaState | None:
         sea, excluded = self._sea_at(start), self._asset.exclusions.at
@@ -328,8 +342,8 @@ class _Step:
                 shares[name] = with_slow_samples(shares[name], ring, held, self._farm.headings_deg)
                 note_missed(state, name, start, shares[name])
         scada = scada_of(self._asset, state, start)
-        if (raw := draft.scada) and scada is not raw:
-            state.logged += [raw] * (scada is None or values_of(scada) != values_of(raw))
+        if (raw := draft.scada) and not shows_whole(scada, raw):
+            state.logged.append(raw)
         totals = {w: t.count.total for w, t in state.rings.items() if t.count.residues}
         excluded, live = self._asset.exclusions.at(start), state.newest <= state.live_until
         window = Window(
@@ -367,9 +381,10 @@ class _Step:
             min(state.sealed_before, state.changed[0]) if state.changed else state.sealed_before
         )
         if state.seas:
-            del state.seas[: bisect_left(state.seas, oldest - SEA_HOLDS, key=_START)]
+            self._forget_seas(bisect_left(state.seas, oldest - SEA_HOLDS, key=_START))
         if state.stops:
             del state.stops[: bisect_left(state.stops, oldest, key=itemgetter(1))]
+            del state.emergencies[: bisect_left(state.emergencies, oldest)]
         state.drafts.drop(oldest)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from windtwin.core._pages import WindowPages
 from windtwin.core.arrays import Packed
 from windtwin.core.evidence import KeptCycles, Recollection
-from windtwin.core.messages import Heartbeat, Logged, Own, Scada, SensorFault, Series
+from windtwin.core.messages import Heartbeat, Logged, Own, Scada, SeaState, SensorFault, Series
 from windtwin.core.time import HOUR
 from windtwin.fatigue._records import CycleRecord
 from windtwin.health._ring import RingMemory
@@ -77,6 +77,9 @@ class Draft:
     scada: Scada | None = None
     #: Of fast SCADA, from which `scada` is then made.
     sums: Packed | None = None
+    #: Of fast SCADA too: its extremes, and the seconds that the blades took to feather.
+    extremes: Packed | None = None
+    feathering_s: float = 0.0
     #: The columns of `scada` that are faulty.
     left_out: tuple[str, ...] = ()
     rings: dict[str, RingShare] = field(default_factory=dict)
@@ -136,8 +139,8 @@ class Thermometer:
 
 @dataclass
 class DamageState:
-    #: Version 1 lacks fields, and up to 2 the drafts had no pages.
-    version: Literal[1, 2, 3] = 3
+    #: Earlier versions lack fields, and up to 2 the drafts had no pages.
+    version: Literal[1, 2, 3, 4] = 4
     issued: int = 0
     #: The start of the newest window with data.
     newest: int = 0
@@ -149,6 +152,8 @@ class DamageState:
     seen_waves: SeenWindows = field(default_factory=SeenWindows)
     #: (start, hs, tp, direction), oldest first.
     seas: list[tuple[int, float, float | None, float | None]] = field(default_factory=list)
+    #: By the start of those that have one.
+    water_levels: dict[int, float] = field(default_factory=dict)
     drafts: Drafts = field(default_factory=Drafts)
     #: The starts of drafts that changed since they were last issued, oldest first.
     changed: list[int] = field(default_factory=list)
@@ -161,6 +166,8 @@ class DamageState:
     seen_fast_scada: SeenSamples = field(default_factory=SeenSamples)
     #: (start, end), oldest first.
     stops: list[tuple[int, int]] = field(default_factory=list)
+    #: The starts of the emergency stops, oldest first.
+    emergencies: list[int] = field(default_factory=list)
     #: The end of the newest window whose SCADA has been through these two.
     screened_until: int = 0
     anemometer: Anemometer = field(default_factory=Anemometer)
@@ -188,6 +195,13 @@ class DamageState:
         if (draft := self.drafts.get(start)) is None:
             draft = self.drafts[start] = Draft()
         return draft
+
+    def sea_state(self, turbine: str, index: int) -> SeaState:
+        time, hs, tp, direction = self.seas[index]
+        level = self.water_levels.get(time)
+        return SeaState(
+            turbine=turbine, time=time, hs=hs, tp=tp, wave_direction=direction, water_level=level
+        )
 
     @property
     def pages(self) -> Drafts:

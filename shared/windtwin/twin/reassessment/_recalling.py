@@ -69,14 +69,14 @@ def scada_of(
     archive: Archive, asset: Asset, live_until: int, notes: Approximations
 ) -> Iterator[Scada | Stop]:
     """As it was logged."""
-    stops: list[tuple[int, int]] = []
+    stops: list[Stop] = []
 
     def logged() -> Iterator[tuple[int, dict[str, float]]]:
         for row in all_rows(archive, "logged", asset.id):
             if isinstance(kept := logged_in(row), Scada):
                 yield kept.time, kept.model_dump(include=set(SCADA))
             elif isinstance(kept, Stop):
-                stops.append((kept.time, kept.end))
+                stops.append(kept)
 
     def shown() -> Iterator[tuple[int, dict[str, float]]]:
         for row in all_rows(archive, "windows", asset.id):
@@ -90,10 +90,10 @@ def scada_of(
         own = {"turbine": asset.id, "time": start, "kept": True, "live": start <= live_until}
         yield Scada.model_validate(own | next(alike)[1])
     reached = 0
-    for start, end in stops:
-        if end > reached:  # Or the stage would call it a duplicate.
-            reached = end
-            yield Stop(turbine=asset.id, time=start, end=end)
+    for stop in stops:
+        if stop.end > reached or stop.emergency:  # Or the stage would call it a duplicate.
+            reached = max(reached, stop.end)
+            yield stop.model_copy(update={"turbine": asset.id})
 
 
 def _without_offsets(asset: Asset, start: int, values: dict[str, float]) -> dict[str, float]:

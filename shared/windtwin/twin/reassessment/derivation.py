@@ -221,7 +221,9 @@ class Derivation:
             yield from (observation for observation, _ in group)
 
     def _is_replaced(self, old: Replayed, new: Replayed) -> bool:
-        row = whole_row(new) if isinstance(new, ScadaSamples) else new
+        row = (
+            whole_row(self._farm.assets[new.turbine], new) if isinstance(new, ScadaSamples) else new
+        )
         if not (isinstance(old, Scada | SeaState) and isinstance(row, Scada | SeaState)):
             return False
         before, after = values_of(old), values_of(row)
@@ -233,9 +235,9 @@ class Derivation:
 
 def _still_held(turbine: str, state: DamageState) -> Iterator[Logged]:
     yield from (row for start in state.changed if (row := state.drafts[start].scada))
-    yield from (Stop(turbine=turbine, time=start, end=end) for start, end in state.stops)
-    for time, hs, tp, direction in state.seas:
-        yield SeaState(turbine=turbine, time=time, hs=hs, tp=tp, wave_direction=direction)
+    for start, end in state.stops:
+        yield Stop(turbine=turbine, time=start, end=end, emergency=start in state.emergencies)
+    yield from (state.sea_state(turbine, index) for index in range(len(state.seas)))
 
 
 def _track_of(state: DamageState, weld: str, gauges: tuple[str, ...]) -> RingTrack | None:

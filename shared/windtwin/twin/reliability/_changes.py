@@ -34,6 +34,25 @@ def change_verdicts(asset: Asset, estimate: Estimate) -> Iterator[Verdict]:
         yield _rotor_imbalance(asset, change)
     else:
         yield _at_baseline(asset, "rotor_imbalance", "the rotor's imbalance")
+    yield _pitch_control(asset, found.get("not_pitch_controlled"))
+
+
+def _pitch_control(asset: Asset, change: Change | None) -> Verdict:
+    kind = "not_pitch_controlled"
+    if change is None:
+        return Verdict(
+            f"{kind}/{asset.id}", kind, 0, f"{asset.id}: the blades pitch in strong wind."
+        )
+    return Verdict(
+        f"{kind}/{asset.id}",
+        kind,
+        FIRING,
+        f"{asset.id}: the data is not that of a pitch-controlled turbine. In strong wind it "
+        f"produces at a pitch of {change.now:.1f} degrees, where it needs {change.before:.0f}.",
+        {"pitch_deg": change.now, "expected_deg": change.before, "first_seen": iso(change.since)},
+        "Check the pitch column and its unit, and the model's rated power. A stall-controlled "
+        "turbine has far more thrust in strong wind than is modelled: do not rely on its damage.",
+    )
 
 
 def _at_baseline(asset: Asset, kind: str, subject: str) -> Verdict:

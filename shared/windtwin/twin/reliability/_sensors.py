@@ -21,6 +21,7 @@ _WORDS: dict[Fault, tuple[str, str]] = {
     "jump": ("jumped against the wind", "The column is left out meanwhile."),
     "drift": ("has drifted", "The drift counts as stress. Check the bond and the temperature."),
     "disagrees": ("has not agreed round the ring", f"Check gains, signs and headings. {_FILLED}"),
+    "jumping": ("has kept making small jumps", _FILLED),
     "stuck": ("has given the same value", _FILLED),
     "silent": ("has given no usable value", f"{_FILLED} {_LATE}"),
     "dropout": ("has had spells without values", _FILLED),

@@ -24,6 +24,7 @@ const hertz = (value) => `${value.toFixed(4)} Hz`;
 const PARAMETERS = new Map(
   Object.entries({
     soil_stiffness: ["Soil stiffness", "Factor on the model's foundation", factor],
+    scour_depth_m: ["Scour depth", "Metres that would soften the soil as much", (value) => fixed(value, 1)],
     tower_thickness: ["Tower wall thickness", "Factor on the model's walls", factor],
     damping: ["Damping", "Factor on the model's damping", factor],
     rotor_imbalance_kg_m: ["Rotor imbalance", "Mass times radius, in kg m", count],
