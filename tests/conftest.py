@@ -43,6 +43,11 @@ def shared():
 
 
 @pytest.fixture(scope="session")
+def records(shared):
+    return shared / "records"
+
+
+@pytest.fixture(scope="session")
 def oc3(shared):
     return shared / "records/oc3"
 

@@ -248,3 +248,34 @@ def test_a_gauge_on_the_neutral_axis_may_rest(tmp_path):
 def test_a_clipped_accelerometer_is_reported(t01):
     np.clip(t01[2]["ACC_TOP_FA"], -0.4, 0.4, out=t01[2]["ACC_TOP_FA"])
     assert faults(counted(*t01)) == {("ACC_TOP_FA", "saturated")}
+
+
+def slow_sway(seed, seconds=120, rate_hz=100):
+    """Rounded to 0.1 microstrain, so that every slow peak repeats its value."""
+    rng, time = np.random.default_rng(seed), np.arange(seconds * rate_hz) / rate_hz
+    north, east = (size * np.sin(2 * np.pi * hz * time) for size, hz in ((25, 0.24), (12, 0.05)))
+    strain = np.array([north, east, -north, -east]) + rng.normal(0, 0.08, (4, len(time)))
+    return T0 + (time * SECOND).round().astype(np.int64), strain, rng
+
+
+@pytest.mark.parametrize("block", [100, 12_000])
+@pytest.mark.parametrize("gauge", [0, 3])
+def test_a_gauge_with_many_small_jumps_is_named_and_its_neighbours_are_not(tmp_path, gauge, block):
+    farm, (times, strain, rng) = farm_in(tmp_path), slow_sway(gauge)
+
+    def outcome(values):
+        channels = dict(zip(GAUGES, values.round(1), strict=True))
+        return counted(farm, times, channels, range(block, len(times), block), "A")
+
+    sound = outcome(strain)
+    strain[gauge] += 4 * (np.cumsum(rng.random(len(times)) < 0.04) % 2)
+    jumping = outcome(strain)
+    assert (faults(sound), faults(jumping)) == (set(), {(list(GAUGES)[gauge], "jumping")})
+    assert jumping.damage.max() == pytest.approx(sound.damage.max(), rel=0.03)
+
+
+def test_a_rare_small_jump_blames_no_neighbour(tmp_path):
+    times, strain, rng = slow_sway(5)
+    strain[2] += 6 * (np.cumsum(rng.random(len(times)) < 0.0007) % 2)
+    channels = dict(zip(GAUGES, (strain / 0.5).round() * 0.5, strict=True))
+    assert faults(counted(farm_in(tmp_path), times, channels, turbine="A")) == set()

@@ -118,7 +118,7 @@ def test_only_turbines_of_the_same_model_learn_and_only_if_the_farm_wants_it():
 def test_gauges_that_come_last_still_teach_and_batching_changes_no_message():
     farm, by_turbine = learning.farm_of(learning.FARM), {}
     for id_, asset in farm.assets.items():
-        logged = [*learning.simulate(asset, 0, 3, 1.2)[0], Quiet(turbine=id_)]
+        logged = [*learning.simulate(asset, 0, 3, 1.3)[0], Quiet(turbine=id_)]
         windows = damage.step(farm, id_, DamageState(), logged)
         by_turbine[id_] = assimilation.step(farm, id_, AssimilationState(), windows)
     estimates = [*by_turbine["bare"], *by_turbine["gauged"]]

@@ -197,7 +197,9 @@ def test_a_generic_tower_is_as_safe_from_yielding_as_the_standard_intends_and_do
     tmp_path,
 ):
     sheet = "{rated_power_kw: 2000, rotor_diameter_m: 82, hub_height_m: 80}"
-    text = "name: g\nsite: {iec_class: IIA}\n"
+    # A site whose storms need more section than its fatigue does.
+    wind = "{mean_wind_m_s: 8.5, reference_turbulence: 0.12, fifty_year_wind_m_s: 57}"
+    text = f"name: g\nsite: {{iec_class: S, class_s: {wind}}}\n"
     text += f"turbines: [{{id: B, commissioned: 2026-01-01, model: {sheet}}}]"
     status = run(
         write(tmp_path / "farm.yaml", text), [write(tmp_path / "s.csv", SCADA)], tmp_path / "s"

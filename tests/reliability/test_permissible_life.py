@@ -14,6 +14,7 @@ from windtwin import Twin
 from windtwin.climate._design import IEC_CLASSES
 from windtwin.core.errors import InputError
 from windtwin.core.time import DAY, WINDOW
+from windtwin.studies.current_state import FarmState
 
 #: Slope, the site's load over the design's, and the ages at the design's damage, 5e-4 and 1e-3.
 RELATIVE_TO_DESIGN = [
@@ -102,9 +103,10 @@ def test_on_a_real_wall_the_target_is_passed_when_a_closed_form_says(tmp_path):
     curve = {"m1": 4, "log_a1": 15}
     farm = one_turbine(tmp_path, 2, weld={"diameter_m": 4, "wall_mm": 22, "curve": curve})
     weld = weld_of(farm)
-    # The filter's doubt is under 0.02 on land, and adds little to these.
+    doubt = FarmState(farm, {}, T0).monitored(farm.assets["T"]).weld_damages[0].outlook.parameters
     stress = sum(math.log1p(cov**2) for cov in (0.1, 0.25, 0.12))
-    mean = -math.log1p(0.09) / 2 + 0.4 * math.log(10) + 4 * stress / 2
+    mean = -math.log1p(0.09) / 2 + 0.4 * math.log(10) + 4 * (stress / 2 - doubt.bias)
+    stress += doubt.spread**2
     spread = math.sqrt(math.log1p(0.09) + (0.2 * math.log(10)) ** 2 + 16 * stress)
     rate = weld["damage_per_year"]["mean"]
 

@@ -79,12 +79,13 @@ def test_a_peak_counts_though_it_is_little_of_a_spectrum(tmp_path):
     assert damping["frequency_hz"] == pytest.approx(0.24, abs=0.025)
 
 
+@pytest.mark.slow
 def test_sampled_windows_give_the_whole_climates_damage(tmp_path):
     asset, rng = farm_in(tmp_path).assets["B"], np.random.default_rng(0)
     inputs = prior(asset)
     point, pilot = inputs.at(np.array([[0.3] * 8, [0.7] * 8]))
     year = SampledYear(asset, pilot[None])
-    counted = np.mean([year.damage(point, rng) for _ in range(12)], axis=0)
+    counted = np.mean([year.damage(point, rng) for _ in range(60)], axis=0)
     cases, shares = asset.climate.cases(asset.turbine)
     true = conditions_at(point, asset.turbine, cases)
     rates = asset.turbine.damage_per_second(true, parameters_at(point), np.zeros(1))

@@ -111,11 +111,12 @@ def test_it_lies_at_compass_headings_and_is_even_where_the_wind_has_no_direction
     assert known.mean() < unknown[0] < known.max()
 
 
-def test_a_stop_lies_between_running_and_standing(farm):
+def test_a_stop_costs_more_than_its_running_and_its_standing_half(farm):
     running, half, standing = (
         del_of(farm, wind_speed=12, yaw=0, stopped=share)[0, 0] for share in (0.0, 0.5, 1.0)
     )
-    assert half**4 == pytest.approx((running**4 + standing**4) / 2, rel=1e-5)
+    # Half a cycle of the mean thrust, 632 kN on a lever of 80 m and a section of 0.70 m3.
+    assert half**4 > (running**4 + standing**4) / 2 + 72**4 / 2 / 600
 
 
 def test_late_scada_leaves_a_sensed_del_and_a_window_with_no_model_has_none(farm):

@@ -55,8 +55,8 @@ def test_starts_and_stops_show_with_one_reading_less(farm, lacking):
 
 
 def test_curtailment_is_not_a_run_of_starts_and_stops(farm):
-    assert operations(farm, [RUNNING | {"power": 1000, "pitch": 20}]) == ["producing"]
-    assert set(operations(farm, [HALF] * 8)[2:]) == {"producing"}
+    assert operations(farm, [RUNNING | {"power": 1000, "pitch": 20}]) == ["curtailed"]
+    assert set(operations(farm, [HALF] * 8)[2:]) == {"curtailed"}
 
 
 def test_wind_alone_tells_a_calm_and_a_storm(farm):
@@ -64,12 +64,13 @@ def test_wind_alone_tells_a_calm_and_a_storm(farm):
     assert operations(farm, rows) == ["idling", "producing", "idling"]
 
 
-def test_each_stop_costs_the_cycle_of_the_whole_thrust(farm):
+def test_each_stop_costs_the_cycle_of_the_whole_thrust_and_its_swing_through(farm):
     def total(rows):
         return estimates(farm, rows)[-1].ledger.modelled[0, 0, NOMINAL]
 
-    # 646 kN on a lever of 80 m and a section of 0.70 m3, and the swings on top of that.
-    least, most = (CURVE.damage([74 * factor]) for factor in (1.0, 1.6))
+    # 646 kN on a lever of 80 m and a section of 0.70 m3. In OpenFAST's normal stops, the gusts and
+    # the swing through make the whole range 1.4 to 2.2 times that of the mean thrust.
+    least, most = (CURVE.damage([74 * factor]) for factor in (1.4, 2.2))
     more = total([RUNNING, IDLING] * 6) - total([RUNNING] * 6 + [IDLING] * 6)
     assert least < more / 5 < most
 

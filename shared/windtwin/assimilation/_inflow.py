@@ -42,15 +42,15 @@ def turbulence_within(rotor: RotorCurves, row: Scada) -> float | None:
 
 #: On a met mast, the intensity at 15 m/s that gives the true mean of the deviation's fourth power
 #: is this many times the mean step between windows. Both are over `normal_turbulence`.
-_PER_STEP = 1.8
-_LEAST_STEPS, _REMEMBERED_STEPS = 12, 144
+_PER_STEP = 1.76
+_LEAST_STEPS, _REMEMBERED_STEPS = 12, 4320
 #: No real wind has steps outside these, and no site a lower intensity than this.
 _REAL_STEPS, _LEAST_INTENSITY = (0.02, 0.13), 0.06
 
 
 @dataclass
 class Gustiness:
-    """How far the wind has stepped from window to window, over about the last day."""
+    """How far the wind has stepped from window to window, over about the last month."""
 
     time: int = 0
     wind_speed: float = 0.0

@@ -20,7 +20,6 @@ from windtwin.health._agreement import (
 from windtwin.health._runs import FEWEST, plateaus, runs
 
 _LONGEST_CLIP, _LEAST_REST = 20 * SECOND, 20
-_BRIEF_REST = SECOND
 _SEGMENT, _SHORTEST_SEGMENT = 30 * SECOND, 5 * SECOND
 #: A floor and a share of bending. Over them goes a gauge that shows only noise, one that stands out
 #: otherwise, or else the whole ring.
@@ -99,9 +98,8 @@ def _contradicted(
     for index in np.flatnonzero(np.add.reduceat(off, starts)).tolist():
         first, start = flat[index, 0], starts[index]
         failing = first + int(off[start : start + lengths[index]].argmax())
-        wrong[index] = _is_its_own(tolerance, gauge, strain, (before[index], first, failing))
-        if wrong[index] and times[flat[index, 1] - 1] - times[first] < _BRIEF_REST:
-            wrong[index] = not _another_jumped(tolerance, gauge, strain, first, failing)
+        if not _another_jumped(tolerance, gauge, strain, first, failing):
+            wrong[index] = _is_its_own(tolerance, gauge, strain, (before[index], first, failing))
     return wrong
 
 

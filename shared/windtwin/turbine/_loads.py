@@ -35,7 +35,7 @@ _FELT_RADIUS, _SWEPT_RADIUS = 0.84, 0.61
 _MERGED_FROM, _MERGED = 4.5, 0.14
 #: The arms of thrust, over the radius: tilting by the first harmonics and by that band, and rolling
 #: by that band, which stands for the blades' edgewise modes.
-_TILT_ARM, _MERGED_TILT_ARM, _MERGED_ROLL_ARM = 0.44, 0.47, 0.39
+_TILT_ARM, _MERGED_TILT_ARM, _MERGED_ROLL_ARM = 0.44, 0.45, 0.42
 #: Lateral turbulence has no standard coherence. It has this share of that of the wind along.
 _LATERAL = 0.34
 #: The least share of a point's spectrum that a standing blade or the tower feels.
@@ -71,7 +71,8 @@ def wind_loads(
     model: TurbineModel, rotor: RotorCurves, conditions: Conditions, frequency_hz: Floats
 ) -> WindLoads:
     speed, shear = np.maximum(conditions.wind_speed, 0.1), conditions.shear
-    one_p, hub_m = conditions.rotor_speed_rpm / 60 * conditions.producing, model.rotor.hub_height_m
+    one_p = np.abs(conditions.rotor_speed_rpm) / 60 * conditions.producing
+    hub_m = model.rotor.hub_height_m
     windows = _Windows(
         speed,
         np.array(conditions.wind_speed_std, np.float64),

@@ -264,7 +264,8 @@ class Response:
     def _dashpots(self, gains: RotorGains, conditions: Conditions) -> tuple[Complexes, Floats]:
         """The air's force against the hub's velocity, fore-aft and side-side."""
         tower = self._tower_gain(conditions)[:, None] * self._damping_area
-        return gains.thrust + self._tilting * gains.frozen_thrust + tower, gains.side + tower / 2
+        rotor = gains.thrust + self._tilting * gains.frozen_thrust
+        return rotor + tower, gains.side + tower / 2
 
     @staticmethod
     def _tower_gain(conditions: Conditions) -> Floats:

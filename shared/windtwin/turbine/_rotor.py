@@ -152,9 +152,10 @@ _HUNTING, _USUAL_INTENSITY = 6.4, 0.135
 _PEAK_SHAVING = 0.11
 #: Fitted: the loop's true frequency over its design's, the share of the blades' own braking that
 #: its gains allow for, and the delay of filter and actuators for each metre of radius.
-_LOOP, _ALLOWED_BRAKING, _DELAY_S_M = 1.27, 0.8, 0.0135
-#: Fitted: the share of its damping that the NREL baseline's fixed schedule keeps near rated wind.
-_BASELINE_DAMPING = 0.7
+_LOOP, _ALLOWED_BRAKING, _DELAY_S_M = 1.25, 0.8, 0.0135
+#: Fitted. The NREL baseline's fixed schedule keeps these shares of its damping at these thrust
+#: coefficients. That loss is most of its hunting, of which this share is left.
+_BASELINE_DAMPING, _BASELINE_HUNTING = ((0.14, 0.22), (1.0, 0.47)), 0.35
 #: A generator lies between constant torque and constant power.
 _CONSTANT_POWER = 0.5
 #: Fitted. Of the steady deflection, the share that a quick gust finds against the blades' inertia.
@@ -371,11 +372,13 @@ class RotorCurves:
         braking = point.braking / inertia
         damping = 2 * self._rotor.pitch_loop_damping * loop
         proportional = np.maximum(damping - _ALLOWED_BRAKING * braking, 0.1 * damping)
+        hunting = _HUNTING * np.clip(_USUAL_INTENSITY / intensity, 0.3, 2.0) ** 1.2
         if self._rotor.has_baseline_gains:
-            proportional = np.full(len(share), _BASELINE_DAMPING * damping)
+            proportional = damping * np.interp(point.thrust_coefficient, *_BASELINE_DAMPING)
+            hunting *= _BASELINE_HUNTING
         return AboveRated(
             share,
-            hunting=_HUNTING * np.clip(_USUAL_INTENSITY / intensity, 0.3, 2.0) ** 1.2,
+            hunting=hunting,
             quick=point.thrust_gain,
             slow=point.thrust_gain - shed * point.torque_gain,
             proportional=proportional,

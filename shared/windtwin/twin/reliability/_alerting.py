@@ -32,6 +32,8 @@ class Sent:
     since: int | None = None
     #: What it says with the present figures. None from before version 5 of the state.
     concern: Concern | None = None
+    #: Whether its figure would keep it critical, if it had been so.
+    near_critical: bool = False
 
 
 #: The open alerts, by id.
@@ -56,6 +58,8 @@ def judge(
                 news.append(("firing", concern))
             else:
                 book[verdict.id] = Sent(sent.message, severity, sent.time, sent.since, concern)
+            near = verdict.critical_level * (1 - hysteresis)
+            book[verdict.id].near_critical = verdict.level > near
         elif sent is not None:
             del book[verdict.id]
             news.append(("resolved", _concern(verdict, sent.severity or "warning", sent.since, "")))

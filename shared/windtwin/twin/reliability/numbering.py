@@ -83,8 +83,12 @@ def _untold(
             del watch.open[id_]  # The next assessment raises it, with its words.
             continue
         since, severity = alert.since if alert else sent.since, sent.severity or concern.severity
+        if alert and alert.severity == "critical" and sent.near_critical:
+            severity = alert.severity
         concern = concern.model_copy(update={"since": since, "severity": severity})
-        watch.open[id_] = replace(sent, since=since, concern=sent.concern and concern)
+        watch.open[id_] = replace(
+            sent, since=since, severity=severity, concern=sent.concern and concern
+        )
         if alert is None or alert.severity != severity or id_ in repeat:
             yield concern
 
@@ -100,11 +104,15 @@ def _withdrawn(alert: Alert) -> Concern:
 
 
 def with_kept_since(state: ReliabilityState, latest: Document) -> Document:
-    """A turbine's `latest` document, with each alert's `since` as `carry_on` has left it."""
+    """A turbine's `latest` document, with each alert's `since` and severity from `carry_on`."""
     watch = state.turbines.peek(latest["turbine"])
     if watch is None or not latest.get("alerts"):
         return latest
-    since = {id_: {"since": iso_or_none(sent.since)} for id_, sent in watch.open.items()}
+    since = {
+        id_: {"since": iso_or_none(sent.since)}
+        | ({"severity": sent.severity} if sent.severity else {})
+        for id_, sent in watch.open.items()
+    }
     return latest | {"alerts": [alert | since.get(alert["id"], {}) for alert in latest["alerts"]]}
 
 
