@@ -41,10 +41,12 @@ UNSEEN = [
     *_runs("iea-15", (6, 9, 11, 14, 19), seeds=(1, 2)),
     *_runs("nrel-2.8", (6, 9, 13, 19), seeds=(1, 2)),
     *_runs("iea-3.4", (9, 13, 19), limits=_LIMITS, seeds=(1,)),
-    *_runs("iea-15", (10, 16), limits=_LIMITS, seeds=(1,)),
+    *_runs("iea-15", (10, 16), limits=_LIMITS, seeds=(1, 2)),
     *_runs("iea-3.4", (8, 12, 19), _EVENTS, seeds=(1,)),
     *_runs("nrel-2.8", (8, 12), _EVENTS, seeds=(1,)),
+    *_runs("nrel-2.8", (10, 18), _EVENTS, seeds=(2,)),
     *_runs("iea-15", (14,), _EVENTS, seeds=(1,)),
+    *_runs("iea-15", (9,), _EVENTS, seeds=(2,)),
     *_runs("iea-3.4", (15,), ("slowed",), _LIMITS, seeds=(1,)),
     *_runs("iea-15", (15,), ("slowed",), _LIMITS, seeds=(1,)),
 ]

@@ -67,7 +67,7 @@ def test_the_iea_15_mw_file_alone_gives_its_published_first_mode(records):
 def test_version_2_gives_the_same_structure_and_its_own_top_mass(tmp_path, records, content):
     new = read_model(write(tmp_path / "v2.yaml", yaml.safe_dump(as_version_2(content))))
     old = read_model(records / IEA_15)
-    assert (new.tower, new.pile, new.soil) == (old.tower, old.pile, old.soil)
+    assert (new.tower, new.pile, new.bed_m) == (old.tower, old.pile, old.bed_m)
     assert new.top.mass_kg == pytest.approx(746_744 + 3 * 560 * 117)
     assert new.rotor.curve[-1].speed_rpm == pytest.approx(7.56)
     assert new.rotor.emergency_pitch_deg_s == 2
@@ -125,6 +125,4 @@ def test_a_faulty_file_is_refused_with_the_place(tmp_path, content, place, value
 
 def test_endless_nesting_is_refused(tmp_path):
     with pytest.raises(InputError, match="nests too deeply"):
-        read_model(
-            write(tmp_path / "w.yaml", "assembly: 1\ncomponents: " + "[" * 500 + "]" * 500)
-        )
+        read_model(write(tmp_path / "w.yaml", "assembly: 1\ncomponents: " + "[" * 500 + "]" * 500))

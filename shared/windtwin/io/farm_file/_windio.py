@@ -21,8 +21,9 @@ Keys = dict[str, Any]
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _DEEPEST = 40
-#: windIO's own defaults for the soil, in Pa.
-_SHEAR_MODULUS, _POISSON = 140e6, 0.4
+#: For a file without soil, in Pa: a very dense sand. A design's published frequency is that of a
+#: nearly clamped pile, and a softer guess would take it further from that.
+_SHEAR_MODULUS, _POISSON = 250e6, 0.4
 #: Of the tower's bending stiffness over its height: a base that takes 1 % off the frequency.
 _GRAVITY_BASE = 100
 _RPM = 30 / math.pi
