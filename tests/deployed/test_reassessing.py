@@ -138,7 +138,11 @@ def test_gateways_services_and_subscribers_go_on_through_a_reassessment(stack, t
         status = stack.settle()
         assert_level(stack, status)
         told = stack.messages("alerts")
-        followed = [json.loads(follower.stdout.readline()) for _ in told]
+        (deadline := threading.Timer(60, follower.kill)).start()
+        followed = []
+        while open_alerts(followed) != open_alerts(told) and (line := follower.stdout.readline()):
+            followed.append(json.loads(line))
+        deadline.cancel()
     finally:
         process.kill()
         follower.kill()

@@ -4,7 +4,7 @@ from support import windtwin
 def test_the_demo_finds_its_scour_and_says_that_it_is_simulated(demo_status, demo_store):
     soil = {id_: t["parameters"]["soil_stiffness"] for id_, t in demo_status["turbines"].items()}
     assert soil["T01"]["low"] < 1 < soil["T01"]["high"]
-    assert soil["T02"]["low"] < 0.75 < soil["T02"]["high"] < 0.875
+    assert soil["T02"]["low"] < 0.75 < soil["T02"]["high"] < soil["T01"]["low"]
     assert not soil["T03"]["estimated"]
     assert "(simulated data)" in windtwin("status", "--store", demo_store).out
 

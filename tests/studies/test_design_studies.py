@@ -90,8 +90,8 @@ def test_the_table_of_another_rotor_is_refused(tmp_path, shared):
 
 @pytest.mark.slow
 def test_the_worked_example_of_resizing(tmp_path, monkeypatch):
-    monkeypatch.setattr(resize, "SWEEP", (219,))
-    monkeypatch.setattr(resize, "STEPS", range(218, 220))
+    monkeypatch.setattr(resize, "SWEEP", (221,))
+    monkeypatch.setattr(resize, "STEPS", range(220, 222))
     document, page = worked_example("resize", tmp_path)
     best = document["lightest"]
     assert f"The lightest scale is {best['scale']:g}:" in MANUAL

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from support import farm_in, windtwin
-from windtwin.studies.extension import derated
 
 
 @pytest.fixture(scope="module")
@@ -48,15 +47,6 @@ def test_life_extension_starts_from_the_status_and_orders_its_cases(study, demo_
     sound, scoured = (found[id_]["welds"]["tower_base"] for id_ in ("T01", "T02"))
     assert sound["as_is"]["years_to_target"] > sound["design_only"]["years_to_target"]
     assert scoured["as_is"]["damage_at_end"] > scoured["design_only"]["damage_at_end"]
-
-
-def test_a_limit_on_power_lowers_thrust_as_momentum_theory_does(tmp_path):
-    model = farm_in(tmp_path).assets["A"].turbine.model
-    full, half = ({p.wind_m_s: p for p in m.rotor.curve} for m in (model, derated(model, 0.5)))
-    assert max(point.power_kw for point in half.values()) == 2500
-    assert all(half[wind] == point for wind, point in full.items() if point.power_kw < 2400)
-    # Far above rated wind the rotor hardly slows the air, and thrust goes with power.
-    assert half[max(half)].thrust_kn == pytest.approx(full[max(full)].thrust_kn / 2, rel=0.02)
 
 
 def test_a_store_of_another_farm_is_refused(demo_status, demo_store, tmp_path):

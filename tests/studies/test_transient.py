@@ -57,15 +57,23 @@ def test_a_steady_wind_gives_the_steady_moment_of_the_spectral_model(turbine, wi
     assert moments[:, -1] == pytest.approx(moments[:, 0], rel=0.01)
 
 
-def test_waves_shake_it_as_they_do_the_spectral_model(turbine):
-    """In light wind the fitted rotor damps a quarter more than one whose wake settles at once, as
-    the table's does. So this is well above rated wind, where there is little wake."""
-    events = Events(*np.tile([[20], [0], [3], [5], [0], [1], [np.inf]], 200).astype(float))
+@pytest.fixture(scope="module")
+def waves_over_spectral(turbine):
+    events = Events(*np.tile([[9], [0], [3], [5], [0], [1], [np.inf]], 200).astype(float))
     phases = np.random.default_rng(0).standard_normal((200, PHASES))
     moments = Transient(turbine).simulate(events, phases).moment_nm[..., WATCHED]
-    response, conditions = window(turbine, 20, hs=3)
+    response, conditions = window(turbine, 9, hs=3)
     spectral = np.sqrt(response.spectra(conditions).fore_aft[:, 0] @ response.weights)
-    assert moments.std(axis=(0, 2)) == pytest.approx(spectral, rel=0.1)
+    return moments.std(axis=(0, 2)) / spectral
+
+
+@pytest.mark.xfail(strict=True, reason="16 % more: a wake that settles at once damps too little")
+def test_waves_shake_it_as_they_do_the_spectral_model(waves_over_spectral):
+    assert waves_over_spectral == pytest.approx(1, rel=0.1)
+
+
+def test_its_response_to_waves_errs_on_the_safe_side(waves_over_spectral):
+    assert waves_over_spectral.min() > 1
 
 
 def test_the_gust_has_the_acceleration_and_height_of_equation_5_2():

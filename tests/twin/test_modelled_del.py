@@ -92,13 +92,8 @@ def test_scada_alone_gives_the_del_that_oc3_s_gauges_measured(over_measured):
     assert over_measured["scada"] == pytest.approx([1] * 4, abs=0.2)
 
 
-SLOW_THRUST = pytest.mark.xfail(
-    strict=True, reason="11 % low at 8 m/s, where accelerometers do not see the slow thrust"
-)
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("window", [0, pytest.param(1, marks=SLOW_THRUST), 2, 3, 4])
+@pytest.mark.parametrize("window", range(5))
 def test_accelerometers_give_the_del_that_oc3_s_gauges_measured(over_measured, window):
     assert over_measured["accelerometers"][window] == pytest.approx(1, abs=0.1)
 

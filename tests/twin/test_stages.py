@@ -128,7 +128,9 @@ def test_late_signals_replace_modelled_damage(farm):
     assert revised.revision == 1
     assert (second.ledger.measured_s, second.ledger.modelled_s) == ((300, 0), (300, 600))
     assert second.ledger.windows == 1
-    assert second.ledger.modelled[0] == pytest.approx(first.ledger.modelled[0] / 2, rel=0.2)
+    # The gauges also correct the window's turbulence, by as much as the ungauged weld shows.
+    gauged, ungauged = (second.ledger.modelled / first.ledger.modelled)[..., 1]
+    assert gauged == pytest.approx(ungauged / 2, rel=0.05)
 
 
 def test_the_first_value_wins_at_any_age(farm):

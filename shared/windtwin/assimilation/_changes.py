@@ -118,10 +118,12 @@ class Level:
             self.effects.learn(time, value, oldest, scatter)
 
     def effect_of(self, terms: Floats) -> float:
-        """Against the usual conditions."""
+        """Against the usual conditions, as far as it stands out from its own doubt."""
         if self.effects is None or self.past_terms is None or not self.count:
             return 0.0
-        return float(self.effects.of(terms - self.past_terms[0]))
+        apart = terms - self.past_terms[0]
+        effect, doubt = float(self.effects.of(apart)), self.effects.doubt(apart)
+        return effect - doubt**2 / effect if abs(effect) > doubt else 0.0
 
     @property
     def span(self) -> tuple[float, float]:

@@ -25,7 +25,7 @@ from windtwin.turbine._turbine import Turbine, Weld
 #: Either side of mean sea level: a North Sea tide, with the crests of a yearly storm.
 SPLASH_ZONE_M = 7.0
 _GUESS_AGAINST_CERTIFICATE = (
-    "A generic model's loads, which can be off by a factor of two, are held against design_del. "
+    "A generic model's loads, which can be off by half, are held against design_del. "
     "Check the life without that key, where the model's error cancels."
 )
 _CORRODES_IN_AIR = (

@@ -20,43 +20,9 @@ from windtwin.reliability._resistance import resistance_of
 from windtwin.reliability._uls import storms_of, uls_risks
 from windtwin.studies.current_state import CurrentState, FarmState
 from windtwin.turbine._conditions import REGIMES, regimes_of
-from windtwin.turbine._model import OperatingPoint, TurbineModel
 from windtwin.turbine._turbine import Turbine
-from windtwin.turbine._wind import AIR_DENSITY
 from windtwin.twin.history import years_to_target
 from windtwin.twin.reliability._life import permissible_lives
-
-_INDUCTIONS = np.linspace(0, 1 / 3, 200)
-_THRUSTS, _POWERS = (4 * _INDUCTIONS * (1 - _INDUCTIONS) ** n for n in (1, 2))
-
-
-def derated(model: TurbineModel, share: float) -> TurbineModel:
-    """Thrust falls as momentum theory has it for the lower power. The rotor's speed stays."""
-    curve = np.array(
-        [(p.wind_m_s, p.power_kw, p.speed_rpm, p.thrust_kn) for p in model.rotor.curve]
-    )
-    limit = share * curve[:, 1].max()
-    rising = curve[: int(np.argmax(curve[:, 1] > limit)) + 1]
-    if len(rising) < 3:
-        raise InputError(
-            f"A limit of {limit:,.0f} kW is reached just above cut-in. Curtail it less."
-        )
-    corner = [np.interp(limit, rising[:, 1], column) for column in rising.T]
-    curve = np.vstack([curve[np.abs(curve[:, 0] - corner[0]) > 0.05], corner])
-    wind, power, speed, thrust = curve[curve[:, 0].argsort()].T
-    disc_kn = AIR_DENSITY / 2 * math.pi * (model.rotor.diameter_m / 2 * wind) ** 2 / 1000
-    thrust = thrust * _thrust_kept(thrust / disc_kn, np.minimum(limit / np.maximum(power, 1), 1))
-    points = tuple(
-        OperatingPoint(wind_m_s=u, power_kw=min(p, limit), speed_rpm=n, thrust_kn=t)
-        for u, p, n, t in zip(wind, power, speed, thrust, strict=True)
-    )
-    return model.model_copy(update={"rotor": model.rotor.model_copy(update={"curve": points})})
-
-
-def _thrust_kept(coefficient: Floats, power_kept: Floats) -> Floats:
-    power = np.interp(coefficient, _THRUSTS, _POWERS)
-    return np.interp(power * power_kept, _POWERS, _THRUSTS) / np.interp(power, _POWERS, _THRUSTS)
-
 
 #: The annual probability is given for so many years beyond the extension.
 _YEARS_BEYOND = 30
@@ -117,13 +83,10 @@ def _outcomes(
     asset, posterior = current.asset, current.estimate.posterior
     logs = (posterior.log_mean[0] + math.log(change.soil), *posterior.log_mean[1:])
     try:
-        model = asset.turbine.model
-        model = derated(model, change.power) if change.power < 1 else model
-        changed = _turbine(model, asset.turbine.welds)
-        shifts = _stress_shifts(current, changed, logs)
+        shifts = _stress_shifts(current, change.power, logs)
     except InputError as error:
         raise InputError(f"{asset.id}: {error}") from None
-    steel = replace(asset, turbine=changed).at_age(current.age_years + 1)
+    steel = asset.at_age(current.age_years + 1)
     storms = storms_of(asset, current.estimate.site)
     loads = uls_risks(steel, posterior.model_copy(update={"log_mean": logs}), storms)
     outcomes: list[dict[str, Any]] = []
@@ -156,13 +119,13 @@ def _outcomes(
     return outcomes
 
 
-def _stress_shifts(current: CurrentState, changed: Turbine, logs: tuple[float, ...]) -> Floats:
+def _stress_shifts(current: CurrentState, limit: float, logs: tuple[float, ...]) -> Floats:
     """Each regime's change in the prior climate, weighted by its share in the turbine's own."""
     asset = current.asset
-    present = _turbine(asset.turbine.model, asset.turbine.welds)
+    turbine = _turbine(asset.turbine.model, asset.turbine.welds)
     before, after = (
-        _by_regime(turbine, present, asset.prior.climate, at)
-        for turbine, at in ((present, current.estimate.posterior.log_mean), (changed, logs))
+        _by_regime(turbine, power, asset.prior.climate, at)
+        for power, at in ((1.0, current.estimate.posterior.log_mean), (limit, logs))
     )
     shares = np.array([account.outlook.regimes for account in current.weld_damages]).T
     ratio = (shares * after[..., NOMINAL] / before[..., NOMINAL]).sum(axis=0) / shares.sum(axis=0)
@@ -172,17 +135,18 @@ def _stress_shifts(current: CurrentState, changed: Turbine, logs: tuple[float, .
 @lru_cache(maxsize=256)
 def _by_regime(
     turbine: Turbine,
-    present: Turbine,
+    limit: float,
     climate: DesignClimate | ClimatePrior,
     logs: tuple[float, ...],
 ) -> Floats:
-    """(regimes of the `present` turbine, welds, stress scales), as the mean round the wall."""
-    conditions, shares = climate.cases(present)
+    """(regimes, welds, stress scales), as the mean round the wall."""
+    conditions, shares = climate.cases(turbine)
+    conditions = replace(conditions, power_limit=np.array([limit]))
     rates = turbine.damage_per_second(conditions, parameters_of(logs), np.arange(0.0, 180, 30))
     damage = np.full((REGIMES, *rates.mean(axis=2).shape[1:]), NEXT_TO_NONE)
     np.add.at(
         damage,
-        regimes_of(conditions, present.rotor.rated_wind),
+        regimes_of(conditions, turbine.rotor.rated_wind),
         shares[:, None, None] * rates.mean(axis=2),
     )
     return damage

@@ -17,6 +17,7 @@ from windtwin.studies.subject import Progress
 from windtwin.turbine._conditions import USUAL_SHEAR, Conditions
 from windtwin.turbine._structure import Parameters
 from windtwin.turbine._waves import TP_OVER_TZ
+from windtwin.turbine._wind import AIR_DENSITY
 
 #: Enough to tell the sides of a tube apart: opposite headings have the same damage.
 _GUIDE_HEADINGS = np.arange(0.0, 180.0, 45.0)
@@ -115,4 +116,5 @@ def _conditions(asset: Asset, values: Values, sea: _Sea) -> Conditions:
         wave_offset_deg=np.nan_to_num(offset, nan=angle),
         misalignment_deg=off_wind,
         shear=values.get("shear", zeros + USUAL_SHEAR),
+        air_density=values.get("air_density", zeros + AIR_DENSITY),
     )

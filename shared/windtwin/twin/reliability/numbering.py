@@ -83,7 +83,9 @@ def _untold(
             del watch.open[id_]  # The next assessment raises it, with its words.
             continue
         since, severity = alert.since if alert else sent.since, sent.severity or concern.severity
-        if alert and alert.severity == "critical" and sent.near_critical:
+        # A reassessment meets every extreme load again, but not every peak of a probability.
+        is_held = sent.near_critical and concern.kind != "extreme_load"
+        if alert and alert.severity == "critical" and is_held:
             severity = alert.severity
         concern = concern.model_copy(update={"since": since, "severity": severity})
         watch.open[id_] = replace(
