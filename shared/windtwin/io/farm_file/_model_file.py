@@ -68,7 +68,7 @@ def _of_ours(document: YamlFile, depth: int) -> tuple[TurbineModel, list[Path]]:
             raise document.error(str(error), (BASED_ON,)) from None
         base, bases = read_with_bases(path, depth + 1)
         bases = [path] * (path not in BUILT_IN.values()) + bases
-        document.content = _laid_over(base, own)
+        document.content = _laid_over(base, {"name": document.path.stem} | own)
     model = document.parse(TurbineModel)
     try:
         Beam(model).modes(Parameters())
