@@ -60,9 +60,13 @@ bench-readers: .venv/installed-dev
 bench-views: .venv/installed-dev
 	$(BIN)/python -m benchmarks.views
 
-validation: .venv/installed-dev
+validation: .venv/installed-dev build/rosco
 	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS) -e ".[peers]"
 	$(BIN)/python -m validation $(STUDIES)
+
+# Only its compiled controller and its example decks are used.
+build/rosco: | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --target $@ rosco==2.10.6
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

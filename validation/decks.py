@@ -1,10 +1,9 @@
 """Makes OpenFAST runs of four turbines in every state of operation, and keeps them in a folder.
 
-The decks are the public ones, from the records and from ROSCO's wheel. `openfast` and `turbsim`
-must be on the path, and ROSCO's wheel unpacked where WINDTWIN_ROSCO says.
+The decks are the public ones, from the records and from ROSCO's wheel, which `make validation`
+installs. `openfast` and `turbsim` must be on the path.
 """
 
-import os
 import re
 import shutil
 import subprocess
@@ -17,6 +16,7 @@ import numpy as np
 
 #: Seconds of each run that are dropped, while its start rings out.
 SETTLING_S = 60
+_ROSCO = Path(__file__).parents[1] / "build/rosco"
 
 
 @dataclass(frozen=True)
@@ -282,10 +282,12 @@ def make(run, records, folder):
     path = folder / f"{run.name}.outb"
     if path.exists():
         return path
+    if not (shutil.which("openfast") and shutil.which("turbsim") and _ROSCO.is_dir()):
+        raise RuntimeError("Install conda-forge's openfast, and run this by `make validation`.")
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
         deck = Deck(Path(scratch))
-        _prepare(run, deck, records, Path(os.environ["WINDTWIN_ROSCO"]))
+        _prepare(run, deck, records, _ROSCO)
         for command, where in ((("turbsim", "wind.inp"), "Wind"), (("openfast", "main.fst"), ".")):
             done = subprocess.run(
                 command, cwd=deck.folder / where, capture_output=True, check=False
