@@ -51,7 +51,7 @@ class ConditionEffects:
 
     def doubt(self, terms: Floats) -> float:
         """The deviation of the effect of a difference in the terms."""
-        return math.sqrt(max(terms @ self.covariance[1:, 1:] @ terms, 0.0))
+        return math.sqrt(max(float(terms @ self.covariance[1:, 1:] @ terms), 0.0))
 
     def learn(self, time: int, log_period: float, terms: Floats, scatter: float) -> None:
         covariance, row = self.covariance.copy(), np.append(1.0, terms)
