@@ -149,6 +149,8 @@ def test_the_table_is_sorted_and_searched_by_keyboard_and_the_address_keeps_that
     expect(tab.page.locator("th[aria-sort=ascending]")).to_contain_text("Failure probability")
 
     tab.page.goto(f"{url}#/?find=t")
+    expect(tab.page.get_by_role("searchbox")).to_have_value("t")
+    tab.drawn("demo")
     tab.page.get_by_role("searchbox").press("End")
     tab.page.keyboard.type("03")
     assert tab.order() == tab.page.locator(".pin.found").all_inner_texts() == ["T03"]
