@@ -10,7 +10,7 @@ import numpy as np
 from windtwin.assimilation._inflow import air_density, turbulence_within
 from windtwin.core.arrays import Floats, Mask, filled
 from windtwin.core.estimates import Change
-from windtwin.core.messages import Event, Operation, Scada, SeaState
+from windtwin.core.messages import RUNNING, Event, Operation, Scada, SeaState
 from windtwin.core.time import WINDOW
 from windtwin.farm.assets import Asset
 from windtwin.turbine._conditions import FEATHERED_DEG, Conditions
@@ -135,7 +135,7 @@ def _held_to(
     return limits
 
 
-_ROTOR_RUNS: tuple[Operation, ...] = ("producing", "curtailed", "starting")
+_ROTOR_RUNS: tuple[Operation, ...] = (*RUNNING, "starting")
 #: After a longer gap, what the rotor did before says nothing.
 _REMEMBERED = 3 * WINDOW
 

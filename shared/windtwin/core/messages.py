@@ -22,6 +22,8 @@ Stream = Literal["scada", "signals", "waves"]
 Topic = Literal[Stream, "observations", "windows", "estimates", "reliability", "alerts", "rejected"]
 Stage = Literal["ingest", "damage", "assimilation", "reliability", "dashboard"]
 Operation = Literal["producing", "idling", "parked", "starting", "stopping", "curtailed"]
+#: In these the rotor runs for the whole window.
+RUNNING: tuple[Operation, ...] = ("producing", "curtailed")
 #: What costs a transient. A stop is a normal one.
 Event = Literal["start", "stop", "emergency"]
 CatalogueSource = Literal["mast", "history", "synthetic"]

@@ -72,7 +72,7 @@ def _mode(plane: str, modes: Modes, index: int) -> dict[str, Any]:
         "plane": plane,
         "number": index + 1,
         "frequency_hz": float(modes.frequency_hz[index]),
-        "damping_ratio": float(modes.damping_ratio[index]) + (index == 0) * modes.damper_damping(),
+        "damping_ratio": float(modes.damping_ratio[index]) + (index == 0) * modes.damper_damping,
         "shape": (shape / shape[np.abs(shape).argmax()]).tolist(),
     }
 

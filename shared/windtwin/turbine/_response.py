@@ -280,7 +280,7 @@ class Response:
         ]
         hub_m = np.array([self._model.rotor.hub_height_m])
         at_hub = np.array([mode.shape_at(hub_m)[0] for mode in modes])
-        dampers = np.array([[mode.damper_damping()] for mode in modes])
+        dampers = np.array([[mode.damper_damping] for mode in modes])
         return dashpots * at_hub**2 / (4 * math.pi * hz[:, None]) + dampers
 
     def per_side_force(self) -> Complexes:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -68,6 +69,7 @@ class Modes:
         ratio = frequency_hz / damper.frequency_hz
         return damper.mass_kg * ratio**2 / (1 - ratio**2 + 2j * damper.damping_ratio * ratio)
 
+    @cached_property
     def damper_damping(self) -> float:
         """The plain damping that would lower the first mode's variance in white noise as much."""
         if self.damper is None:

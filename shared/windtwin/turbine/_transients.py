@@ -50,7 +50,7 @@ def machine_of(rotor: Rotor, table: RotorTable, modes: Modes) -> Machine:
         ratios=table.ratios,
         pitches_deg=table.pitches_deg,
         circular=2 * math.pi * modes.frequency_hz,
-        damping=modes.damping_ratio + np.array([modes.damper_damping(), 0.0]),
+        damping=modes.damping_ratio + np.array([modes.damper_damping, 0.0]),
         at_hub=modes.shape_at(np.array([rotor.hub_height_m]))[:, 0].copy(),
         slope=modes.top_slope.copy(),
     )
@@ -224,7 +224,7 @@ class Stops:
         ranges = 2 * np.abs(
             torque * modes.top_slope[0] * modes.at(modes.inertia_moment, self._welds_m)[0]
         )
-        damping = modes.damping_ratio[0] + modes.damper_damping()
+        damping = modes.damping_ratio[0] + modes.damper_damping
         return np.outer(ranges, _decaying(damping))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from windtwin.core.arrays import Floats, Ints, Mask
 from windtwin.core.errors import InputError, suggest
+from windtwin.core.messages import RUNNING
 from windtwin.core.time import HOUR, WINDOW, iso, iso_or_none
 from windtwin.twin.attribution import (
     CODES,
@@ -24,7 +25,6 @@ from windtwin.twin.history import Document
 STORM_WIND, STORM_HS, STORM_LULL = 20.0, 4.0, 3 * HOUR
 WIND_BIN = 2
 MOST_EVENTS = 10
-RUNNING = ("producing", "curtailed")
 #: After these the rotor stands, so the next window closes the large cycle of the restart.
 STANDING = ("stopping", "idling", "parked")
 EVENTS = ("normal operation", "stops", "storms")

@@ -10,7 +10,7 @@ from windtwin.assimilation._forecast import HORIZON_HOURS, forecast_damage
 from windtwin.assimilation._operation import conditions_of, turbulence_of, with_inflow
 from windtwin.assimilation._state import faults_of, parameters_of
 from windtwin.core.estimates import Estimate, Forecast, Inflow, Modelled
-from windtwin.core.messages import Pause, Scada, Window
+from windtwin.core.messages import RUNNING, Pause, Scada, Window
 from windtwin.core.time import DAY, HOUR, WINDOW, from_datetime
 from windtwin.farm.assets import Asset, Farm
 from windtwin.fatigue._stress_scales import NOMINAL, STRESS_SCALES
@@ -128,9 +128,7 @@ class _Step:
             state.scada, state.sea = window.scada, window.sea
         inflow = update.inflow or (earlier and earlier.inflow) or self._unlogged(window.scada)
         operation = earlier.operation if earlier else None
-        if (
-            operation in ("producing", "curtailed") and window.scada.stopped
-        ):  # The stop log came later.
+        if operation in RUNNING and window.scada.stopped:  # The stop log came later.
             operation = None
         recorded = window.start in state.record.recent or not (earlier and earlier.operation)
         slow = earlier.slow if earlier else None

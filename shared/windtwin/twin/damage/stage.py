@@ -242,7 +242,7 @@ class _Step:
             insort(state.seas, (row.time, row.hs, row.tp, row.wave_direction), key=_START)
             if row.water_level is not None:
                 state.water_levels[row.time] = row.water_level
-            self._forget_seas(len(state.seas) - _MOST_SEAS)
+            state.forget_seas(len(state.seas) - _MOST_SEAS)
             for start in range(row.time, row.time + SEA_HOLDS, WINDOW):
                 if start in state.drafts and (sea := self._sea_at(start)) and sea.time == row.time:
                     self._touch(start)
@@ -252,12 +252,6 @@ class _Step:
         if not index or self._state.seas[index - 1][0] <= start - SEA_HOLDS:
             return None
         return self._state.sea_state(self._asset.id, index - 1)
-
-    def _forget_seas(self, count: int) -> None:
-        state = self._state
-        for time, *_ in state.seas[: max(count, 0)]:
-            state.water_levels.pop(time, None)
-        del state.seas[: max(count, 0)]
 
     def _sea_in_use(self, start: int) -> SeaState | None:
         sea, excluded = self._sea_at(start), self._asset.exclusions.at
@@ -381,7 +375,7 @@ class _Step:
             min(state.sealed_before, state.changed[0]) if state.changed else state.sealed_before
         )
         if state.seas:
-            self._forget_seas(bisect_left(state.seas, oldest - SEA_HOLDS, key=_START))
+            state.forget_seas(bisect_left(state.seas, oldest - SEA_HOLDS, key=_START))
         if state.stops:
             del state.stops[: bisect_left(state.stops, oldest, key=itemgetter(1))]
             del state.emergencies[: bisect_left(state.emergencies, oldest)]

@@ -203,6 +203,13 @@ class DamageState:
             turbine=turbine, time=time, hs=hs, tp=tp, wave_direction=direction, water_level=level
         )
 
+    def forget_seas(self, count: int) -> None:
+        """The oldest, with their water levels."""
+        count = max(count, 0)
+        for time, *_ in self.seas[:count]:
+            self.water_levels.pop(time, None)
+        del self.seas[:count]
+
     @property
     def pages(self) -> Drafts:
         return self.drafts
