@@ -1,6 +1,6 @@
-"""The ingest service: `scada`, `signals` and `waves` in, `observations` out, with no state.
+"""The ingest service: `scada`, `signals`, `waves` and `events` in, `observations` out.
 
-It holds back a topic that runs ahead of one with a backlog.
+It has no state. It holds back a topic that runs ahead of one with a backlog.
 """
 
 import heapq
@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import cast
 
-from windtwin.core.messages import Message, Rejected, Stream
+from windtwin.core.messages import Input, Message, Rejected, WeldEvent
 from windtwin.core.time import DAY, WINDOW, now
 from windtwin.twin.ingest import against_clock, ingest_message
 from windtwin_services.runtime.deployed.feed import Record
 from windtwin_services.runtime.deployed.roles import Context, Held, Role
-from windtwin_services.runtime.deployed.topics import INPUTS, Shard, shards_of
+from windtwin_services.runtime.deployed.topics import INPUTS, PACED, Shard, shards_of
 
 #: Well within the damage stage's grace, so that a window closes once, with signals and SCADA.
 _SIGNALS_LEAD = 2 * WINDOW
@@ -47,12 +47,12 @@ class Ingesting(Role[_Entry]):
         )
 
     def receive(self, held: Held[_Entry], records: list[Record]) -> None:
-        stream, present = cast(Stream, held.shard.topic), now()
+        stream, present = cast(Input, held.shard.topic), now()
         origin = f"{self._context.broker.name(stream)}/{held.shard.number}"
         farm = self._farm if stream == "waves" else self._by_any_id
-        for offset, body, *_ in records:
-            outputs, _ = ingest_message(farm, stream, body, origin, offset, present)
-            times = [output.time for output in outputs if not isinstance(output, Rejected)]
+        for offset, body, *_, sent_at in records:
+            outputs, _ = ingest_message(farm, stream, body, origin, offset, present, sent_at)
+            times = [each.time for each in outputs if not isinstance(each, Rejected | WeldEvent)]
             marked: list[Message] = [against_clock(output, present) for output in outputs]
             entry = _Entry(min(present, *times) if times else 0, len(body), marked)
             for _, earlier in reversed(held.waiting) if times else ():
@@ -104,10 +104,10 @@ class Ingesting(Role[_Entry]):
         return min(
             floor + (min(_SIGNALS_LEAD, slow) if "signals" in (topic, other) else slow)
             for other, floor in floors.items()
-            if other != topic
+            if other != topic and other in PACED
         )
 
 
 def _head(held: Held[_Entry]) -> tuple[int, int, Shard]:
     """Within a window the sea comes first and signals last, as in a run."""
-    return held.waiting[0][1].due, INPUTS.index(cast(Stream, held.shard.topic)), held.shard
+    return held.waiting[0][1].due, INPUTS.index(cast(Input, held.shard.topic)), held.shard

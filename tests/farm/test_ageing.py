@@ -7,8 +7,7 @@ import pytest
 
 from support import FARM, farm_in
 from windtwin import InputError
-from windtwin.core.time import DAY
-from windtwin.farm._dated_keys import midnight_of
+from windtwin.core.time import DAY, midnight_of
 from windtwin.farm.ageing import AGEING_KEYS, first_difference
 from windtwin.fatigue import sn_curve
 

@@ -43,7 +43,7 @@ def figures(farm):
     """Of a turbine that has sent no data."""
     asset = farm.assets["T"]
     estimate = FarmState(farm, {}, T0).monitored(asset).estimate
-    return assess(farm, asset, estimate, T0, 1, [None]).welds["tower_base"]
+    return assess(farm, asset, estimate, T0, 1, [None])[0].welds["tower_base"]
 
 
 @pytest.fixture

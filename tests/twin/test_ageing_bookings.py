@@ -115,7 +115,7 @@ def test_a_measured_cycle_takes_the_curve_of_the_day_on_which_it_closes(farm):
 
 
 def assessed(farm, estimate):
-    return assess(farm, farm.assets["B"], estimate, estimate.as_of, 1, [None] * 2).welds["base"]
+    return assess(farm, farm.assets["B"], estimate, estimate.as_of, 1, [None] * 2)[0].welds["base"]
 
 
 def test_the_record_holds_the_site_on_a_curve_that_is_still_to_come(farm):

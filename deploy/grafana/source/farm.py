@@ -6,6 +6,7 @@ from deploy.grafana.source import styles
 from deploy.grafana.source.history import (
     LINK_COLUMNS,
     OPEN_ALERTS,
+    RESPONSE,
     VERDICT_COLUMNS,
     latest,
     years_of,
@@ -29,6 +30,7 @@ _RANKING = f"""
 WITH {latest()}, {OPEN_ALERTS},
 alerted AS (
     SELECT turbine, count(*) AS alert_count, bool_or(kind = 'stiffness_loss') AS softer,
+        bool_or(kind = 'crack_found') AS cracked,
         bool_or(kind = 'extreme_load') AS overloaded,
         bool_or(kind = 'extreme_pf_over_target') AS yielding,
         bool_or(kind = 'model_mismatch') AS mismatched
@@ -43,6 +45,7 @@ SELECT row_number() OVER (ORDER BY reasons = '', life_years, coalesce(annual_pf,
 FROM turbines JOIN welds USING (turbine) LEFT JOIN alerted USING (turbine)
 CROSS JOIN concat_ws(', ', CASE WHEN life_years = 0 THEN 'life ended'
         WHEN life_years IS NULL AND annual_pf > target THEN 'over target' END,
+    CASE WHEN cracked THEN 'crack found' END,
     CASE WHEN softer THEN 'stiffness loss' END,
     CASE WHEN overloaded THEN 'extreme load' END,
     CASE WHEN yielding THEN 'yielding' END,
@@ -71,7 +74,8 @@ ORDER BY 1"""
 _ALERTS = f"""
 WITH {latest()}, {OPEN_ALERTS}
 SELECT turbine AS "Turbine", severity AS "Severity", since AS "Since",
-    concat_ws(' ', message, action) AS "Finding and action", id AS "Id", {LINK_COLUMNS}
+    concat_ws(' ', message, action) AS "Finding and action", {RESPONSE} AS "Response",
+    id AS "Id", {LINK_COLUMNS}
 FROM turbines JOIN open_alerts USING (turbine)
 ORDER BY severity <> 'critical', id"""
 

@@ -66,7 +66,8 @@ def latest(turbine: str | None = None) -> str:
             extreme_annual_pf float8, lifetime_damage json, site_weight float8, unknown json,
             permissible_life json, extension_life json, annual_beta float8, target_year int,
             target_annual_pf float8, relative json, del_ratio float8, assumed_share float8,
-            design_fatigue_factor float8, inspect_heading_deg float8, warnings text[]))"""
+            design_fatigue_factor float8, inspect_heading_deg float8, warnings text[],
+            findings json, siblings json))"""
 
 
 WELD_CHOICES = f"""
@@ -85,6 +86,19 @@ open_alerts AS (
         FROM alerts WHERE alerts.turbine = turbines.turbine AND turbines.alerts IS NULL
         ORDER BY id, number DESC) AS changes
     WHERE state = 'firing')"""
+
+#: Of a row of `open_alerts`: who has acknowledged it, and until when it is silenced.
+RESPONSE = """
+(SELECT coalesce(string_agg(said, ', '), 'none') FROM (
+    SELECT DISTINCT ON (r.kind = 'acknowledge') CASE
+        WHEN r.kind = 'acknowledge' THEN 'acknowledged by ' || entered_by
+        WHEN to_timestamp(until / 1e6) > now() THEN 'silenced by ' || entered_by || ' until '
+            || to_char(to_timestamp(until / 1e6) AT TIME ZONE 'UTC', 'YYYY-MM-DD') END AS said
+    FROM responses AS r
+    WHERE r.alert = open_alerts.id AND r.kind <> 'comment' AND NOT EXISTS (
+        SELECT FROM alerts AS a WHERE a.turbine = r.turbine AND a.number > r.number
+            AND a.id = r.alert AND (a.state = 'resolved' OR a.severity = 'critical'))
+    ORDER BY r.kind = 'acknowledge', entered_at DESC) AS last)"""
 
 #: Joins `worst` to a row that has a weld's `headings` and `worst_heading_deg`.
 WORST_HEADING = """

@@ -77,6 +77,20 @@ SELECT weld AS "Weld", damage AS "Damage", measured AS "Measured", modelled AS "
 FROM welds {WORST_HEADING}
 ORDER BY life_rank"""
 
+_FINDINGS = f"""
+WITH {latest(TURBINE)}
+SELECT weld AS "Weld", e.date AS "Date", e.summary AS "Finding or repair",
+    coalesce('no. ' || e.unused, 'yes') AS "Counts",
+    coalesce(e.entered_by, 'the farm file') AS "Entered by",
+    {until_of("permissible_life")} AS "Until",
+    {until_of("findings -> 'permissible_life_without'")} AS "Without findings",
+    coalesce(round((findings #>> '{{crack,through_wall_years,p50}}')::numeric, 1) || ' years',
+        CASE WHEN findings ->> 'crack' IS NULL THEN 'no crack' ELSE 'too long to compute' END)
+        AS "Through the wall in"
+FROM welds, json_to_recordset(findings -> 'events')
+    AS e(date text, summary text, unused text, entered_by text)
+ORDER BY e.date DESC, life_rank"""
+
 _LIFE = f"""
 WITH {assessed(_OF_WELD, "permissible_life json")}
 SELECT time, {years_of("permissible_life")} AS "Permissible life" FROM assessed ORDER BY time"""
@@ -120,6 +134,7 @@ def board() -> Dashboard:
         _booked(),
         _frequency(),
         *map(_parameter, _PARAMETERS),
+        _findings(),
         _changes(),
     ]
     variables = [choice("turbine", TURBINE_CHOICES), choice("weld", WELD_CHOICES)]
@@ -278,6 +293,16 @@ def _parameter(name: str) -> Panel:
         fields["Unconfirmed"] = styles.coloured("orange") | styles.DASHED
     content = Content(title, about, [Sql(query, "time_series")], (8, 8), fields)
     return steps(content, unit, axis).decimals(decimals)
+
+
+def _findings() -> Panel:
+    about = (
+        "The inspections and repairs that stand, as they were entered. The last three columns are "
+        "modelled, and are the weld's with all of them."
+    )
+    fields = {"Finding or repair": styles.WRAPPED, "Counts": styles.WRAPPED}
+    content = Content("Inspections and repairs", about, [Sql(_FINDINGS)], (24, 6), fields)
+    return rows(content, "None is on record")
 
 
 def _changes() -> Panel:

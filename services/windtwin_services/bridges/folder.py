@@ -14,7 +14,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, NonNegativeInt, ValidationError
 
 from windtwin.core.errors import InputError
-from windtwin.core.messages import Message, Rejected
+from windtwin.core.messages import Message, Rejected, WeldEvent
 from windtwin.farm.assets import Farm
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.io.files import (
@@ -231,7 +231,7 @@ class Watcher:
             return sent
         known = self._known(path, earlier, note) if earlier else set()
 
-        def keep(messages: Iterable[Spooled | Rejected]) -> None:
+        def keep(messages: Iterable[Spooled | Rejected | WeldEvent]) -> None:
             if digest_of(path, length) != sent.digest:
                 raise InputError(f"{path} was rewritten while it was read.")
             spool.add(m for m in messages if not known or _fingerprint(m) not in known)

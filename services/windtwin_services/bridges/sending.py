@@ -11,10 +11,20 @@ from typing import Any
 import httpx
 
 from windtwin.core.errors import InputError
-from windtwin.core.messages import Rejected, Rows, Scada, ScadaSamples, SeaState, Signals, Stop
+from windtwin.core.messages import (
+    Rejected,
+    Rows,
+    Scada,
+    ScadaSamples,
+    SeaState,
+    Signals,
+    Stop,
+    WeldEvent,
+)
 from windtwin.core.quantities import SENSORS
 from windtwin.core.time import DAY
 from windtwin.farm.assets import Farm
+from windtwin.io.events import MOST_EVENTS, message_of, write_event
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.io.inbound import (
     LARGEST_BYTES,
@@ -58,9 +68,11 @@ class Served:
     def close(self) -> None:
         self._client.close()
 
-    def ask(self, method: str, route: str, content: bytes | None = None) -> httpx.Response:
+    def ask(
+        self, method: str, route: str, content: bytes | None = None, **options: Any
+    ) -> httpx.Response:
         try:
-            response = self._client.request(method, route, content=content)
+            response = self._client.request(method, route, content=content, **options)
         except httpx.HTTPError as error:
             is_misspelt = isinstance(error, httpx.UnsupportedProtocol)
             raise (InputError if is_misspelt else UnavailableError)(
@@ -69,6 +81,10 @@ class Served:
         if response.status_code == 401:
             raise InputError(f"{self._name} needs its token. Set WINDTWIN_API_TOKEN.")
         is_json = response.headers.get("content-type") == "application/json"
+        if "json" in options and is_json and response.status_code in (404, 422, 503):
+            raise (UnavailableError if response.is_server_error else InputError)(
+                response.json()["detail"]
+            )
         if response.status_code not in (200, 422) or not is_json:
             raise (UnavailableError if response.is_server_error else InputError)(
                 f"{self._name} answers {route} with status {response.status_code}. "
@@ -85,6 +101,13 @@ class Served:
         asked = {"limit": limit, "turbine": turbine, "id": id_}
         query = httpx.QueryParams({name: v for name, v in asked.items() if v is not None})
         return self.ask("GET", f"/api/alerts?{query}").json()
+
+    def enter(self, events: Sequence[WeldEvent]) -> None:
+        for first in range(0, len(events), MOST_EVENTS):
+            self.ask(
+                "POST", "/api/events", json=[*map(message_of, events[first : first + MOST_EVENTS])]
+            )
+        self.rows["used"] += len(events)
 
     def send(self, topic: str, key: str, body: bytes) -> None:
         if topic == "signals" or len(body) > _LISTED_BYTES or body.startswith(BOM_UTF8):
@@ -201,7 +224,19 @@ def _send_in_order(
         done += count
         listener.progress("Sending", done / total)
     publisher.confirm()
+    if spool.events:  # Last, since they bring the twin's time up to their dates.
+        _send_events(spool.events, publisher)
+        messages["events"] = len(spool.events)
     return messages
+
+
+def _send_events(events: Sequence[WeldEvent], publisher: Publisher | Served) -> None:
+    if isinstance(publisher, Served):
+        publisher.enter(events)
+        return
+    for event in events:
+        publisher.send("events", event.turbine, write_event(event))
+    publisher.confirm()
 
 
 def _records(farm: Farm, group: list[Spooled]) -> Iterator[tuple[str, str, bytes]]:

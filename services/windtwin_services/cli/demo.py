@@ -1,14 +1,18 @@
 """The demo farm: a simulated day, through a run or to a deployment."""
 
 import shutil
+import threading
 import time
 from collections.abc import Callable
 from contextlib import closing
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
+from windtwin.core.errors import InputError
+from windtwin.core.messages import WeldEvent
 from windtwin.core.time import DAY, SECOND
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.studies.demo_day import SCOURED, SCOURED_SOIL, simulate_day
@@ -16,7 +20,10 @@ from windtwin.twin.damage.state import DamageState
 from windtwin.twin.feeding import Listener
 from windtwin.twin.replay import RUNNING
 from windtwin.twin.states import decode_head, keys_among
-from windtwin_services.runtime.embedded.run import run
+from windtwin_services.runtime.editing import BusyError, Editor
+from windtwin_services.runtime.embedded import store
+from windtwin_services.runtime.embedded.run import enter, run
+from windtwin_services.runtime.embedded.studying import served_farm_state
 
 if TYPE_CHECKING:
     from windtwin_services.runtime.settings import Settings
@@ -39,6 +46,22 @@ def run_demo(
             time.sleep(max(began + share * seconds - time.monotonic(), 0))
 
     return run(*files, folder, Listener(paced, note))
+
+
+def demo_editor(folder: Path) -> Editor:
+    farm, one_at_a_time = cache(partial(load_farm, _FARM)), threading.Lock()
+
+    def enter_after_the_day(events: list[WeldEvent]) -> None:
+        try:
+            with one_at_a_time:
+                enter(farm(), folder, events)
+        except InputError:
+            raise BusyError(
+                "The demo's day is still running. Enter this once it is over."
+            ) from None
+
+    change, state = partial(store.changing, folder), partial(served_farm_state, folder)
+    return Editor(farm, enter_after_the_day, change, state)
 
 
 def send_demo(

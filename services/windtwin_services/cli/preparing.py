@@ -80,7 +80,7 @@ def _checked(document: Document) -> Iterator[RenderableType]:
 
 
 def _file(file: Document) -> Iterator[RenderableType]:
-    what = f"{file['stream']}, in {file['format']} format" if file["stream"] else None
+    what = f"{file['stream']}, in {file['format']} format" if file["format"] else file["stream"]
     yield f"{file['file']}: {', '.join(filter(None, [file['refused'] and 'REFUSED', what]))}"
     if rows := file["rows"]:
         span = f", from {file['start']} to {file['end']}" if file["start"] else ""

@@ -58,6 +58,7 @@ def demo(
 
 
 def _serve_page(stack: ExitStack, folder: Path, port: int | None) -> str:
+    from windtwin_services.cli.demo import demo_editor
     from windtwin_services.runtime.embedded.store import reading
     from windtwin_services.runtime.monitor import Monitor
     from windtwin_services.runtime.settings import read_settings
@@ -65,7 +66,8 @@ def _serve_page(stack: ExitStack, folder: Path, port: int | None) -> str:
 
     settings, monitor, address = read_settings(), Monitor("demo", (), loops=False), None
     monitor.obstacle = None
-    on = partial(serving, web_app(settings, monitor, partial(reading, folder)), settings.host)
+    page = web_app(settings, monitor, partial(reading, folder), editor=demo_editor(folder))
+    on = partial(serving, page, settings.host)
     if port is None:
         with suppress(PortError):
             address = stack.enter_context(on(_PORT))

@@ -5,7 +5,14 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 from rich.table import Table
 
-from windtwin.twin.history import NO_VERDICT, damage_by_source, limit_text, until_text, years_text
+from windtwin.twin.history import (
+    NO_VERDICT,
+    damage_by_source,
+    limit_text,
+    response_text,
+    until_text,
+    years_text,
+)
 from windtwin_services.cli.terminal import Document, add_row, new_table
 
 
@@ -32,6 +39,8 @@ def status(document: Document) -> Iterator[RenderableType]:
         yield from ("", _verdicts(assessed))
     if older := len(turbines) - len(assessed):
         yield from ("", f"No permissible life for {older:,} of {len(turbines):,}: {NO_VERDICT}.")
+    if (inspected := _inspected(turbines)).row_count:
+        yield from ("", inspected)
     yield from ("", _welds(turbines), "", _structures(turbines), "", _rotors(turbines), "")
     if (outlook := _outlook(turbines)).row_count:
         yield from (outlook, "")
@@ -45,6 +54,11 @@ def status(document: Document) -> Iterator[RenderableType]:
     yield ""
     for alert in document["alerts"]:
         yield alert_text(alert)
+        yield from (
+            f"  {response_text(alert[key])}"
+            for key in ("acknowledged", "silenced")
+            if alert.get(key)
+        )
     for name, turbine in turbines.items():
         for weld_name, weld in turbine["welds"].items():
             yield from (f"WARNING: {name} {weld_name}: {each}" for each in weld.get("warnings", ()))
@@ -59,6 +73,8 @@ def _legend(turbines: Document) -> Iterator[str]:
     yield "annual reliability index, and DEL the site's equivalent load over the design's."
     if any(weld.get("relative") for weld in welds):
         yield "* Judged relative to design: the weld is taken as just good enough for it."
+    if any(weld.get("findings") for weld in welds):
+        yield "Else until is the weld's life without its own inspections and repairs."
     yield "Damage is at the worst heading, and the shares say where it came from."
     yield "Lifetime damage has 95 % of the wind's and sea's error. Site is the weight of"
     yield "the turbine's own climate in it, and Gauges their factor on the model's stress."
@@ -93,9 +109,28 @@ def _verdicts(turbines: Document) -> Table:
     return table
 
 
+def _inspected(turbines: Document) -> Table:
+    table = new_table(
+        "Turbine", "Weld", "Inspected", "Repaired", "Crack, mm", "Else until", names=2
+    )
+    for name, turbine in turbines.items():
+        for weld_name, weld in turbine["welds"].items():
+            if findings := weld.get("findings"):
+                dates = (findings[key] or "-" for key in ("last_inspection", "last_repair"))
+                depth = _number((findings["crack"] or {}).get("depth_mm"), ".3g")
+                without = until_text(findings["permissible_life_without"])
+                add_row(table, name, weld_name, *dates, depth, without)
+    return table
+
+
 def alert_text(alert: Document) -> str:
     word = "resolved" if alert.get("state") == "resolved" else alert["severity"]
     return f"{word.upper()}: {alert['message']} {alert['action']}".rstrip()
+
+
+def open_alert(alert: Document) -> Iterator[str]:
+    yield from (alert_text(alert), f"  Id: {alert['id']}")
+    yield from (f"  {response_text(response)}" for response in alert.get("responses", ()))
 
 
 def alert_change(change: Document) -> str:
@@ -105,7 +140,8 @@ def alert_change(change: Document) -> str:
 def alerts(document: Document) -> Iterator[RenderableType]:
     if document["changes"]:
         yield from (*map(alert_change, reversed(document["changes"])), "", "Open now:")
-    yield from map(alert_text, document["open"])
+    for alert in document["open"]:
+        yield from open_alert(alert)
     if not document["open"]:
         yield "No alerts."
 

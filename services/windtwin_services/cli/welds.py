@@ -11,6 +11,7 @@ from rich.console import RenderableType
 from rich.table import Table
 
 from windtwin.core.errors import InputError
+from windtwin.twin.history import minute_text
 from windtwin_services.cli.options import Json, Store
 from windtwin_services.cli.terminal import (
     Document,
@@ -39,6 +40,32 @@ _Csv = Annotated[Path | None, typer.Option("--csv", metavar="FILE", help="Also w
 _CLASSES = 16
 _SLOPES = (3, 4, 5)
 _LABELS = {"month": "Month", "operation": "Operation", "wind": "Wind", "event": "Event"}
+
+
+@app.command()
+def events(
+    store: Store = None,
+    turbine: Annotated[str | None, typer.Option(metavar="ID", help="Only this one's.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Print the inspections and repairs that have been entered, with who did so and when."""
+    from windtwin_services.dashboard.events import listing
+
+    with viewer(store)() as connection:
+        document = listing(connection, turbine)
+    show(document, _entered, as_json)
+
+
+def _entered(document: Document) -> Iterator[str]:
+    for event in reversed(document["events"]):
+        place = f" {event['weld']}, {event['date']}" if "weld" in event else ""
+        mark = f" [{event['state']}]" * (event["state"] != "stands")
+        yield f"{event['id']}  {event['turbine']}{place}: {event['summary']}{mark}"
+        source, note = event.get("file"), event.get("note") or event.get("reason")
+        entry = f"  Entered by {event['entered_by']} on {minute_text(event['entered_at'])}"
+        yield entry + f", from {source}" * bool(source) + (f": {note}" if note else ".")
+    if not document["events"]:
+        yield "None has been entered. Those in the farm file are in the status."
 
 
 @app.command()

@@ -25,8 +25,24 @@ class Document(BaseModel):
     version: Literal[1]
 
 
-class OpenAlert(Concern):
+class Response(BaseModel):
+    id: str = Field(description="The alert's.")
     turbine: str
+    kind: Literal["acknowledge", "comment", "silence", "unsilence"]
+    entered_by: str
+    entered_at: datetime
+    comment: str
+    until: datetime | None
+    lapsed: Literal["resolved", "escalated"] | None = Field(description="Why it holds no more.")
+
+
+class OpenAlert(Concern):
+    """The last three keys are there only once someone has responded."""
+
+    turbine: str
+    acknowledged: Response | None = None
+    silenced: Response | None = Field(None, description="Its `until` may have passed.")
+    responses: list[Response] = Field(default=[], description="Oldest first.")
 
 
 class _OfFarm(Document):
@@ -123,6 +139,7 @@ class Alerts(Document):
     open: list[OpenAlert]
     changes: list[Alert] = Field(description="The messages of the alert topic, newest first.")
     numbers: dict[str, int] = Field(description="Each turbine's highest number so far.")
+    responses: list[Response] = Field(description="Newest first.")
 
 
 class Windows(Document):

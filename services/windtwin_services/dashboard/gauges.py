@@ -23,6 +23,11 @@ _OF_WELDS = {
     "del_ratio": (("del_ratio",), "The site's damage-equivalent load over the design's."),
     "life_used": (("relative", "life_used"), "The share of the design's damage that is done."),
     "extreme_annual_pf": (("extreme_annual_pf",), "The probability of yielding in a year."),
+    "crack_depth_mm": (("findings", "crack", "depth_mm"), "Of a crack that is not repaired."),
+    "through_wall_years": (
+        ("findings", "crack", "through_wall_years", "p10"),
+        "Until that crack has passed through the wall with a chance of one in ten.",
+    ),
 }
 
 

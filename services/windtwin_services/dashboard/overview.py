@@ -10,7 +10,13 @@ from windtwin_services.dashboard import queries
 from windtwin_services.dashboard.queries import Document
 
 #: The permissible life does not know of these, or only in part.
-_STRUCTURAL = ("stiffness_loss", "extreme_load", "extreme_pf_over_target", "model_mismatch")
+_STRUCTURAL = (
+    "crack_found",
+    "stiffness_loss",
+    "extreme_load",
+    "extreme_pf_over_target",
+    "model_mismatch",
+)
 #: An earlier release stored only some of each.
 _WELD_FIGURES = (
     *("permissible_life", "annual_pf", "annual_beta", "target_year", "judged_by", "relative"),

@@ -21,7 +21,13 @@ from windtwin.twin.history import (
 from windtwin_services.dashboard import tables
 from windtwin_services.dashboard.rejections import Selection, listing
 from windtwin_services.dashboard.rows import read_rows
-from windtwin_services.dashboard.status import farm_of, set_aside_alerts, status_of
+from windtwin_services.dashboard.status import (
+    farm_of,
+    responses_of,
+    set_aside_alerts,
+    status_of,
+    with_responses,
+)
 
 Document = dict[str, Any]
 
@@ -41,6 +47,7 @@ def turbine_status(connection: Connection, turbine: str) -> Document:
     assessment = json.loads(connection.scalar(query) or "null")
     aside = set_aside_alerts(connection.exec_driver_sql, farm)
     alerts = open_in(connection, assessment) if assessment else []
+    alerts += [alert for alert in aside if alert["turbine"] == turbine]
     return {
         "version": 1,
         "farm": name,
@@ -48,7 +55,7 @@ def turbine_status(connection: Connection, turbine: str) -> Document:
         "target_annual_pf": farm["target_annual_pf"],
         "turbine": turbine,
         "status": assessment and entry_of(assessment),
-        "alerts": alerts + [alert for alert in aside if alert["turbine"] == turbine],
+        "alerts": with_responses(connection.exec_driver_sql, farm, alerts),
     }
 
 
@@ -139,7 +146,21 @@ def alert_list(
         "open": [alert for alert in now["alerts"] if id_ in (None, alert["id"])],
         "changes": changes(connection, limit, turbine, id_),
         "numbers": last_numbers(connection),
+        "responses": _responses(connection, limit, turbine, id_),
     }
+
+
+def _responses(
+    connection: Connection, limit: int | None, turbine: str | None, id_: str | None
+) -> list[Document]:
+    """Newest first."""
+    every = (
+        responses_of(connection.exec_driver_sql, farm_record(connection)[1]) if limit != 0 else ()
+    )
+    own = [
+        each for each in every if id_ in (None, each["id"]) and turbine in (None, each["turbine"])
+    ]
+    return own[::-1][:limit]
 
 
 _Alert = dict[str, Any]

@@ -86,5 +86,5 @@ def forget_results(connection: Connection, turbine: str) -> None:
 def rename_turbine(connection: Connection, old: str, new: str) -> None:
     """The alerts stay under the name that they were sent with."""
     for table in tables.history.sorted_tables:
-        if "turbine" in table.c and table not in (tables.alerts, tables.received):
+        if "turbine" in table.c and table not in (tables.alerts, tables.responses, tables.received):
             connection.execute(update(table).where(table.c.turbine == old).values(turbine=new))

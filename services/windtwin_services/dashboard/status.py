@@ -58,13 +58,65 @@ def status_of(query: Query, open_in: Callable[[Document], list[Document]]) -> Do
     stored = {id_: json.loads(text) for id_, text in query("SELECT turbine, document FROM latest")}
     ((count,),) = query("""SELECT sum("count") FROM rejected WHERE kind = 'rejected'""")
     alerts = [alert for assessment in stored.values() for alert in open_in(assessment)]
-    alerts += set_aside_alerts(query, farm)
+    alerts = with_responses(query, farm, alerts + set_aside_alerts(query, farm))
     return status_document(name, farm, stored, int(count or 0), alerts)
 
 
+def revision_of(farm: Document) -> int:
+    """The history's. Reading does not upgrade it, so it may lack the later tables."""
+    return int(
+        farm.get("provenance", {}).get("versions", {}).get("formats", {}).get("history") or 0
+    )
+
+
+#: The first revision with the tables `events` and `responses`.
+WITH_EVENTS = 7
+#: Of responses, with whether their alert has since ended, and since been sent as critical.
+RESPONSES = """
+    SELECT alert, turbine, kind, entered_by, entered_at, comment, until,
+        EXISTS ({later} state = 'resolved'), EXISTS ({later} severity = 'critical')
+    FROM responses ORDER BY entered_at, key
+""".format(
+    later="SELECT 1 FROM alerts WHERE alerts.turbine = responses.turbine "
+    "AND alerts.number > responses.number AND alerts.id = responses.alert AND"
+)
+
+
+def responses_of(query: Query, farm: Document) -> Iterator[Document]:
+    """Oldest first. One holds until its alert ends, or becomes graver."""
+    rows = query(RESPONSES) if revision_of(farm) >= WITH_EVENTS else ()
+    for alert, turbine, kind, by, at, comment, until, has_ended, has_risen in rows:
+        yield {
+            "id": alert,
+            "turbine": turbine,
+            "kind": kind,
+            "entered_by": by,
+            "entered_at": iso_or_none(at),
+            "comment": comment,
+            "until": iso_or_none(until),
+            "lapsed": "resolved" if has_ended else "escalated" if has_risen else None,
+        }
+
+
+def with_responses(query: Query, farm: Document, alerts: list[Document]) -> list[Document]:
+    """Only an alert that has had any gets the keys for them. No clock is read, so a silence may
+    have run out."""
+    added: dict[str, Document] = {}
+    for response in responses_of(query, farm) if alerts else ():
+        if response["lapsed"] == "resolved":
+            continue
+        fresh: Document = {"acknowledged": None, "silenced": None, "responses": []}
+        own = added.setdefault(response["id"], fresh)
+        own["responses"].append(response)
+        if response["kind"] == "acknowledge" and not response["lapsed"]:
+            own["acknowledged"] = response
+        elif response["kind"] in ("silence", "unsilence") and not response["lapsed"]:
+            own["silenced"] = response if response["until"] else None
+    return [alert | added.get(alert["id"], {}) for alert in alerts]
+
+
 def set_aside_alerts(query: Query, farm: Document) -> list[Document]:
-    formats = farm.get("provenance", {}).get("versions", {}).get("formats", {})
-    if int(formats.get("history") or 0) < 4:  # Such a history has no table for them.
+    if revision_of(farm) < 4:
         return []
     rows = query(
         "SELECT turbine, count(*), min(reason), min(time) FROM rejected "

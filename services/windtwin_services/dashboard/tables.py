@@ -175,6 +175,23 @@ cycles = _by_turbine(
     Column("body", LargeBinary),
     Column("booking", Text),
 )
+#: Every inspection, repair, correction and withdrawal that has been entered. `body` is JSON.
+events = Table(
+    "events",
+    history,
+    *(Column(name, Text, primary_key=True) for name in ("turbine", "key")),
+    Column("id", Text),
+    Column("entered_at", BigInteger),
+    Column("body", Text),
+)
+#: Acknowledgements, comments and silences. `number` is the turbine's last alert number at the time.
+responses = Table(
+    "responses",
+    history,
+    Column("key", Text, primary_key=True),
+    *(Column(name, Text) for name in ("turbine", "alert", "kind", "entered_by", "comment")),
+    *(Column(name, BigInteger) for name in ("entered_at", "until", "number")),
+)
 reassessments = Table(
     "reassessments",
     history,
@@ -223,7 +240,8 @@ def _upsert_values(
 @cache
 def _replacing(table: Table, dialect: str, names: tuple[str, ...] | None = None) -> Insert:
     statement = (sqlite if dialect == "sqlite" else postgresql).insert(table)
-    if table is layouts:  # They never change, and an update would make all writers take turns.
+    # An update of a layout would make all writers take turns, and an event keeps its first entry.
+    if table in (layouts, events):
         return statement.on_conflict_do_nothing()
     given = [c for c in table.columns if not c.primary_key and (not names or c.name in names)]
     changes = {c.name: statement.excluded[c.name] for c in given}

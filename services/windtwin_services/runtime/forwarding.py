@@ -38,7 +38,11 @@ if TYPE_CHECKING:
 _log = logging.getLogger("windtwin")
 #: Long, so that a twin that is down does not look like a structure that has recovered.
 _STANDS = timedelta(days=7)
-_ROUTE = "/api/v2/alerts"
+#: Alertmanager refuses a silence that has ended by the time it arrives.
+_MOMENT = timedelta(seconds=5)
+_ROUTE, _SILENCES = "/api/v2/alerts", "/api/v2/silences"
+#: Ends the author of each silence that the twin has made.
+_THROUGH = " (through windtwin)"
 #: These concern the running pipeline, whatever the age of its data.
 _ALWAYS_DUE = ("set_aside",)
 
@@ -91,7 +95,7 @@ class _Forwarder:
         direct = httpx.HTTPTransport() if proxy_bypass(address.host) else None
         self._client = httpx.Client(base_url=address, transport=direct)
         self._due: set[str] = set()
-        self._is_kept = True
+        self._is_kept = self._may_have_silences = True
 
     def close(self) -> None:
         self._client.close()
@@ -112,10 +116,37 @@ class _Forwarder:
         firing = [_firing(status["farm"], alerts[key], now) for key in due]
         standing = [alert["labels"] for alert in firing]
         ended = [_ended(alert) for alert in held if alert["labels"] not in standing]
+        try:  # First, or a silenced alert could page someone in between.
+            self._mirror_silences(status["farm"], [alerts[key] for key in due], now)
+        except httpx.HTTPStatusError as error:
+            if self._may_have_silences and any(alerts[key].get("silenced") for key in due):
+                _log.warning("Alertmanager takes no silence: %s.", _cause(error))
+            self._may_have_silences = False
         if firing or ended:
             # As ASCII, because a message may quote bad data that UTF-8 cannot hold.
             body, kind = json.dumps(firing + ended), {"Content-Type": "application/json"}
             self._client.post(_ROUTE, content=body, headers=kind).raise_for_status()
+
+    def _mirror_silences(self, farm: str, alerts: list[Document], now: datetime) -> None:
+        """As Alertmanager's own. To withhold such an alert would tell people that it has ended."""
+        wanted = [silence for alert in alerts if (silence := _silence(farm, alert, now))]
+        if not (wanted or self._may_have_silences):
+            return
+        listed = self._client.get(_SILENCES).raise_for_status().json()
+        scope = {"windtwin", farm}
+        held = {
+            _identity(each): each["id"]
+            for each in listed
+            if each["status"]["state"] != "expired"
+            and each["createdBy"].endswith(_THROUGH)
+            and scope <= {matcher["value"] for matcher in each["matchers"]}
+        }
+        for silence in wanted:
+            if held.pop(_identity(silence), None) is None:
+                self._client.post(_SILENCES, json=silence).raise_for_status()
+        for id_ in held.values():
+            self._client.delete(f"/api/v2/silence/{id_}").raise_for_status()
+        self._may_have_silences = bool(wanted)
 
     def _held(self, farm: str) -> tuple[list[Document], datetime]:
         """The farm's alerts in Alertmanager, and the time by its clock."""
@@ -160,6 +191,11 @@ def _lies_ahead(status: Document, key: str) -> bool:
 def _falls_due(status: Document, alert: Document, since: datetime) -> bool:
     if alert["kind"] in _ALWAYS_DUE:
         return True
+    entered_at = (alert.get("evidence") or {}).get("entered_at")
+    if (
+        entered_at and datetime.fromisoformat(entered_at) >= since
+    ):  # A crack is news when it is told.
+        return True
     as_of = status["turbines"].get(alert.get("turbine"), {}).get("as_of") or status["as_of"]
     return as_of is not None and datetime.fromisoformat(as_of) >= since
 
@@ -178,6 +214,25 @@ def _firing(farm: str, alert: Document, now: datetime) -> Document:
         "startsAt": now.isoformat(),
         "endsAt": (now + _STANDS).isoformat(),
     }
+
+
+def _silence(farm: str, alert: Document, now: datetime) -> Document | None:
+    silenced = alert.get("silenced")
+    if not silenced or (end := datetime.fromisoformat(silenced["until"])) <= now + _MOMENT:
+        return None
+    labels = {"source": "windtwin", "farm": farm, "id": alert["id"], "severity": alert["severity"]}
+    return {
+        "matchers": [{"name": k, "value": value, "isRegex": False} for k, value in labels.items()],
+        "startsAt": now.isoformat(),
+        "endsAt": end.replace(microsecond=0).isoformat(),
+        "createdBy": silenced["entered_by"] + _THROUGH,
+        "comment": silenced["comment"] or "No reason was given.",
+    }
+
+
+def _identity(silence: Document) -> tuple[frozenset[str], datetime]:
+    values = frozenset(matcher["value"] for matcher in silence["matchers"])
+    return values, datetime.fromisoformat(silence["endsAt"])
 
 
 def _ended(held: Document) -> Document:

@@ -5,6 +5,7 @@ import json
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
+from io import BytesIO
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any, Literal
 
@@ -12,7 +13,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel
 from starlette.requests import ClientDisconnect
 
-from windtwin.core.messages import Rejected, Stream
+from windtwin.core.messages import Input, Rejected, Stream
 from windtwin.io.inbound import LARGEST_BYTES, ScadaRow, SignalBlock, StopRow, WaveRow
 
 MOST_MESSAGES = 10_000
@@ -46,7 +47,7 @@ class Receipt(BaseModel):
 
 @dataclass
 class Delivery:
-    stream: Stream
+    stream: Input
     bodies: list[bytes]
     answer: Future[Receipt] = field(default_factory=Future)
 
@@ -106,6 +107,11 @@ def _check_headers(request: Request) -> None:
 def _check_size(size: int) -> None:
     if size > LARGEST_BYTES:
         raise HTTPException(413, f"The body is over {LARGEST_BYTES // 2**20} MiB. Split it.")
+
+
+async def whole_body(request: Request) -> bytes:
+    await _receive(request, body := BytesIO())
+    return body.getvalue()
 
 
 async def _receive(request: Request, body: IO[bytes]) -> None:

@@ -22,6 +22,7 @@ from windtwin.core.messages import (
     Stage,
     Stop,
     Topic,
+    WeldEvent,
     Window,
 )
 from windtwin.core.quantities import SCADA, SENSORS, STOP, WAVES, Quantity
@@ -102,7 +103,9 @@ def _vetted(farm: Farm, observation: Observation, now: int) -> list[Observation 
 
 
 def _faults(farm: Farm, asset: Asset, data: Observation, now: int) -> Iterator[str]:
-    if isinstance(data, Quiet) or (getattr(data, "ahead", False) and not farm.simulated):
+    if isinstance(data, Quiet | WeldEvent) or (
+        getattr(data, "ahead", False) and not farm.simulated
+    ):
         return  # The stage refuses what is marked.
     # The sea is copied to turbines that are younger than it.
     assets = farm.assets.values() if isinstance(data, SeaState) else [asset]

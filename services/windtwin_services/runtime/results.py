@@ -1,27 +1,20 @@
-"""What a kept twin knows: its results for `open_store`, and its state for the studies."""
+"""A kept twin's results, for `open_store`."""
 
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sqlalchemy import select
 
-from windtwin.io.farm_file.loading import load_farm
-from windtwin.studies.current_state import FarmState
 from windtwin.twin.attribution import AssessedWeld, WeldWindows
-from windtwin.twin.continuity import check_continues
 from windtwin.twin.frames import Results
 from windtwin.twin.history import Document, Rows
-from windtwin.twin.reliability.state import ReliabilityState
-from windtwin.twin.states import decode
 from windtwin_services.dashboard import queries, tables
 from windtwin_services.dashboard.breakdown import weld_windows
 from windtwin_services.dashboard.exports import Viewer
 from windtwin_services.dashboard.rows import read_rows
-from windtwin_services.runtime.embedded import store
 from windtwin_services.runtime.viewing import viewer
 
 
@@ -77,18 +70,3 @@ def open_store(place: str | os.PathLike[str] | None = None) -> StoredResults:
     with view() as connection:
         queries.farm_record(connection)
     return StoredResults(view)
-
-
-def read_farm_state(farm_path: Path, folder: Path | None) -> FarmState:
-    """The farm file may differ from the store's in what a run would allow."""
-    farm = load_farm(farm_path)
-    if folder is None:
-        return FarmState(farm, {}, None)
-    with store.reading(folder) as connection:
-        damage = partial(store.read_state, connection, "damage")
-        if basis := store.read_note(connection, "basis"):
-            check_continues(basis, farm, farm_path, damage, "give the store's own farm file")
-        load = partial(store.read_state, connection, "reliability")
-        state = decode(ReliabilityState, farm.name, load)
-    estimates = {watch.latest.turbine: watch.latest for watch in state.turbines.peek_all()}
-    return FarmState(farm, estimates, state.as_of)

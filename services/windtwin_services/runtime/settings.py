@@ -1,5 +1,6 @@
 """Settings from the environment. Any of them may instead lie in the file that NAME_FILE names."""
 
+import ipaddress
 import os
 import re
 import ssl
@@ -150,3 +151,10 @@ def _check_security(settings: Settings) -> None:
                 )
     if "SASL" in protocol and not (settings.kafka_user and settings.kafka_password):
         raise InputError(f"{protocol} needs WINDTWIN_KAFKA_USER and WINDTWIN_KAFKA_PASSWORD.")
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from windtwin.core.errors import DamagedStateError
-from windtwin.core.messages import Observation, Quiet, SeaState
+from windtwin.core.messages import Observation, Quiet, SeaState, WeldEvent
 from windtwin.core.time import SECOND
 from windtwin.farm.assets import Farm
 from windtwin.twin.damage.state import DamageState
@@ -34,8 +34,8 @@ class Silences:
         self._long = {turbine: due for turbine, due in self._long.items() if is_wanted(turbine)}
 
     def heard(self, turbine: str, batch: Sequence[Observation]) -> None:
-        """The sea is the farm's, and says nothing of this turbine's link."""
-        if not all(isinstance(observation, Quiet | SeaState) for observation in batch):
+        """The sea is the farm's, and like an inspection says nothing of this turbine's link."""
+        if not all(isinstance(observation, Quiet | SeaState | WeldEvent) for observation in batch):
             self.watch(turbine)
         self._short[turbine] = time.monotonic() + self._quiet_s
         if isinstance(batch[-1], Quiet):

@@ -18,7 +18,7 @@ import numpy as np
 from pydantic import Field, TypeAdapter
 
 from windtwin.core.errors import InputError
-from windtwin.core.messages import Rejected, Scada, ScadaSamples, SeaState, Signals, Stop
+from windtwin.core.messages import Rejected, Scada, ScadaSamples, SeaState, Signals, Stop, WeldEvent
 from windtwin.core.text import NotDataError
 from windtwin.farm.assets import Farm
 from windtwin.io.files import Layout
@@ -53,6 +53,8 @@ class Spool:
             CREATE TABLE rejections (body TEXT);
             """
         )
+        #: Inspections and repairs, which have no place in the order of the data.
+        self.events: list[WeldEvent] = []
         self._digest = hashlib.blake2b(digest_size=16)
         #: By turbine and in all, how many SCADA rows would take the stages as long.
         self.costs, self.cost, self._grown = Counter[str](), 0, grown
@@ -65,7 +67,7 @@ class Spool:
         """The same for the same data, wherever its files lie."""
         return self._digest.hexdigest()
 
-    def add(self, messages: Iterable[Replayed | Rejected]) -> None:
+    def add(self, messages: Iterable[Replayed | Rejected | WeldEvent]) -> None:
         try:
             self._insert(messages)
         except sqlite3.OperationalError as error:
@@ -75,17 +77,20 @@ class Spool:
             ) from None
         self._grown(self)
 
-    def _insert(self, messages: Iterable[Replayed | Rejected]) -> None:
+    def _insert(self, messages: Iterable[Replayed | Rejected | WeldEvent]) -> None:
         rows = self._rows(messages)
         self._database.executemany("INSERT INTO observations VALUES (?, ?, ?, ?)", rows)
 
     def _rows(
-        self, messages: Iterable[Replayed | Rejected]
+        self, messages: Iterable[Replayed | Rejected | WeldEvent]
     ) -> Iterator[tuple[int, int, str, bytes]]:
         for message in messages:
             if isinstance(message, Rejected):
                 body = message.model_dump_json().encode()
                 self._database.execute("INSERT INTO rejections VALUES (?)", [body])
+                continue
+            if isinstance(message, WeldEvent):
+                self.events.append(message)
                 continue
             body = _packed(message)
             self.costs[message.turbine] += (cost := 1 + values_in(message) // _VALUES_A_ROW)
@@ -169,7 +174,8 @@ def read_whole(
     return counts
 
 
-def _contents(spool: Spool) -> Iterator[Spooled | Rejected]:
+def _contents(spool: Spool) -> Iterator[Spooled | Rejected | WeldEvent]:
+    yield from spool.events
     for rejections in spool.rejections():
         yield from rejections
     for group, _ in groups_of(spool.in_order()):

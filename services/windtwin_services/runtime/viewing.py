@@ -65,7 +65,9 @@ def changer(store: Path | None) -> Iterator["Connection"]:
         with changing(store) as connection:
             yield connection
         return
-    with viewer(None)() as view, view.engine.begin() as connection:
+    from windtwin_services.runtime.deployed.editing import changing_history
+
+    with viewer(None)() as view, changing_history(view.engine) as connection:
         yield connection
 
 

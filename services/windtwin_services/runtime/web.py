@@ -1,14 +1,13 @@
 """HTTP for every runtime: health, metrics, and for those with a history the API and the page."""
 
 import asyncio
-import ipaddress
 import secrets
 import socket
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import uvicorn
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request, Response
@@ -25,14 +24,21 @@ from windtwin_services.dashboard.exports import Viewer
 from windtwin_services.dashboard.gauges import Figures, SetAside
 from windtwin_services.dashboard.status import GarbledError
 from windtwin_services.runtime.monitor import Monitor
-from windtwin_services.runtime.settings import Settings, revealed
+from windtwin_services.runtime.settings import Settings, is_loopback, revealed
+
+if TYPE_CHECKING:
+    from windtwin_services.runtime.editing import Editor
 
 _HEAD_WITHIN_S = 30
 _Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))]
 
 
 def web_app(
-    settings: Settings, health: Monitor, view: Viewer | None, ingest: APIRouter | None = None
+    settings: Settings,
+    health: Monitor,
+    view: Viewer | None,
+    ingest: APIRouter | None = None,
+    editor: "Editor | None" = None,
 ) -> FastAPI:
     app = FastAPI(
         title="windtwin",
@@ -69,12 +75,17 @@ def web_app(
         return Response(text, media_type=CONTENT_TYPE_LATEST)
 
     if view is not None:
-        _add_api(app, admits, view, ingest)
+        routers = [ingest] if ingest else []
+        if editor:
+            from windtwin_services.runtime.editing import editing_routes
+
+            routers.append(editing_routes(view, editor, settings.api_token is not None))
+        _add_api(app, admits, view, routers)
     return app
 
 
 def _add_api(
-    app: FastAPI, admits: Callable[[_Bearer], bool], view: Viewer, ingest: APIRouter | None
+    app: FastAPI, admits: Callable[[_Bearer], bool], view: Viewer, routers: list[APIRouter]
 ) -> None:
     from windtwin_services.dashboard.api import reading_routes  # Other services start sooner.
     from windtwin_services.dashboard.page import page_routes
@@ -84,7 +95,7 @@ def _add_api(
             hint = "Send the header 'Authorization: Bearer TOKEN'."
             raise HTTPException(401, hint, {"WWW-Authenticate": "Bearer"})
 
-    for router in filter(None, (reading_routes(view), ingest)):
+    for router in (reading_routes(view), *routers):
         app.include_router(router, prefix="/api", dependencies=[Depends(check_token)])
     app.include_router(page_routes())
     app.add_middleware(GZipMiddleware, compresslevel=1)
@@ -101,7 +112,7 @@ def _add_api(
 
 def _doorman(settings: Settings) -> Callable[[_Bearer], bool]:
     token = revealed(settings.api_token)
-    if token is None and not _is_loopback(settings.host):
+    if token is None and not is_loopback(settings.host):
         raise InputError(
             f"WINDTWIN_HOST is {settings.host}, where others could read the status. "
             "Set WINDTWIN_API_TOKEN, or use 127.0.0.1."
@@ -112,13 +123,6 @@ def _doorman(settings: Settings) -> Callable[[_Bearer], bool]:
         return token is None or secrets.compare_digest(given, token.encode())
 
     return admits
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 class _Impatient(H11Protocol):

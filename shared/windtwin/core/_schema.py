@@ -1,6 +1,7 @@
 """The base of everything that users write in YAML."""
 
 import re
+from datetime import date
 from typing import Annotated, Any
 
 from pydantic import (
@@ -33,6 +34,19 @@ def key_name(key: str) -> str:
 def mistake(message: str, *place: str | int) -> PydanticCustomError:
     """A validation error that points at `place`, below the mapping being checked."""
     return PydanticCustomError("mistake", "{message}", {"message": message, "place": place})
+
+
+def _without_clock(given: Any) -> Any:
+    """A weld changes at midnight, so a time of day is dropped."""
+    if not isinstance(given, str):
+        return given
+    if re.fullmatch(r"\d{4}(-\d\d?)?", given.strip()):
+        raise mistake(f"This should be a whole date such as 2035-01-01, but it is '{given}'.")
+    return re.sub(r",?[ Tt]\d\d?:\d\d.*", "", given)
+
+
+Day = Annotated[date, Field(ge=date(1975, 1, 1), le=date(2200, 1, 1))]
+WholeDay = Annotated[Day, BeforeValidator(_without_clock)]
 
 
 class Section(BaseModel):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from pydantic import ConfigDict, SerializerFunctionWrapHandler, model_serializer
+from pydantic import ConfigDict, Field, SerializerFunctionWrapHandler, model_serializer
 
 from windtwin.core.arrays import Packed
 from windtwin.core.evidence import KeptCycles, Readings
@@ -17,6 +17,7 @@ from windtwin.core.messages import (
     Part,
     SensedBy,
     SensorFault,
+    WeldEvent,
 )
 
 
@@ -197,3 +198,5 @@ class Estimate(Numbered):
     #: Evidence: what the filter read in this window, and sensed cycles of any time.
     readings: Readings | None = None
     cycles: tuple[KeptCycles, ...] = ()
+    #: As its pause has it.
+    event: WeldEvent | None = Field(default=None, exclude_if=lambda event: event is None)

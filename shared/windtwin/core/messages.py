@@ -1,5 +1,6 @@
 """What the stages say to each other. Times are event time, in microseconds since 1970 UTC."""
 
+import hashlib
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Annotated, Any, Literal
@@ -15,11 +16,14 @@ from pydantic import (
 
 from windtwin.core.arrays import Packed
 from windtwin.core.evidence import KeptCycles, Recollection
+from windtwin.core.inspections import Inspection, Repair
 from windtwin.core.quantities import SCADA, SEA_STATE
 from windtwin.core.time import from_datetime, iso_or_none
 
 Stream = Literal["scada", "signals", "waves"]
-Topic = Literal[Stream, "observations", "windows", "estimates", "reliability", "alerts", "rejected"]
+#: What ingest takes.
+Input = Literal[Stream, "events"]
+Topic = Literal[Input, "observations", "windows", "estimates", "reliability", "alerts", "rejected"]
 Stage = Literal["ingest", "damage", "assimilation", "reliability", "dashboard"]
 Operation = Literal["producing", "idling", "parked", "starting", "stopping", "curtailed"]
 #: In these the rotor runs for the whole window.
@@ -221,6 +225,42 @@ class Quiet(Message):
     again: tuple[int, ...] = ()
 
 
+class WeldEvent(Message):
+    """An inspection or a repair as it was entered, or with neither, the withdrawal of one.
+
+    Of a turbine's events with one `id`, the one that was entered last stands.
+    """
+
+    type: Literal["event"] = "event"
+    turbine: str
+    id: str
+    inspection: Inspection | None = None
+    repair: Repair | None = None
+    #: Why it is withdrawn.
+    reason: str = ""
+    #: Neither is known of what the farm file lists.
+    entered_by: str | None = None
+    entered_at: Moment | None = None
+    #: The name of the file that it was read from.
+    file: str | None = None
+    #: Whether older data is still to follow, so that it must not move the farm's time on.
+    replayed: bool = False
+
+    @property
+    def work(self) -> Inspection | Repair | None:
+        return self.inspection or self.repair
+
+    @property
+    def key(self) -> str:
+        """The first with a key is kept, so reading a file again undoes no later correction."""
+        own = {"id", "inspection", "repair", "reason", *([] if self.file else ["entered_at"])}
+        text = self.model_dump_json(include=own, exclude_defaults=True)
+        return hashlib.blake2b(text.encode(), digest_size=12).hexdigest()
+
+    def order(self) -> tuple[int, str]:
+        return self.entered_at or 0, self.key
+
+
 def values_of(row: Scada | SeaState) -> dict[str, float]:
     names = SCADA if isinstance(row, Scada) else SEA_STATE
     return {name: value for name in names if (value := getattr(row, name)) is not None}
@@ -230,7 +270,7 @@ def values_of(row: Scada | SeaState) -> dict[str, float]:
 Own = Scada | ScadaSamples | Signals
 #: Evidence that the history keeps beside its windows.
 Logged = Annotated[Scada | Stop | SeaState, Field(discriminator="type")]
-Observation = Annotated[Own | Stop | SeaState | Quiet, Field(discriminator="type")]
+Observation = Annotated[Own | Stop | SeaState | Quiet | WeldEvent, Field(discriminator="type")]
 
 
 # From here on, messages are numbered from one, per topic and turbine.
@@ -328,6 +368,8 @@ class Pause(Numbered):
     long: bool = False
     logged: tuple[Logged, ...] = ()
     cycles: tuple[KeptCycles, ...] = ()
+    #: One that is passed on at once, however late it is.
+    event: WeldEvent | None = Field(default=None, exclude_if=lambda event: event is None)
 
 
 # Topic `estimates` has these, and what `estimates.py` describes.

@@ -1,6 +1,6 @@
 """Event time: whole microseconds since 1970 in UTC, cut into ten-minute windows."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -35,6 +35,10 @@ def months_of(times: "Ints") -> "Ints":
 
 def from_datetime(moment: datetime) -> int:
     return (moment - _EPOCH) // timedelta(microseconds=1)
+
+
+def midnight_of(day: date) -> int:
+    return from_datetime(datetime(day.year, day.month, day.day, tzinfo=UTC))
 
 
 def to_datetime(time: int) -> datetime:

@@ -1,14 +1,12 @@
 """The farm file's keys for a weld's S-N curves and corrosion, and the days that they hold from."""
 
-import re
-from datetime import UTC, date, datetime
+from datetime import date
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
-from windtwin.core._schema import Positive, Section, Word, mistake
+from windtwin.core._schema import Positive, Section, WholeDay, Word, mistake
 from windtwin.core.errors import InputError
-from windtwin.core.time import from_datetime
 from windtwin.fatigue._curves import curve_name
 
 NameOrKeys = Discriminator(lambda given: "<name>" if isinstance(given, str) else "<keys>")
@@ -23,19 +21,6 @@ class OwnCurve(Section):
     cutoff_mpa: Annotated[float, Field(ge=0, le=200)] = 0.0
     thickness_exponent: Annotated[float, Field(ge=0, le=1)] = 0.0
     reference_thickness_mm: Positive = 25.0
-
-
-def midnight_of(day: date) -> int:
-    return from_datetime(datetime(day.year, day.month, day.day, tzinfo=UTC))
-
-
-def _without_clock(given: Any) -> Any:
-    """A weld changes at midnight, so a time of day is dropped."""
-    if not isinstance(given, str):
-        return given
-    if re.fullmatch(r"\d{4}(-\d\d?)?", given.strip()):
-        raise mistake(f"This should be a whole date such as 2035-01-01, but it is '{given}'.")
-    return re.sub(r",?[ Tt]\d\d?:\d\d.*", "", given)
 
 
 def entries_like(example: str) -> BeforeValidator:
@@ -56,12 +41,8 @@ def _proper_name(name: str) -> str:
         raise mistake(str(error)) from None
 
 
-Day = Annotated[date, Field(ge=date(1975, 1, 1), le=date(2200, 1, 1))]
-_Since = Annotated[Day, BeforeValidator(_without_clock)]
-
-
 class LaterCurve(Section):
-    since: _Since
+    since: WholeDay
     curve: Annotated[
         Annotated[str, AfterValidator(_proper_name), Tag("<name>")]
         | Annotated[OwnCurve, Tag("<keys>")],
@@ -72,7 +53,7 @@ class LaterCurve(Section):
 class Corrosion(Section):
     """The loss of steel on one side of the wall, until the next entry for that side."""
 
-    since: _Since
+    since: WholeDay
     mm_per_year: Annotated[float, Field(ge=0, le=5)]
     wall: Annotated[Literal["inner", "outer"], Word] = "outer"
     #: All that this side had lost by `since`. The earlier rates are scaled to meet it.

@@ -16,6 +16,17 @@ _LEAST_RESISTANCE_SPREAD = 0.2
 _Cov = Annotated[float, Field(ge=0, le=0.6)]
 
 
+#: The keys that matter only once a weld has been inspected.
+CRACK_KEYS = {
+    "initial_crack_mm",
+    "initial_crack_cov",
+    "paris_slope",
+    "paris_transition",
+    "weld_width_ratio",
+    "geometry_factor",
+}
+
+
 def log_spread(cov: float) -> float:
     """The deviation of the logarithm of a lognormal factor with this coefficient of variation."""
     return math.sqrt(math.log1p(cov**2))
@@ -45,6 +56,17 @@ class StochasticModel(Section):
     anemometer_turbulence_cov: _Cov = 0.12
     #: In the last design year, of a weld that is judged relative to design. IEC 61400-1's.
     design_annual_pf: Annotated[float, Field(ge=1e-7, le=1e-2)] = 5e-4
+    # Crack growth. The initial depth is the mean and CoV of the JCSS Probabilistic Model Code.
+    initial_crack_mm: Annotated[float, Field(ge=0.01, le=2)] = 0.15
+    initial_crack_cov: Annotated[float, Field(ge=0.1, le=1.5)] = 0.66
+    #: One slope for Paris's law. Without it, the law has the one or two slopes of the S-N curve.
+    paris_slope: Annotated[float, Field(ge=2, le=6)] | None = None
+    #: The range of stress intensity at which two slopes meet, in N/mm^1.5.
+    paris_transition: Annotated[float, Field(ge=50, le=1500)] = 195.0
+    #: From toe to toe, over the wall.
+    weld_width_ratio: Annotated[float, Field(ge=0.1, le=2)] = 0.5
+    #: A constant in place of the factors of a surface crack at a weld's toe.
+    geometry_factor: Annotated[float, Field(ge=0.5, le=5)] | None = None
     # Yielding.
     yield_mpa: Annotated[float, Field(ge=30, le=1200)] = 355.0
     yield_cov: Annotated[float, Field(ge=0.02, le=0.3)] = 0.07

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from windtwin.core.arrays import Floats, Ints
-from windtwin.core.time import DAY, SECOND, YEAR_S
-from windtwin.farm._dated_keys import Corrosion, midnight_of
+from windtwin.core.time import DAY, SECOND, YEAR_S, midnight_of
+from windtwin.farm._dated_keys import Corrosion
 from windtwin.farm.schema import WeldEntry
 from windtwin.fatigue._curves import SNCurve
 from windtwin.turbine._turbine import Weld

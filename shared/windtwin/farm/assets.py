@@ -12,9 +12,10 @@ from windtwin.climate._design import DesignClimate
 from windtwin.climate._hindcast import InflowRecord
 from windtwin.climate._prior import ClimatePrior
 from windtwin.core.arrays import Floats
-from windtwin.core.time import DAY, SECOND, YEAR_S, iso, to_datetime
+from windtwin.core.inspections import DetectionCurve
+from windtwin.core.messages import WeldEvent
+from windtwin.core.time import DAY, SECOND, YEAR_S, iso, midnight_of, to_datetime
 from windtwin.farm._anemometer import NacelleTransfer
-from windtwin.farm._dated_keys import midnight_of
 from windtwin.farm._exclusions import Exclusions
 from windtwin.farm._sources import Source
 from windtwin.farm._stochastic import StochasticModel, log_spread
@@ -96,6 +97,8 @@ class Asset:
     formerly: str | None = None
     #: By name, the welds that change with time.
     ageing: dict[str, WeldAgeing] = field(default_factory=dict)
+    #: The inspections and repairs that the farm file lists.
+    events: tuple[WeldEvent, ...] = ()
     #: The turbine as it was built, if this is the turbine of a later day.
     as_built: "Asset | None" = None
 
@@ -213,6 +216,10 @@ class Farm:
     extension_target_annual_pf: float | None = None
     #: The farm file, and then those that it names.
     files: tuple[Path, ...] = ()
+    #: The user's own, by method.
+    detection_curves: dict[str, DetectionCurve] = field(default_factory=dict)
+    #: The clock when the farm file was read. What that dates later had not been done yet.
+    read_at: int = 0
 
     def __repr__(self) -> str:
         return (
@@ -224,6 +231,13 @@ class Farm:
         """A longer step in time makes no data late, and ages no other turbine, until more data
         bears it out. No simulation's clock is wrong."""
         return 2**62 if self.simulated else min(max(self.lateness, DAY), 7 * DAY)
+
+    @cached_property
+    def inspected_until(self) -> int:
+        """The date of the farm file's last inspection or repair that has taken place."""
+        listed = (event.work for asset in self.assets.values() for event in asset.events)
+        times = (midnight_of(work.date) for work in listed if work)
+        return max((time for time in times if time <= self.read_at), default=0)
 
     def asset_named(self, name: str | None) -> Asset | None:
         """In any letter case."""

@@ -7,20 +7,21 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import (
     AwareDatetime,
+    BeforeValidator,
     Field,
     Tag,
     model_validator,
 )
 
-from windtwin.core._schema import Name, Positive, Section, Word, mistake
+from windtwin.core._schema import Day, Name, Positive, Section, Word, mistake
 from windtwin.core.arrays import Floats, Ints
 from windtwin.core.errors import InputError
+from windtwin.core.inspections import DetectionCurve, Inspection, Repair
 from windtwin.core.quantities import SENSORS
 from windtwin.core.time import WINDOW, from_datetime
 from windtwin.farm._anemometer import NacelleTransfer
 from windtwin.farm._dated_keys import (
     Corrosion,
-    Day,
     LaterCurve,
     NameOrKeys,
     OwnCurve,
@@ -288,11 +289,16 @@ class Defaults(Section):
     sensors: dict[Name, Sensor] = Field(default={}, max_length=60)
 
 
+_ONE_OR_MORE = BeforeValidator(lambda given: [given] if isinstance(given, dict) else given)
+
+
 class TurbineEntry(Defaults):
     id: Name
     #: The id under which a reassessment finds its evidence.
     formerly: Name | None = None
     exclusions: Annotated[tuple[Exclusion, ...], Field(max_length=2000)] = ()
+    inspections: Annotated[tuple[Inspection, ...], Field(max_length=500), _ONE_OR_MORE] = ()
+    repairs: Annotated[tuple[Repair, ...], Field(max_length=100), _ONE_OR_MORE] = ()
     #: East and north.
     position_m: tuple[float, float] | None = None
     offsets: dict[Annotated[Literal["yaw", "wind_direction"], Word], Offsets] = Field(default={})
@@ -312,6 +318,8 @@ class FarmFile(Section):
     extension_target_annual_pf: _Target | None = None
     analog_operator: Annotated[Literal["constant", "incremental", "linear"], Word] = "linear"
     fleet_learning: bool = True
+    #: By the name of an inspection's method. One of these replaces a built-in curve.
+    detection_curves: dict[Annotated[Name, Word], DetectionCurve] = Field(default={}, max_length=50)
     alerts: Thresholds = Thresholds()
     reliability: StochasticModel = StochasticModel()
     defaults: Defaults = Defaults()

@@ -21,6 +21,7 @@ from windtwin.io._readers.table import Column, Table
 
 __all__ = [
     "Layout",
+    "Table",
     "checksum_of",
     "describe_layout",
     "digest_of",

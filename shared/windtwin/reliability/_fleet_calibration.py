@@ -115,6 +115,15 @@ class Correction:
     mismatch: float | None = None
 
 
+def confirmed(known: Correction | None) -> Correction:
+    """What a long record of a turbine's own gauges would leave, if it bore out what is known."""
+    left = math.hypot(_LASTING_SPREAD, SENSING_SPREAD)
+    if known is None:
+        return Correction((0.0,) * REGIMES, (left,) * REGIMES, (1.0,) * REGIMES, 1)
+    spread = tuple(min(each, left) for each in known.spread)
+    return replace(known, spread=spread, own_share=(1.0,) * REGIMES)
+
+
 def mismatch_ratio(asset: Asset, weld: int) -> float:
     """How far the gauges' stress may lie from the model's, either way."""
     prior = _GENERIC if asset.is_generic_at(weld) else _REAL

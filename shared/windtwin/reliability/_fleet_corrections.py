@@ -15,12 +15,12 @@ from windtwin.reliability._fleet_calibration import (
 )
 
 #: A weld learns from those within this distance of its elevation.
-_SAME_PLACE_M = 2.0
+SAME_PLACE_M = 2.0
 #: By gauged turbine, its weld, and whether that is sensed from gauges at another height.
 _Places = dict[str, tuple[int, bool]]
 
 
-def _kind(asset: Asset, weld: int) -> Hashable:
+def kind_of(asset: Asset, weld: int) -> Hashable:
     """What makes the model's error the same: the model, and any surrogate that gives the loads."""
     turbine = asset.turbine
     channels = turbine.channels_of(weld)
@@ -36,7 +36,7 @@ def _kind(asset: Asset, weld: int) -> Hashable:
 def _places(farm: Farm) -> dict[str, list[_Places]]:
     """For each weld of each turbine, the gauged welds that calibrate it."""
     kinds = {
-        id_: [_kind(a, w) for w in range(len(a.turbine.welds))] for id_, a in farm.assets.items()
+        id_: [kind_of(a, w) for w in range(len(a.turbine.welds))] for id_, a in farm.assets.items()
     }
     gauged = defaultdict(list)
     for asset in (asset for asset in farm.assets.values() if asset.rings):
@@ -46,7 +46,7 @@ def _places(farm: Farm) -> dict[str, list[_Places]]:
 
     @cache
     def sources(kind: Hashable, elevation_m: float) -> _Places:
-        near = [entry for entry in gauged[kind] if abs(entry[3] - elevation_m) <= _SAME_PLACE_M]
+        near = [entry for entry in gauged[kind] if abs(entry[3] - elevation_m) <= SAME_PLACE_M]
         near.sort(key=lambda entry: (entry[2], abs(entry[3] - elevation_m)), reverse=True)
         return dict(sorted({entry[0]: entry[1:3] for entry in near}.items()))
 

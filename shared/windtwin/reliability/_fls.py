@@ -31,7 +31,17 @@ _NO_SURVIVOR = 1e-200
 #: Beyond this, a RUL is reported as unknown.
 LONGEST_LIFE_YEARS = 1e9
 _LOG_LIVES = math.log(1e-6), math.log(LONGEST_LIFE_YEARS)
-_QUANTILES = (0.1, 0.5, 0.9)
+QUANTILES = (0.1, 0.5, 0.9)
+#: The independent errors in stress, in the order of a term's weights.
+ERRORS = (
+    "stress_concentration",
+    "gauges",
+    "model",
+    "parameters",
+    "guessed_inputs",
+    "climate",
+    "anemometer",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +191,7 @@ class AgeingNodes:
                 return 0.0
             return math.exp(brentq(lambda log: failed(log) - share, *_LOG_LIVES, xtol=1e-6))
 
-        return tuple(map(quantile, _QUANTILES))
+        return tuple(map(quantile, QUANTILES))
 
 
 @lru_cache(maxsize=64)
@@ -209,7 +219,7 @@ def _life_quantiles(resistance: Resistance, nodes: Nodes) -> tuple[float | None,
             return None
         return 0.0 if least > share else math.exp(log_life(law, nodes, share, _LOG_LIVES))
 
-    return tuple(map(quantile, _QUANTILES))
+    return tuple(map(quantile, QUANTILES))
 
 
 _SHARED = ("model", "parameters", "guessed_inputs", "climate", "anemometer")

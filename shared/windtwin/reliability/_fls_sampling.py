@@ -10,11 +10,10 @@ import numpy as np
 from windtwin.core.arrays import Floats
 from windtwin.farm._stochastic import Method
 from windtwin.fatigue._stress_scales import damage_at
-from windtwin.reliability._fls import DamageTerm, FlsRisk
+from windtwin.reliability._fls import ERRORS, DamageTerm, FlsRisk
 from windtwin.reliability._methods.failure import Failure, failure_probability
 from windtwin.reliability._methods.form import form
 from windtwin.reliability._resistance import Resistance
-from windtwin.reliability._weld_damage import ERRORS
 
 VARIABLES = ("critical_damage", "sn_curve", *ERRORS)
 #: Below this a design point lies where no variable's law means anything.

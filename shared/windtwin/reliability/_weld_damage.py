@@ -24,17 +24,7 @@ from windtwin.reliability._outlook import (
 )
 from windtwin.reliability._permissible_life import Hazard, Timeline, age_at_damage
 from windtwin.reliability._resistance import resistance_of
-
-#: The independent errors in stress, in the order of a term's weights.
-ERRORS = (
-    "stress_concentration",
-    "gauges",
-    "model",
-    "parameters",
-    "guessed_inputs",
-    "climate",
-    "anemometer",
-)
+from windtwin.reliability._shared_errors import SiblingFindings
 
 
 @dataclass(frozen=True)
@@ -142,6 +132,7 @@ class WeldDamage:
     #: The weld that is judged in its place, if it has a real wall and is judged relative to design.
     stand_in: "WeldDamage | None" = None
     ageing: AgeingDamage | None = None
+    siblings: SiblingFindings | None = None
 
     @property
     def judged(self) -> "WeldDamage":
@@ -192,6 +183,11 @@ class WeldDamage:
 
     def terms(self, future_shift: float = 0.0) -> list[DamageTerm]:
         """Of the limit state. `future_shift` is a change of log stress from today on."""
+        own = self.own_terms(future_shift)
+        return self.siblings.applied_to(own) if self.siblings else own
+
+    def own_terms(self, future_shift: float = 0.0) -> list[DamageTerm]:
+        """The same without what the findings on its siblings say."""
         weld = self.judged
         terms = zip(weld._terms(weld.margin, future_shift), weld.biases, strict=True)
         return [replace(term, bias=term.bias + bias) for term, bias in terms]
@@ -223,9 +219,12 @@ class WeldDamage:
         resistance = resistance_of(self.stochastic)
         return Hazard(self.terms(future_shift), resistance, self.timeline, least_target)
 
+    def nominal_terms(self, future_shift: float = 0.0) -> list[DamageTerm]:
+        """Their sum is 1 at the limit by damage."""
+        return self.judged._terms(self.criteria.design_fatigue_factor, future_shift)
+
     def age_at_damage_limit(self, future_shift: float = 0.0) -> float:
-        terms = self.judged._terms(self.criteria.design_fatigue_factor, future_shift)
-        return age_at_damage(terms, self.timeline, 1.0)
+        return age_at_damage(self.nominal_terms(future_shift), self.timeline, 1.0)
 
     def yearly_range(self) -> Floats:
         """Of the coming year: the mean, and the bounds of 95 % of the error in wind and sea."""

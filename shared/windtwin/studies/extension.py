@@ -12,11 +12,9 @@ from windtwin.climate._design import DesignClimate
 from windtwin.climate._prior import ClimatePrior
 from windtwin.core.arrays import Floats
 from windtwin.core.errors import InputError
-from windtwin.farm.assets import Asset, Farm
+from windtwin.farm.assets import Asset
 from windtwin.fatigue._stress_scales import NOMINAL, local_slopes
-from windtwin.reliability._fls import fls_risk
 from windtwin.reliability._outlook import NEXT_TO_NONE
-from windtwin.reliability._resistance import resistance_of
 from windtwin.reliability._uls import storms_of, uls_risks
 from windtwin.studies.current_state import CurrentState, FarmState
 from windtwin.turbine._conditions import REGIMES, regimes_of
@@ -49,10 +47,10 @@ def study_extension(
     }
     turbines = {}
     for asset in assets:
-        current, farm = farm_state.monitored(asset), farm_state.farm
+        current = farm_state.monitored(asset)
         ahead = max(math.ceil(asset.design_life_years - current.age_years - 0.01), 0) + years
-        cases = {name: _outcomes(farm, current, change, ahead) for name, change in changes.items()}
-        cases["design_only"] = _outcomes(farm, farm_state.as_designed(asset), Change(), ahead)
+        cases = {name: _outcomes(current, change, ahead) for name, change in changes.items()}
+        cases["design_only"] = _outcomes(farm_state.as_designed(asset), Change(), ahead)
         welds = {
             weld.name: {name: outcomes[index] for name, outcomes in cases.items()}
             for index, weld in enumerate(asset.turbine.welds)
@@ -77,31 +75,27 @@ def study_extension(
     }
 
 
-def _outcomes(
-    farm: Farm, current: CurrentState, change: Change, ahead: int
-) -> list[dict[str, Any]]:
+def _outcomes(current: CurrentState, change: Change, ahead: int) -> list[dict[str, Any]]:
     asset, posterior = current.asset, current.estimate.posterior
     logs = (posterior.log_mean[0] + math.log(change.soil), *posterior.log_mean[1:])
     try:
-        shifts = _stress_shifts(current, change.power, logs)
+        shifts = stress_shifts(current, change.power, logs)
     except InputError as error:
         raise InputError(f"{asset.id}: {error}") from None
     steel = asset.at_age(current.age_years + 1)
     storms = storms_of(asset, current.estimate.site)
     loads = uls_risks(steel, posterior.model_copy(update={"log_mean": logs}), storms)
     outcomes: list[dict[str, Any]] = []
-    for weld, account, shift, load in zip(
-        asset.turbine.welds, current.weld_damages, shifts.tolist(), loads, strict=True
+    for weld, state, shift, load in zip(
+        asset.turbine.welds, current.limit_states, shifts.tolist(), loads, strict=True
     ):
         if weld.blade and change.power < 1:
             outcomes.append({"unknown": _NO_BLADES})
             continue
-        moved, target = 0.0 if weld.blade else shift, account.criteria.target_annual_pf
-        resistance = resistance_of(account.stochastic)
-        by_year = fls_risk(
-            account.terms(moved), resistance, ahead + _YEARS_BEYOND
-        ).annual_pf_by_year
-        life, extension, _ = permissible_lives(farm, asset, account, moved)
+        account, moved = state.account, 0.0 if weld.blade else shift
+        target, changed = account.criteria.target_annual_pf, replace(state, future_shift=moved)
+        by_year = changed.risk(ahead + _YEARS_BEYOND).annual_pf_by_year
+        life, extension, _ = permissible_lives(changed)
         outcomes.append(
             {
                 "stress_factor": math.exp(moved),
@@ -119,7 +113,7 @@ def _outcomes(
     return outcomes
 
 
-def _stress_shifts(current: CurrentState, limit: float, logs: tuple[float, ...]) -> Floats:
+def stress_shifts(current: CurrentState, limit: float, logs: tuple[float, ...]) -> Floats:
     """Each regime's change in the prior climate, weighted by its share in the turbine's own."""
     asset = current.asset
     turbine = _turbine(asset.turbine.model, asset.turbine.welds)

@@ -9,7 +9,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from windtwin.core.errors import InputError, in_python_terms
-from windtwin.core.messages import Rejected
+from windtwin.core.messages import Rejected, WeldEvent
 from windtwin.core.time import WINDOW
 from windtwin.farm.assets import Farm
 from windtwin.io._readers.frames import Data, paths_of
@@ -69,21 +69,23 @@ class Twin(Results):
         signals: Data = None,
         waves: Data = None,
         *,
+        events: Data = None,
         turbine: str | None = None,
         start: Moment = None,
     ) -> dict[str, int]:
         """Takes data through all stages in time order, and brings the results up to date.
 
-        Each of the three is a pandas or polars frame, a path, or a list of those. `turbine` is
-        whose data it is if no column says so, and `start` is the time from which plain seconds
-        count. Returns how many rows were used, duplicate, too late and rejected. The reasons are
+        Each of the three is a pandas or polars frame, a path, or a list of those, and so are
+        `events`, the inspections and repairs. `turbine` is whose data it is if no column says so,
+        and `start` is the time from which plain seconds count.
+        Returns how many rows were used, duplicate, too late and rejected. The reasons are
         logged as warnings. A call that fails or is interrupted changes nothing.
         """
-        given = {"scada": scada, "signals": signals, "waves": waves}
+        given = {"scada": scada, "signals": signals, "waves": waves, "events": events}
         paths = [p for stream, data in given.items() for p in paths_of(data, stream)]
         if not paths:
-            raise InputError("There is nothing to feed. Give scada, signals or waves.")
-        listener, messages = Listener(note=_log.warning), list[Spooled | Rejected]()
+            raise InputError("There is nothing to feed. Give scada, signals, waves or events.")
+        listener, messages = Listener(note=_log.warning), list[Spooled | Rejected | WeldEvent]()
         draft = _Memory(self._memory)
         # As in a run: more threads only wait for each other, and change the last bits.
         with threadpool_limits(1), in_python_terms():
@@ -92,9 +94,9 @@ class Twin(Results):
                 self._farm, paths, messages.extend, listener, turbine=turbine, start=zero
             )
             pipeline.record(each for each in messages if isinstance(each, Rejected))
-            in_order = sorted(
-                (m for m in messages if not isinstance(m, Rejected)), key=replay_order
-            )
+            pipeline.enter_first(each for each in messages if isinstance(each, WeldEvent))
+            data = (each for each in messages if not isinstance(each, Rejected | WeldEvent))
+            in_order = sorted(data, key=replay_order)
             replay(pipeline, in_order, progress := Progress(len(in_order)), listener)
         for table, rows in draft.tables.items():
             self._memory.tables[table] |= rows

@@ -9,9 +9,11 @@ import numpy as np
 from windtwin.assimilation import _state
 from windtwin.assimilation._state import MEMBERS
 from windtwin.climate import _design, _prior
+from windtwin.core.inspections import BUILT_IN_CURVES
 from windtwin.core.time import DAY, iso
 from windtwin.farm._anemometer import Transfer
 from windtwin.farm._dated_keys import OwnCurve
+from windtwin.farm._stochastic import CRACK_KEYS
 from windtwin.farm.assets import Asset, Farm
 from windtwin.farm.schema import WeldEntry
 from windtwin.fatigue._curves import SNCurve, branches
@@ -40,6 +42,13 @@ def assumptions(farm: Farm) -> Document:
             for source in farm.sources
         ],
         "site": _site(farm),
+        "detection_curves": {
+            kind: {name: {"x0_mm": c.x0_mm, "b": c.exponent} for name, c in curves}
+            for kind, curves in (
+                ("built_in", BUILT_IN_CURVES.items()),
+                ("own", farm.detection_curves.items()),
+            )
+        },
         "priors": _filter_priors(),
         "load_constants": _load_constants(),
     }
@@ -55,6 +64,7 @@ def assumptions(farm: Farm) -> Document:
         "exclusions": _exclusions,
         "surrogate": _surrogate,
         "stochastic_model": _stochastic_model,
+        "crack_growth": _crack_growth,
         "thresholds": lambda asset: asset.thresholds.model_dump(),
     }
     own = {
@@ -86,13 +96,18 @@ def _site(farm: Farm) -> Document:
 def _stochastic_model(asset: Asset) -> Document:
     described = {}
     for index, model in enumerate(asset.stochastic):
-        described[asset.turbine.welds[index].name] = model.model_dump() | {
+        described[asset.turbine.welds[index].name] = model.model_dump(exclude=CRACK_KEYS) | {
             "modelled_cov": model.model_cov(asset.is_generic_at(index)),
             "extreme_load_cov": model.load_cov(
                 asset.generic and not asset.turbine.welds[index].sized
             ),
         }
     return described
+
+
+def _crack_growth(asset: Asset) -> Document:
+    welds = zip(asset.turbine.welds, asset.stochastic, strict=True)
+    return {weld.name: model.model_dump(include=CRACK_KEYS) for weld, model in welds}
 
 
 def _criteria(asset: Asset) -> Document:

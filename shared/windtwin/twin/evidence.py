@@ -14,6 +14,7 @@ from typing import Any
 from windtwin.core.errors import InputError
 from windtwin.core.estimates import Estimate
 from windtwin.core.evidence import FirstMode, KeptCycles, Readings
+from windtwin.core.inspections import Inspection, Repair
 from windtwin.core.messages import (
     CONFLICT,
     Logged,
@@ -23,12 +24,14 @@ from windtwin.core.messages import (
     Scada,
     SeaState,
     Stop,
+    WeldEvent,
     Window,
     in_conflict,
     values_of,
 )
 from windtwin.core.quantities import SCADA, SEA_STATE, contradicts
 from windtwin.core.time import DAY
+from windtwin.io.events import message_of
 from windtwin.twin.history import COLUMNS
 
 Row = tuple[Any, ...]
@@ -53,10 +56,27 @@ def evidence_rows(message: Message) -> Iterator[tuple[str, Row]]:
     elif type(message) is Window or type(message) is Pause:
         for row in message.logged:
             yield "logged", logged_row(row)
+        if type(message) is Pause and message.event:
+            yield "events", event_row(message.event)
     else:
         return
     for record in message.cycles:
         yield "cycles", cycles_row(message.turbine, record)
+
+
+def event_row(event: WeldEvent) -> Row:
+    """The turbine is in its column alone, where a reassessment can rename it."""
+    body = message_of(event) | {"summary": str(event.work or "withdrawal")}
+    del body["turbine"]
+    return event.turbine, event.key, event.id, event.entered_at, json.dumps(body)
+
+
+def event_in(stored: dict[str, Any]) -> WeldEvent:
+    """From a row's body with its turbine."""
+    kind = stored["type"]
+    keys = (Inspection if kind == "inspection" else Repair).model_fields
+    own = {} if kind == "withdrawal" else {kind: {k: v for k, v in stored.items() if k in keys}}
+    return WeldEvent.model_validate(stored | own | {"type": "event"})
 
 
 def cycles_row(turbine: str, record: KeptCycles, booking: str | None = None) -> Row:

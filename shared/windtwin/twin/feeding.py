@@ -7,16 +7,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from windtwin.core.errors import InputError, suggest
-from windtwin.core.messages import Own, Rejected, Rows, SeaState, Stop
+from windtwin.core.messages import Own, Rejected, Rows, SeaState, Stop, WeldEvent
 from windtwin.core.time import now
 from windtwin.farm.assets import Farm
 from windtwin.io._readers.formats import each_table, notes_of
 from windtwin.io._readers.layout import Layout, find_layout
 from windtwin.io._readers.records import BAD_TIME, BROKEN_ROW, NOT_A_NUMBER, RecordReader
+from windtwin.io._readers.table import Table
+from windtwin.io.events import event_table, is_event_table, read_events
 from windtwin.twin.ingest import NO_VALUES, OFF_THE_GRID, ingest
 
 Spooled = Own | Stop | SeaState
-Keep = Callable[[Iterable[Spooled | Rejected]], None]
+Keep = Callable[[Iterable[Spooled | Rejected | WeldEvent]], None]
 
 #: A file with one of these faults in over a third of its rows is being misread, and so are its
 #: other rows. Of five-minute SCADA, half is on the grid.
@@ -35,6 +37,8 @@ class Listener:
     progress: Callable[[str, float], None] = lambda task, share: None
     note: Callable[[str], None] = lambda text: None
     opened: Callable[[Layout], None] = lambda layout: None
+    #: The same for a table of inspections and repairs.
+    entered: Callable[[Table], None] = lambda table: None
 
 
 @dataclass
@@ -77,11 +81,16 @@ def ingest_files(
     """Returns how many rows were read, and how many of them ingest rejected."""
     if turbine is not None and turbine not in farm.assets:
         raise InputError(f"--turbine: the farm has no '{turbine}'. {suggest(turbine, farm.assets)}")
-    layouts = list(_layouts(farm, paths, listener, turbine, start is not None))
-    if paths and not layouts:
+    found = list(_layouts(farm, paths, listener, turbine, start is not None))
+    layouts = [each for each in found if isinstance(each, Layout)]
+    if paths and not found:
         raise InputError(f"No data file was found in {', '.join(map(str, paths))}. Check the path.")
     sizes = [layout.table.path.stat().st_size for layout in layouts]
     read = rejected = done = 0
+    for table in (each for each in found if not isinstance(each, Layout)):
+        listener.entered(table)
+        keep(events := read_events(farm, table, turbine, now()))
+        read += len(events)
     for layout, size in zip(layouts, sizes, strict=True):
         listener.opened(layout)
         losses, rows = Losses(), 0
@@ -109,11 +118,18 @@ def _row_count(message: Rows | Rejected) -> int:
 
 def _layouts(
     farm: Farm, paths: Sequence[Path], listener: Listener, turbine: str | None, has_start: bool
-) -> Iterator[Layout]:
-    def layout_of(file: Path) -> Layout:
-        layout = find_layout(file, farm, turbine, has_start)
+) -> Iterator[Layout | Table]:
+    """A plain table is one of inspections and repairs."""
+
+    def layout_of(file: Path) -> Layout | Table:
+        try:
+            layout = find_layout(file, farm, turbine, has_start)
+        except InputError:
+            if table := event_table(file):
+                return table
+            raise
         layout.notes.extend(notes_of(layout.table))
-        return layout
+        return layout.table if layout.stops and is_event_table(layout.table) else layout
 
     for path in paths:
         yield from each_table(path, layout_of, lambda why: listener.note(f"Skipped: {why}"))

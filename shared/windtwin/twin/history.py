@@ -56,6 +56,7 @@ _TABLES = {
     "set_aside": (("key",), ("stage", "topic", "body", "retry")),
     "logged": (("turbine", "start", "kind"), ("body",)),
     "readings": (("turbine", "start"), ("body",)),
+    "events": (("turbine", "key"), ("id", "entered_at", "body")),
     "cycles": (("turbine", "start", "weld", "source", "edition"), ("body", "booking")),
 }
 COLUMNS = {name: key + others for name, (key, others) in _TABLES.items()}
@@ -86,7 +87,7 @@ def status_document(
 
 
 #: Kinds of alert.
-SET_ASIDE, CLOCK_AHEAD = "set_aside", "clock_ahead"
+SET_ASIDE, CLOCK_AHEAD, CRACK_FOUND = "set_aside", "clock_ahead", "crack_found"
 
 
 def set_aside_alert(turbine: str, count: int, reason: str, since: str | None) -> Document:
@@ -103,6 +104,24 @@ def set_aside_alert(turbine: str, count: int, reason: str, since: str | None) ->
         "action": "See 'windtwin set-aside list'. Mend the cause and retry them, or drop them.",
         "turbine": turbine,
     }
+
+
+def minute_text(moment: str | None) -> str:
+    return f"{moment}"[:16].replace("T", " ") + " UTC"
+
+
+def response_text(response: Document) -> str:
+    """Of an acknowledgement, a comment or a silence."""
+    done = {
+        "acknowledge": "Acknowledged",
+        "comment": "Comment",
+        "silence": f"Silenced until {minute_text(response['until'])}",
+        "unsilence": "Silence ended",
+    }[response["kind"]]
+    text = f"{done} by {response['entered_by']} on {minute_text(response['entered_at'])}"
+    is_void = response["lapsed"] == "escalated" and response["kind"] in ("acknowledge", "silence")
+    said = f": {response['comment']}" if response["comment"] else "."
+    return text + ", before it became graver" * is_void + said
 
 
 def listed_alerts(assessment: Document) -> list[Document] | None:
@@ -145,6 +164,13 @@ def years_text(years: float) -> str:
     return f"> {years:.0f}" if years >= LONGEST_LIFE else f"{math.floor(10 * years) / 10:.1f}"
 
 
+def fracture_text(years: float | None) -> str:
+    """A quantile of the time to fracture is None when it is too long to compute."""
+    if years is None or years >= 999.5:
+        return "> 999"
+    return "< 0.1" if years < 0.1 else f"{years:.{int(years < 99.95)}f}"
+
+
 def until_text(life: Document) -> str:
     if life["years"] >= LONGEST_LIFE:
         return f"beyond {str(life['until'])[:4]}"
@@ -180,6 +206,7 @@ WELD_COLUMNS = (
     *("extreme_annual_pf", "lifetime_damage", "lifetime_damage_low", "lifetime_damage_high"),
     *("permissible_life_years", "permissible_until", "governed_by", "by_target_years"),
     *("by_damage_years", "annual_beta", "target_annual_pf", "del_ratio", "life_used"),
+    *("last_inspection", "last_repair", "crack_depth_mm", "through_wall_p50_years"),
 )
 
 
@@ -189,7 +216,12 @@ def weld_rows(id_: str, turbine: Document, target: float) -> Iterator[Document]:
         life = weld["remaining_life_years"] or {}
         lifetime = weld.get("lifetime_damage") or {}
         permissible = weld.get("permissible_life") or {}
+        findings = weld.get("findings") or {}
+        crack = findings.get("crack") or {}
         yield {
+            **{key: findings.get(key) for key in ("last_inspection", "last_repair")},
+            "crack_depth_mm": crack.get("depth_mm"),
+            "through_wall_p50_years": crack.get("through_wall_years", {}).get("p50"),
             **turbine,
             **weld,
             **permissible,

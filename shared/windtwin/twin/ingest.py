@@ -1,16 +1,20 @@
 """Rows in, observations and rejections out."""
 
+import json
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from windtwin.core.arrays import Floats, Ints, Mask
+from windtwin.core.errors import InputError
 from windtwin.core.messages import (
     IN_THE_FUTURE,
     STEPPED_BACK,
+    Input,
     Own,
     Rejected,
     Rows,
@@ -19,7 +23,7 @@ from windtwin.core.messages import (
     SeaState,
     Signals,
     Stop,
-    Stream,
+    WeldEvent,
 )
 from windtwin.core.quantities import (
     BEARINGS,
@@ -33,6 +37,7 @@ from windtwin.core.quantities import (
 )
 from windtwin.core.time import CLOCK_JITTER, HOUR, SECOND, WINDOW, YEAR_S, iso
 from windtwin.farm.assets import Asset, Farm
+from windtwin.io.events import LARGEST_EVENT_BYTES, read_event
 from windtwin.io.inbound import read_message
 from windtwin.turbine._waves import TP_OVER_TZ
 from windtwin.twin.isolation import NOT_THE_RECORDS, blame, set_aside
@@ -67,11 +72,14 @@ def ingest(farm: Farm, rows: Rows, now: int | None = None) -> list[Ingested]:
 
 
 def ingest_message(
-    farm: Farm, stream: Stream, body: bytes, origin: str, offset: int, now: int
-) -> tuple[list[Ingested], int]:
-    """A gateway's message, and how many of its rows have passed."""
-    outputs, passed = list[Ingested](), 0
+    farm: Farm, stream: Input, body: bytes, origin: str, offset: int, now: int, sent_at: int = 0
+) -> tuple[list[Ingested | WeldEvent], int]:
+    """A gateway's message, and how many of its rows have passed. `sent_at` stamps an event, and
+    unlike the clock is the same when the log is read again."""
+    outputs, passed = list[Ingested | WeldEvent](), 0
     try:
+        if stream == "events":
+            return _event(farm, body, origin, offset, sent_at or now, now)
         for part in read_message(farm, stream, body, origin, offset):
             outputs += (found := ingest(farm, part, now) if isinstance(part, Rows) else [part])
             if isinstance(part, Rows):
@@ -83,6 +91,20 @@ def ingest_message(
         reason = blame("ingest", error)
         return [set_aside("ingest", stream, body, reason, origin=origin, line=offset)], 0
     return outputs, passed
+
+
+def _event(
+    farm: Farm, body: bytes, origin: str, offset: int, sent_at: int, now: int
+) -> tuple[list[Ingested | WeldEvent], int]:
+    """One that is refused may tell of a crack, so it waits for an operator."""
+    try:
+        return [read_event(farm, body, sent_at, now)], 1
+    except InputError as error:
+        reason, place = f"the event cannot be used: {str(error).rstrip('.')}", {"origin": origin}
+        with suppress(ValueError, AttributeError, RecursionError):
+            asset = farm.asset_named(str(json.loads(body[:LARGEST_EVENT_BYTES]).get("turbine")))
+            place |= {"turbine": asset.id} if asset else {}
+        return [set_aside("ingest", "events", body, reason, line=offset, **place)], 0
 
 
 def against_clock(message: _Any, now: int) -> _Any:

@@ -23,6 +23,7 @@ from windtwin.core.messages import (
     Signals,
     Stage,
     Topic,
+    WeldEvent,
     Window,
 )
 from windtwin.io.inbound import excerpt
@@ -33,7 +34,7 @@ _log = logging.getLogger("windtwin")
 NOT_THE_RECORDS = (MemoryError, OSError, NewerStateError)
 #: In base64 it must fit into a record of the topic `rejected`.
 _LARGEST_KEPT = 5 * 2**20
-_STREAMS = {Signals: "signals", SeaState: "waves", Quiet: "observations"}
+_STREAMS = {Signals: "signals", SeaState: "waves", Quiet: "observations", WeldEvent: "events"}
 
 
 def set_aside(stage: Stage, topic: Topic, body: bytes, reason: str, **place: Any) -> Rejected:
@@ -51,7 +52,8 @@ def failure(stage: Stage, message: Message, error: Exception) -> Rejected:
         return observation_aside(cast(Observation, message), reason)
     window = message.window if isinstance(message, Estimate) else message
     start, number = getattr(window, "start", None), getattr(message, "number", None)
-    marker = Quiet(turbine=turbine or "", again=() if start is None else (start,))
+    again = () if start is None else (start,)
+    marker = getattr(message, "event", None) or Quiet(turbine=turbine or "", again=again)
     return set_aside(
         stage,
         "observations",

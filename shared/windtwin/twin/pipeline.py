@@ -12,7 +12,16 @@ from typing import Any, Protocol
 
 from windtwin.core.errors import DamagedStateError
 from windtwin.core.estimates import Estimate
-from windtwin.core.messages import Message, Notice, Observation, Pause, Rejected, Stage, Window
+from windtwin.core.messages import (
+    Message,
+    Notice,
+    Observation,
+    Pause,
+    Rejected,
+    Stage,
+    WeldEvent,
+    Window,
+)
 from windtwin.core.time import now
 from windtwin.farm.assets import Farm
 from windtwin.twin.assimilation import stage as assimilation
@@ -186,6 +195,11 @@ class Pipeline:
 
     def feed(self, observations: Iterable[Observation], save: bool = False) -> list[Rejected]:
         return self.finish(self.begin(observations, save))
+
+    def enter_first(self, events: Iterable[WeldEvent]) -> None:
+        """Ahead of a replay, in which each then counts from its date."""
+        if marked := [event.model_copy(update={"replayed": True}) for event in events]:
+            self.feed(marked)
 
     def record(self, messages: Iterable[Message]) -> None:
         self._store.write_history(rows_of(self.farm, messages))

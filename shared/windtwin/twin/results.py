@@ -3,9 +3,10 @@
 from datetime import date
 from typing import Any, Literal
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
 from windtwin.core.estimates import Forecast, Inflow, Interval
+from windtwin.core.inspections import Inspection, Repair
 from windtwin.core.messages import Fault, Moment, Numbered, Operation, Part
 
 Severity = Literal["warning", "critical"]
@@ -130,6 +131,60 @@ class System(Part):
     annual_pf_by_year: list[float]
 
 
+class Finding(Part):
+    """An inspection or a repair that stands."""
+
+    id: str
+    date: date
+    #: In words.
+    summary: str
+    inspection: Inspection | None
+    repair: Repair | None
+    #: Both are None for what the farm file lists.
+    entered_by: str | None
+    entered_at: Moment | None
+    #: Why it does not count, if it does not.
+    unused: str | None
+
+
+class Crack(Part):
+    """The deepest that has not been repaired."""
+
+    found: date
+    depth_mm: float
+    sizing_error_mm: float
+    heading_deg: float | None
+    wall_mm: float
+    #: From `as_of`, the quantiles `p10`, `p50` and `p90`.
+    through_wall_years: dict[str, float | None]
+
+
+class Findings(Part):
+    """A weld's inspections and repairs, and what they have changed."""
+
+    events: list[Finding]
+    #: Of those that count.
+    last_inspection: date | None
+    last_repair: date | None
+    crack: Crack | None
+    #: The share of the limit by damage that is used, since the weld was last renewed.
+    life_used: float
+    #: How far inspections have lifted that limit.
+    damage_limit_lifted_years: float
+    #: What the weld would have without them all.
+    annual_pf_without: float
+    permissible_life_without: PermissibleLife
+
+
+class Siblings(Part):
+    """The findings at the same height on other turbines of the model."""
+
+    inspected: int
+    cracked: int
+    #: By how much they move the median of this weld's stress.
+    stress_factor: float
+
+
 class WeldAssessment(Part):
     model_config = _added(
         "sensed_seconds",
@@ -202,6 +257,9 @@ class WeldAssessment(Part):
     target_year: int | None = None
     solution: Solution | None = None
     yielding: Yielding | None = None
+    #: Each is left out where there are none.
+    findings: Findings | None = Field(default=None, exclude_if=lambda own: own is None)
+    siblings: Siblings | None = Field(default=None, exclude_if=lambda own: own is None)
     #: What to check before relying on these figures, in whole sentences.
     warnings: list[str] = []
     #: For each figure that is None, why.

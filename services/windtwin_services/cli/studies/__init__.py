@@ -9,6 +9,7 @@ from windtwin_services.cli.studies import (
     extension,
     extremes,
     frequency,
+    inspections,
     lifetime,
     model,
     resize,
@@ -28,6 +29,7 @@ app.command("lifetime")(lifetime.command)
 app.command("wakes")(wakes.command)
 app.command("robustness")(robustness.command)
 app.command("life-extension")(extension.command)
+app.command("inspection-plan")(inspections.command)
 app.command("contours")(contours.command)
 app.command("extremes")(extremes.command)
 app.command("transients")(transients.command)

@@ -40,7 +40,7 @@ def command(
     """What if the farm runs longer, is curtailed or scours, and what monitoring has gained."""
     from windtwin.studies.extension import study_extension
     from windtwin.studies.subject import chosen_asset
-    from windtwin_services.runtime.results import read_farm_state
+    from windtwin_services.runtime.embedded.studying import read_farm_state
 
     for name, value in (("--curtail", curtail), ("--scour", scour)):
         if not 0.3 <= value <= 1:

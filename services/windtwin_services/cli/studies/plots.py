@@ -269,3 +269,28 @@ def futures(turbine: Document, cases: Document, names: dict[str, str]) -> Figure
         annotation_position="top right",
     )
     return figure.update_yaxes(type="log", dtick=1, tickformat=".0e")
+
+
+def saw_tooth(weld: Document) -> Figure:
+    figure, target = (
+        titled("The year that ends on", "Annual failure probability", 360),
+        weld["target_annual_pf"],
+    )
+    names = {"past": "So far", "planned": "As planned", "unplanned": "With no more inspections"}
+    for colour, (key, name) in zip(_COLOURS, names.items(), strict=False):
+        curve, line = (
+            weld["annual_pf"][key],
+            {"color": colour, "dash": "dot" if key == "unplanned" else "solid"},
+        )
+        chances = [max(chance, 1e-12) for chance in curve["value"]]
+        figure.add_scatter(x=curve["date"], y=chances, name=name, line=line, mode="lines")
+    days = [day for curve in weld["annual_pf"].values() for day in curve["date"]]
+    level = {"color": "black", "dash": "dash", "width": 1}
+    figure.add_scatter(
+        x=[min(days), max(days)], y=[target] * 2, name="Target", mode="lines", line=level
+    )
+    highest = max(
+        target, *(chance for curve in weld["annual_pf"].values() for chance in curve["value"])
+    )
+    span = [math.log10(target) - 3, math.log10(highest) + 0.3]
+    return figure.update_yaxes(type="log", dtick=1, tickformat=".0e", range=span)

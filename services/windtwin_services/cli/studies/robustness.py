@@ -35,7 +35,7 @@ def command(
     """Show which assumption a weld's probability of fatigue failure hangs on."""
     from windtwin.studies.robustness import study_robustness
     from windtwin.studies.subject import chosen_asset
-    from windtwin_services.runtime.results import read_farm_state
+    from windtwin_services.runtime.embedded.studying import read_farm_state
 
     if age is not None and not 0 < age <= 200:
         raise InputError(f"--age is {age:g}. Give a number of years up to 200.")

@@ -11,7 +11,7 @@ from sqlalchemy import Connection, func, select
 
 from windtwin.core.time import iso, iso_or_none
 from windtwin.twin.history import SOURCES, Groups, damage_by_source, ungrouped
-from windtwin_services.dashboard import evidence, queries, tables
+from windtwin_services.dashboard import events, evidence, queries, tables
 from windtwin_services.dashboard.overview import inspection_order
 from windtwin_services.dashboard.queries import Document
 from windtwin_services.dashboard.report._wind import LEAST_WINDOWS, site_wind
@@ -38,6 +38,14 @@ class Weld:
     def life(self) -> Document | None:
         """None from an earlier release too."""
         return self.figures.get("permissible_life")
+
+    @property
+    def findings(self) -> Document | None:
+        return self.figures.get("findings")
+
+    @property
+    def siblings(self) -> Document | None:
+        return self.figures.get("siblings")
 
     @property
     def assessed(self) -> bool:
@@ -129,6 +137,11 @@ def contents(connection: Connection) -> Document:
         "rejections": _rejections(connection),
         "rejection_limit": _REJECTION_REASONS,
         "reassessments": evidence.reassessments(connection),
+        "replaced": [
+            e
+            for e in reversed(events.listing(connection)["events"])
+            if "weld" in e and e["replaced"]
+        ],
         "approximations": _approximations,
         **_alerts(connection, status, ranks),
         **record,

@@ -8,7 +8,8 @@ from typing import Any
 from markupsafe import Markup
 
 from windtwin.core.time import YEAR_S
-from windtwin.twin.history import limit_text, month_text, until_text, years_text
+from windtwin.twin.history import fracture_text as fracture
+from windtwin.twin.history import limit_text, month_text, response_text, until_text, years_text
 
 __all__ = [
     "alike",
@@ -27,6 +28,7 @@ __all__ = [
     "plural",
     "probability",
     "ratio",
+    "response_text",
     "share",
     "times_spelt",
     "unbroken",
@@ -55,6 +57,8 @@ _LABELS = {
     "criteria": "criteria of the welds",
     "anemometer": "nacelle transfer function or yaw error",
     "life": "commissioning, design life or baseline",
+    "detection_curves": "curves of detection",
+    "crack_growth": "crack growth",
     "thresholds": "alert thresholds",
     "site": "hindcast, wakes or fleet learning",
     "sources": "reading of files",
@@ -131,15 +135,6 @@ def bearing(degrees: float) -> str:
 def margin(years: float) -> str:
     """Rounded down, as a permissible life is."""
     return f"{floor(10 * years) / 10:+.1f}".replace("-", "\N{MINUS SIGN}")
-
-
-def fracture(years: float | None) -> str:
-    """The status gives None for a time to fracture that is too long to compute."""
-    if years is None or years >= 999.5:
-        return "> 999"
-    if years < 0.1:
-        return "< 0.1"
-    return f"{years:.1f}" if years < 99.95 else f"{years:.0f}"
 
 
 def duration(seconds: float) -> str:

@@ -23,6 +23,11 @@ from windtwin_services.runtime.deployed.topics import (
 from windtwin_services.runtime.settings import Settings, revealed
 
 TIMEOUT_MS = 10_000
+_FORBIDDEN = (
+    errors.TopicAuthorizationFailedError,
+    errors.ClusterAuthorizationFailedError,
+    errors.PolicyViolationError,
+)
 
 
 class Broker:
@@ -80,10 +85,14 @@ class Broker:
         if missing:
             for result in self._admin.create_topics(missing, raise_errors=False)["topics"]:
                 error = errors.for_code(result["error_code"])
-                if error not in (errors.NoError, errors.TopicAlreadyExistsError):
+                # A client of release 0.2 may have been given rights to the other topics alone.
+                if result["name"] == self.name("events") and error in _FORBIDDEN:
+                    del missing[result["name"]]
+                elif error not in (errors.NoError, errors.TopicAlreadyExistsError):
                     raise error(f"{result['name']}: {result.get('error_message')}")
+        if missing:
             self._admin.wait_for_topics(list(missing), TIMEOUT_MS)
-        if len(layout := self.layout()) < len(PLANS):
+        if missing.keys() - set(map(self.name, layout := self.layout())):
             raise errors.LeaderNotAvailableError("the new topics are not ready")
         return layout
 

@@ -206,6 +206,12 @@ class Checkpoints:
                 return False
         return True
 
+    def begin(self, service: str, shard: Shard, offset: int) -> None:
+        """The checkpoint of a new partition, unless another service has made it."""
+        self._redis.hsetnx(
+            self._key(service, shard), "place", Place(offset=offset).model_dump_json()
+        )
+
     def claim(self, service: str, shard: Shard) -> Checkpoint:
         key = self._key(service, shard)
         flat = self._claim([key], [secrets.token_hex(12)])

@@ -1,6 +1,7 @@
 """Founding a deployment on empty servers, or making sure that the one there can go on."""
 
 import hashlib
+import logging
 import time
 import uuid
 from collections.abc import Callable, Iterable
@@ -24,6 +25,7 @@ from windtwin_services.runtime.deployed.checkpoints import (
 from windtwin_services.runtime.deployed.topics import NUMBERED, PLANS, Layout, shard_for, shards_of
 from windtwin_services.runtime.settings import Settings
 
+_log = logging.getLogger("windtwin")
 _START_S = 180
 _REASSESS = "give this file to 'windtwin reassess' (see docs/operations/deploy.md)"
 _MOVE = (
@@ -47,6 +49,8 @@ def join(
                 f"The deployment has been reassessed under another farm file than {path}. Start "
                 "this service with that file, or go back to this one with 'windtwin reassess'."
             )
+        if "events" not in stored.layout and _add_events(stored, broker, checkpoints):
+            continue
         if stored.basis == basis_of(farm):
             return stored
         if earlier and stored.id == earlier.id and stored.changes > earlier.changes:
@@ -59,6 +63,19 @@ def join(
         grown = stored.model_copy(update=own)
         if checkpoints.install(grown, stored, None):
             return grown
+
+
+def _add_events(stored: Deployment, broker: Broker, checkpoints: Checkpoints) -> bool:
+    """To a deployment of release 0.2. False if Kafka does not allow the topic."""
+    if (topic := broker.make_topics().get("events")) is None:
+        _log.warning("No event can be entered until Kafka has %s.", broker.name("events"))
+        return False
+    layout = stored.layout | {"events": topic}
+    for shard, offset in broker.starts(shards_of(layout, ("events",))).items():
+        checkpoints.begin("ingest", shard, offset)
+    grown = stored.model_copy(update={"revision": uuid.uuid4().hex, "layout": layout})
+    checkpoints.install(grown, stored, None)
+    return True
 
 
 def digest_of(files: Iterable[Document]) -> str:
@@ -114,7 +131,7 @@ def wait_for_farm(settings: Settings, farm: Farm, note: Callable[[str], None]) -
 
 
 def check_layout(stored: Layout, broker: Broker) -> None:
-    if (found := broker.layout()) != stored:
+    if not stored.items() <= (found := broker.layout()).items():
         time.sleep(2)  # One broker of several may not have heard of a new topic yet.
         found = broker.layout()
     for topic, was in stored.items():

@@ -12,7 +12,7 @@ from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 
 from windtwin.core.errors import InputError
 from windtwin_services.runtime.deployed.broker import TIMEOUT_MS, Broker
-from windtwin_services.runtime.deployed.topics import READS, REPEAT, STAMP, Shard
+from windtwin_services.runtime.deployed.topics import READS, REPEAT, STAMP, Layout, Shard
 
 _log = logging.getLogger("windtwin")
 #: Heartbeats do not excuse a long step, so a batch is kept small.
@@ -29,6 +29,8 @@ class Record(NamedTuple):
     #: The deployment that issued it. None if it does not say.
     stamp: str | None = None
     is_repeat: bool = False
+    #: Its timestamp, in microseconds. 0 if it has none.
+    sent_at: int = 0
 
     def is_of(self, deployment: str) -> bool:
         """A replica that was frozen during a handover may publish after it, and its numbers could
@@ -39,7 +41,8 @@ class Record(NamedTuple):
 def _record(fetched: Any) -> Record:
     headers = dict(fetched.headers or ())
     stamp = bytes(headers[STAMP]).decode(errors="replace") if headers.get(STAMP) else None
-    return Record(fetched.offset, bytes(fetched.value or b""), stamp, REPEAT in headers)
+    sent_at = 1000 * max(fetched.timestamp or 0, 0)
+    return Record(fetched.offset, bytes(fetched.value or b""), stamp, REPEAT in headers, sent_at)
 
 
 def read_log(
@@ -75,7 +78,9 @@ class Assignment(NamedTuple):
 
 
 class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
-    def __init__(self, broker: Broker, service: str, session_seconds: float) -> None:
+    def __init__(
+        self, broker: Broker, service: str, session_seconds: float, layout: Layout
+    ) -> None:
         self._broker = broker
         self._lock = threading.Lock()
         self.assignment, self.has_joined = Assignment(0, ()), False
@@ -96,7 +101,8 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
             fetch_max_bytes=16 * 2**20,
             metrics_enabled=False,
         )
-        self._consumer.subscribe([broker.name(topic) for topic in READS[service]], listener=self)
+        topics = [broker.name(topic) for topic in READS[service] if topic in layout]
+        self._consumer.subscribe(topics, listener=self)
 
     def close(self) -> None:
         self._consumer.close(autocommit=False, timeout_ms=2000)

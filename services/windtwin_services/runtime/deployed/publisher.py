@@ -7,6 +7,7 @@ from typing import Any
 from kafka import KafkaProducer
 from kafka.errors import KafkaError
 
+from windtwin.core.errors import InputError
 from windtwin.core.estimates import Estimate
 from windtwin.core.messages import (
     Message,
@@ -19,6 +20,7 @@ from windtwin.core.messages import (
     SeaState,
     Signals,
     Stop,
+    WeldEvent,
     Window,
 )
 from windtwin.io.inbound import blocks_of
@@ -41,6 +43,7 @@ _TOPICS: dict[type[Message], str] = {
     SeaState: "observations",
     Signals: "observations",
     Quiet: "observations",
+    WeldEvent: "observations",
     Window: "windows",
     Pause: "windows",
     Estimate: "estimates",
@@ -102,6 +105,10 @@ class Publisher:
         return topics
 
     def send(self, topic: str, key: str, body: bytes, *, is_repeat: bool = False) -> None:
+        if topic not in self._layout:
+            raise InputError(
+                f"Kafka has no topic {self._broker.name(topic)}. Create it, or allow that."
+            )
         number = shard_for(self._layout, topic, key).number
         headers = [self._stamp] * (topic in NUMBERED) + [(REPEAT, b"")] * is_repeat
         name = self._broker.name(topic)

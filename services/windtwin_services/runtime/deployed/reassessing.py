@@ -256,7 +256,10 @@ def _usable(farm: Farm, body: bytes, origin: str, offset: int) -> list[Observati
         observation = READERS["observations"].validate_json(body)
         if (asset := farm.assets.get(observation.turbine)) is None:
             return []
-        if observation.type not in ("quiet", "waves") and observation.time < asset.commissioned:
+        if (
+            observation.type not in ("quiet", "waves", "event")
+            and observation.time < asset.commissioned
+        ):
             return []
         if observation.type == "signals" and observation.channels.keys() - asset.sensors:
             known = {n: v for n, v in observation.channels.items() if n in asset.sensors}

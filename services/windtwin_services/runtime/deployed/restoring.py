@@ -97,7 +97,13 @@ class Successor:
         self.told.recorded = alerts_in(self.history)
         self.told.reach(recorded(self.history).items())
         self.states = {stage: store.read_states(source, stage) for stage in STAGES}
+        # No topic would bring back what people have said of its alerts since the backup.
+        is_own = self.history.scalar(select(tables.farms.c.name)) == source.scalar(
+            select(tables.farms.c.name)
+        )
+        said = self.history.execute(select(tables.responses)).mappings().all() if is_own else []
         copy_history(source, self.history)
+        tables.upsert(self.history, tables.responses, list(map(dict, said)))
 
     def hold(self) -> Deployment | None:
         """Returns the one that is replaced, which can no longer change."""
@@ -189,7 +195,7 @@ def _offsets(
     shards = shards_of(layout, tuple(PLANS))
     starts, ends = broker.starts(shards), broker.ends(shards)
     offsets = {s: (starts if s.topic in (*INPUTS, "rejected") else ends)[s] for s in shards}
-    if log is None or log.layout != layout:
+    if log is None or not log.layout.items() <= layout.items():
         return offsets, False
     gaps = [shard for shard, offset in log.offsets if not starts[shard] <= offset <= ends[shard]]
     if gaps and not accept_gap:

@@ -43,8 +43,16 @@ def run_service(
     for server in ("kafka", "redis"):
         settings.address(server)
     monitor = Monitor(service, READS[service])
-    view = partial(viewing, open_database(settings)) if service == "dashboard" else None
-    app, life = web_app(settings, monitor, view), _Life(service, role, farm_path, settings, monitor)
+    life, view, editor = _Life(service, role, farm_path, settings, monitor), None, None
+    if service == "dashboard":
+        from windtwin_services.runtime.deployed.editing import deployed_editor
+
+        engine = open_database(settings)
+        view, editor = (
+            partial(viewing, engine),
+            deployed_editor(settings, engine, lambda: life.farm),
+        )
+    app = web_app(settings, monitor, view, editor=editor)
     # One thread, as in a run: more would change the last bits, and a replay must not.
     with serving(app, settings.host, port), threadpool_limits(1), explained(), ExitStack() as stack:
         if view is not None:
@@ -69,8 +77,8 @@ class _Life:
         self._is_held = False
 
     def _read_farm(self) -> None:
-        self._farm = load_farm(self._farm_path)
-        farm_files(self._farm)
+        self.farm = load_farm(self._farm_path)
+        farm_files(self.farm)
 
     def run(self, stopping: threading.Event) -> None:
         while not stopping.is_set():
@@ -121,13 +129,15 @@ class _Life:
         risks = checkpoints.risks()
         broker = stack.enter_context(closing(Broker(settings)))
         self._follow_handover(broker, checkpoints)
-        farm = self._farm
+        farm = self.farm
         self._joined = joined = join(farm, self._farm_path, broker, checkpoints, self._joined)
         self._seen = self._seen or joined.id
         context = Context(service, farm, settings, broker, checkpoints, joined)
         role = stack.enter_context(closing(self._role(context)))
         # The feed is closed last, so a replica that has left its group has nothing still to send.
-        feed = stack.enter_context(closing(Feed(broker, service, settings.session_seconds)))
+        feed = stack.enter_context(
+            closing(Feed(broker, service, settings.session_seconds, joined.layout))
+        )
         publisher = Publisher(broker, joined.layout, farm.name, joined.id)
         stack.enter_context(closing(publisher))
         self._is_held = False

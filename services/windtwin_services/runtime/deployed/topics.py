@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from kafka.partitioner.default import murmur2
 
-from windtwin.core.messages import Stream
+from windtwin.core.messages import Input, Stream
 
 #: Twice what ingest takes, so that an oversized message is rejected where its sender can see why.
 LARGEST_RECORD_BYTES = 8 * 2**20
@@ -20,6 +20,7 @@ PLANS = {
     "scada": Plan(True, 30),
     "signals": Plan(True, 14),
     "waves": Plan(False, 30),
+    "events": Plan(False, 365),
     "observations": Plan(True, 14),
     "windows": Plan(True, 30),
     "estimates": Plan(False, 30),
@@ -27,7 +28,9 @@ PLANS = {
     "alerts": Plan(False, 365),
     "rejected": Plan(False, 30),
 }
-INPUTS: tuple[Stream, ...] = ("waves", "scada", "signals")
+#: Ingest keeps these level in time. Events pass at once.
+PACED: tuple[Stream, ...] = ("waves", "scada", "signals")
+INPUTS: tuple[Input, ...] = (*PACED, "events")
 NUMBERED = ("windows", "estimates", "reliability", "alerts")
 READS: dict[str, tuple[str, ...]] = {
     "ingest": INPUTS,
@@ -59,7 +62,8 @@ Layout = dict[str, Topic]
 
 
 def shards_of(layout: Layout, topics: tuple[str, ...]) -> list[Shard]:
-    return [Shard(topic, n) for topic in topics for n in range(layout[topic].partitions)]
+    """A deployment or a backup of release 0.2 has no `events`."""
+    return [Shard(t, n) for t in topics if t in layout for n in range(layout[t].partitions)]
 
 
 def key_for(topic: str, turbine: str | None, farm_name: str) -> str:

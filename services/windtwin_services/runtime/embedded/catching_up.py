@@ -41,7 +41,7 @@ def retry(connection: Connection, pipeline: Pipeline) -> list[Observation]:
     set_aside.forget(connection, marked)
     found: list[Observation | Rejected] = []
     for index, (_, topic, _, body) in enumerate(marked):
-        if topic in ("scada", "signals", "waves"):
+        if topic in ("scada", "signals", "waves", "events"):
             found += ingest_message(farm, topic, body, "retry", index, now())[0]
         else:
             # One of a later topic was of a deployment, which alone could take it in its turn.

@@ -18,6 +18,7 @@ from windtwin.core.messages import (
     SeaState,
     Signals,
     Stop,
+    WeldEvent,
 )
 from windtwin.core.text import NotDataError
 from windtwin.core.time import iso, iso_or_none, now
@@ -84,7 +85,11 @@ class _Reader:
 
     def read(self, path: Path) -> Document:
         report, contents, layouts = _blank(path), _Contents(), list[Layout]()
-        listener = Listener(self._listener.progress, opened=layouts.append)
+
+        def entered(_: object) -> None:
+            report["stream"] = "events"
+
+        listener = Listener(self._listener.progress, opened=layouts.append, entered=entered)
         try:
             read, rejected = read_whole(
                 self._farm,
@@ -117,10 +122,14 @@ class _Contents:
     def __init__(self) -> None:
         self._losses, self._turbines, self._span = Losses(), set[str](), list[int]()
 
-    def watch(self, messages: Iterable[Spooled | Rejected]) -> Iterator[Spooled | Rejected]:
+    def watch(
+        self, messages: Iterable[Spooled | Rejected | WeldEvent]
+    ) -> Iterator[Spooled | Rejected | WeldEvent]:
         for message in messages:
             if isinstance(message, Rejected):
                 self._losses.add(message)
+            elif isinstance(message, WeldEvent):
+                self._turbines.add(message.turbine)
             else:
                 times = [*self._span, *_bounds(message)]
                 self._span = [min(times), max(times)]

@@ -13,10 +13,11 @@ from pathlib import Path
 from sqlalchemy import Connection
 from threadpoolctl import threadpool_limits
 
-from windtwin.core.errors import DamagedStateError
-from windtwin.core.messages import Observation, Rejected, Stream
+from windtwin.core.errors import DamagedStateError, InputError
+from windtwin.core.messages import Input, Observation, Rejected, WeldEvent
 from windtwin.core.time import now
 from windtwin.farm.assets import Farm
+from windtwin.io.events import write_event
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.twin.ingest import ingest_message
 from windtwin.twin.isolation import StageError
@@ -24,10 +25,12 @@ from windtwin.twin.pipeline import Pipeline, Turbines
 from windtwin.twin.replay import rows_refused
 from windtwin_services.dashboard.recording import Announcer, record_farm
 from windtwin_services.dashboard.thinning import Thinner
+from windtwin_services.runtime.editing import BusyError, Editor
 from windtwin_services.runtime.embedded import store
 from windtwin_services.runtime.embedded.catching_up import retry
 from windtwin_services.runtime.embedded.run import adopt
 from windtwin_services.runtime.embedded.store_file import begin_unless_busy
+from windtwin_services.runtime.embedded.studying import served_farm_state
 from windtwin_services.runtime.forwarding import forwarding
 from windtwin_services.runtime.intake import Delivery, Receipt, RowCounts, ingest_routes
 from windtwin_services.runtime.monitor import Monitor
@@ -39,16 +42,21 @@ _log = logging.getLogger("windtwin")
 _WAIT_S, _UPKEEP_EVERY_S = 0.2, 1.0
 #: Each wave row becomes an observation for every turbine, so a long request is fed in parts.
 _MOST_OBSERVATIONS = 4000
-_MOST_EXAMPLES = 20
+_MOST_EXAMPLES, _ENTER_WITHIN_S = 20, 60
 
 
 def serve(
     farm_path: Path, folder: Path, port: int, stopping: threading.Event, note: Callable[[str], None]
 ) -> None:
     settings, farm = read_settings(), load_farm(farm_path)
-    monitor, view = Monitor("serve", ("waves", "scada", "signals")), partial(store.reading, folder)
+    monitor, view = (
+        Monitor("serve", ("waves", "scada", "signals", "events")),
+        partial(store.reading, folder),
+    )
     deliveries: queue.Queue[Delivery] = queue.Queue()
-    app = web_app(settings, monitor, view, ingest_routes(deliveries.put))
+    change, state = partial(store.changing, folder), partial(served_farm_state, folder)
+    editor = Editor(lambda: farm, partial(_enter, deliveries.put), change, state)
+    app = web_app(settings, monitor, view, ingest_routes(deliveries.put), editor)
     with (
         serving(app, settings.host, port) as address,
         store.writing(folder) as connection,
@@ -67,6 +75,16 @@ def serve(
                 if engine.is_free():
                     engine.turn(waiting)
                     waiting = []
+
+
+def _enter(deliver: Callable[[Delivery], None], events: list[WeldEvent]) -> None:
+    deliver(delivery := Delivery("events", list(map(write_event, events))))
+    try:
+        receipt = delivery.answer.result(_ENTER_WITHIN_S)
+    except TimeoutError:
+        raise BusyError("The twin is busy, and will enter this when it is free.") from None
+    for rejection in receipt.rejections:
+        raise InputError(f"It is set aside, since {rejection.reason}.")
 
 
 def _waiting(deliveries: "queue.Queue[Delivery]") -> list[Delivery]:
@@ -139,7 +157,7 @@ class _Engine:
         self._feed(self._silences.markers(began, self._turbines.damage.peek), save=True)
         return taken
 
-    def _take(self, stream: Stream, bodies: Sequence[bytes]) -> tuple[Receipt, list[Rejected]]:
+    def _take(self, stream: Input, bodies: Sequence[bytes]) -> tuple[Receipt, list[Rejected]]:
         farm, used, present, senders = self._farm, 0, now(), set[str]()
         screened: list[Rejected] = []
         refused: list[Rejected] = []

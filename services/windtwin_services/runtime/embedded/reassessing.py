@@ -17,7 +17,7 @@ from windtwin.core.time import window_of
 from windtwin.farm.assets import Farm
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.twin.continuity import basis_of
-from windtwin.twin.evidence import evidence_rows
+from windtwin.twin.evidence import event_in, evidence_rows
 from windtwin.twin.feeding import Listener, ingest_files
 from windtwin.twin.history import Rows
 from windtwin.twin.isolation import StageError
@@ -30,6 +30,7 @@ from windtwin.twin.replay import SCADA, SIGNALS, STOPS, WAVES, Progress, replay,
 from windtwin.twin.results import Alert
 from windtwin.twin.states import decode, encode, keys_among
 from windtwin_services.dashboard import evidence, queries, rows, tables
+from windtwin_services.dashboard.events import entered
 from windtwin_services.dashboard.inputs import farm_files
 from windtwin_services.dashboard.queries import Document
 from windtwin_services.dashboard.recording import record, record_anew
@@ -181,6 +182,9 @@ class _Job:
             else None
         )
         pipeline = Pipeline(self.farm, archive, turbines, careful=pool is None)
+        # The history keeps the first entry of each, so that comes first here too.
+        events = *map(event_in, entered(self.connection)), *self.new.events
+        pipeline.enter_first(event for event in events if event.turbine in self.farm.assets)
         for rejections in (*self.new.rejections(), *kept.rejections()):
             pipeline.record(rejections)
         progress, new = Progress(len(kept) + len(self.new)), self.new.in_order(kinds=[WAVES, SCADA])

@@ -12,9 +12,10 @@ from joblib import cpu_count
 from sqlalchemy import Connection
 from threadpoolctl import threadpool_limits
 
+from windtwin.core.messages import WeldEvent
 from windtwin.farm.assets import Farm
 from windtwin.io.farm_file.loading import load_farm
-from windtwin.io.files import Layout, checksum_of, files_behind
+from windtwin.io.files import Layout, Table, checksum_of, files_behind
 from windtwin.twin.continuity import basis_of, check_continues
 from windtwin.twin.feeding import Listener, ingest_files
 from windtwin.twin.isolation import StageError
@@ -93,15 +94,25 @@ def run(
     return status | {"rows": rows}
 
 
+def enter(farm: Farm, folder: Path, events: Sequence[WeldEvent]) -> None:
+    """Into a store of this farm that no twin has open."""
+    with store.writing(folder) as connection, threadpool_limits(1):
+        Pipeline(farm, store.Writer(connection), careful=True).feed(events, save=True)
+        connection.commit()
+
+
 def checksumming(listener: Listener, files: dict[Path, Document]) -> Listener:
     """Fills `files` with those that are read, and so with none that a folder's reader skips."""
 
-    def opened(layout: Layout) -> None:
-        for path in files_behind(layout.table):
+    def note(table: Table) -> None:
+        for path in files_behind(table):
             files[path] = files.get(path) or checksum_of(path)
+
+    def opened(layout: Layout) -> None:
+        note(layout.table)
         listener.opened(layout)
 
-    return replace(listener, opened=opened)
+    return replace(listener, opened=opened, entered=note)
 
 
 def adopt(
@@ -149,6 +160,7 @@ def _feed(pipeline: Pipeline, spool: Spool, connection: Connection, listener: Li
         pipeline.record(rejections)
     while set_aside.retries(connection):
         retry(connection, pipeline)
+    pipeline.enter_first(spool.events)
 
     def commit(note: dict[str, Any] | None) -> None:
         store.write_note(connection, "progress", note)

@@ -1,6 +1,7 @@
 """A turbine's entry made into an `Asset`, with the checks that span several of its keys."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,14 @@ from windtwin.climate._design import DesignClimate
 from windtwin.climate._prior import ClimatePrior
 from windtwin.climate._wakes import NO_WAKES
 from windtwin.core.errors import InputError, suggest
-from windtwin.core.time import from_datetime, iso
-from windtwin.farm._dated_keys import midnight_of
+from windtwin.core.inspections import DetectionCurve, proper_word
+from windtwin.core.messages import WeldEvent
+from windtwin.core.time import from_datetime, iso, midnight_of
 from windtwin.farm._exclusions import STREAMS, Exclusions
 from windtwin.farm._sources import STANDARD_COLUMNS
 from windtwin.farm.assets import Asset, Ring
-from windtwin.farm.schema import VERDICT_KEYS, Sensor, Thresholds, WeldEntry
+from windtwin.farm.events import IN_FARM_FILE, event_of, faults_in, id_of
+from windtwin.farm.schema import VERDICT_KEYS, FarmFile, Sensor, Thresholds, WeldEntry
 from windtwin.fatigue._gauge_ring import plane_section, resolves_bending
 from windtwin.io.farm_file._load_surrogate import MisfitError, load_surrogate_of
 from windtwin.io.farm_file._model_file import BUILT_IN
@@ -46,7 +49,7 @@ def asset_of(keys: TurbineKeys, read_surrogate: Callable[[Path], Surrogate]) -> 
     rings = (_ring(keys, weld) for weld in welds.values())
     load_surrogate = _load_surrogate(keys, {name: entries[name] for name in welds}, read_surrogate)
     ageing = {name: ageing_of(keys, entries[name], weld) for name, weld in welds.items()}
-    return Asset(
+    asset = Asset(
         id=entry.id,
         commissioned=midnight_of(keys.commissioned),
         baseline_since=midnight_of(entry.baseline_since or keys.commissioned),
@@ -69,6 +72,20 @@ def asset_of(keys: TurbineKeys, read_surrogate: Callable[[Path], Surrogate]) -> 
         formerly=entry.formerly,
         ageing={name: own for name, own in ageing.items() if own},
     )
+    events = tuple(_events(keys, asset))
+    return replace(asset, events=events) if events else asset
+
+
+def curves_of(file: FarmFile) -> dict[str, DetectionCurve]:
+    return {proper_word(method): curve for method, curve in file.detection_curves.items()}
+
+
+def _events(keys: TurbineKeys, asset: Asset) -> Iterator[WeldEvent]:
+    for key in ("inspections", "repairs"):
+        for index, work in enumerate(getattr(keys.entry, key)):
+            for name, fault in faults_in(curves_of(keys.file), asset, work):
+                raise keys.error(fault, key, index, name)
+            yield event_of(asset.id, work, id=IN_FARM_FILE + id_of(work))
 
 
 def _exclusions(keys: TurbineKeys) -> Exclusions:

@@ -8,8 +8,8 @@ from pydantic import ValidationError
 
 from windtwin.climate._design import DesignClimate
 from windtwin.core.errors import InputError
-from windtwin.core.time import SECOND, YEAR_S, iso
-from windtwin.farm._dated_keys import OwnCurve, midnight_of
+from windtwin.core.time import SECOND, YEAR_S, iso, midnight_of
+from windtwin.farm._dated_keys import OwnCurve
 from windtwin.farm._stochastic import StochasticModel
 from windtwin.farm.ageing import WeldAgeing
 from windtwin.farm.assets import SPLASH_ZONE_M, Criteria

@@ -9,11 +9,11 @@ import numpy as np
 
 from windtwin.core.errors import InputError, suggest
 from windtwin.core.quantities import SCADA, WAVES
-from windtwin.core.time import DAY
+from windtwin.core.time import DAY, now
 from windtwin.farm._sources import STANDARD_COLUMNS, Source
 from windtwin.farm.assets import Asset, Farm
 from windtwin.farm.schema import FarmFile
-from windtwin.io.farm_file._assembly import asset_of
+from windtwin.io.farm_file._assembly import asset_of, curves_of
 from windtwin.io.farm_file._document import Place, YamlFile, interpret
 from windtwin.io.farm_file._model_file import BUILT_IN, read_model, read_with_bases
 from windtwin.io.farm_file._site import with_site
@@ -62,6 +62,8 @@ def _farm(document: YamlFile) -> Farm:
         sources=file.sources,
         extension_target_annual_pf=file.extension_target_annual_pf,
         files=(document.path, *(document.path.parent / n for n in _named_files(file)), *bases),
+        detection_curves=curves_of(file),
+        read_at=now(),
     )
     return with_site(document, file.site, farm)
 

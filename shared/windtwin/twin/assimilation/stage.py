@@ -78,7 +78,8 @@ class _Step:
         if isinstance(message, Pause):
             self.book_waiting()
             self._forecast()
-            self._issue(silent=message.long, cycles=take_sensed(self._state, 0, every=True))
+            cycles = take_sensed(self._state, 0, every=True)
+            self._issue(silent=message.long, cycles=cycles, event=message.event)
             return
         if None in self._asset.exclusions.at(message.start):
             return

@@ -22,6 +22,7 @@ from windtwin.core.messages import (
     Series,
     Signals,
     Stop,
+    WeldEvent,
     Window,
     in_conflict,
     values_of,
@@ -116,6 +117,9 @@ class _Step:
                 self._reopen(observation.again)
                 self._issue_until(self._state.newest + WINDOW)
                 self._pause(observation.long)
+            case WeldEvent():
+                number = self._next_number()
+                self.outputs.append(Pause(turbine=self._asset.id, number=number, event=observation))
             case Recalled():
                 recall(state, observation)
                 self._touch(observation.time)

@@ -20,6 +20,8 @@ class Verdict:
     evidence: Evidence = field(default_factory=dict)
     action: str = ""
     critical_level: float = float("inf")
+    #: An open alert is sent again when this changes, as with a new finding.
+    occasion: str = ""
 
 
 @dataclass
@@ -34,6 +36,7 @@ class Sent:
     concern: Concern | None = None
     #: Whether its figure would keep it critical, if it had been so.
     near_critical: bool = False
+    occasion: str = ""
 
 
 #: The open alerts, by id.
@@ -53,13 +56,14 @@ def judge(
         if severity is not None:
             concern = _concern(verdict, severity, sent.since if sent else time, verdict.action)
             concerns.append(concern)
-            if sent is None or sent.severity != severity:
+            if sent is None or (sent.severity, sent.occasion) != (severity, verdict.occasion):
                 book[verdict.id] = Sent(concern.message, severity, time, concern.since, concern)
                 news.append(("firing", concern))
             else:
                 book[verdict.id] = Sent(sent.message, severity, sent.time, sent.since, concern)
             near = verdict.critical_level * (1 - hysteresis)
             book[verdict.id].near_critical = verdict.level > near
+            book[verdict.id].occasion = verdict.occasion
         elif sent is not None:
             del book[verdict.id]
             news.append(("resolved", _concern(verdict, sent.severity or "warning", sent.since, "")))

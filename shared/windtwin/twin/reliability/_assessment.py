@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,23 @@ from windtwin.climate._storm_statistics import reference_turbulence
 from windtwin.climate._storms import StormClimate
 from windtwin.core.arrays import Floats
 from windtwin.core.estimates import Estimate, SiteClimate
+from windtwin.core.messages import WeldEvent
 from windtwin.core.time import DAY, HOUR, SECOND, YEAR_S
 from windtwin.farm._stochastic import log_spread
 from windtwin.farm.assets import Asset, Farm
+from windtwin.farm.events import by_weld
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.reliability._damage_account import weld_damages
 from windtwin.reliability._fleet_calibration import Correction
-from windtwin.reliability._fls import LONGEST_LIFE_YEARS, fls_risk, in_series, shared_variance
-from windtwin.reliability._fls_sampling import solve
+from windtwin.reliability._fleet_findings import OfSiblings, WeldFindings, findings_of, limit_states
+from windtwin.reliability._fls import LONGEST_LIFE_YEARS, in_series, shared_variance
+from windtwin.reliability._fls_sampling import Solved, solve
+from windtwin.reliability._limit_state import FatigueLimitState
 from windtwin.reliability._resistance import resistance_of
 from windtwin.reliability._uls import UlsRisk, storms_of, uls_risks
 from windtwin.reliability._weld_damage import BOUNDS, WeldDamage
 from windtwin.twin.history import LONGEST_LIFE
+from windtwin.twin.reliability._findings import findings_at, siblings_of, warnings_on
 from windtwin.twin.reliability._life import day_at, permissible_lives
 from windtwin.twin.results import (
     Assessment,
@@ -46,10 +52,13 @@ def assess(
     as_of: int | None,
     number: int,
     corrections: Sequence[Correction | None],
-) -> Assessment:
+    events: Sequence[WeldEvent] = (),
+    siblings: OfSiblings = (),
+) -> tuple[Assessment, dict[str, WeldFindings]]:
+    """With what its inspections say to its siblings. `events` are the turbine's that stand."""
     ledger, posterior, turbine = estimate.ledger, estimate.posterior, asset.turbine
     names = [weld.name for weld in turbine.welds]
-    storms, why = storms_of(asset, estimate.site), ""
+    storms, why, states = storms_of(asset, estimate.site), "", list[FatigueLimitState]()
     if as_of is None or as_of < asset.commissioned:
         age_s = system = None
         why = "not commissioned yet" if as_of else "the farm has no data yet, and so no time"
@@ -57,11 +66,12 @@ def assess(
     else:
         age_s = (as_of - asset.commissioned) / SECOND
         found = weld_damages(farm, asset, estimate, age_s, corrections)
+        states = limit_states(farm, asset, found, events, siblings)
         # A wall is at its thinnest when the coming year ends.
         loads = uls_risks(asset.at_age(age_s / YEAR_S + 1), posterior, storms)
         slow = ledger.undersampled_s or (0.0,) * len(names)
         welds = {
-            name: _weld(farm, asset, index, found[index], loads[index], slow[index])
+            name: _weld(states[index], events, loads[index], slow[index])
             for index, name in enumerate(names)
         }
         system = _system(asset, list(welds.values()))
@@ -82,7 +92,7 @@ def assess(
         "inflow": (estimate.inflow, "no data has come since the upgrade"),
         "forecast": (forecast, "it needs recent SCADA, and is not made while old data is replayed"),
     }
-    return Assessment(
+    assessment = Assessment(
         turbine=asset.id,
         number=number,
         as_of=as_of,
@@ -115,6 +125,7 @@ def assess(
         forecast=forecast,
         unknown={name: why for name, (figure, why) in reasons.items() if figure is None},
     )
+    return assessment, findings_of(states)
 
 
 def _climate(asset: Asset, site: SiteClimate | None, storms: StormClimate) -> Climate:
@@ -155,6 +166,10 @@ _NO_GAUGES = "no believed gauges on a turbine of this model have seen this heigh
 _CANCELS = "the model's error is common to design and site"
 _NO_STEEL = "yielding is not assessed at a blade's root"
 _NO_SECOND_TARGET = "the farm file has no extension_target_annual_pf"
+_BY_CRACK_GROWTH = (
+    "The probabilities are integrated by crack growth, with the weld's findings. The importance "
+    "factors are those without them."
+)
 _CURVE_UNREAD = (
     "The turbine's own climate has not been read on its later curve yet, so a calm site gets no "
     "credit there. Its next data, or a run under this farm file, brings that."
@@ -179,21 +194,20 @@ _FURTHER = (
 
 
 def _weld(
-    farm: Farm,
-    asset: Asset,
-    index: int,
-    account: WeldDamage,
+    state: FatigueLimitState,
+    events: Sequence[WeldEvent],
     uls: UlsRisk | None,
     undersampled_s: float,
 ) -> WeldAssessment:
+    farm, asset, index, account = state.farm, state.asset, state.weld, state.account
     age, criteria = account.timeline.age, account.criteria
     years_left = max(asset.design_life_years - age, 0.0)
     years = 1 + max(math.ceil(years_left) + _YEARS_BEYOND, asset.thresholds.horizon_years)
-    terms, model = account.terms(), account.stochastic
-    integrated = fls_risk(terms, resistance_of(model), years)
-    solved = solve(terms, resistance_of(model), integrated, model.method)
+    model, solved = account.stochastic, _solved(state, years)
     risk, kinds = solved.risk, np.array([account.measured, account.modelled, account.assumed])
-    life, extension, target_year = permissible_lives(farm, asset, account)
+    life, extension, target_year = permissible_lives(state)
+    own = by_weld(events).get(asset.turbine.welds[index].name)
+    warnings = [_CURVE_UNREAD] * account.outlook.later_unread + [*warnings_on(state, events)]
     damage = account.damage
     relative = Relative(del_ratio=account.del_ratio, life_used=account.life_used)
     learned = _learned(account)
@@ -210,7 +224,9 @@ def _weld(
         **dict.fromkeys(("extreme_annual_pf", "yielding"), not uls and _NO_STEEL),
     }
     return WeldAssessment(
-        **_given(asset, index, [_CURVE_UNREAD] * account.outlook.later_unread),
+        **_given(asset, index, warnings),
+        findings=findings_at(state, own, risk, life) if own else None,
+        siblings=siblings_of(state),
         permissible_life=life,
         extension_life=extension,
         relative=None if lacking["relative"] else relative,
@@ -249,6 +265,15 @@ def _weld(
         yielding=_yielding(uls, model.yield_mpa) if uls else None,
         unknown={figure: why for figure, why in lacking.items() if why},
     )
+
+
+def _solved(state: FatigueLimitState, years: int) -> Solved:
+    account, integrated = state.account, state.without_findings.risk(years)
+    terms, resistance = account.terms(), resistance_of(account.stochastic)
+    if not state.counted:
+        return solve(terms, resistance, integrated, account.stochastic.method)
+    before = solve(terms, resistance, integrated, "integration")
+    return replace(before, risk=state.risk(years), note=_BY_CRACK_GROWTH)
 
 
 def _given(asset: Asset, weld: int, warnings: Sequence[str] = ()) -> dict[str, Any]:

@@ -4,8 +4,8 @@ from datetime import date
 from typing import NamedTuple
 
 from windtwin.core.time import DAY, SECOND, YEAR_S, to_datetime
-from windtwin.farm.assets import Asset, Farm
-from windtwin.reliability._weld_damage import WeldDamage
+from windtwin.farm.assets import Asset
+from windtwin.reliability._limit_state import FatigueLimitState
 from windtwin.twin.history import LONGEST_LIFE
 from windtwin.twin.results import PermissibleLife
 
@@ -21,18 +21,15 @@ class Lives(NamedTuple):
     target_year: int | None
 
 
-def permissible_lives(
-    farm: Farm, asset: Asset, account: WeldDamage, future_shift: float = 0.0
-) -> Lives:
-    """`future_shift` is a change of log stress from today on."""
-    target, second = account.criteria.target_annual_pf, farm.extension_target_annual_pf
-    age, hazard = account.timeline.age, account.hazard(min(target, second or target), future_shift)
-    by_damage, last = account.age_at_damage_limit(future_shift), age + LONGEST_LIFE
+def permissible_lives(state: FatigueLimitState) -> Lives:
+    asset, age = state.asset, state.account.timeline.age
+    second, last = state.farm.extension_target_annual_pf, age + LONGEST_LIFE
 
     def years_until(end: float) -> float:
         return LONGEST_LIFE if end >= last else round(max(end - age, 0.0), 4)
 
-    def life(by_target: float) -> PermissibleLife:
+    def life(target: float) -> tuple[PermissibleLife, float]:
+        by_target, by_damage = state.age_at(target, last), state.age_at_lifted_limit(target, last)
         end = min(by_target, by_damage, last)
         return PermissibleLife(
             years=years_until(end),
@@ -40,14 +37,11 @@ def permissible_lives(
             governed_by="target" if by_target < by_damage + _TIE else "damage",
             by_target_years=years_until(by_target),
             by_damage_years=years_until(by_damage),
-        )
+        ), by_target
 
-    passed_at = hazard.age_at(target, last)
-    return Lives(
-        life(passed_at),
-        life(hazard.age_at(second, last)) if second else None,
-        day_at(asset, passed_at).year if passed_at < last else None,
-    )
+    own, passed_at = life(state.account.criteria.target_annual_pf)
+    target_year = day_at(asset, passed_at).year if passed_at < last else None
+    return Lives(own, life(second)[0] if second else None, target_year)
 
 
 def day_at(asset: Asset, age_years: float) -> date:

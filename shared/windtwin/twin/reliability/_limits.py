@@ -36,6 +36,8 @@ def life_verdicts(asset: Asset, name: str, weld: WeldAssessment, book: Book) -> 
     doubt = _EARLIER_DATA * ((weld.assumed_share or 0) > 0.5)
     where = " all round" if heading is None else f", starting at {heading:g} degrees"
     now, soon = f"Inspect the weld{where}.{doubt}", f"Plan an inspection before then.{doubt}"
+    if (findings := weld.findings) and findings.crack:
+        now, soon = "Repair the crack.", "Repair the crack before then."
 
     level, over = weld.annual_pf / target, f"annual_pf/{asset.id}/{name}"
     relation = f"{_relation(asset, level)} the target of {target:.1e}"
@@ -45,11 +47,15 @@ def life_verdicts(asset: Asset, name: str, weld: WeldAssessment, book: Book) -> 
     kind = "annual_pf_over_target"
     yield Verdict(over, kind, level, message + grounds, evidence, now, _CRITICAL_OVER_TARGET)
 
-    used, reached = limit_used(weld), f"damage_limit/{asset.id}/{name}"
-    message = f"{subject}: {_limit_name(weld)} is {used:.2f}, where 1 is allowed. {grounds}"
+    used = findings.life_used if findings else limit_used(weld)
+    reached = f"damage_limit/{asset.id}/{name}"
+    is_lifted = bool(findings and findings.damage_limit_lifted_years)
+    allowed = "and an inspection has lifted the limit of 1" if is_lifted else "where 1 is allowed"
+    message = f"{subject}: {_limit_name(weld)} is {used:.2f}, {allowed}. {grounds}"
+    level = 0.0 if findings and life.by_damage_years else used
     evidence_of_use = evidence | {"life_used": used}
     kind = "damage_limit_reached"
-    yield Verdict(reached, kind, used, message, evidence_of_use, now, _CRITICAL_USE)
+    yield Verdict(reached, kind, level, message, evidence_of_use, now, _CRITICAL_USE)
 
     then = min(int(life.by_target_years), len(weld.annual_pf_by_year) - 1)
     ahead: list[tuple[str, str, float, str, Evidence]] = [
@@ -64,7 +70,7 @@ def life_verdicts(asset: Asset, name: str, weld: WeldAssessment, book: Book) -> 
             f"damage_limit_ahead/{asset.id}/{name}",
             "damage_limit_within_horizon",
             life.by_damage_years,
-            f"{_limit_name(weld)} reaches 1",
+            f"{_limit_name(weld)} reaches {'its lifted limit' if is_lifted else 1}",
             {"life_used": used},
         ),
     ]
@@ -100,7 +106,16 @@ def _grounds(asset: Asset, weld: WeldAssessment, life: PermissibleLife) -> str:
         + ", and mostly assumed" * ((weld.assumed_share or 0) > 0.5)
         + (". It is judged relative to design." if weld.relative else ".")
         + " The model is generic." * (asset.generic and weld.judged_by != "design_conditions")
+        + _findings(weld)
     )
+
+
+def _findings(weld: WeldAssessment) -> str:
+    counted = [event for event in weld.findings.events if not event.unused] if weld.findings else []
+    last = f" On {counted[-1].date}: {counted[-1].summary}." if counted else ""
+    cracked = weld.siblings.cracked if weld.siblings else 0
+    others = "another turbine" if cracked == 1 else f"{cracked} other turbines"
+    return last + f" This weld has cracked on {others}." * bool(cracked)
 
 
 def mismatch_verdict(asset: Asset, weld: int, correction: Correction | None) -> Verdict:

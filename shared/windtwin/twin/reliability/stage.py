@@ -6,19 +6,22 @@ import numpy as np
 
 from windtwin.core.arrays import Floats
 from windtwin.core.estimates import Estimate
-from windtwin.core.messages import Notice, Quiet, Rejected
+from windtwin.core.messages import Notice, Quiet, Rejected, WeldEvent
 from windtwin.core.time import DAY
 from windtwin.farm.assets import Asset, Farm
+from windtwin.farm.events import standing
 from windtwin.fatigue._stress_scales import NOMINAL
 from windtwin.reliability._fleet_corrections import FleetCalibration
+from windtwin.reliability._fleet_findings import FleetFindings
 from windtwin.twin.history import SET_ASIDE
 from windtwin.twin.isolation import NOT_THE_RECORDS, failure
 from windtwin.twin.reliability._alerting import FIRING, Book, News, Verdict, judge
 from windtwin.twin.reliability._assessment import assess
 from windtwin.twin.reliability._changes import change_verdicts, consumption_verdicts
 from windtwin.twin.reliability._farm_time import move_on
+from windtwin.twin.reliability._findings import crack_verdicts
 from windtwin.twin.reliability._limits import life_verdicts, mismatch_verdict, uls_verdicts
-from windtwin.twin.reliability.state import ReliabilityState, TurbineState, upgrade
+from windtwin.twin.reliability.state import ReliabilityState, TurbineState, last_inspected, upgrade
 from windtwin.twin.results import Alert, Assessment
 
 __all__ = ["ReliabilityState", "step"]
@@ -58,13 +61,22 @@ class _Step:
         # Whether all turbines are known to be assessed at the farm's time, and with the newest
         # fleet calibration. Looking at each pause would cost the square of their number.
         self._timely = self._calibrated = False
+        inspected = {id_: state.turbines.peek(id_) for id_ in state.inspected}
+        self._findings = FleetFindings(farm, {id_: w.findings for id_, w in inspected.items() if w})
+        # The same for the findings on their siblings.
+        self._informed = not state.inspected
         self.outputs: list[Output] = []
 
     def take(self, estimate: Estimate) -> None:
         state, asset = self._state, self._farm.assets[estimate.turbine]
-        watch, before = self._watch(estimate), state.as_of
+        watch, before = self._watch(estimate), state.present
         move_on(self._farm, state, estimate)
-        self._timely &= state.as_of == before
+        if (event := estimate.event) and all(event.key != known.key for known in watch.events):
+            watch.events.append(event)
+            self._note_inspected(asset.id)
+        if estimate.silent or (event and not event.replayed):
+            state.inspected_until = last_inspected(self._farm, state)
+        self._timely &= state.present == before
         heard = estimate.as_of or max(asset.commissioned, state.began or 0)
         new_signs = watch.signs.take(asset, estimate, behind=(state.as_of or 0) - heard)
         if estimate.window is None:
@@ -76,12 +88,19 @@ class _Step:
 
     def _present_of(self, watch: TurbineState) -> int | None:
         """Its own data may lie beyond the farm's."""
-        return self._state.as_of and max(self._state.as_of, watch.latest.as_of or 0)
+        return self._state.present and max(self._state.present, watch.latest.as_of or 0)
+
+    def _note_inspected(self, turbine: str) -> None:
+        if turbine not in self._state.inspected:
+            self._state.inspected.append(turbine)
 
     def _assess(self, watch: TurbineState, as_of: int | None) -> None:
         """Any turbine's pause may call for it, and must not take the blame if it fails."""
         try:
-            self.outputs += _refresh(self._farm, self._fleet, watch, as_of)
+            self.outputs += _refresh(self._farm, self._fleet, self._findings, watch, as_of)
+            if self._findings.update(watch.latest.turbine, watch.findings):
+                self._informed = False
+                self._note_inspected(watch.latest.turbine)
         except Exception as error:
             if not self._careful or isinstance(error, NOT_THE_RECORDS):
                 raise
@@ -111,6 +130,11 @@ class _Step:
             if behind or (passes_on and other.corrections != fleet.corrections(asset)):
                 self._assess(state.turbines[asset.id], self._present_of(other))
         self._timely, self._calibrated = True, self._calibrated or passes_on
+        # What a weld says to its siblings does not depend on what they say, so one round will do.
+        for other in () if self._informed else state.turbines.peek_all():
+            if other.siblings != self._findings.of_siblings(farm.assets[other.latest.turbine]):
+                self._assess(state.turbines[other.latest.turbine], self._present_of(other))
+        self._informed = True
 
 
 def _same(new: Floats | None, old: Floats | None) -> bool:
@@ -143,16 +167,23 @@ def _kinds(estimate: Estimate) -> set[str]:
 
 
 def _refresh(
-    farm: Farm, fleet: FleetCalibration, watch: TurbineState, as_of: int | None
+    farm: Farm,
+    fleet: FleetCalibration,
+    findings: FleetFindings,
+    watch: TurbineState,
+    as_of: int | None,
 ) -> Iterator[Assessment | Alert]:
     asset = farm.assets[watch.latest.turbine]
-    watch.corrections = fleet.corrections(asset)
-    assessment = assess(farm, asset, watch.latest, as_of, watch.assessments + 1, watch.corrections)
+    watch.corrections, watch.siblings = fleet.corrections(asset), findings.of_siblings(asset)
+    events, number = standing(asset, watch.events), watch.assessments + 1
+    assessment, found = assess(
+        farm, asset, watch.latest, as_of, number, watch.corrections, events, watch.siblings
+    )
     # A verdict may rest on those judged before it, and a failure half-way must change none.
     book, sensors = dict(watch.open), watch.signs.sensors.health(asset)
-    verdicts = () if as_of is None else _verdicts(asset, watch, assessment, book)
+    verdicts = () if as_of is None else _verdicts(asset, watch, assessment, events, book)
     concerns, news = judge(book, verdicts, as_of or 0, asset.thresholds.hysteresis)
-    watch.open, watch.assessments = book, watch.assessments + 1
+    watch.open, watch.assessments, watch.findings = book, number, found
     watch.assessed, watch.assessed_at = watch.latest, as_of
     watch.damage = tuple(weld.damage or 0.0 for weld in assessment.welds.values())
     yield assessment.model_copy(update={"alerts": concerns, "sensors": sensors})
@@ -177,9 +208,10 @@ def _announce(state: ReliabilityState, notice: Notice) -> Iterator[Alert]:
 
 
 def _verdicts(
-    asset: Asset, watch: TurbineState, assessment: Assessment, book: Book
+    asset: Asset, watch: TurbineState, assessment: Assessment, events: list[WeldEvent], book: Book
 ) -> Iterator[Verdict]:
     estimate, before = watch.latest, watch.assessed.ledger if watch.assessed else None
+    yield from crack_verdicts(asset, assessment, events, book)
     for index, (name, weld) in enumerate(assessment.welds.items()):
         yield from life_verdicts(asset, name, weld, book)
         yield mismatch_verdict(asset, index, watch.corrections[index])

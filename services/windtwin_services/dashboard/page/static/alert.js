@@ -16,6 +16,7 @@ import { evidence } from "./evidence.js";
 import { dated, forPeople, time } from "./format.js";
 import { card, empty, glossary, heading, note, section } from "./parts.js";
 import { periodPicker } from "./period.js";
+import { responses } from "./responses.js";
 import { qualityLink, turbineLink } from "./route.js";
 import {
   bySource,
@@ -41,7 +42,7 @@ async function load(choices, earlier) {
   ]);
   const alert = list.open[0] ?? list.changes[0];
   if (!alert) throw new ApiError(404, `Turbine ${turbine} has had no alert ${id}.`);
-  return { ...data, alert, changes: list.changes };
+  return { ...data, alert, changes: list.changes, responses: list.responses };
 }
 
 function draw(data, choices) {
@@ -73,6 +74,7 @@ function draw(data, choices) {
         null,
         card("What was found", {}, h("p.lead", null, message(alert))),
         card("What to do", {}, h("p.lead", null, advice(alert))),
+        responses(alert, data.responses),
       ),
       evidence(alert, status),
     ),
@@ -104,7 +106,7 @@ function chartsFor(data) {
   const name = alert.evidence?.weld;
   if (!Object.hasOwn(status.welds, name ?? "")) return [];
   const weld = weldOf(data, name);
-  if (alert.kind.startsWith("annual_pf"))
+  if (alert.kind.startsWith("annual_pf") || alert.kind === "crack_found")
     return [probabilityHistory(data, weld), projection(data, weld)];
   if (alert.kind.startsWith("damage_limit")) return [lifeHistory(data, weld), bySource(data, name)];
   if (alert.kind === "model_mismatch")

@@ -2,6 +2,7 @@
 
 import { h } from "./dom.js";
 import { forPeople, plural, time, words } from "./format.js";
+import { responseNote } from "./responses.js";
 import { alertLink, qualityLink } from "./route.js";
 
 export const MOST_CHANGES = 200;
@@ -12,6 +13,7 @@ const KINDS = new Map(
     annual_pf_within_horizon: "Failure probability will pass the target",
     damage_limit_reached: "Damage limit reached",
     damage_limit_within_horizon: "Damage will reach its limit",
+    crack_found: "Crack found",
     model_mismatch: "Gauges contradict the model",
     extreme_pf_over_target: "Probability of yielding over the target",
     life_used_faster_than_designed: "Life used faster than designed",
@@ -90,6 +92,7 @@ function member(alert) {
     subjectLink(alert),
     ": ",
     rest,
+    responseNote(alert),
   );
 }
 
@@ -97,6 +100,7 @@ function summary([first, ...others]) {
   const links = others.map((alert, index) => [index > 0 && ", ", subjectLink(alert)]);
   return [
     h("p", null, message(first)),
+    responseNote(first),
     others.length > 0 &&
       h("p.note", null, `${plural(others.length, "more alert")} of this kind: `, links),
   ];

@@ -65,9 +65,10 @@ function credentials() {
   return { Authorization: `Bearer ${String.fromCharCode(...new TextEncoder().encode(token))}` };
 }
 
-async function ask(address, read, signal) {
+async function ask(address, read, signal, { headers, ...request } = {}) {
   try {
-    const response = await fetch(address, { headers: credentials(), cache: "no-store", signal });
+    const all = { ...request, headers: { ...headers, ...credentials() }, cache: "no-store", signal };
+    const response = await fetch(address, all);
     if (response.ok) return await read(response);
     const body = await response.json().catch(() => ({}));
     // A proxy's 404 or 503 is not the twin's, which always explains itself.
@@ -81,6 +82,13 @@ async function ask(address, read, signal) {
 export function get(name, parameters, signal = AbortSignal.timeout(PATIENCE_MS)) {
   const address = withQuery(`api/${name}`, parameters);
   return ask(address, (response) => response.json(), signal);
+}
+
+export function post(name, body) {
+  const headers = { "Content-Type": "application/json" };
+  const request = { method: "POST", headers, body: JSON.stringify(body) };
+  const signal = AbortSignal.timeout(7 * PATIENCE_MS);
+  return ask(`api/${name}`, (response) => response.json(), signal, request);
 }
 
 /** Its content, and the name that the server gives it. Signing out ends the download. */

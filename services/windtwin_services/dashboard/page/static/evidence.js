@@ -5,7 +5,9 @@ import {
   amount,
   bearing,
   count,
+  day,
   forPeople,
+  fractureYears,
   plural,
   probability,
   ratio,
@@ -21,6 +23,9 @@ const yearly = (value, { target_annual_pf: target }) => `${probability(value, ta
 const figure = (value) => amount(value);
 const hertz = (value) => `${value.toFixed(4)} Hz`;
 const moment = (value) => `${count(value)} kg m`;
+
+const millimetres = (value) => `${amount(value)} mm`;
+const through = (value) => `in ${fractureYears(value)} years`;
 
 const end = (until, { permissible_life_years: years }) => untilText({ years, until });
 
@@ -41,6 +46,13 @@ const KNOWN = new Map(
       "modelled",
     ],
     permissible_until: ["Its end", end, "modelled"],
+    found: ["Found on", day],
+    crack_depth_mm: ["Depth of the crack", millimetres, "measured"],
+    sizing_error_mm: ["Its sizing error", millimetres],
+    wall_mm: ["Wall", millimetres],
+    through_wall_p10_years: ["Through the wall, one in ten", through, "modelled"],
+    through_wall_p50_years: ["Through the wall, median", through, "modelled"],
+    through_wall_p90_years: ["Through the wall, nine in ten", through, "modelled"],
     life_used: ["Share of the damage limit used", ratio],
     gauges_over_model: ["Gauges' stress over the model's", ratio, "measured"],
     threshold_ratio: ["Threshold, either way", ratio],

@@ -97,6 +97,7 @@ const worthSaying = (reasons) =>
 const REASONS = {
   permissible_life_ended: "Its permissible life has ended.",
   annual_pf_over_target: "It is over the target.",
+  crack_found: "A crack has been found in it.",
   stiffness_loss: "It has lost stiffness.",
   extreme_load: "It has seen an extreme load.",
   extreme_pf_over_target: "Its probability of yielding is over the target.",

@@ -34,6 +34,8 @@ export function lifeTile(title, turbine, weld, ...notes) {
 const damageLimit = ({ relative, design_fatigue_factor: factor }) =>
   relative ? "life used" : `Miner's sum${factor === 1 ? "" : ` times ${factor}`}`;
 
+const allowed = ({ findings }) => (findings?.damage_limit_lifted_years ? "its lifted limit" : "1");
+
 /** What ends its life, as a sentence. */
 export function governing(weld) {
   const life = weld.permissible_life;
@@ -43,11 +45,8 @@ export function governing(weld) {
     return ["It reaches ", limit, ` limit within ${LONGEST_LIFE} years.`];
   if (life.governed_by === "target")
     return ["Governed by the ", limit, " for the failure probability."];
-  return [
-    "Governed by ",
-    limit,
-    `: ${damageLimit(weld)} ${life.years ? "reaches" : "has reached"} 1.`,
-  ];
+  const reaches = `${damageLimit(weld)} ${life.years ? "reaches" : "has reached"}`;
+  return ["Governed by ", limit, `: ${reaches} ${allowed(weld)}.`];
 }
 
 /** `weld` is the governing one. */
@@ -98,7 +97,7 @@ export function limits({ status }, weld) {
       ? pairs([
           ["Probability passes the target", ahead(life.by_target_years)],
           ["Year in which it does", figure(weld, "target_year")],
-          [`${sentence(damageLimit(weld))} reaches 1`, ahead(life.by_damage_years)],
+          [`${sentence(damageLimit(weld))} reaches ${allowed(weld)}`, ahead(life.by_damage_years)],
           extension && [`Life under a target of ${probability(target)}`, lifeText(extension)],
           ["Heading to inspect", figure(weld, "heading")],
         ])

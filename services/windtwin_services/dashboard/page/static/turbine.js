@@ -7,6 +7,7 @@ import { h } from "./dom.js";
 import { actions, download } from "./downloads.js";
 import { dated, sentence } from "./format.js";
 import { coverage, forecast, sensors } from "./inputs.js";
+import { inspections, planFor } from "./inspections.js";
 import { limits, turbineLife, warnings } from "./life.js";
 import { empty, glossary, heading, picker, section, tag } from "./parts.js";
 import { historyOf, periodOf, periodPicker } from "./period.js";
@@ -27,11 +28,13 @@ import { projection, roundTheWall, weldTiles } from "./weld.js";
 export const turbineView = { load, draw };
 
 async function load(choices, earlier) {
-  const [data, reassessment] = await Promise.all([
+  const [data, reassessment, { events }] = await Promise.all([
     loadTurbine(choices, earlier),
     lastReassessment(choices.turbine),
+    get("events", { turbine: choices.turbine }),
   ]);
-  return { ...data, reassessment };
+  const plan = planFor(data, choices);
+  return { ...data, reassessment, events, plan, pending: !plan };
 }
 
 /** Its history is fetched again only when its figures or the period have changed. */
@@ -96,6 +99,7 @@ function draw(data, choices) {
       importance(weld),
       climate(status, weld),
     ),
+    inspections(data, weld),
     section("Over time", periodPicker(choices)),
     h(
       "div.grid.thirds",
