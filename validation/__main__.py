@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from validation import (
     campaign,
+    cracks,
     detection,
     extremes,
     gauges,
@@ -104,6 +105,7 @@ STUDIES = {
         for module in (
             measured_loads,
             seasons,
+            cracks,
             learning,
             wakes,
             surrogates,

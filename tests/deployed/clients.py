@@ -2,8 +2,9 @@
 
 import shutil
 import socket
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 
+import httpx
 import psycopg
 
 from deployed.servers import PASSWORD
@@ -23,6 +24,9 @@ def stalled(port):
             connection = socket.create_connection(("127.0.0.1", port), timeout=30)
             connections.enter_context(connection).sendall(request)
         yield
+
+
+CRACK = "crack/T03/tower_base"
 
 
 class Clients:
@@ -46,6 +50,36 @@ class Clients:
                 reader.execute(f"SELECT * FROM {table} LIMIT 1")
             self._flow.await_progress()
             reader.execute("SELECT 1")  # Nobody has ended it to get on.
+
+    def _post(self, route, body):
+        """As the page does, again and again while a server is down."""
+
+        def is_taken():
+            for replica in self._flow.replicas("dashboard"):
+                with suppress(httpx.HTTPError):
+                    url = f"http://127.0.0.1:{replica.port}/api/{route}"
+                    return httpx.post(url, json=body, trust_env=False, timeout=60).is_success
+            return False
+
+        self._flow.feed_until(is_taken, f"a post to {route}", every=1)
+
+    def enter_findings(self):
+        seen = {"type": "inspection", "weld": "mudline", "date": "2025-06-01", "method": "acfm"}
+        found = {"turbine": "T04"}, {"turbine": "T03", "weld": "tower_base", "crack_depth_mm": 1}
+        self._post("events", [seen | own | {"entered_by": "Kim"} for own in found])
+
+    def acknowledge_crack(self):
+        self._post("alerts/responses", {"id": CRACK, "kind": "acknowledge", "entered_by": "Kim"})
+
+    def check_entries(self, status):
+        weld = status["turbines"]["T04"]["welds"]["mudline"]
+        assert [event["entered_by"] for event in weld["findings"]["events"]] == ["Kim"]
+        assert (
+            weld["permissible_life"]["until"]
+            > weld["findings"]["permissible_life_without"]["until"]
+        )
+        (alert,) = (alert for alert in status["alerts"] if alert["id"] == CRACK)
+        assert alert["acknowledged"]["entered_by"] == "Kim"
 
     def backup(self):
         folder = self._stack.folder / f"backup-{self._flow.gateway.window}"

@@ -34,6 +34,7 @@ HISTORY = (
     "assessments",
     "latest",
     "alerts",
+    "events",
 )
 
 
@@ -55,7 +56,9 @@ def test_no_fault_changes_a_result(flow, tmp_path):
     assert {stack.servers.kafka.least_in_sync(stack.topic(topic)) for topic in PLANS} == {2}
     gateway.publish_window()
     flow.await_progress()  # A leap is judged from a turbine's third window on.
-    seconds = inflict(flow, FAULTS, saboteur, bad, clients)
+    entries = [("enter_findings",), ("acknowledge_crack",)]
+    faults = [*FAULTS[:2], entries[0], *FAULTS[2:9], entries[1], *FAULTS[9:]]
+    seconds = inflict(flow, faults, saboteur, bad, clients)
     stack.servers.kafka.await_whole()
     bad.await_set_aside()
     for _ in range(max(130 - gateway.window, 1)):
@@ -65,6 +68,7 @@ def test_no_fault_changes_a_result(flow, tmp_path):
     bad.await_alerts()
     status = stack.settle()
     stack.stop()
+    clients.check_entries(status)
     bad.check_rejections()
 
     stores = tmp_path / "clean", clients.last_backup

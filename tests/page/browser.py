@@ -2,13 +2,17 @@
 
 import re
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 
 import httpx
 from fastapi import FastAPI
 from playwright.sync_api import expect
 
-from windtwin_services.runtime.embedded.store import reading
+from windtwin.io.farm_file.loading import load_farm
+from windtwin_services.runtime.editing import Editor
+from windtwin_services.runtime.embedded.run import enter
+from windtwin_services.runtime.embedded.store import changing, reading
+from windtwin_services.runtime.embedded.studying import served_farm_state
 from windtwin_services.runtime.monitor import Monitor
 from windtwin_services.runtime.settings import Settings
 from windtwin_services.runtime.web import serving, web_app
@@ -18,12 +22,25 @@ expect.set_options(timeout=PATIENCE_MS)
 
 
 @contextmanager
-def showing(store, port=0):
+def showing(store, port=0, farm=None):
     """Under a path prefix, as behind a proxy, so that an absolute address would fail."""
     app, monitor = FastAPI(), Monitor("demo", (), loops=False)
-    app.mount("/twin", web_app(Settings(), monitor, partial(reading, store)))
+    editor = Editor(
+        cache(lambda: load_farm(farm or _farm_of(store))),
+        lambda events: enter(editor.farm(), store, events),
+        partial(changing, store),
+        partial(served_farm_state, store),
+    )
+    app.mount("/twin", web_app(Settings(), monitor, partial(reading, store), editor=editor))
     with serving(app, "127.0.0.1", port) as address:
         yield f"{address}/twin/"
+
+
+def _farm_of(store):
+    """The demo keeps it in its store, and most tests beside theirs."""
+    return next(
+        p for p in (store / "simulated/farm.yaml", store.parent / "farm.yaml") if p.exists()
+    )
 
 
 def api(url, route, **query):

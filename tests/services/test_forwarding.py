@@ -14,6 +14,7 @@ from sqlalchemy import delete
 
 from deployed.servers import PASSWORD, Postgres, Redis, Server, free_port, wait_for
 from served import Served
+from services import test_events
 from support import FARM, program, write
 from windtwin.core.time import DAY, HOUR, SECOND, WINDOW, iso
 from windtwin_services.dashboard import tables
@@ -282,3 +283,32 @@ def test_no_proxy_holds_even_beside_a_proxy_that_httpx_cannot_use(twin, monkeypa
     twin.has({"A": 1}, "extreme_load/A")
     with twin.running() as rounds:
         assert rounds.whole()
+
+
+def test_a_crack_pages_however_old_the_data_and_a_silence_holds_until_it_has_grown(tmp_path):
+    crack = test_events.CLEAN | {"crack_depth_mm": 2}
+    silence = {"id": "crack/A/base", "kind": "silence", "entered_by": "Lee", "comment": "Booked"}
+    silence["until"] = test_events.in_days(30)
+
+    def becomes(state):
+        def states():
+            return [(alert["labels"]["id"], alert["status"]["state"]) for alert in manager.alerts()]
+
+        wait_for(lambda: states() == [(silence["id"], state)], f"the alert to be {state}")
+
+    with Alertmanager() as manager:
+        settings = {"WINDTWIN_ALERTMANAGER": manager.url, "WINDTWIN_FORWARD_SECONDS": "0.1"}
+        with Served(
+            write(tmp_path / "farm.yaml", test_events.FARM), tmp_path / "store", **settings
+        ) as twin:
+            twin.client.post("/api/events", json=crack).raise_for_status()
+            becomes("active")
+            twin.client.post("/api/alerts/responses", json=silence).raise_for_status()
+            becomes("suppressed")
+            time.sleep(0.5)
+            (held,) = httpx.get(f"{manager.url}/api/v2/silences", trust_env=False).json()
+            assert (held["createdBy"], held["comment"]) == ("Lee (through windtwin)", "Booked")
+            twin.client.post(
+                "/api/events", json=crack | {"date": "2026-06-01", "crack_depth_mm": 4}
+            )
+            becomes("active")

@@ -20,7 +20,15 @@ _log = logging.getLogger("windtwin")
 
 Service = Literal["ingest", "damage", "assimilation", "reliability", "dashboard"]
 Public = Literal[
-    "scada", "stop", "waves", "signals", "block-header", "reliability", "alerts", "rejected"
+    "scada",
+    "stop",
+    "waves",
+    "signals",
+    "block-header",
+    "events",
+    "reliability",
+    "alerts",
+    "rejected",
 ]
 
 
@@ -97,7 +105,8 @@ def schema(
         Public,
         typer.Argument(
             metavar="NAME",
-            help="scada, stop, waves, signals, block-header, reliability, alerts or rejected.",
+            help="scada, stop, waves, signals, block-header, events, reliability, alerts or "
+            "rejected.",
         ),
     ],
 ) -> None:
@@ -105,6 +114,7 @@ def schema(
     from pydantic import BaseModel
 
     from windtwin.core.messages import Rejected
+    from windtwin.io.events import event_schema
     from windtwin.io.inbound import BlockHeader, ScadaRow, SignalBlock, StopRow, WaveRow
     from windtwin.twin.results import Alert, Assessment
 
@@ -120,10 +130,9 @@ def schema(
         "alerts": Alert,
         "rejected": Rejected,
     }
-    document = (
-        taken[name].model_json_schema()
-        if name in taken
-        else given[name].model_json_schema(mode="serialization")
-    )
+    if name in given:
+        document = given[name].model_json_schema(mode="serialization")
+    else:
+        document = taken[name].model_json_schema() if name in taken else event_schema()
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     print(json.dumps(dialect | document, indent=2))

@@ -16,7 +16,7 @@ from windtwin.core.inspections import Conditions
 from windtwin.core.messages import WeldEvent
 from windtwin.core.time import now
 from windtwin.farm.assets import Farm
-from windtwin.io.events import EVENT_FORMS, MOST_EVENTS, event_from, message_of
+from windtwin.io.events import MOST_EVENTS, event_from, event_schema, message_of
 from windtwin.studies.current_state import FarmState
 from windtwin.studies.inspection_plan import study_inspections
 from windtwin.twin.history import Document
@@ -75,7 +75,9 @@ def editing_routes(view: Viewer, editor: Editor, has_token: bool) -> APIRouter:
         with view() as connection:
             return JSONResponse(events.listing(connection, turbine))
 
-    @router.post("/events", openapi_extra=_described(EVENT_FORMS.json_schema()))
+    many = {"type": "array", "items": event_schema(), "maxItems": MOST_EVENTS}
+
+    @router.post("/events", openapi_extra=_described({"oneOf": [event_schema(), many]}))
     def enter_events(body: Annotated[Any, Depends(posted)]) -> JSONResponse:
         """One event, or a list of them. If one is refused, none is entered."""
         with _answered():
@@ -149,8 +151,4 @@ def _checked(farm: Farm, messages: list[Any], view: Viewer) -> list[WeldEvent]:
 
 
 def _described(schema: dict[str, Any]) -> dict[str, Any]:
-    """A schema's own references would lead nowhere within the API's description."""
-    if "$defs" in schema:
-        one = {"oneOf": list(schema["$defs"].values())}
-        schema = {"oneOf": [one, {"type": "array", "items": one, "maxItems": MOST_EVENTS}]}
     return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}

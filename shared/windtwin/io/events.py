@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from pydantic import AwareDatetime, Field, TypeAdapter, ValidationError
+from pydantic import AwareDatetime, Field, ValidationError
 
 from windtwin.core._schema import Section, key_name
 from windtwin.core._spelling import read_date, shows_day_first
@@ -50,9 +50,16 @@ class Withdrawal(_Envelope):
     reason: Words = ""
 
 
-EVENT_FORMS: TypeAdapter[InspectionEvent | RepairEvent | Withdrawal] = TypeAdapter(
-    Annotated[InspectionEvent | RepairEvent | Withdrawal, Field(discriminator="type")]
-)
+_Form = InspectionEvent | RepairEvent | Withdrawal
+_FORMS: dict[str, type[_Form]] = {
+    "inspection": InspectionEvent,
+    "repair": RepairEvent,
+    "withdrawal": Withdrawal,
+}
+
+
+def event_schema() -> dict[str, Any]:
+    return {"title": "Event", "oneOf": [form.model_json_schema() for form in _FORMS.values()]}
 
 
 def read_event(farm: Farm, body: bytes, sent_at: int, now: int) -> WeldEvent:
@@ -92,25 +99,22 @@ def event_from(farm: Farm, fields: Any, sent_at: int, now: int) -> WeldEvent:
     return event_of(asset.id, work, id=form.id, **envelope)
 
 
-def _parsed(fields: Any) -> InspectionEvent | RepairEvent | Withdrawal:
-    if not isinstance(fields, dict) or fields.get("type") not in _TYPES:
+def _parsed(fields: Any) -> _Form:
+    if not isinstance(fields, dict) or str(fields.get("type")) not in _FORMS:
         raise InputError("An event needs a 'type': inspection, repair or withdrawal.")
     if truths := [k for k, value in fields.items() if isinstance(value, bool) and k != "local"]:
         raise InputError(f"{truths[0][:100]}: this cannot be true or false.")
     try:
-        return EVENT_FORMS.validate_python(fields)
+        return _FORMS[fields["type"]].model_validate(fields)
     except ValidationError as error:
         first = error.errors(include_url=False, include_input=False)[0]
-        place = [*first["loc"][1:2], *first.get("ctx", {}).get("place", ())]
+        place = [*first["loc"][:1], *first.get("ctx", {}).get("place", ())]
         fault = "It is missing" if first["type"] == "missing" else first["msg"]
         fault = fault.removeprefix("Value error, ")[:300].rstrip(".")
         if first["type"] == "string_pattern_mismatch":
             fault = "It holds a control character"
         named = f"{str(place[0])[:100]}: " if place else ""
         raise InputError(f"{named}{fault}{'.' * (not fault.endswith('?'))}") from None
-
-
-_TYPES = ("inspection", "repair", "withdrawal")
 
 
 def message_of(event: WeldEvent) -> dict[str, Any]:

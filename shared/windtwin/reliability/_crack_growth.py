@@ -60,7 +60,8 @@ class ParisLaw:
     def log_rate(self, intensity: float) -> float:
         """But for a constant."""
         above = math.log(intensity) - self.log_knee
-        bend = math.log1p(math.exp(min(-self.sharpness * above, 700))) / self.sharpness
+        rounding = math.log1p(math.exp(-self.sharpness * abs(above))) / self.sharpness
+        bend = max(-above, 0.0) + rounding
         return self.upper_slope * above - (self.lower_slope - self.upper_slope) * bend
 
 

@@ -196,7 +196,9 @@ class CrackRisk:
                 return float(ages[0])
             pair = slice(over[0] - 1, over[0] + 1)
             found, ages = (annual[pair], ages[pair]), np.linspace(ages[pair][0], ages[pair][1], 17)
-        return float(np.interp(math.log(target), *found))
+        # Just after a finding the probability starts from nothing, which has no logarithm.
+        is_start = found[0][0] < math.log(1e-290)
+        return float(found[1][0] if is_start else np.interp(math.log(target), *found))
 
     def risk(self, years: int) -> FlsRisk:
         failed = self.failed_by(self._today + np.arange(years + 1.0))

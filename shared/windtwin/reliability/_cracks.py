@@ -91,6 +91,7 @@ class CrackModel:
     #: The same of Paris's constant, as growth for a unit of damage.
     rate: tuple[float, float]
     resistance: ResistanceTable
+    gross_error: float = 0.0
 
     @classmethod
     def calibrated(
@@ -101,7 +102,7 @@ class CrackModel:
         most, usual, least = growth.log_left(np.exp(flaw[0] + flaw[1] * np.array([-1, 0, 1])))
         spread, of_flaw = (high - low) / 2, (most - least) / 2
         left = math.sqrt(max(spread**2 - of_flaw**2, (_LEAST_RATE_SPREAD * spread) ** 2))
-        return cls(growth, flaw, (float(usual) - median, left), resistance)
+        return cls(growth, flaw, (float(usual) - median, left), resistance, GROSS_ERROR)
 
     def flaw_mm(self, scores: Floats) -> Floats:
         return np.exp(self.flaw[0] + self.flaw[1] * scores)
@@ -155,7 +156,7 @@ class InspectedToe:
         table[:, usual] = (likely[:, None, :] @ model.joint(flaws, resistances[usual]))[:, 0]
         if crack:
             ordinary = (likely * np.exp(-(flaws**2) / 2)).sum(axis=1) / math.sqrt(2 * math.pi)
-            table[:, resistances < law.at_score(0.0)] += GROSS_ERROR * ordinary[:, None]
+            table[:, resistances < law.at_score(0.0)] += model.gross_error * ordinary[:, None]
         table, prior = np.log(np.maximum(table, math.exp(_LOG_NONE))), law.log_density(resistances)
         # At each node, the odds fix the resistance.
         at = (logs[:, None] - log_expit(odds) - resistances[0]) / step

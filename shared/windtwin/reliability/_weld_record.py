@@ -108,8 +108,9 @@ class WeldRecord:
 
     @property
     def toes(self) -> list[Toe]:
-        sound = [crack.toe for crack in self.cracks[:_MOST_TOES]] or [self.seam]
-        return [*self._former[-_MOST_TOES:], *sound, *self._patches[-_MOST_TOES:]]
+        """The rest of a cracked weld may hold further cracks, under the same loads."""
+        cracked = [crack.toe for crack in self.cracks[:_MOST_TOES]]
+        return [*self._former[-_MOST_TOES:], *cracked, self.seam, *self._patches[-_MOST_TOES:]]
 
     def age_of(self, work: Inspection | Repair) -> float:
         age = (time_of(work) - self._asset.commissioned) / _YEAR
@@ -137,9 +138,9 @@ class WeldRecord:
         look = self._examination(seen)
         if _repeats(self.seam, look):
             return REPEATED
-        self.seam = _with(self.seam, look)
         if self.cracks:
             return "It does not clear the crack that was found before. Only a repair does."
+        self.seam = _with(self.seam, look)
         self._patches = [_with(patch, look) for patch in self._patches]
         return None
 

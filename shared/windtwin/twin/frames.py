@@ -38,8 +38,9 @@ Moment = datetime | str | None
 
 _UTC = pl.Datetime("us", "UTC")
 _ALWAYS = 2**62
+_DATES = ("permissible_until", "last_inspection", "last_repair")
 _TYPES: dict[str, Any] = dict.fromkeys(("turbine", "weld", "as_of"), pl.String)
-_TYPES |= dict.fromkeys(("permissible_until", "governed_by", "label"), pl.String)
+_TYPES |= dict.fromkeys((*_DATES, "governed_by", "label"), pl.String)
 _TYPES |= dict.fromkeys(("operation", "sensed_by", "axis"), pl.String)
 _TYPES |= dict.fromkeys(("start", "revision", "years_to_target"), pl.Int64)
 _TYPES |= {"generic": pl.Boolean}
@@ -182,7 +183,7 @@ def _weld_frame(assessments: Iterable[tuple[str, Document]], target: float) -> p
             for name, values in columns.items():
                 values.append(row.get(name))
     as_of = pl.col("as_of").str.to_datetime("%+", time_unit="us", time_zone="UTC")
-    return _frame(columns).with_columns(as_of, pl.col("permissible_until").str.to_date("%Y-%m-%d"))
+    return _frame(columns).with_columns(as_of, pl.col(_DATES).str.to_date("%Y-%m-%d"))
 
 
 def _table(table: str, rows: Rows, *names: str) -> pl.DataFrame:
