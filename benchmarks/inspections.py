@@ -82,8 +82,8 @@ def plan(folder, count=100):
         {
             "id": f"T{n}",
             "welds": {
-                "base": {"elevation_m": 10, "wall_mm": 40 + n % 5},
-                "mudline": {"elevation_m": -20, "wall_mm": 100 + 5 * (n % 2)},
+                "base": {"elevation_m": 10, "wall_mm": 35 + n % 5},
+                "mudline": {"elevation_m": -20, "wall_mm": 66 + 4 * (n % 2)},
             },
             "inspections": [_seen(2025)] * (n % 3 == 0),
         }
@@ -94,6 +94,7 @@ def plan(folder, count=100):
     document = json.loads(output_of(folder, *WINDTWIN, "study", "inspection-plan", farm, *asked))
     seconds, own = time.monotonic() - began, document["plans"][document["method"]]
     size = f"{len(own['visits'])} visits and {own['inspections']} inspections"
+    size += f", giving up {len(own['not_kept'])} welds" * bool(own["not_kept"])
     print(f"| A plan for {count} turbines, with {size} | {seconds:.1f} s | {PLAN_S:g} s |")
     return seconds < PLAN_S
 

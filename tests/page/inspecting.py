@@ -25,6 +25,7 @@ def inspect_and_acknowledge(tab):
     form = tab.page.get_by_role("dialog")
     form.get_by_label("Date").fill("2026-02-10")
     form.get_by_label("Method").select_option("ACFM")
+    form.get_by_label("Conditions").select_option("Poor")
     form.get_by_label("Result").select_option("Nothing found")
     submit(tab, "Save")
     expect(life_of(tab)).not_to_have_text("0.0")
@@ -44,7 +45,9 @@ def assert_both_stand(tab, life):
     tab.page.goto(f"{tab.url}#/turbine?turbine=A")
     tab.drawn("A")
     expect(life_of(tab)).to_have_text(life)
-    expect(tab.card("Findings and repairs")).to_contain_text("10 Feb 2026: nothing found (acfm)")
+    expect(tab.card("Findings and repairs")).to_contain_text(
+        "10 Feb 2026: nothing found (ACFM, poor conditions)"
+    )
     expect(tab.card("Findings and repairs")).to_contain_text(f"Entered by {NAME}")
     tab.follow("Alerts", "Alerts")
     expect(tab.page.locator("main")).to_contain_text(f"Acknowledged by {NAME}")

@@ -273,6 +273,7 @@ def test_the_api_enters_corrects_and_withdraws(farm, store, tmp_path):
             CLEAN | {"crack_depth_mm": True},
             CLEAN | {"note": "\0"},
             CLEAN | {"note": "\ud800"},
+            CLEAN | {"\ud800": 1},
             CLEAN | {"type": ["inspection"]},
             [CLEAN, CLEAN | {"weld": "top"}],
             [CLEAN] * 201,

@@ -73,6 +73,19 @@ def test_a_twin_that_follows_the_plan_never_runs_out_and_no_visit_can_wait(tmp_p
     assert min(life_ends(tmp_path, done, day).values()) >= date(2050, 12, 31)
 
 
+def test_a_weld_is_not_inspected_decades_early_for_nothing(tmp_path):
+    document, _, _ = plan_of(
+        tmp_path, "--until", 2050, "--method", "acfm", walls={"A": 50, "B": 53}
+    )
+    first, second = (weld["planned"] for weld in document["welds"])
+    assert first == second == [document["welds"][0]["latest_inspection"]], "one visit does for both"
+    document, _, _ = plan_of(
+        tmp_path / "far", "--until", 2080, "--method", "acfm", walls={"A": 46, "B": 60}
+    )
+    late = document["welds"][1]
+    assert int(late["latest_inspection"][:4]) - int(late["planned"][0][:4]) < 25
+
+
 def test_a_weaker_method_takes_more_visits_or_fails(tmp_path):
     document, _, asked = plan_of(tmp_path, "--until", 2050)
     plans = document["plans"]

@@ -51,7 +51,7 @@ def _answered() -> Iterator[None]:
     except InputError as error:
         is_unknown = isinstance(error, responses.NoSuchAlertError | queries.UnknownTurbineError)
         status = 503 if isinstance(error, BusyError) else 404 if is_unknown else 422
-        raise HTTPException(status, str(error)) from None
+        raise HTTPException(status, str(error).encode(errors="replace").decode()) from None
 
 
 def editing_routes(view: Viewer, editor: Editor, has_token: bool) -> APIRouter:

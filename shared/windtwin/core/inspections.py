@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from windtwin.core._schema import Name, Section, WholeDay, Word, key_name, mistake
+from windtwin.core.text import method_text
 
 Conditions = Literal["good", "normal", "poor"]
 #: These share the curves below.
@@ -121,7 +122,7 @@ class Inspection(_AtWeld):
             size = self.crack_depth_mm or self.crack_length_mm
             result = f"a crack {size:g} mm {'deep' if self.crack_depth_mm else 'long'}"
             result += "" if self.heading_deg is None else f" at {self.heading_deg:g} degrees"
-        how = [self.method.replace("_", " ")]
+        how = [method_text(self.method)]
         how += [f"{self.conditions} conditions"] * bool(self.conditions)
         if self.from_deg is not None:
             how.append(f"from {self.from_deg:g} to {self.to_deg:g} degrees")

@@ -79,3 +79,8 @@ def _encoding(head: bytes) -> str:
 def as_text(cell: Any) -> Any:
     """For CSV. A spreadsheet would run text that starts like a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
+
+
+def method_text(method: str) -> str:
+    """An inspection's method, as a sentence has it."""
+    return "ACFM" if method == "acfm" else method.replace("_", " ")

@@ -23,8 +23,10 @@ from windtwin.core.inspections import DetectionCurve
 from windtwin.reliability._crack_growth import CrackGrowth
 from windtwin.reliability._resistance import Law, Resistance
 
-#: In deviations: of the flaw's logarithm, and of a crack's measured depth.
-_FLAW_STEP, _SMALLEST_FLAW, _SIZING_REACH = 0.4, -6.0, 6.0
+#: In deviations of the flaw's logarithm.
+_FLAW_STEP, _SMALLEST_FLAW = 0.4, -6.0
+#: In sizing errors. However unlikely a crack was, it is not explained away as a wrong reading.
+_SIZING_REACH = np.array([-3.0, 6.0])
 _SIZED_FLAWS = (np.arange(32) + 0.5) / 32
 #: Paris's constant keeps this share of the resistance's scatter, however much the flaw has.
 _LEAST_RATE_SPREAD = 0.5
@@ -188,8 +190,7 @@ class InspectedToe:
         model, growth = self._model, self._model.growth
         if crack is None:
             return model.flaws[None], np.full((1, 1), _FLAW_STEP)
-        # However unlikely it was, a crack is not explained away as an error of sizing.
-        depths = np.maximum(crack[0] + _SIZING_REACH * crack[1] * np.array([-1, 1]), crack[0] / 2)
+        depths = crack[0] + crack[1] * _SIZING_REACH
         whole = growth.log_left(depths)[:, None] - log_expit(-self._odds)
         low, high = np.clip(model.flaw_score(growth.depth_mm(whole)), _SMALLEST_FLAW, None)
         reach = (np.minimum(high, np.maximum(low, -_SMALLEST_FLAW) + 2) - low)[:, None]

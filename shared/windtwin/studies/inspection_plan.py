@@ -26,9 +26,9 @@ from windtwin.twin.reliability._life import day_at, permissible_lives
 _YEAR = YEAR_S * SECOND
 #: By default, the plan reaches so many years beyond the design life, or beyond today.
 _YEARS_BEYOND, _MOST_YEARS = 10, 60
-_PLOTTED_EVERY_YEARS = 0.5
+_PLOTTED_EVERY_YEARS, _WORTH_DOING = 0.5, 0.3
 _CRACKED = "it has a crack, which only a repair clears"
-_TOO_WEAK = "an inspection by this method would not keep it within its target for a year"
+_TOO_WEAK = "by this method and in these conditions, an inspection would not buy it a year"
 #: The turbine and the weld.
 _Key = tuple[str, str]
 
@@ -54,6 +54,8 @@ class _Schedule:
     #: None once it lasts until the end of the plan, or cannot be kept.
     due: date | None = None
     inspections: list[date] = field(default_factory=list)
+    #: By which any of them has put off its due date, as a share of the time that was still left.
+    least_gain: float = math.inf
     #: If it cannot be kept: until when it can, and why no longer.
     given_up: tuple[date, str] | None = None
 
@@ -66,29 +68,40 @@ class _Planner:
     conditions: Conditions | None
 
     def plan(self, states: Mapping[_Key, FatigueLimitState]) -> dict[_Key, _Schedule]:
+        """An inspection long before it is due puts the next visit off a little, and now and then
+        saves one. Where it does not, the plan goes without it."""
+        eager = self._plan(states, 0.0)
+        if all(weld.least_gain >= _WORTH_DOING for weld in eager.values()):
+            return eager
+        return min(self._plan(states, _WORTH_DOING), eager, key=lambda own: _effort(_summary(own)))
+
+    def _plan(
+        self, states: Mapping[_Key, FatigueLimitState], least_gain: float
+    ) -> dict[_Key, _Schedule]:
         welds = {key: _Schedule(state, self._due(state)) for key, state in states.items()}
         for weld in welds.values():
             if weld.due and weld.state.is_cracked:
                 weld.due, weld.given_up = None, (self._life_end(weld.state), _CRACKED)
         while waiting := sorted((w.due, key) for key, w in welds.items() if w.due):
-            day, following = waiting[0][0], date.max
+            (day, first), following = waiting[0], date.max
             for due, key in waiting:
-                if due >= following:
+                if due >= following or welds[first].given_up:  # No visit is made for that one.
                     break
-                self._inspect(welds[key], day)
+                self._inspect(welds[key], day, (due - day).days, least_gain)
                 following = min(following, welds[key].due or date.max)
-                if welds[key].given_up and following == date.max:
-                    break  # No visit is made for that one.
         return welds
 
-    def _inspect(self, weld: _Schedule, day: date) -> None:
+    def _inspect(self, weld: _Schedule, day: date, days_early: int, least_gain: float) -> None:
         after = self.inspected(weld.state, [day])
-        end = self._life_end(after)
-        if end < min(day + timedelta(366), self.end):
-            weld.due, weld.given_up = None, (self._life_end(weld.state), _TOO_WEAK)
-        else:
+        if (end := self._life_end(after)) < min(day + timedelta(366), self.end):
+            if not days_early:
+                weld.due, weld.given_up = None, (self._life_end(weld.state), _TOO_WEAK)
+            return
+        due = self._latest(end)
+        gain = (due - day).days / days_early - 1 if due and days_early else math.inf
+        if gain > least_gain:
             # Without what it has worked out, which would take megabytes for each weld.
-            weld.state, weld.due = replace(after), self._latest(end)
+            weld.state, weld.due, weld.least_gain = replace(after), due, min(weld.least_gain, gain)
             weld.inspections.append(day)
 
     def inspected(self, state: FatigueLimitState, days: Sequence[date]) -> FatigueLimitState:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from windtwin.core.errors import InputError
+from windtwin.core.text import method_text
 from windtwin.twin.history import month_text, until_text
 from windtwin_services.cli.options import FarmFile, Json
 from windtwin_services.cli.studies.options import Page, Start
@@ -91,16 +92,12 @@ def command(
     show(document, lambda _: outline.for_terminal(), as_json)
 
 
-def _words(method: str) -> str:
-    return method.replace("_", " ").replace("acfm", "ACFM")
-
-
 def _lead(document: Document, has_data: bool) -> list[str]:
     plan, welds = document["plans"][document["method"]], len(document["welds"])
     visits, kept = len(plan["visits"]), welds - len(plan["not_kept"])
     needed = (
         f"{visits} visit{'s' * (visits > 1)} with {plan['inspections']} "
-        f"inspection{'s' * (plan['inspections'] > 1)} by {_words(document['method'])}"
+        f"inspection{'s' * (plan['inspections'] > 1)} by {method_text(document['method'])}"
         if visits
         else "no inspection"
     )
@@ -140,7 +137,7 @@ def _counts(plan: Document) -> tuple[str, ...]:
 
 
 def _by_method(document: Document) -> Section:
-    rows = [(_words(name), *_counts(plan)) for name, plan in document["plans"].items()]
+    rows = [(method_text(name), *_counts(plan)) for name, plan in document["plans"].items()]
     return Section("By method", [Grid(("Method", "Visits", "Inspections", "Welds not kept"), rows)])
 
 
@@ -153,7 +150,7 @@ def _visits(document: Document) -> Section:
 
     visits = document["plans"][document["method"]]["visits"]
     lines = [f"By {visit['date']}: {where(visit['turbines'])}." for visit in visits]
-    return Section(f"Visits, by {_words(document['method'])}", lines or ["None."])
+    return Section(f"Visits, by {method_text(document['method'])}", lines or ["None."])
 
 
 def _costs(document: Document) -> list[Section]:
@@ -173,7 +170,7 @@ def _costs(document: Document) -> list[Section]:
     if own := options.get("curtail"):
         notes.append(
             f"Curtailing limits {len(own['turbines'])} turbines to {own['curtailed_to']:.0%} "
-            f"of their power today on, and loses {own['lost_mwh_a_year']:,.0f} MWh a year."
+            f"of their power from today, and loses {own['lost_mwh_a_year']:,.0f} MWh a year."
         )
     if own := options.get("gauges"):
         notes.append(

@@ -166,10 +166,7 @@ _NO_GAUGES = "no believed gauges on a turbine of this model have seen this heigh
 _CANCELS = "the model's error is common to design and site"
 _NO_STEEL = "yielding is not assessed at a blade's root"
 _NO_SECOND_TARGET = "the farm file has no extension_target_annual_pf"
-_BY_CRACK_GROWTH = (
-    "The probabilities are integrated by crack growth, with the weld's findings. The importance "
-    "factors are those without them."
-)
+_BY_CRACK_GROWTH = "It follows the weld's findings by crack growth. The importance factors do not."
 _CURVE_UNREAD = (
     "The turbine's own climate has not been read on its later curve yet, so a calm site gets no "
     "credit there. Its next data, or a run under this farm file, brings that."

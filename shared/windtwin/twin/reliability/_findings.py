@@ -101,6 +101,8 @@ def warnings_on(state: FatigueLimitState, events: Sequence[WeldEvent]) -> Iterat
             yield f"{about} does not count. {unused[event.id]}"
     if state.counted and state.is_unexplained:
         yield _UNEXPLAINED
+    if state.is_cracked and welds[state.weld].sized:
+        yield "The time that its crack has left rests on a wall that was sized by rule. Give wall_mm."
     seen = [time_of(event.inspection) for event in state.events if event.inspection]
     for repair in [event.repair for event in state.counted if event.repair][-1:]:
         if repair.kind != "rewelded" and all(
@@ -152,7 +154,7 @@ def _standing_crack(
     where = "" if crack.heading_deg is None else f" at {crack.heading_deg:g} degrees"
     passes = (
         f"It is expected to pass through the wall of {crack.wall_mm:.3g} mm in {median} years, "
-        f"and with a chance of one in ten in {soon}."
+        f"and with a chance of one in ten in {soon} years."
         if crack.depth_mm < crack.wall_mm
         else f"It has passed through the wall of {crack.wall_mm:.3g} mm."
     )

@@ -38,6 +38,8 @@ def life_verdicts(asset: Asset, name: str, weld: WeldAssessment, book: Book) -> 
     now, soon = f"Inspect the weld{where}.{doubt}", f"Plan an inspection before then.{doubt}"
     if (findings := weld.findings) and findings.crack:
         now, soon = "Repair the crack.", "Repair the crack before then."
+    elif findings and findings.last_inspection and life.until <= findings.last_inspection:
+        now = "The last inspection was not enough. Inspect it by a better method, or repair it."
 
     level, over = weld.annual_pf / target, f"annual_pf/{asset.id}/{name}"
     relation = f"{_relation(asset, level)} the target of {target:.1e}"

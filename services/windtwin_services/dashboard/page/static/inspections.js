@@ -93,7 +93,7 @@ function sawTooth({ status, plan }, weld) {
   const layout = {
     margin: { l: 54, r: 16, t: 8, b: 26 },
     xaxis: { type: "date", hoverformat: "The year to %b %Y" },
-    yaxis: logAxis(values, target, 100 * Math.min(least, target / 10) || target),
+    yaxis: logAxis(values, target, 10 * least),
     shapes: [levelLine(target), momentLine(plan.today)],
   };
   const methods = plan.methods.map((method) => [method, methodName(method)]);
@@ -174,7 +174,7 @@ function findings(data, weld) {
 function item(data, weld, event) {
   const enter = event.inspection ? enterInspection : enterRepair;
   const remark = (event.inspection ?? event.repair).note;
-  const link = (text, onclick) => [" ", h("button.link", { onclick }, text)];
+  const link = (text, onclick) => [" · ", h("button.link", { onclick }, text)];
   return h(
     "li",
     { "data-key": event.id },
@@ -182,7 +182,7 @@ function item(data, weld, event) {
     event.unused && h("p.refused", null, `It does not count. ${event.unused}`),
     event.entered_at
       ? note(
-          `Entered by ${event.entered_by} on ${time(event.entered_at)}.`,
+          `Entered by ${event.entered_by} on ${time(event.entered_at)}`,
           link("Correct", () => enter(data, weld.weld, event)),
           link("Withdraw", () => withdraw(data, event)),
         )

@@ -58,7 +58,9 @@ function probabilityTile(title, status, weld) {
       figure(weld, "annual_beta"),
       ".",
     ],
-    `Fatigue only. Up to now: ${probability(weld.cumulative_pf)}.`,
+    weld.findings?.last_inspection
+      ? "Fatigue only, given its findings."
+      : `Fatigue only. Up to now: ${probability(weld.cumulative_pf)}.`,
   );
 }
 
