@@ -96,7 +96,7 @@ def test_every_way_in_gives_the_same_verdict_however_late(farm, store, tmp_path)
         "a;Base;14.01.2026;MPI;2,5;75;Kim\r\n;;;;;;\r\n",
         "Inspections 2026\n\nWTG\tweld\tdate\tmethod\tcrack depth\tcoverage\tby\tresult\t"
         "spare\n"
-        "A\tbase\t14 Jan 2026\tmagnetic particles\t2.5\t75 %\tKim\tcrack\t\n",
+        "A\tbase\t14 Jan 2026\tmagnetic particles\t2.5 mm\t75 %\tKim\tcrack\t\n",
         "turbine,weld,date,method,crack_depth_mm,coverage,entered_by\nA,base,46036,mt,2.50,.75,Kim",
         "turbine,weld,date,method,crack_depth_mm,coverage,by\nA,base,1/14/2026 0:00,mt,2.5,75%,Kim",
     ],

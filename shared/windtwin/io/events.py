@@ -196,7 +196,7 @@ def read_events(farm: Farm, table: Table, turbine: str | None, now: int) -> list
 
 def _rows(table: Table) -> Iterator[tuple[int, dict[str, str]]]:
     keys, count = [_key_of(column) for column in table.columns], 0
-    if twice := [key for key in keys if key and keys.count(key) > 1]:
+    if twice := [key for key in keys if key not in (None, "note") and keys.count(key) > 1]:
         raise InputError(f"{table.path}, header: two columns hold '{twice[0]}'. Remove one.")
     for chunk in table.chunks(table.columns):
         check_rows(table, chunk)
@@ -206,7 +206,7 @@ def _rows(table: Table) -> Iterator[tuple[int, dict[str, str]]]:
             )
         cells = zip(*(column.to_list() for column in chunk.columns), strict=True)
         for line, values in zip(chunk.lines.tolist(), cells, strict=True):
-            row = {}
+            row: dict[str, str] = {}
             for column, key, text in zip(table.columns, keys, map(_text, values), strict=True):
                 if text.casefold() in _BLANK:
                     continue
@@ -216,7 +216,10 @@ def _rows(table: Table) -> Iterator[tuple[int, dict[str, str]]]:
                         f"the column '{column.title}' is not known, and may hold a finding. {hint}"
                     )
                     raise InputError(f"{table.path}, {table.row_word} {line}: {fault}")
-                row[key] = text + "%" * (column.unit == "%" and not text.endswith("%"))
+                if key.endswith(("_mm", "_deg")):
+                    text = text.removesuffix(key.rpartition("_")[2]).rstrip(" \xb0")
+                text += "%" * (column.unit == "%" and not text.endswith("%"))
+                row[key] = f"{row[key]}; {text}" if key in row else text
             if row:
                 yield line, row
 
@@ -224,7 +227,8 @@ def _rows(table: Table) -> Iterator[tuple[int, dict[str, str]]]:
 def _text(cell: Any) -> str:
     if isinstance(cell, float):
         return "" if cell != cell else f"{cell:.12g}"
-    return "" if cell is None else str(cell.date() if isinstance(cell, datetime) else cell).strip()
+    cell = cell.date() if isinstance(cell, datetime) else cell
+    return "" if cell is None else " ".join(str(cell).split())
 
 
 def _fields(row: dict[str, str], day_first: bool | None) -> dict[str, Any]:

@@ -102,7 +102,7 @@ def warnings_on(state: FatigueLimitState, events: Sequence[WeldEvent]) -> Iterat
     if state.counted and state.is_unexplained:
         yield _UNEXPLAINED
     if state.is_cracked and welds[state.weld].sized:
-        yield "The time that its crack has left rests on a wall that was sized by rule. Give wall_mm."
+        yield "The time that its crack has left rests on a wall sized by rule. Give wall_mm."
     seen = [time_of(event.inspection) for event in state.events if event.inspection]
     for repair in [event.repair for event in state.counted if event.repair][-1:]:
         if repair.kind != "rewelded" and all(
