@@ -46,7 +46,7 @@ def test_lag_and_checkpoint_age_show_an_outage(stack):
     stack.publish("scada", ROW, ROW)
     wait_for(lambda: ingest.metric("windtwin_messages_published_total") == [2], "two rows")
     assert ingest.metric("windtwin_messages_read_total", topic="scada") == [2]
-    wait_for(lambda: ingest.metric("windtwin_lag_messages") == [0] * 7, "no lag")
+    wait_for(lambda: ingest.metric("windtwin_lag_messages") == [0] * 8, "no lag")
     stack.servers.redis.stop()
     try:
         wait_for(

@@ -101,7 +101,8 @@ def test_a_query_returns_the_shape_that_its_panel_needs(demo, query):
     frame, kind = demo.ask(query), query.panel.get("type", "variable")
     (first, first_kind), *others = frame.kinds.items()
     has_figures = any(row[name] is not None for row in frame.rows for name, _ in others)
-    assert has_figures != query.title.startswith("Costliest"), "its day has no stop or storm"
+    is_empty = query.title.startswith(("Costliest", "Inspections and repairs"))
+    assert has_figures != is_empty, "its day has no stop, storm or inspection"
     if kind == "variable":
         assert frame.kinds == {"__text": "string", "__value": "string"}
     if kind == "stat":

@@ -38,9 +38,8 @@ def showing(store, port=0, farm=None):
 
 def _farm_of(store):
     """The demo keeps it in its store, and most tests beside theirs."""
-    return next(
-        p for p in (store / "simulated/farm.yaml", store.parent / "farm.yaml") if p.exists()
-    )
+    places = (store / "simulated", store, store.parent)
+    return next(folder / "farm.yaml" for folder in places if (folder / "farm.yaml").exists())
 
 
 def api(url, route, **query):

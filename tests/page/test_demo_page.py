@@ -33,10 +33,10 @@ def test_a_walk_from_the_farm_to_a_turbine_to_its_alert_and_back(visit, url, scr
     tab.drawn("demo")
     expect(tab.page.get_by_text("Simulated data")).to_be_visible()
     assert not any("plotly" in request for request in tab.requests)
-    for link, title, charts in (("T02", "T02", 13), (ALERT, ALERT, 2), ("Alerts", "Alerts", 0)):
+    for link, title, charts in (("T02", "T02", 14), (ALERT, ALERT, 2), ("Alerts", "Alerts", 0)):
         assert tab.overflow() == 0
         tab.follow(link, title)
-        assert tab.page.locator(".chart .svg-container").count() == charts
+        expect(tab.page.locator(".chart .svg-container")).to_have_count(charts)
         assert has_no_holes(tab.text())
         if charts:
             drag = tab.plotted("Soil stiffness", "layout.dragmode")

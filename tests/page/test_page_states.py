@@ -17,6 +17,7 @@ FORMATS = Path(__file__).parents[1] / "formats"
 
 
 def put_old_store(folder, version=1):
+    write(folder / "farm.yaml", (FORMATS / f"{version}/farm.yaml").read_text())
     packed = (FORMATS / f"{version}/windtwin.sqlite.xz").read_bytes()
     write(folder / "part", lzma.decompress(packed)).rename(folder / "windtwin.sqlite")
     return folder

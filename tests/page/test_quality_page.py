@@ -131,7 +131,7 @@ def test_records_set_aside_come_first_with_the_commands_to_run(visit, store, tmp
     with writing(copy) as connection:
         record(connection, load_farm(store.parent / "farm.yaml"), [failed])
         connection.commit()
-    with showing(copy) as url:
+    with showing(copy, farm=store.parent / "farm.yaml") as url:
         tab = visit(url, "#/turbine?turbine=A")
         tab.follow("A: Records set aside", "A: Records set aside")
         tab.follow("Its data quality", "Data quality")

@@ -102,7 +102,7 @@ def test_an_old_store_gives_its_figures_and_none_of_today_s_assumptions(old_stor
     report = report_of(old_store)
     stored = json.loads((STORED / "status.json").read_text())["turbines"]["A"]["welds"]["base"]
     assert report.rows("risk")[0][2] == f"{stored['annual_pf']:.1e}"
-    assert report.said("assumptions").startswith("8. Assumptions Not recorded.")
+    assert report.said("assumptions").startswith("9. Assumptions Not recorded.")
     assert "windtwin run" in report.said("assumptions")
     assert report.rows("assumptions") == []
     assert dict(report.rows("version-table"))["Figures computed with"].startswith("Not recorded")

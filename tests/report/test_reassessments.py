@@ -46,7 +46,7 @@ def test_each_is_listed_and_no_figure_is_said_to_predate_the_last(tmp_path):
     report = report_of(store)
     assert (PREDATES in report.text, report.rows("changes")) == (False, [])
     assert "have not changed since the last reassessment" in report.said("inputs")
-    assert "section 11.2" in report.said("reassessed")
+    assert "section 12.2" in report.said("reassessed")
     (first,), (second,) = (report.named(f"reassessment-{number}") for number in (1, 2))
     assert ("scf" in first.text, "scf" in second.text) == (True, False)
     assert "Stored rows that were replaced: 1." in second.text

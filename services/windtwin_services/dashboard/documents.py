@@ -5,7 +5,15 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field, create_model
 
-from windtwin.twin.results import Alert, Assessment, Concern, PermissibleLife, Relative, Severity
+from windtwin.twin.results import (
+    Alert,
+    Assessment,
+    Concern,
+    PermissibleLife,
+    Relative,
+    Severity,
+    optional_keys,
+)
 from windtwin_services.dashboard.rejections import Kind
 from windtwin_services.dashboard.sensors import State
 
@@ -38,6 +46,8 @@ class Response(BaseModel):
 
 class OpenAlert(Concern):
     """The last three keys are there only once someone has responded."""
+
+    model_config = optional_keys("acknowledged", "silenced", "responses")
 
     turbine: str
     acknowledged: Response | None = None

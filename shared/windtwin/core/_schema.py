@@ -33,6 +33,8 @@ def key_name(key: str) -> str:
 
 def mistake(message: str, *place: str | int) -> PydanticCustomError:
     """A validation error that points at `place`, below the mapping being checked."""
+    # It may quote half of a surrogate pair, which pydantic cannot encode.
+    message = message.encode(errors="backslashreplace").decode()
     return PydanticCustomError("mistake", "{message}", {"message": message, "place": place})
 
 

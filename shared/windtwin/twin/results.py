@@ -13,7 +13,7 @@ Severity = Literal["warning", "critical"]
 Evidence = dict[str, float | str | None]
 
 
-def _added(*names: str) -> ConfigDict:
+def optional_keys(*names: str) -> ConfigDict:
     """What an earlier release published and stored lacks these, so no schema may require them."""
 
     def relax(schema: dict[str, Any]) -> None:
@@ -73,7 +73,7 @@ class LearnedError(Part):
 class Climate(Part):
     """What the assumed past and the future rest on."""
 
-    model_config = _added(
+    model_config = optional_keys(
         "mean_wind_m_s",
         "reference_turbulence",
         "design_class",
@@ -186,7 +186,7 @@ class Siblings(Part):
 
 
 class WeldAssessment(Part):
-    model_config = _added(
+    model_config = optional_keys(
         "sensed_seconds",
         "annual_pf_by_year",
         "damage_per_year",
@@ -279,7 +279,7 @@ class SensorHealth(Part):
 class Concern(Part):
     """What an alert says."""
 
-    model_config = _added("since", "evidence", "action")
+    model_config = optional_keys("since", "evidence", "action")
 
     id: str
     kind: str
@@ -296,7 +296,7 @@ class Concern(Part):
 class Assessment(Numbered):
     """One turbine's figures, as in the status."""
 
-    model_config = _added(
+    model_config = optional_keys(
         "operation",
         "windows_by_operation",
         "inflow",
