@@ -60,6 +60,9 @@ FORMS = {
     "joined files": lines(HEADER, ROWS[0], "\ufeff" + HEADER, *ROWS[1:]),
     "joined with units": "".join(lines(HEADER, ",,m/s,m/s,deg,kW", row) for row in ROWS),
     "line break in a cell": lines(HEADER + ",remark", *(row + ',"a,\nb"' for row in ROWS)),
+    "line break after each value": lines(
+        HEADER, *(",".join(f'"{cell}\n"' for cell in row.split(",")) for row in ROWS)
+    ),
 }
 
 
@@ -107,6 +110,13 @@ def test_words_for_missing_leave_a_value_out_quietly(read, word):
 def test_a_bad_value_costs_only_itself_and_is_reported(read, cell):
     reading = read(powers("5", cell))
     assert reading.column("power") == [5, None]
+    assert [(lost.kind, lost.line) for lost in reading.lost] == [("value", 3)]
+
+
+@pytest.mark.parametrize("cell", ['"1\n2"', '"1\n200"'])
+def test_two_numbers_on_two_lines_of_a_cell_are_not_joined(read, any_chunks, cell):
+    reading = read(powers("5", cell, '"7\n"'))
+    assert reading.column("power") == [5, None, 7]
     assert [(lost.kind, lost.line) for lost in reading.lost] == [("value", 3)]
 
 

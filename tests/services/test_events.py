@@ -108,6 +108,12 @@ def test_a_table_reads_as_people_save_it(text, farm, store, tmp_path):
     assert event["summary"] == "a crack 2.5 mm deep (magnetic particles, 75 % of the weld)"
 
 
+def test_a_remark_over_several_lines_keeps_its_words_apart(farm, store, tmp_path):
+    text = 'turbine,weld,date,method,remarks\r\nA,base,2026-01-14,mt,"paint off\n\ndry"\r\n'
+    run(farm, [write(tmp_path / "saved.csv", text.encode())], store)
+    assert [event["note"] for event in listed(store)] == ["paint off dry"]
+
+
 @pytest.mark.parametrize(
     ("columns", "cells", "cause"),
     [
@@ -116,6 +122,7 @@ def test_a_table_reads_as_people_save_it(text, farm, store, tmp_path):
         ("crack_depth_mm", "n/a", "crack_depth_mm"),
         ("crack_depth_mm", "nan", "crack_depth_mm"),
         ("crack_depth_mm", "-3", "crack_depth_mm"),
+        ("crack_depth_mm", '"1\n2"', "crack_depth_mm"),
         ("result", "indication", "Give crack_depth_mm"),
         ("coverage", "25", "coverage: Give a share"),
         ("from_deg", "10", "both from_deg and to_deg"),

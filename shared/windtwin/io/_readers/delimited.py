@@ -209,7 +209,8 @@ def _quoted_cells(lines: list[str], separator: str) -> pl.Series:
     cells: list[list[str] | None] = [None] * len(lines)
     try:
         delimiter = "\1" if separator == UNSPLIT else separator
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+        ended = (line + "\n" for line in lines)  # Or the lines of a cell would run together.
+        reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=True)
         start = 0
         for row in reader:
             cells[start], start = row, reader.line_num

@@ -17,7 +17,7 @@ from windtwin.io._readers.table import Column
 SPACES = " "
 #: A file of one column is split on a character that it cannot hold.
 UNSPLIT = "\n"
-PADDING = " \t\xa0\0\x1a\ufeff"
+PADDING = " \t\n\xa0\0\x1a\ufeff"
 NUMBER = re.compile(r"[-+\u2212]?([.,]?\d[\d.,]*(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 #: The first line of a Campbell logger's file, and the header of one of NOAA's buoys.
 TOA5 = re.compile(r'\ufeff?"?TOA5"?([,;\t])')
