@@ -20,11 +20,12 @@ from windtwin.core.messages import (
     Signals,
     Stop,
     WeldEvent,
+    message_of,
 )
 from windtwin.core.quantities import SENSORS
 from windtwin.core.time import DAY
 from windtwin.farm.assets import Farm
-from windtwin.io.events import MOST_EVENTS, message_of, write_event
+from windtwin.io.events import MOST_EVENTS
 from windtwin.io.farm_file.loading import load_farm
 from windtwin.io.inbound import (
     LARGEST_BYTES,
@@ -225,18 +226,9 @@ def _send_in_order(
         listener.progress("Sending", done / total)
     publisher.confirm()
     if spool.events:  # Last, since they bring the twin's time up to their dates.
-        _send_events(spool.events, publisher)
+        publisher.enter(spool.events)
         messages["events"] = len(spool.events)
     return messages
-
-
-def _send_events(events: Sequence[WeldEvent], publisher: Publisher | Served) -> None:
-    if isinstance(publisher, Served):
-        publisher.enter(events)
-        return
-    for event in events:
-        publisher.send("events", event.turbine, write_event(event))
-    publisher.confirm()
 
 
 def _records(farm: Farm, group: list[Spooled]) -> Iterator[tuple[str, str, bytes]]:

@@ -13,10 +13,10 @@ from sqlalchemy import Connection
 
 from windtwin.core.errors import InputError
 from windtwin.core.inspections import Conditions
-from windtwin.core.messages import WeldEvent
+from windtwin.core.messages import WeldEvent, message_of
 from windtwin.core.time import now
 from windtwin.farm.assets import Farm
-from windtwin.io.events import MOST_EVENTS, event_from, event_schema, message_of
+from windtwin.io.events import MOST_EVENTS, event_from, event_schema
 from windtwin.studies.current_state import FarmState
 from windtwin.studies.inspection_plan import study_inspections
 from windtwin.twin.history import Document

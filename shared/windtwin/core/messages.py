@@ -18,7 +18,7 @@ from windtwin.core.arrays import Packed
 from windtwin.core.evidence import KeptCycles, Recollection
 from windtwin.core.inspections import Inspection, Repair
 from windtwin.core.quantities import SCADA, SEA_STATE
-from windtwin.core.time import from_datetime, iso_or_none
+from windtwin.core.time import from_datetime, iso, iso_or_none
 
 Stream = Literal["scada", "signals", "waves"]
 #: What ingest takes.
@@ -259,6 +259,15 @@ class WeldEvent(Message):
 
     def order(self) -> tuple[int, str]:
         return self.entered_at or 0, self.key
+
+
+def message_of(event: WeldEvent) -> dict[str, Any]:
+    """As the topic `events` takes it."""
+    kind = "inspection" if event.inspection else "repair" if event.repair else "withdrawal"
+    own = event.work.model_dump(mode="json", exclude_defaults=True) if event.work else {}
+    own |= {"reason": event.reason} if event.reason else {}
+    envelope = event.model_dump(include={"turbine", "id", "entered_by", "file"}, exclude_none=True)
+    return {"version": 1, "type": kind, **envelope, "entered_at": iso(event.entered_at or 0), **own}
 
 
 def values_of(row: Scada | SeaState) -> dict[str, float]:

@@ -27,11 +27,11 @@ from windtwin.core.messages import (
     WeldEvent,
     Window,
     in_conflict,
+    message_of,
     values_of,
 )
 from windtwin.core.quantities import SCADA, SEA_STATE, contradicts
 from windtwin.core.time import DAY
-from windtwin.io.events import message_of
 from windtwin.twin.history import COLUMNS
 
 Row = tuple[Any, ...]

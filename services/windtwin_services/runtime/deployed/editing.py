@@ -7,7 +7,6 @@ from sqlalchemy import Connection, Engine
 
 from windtwin.core.messages import WeldEvent
 from windtwin.farm.assets import Farm
-from windtwin.io.events import write_event
 from windtwin.studies.current_state import FarmState, farm_state_of
 from windtwin_services.runtime.deployed import handover
 from windtwin_services.runtime.deployed.broker import Broker
@@ -45,9 +44,7 @@ def deployed_editor(settings: Settings, engine: Engine, farm: Callable[[], Farm]
             closing(Broker(settings)) as broker,
             closing(Publisher(broker, broker.make_topics(), farm().name)) as publisher,
         ):
-            for event in events:
-                publisher.send("events", event.turbine, write_event(event))
-            publisher.confirm()
+            publisher.enter(events)
 
     def farm_state(own: Farm) -> FarmState:
         with _waiting_mends(), closing(Checkpoints(settings)) as checkpoints:

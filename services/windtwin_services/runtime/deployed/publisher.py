@@ -23,6 +23,7 @@ from windtwin.core.messages import (
     WeldEvent,
     Window,
 )
+from windtwin.io.events import write_event
 from windtwin.io.inbound import blocks_of
 from windtwin.twin.results import Alert, Assessment
 from windtwin_services.runtime.deployed.broker import TIMEOUT_MS, Broker
@@ -103,6 +104,12 @@ class Publisher:
                 self.send(topic, key, body, is_repeat=is_repeat)
                 topics.append(topic)
         return topics
+
+    def enter(self, events: Iterable[WeldEvent]) -> None:
+        """It returns once Kafka has them."""
+        for event in events:
+            self.send("events", event.turbine, write_event(event))
+        self.confirm()
 
     def send(self, topic: str, key: str, body: bytes, *, is_repeat: bool = False) -> None:
         if topic not in self._layout:
