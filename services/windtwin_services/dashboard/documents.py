@@ -15,6 +15,7 @@ from windtwin.twin.results import (
     optional_keys,
 )
 from windtwin_services.dashboard.rejections import Kind
+from windtwin_services.dashboard.responses import ResponseKind
 from windtwin_services.dashboard.sensors import State
 
 By = Literal["month", "operation", "wind", "event"]
@@ -36,7 +37,7 @@ class Document(BaseModel):
 class Response(BaseModel):
     id: str = Field(description="The alert's.")
     turbine: str
-    kind: Literal["acknowledge", "comment", "silence", "unsilence"]
+    kind: ResponseKind
     entered_by: str
     entered_at: datetime
     comment: str

@@ -5,13 +5,13 @@ from collections import defaultdict
 
 from sqlalchemy import Connection
 
-from windtwin.twin.history import NO_VERDICT, damage_by_source, years_to_target
+from windtwin.twin.history import CRACK_FOUND, NO_VERDICT, damage_by_source, years_to_target
 from windtwin_services.dashboard import queries
 from windtwin_services.dashboard.queries import Document
 
 #: The permissible life does not know of these, or only in part.
 _STRUCTURAL = (
-    "crack_found",
+    CRACK_FOUND,
     "stiffness_loss",
     "extreme_load",
     "extreme_pf_over_target",

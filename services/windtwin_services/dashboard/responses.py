@@ -25,7 +25,7 @@ from windtwin.twin.history import Document
 from windtwin_services.dashboard import queries, tables
 from windtwin_services.dashboard.status import WITH_EVENTS, revision_of
 
-Kind = Literal["acknowledge", "comment", "silence", "unsilence"]
+ResponseKind = Literal["acknowledge", "comment", "silence", "unsilence"]
 _LONGEST_SILENCE_DAYS = 731
 _Text = StringConstraints(strip_whitespace=True, pattern=r"^[^\x00]*$")
 
@@ -39,7 +39,7 @@ class Response(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     id: Annotated[str, _Text, Field(max_length=300, description="Of an open alert.")]
-    kind: Kind
+    kind: ResponseKind
     entered_by: Annotated[str, _Text, Field(min_length=1, max_length=100)]
     comment: Annotated[str, _Text, Field(max_length=2000)] = ""
     until: Annotated[AwareDatetime | None, BeforeValidator(_from_midnight)] = Field(

@@ -117,6 +117,9 @@ class Asset:
     def at_age(self, years: float) -> "Asset":
         return self.at(self.commissioned + round(years * YEAR_S * SECOND))
 
+    def age_years(self, time: int) -> float:
+        return (time - self.commissioned) / SECOND / YEAR_S
+
     def ageing_of(self, weld: int) -> WeldAgeing | None:
         return self.ageing.get(self.turbine.welds[weld].name)
 

@@ -83,7 +83,8 @@ def faults_in(curves: Curves, asset: Asset, work: Inspection | Repair) -> Iterat
         yield "date", f"{work.date} is before commissioning, {iso(asset.commissioned)[:10]}."
     if isinstance(work, Repair):
         try:
-            curve_name(work.curve or "dnv-2016/D/air")
+            if work.curve:
+                curve_name(work.curve)
         except InputError as error:
             yield "curve", str(error)
         if weld and not weld.sized and (work.depth_mm or 0) >= weld.wall_mm:

@@ -136,10 +136,7 @@ def _on_its_wall(
 
 def _spans_with_data(asset: Asset, ledger: Ledger, weld: int, timeline: Timeline) -> list[Span]:
     """Each period's data is taken to be in one piece at its end, as is all before the first."""
-
-    def age(time: int) -> float:
-        return (time - asset.commissioned) / SECOND / YEAR_S
-
+    age = asset.age_years
     periods = [
         (age(start), age(asset.period_end(start)), seconds[weld] / YEAR_S)
         for start, seconds in sorted((ledger.by_period_s or {}).items())

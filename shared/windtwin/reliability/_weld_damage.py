@@ -149,6 +149,10 @@ class WeldDamage:
     def assumed(self) -> Floats:
         return self.unseen + self.initial
 
+    @property
+    def so_far(self) -> Floats:
+        return self.measured + self.modelled + self.assumed
+
     @cached_property
     def _uneven(self) -> Floats:
         """Much that is the same at every heading would round the differences away."""
@@ -165,7 +169,7 @@ class WeldDamage:
 
     @property
     def damage(self) -> float:
-        return float((self.measured + self.modelled + self.assumed)[self.worst, NOMINAL])
+        return float(self.so_far[self.worst, NOMINAL])
 
     @property
     def sensed_share(self) -> float:

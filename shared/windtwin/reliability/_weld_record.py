@@ -23,7 +23,6 @@ from windtwin.reliability._resistance import resistance_of
 from windtwin.reliability._shared_errors import main_error
 from windtwin.reliability._weld_damage import WeldDamage
 
-_YEAR = YEAR_S * SECOND
 #: A crack's depth is known to so many mm or to this share, whichever is more. From its length
 #: alone, to the second share.
 _SIZING_MM, _SIZING_SHARE, _FROM_LENGTH_SHARE = 0.5, 0.15, 0.25
@@ -57,7 +56,7 @@ def crack_model(asset: Asset, weld: int, account: WeldDamage) -> CrackModel:
     model, curve = account.stochastic, asset.turbine.welds[weld].curve
     law = ParisLaw(model.paris_slope or curve.m1, model.paris_slope or curve.m1)
     if curve.m2 and not model.paris_slope:
-        booked = (account.measured + account.modelled + account.assumed)[account.worst]
+        booked = account.so_far[account.worst]
         knee_mpa = _entry(asset, weld).scf * branches(curve)[0][0]
         raised = 1.5 * float(np.linalg.norm(main_error(account.own_terms())))
         log_knee = math.log(model.paris_transition / knee_mpa) - raised
@@ -85,7 +84,7 @@ class WeldRecord:
         # A part that is given as a share is taken to be the same part each time.
         shares = sorted({e.inspection.coverage or 1.0 for e in events if e.inspection} | {1.0})
         self._shares = np.array(shares)[:, None]
-        damage = (account.measured + account.modelled + account.assumed)[:, NOMINAL] + 1e-30
+        damage = account.so_far[:, NOMINAL] + 1e-30
         risk = np.interp(_DEGREES, farm.headings_deg, damage / damage.max(), period=360)
         chances = np.outer(np.diff(shares, prepend=0.0), risk**_RISK_POWER + 1e-9).ravel()
         #: The chance that the worst crack lies at each place.
@@ -113,18 +112,17 @@ class WeldRecord:
         return [*self._former[-_MOST_TOES:], *cracked, self.seam, *self._patches[-_MOST_TOES:]]
 
     def age_of(self, work: Inspection | Repair) -> float:
-        age = (time_of(work) - self._asset.commissioned) / _YEAR
-        return self._today if 0 < age - self._today <= LEAD / _YEAR else age
+        age = self._asset.age_years(time_of(work))
+        return self._today if 0 < age - self._today <= LEAD / SECOND / YEAR_S else age
 
     def _take(self, event: WeldEvent) -> str | None:
-        for work in filter(None, [event.work]):
-            for _, fault in faults_in(self._farm.detection_curves, self._asset, work):
-                return fault
-        if event.repair:
-            return self._repair(event.repair)
-        if event.inspection and event.inspection.found_crack:
-            return self._found(event, event.inspection)
-        return self._clean(event.inspection) if event.inspection else None
+        if (work := event.work) is None:
+            return None
+        for _, fault in faults_in(self._farm.detection_curves, self._asset, work):
+            return fault
+        if isinstance(work, Repair):
+            return self._repair(work)
+        return self._found(event, work) if work.found_crack else self._clean(work)
 
     def _examination(self, seen: Inspection) -> Examination:
         covers = self._shares <= np.full(len(_DEGREES), seen.coverage or 1.0)
@@ -216,7 +214,7 @@ class WeldRecord:
         new = entry.sn_curve(repair.curve).at_weld(wall_mm=built.wall_mm, scf=entry.scf)
         factor = float(np.log(_strength(then.curve) / _strength(new)).max())
         later = [midnight_of(each.since) for each in entry.later_curves if each.since > repair.date]
-        ends = [((time - asset.commissioned) / _YEAR, groove) for time in later[:1] if factor < 0]
+        ends = [(asset.age_years(time), groove) for time in later[:1] if factor < 0]
         return (age, groove + factor), *ends
 
 

@@ -128,7 +128,7 @@ def _latest_inspection(life_end: date, today: date) -> date:
 
 
 def _age(asset: Asset, day: date) -> float:
-    return (midnight_of(day) - asset.commissioned) / _YEAR
+    return asset.age_years(midnight_of(day))
 
 
 def methods_of(farm: Farm) -> list[str]:
